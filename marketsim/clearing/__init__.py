@@ -1,0 +1,1 @@
+"""Windows over time, the rules for one answer, and the audit."""

@@ -1,0 +1,1 @@
+"""Reserve demand curves and the offer margin."""

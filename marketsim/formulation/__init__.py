@@ -1,0 +1,1 @@
+"""The market's linear program, one constraint family to a file."""

@@ -1,0 +1,1 @@
+"""Prices from duals, the scarcity split and settlement."""

@@ -1,0 +1,45 @@
+"""Numbers and tables as plain text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer the terminal."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def number(value: float, decimals: int = 2) -> str:
+    """With thousands marks and no trailing zeros."""
+    if math.isnan(value):
+        return ""
+    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def dollars(value: float) -> str:
+    """Whole dollars where there are no cents: $118, $16.98, -$5."""
+    if math.isnan(value):
+        return ""
+    sign = "-" if round(value, 2) < 0 else ""
+    return f"{sign}${abs(value):,.2f}".removesuffix(".00")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
+    """Aligned columns: the first `names` to the left, the rest to the right. Nothing is cut."""
+    from rich.cells import cell_len
+
+    cells = [[printable(cell).replace("\n", r"\n") for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+
+    def padded(index: int, cell: str) -> str:
+        room = " " * (widths[index] - cell_len(cell))
+        return cell + room if index < names else room + cell
+
+    return "\n".join("  ".join(padded(*c) for c in enumerate(row)).rstrip() for row in cells)

@@ -1,0 +1,1 @@
+"""The Pyomo model as a matrix, and the solvers that work on it."""
