@@ -1,0 +1,99 @@
+"""Demand curves chosen by season, hour and the day's peak load."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.scenario import units
+from marketsim.scenario.names import fold, quoted, suggest
+from marketsim.scenario.tables.numbers import numbers
+from marketsim.scenario.tables.table import Table, split_unit
+
+Values = NDArray[np.float64]
+
+SEASONS = {"winter": (12, 1, 2), "spring": (3, 4, 5), "summer": (6, 7, 8), "fall": (9, 10, 11)}
+_COLUMNS = (
+    *("season", "months", "hour", "load_from", "load_to", "additional_reserve", "price"),
+    *("days", "tight_share", "difference", "peak_lmp"),  # the derivation, which is not read
+)
+
+
+def curves_by_interval(
+    table: Table, starts: pd.DatetimeIndex | None, load: Values
+) -> tuple[Values, Values, NDArray[np.bool_]]:
+    """Offsets and prices, as steps × intervals, and which intervals have a curve at all.
+
+    A curve with fewer steps than the longest is padded with steps that end nowhere.
+    """
+    for name in table.names:
+        if fold(split_unit(name)[0]) not in _COLUMNS:
+            fault = f"unknown column {quoted(name)}; {suggest(name, _COLUMNS)}"
+            raise ScenarioError(Problem(fault, table.file, table.header_row))
+    levels = numbers(table, table.index("additional_reserve"), units.POWER).complete()
+    prices = numbers(table, table.index("price"), units.PRICE).complete()
+    hours = _optional(table, "hour", -1)
+    lowest, highest = _optional(table, "load_from", -np.inf), _optional(table, "load_to", np.inf)
+    if (bad := ~np.isin(hours, range(-1, 24))).any():
+        raise table.fault(int(bad.argmax()), table.index("hour"), "give the starting hour, 0 to 23")
+    curves: dict[tuple[tuple[int, ...], float, float, float], list[int]] = {}
+    for row, key in enumerate(zip(_months(table), hours, lowest, highest, strict=True)):
+        curves.setdefault(key, []).append(row)
+
+    if starts is None:
+        if any(months or hour >= 0 for months, hour, _, _ in curves):
+            raise ValueError("curves by season or hour need dates; set `time.start`")
+        month = hour_of_day = np.zeros(len(load), int)
+        peak = np.full(len(load), load.max())
+    else:
+        month, hour_of_day = starts.month.to_numpy(), starts.hour.to_numpy()
+        peak = pd.Series(load).groupby(starts.tz_localize(None).normalize()).transform("max").to_numpy()
+
+    width = max(1, *(int((prices[rows] > 0).sum()) for rows in curves.values()))
+    offsets, steps = np.full((len(curves) + 1, width), -np.inf), np.zeros((len(curves) + 1, width))
+    chosen = np.full(len(load), -1)
+    for index, ((months, hour, low, high), rows) in enumerate(curves.items()):
+        rows = sorted(rows, key=lambda row: levels[row])
+        if (rising := np.flatnonzero(np.diff(prices[rows], append=0) > 0)).size:
+            row = rows[min(rising[0] + 1, len(rows) - 1)]
+            raise table.fault(row, table.index("price"), "a curve must not rise, nor fall below $0")
+        applies = (peak >= low) & (peak < high) & ((hour_of_day == hour) | (hour < 0))
+        if months:
+            applies &= np.isin(month, months)
+        if (chosen[applies] >= 0).any():
+            fault = "this curve covers intervals that an earlier one covers; keep one"
+            raise table.fault(rows[0], table.index("price"), fault)
+        chosen[applies] = index
+        priced = [row for row in rows if prices[row] > 0]
+        offsets[index, : len(priced)], steps[index, : len(priced)] = levels[priced], prices[priced]
+    return offsets[chosen].T, steps[chosen].T, chosen >= 0
+
+
+def _optional(table: Table, name: str, blank: float) -> Values:
+    column = table.find(name)
+    if column is None:
+        return np.full(len(table), blank)
+    cells = numbers(table, column, units.POWER)
+    empty = np.array([not cell for cell in table.text(column)])
+    if (bad := np.isnan(cells.values) & ~empty).any():
+        raise cells.fault(int(bad.argmax()))
+    return np.where(empty, blank, cells.values)
+
+
+def _months(table: Table) -> list[tuple[int, ...]]:
+    column = table.find("months") if table.find("months") is not None else table.find("season")
+    if column is None:
+        return [()] * len(table)
+    spellings, codes = table.distinct(column)
+    read = []
+    for code, cell in enumerate(spellings):
+        months = SEASONS.get(fold(cell).replace("autumn", "fall"))
+        if months is None and not re.fullmatch(r"((1[0-2]|0?[1-9])( +|$))*", cell):
+            fault = f"{quoted(cell)} names no months; give them in a column `months`, as 12 1 2"
+            raise table.fault(int((codes == code).argmax()), column, fault)
+        read.append(months or tuple(map(int, cell.split())))
+    return [read[code] for code in codes]

@@ -1,0 +1,112 @@
+"""Reserve requirements, with each demand curve as steps in total MW."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from marketsim.scenario import schema
+from marketsim.scenario.curve_table import curves_by_interval
+from marketsim.scenario.names import counted
+from marketsim.scenario.series import SeriesReader
+from marketsim.scenario.system import Requirement, Series, Step
+from marketsim.scenario.tree import KeyPath
+
+
+def resolve_requirement(
+    name: str,
+    entry: schema.Requirement,
+    zones: tuple[str, ...],
+    demand: Mapping[str, Series],
+    series: SeriesReader,
+) -> Requirement:
+    path, error = ("reserves", name), series.findings.error
+    level = series(entry.requirement, *path, "requirement")
+    series.forbid(level < 0, (*path, "requirement"), "is negative", "give 0 MW or more")
+    curve = entry.demand_curve
+    listed = curve if isinstance(curve, list) else []
+    if entry.shortage_cost is None and not curve:
+        error(path, "a requirement needs a price; add `shortage_cost` or `demand_curve`")
+    elif entry.requirement is None and (not listed or listed[0].up_to is None):
+        error(path, "give the MW to hold, as in `requirement: 50`")
+    elif entry.requirement is None:
+        level = series(listed[0].up_to, *path, "demand_curve", 0, "up_to")
+        if entry.shortage_cost is not None:
+            error(path, "`shortage_cost` holds up to the requirement; add `requirement`")
+
+    steps: list[tuple[KeyPath, Step]] = []
+    if entry.shortage_cost is not None:
+        place = (*path, "shortage_cost")
+        steps.append((place, Step(level, series(entry.shortage_cost, *place))))
+    for index, step in enumerate(listed):
+        at = (*path, "demand_curve", index)
+        if (step.up_to is None) == (step.offset is None):
+            error(at, "give either `up_to` (total MW) or `offset` (MW from the requirement)")
+        if step.offset is None:
+            end = series(step.up_to, *at, "up_to")
+            series.forbid(end < 0, (*at, "up_to"), "is negative", "give total MW")
+        else:
+            end = level + series(step.offset, *at, "offset")
+        steps.append((at, Step(end, series(step.price, *at, "price"))))
+    for at, later in steps:
+        series.forbid(later.price < 0, at, "is a negative price", "give $0 or more")
+    for (_, before), (at, later) in pairwise(steps):
+        rising = later.price > before.price
+        series.forbid(rising, at, "rises above the price before it", "a curve's prices must not rise")
+        if (later.end <= before.end).all():
+            error(at, "this step ends no later than the one before; list steps by rising MW")
+
+    found = [step for _, step in steps]
+    if isinstance(curve, schema.CurveTable) and series.settled:
+        with series.findings.at(*path, "demand_curve", "table"):
+            found = _with_table(found, curve, level, demand, series, (*path, "demand_curve"))
+    return Requirement(
+        name=name,
+        products=tuple(dict.fromkeys(entry.products or [name])),
+        zones=tuple(dict.fromkeys(entry.zones or zones)),
+        requirement=level,
+        steps=_in_order(found or [Step(np.zeros(1), np.zeros(1))]),
+    )
+
+
+def _with_table(
+    steps: list[Step],
+    curve: schema.CurveTable,
+    level: Series,
+    demand: Mapping[str, Series],
+    series: SeriesReader,
+    path: KeyPath,
+) -> list[Step]:
+    table = series.sources.table(curve.table)
+    load = sum(demand.values(), np.zeros(series.axis.count))
+    offsets, prices, covered = curves_by_interval(table, series.axis.starts, load)
+    series.readings[f"{table.file}: {table.layout}, {counted(len(table), 'row')}"] = [
+        f"curves → reserves.{path[1]}"
+    ]
+    if not covered.all():
+        series.findings.warn(
+            path,
+            f"no curve in {table.file} covers {(~covered).sum():,} of "
+            f"{counted(len(load), 'interval')}; they get only the requirement's other steps",
+        )
+    if steps:
+        dearer = (prices > steps[0].price) & (offsets > 0)
+        if dearer.any():
+            series.findings.warn(
+                path,
+                f"in {counted(int(dearer.any(axis=0).sum()), 'interval')} the table's price is above "
+                "`shortage_cost`, and is cut to it, since a curve must not rise",
+            )
+        prices = np.minimum(prices, steps[0].price)
+    return steps + [Step(level + offset, p) for offset, p in zip(offsets, prices, strict=True)]
+
+
+def _in_order(steps: list[Step]) -> tuple[Step, ...]:
+    """A step that the one before has overtaken, as a series may cause, gets no width."""
+    end, ordered = np.zeros(1), []
+    for step in steps:
+        end = np.maximum(end, step.end)
+        ordered.append(Step(end, step.price))
+    return tuple(ordered)

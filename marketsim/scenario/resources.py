@@ -1,0 +1,154 @@
+"""Resources and stores, with their defaults filled in and their contradictions named."""
+
+from __future__ import annotations
+
+import math
+from datetime import timedelta
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from marketsim.scenario import schema
+from marketsim.scenario.series import SeriesReader
+from marketsim.scenario.system import (
+    Block,
+    Commitment,
+    ReserveOffer,
+    Resource,
+    Series,
+    StartCost,
+    Storage,
+)
+from marketsim.scenario.tree import KeyPath
+
+_HOUR = timedelta(hours=1)
+
+
+def resolve_resource(
+    entry: Any, bus: str, document: schema.Document, series: SeriesReader, path: tuple[str, str]
+) -> Resource:
+    store = isinstance(entry, schema.Storage)
+    capacity = series(entry.capacity, *path, "capacity")
+    minimum = series(getattr(entry, "minimum", 0.0), *path, "minimum")
+    if (minimum == 0).all():
+        series.forbid(capacity < 0, (*path, "capacity"), "is negative", "give 0 MW or more")
+    else:
+        series.forbid(minimum > capacity, (*path, "minimum"), "is above the capacity", "lower it")
+    series.forbid_negative(entry, path, "ramp_rate", "ramp_down_rate")
+    ramp_rate = getattr(entry, "ramp_rate", None)
+    ramp_down_rate = getattr(entry, "ramp_down_rate", None)
+    offers = {
+        product: _reserve_offer(
+            offer, document.products.get(product), series, (*path, "reserve_offers", product)
+        )
+        for product, offer in entry.reserve_offers.items()
+    }
+    committed = not store and entry.commitment is not None
+    return Resource(
+        name=path[1],
+        bus=bus,
+        zone=entry.zone,
+        type=entry.type or ("storage" if store else None),
+        capacity=capacity,
+        minimum=minimum,
+        blocks=_blocks(entry.energy_offer, minimum, capacity, series, (*path, "energy_offer")),
+        reserve_offers=offers,
+        ramp_rate=ramp_rate,
+        ramp_down_rate=ramp_rate if ramp_down_rate is None else ramp_down_rate,
+        initial_output=getattr(entry, "initial_output", None),
+        commitment=_commitment(entry, minimum, series, (*path, "commitment")) if committed else None,
+        storage=_storage(entry, capacity, series, path) if store else None,
+    )
+
+
+def _blocks(
+    offer: Any, minimum: Series, capacity: Series, series: SeriesReader, path: KeyPath
+) -> tuple[Block, ...]:
+    if not (isinstance(offer, list) and isinstance(offer[0], schema.Block)):
+        return (Block(math.inf, series(offer, *path)),)
+    blocks = tuple(Block(b.up_to, series(b.price, *path, i, "price")) for i, b in enumerate(offer))
+    if blocks[0].up_to < min(minimum.min(), 0):
+        series.findings.error((*path, 0, "up_to"), "blocks start at 0 MW, or a negative minimum")
+    for index, (before, block) in enumerate(pairwise(blocks), 1):
+        if block.up_to <= before.up_to:
+            fault = f"`up_to` is total MW, so give more than the {before.up_to:g} before it"
+            series.findings.error((*path, index, "up_to"), fault)
+        falling = block.price < before.price
+        series.forbid(falling, (*path, index, "price"), "falls", "put the cheaper block first")
+    if blocks[-1].up_to < capacity.max() - 1e-9:
+        fault = f"the blocks end at {blocks[-1].up_to:g} MW, below the capacity of {capacity.max():g}"
+        series.findings.error(path, f"{fault}; extend the last block")
+    return blocks
+
+
+def _reserve_offer(
+    offer: Any, product: schema.Product | None, series: SeriesReader, path: KeyPath
+) -> ReserveOffer:
+    if not isinstance(offer, schema.ReserveOffer):
+        return ReserveOffer(series(offer, *path), series(math.inf))
+    limit, margin = series(offer.limit, *path, "limit"), series(offer.margin, *path, "margin")
+    series.forbid(limit < 0, (*path, "limit"), "is negative", "give 0 MW or more")
+    series.forbid(margin < 0, (*path, "margin"), "is negative", "give $0 or more")
+    cap = math.inf if product is None or product.margin_cap is None else product.margin_cap
+    return ReserveOffer(series(offer.price, *path, "price") + np.minimum(margin, cap), limit)
+
+
+def _storage(entry: schema.Storage, capacity: Series, series: SeriesReader, path: KeyPath) -> Storage:
+    error = series.findings.error
+    series.forbid_negative(
+        entry, path, "charge_capacity", "energy_capacity", "initial_energy", "final_energy"
+    )
+    charge = float(capacity.max()) if entry.charge_capacity is None else entry.charge_capacity
+    final = entry.initial_energy if entry.final_energy is None else entry.final_energy
+    if not 0 < entry.efficiency <= 1:
+        error((*path, "efficiency"), "give a fraction above 0 and up to 1, such as 0.85 or 85%")
+    for key in ("initial_energy", "final_energy"):
+        if (getattr(entry, key) or 0) > entry.energy_capacity:
+            error((*path, key), f"the store holds only {entry.energy_capacity:g} MWh; lower it")
+    hours = min(series.axis.horizon, series.axis.count) * series.axis.hours
+    reach = entry.initial_energy + entry.efficiency * charge * hours
+    if series.settled and reach + 1e-9 < final <= entry.energy_capacity:
+        fault = f"charging throughout the first horizon reaches only {reach:g} MWh; lower it"
+        error((*path, "final_energy"), fault)
+    return Storage(charge, entry.energy_capacity, entry.efficiency, entry.initial_energy, final)
+
+
+def _commitment(
+    resource: schema.Resource, minimum: Series, series: SeriesReader, path: KeyPath
+) -> Commitment:
+    entry, error = resource.commitment, series.findings.error
+    assert entry is not None
+    if isinstance(entry.start_cost, list):
+        costs = tuple(StartCost(step.after / _HOUR, step.cost) for step in entry.start_cost)
+    else:
+        costs = (StartCost(0.0, entry.start_cost),)
+    if costs[0].cost < 0:
+        error((*path, "start_cost"), "the value is negative; give $0 or more")
+    if any(b.after <= a.after or b.cost < a.cost for a, b in pairwise(costs)):
+        error((*path, "start_cost"), "list the steps with `after` rising and `cost` not falling")
+    for key in ("start_limit", "stop_limit"):
+        if (limit := getattr(entry, key)) is not None:
+            series.forbid(limit < minimum, (*path, key), "is below the minimum", "raise it")
+    in_state = math.inf if entry.in_state_for is None else entry.in_state_for / _HOUR
+    if entry.must_run and not entry.initially_online and in_state < entry.min_down / _HOUR:
+        error(
+            (*path, "must_run"),
+            f"it must run, but `min_down` holds it offline for {entry.min_down / _HOUR - in_state:g} "
+            "h more; set `initially_online`, or lengthen `in_state_for`",
+        )
+    if resource.initial_output and not entry.initially_online:
+        fault = "it starts offline, so it has no output; set `initially_online`, or remove this"
+        error((*path[:2], "initial_output"), fault)
+    return Commitment(
+        start_costs=costs,
+        no_load_cost=entry.no_load_cost,
+        min_up=entry.min_up / _HOUR,
+        min_down=entry.min_down / _HOUR,
+        start_limit=entry.start_limit,
+        stop_limit=entry.stop_limit,
+        fast_start=entry.fast_start,
+        must_run=entry.must_run,
+        initially_online=entry.initially_online,
+        in_state_for=in_state,
+    )

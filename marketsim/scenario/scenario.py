@@ -1,0 +1,119 @@
+"""A scenario: read once, checked, and never changed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.files import PathLike
+from marketsim.scenario import plausibility
+from marketsim.scenario.findings import Findings
+from marketsim.scenario.names import fold
+from marketsim.scenario.resolve import resolve
+from marketsim.scenario.resource_table import with_resource_table
+from marketsim.scenario.series import SeriesReader
+from marketsim.scenario.sources import Sources
+from marketsim.scenario.system import System
+from marketsim.scenario.tree import Tree, canonical, changed, extended, read_file
+from marketsim.scenario.validation import validate
+
+Changes = tuple[tuple[str, Any], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a scenario was built from, kept so that it can be built again with changes."""
+
+    tree: Tree
+    file: str | None
+    sources: Sources
+    changes: Changes = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A market to clear. Make one with `marketsim.load` or `Scenario.from_dict`."""
+
+    name: str
+    description: str | None
+    warnings: tuple[str, ...]
+    readings: tuple[str, ...] = field(repr=False)  # how each table file was read
+    _system: System = field(repr=False)
+    _tree: Tree = field(repr=False)  # with the resource table and the changes in place
+    _origin: Origin = field(repr=False)
+
+    @staticmethod
+    def from_dict(data: Mapping[str, Any]) -> Scenario:
+        """Take the keys of a scenario file. A series may also be a pandas Series or an array."""
+        if not isinstance(data, Mapping):
+            raise ScenarioError("give a mapping with keys such as 'demand' and 'resources'")
+        problems: list[Problem] = []
+        sources = Sources()
+        tree = extended(canonical(data, (), problems), None, sources, problems)
+        return _build(Origin(tree, None, sources), problems)
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Scenario:
+        """A new scenario with each dotted key set to its value, or removed by None."""
+        problems: list[Problem] = []
+        # Under `expect` nothing is respelt, so this only takes a private copy of each value.
+        copies = [(str(k), canonical(v, ("expect", ""), problems)) for k, v in changes.items()]
+        old = self._origin
+        origin = Origin(old.tree, old.file, old.sources.copy(), (*old.changes, *copies))
+        return _build(origin, problems)
+
+
+def load(path: PathLike) -> Scenario:
+    """Read a scenario file. Raises `ScenarioError`, with every fault that was found."""
+    problems: list[Problem] = []
+    sources, file = Sources(), Path(path)
+    tree = extended(read_file(file, sources, problems), file, sources, problems)
+    return _build(Origin(tree, str(file), sources), problems)
+
+
+def as_scenario(given: Scenario | PathLike) -> Scenario:
+    return given if isinstance(given, Scenario) else load(given)
+
+
+def _build(origin: Origin, problems: list[Problem]) -> Scenario:
+    hints: list[str] = []
+    readings: dict[str, list[str]] = {}
+    tree = origin.tree
+    if any(fold(key) == "extends" for key, _ in origin.changes):
+        raise ScenarioError("extends: this cannot be changed after loading; set it in a file")
+    # The table is chosen first, so that other changes can reach the resources in it.
+    for of_table in (True, False):
+        for key, value in origin.changes:
+            if (fold(key.partition(".")[0]) == "resource_table") == of_table:
+                tree = changed(tree, key, value, problems, hints)
+        if of_table:
+            tree = with_resource_table(tree, origin.sources, problems, readings)
+
+    findings = Findings(tree, origin.file, problems)
+    document = validate(tree, origin.file, problems)
+    if document is not None:
+        whole = not problems
+        series = SeriesReader(document, origin.sources, findings)
+        system = resolve(document, series, findings)
+        plausibility.check_settings(document, system, series)
+        if whole:
+            plausibility.check_names(document, system, findings)
+    if problems or document is None:
+        ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.file or "", p.line or 0))
+        raise ScenarioError(*hints, *ordered)
+    return Scenario(
+        name=document.name or (Path(origin.file).stem if origin.file else "scenario"),
+        description=document.description,
+        warnings=(*dict.fromkeys(origin.sources.warnings), *findings.warnings),
+        readings=tuple(_reading(how, uses) for how, uses in (readings | series.readings).items()),
+        _system=system,
+        _tree=tree,
+        _origin=origin,
+    )
+
+
+def _reading(how: str, uses: list[str]) -> str:
+    more = [f"and {len(uses) - 5:,} more series"] if len(uses) > 5 else []
+    return "\n  ".join([how, *uses[:5], *more])

@@ -1,0 +1,294 @@
+"""Scenario format 1: every key, its type and its default."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import pandas as pd
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    InstanceOf,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+)
+from pydantic.json_schema import SkipJsonSchema
+
+from marketsim.scenario import units
+from marketsim.scenario.names import fold
+from marketsim.scenario.sources import path_from
+
+FORMAT = 1
+_TEXT = WithJsonSchema({"type": ["number", "string"]})
+
+
+def _number(unit: units.Unit) -> PlainValidator:
+    return PlainValidator(partial(units.number, unit=unit))
+
+
+def _limit(value: object) -> float:
+    unlimited = isinstance(value, str | float) and str(value).lower() in ("inf", ".inf")
+    return math.inf if unlimited else units.number(value, units.POWER)
+
+
+def _name(value: object) -> str:
+    if not isinstance(value, str | int | float) or not str(value).strip():
+        raise ValueError("write a name here")
+    return str(value)
+
+
+def _path(value: object) -> Path:
+    if not isinstance(value, str | Path):
+        raise ValueError("write the path of a file here")
+    return path_from(value)
+
+
+def _choice(value: object) -> object:
+    return fold(value).replace("_", "-") if isinstance(value, str) else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+Number = Annotated[float, _number(units.PLAIN), _TEXT]
+Share = Annotated[float, _number(units.SHARE), _TEXT]
+Power = Annotated[float, _number(units.POWER), _TEXT]
+Limit = Annotated[float, PlainValidator(_limit), _TEXT]
+Energy = Annotated[float, _number(units.ENERGY), _TEXT]
+Price = Annotated[float, _number(units.PRICE), _TEXT]
+Money = Annotated[float, _number(units.MONEY), _TEXT]
+Ramp = Annotated[float, _number(units.RAMP), _TEXT]
+Duration = Annotated[timedelta, PlainValidator(units.duration), _TEXT]
+Switch = Annotated[bool, PlainValidator(units.switch), WithJsonSchema({"type": "boolean"})]
+Name = Annotated[str, PlainValidator(_name), _TEXT]
+Names = Annotated[
+    list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name), Field(min_length=1)
+]
+Moment = Annotated[str, PlainValidator(str), _TEXT]
+File = Annotated[Path, PlainValidator(_path), WithJsonSchema({"type": "string"})]
+Choice = BeforeValidator(_choice)
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class TableFile(Keys):
+    file: File
+    sheet: Name | None = None
+    encoding: Name | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class FileSeries(TableFile):
+    column: Name | None = None
+    scale: Number | None = None
+    where: dict[str, Name] = {}
+    time_column: Names | None = None
+    stamps: Annotated[Literal["start", "end"], Choice] | None = None
+    dates: Annotated[Literal["day-first", "month-first"], Choice] | None = None
+    timezone: Name | None = None
+
+
+def is_file_series(node: Mapping[Any, Any]) -> bool:
+    keys = {fold(str(key)) for key in node}
+    return "file" in keys or "column" in keys or bool(keys and keys <= {*FileSeries.model_fields})
+
+
+# The tags of a union show in pydantic's error paths. This mark tells them from the user's keys.
+TAG = "\0"
+
+
+def _tag(form: str) -> Tag:
+    return Tag(TAG + form)
+
+
+def _form(value: object) -> str:
+    forms = ((list, "list"), (dict, "map"), (pd.Series, "pandas"))
+    return TAG + next((form for kind, form in forms if isinstance(value, kind)), "one")
+
+
+def _blocks_or_series(value: object) -> str:
+    blocks = isinstance(value, list) and any(isinstance(item, dict) for item in value)
+    return TAG + ("long" if blocks else "short")
+
+
+def _map_or_series(value: object) -> str:
+    return TAG + ("long" if isinstance(value, dict) and not is_file_series(value) else "short")
+
+
+def _long_or_short(value: object) -> str:
+    return TAG + ("long" if isinstance(value, dict | list) else "short")
+
+
+def _table_or_steps(value: object) -> str:
+    return TAG + ("long" if isinstance(value, dict) else "short")
+
+
+Value = TypeVar("Value")
+Long = Annotated[Value, _tag("long")]
+Short = Annotated[Value, _tag("short")]
+SeriesOf = Annotated[
+    Annotated[Value, _tag("one")]
+    | Annotated[list[Value], Field(min_length=1), _tag("list")]
+    | Annotated[FileSeries, _tag("map")]
+    | Annotated[SkipJsonSchema[InstanceOf[pd.Series]], _tag("pandas")],
+    Discriminator(_form),
+]
+
+
+class Time(Keys):
+    interval: Duration | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    timezone: Name | None = None
+    horizon: Duration | None = None
+    lookahead: Duration = timedelta(0)
+
+
+class Block(Keys):
+    up_to: Power
+    price: SeriesOf[Price]
+
+
+class ReserveOffer(Keys):
+    price: SeriesOf[Price]
+    limit: SeriesOf[Limit] = math.inf
+    margin: SeriesOf[Price] = 0.0
+
+
+EnergyOffer = Annotated[
+    Long[list[Block]] | Short[SeriesOf[Price]], Discriminator(_blocks_or_series)
+]
+AnyReserveOffer = Annotated[
+    Long[ReserveOffer] | Short[SeriesOf[Price]], Discriminator(_map_or_series)
+]
+
+
+class StartCost(Keys):
+    after: Duration
+    cost: Money
+
+
+class Commitment(Keys):
+    start_cost: Annotated[
+        Long[Annotated[list[StartCost], Field(min_length=1)]] | Short[Money],
+        Discriminator(_long_or_short),
+    ] = 0.0
+    no_load_cost: Annotated[float, _number(units.MONEY_RATE), _TEXT] = 0.0
+    min_up: Duration = timedelta(0)
+    min_down: Duration = timedelta(0)
+    start_limit: Power | None = None
+    stop_limit: Power | None = None
+    fast_start: Switch = False
+    must_run: Switch = False
+    initially_online: Switch = False
+    in_state_for: Duration | None = None
+
+
+class Participant(Keys):
+    capacity: SeriesOf[Power]
+    reserve_offers: dict[Name, AnyReserveOffer] = {}
+    bus: Name | None = None
+    zone: Name = "system"
+    type: Name | None = None
+
+
+class Resource(Participant):
+    energy_offer: EnergyOffer
+    minimum: SeriesOf[Power] = 0.0
+    ramp_rate: Ramp | None = None
+    ramp_down_rate: Ramp | None = None
+    initial_output: Power | None = None
+    commitment: Commitment | None = None
+
+
+class Storage(Participant):
+    energy_capacity: Energy
+    energy_offer: EnergyOffer = 0.0
+    charge_capacity: Power | None = None
+    efficiency: Share = 1.0
+    initial_energy: Energy = 0.0
+    final_energy: Energy | None = None
+
+
+class Step(Keys):
+    price: SeriesOf[Price]
+    up_to: SeriesOf[Power] | None = None
+    offset: SeriesOf[Power] | None = None
+
+
+class CurveTable(Keys):
+    table: File
+
+
+class Requirement(Keys):
+    requirement: SeriesOf[Power] | None = None
+    shortage_cost: SeriesOf[Price] | None = None
+    demand_curve: Annotated[
+        Long[CurveTable] | Short[list[Step]], Discriminator(_table_or_steps)
+    ] = []
+    products: Names | None = None
+    zones: Names | None = None
+
+
+class Product(Keys):
+    direction: Annotated[Literal["up", "down"], Choice] = "up"
+    response_time: Duration | None = None
+    sustain: Duration = timedelta(0)
+    offline: Switch = False
+    shares_ramp: Switch = False
+    margin_cap: Price | None = None
+    price_cap: Price | None = None
+
+
+class Line(Keys):
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    reactance: Annotated[float, _number(units.REACTANCE), _TEXT] | None = None
+    limit: Limit = math.inf
+    phase_shift: Annotated[float, _number(units.ANGLE), _TEXT] = 0.0
+
+
+class Network(Keys):
+    buses: Names
+    lines: dict[Name, Line] = {}
+
+
+ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(_table_or_steps)]
+
+
+class Document(Keys):
+    """A marketsim scenario."""
+
+    format: Number = FORMAT
+    name: Name | None = None
+    description: Annotated[str, BeforeValidator(str)] | None = None
+    extends: Names | None = None
+    time: Time = Time.model_construct()
+    demand: Annotated[
+        Long[dict[Name, SeriesOf[Power]]] | Short[SeriesOf[Power]], Discriminator(_map_or_series)
+    ]
+    demand_scale: Share = 1.0
+    value_of_lost_load: Price = 10000.0
+    surplus_cost: Price = 1000.0
+    price_cap: Price | None = None
+    scarcity_rule: Annotated[Literal["marginal-unit", "energy-only"], Choice] = "marginal-unit"
+    pricing: Annotated[Literal["fixed", "fast-start", "relaxed"], Choice] = "fixed"
+    resources: dict[Name, Resource] = {}
+    resource_table: ResourceTable | None = None
+    storage: dict[Name, Storage] = {}
+    reserves: dict[Name, Requirement] = {}
+    products: dict[Name, Product] = {}
+    network: Network | None = None
+    expect: dict[str, Any] = {}

@@ -1,0 +1,203 @@
+"""Read every series of a scenario, settle the time axis, and put the series on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marketsim.errors import ScenarioError
+from marketsim.scenario import limits, schema, units
+from marketsim.scenario.axis import TimeAxis
+from marketsim.scenario.findings import Findings
+from marketsim.scenario.names import counted
+from marketsim.scenario.sources import Sources
+from marketsim.scenario.system import Series
+from marketsim.scenario.tables import moments
+from marketsim.scenario.tables.columns import Column, day_per_row, read_column
+from marketsim.scenario.tables.timeline import Timeline, as_index, as_seconds, read_timeline, spans
+from marketsim.scenario.tree import KeyPath, dotted
+
+_PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin")
+
+
+class SeriesReader:
+    def __init__(self, document: schema.Document, sources: Sources, findings: Findings) -> None:
+        self.time, self.sources, self.findings = document.time, sources, findings
+        self.interval = round(self.time.interval.total_seconds()) if self.time.interval else None
+        self.zone: tzinfo | None = None
+        self.columns: dict[KeyPath, Column] = {}
+        self.readings: dict[str, list[str]] = {}
+        with findings.at("time", "timezone"):
+            self.zone = moments.read_zone(self.time.timezone) if self.time.timezone else None
+        if self.time.interval == timedelta(0):
+            findings.error(("time", "interval"), "give an interval of a second or more")
+        for path, given in _varying(document, ()):
+            with findings.at(*path):
+                self.columns[path] = self._read(path, given)
+        self.axis = TimeAxis(1, timedelta(hours=1), None, 24, 0)
+        self.edges = np.zeros(0, np.int64)
+        self.settled = False
+        with findings.at("time"):
+            self._settle_axis(_items(document))
+
+    def __call__(self, given: Any, *path: str | int) -> Series:
+        """The series at `path`. One with a fault is NaN, which trips no later check."""
+        values = np.array([given if isinstance(given, float) else np.nan])
+        if path in self.columns and self.settled:
+            with self.findings.at(*path):
+                values = self._aligned(self.columns[path]) * _scale(given)
+        values.flags.writeable = False
+        return values
+
+    def forbid(self, bad: NDArray[np.bool_], path: KeyPath, fault: str, remedy: str) -> None:
+        """Report the first interval in which `bad` holds."""
+        if bad.any():
+            when = f" in interval {self.axis.labels[bad.argmax()]}" if len(bad) > 1 else ""
+            self.findings.error(path, f"the value {fault}{when}; {remedy}")
+
+    def forbid_negative(self, entry: schema.Keys, path: KeyPath, *keys: str) -> None:
+        for key in keys:
+            if (getattr(entry, key, None) or 0) < 0:
+                self.findings.error((*path, key), "the value is negative; give 0 or more")
+
+    def _read(self, path: KeyPath, given: Any) -> Column:
+        if isinstance(given, list):
+            return Column("the list", np.array(given, dtype=float))
+        if isinstance(given, pd.Series):
+            return self._from_pandas(given)
+        priced = path[-1] in _PRICE_KEYS or path[2:-1] == ("reserve_offers",)
+        table = self.sources.table(given.file, given.sheet, given.encoding, given.decimal)
+        table = table.where(given.where)
+        name = given.column
+        if name is None and (recast := table.memo("days", day_per_row)):
+            table, name = recast, "value"
+        zone = moments.read_zone(given.timezone) if given.timezone else self.zone
+        options = given.time_column, given.stamps, given.dates, zone, self.interval
+        timeline = table.memo(repr(options), read_timeline, *options)
+        unit = units.PRICE if priced else units.POWER
+        column = read_column(table, timeline, name, unit, given.scale is not None)
+        assert column.cells is not None
+        how = [table.layout, *(f"{key} = {value}" for key, value in given.where.items())]
+        how += [counted(len(table), "row"), timeline.reading if timeline else "no dates"]
+        mark = " (decimal comma)" if column.cells.decimal == "," else ""
+        use = f"{table.names[column.cells.column]}{mark} → {dotted(path)}"
+        self.readings.setdefault(f"{table.file}: {', '.join(how)}", []).append(use)
+        for warning in timeline.warnings if timeline else ():
+            self.findings.warnings[warning] = None
+        return column
+
+    def _from_pandas(self, given: pd.Series[Any]) -> Column:
+        index = pd.DatetimeIndex(given.index)
+        if index.tz is None and self.zone:
+            index = index.tz_localize(self.zone, ambiguous="infer")
+        if index.empty or index.hasnans or index.has_duplicates:
+            raise ValueError("the Series needs rows, each with a time of its own")
+        order = index.argsort()
+        values = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)[order]
+        starts, ends, step = spans(as_seconds(index)[order], False, self.interval)
+        usable = np.where(abs(values) <= limits.MAGNITUDE, values, np.nan)
+        return Column("the Series", usable, Timeline(order, starts, ends, step, index.tz))
+
+    def _settle_axis(self, items: int) -> None:
+        dated = {path: c.timeline for path, c in self.columns.items() if c.timeline}
+        undated = {path: c for path, c in self.columns.items() if not c.timeline}
+        steps = [line.step for line in dated.values()] or [c.step for c in undated.values() if c.step]
+        step = self.interval or min(steps, default=moments.HOUR)
+        # Demand sets the span. Failing that, the finest data does.
+        leaders = [line for path, line in dated.items() if path[0] == "demand"]
+        leaders = leaders or [line for line in dated.values() if line.step == min(steps)]
+        zones = [line.zone for line in (*leaders, *dated.values()) if line.zone]
+        if zones and (plain := [path for path, line in dated.items() if not line.zone]):
+            raise ValueError(
+                f"the times of {dotted(plain[0])} have no time zone, but other series have one; "
+                "set `time.timezone` to the clock that they keep"
+            )
+        zone = self.zone or next(iter(zones), None)
+        start = min((int(line.starts[0]) for line in leaders), default=None)
+        end = max((int(line.ends[-1]) for line in leaders), default=None)
+        if self.time.start:
+            start, zone = self._moment("start", self.time.start, zone, bool(dated))
+        if self.time.end:
+            end, zone = self._moment("end", self.time.end, zone, start is not None)
+        if end is None:
+            first = sorted(undated, key=lambda path: path[0] != "demand")[:1]
+            count = len(undated[first[0]].values) if first else 1
+        elif start is None:
+            raise ValueError("`end` needs a `start`, since no series has dates")
+        elif end <= start:
+            raise ValueError("the end is not after the start; check `start` and `end` against the data")
+        elif self.time.end and (end - start) % step:
+            raise ValueError("`start` to `end` is not a whole number of intervals; move one of them")
+        else:
+            count = -((start - end) // step)
+        if count > limits.INTERVALS or count * items > limits.INTERVALS_BY_ITEMS:
+            raise ValueError(
+                f"{count:,} intervals of {items:,} resources, buses and lines pass the limit of "
+                f"{limits.INTERVALS:,} intervals, or {limits.INTERVALS_BY_ITEMS:,} for the two "
+                "multiplied; shorten the span or lengthen the interval"
+            )
+        self.edges = (start or 0) + step * np.arange(count + 1)
+        interval = timedelta(seconds=step)
+        self.axis = TimeAxis(
+            count,
+            interval,
+            None if start is None else as_index(self.edges[:-1], zone),
+            self._intervals("horizon", self.time.horizon, interval) or max(moments.DAY // step, 1),
+            self._intervals("lookahead", self.time.lookahead, interval),
+        )
+        self.settled = True
+
+    def _moment(self, key: str, text: str, zone: tzinfo | None, dated: bool) -> tuple[int, tzinfo | None]:
+        try:
+            moment = moments.read_moment(text, zone)
+            if moment.tzinfo and dated and not zone:
+                raise ValueError("this has an offset, but the other times do not; set `time.timezone`")
+        except ValueError as error:
+            raise ScenarioError(self.findings.problem(("time", key), str(error))) from None
+        return int(as_seconds(pd.DatetimeIndex([moment]))[0]), zone or moment.tzinfo
+
+    def _intervals(self, key: str, span: timedelta | None, interval: timedelta) -> int:
+        if span is not None and (span % interval or (key == "horizon" and not span)):
+            fault = f"give a whole number of intervals of {units.spell_duration(interval)}"
+            self.findings.error(("time", key), fault)
+        return span // interval if span else 0
+
+    def _aligned(self, column: Column) -> Series:
+        if column.timeline:
+            return column.over(self.edges)
+        if len(column.values) != self.axis.count:
+            raise ValueError(
+                f"{column.label} has {counted(len(column.values), 'value')}, but the scenario has "
+                f"{counted(self.axis.count, 'interval')}; give one for each, or a single number"
+            )
+        if column.step and column.step != self.axis.interval.total_seconds():
+            raise ValueError(f"the clock times of {column.label} do not fit the interval; add dates")
+        return column.values
+
+
+def _scale(given: Any) -> float:
+    return 1.0 if getattr(given, "scale", None) is None else float(given.scale)
+
+
+def _items(document: schema.Document) -> int:
+    network = document.network
+    grid = len(network.buses) + len(network.lines) if network else 1
+    return len(document.resources) + len(document.storage) + grid
+
+
+def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
+    """Every series that is more than one number."""
+    if isinstance(node, schema.FileSeries | pd.Series):
+        yield path, node
+    elif isinstance(node, list) and node and isinstance(node[0], float):
+        yield path, node
+    elif isinstance(node, schema.Keys | dict | list) and path[:1] not in (("expect",), ("network",)):
+        entries = vars(node) if isinstance(node, schema.Keys) else node
+        for key, child in entries.items() if isinstance(entries, dict) else enumerate(entries):
+            if child is not None and not isinstance(child, float | str):
+                yield from _varying(child, (*path, key))

@@ -1,0 +1,56 @@
+"""The files behind a scenario. Each is read once, so a loaded scenario never changes."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from pathlib import Path
+
+from marketsim.scenario import limits
+from marketsim.scenario.decoding import ASSUMED_ENCODING, decode, read_bytes
+from marketsim.scenario.tables.reader import parse_table
+from marketsim.scenario.tables.table import Table
+
+
+def path_from(written: str | Path) -> Path:
+    """A path is relative to the file that names it, or else to the working folder."""
+    path = Path(os.path.expanduser(str(written).replace("\\", "/")))  # noqa: PTH111 - never raises
+    origin = getattr(written, "file", None)
+    return Path(origin).parent / path if origin else path
+
+
+class Sources:
+    def __init__(self) -> None:
+        self.hashes: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self._tables: dict[tuple[object, ...], Table] = {}
+
+    def copy(self) -> Sources:
+        other = Sources()
+        other.hashes, other.warnings = dict(self.hashes), list(self.warnings)
+        other._tables = dict(self._tables)
+        return other
+
+    def yaml_text(self, path: Path) -> str:
+        text, encoding = decode(self._bytes(path, limits.YAML_BYTES), str(path))
+        if encoding == ASSUMED_ENCODING:
+            self.warnings.append(f"{path}: not UTF-8, so read as {encoding}; check the names")
+        return text
+
+    def table(
+        self,
+        path: Path,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Table:
+        key = path, sheet, encoding, decimal
+        if key not in self._tables:
+            data = self._bytes(path, limits.TABLE_BYTES)
+            self._tables[key] = parse_table(data, str(path), sheet, encoding, decimal)
+        return self._tables[key]
+
+    def _bytes(self, path: Path, limit: int) -> bytes:
+        data = read_bytes(path, limit)
+        self.hashes[str(path)] = hashlib.sha256(data).hexdigest()
+        return data

@@ -1,0 +1,136 @@
+"""Find the header among title rows, and make a table of what lies below it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.scenario import limits
+from marketsim.scenario.names import counted, quoted
+from marketsim.scenario.tables.table import Table
+
+SAMPLE_ROWS = 60
+_VALUE = re.compile(
+    r"[-+−$( ]*\.?\d[\d.,' \u00a0]*(e[-+]?\d+)?[ %)]*(mw|kw|gw)?"
+    r"|\d{1,4}[-/. ](\d{1,2}|[a-z]{3,9})[-/. ]\d.*|\d{1,2}:\d\d.*|[a-z]{3,9}\.? \d{1,2},? \d{4}.*",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"[(\[]?(\$|%|(\$/|usd/)?[kmg]wh?(/min|/h)?|utc)[)\]]?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
+
+
+def is_value(cell: str) -> bool:
+    return len(cell) < 60 and bool(_VALUE.fullmatch(cell))
+
+
+def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, list[str]]:
+    """Return the index of the header, that of the first row below it, and the names."""
+    rows = [(i, [cell.strip() for cell in row]) for i, row in enumerate(sample)]
+    rows = [(i, row) for i, row in rows if any(row)]
+    if not rows:
+        raise ScenarioError(Problem("the table is empty; it needs a header and rows", file))
+    filled = {i: sum(map(bool, row)) for i, row in rows}
+    below = sorted(list(filled.values())[len(rows) // 2 :])
+    usual = below[len(below) // 2]
+    # A header may lack a name or two, as pandas leaves the index unnamed.
+    wide = [(i, row) for i, row in rows if filled[i] >= min(usual, max(2, usual // 2 + 1))]
+    wide = [(i, row) for i, row in rows if (i, row) in wide or (len(row) > 1 and not row[0])]
+    index, names = wide[0]
+    if is_value(names[0]) and all(is_value(cell) for cell in names if cell):
+        above = [(i, row) for i, row in rows if i < index]
+        if not above or (len(names) > 1 and filled[above[-1][0]] < 2):
+            fault = "the table has no header; add a row that names the columns"
+            raise ScenarioError(Problem(fault, file, index + 1))
+        index, names = above[-1]
+    for i, row in wide:
+        if i <= index:
+            continue
+        if row == names or is_value(next(filter(None, row))):
+            break
+        if all(_UNIT.fullmatch(cell) for cell in row[1:] if cell) and _UNIT.fullmatch(row[-1]):
+            marks = [f" ({u.strip('()[]')})" if _UNIT.fullmatch(u) else "" for u in row]
+            marks += [""] * len(names)
+            return index, i + 1, [name + mark for name, mark in zip(names, marks, strict=False)]
+        if filled[i] > filled[index] and not any(map(is_value, row[:1] + row[filled[index] :])):
+            index, names = i, row
+        elif filled[i] >= filled[index] and not any(map(is_value, row)):
+            index, names = i, row
+    return index, index + 1, names
+
+
+def from_rows(
+    rows: Sequence[Sequence[str]], numbers: Sequence[int], file: str, layout: str, **more: Any
+) -> Table:
+    header, start, names = find_header(rows[:SAMPLE_ROWS], file)
+    width = max(map(len, rows[header:]))
+    check_size(len(rows), width, file)
+    columns = [
+        pa.array([row[i] if i < len(row) else "" for row in rows[start:]], pa.string())
+        for i in range(width)
+    ]
+    lines = np.array(numbers[start:], dtype=np.int64)
+    return from_columns(names, columns, lines, file, layout, numbers[header], **more)
+
+
+def from_columns(
+    names: Sequence[str],
+    columns: Sequence[Any],
+    rows: NDArray[np.int64],
+    file: str,
+    layout: str,
+    header_row: int,
+    **more: Any,
+) -> Table:
+    """Trim the cells, and drop blank rows, repeated headers and closing notes."""
+    headers = [" ".join(name.split()) for name in names] + [""] * (len(columns) - len(names))
+    cells = [pc.utf8_trim_whitespace(column) for column in columns]
+    filled = np.array([pc.binary_length(column).to_numpy() > 0 for column in cells])
+    for i in range(len(names), len(cells)):
+        if filled[i].any():
+            fault = "the row has more cells than the header; put quotes round a cell with a comma"
+            raise ScenarioError(Problem(fault, file, int(rows[filled[i].argmax()])))
+    used = [i for i, name in enumerate(headers) if name or filled[i].any()]
+    headers, cells, filled = [headers[i] for i in used], [cells[i] for i in used], filled[used]
+
+    keep = filled.any(axis=0)
+    if len(cells) == 1 and keep.any():
+        # In a lone column a blank row may be a missing value, so it stays to be reported.
+        keep[keep.argmax() : len(keep) - keep[::-1].argmax()] = True
+    repeated = keep.copy()
+    for name, column in zip(headers, cells, strict=True):
+        if repeated.any():
+            repeated &= pc.equal(column, name).to_numpy(zero_copy_only=False)
+    keep &= ~repeated
+    notes = []
+    for row in np.flatnonzero(keep)[:0:-1] if len(cells) > 1 else ():
+        first = cells[0][row].as_py()
+        labels_are_values = is_value(cells[0][keep.argmax()].as_py())
+        alone = filled[:, row].sum() == 1 and (labels_are_values or " " in first)
+        if not first or is_value(first) or not (alone or _SUMMARY.fullmatch(first)):
+            break
+        keep[row] = False
+        notes.append(first)
+    if not keep.any():
+        raise ScenarioError(Problem("the table has a header but no rows", file, header_row))
+    if header_row > 1:
+        layout += f", header on row {header_row}"
+    if notes:
+        layout += f", {counted(len(notes), 'closing row')} left out from {quoted(notes[-1])}"
+    table = Table(file, tuple(headers), tuple(cells), rows, layout, header_row=header_row, **more)
+    return table.take(keep)
+
+
+def check_size(rows: int, columns: int, file: str, most: int = limits.TABLE_CELLS) -> None:
+    if rows * columns > most or columns > limits.TABLE_COLUMNS:
+        fault = (
+            f"{rows:,} rows of {columns:,} columns pass the limit of {most:,} cells or "
+            f"{limits.TABLE_COLUMNS:,} columns; split the table"
+        )
+        raise ScenarioError(Problem(fault, file))

@@ -1,0 +1,140 @@
+"""Dates, clock times and zones as people spell them. Each raises ValueError with a remedy."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import pandas as pd
+
+from marketsim.scenario.names import quoted, suggest
+from marketsim.scenario.units import plain_signs
+
+HOUR, DAY = 3600, 86400
+_EPOCH = date(1970, 1, 1).toordinal()
+_MONTHS = "january february march april may june july august september october november december"
+MONTHS = _MONTHS.split()
+OFFSET_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt"), 0),
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11},
+}
+PREVAILING = {
+    "ept": "America/New_York",
+    "cpt": "America/Chicago",
+    "mpt": "America/Denver",
+    "ppt": "America/Los_Angeles",
+}
+_MOMENT = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+    r"(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(?:19|20)\d{6}"
+    r"|\d{1,2}\.?[- /]?[a-z]{3,9}\.?[- /,]*\d{2,4}|[a-z]{3,9}\.?[- ]\d{1,2}[-, ]+\d{4})"
+    r"(?:(?:t|[,:]? +|:)(?P<clock>\d.*|he ?\d.*))?"
+)
+_CLOCK = re.compile(
+    r"(?P<ending>he ?)?(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<again>dst|x|\*)?"
+    r" *(?P<zone>[a-z]{1,4})? *(?P<offset>[-+]\d{1,2}(?::?\d\d)?)?"
+)
+
+
+@dataclass(frozen=True)
+class Clock:
+    seconds: int
+    offset: int | None = None  # seconds ahead of UTC
+    twelve_hour: bool = False
+    bare_hour: bool = False
+    ending: bool = False  # written HE 7
+    again: bool = False  # marked as the repeated hour of a 25-hour day
+
+
+def split_moment(text: str) -> tuple[str, str] | None:
+    """The date and the clock time in `text`, if it starts with a date."""
+    found = _MOMENT.fullmatch(plain_signs(text).lower()) if len(text) < 70 else None
+    return (found["date"], found["clock"] or "") if found else None
+
+
+@lru_cache(maxsize=100_000)
+def day_readings(text: str) -> tuple[int | None, int | None]:
+    """Seconds from 1970 to the date, read month first and day first. None where that is no date."""
+    parts = re.findall(r"\d+|[a-z]+", text)
+    if len(parts) == 1:
+        parts = [text[:4], text[4:6], text[6:]]
+    word = next((part for part in parts if part.isalpha()), None)
+    if word:
+        month = next((i + 1 for i, name in enumerate(MONTHS) if name.startswith(word)), 0)
+        day, year = (part for part in parts if part != word)
+        return (_day(year, month, int(day)),) * 2
+    if len(parts[0]) > 2:
+        return (_day(parts[0], int(parts[1]), int(parts[2])),) * 2
+    first, second = int(parts[0]), int(parts[1])
+    return _day(parts[2], first, second), _day(parts[2], second, first)
+
+
+def _day(year: str, month: int, day: int) -> int | None:
+    full = int(year) if len(year) > 2 else int(year) + (2000 if int(year) < 70 else 1900)
+    try:
+        return (date(full, month, day).toordinal() - _EPOCH) * DAY if 1900 <= full < 2200 else None
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=100_000)
+def read_clock(text: str) -> Clock:
+    found = _CLOCK.fullmatch(plain_signs(text).lower())
+    fault = ValueError(f"{quoted(text)} is not a time of day; write it as 16:00")
+    if not found or (found["zone"] and found["zone"] not in OFFSET_HOURS):
+        raise fault
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = round(float((found["second"] or "0").replace(",", ".")))
+    if hour > (12 if found["half"] else 25) or minute > 59 or second > 60:
+        raise fault
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"] == "p" else 0)
+    offset = read_offset(found["offset"] or found["zone"] or "")
+    bare = not (found["minute"] or found["half"])
+    seconds = hour * HOUR + minute * 60 + second
+    return Clock(seconds, offset, bool(found["half"]), bare, bool(found["ending"]), bool(found["again"]))
+
+
+def read_offset(text: str) -> int | None:
+    text = text.strip().lower()
+    if text in OFFSET_HOURS:
+        return OFFSET_HOURS[text] * HOUR
+    found = re.fullmatch(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", text)
+    if not found:
+        return None
+    return int(found[1] + "1") * (int(found[2]) * HOUR + int(found[3] or 0) * 60)
+
+
+def read_zone(name: str) -> tzinfo:
+    offset = read_offset(name)
+    if offset is not None and name.upper() not in ("CET", "EET"):
+        return timezone(timedelta(seconds=offset)) if offset else UTC
+    try:
+        return ZoneInfo(PREVAILING.get(name.lower(), name))
+    except (KeyError, ValueError, OSError):
+        remedy = suggest(name, sorted(z for z in available_timezones() if "/" in z))
+        remedy = remedy if remedy.endswith("?") else "write a name such as America/New_York"
+        raise ValueError(f"unknown time zone {quoted(name)}; {remedy}") from None
+
+
+def read_moment(text: str, zone: tzinfo | None) -> pd.Timestamp:
+    """One moment, such as `time.start`, on the clock of `zone` unless it has an offset."""
+    parts = split_moment(text)
+    days = {day for day in day_readings(parts[0]) if day is not None} if parts else set()
+    if not parts or len(days) != 1:
+        fault = "could be day or month first" if days else "is not a date"
+        raise ValueError(f"{quoted(text)} {fault}; write it as 2025-01-13 16:00")
+    clock = read_clock(parts[1]) if parts[1] else Clock(0)
+    moment = pd.Timestamp(days.pop() + clock.seconds, unit="s")
+    if clock.offset is not None:
+        moment = moment.tz_localize(timezone(timedelta(seconds=clock.offset)))
+        return moment.tz_convert(zone) if zone else moment
+    local = moment.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(local):
+        raise ValueError(f"the clocks change at {quoted(text)}; add its offset, as in 01:00-05:00")
+    return local
