@@ -44,6 +44,10 @@ def resolve_resource(
         )
         for product, offer in entry.reserve_offers.items()
     }
+    blocks = _blocks(entry.energy_offer, minimum, capacity, series, (*path, "energy_offer"))
+    if store:
+        remedy = "it is the cost of discharging, so give $0 or more"
+        series.forbid(blocks[0].price < 0, (*path, "energy_offer"), "is negative", remedy)
     committed = not store and entry.commitment is not None
     return Resource(
         name=path[1],
@@ -52,7 +56,7 @@ def resolve_resource(
         type=entry.type or ("storage" if store else None),
         capacity=capacity,
         minimum=minimum,
-        blocks=_blocks(entry.energy_offer, minimum, capacity, series, (*path, "energy_offer")),
+        blocks=blocks,
         reserve_offers=offers,
         ramp_rate=ramp_rate,
         ramp_down_rate=ramp_rate if ramp_down_rate is None else ramp_down_rate,

@@ -1,0 +1,80 @@
+"""The result tables as arrays over time, and the failures found in them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marketsim.results.catalogue import KEYS
+from marketsim.scenario.names import counted
+from marketsim.scenario.system import Resource, Series, System
+
+MW = 1e-5
+PRICE = 1e-4
+
+
+class Books:
+    def __init__(self, system: System, tables: Mapping[str, pd.DataFrame]) -> None:
+        self.system, self.tables = system, tables
+        self.count, self.hours = system.time.count, system.time.hours
+        self.products = {product.name: product for product in system.products}
+        self.failures: list[str] = []
+        self._rows: dict[str, dict[Any, Any]] = {}
+
+    def read(self, table: str, column: str, *key: str) -> Series:
+        """One item's values in order of time. What is missing is NaN, which fails every check."""
+        frame, keys = self.tables[table], [k for k in KEYS[table] if k != "interval"]
+        if table not in self._rows:
+            groups = frame.groupby(keys, observed=True).indices if keys else {(): slice(None)}
+            self._rows[table] = {k if isinstance(k, tuple) else (k,): v for k, v in groups.items()}
+        values = frame[column].to_numpy(float)[self._rows[table].get(key, slice(0))]
+        length = self.count if "interval" in KEYS[table] else 1
+        return values if len(values) == length else np.full(length, np.nan)
+
+    def full(self, values: Series | float) -> Series:
+        return np.broadcast_to(values, self.count)
+
+    def output(self, resource: Resource) -> Series:
+        return self.read("dispatch", "mw", resource.name)
+
+    def online(self, resource: Resource) -> Series:
+        return self.read("dispatch", "online", resource.name) if resource.commitment else self.full(1.0)
+
+    def awards(self, resource: Resource) -> dict[str, Series]:
+        return {p: self.read("awards", "mw", resource.name, p) for p in resource.reserve_offers}
+
+    def held(self, resource: Resource, direction: str, **traits: bool) -> Series:
+        chosen = [
+            award
+            for name, award in self.awards(resource).items()
+            if self.products[name].direction == direction
+            and all(getattr(self.products[name], key) == value for key, value in traits.items())
+        ]
+        return sum(chosen, self.full(0.0))
+
+    def uncapped_lmp(self, bus: str) -> Series:
+        return self.read("prices", "lmp", bus) - self.read("prices", "cap_part", bus)
+
+    def uncapped_reserve_price(self, product: str, zone: str) -> Series:
+        counted_toward = [q for q in self.system.requirements if product in q.products and zone in q.zones]
+        shadow_prices = (self.read("requirements", "shadow_price", q.name) for q in counted_toward)
+        return sum(shadow_prices, self.full(0.0))
+
+    def require(self, holds: NDArray[np.bool_], fault: str) -> None:
+        if not holds.all():
+            where = ""
+            if len(holds) == self.count > 1:
+                more = int((~holds).sum()) - 1
+                where = f" in interval {self.system.time.labels[holds.argmin()]}"
+                where += f" and {counted(more, 'other')}" if more else ""
+            self.failures.append(fault + where)
+
+    def equal(self, found: Series, expected: Series | float, tolerance: Any, what: str) -> None:
+        found, wanted = np.broadcast_arrays(found, expected)
+        holds = abs(found - wanted) <= tolerance
+        first = holds.argmin()
+        self.require(holds, f"{what} is {found[first]:,.10g}, not {wanted[first]:,.10g}")

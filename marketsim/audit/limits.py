@@ -1,0 +1,212 @@
+"""Every physical limit holds."""
+
+from __future__ import annotations
+
+import math
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marketsim.audit.books import MW, Books
+from marketsim.scenario.system import Line, Resource, Series
+
+
+def check_limits(books: Books) -> None:
+    for resource in books.system.resources:
+        _check_room(books, resource)
+        _check_ramps(books, resource)
+        _check_storage(books, resource)
+        _check_schedule(books, resource)
+    _check_balance(books)
+    _check_flows(books)
+    for requirement in books.system.requirements:
+        name = requirement.name
+        holders = (books.awards(r) for r in books.system.resources if r.zone in requirement.zones)
+        cleared = sum((a[p] for a in holders for p in a if p in requirement.products), books.full(0.0))
+        short = np.maximum(requirement.requirement - cleared, 0)
+        for column, value in (("requirement", requirement.requirement), ("cleared", cleared), ("shortage", short)):
+            books.equal(books.read("requirements", column, name), value, MW, f"{name}: {column}")
+
+
+def _check_room(books: Books, resource: Resource) -> None:
+    name, output, online = resource.name, books.output(resource), books.online(resource)
+    lowest = -resource.storage.charge_capacity if resource.storage else resource.minimum * online
+    fast = bool(resource.commitment and resource.commitment.fast_start)
+    upward = books.held(resource, "up")
+    spinning = books.held(resource, "up", offline=False) if fast else upward
+    fits = (output + upward <= resource.capacity + MW) | (upward == spinning)
+    fits &= output + spinning <= resource.capacity * online + MW
+    books.require(fits, f"{name}: energy and upward reserves exceed the capacity")
+    above = output - books.held(resource, "down") >= lowest - MW
+    books.require(above, f"{name}: energy less downward reserves is below the minimum")
+    awards = books.awards(resource)
+    for product, award in awards.items():
+        within = (award >= -MW) & (award <= resource.reserve_offers[product].limit + MW)
+        books.require(within, f"{name}: the {product} award is outside its limit")
+    for products, reach in response_limits(books, resource):
+        due = sum((awards[product] for product in products), books.full(0.0))
+        books.require(due <= reach + MW, f"{name}: cannot ramp to its {products[-1]} award in time")
+
+
+def response_limits(books: Books, resource: Resource) -> list[tuple[list[str], float]]:
+    """Sets of products, and the MW that can be delivered by the time they are all due."""
+    limits = []
+    for direction, rate in (("up", resource.ramp_rate), ("down", resource.ramp_down_rate)):
+        offered = [books.products[name] for name in resource.reserve_offers]
+        timed = sorted(
+            (p.response_time, p.name)
+            for p in offered
+            if p.direction == direction and p.response_time is not None
+        )
+        for index, (minutes, _) in enumerate(timed if rate is not None else ()):
+            limits.append(([name for _, name in timed[: index + 1]], (rate or 0) * minutes))
+    return limits
+
+
+def ramps(books: Books, resource: Resource) -> tuple[float, float]:
+    rise, fall = (math.inf if r is None else r * 60 * books.hours for r in (resource.ramp_rate, resource.ramp_down_rate))
+    return rise, fall
+
+
+def earlier(values: Series, first: float | None) -> Series:
+    return np.append(np.nan if first is None else first, values[:-1])
+
+
+def may_be_forced(books: Books, resource: Resource) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Where the minimum rises, and where the capacity falls, faster than the resource can."""
+    rise, fall = ramps(books, resource)
+    minimum, capacity = books.full(resource.minimum), books.full(resource.capacity)
+    start = resource.initial_output
+    return minimum - earlier(minimum, start) > rise, earlier(capacity, start) - capacity > fall
+
+
+def _check_ramps(books: Books, resource: Resource) -> None:
+    if resource.ramp_down_rate is None:
+        return
+    (rise, fall), (forced_up, forced_down) = ramps(books, resource), may_be_forced(books, resource)
+    output, unit = books.output(resource), resource.commitment
+    change = output - earlier(output, resource.initial_output)
+    free = np.isnan(earlier(books.full(0.0), resource.initial_output))
+    up = books.held(resource, "up", shares_ramp=True)
+    if unit:
+        online = books.online(resource)
+        free |= online * earlier(online, unit.initially_online) == 0
+        up = books.held(resource, "up", shares_ramp=True, offline=False) if unit.fast_start else up
+    wins_up = forced_up & (bool(unit) | (output <= resource.minimum + MW) | (change <= rise + MW))
+    wins_down = forced_down & (bool(unit) | (output >= resource.capacity - MW) | (-change <= fall + MW))
+    down = books.held(resource, "down", shares_ramp=True)
+    books.require(free | wins_up | (change + up <= rise + MW), f"{resource.name}: ramps up too fast")
+    books.require(free | wins_down | (down - change <= fall + MW), f"{resource.name}: ramps down too fast")
+
+
+def charging(books: Books, resource: Resource) -> Series:
+    """What a store must have charged, to explain both its net output and its energy."""
+    store, output = resource.storage, books.output(resource)
+    if store is None:
+        return books.full(0.0)
+    stored = books.read("dispatch", "stored_mwh", resource.name)
+    lost = -output - (stored - earlier(stored, store.initial_energy)) / books.hours
+    plain = np.maximum(-output, 0)
+    both_ways = abs(lost - (1 - store.efficiency) * plain) > MW
+    return np.where(both_ways, lost / max(1 - store.efficiency, 1e-12), plain)
+
+
+def horizon_ends(books: Books) -> NDArray[np.bool_]:
+    ends = np.arange(1, books.count + 1)
+    return np.asarray((ends % books.system.time.horizon == 0) | (ends == books.count))
+
+
+def _check_storage(books: Books, resource: Resource) -> None:
+    if (store := resource.storage) is None:
+        return
+    name, stored = resource.name, books.read("dispatch", "stored_mwh", resource.name)
+    charge = charging(books, resource)
+    discharge = books.output(resource) + charge
+    possible = (charge >= -MW) & (charge <= store.charge_capacity + MW)
+    possible &= (discharge >= -MW) & (discharge <= resource.capacity + MW)
+    books.require(possible, f"{name}: the stored energy does not follow from its dispatch")
+    needed = {"up": books.full(0.0), "down": books.full(0.0)}
+    for product, award in books.awards(resource).items():
+        traits = books.products[product]
+        needed[traits.direction] = needed[traits.direction] + award * traits.sustain
+    books.require(stored >= needed["up"] - MW, f"{name}: holds too little energy for its awards")
+    room = stored + store.efficiency * needed["down"] <= store.energy_capacity + MW
+    books.require(room, f"{name}: has too little room for its energy and awards")
+    enough = ~horizon_ends(books) | (stored >= store.final_energy - MW)
+    books.require(enough, f"{name}: ends a horizon below its final energy")
+
+
+def spells(books: Books, resource: Resource) -> list[tuple[int, bool, float]]:
+    """Each change of state: its interval, whether it is a start, and the hours since the last."""
+    unit = resource.commitment
+    assert unit is not None
+    changes, state, hours, position = [], unit.initially_online, unit.in_state_for, 0
+    for online, run in groupby((books.online(resource) > 0.5).tolist()):
+        if online != state:
+            changes.append((position, online, hours))
+            state, hours = online, 0.0
+        length = len(list(run))
+        hours, position = hours + length * books.hours, position + length
+    return changes
+
+
+def _check_schedule(books: Books, resource: Resource) -> None:
+    if (unit := resource.commitment) is None:
+        return
+    name, online = resource.name, books.online(resource)
+    books.require(np.isin(online, (1,) if unit.must_run else (0, 1)), f"{name}: must be online, or off")
+    traits = {"offline": False} if unit.fast_start else {}
+    promised = books.output(resource) + books.held(resource, "up", shares_ramp=True, **traits)
+    rise, fall = ramps(books, resource)
+    on_start = books.full(np.maximum(resource.minimum, rise) if unit.start_limit is None else unit.start_limit)
+    on_stop = books.full(np.maximum(resource.minimum, fall) if unit.stop_limit is None else unit.stop_limit)
+    waited, gentle = np.ones((2, books.count), bool)
+    for t, is_start, hours in spells(books, resource):
+        waited[t] = hours >= (unit.min_down if is_start else unit.min_up) - 1e-9
+        before = promised[t - 1] if t else resource.initial_output or 0
+        gentle[t] = promised[t] <= on_start[t] + MW if is_start else before <= on_stop[max(t - 1, 0)] + MW
+    books.require(waited, f"{name}: breaks its minimum up or down time")
+    books.require(gentle, f"{name}: breaks its start or stop limit")
+
+
+def _check_balance(books: Books) -> None:
+    system = books.system
+    supply = dict.fromkeys(system.buses, books.full(0.0))
+    for resource in system.resources:
+        supply[resource.bus] = supply[resource.bus] + books.output(resource)
+    for line in system.lines:
+        flow = books.read("flows", "mw", line.name)
+        supply[line.from_bus] = supply[line.from_bus] - flow
+        supply[line.to_bus] = supply[line.to_bus] + flow
+    for bus, demand in system.demand.items():
+        unserved, surplus = (books.read("prices", column, bus) for column in ("unserved", "surplus"))
+        books.equal(books.read("prices", "demand", bus), demand, MW, f"{bus}: demand")
+        books.equal(supply[bus] + unserved - surplus, demand, MW, f"{bus}: supply")
+        possible = (unserved >= -MW) & (unserved <= np.maximum(demand, 0) + MW) & (surplus >= -MW)
+        books.require(possible, f"{bus}: unserved demand or surplus is out of range")
+
+
+def _check_flows(books: Books) -> None:
+    """Walk each island to set its angles, and see that every line agrees with them."""
+    at_bus: dict[str, list[Line]] = {bus: [] for bus in books.system.buses}
+    drops = {}
+    for line in books.system.lines:
+        flow = books.read("flows", "mw", line.name)
+        books.require(abs(flow) <= line.limit + MW, f"{line.name}: the flow exceeds the limit")
+        if line.reactance is not None:
+            drops[line.name] = flow * line.reactance + 100 * math.radians(line.phase_shift)
+            at_bus[line.from_bus].append(line)
+            at_bus[line.to_bus].append(line)
+    angles: dict[str, Series] = {}
+    for root in (bus for bus in at_bus if bus not in angles):
+        angles[root], reached = books.full(0.0), [root]
+        for bus in reached:
+            for line in at_bus[bus]:
+                other, sign = (line.to_bus, -1) if bus == line.from_bus else (line.from_bus, 1)
+                if other not in angles:
+                    angles[other] = angles[bus] + sign * drops[line.name]
+                    reached.append(other)
+    for line in (line for line in books.system.lines if line.name in drops):
+        fits = abs(angles[line.from_bus] - angles[line.to_bus] - drops[line.name]) <= MW
+        books.require(fits, f"{line.name}: the flows round a loop do not fit the reactances")

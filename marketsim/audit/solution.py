@@ -1,0 +1,28 @@
+"""The whole audit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from marketsim.audit import prices
+from marketsim.audit.books import Books
+from marketsim.audit.limits import check_limits
+from marketsim.audit.money import check_money
+from marketsim.audit.profit import check_profits
+from marketsim.scenario.system import System
+
+
+def audit(system: System, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Return what is wrong with a solution. Together the checks prove an LP's answer optimal."""
+    books = Books(system, tables)
+    check_limits(books)
+    prices.check_parts(books)
+    check_money(books)
+    # A pricing run that relaxes commitment does not aim to support the dispatch.
+    if system.pricing == "fixed" or not system.has_commitment:
+        prices.check_demand_side(books)
+        prices.check_congestion(books)
+        check_profits(books)
+    return books.failures

@@ -1,0 +1,110 @@
+"""Clear a run of intervals: all at once if they are independent, or else window after window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from marketsim.clearing.two_runs import TwoRuns
+from marketsim.formulation.commitment import online_bounds
+from marketsim.formulation.layout import Floats, Layout, total_by
+from marketsim.formulation.market import Market, State, may_hold_offline
+from marketsim.pricing.outcome import Outcome, Quantities, combine
+from marketsim.solver.highs import solve_integer
+
+DEFAULT_MIP_GAP = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    market: Market  # as it was priced, lookahead included
+    outcome: Outcome
+    kept: int  # periods before the lookahead
+    runs: TwoRuns
+
+
+@dataclass(eq=False)
+class Clearing:
+    layout: Layout
+    mip_gap: float = DEFAULT_MIP_GAP
+    time_limit: float | None = None
+    advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
+    gaps: list[float] = field(default_factory=list)  # reached, in each window with commitment
+    _compiled: dict[int, TwoRuns] = field(default_factory=dict)
+
+    def runs_for(self, market: Market) -> TwoRuns:
+        if self.layout.committed:
+            return TwoRuns(market)
+        periods = market.intervals.shape[1]
+        if periods not in self._compiled:
+            self._compiled[periods] = TwoRuns(market)
+        return self._compiled[periods]
+
+    def clear(self, market: Market) -> Window:
+        runs, periods = self.runs_for(market), market.intervals.shape[1]
+        kept = min(self.layout.system.time.horizon, periods)
+        if not self.layout.committed:
+            outcome, market = runs.clear(market, None if self.layout.linked else self.advance)
+            return Window(market, outcome, kept, runs)
+
+        schedule = self._schedule(runs, market)
+        outcome, priced = runs.clear(replace(market, online_bounds=(schedule, schedule)))
+        lower, upper = self._pricing_bounds(market, schedule)
+        if (lower < upper).any():
+            prices, priced = runs.clear(replace(priced, online_bounds=(lower, upper)))
+            outcome = replace(prices, quantities=outcome.quantities)
+        return Window(priced, outcome, kept, runs)
+
+    def in_sequence(self) -> Iterator[Window]:
+        """Each window starts from the end of the one before."""
+        time, state = self.layout.system.time, State.initial(self.layout)
+        for start in range(0, time.count, time.horizon):
+            intervals = np.arange(start, min(start + time.horizon + time.lookahead, time.count))
+            window = self.clear(Market(self.layout, intervals[None], state))
+            self.advance(window.kept)
+            yield window
+            state = _state_after(state, self.layout, kept_part(window).quantities)
+
+    def _schedule(self, runs: TwoRuns, market: Market) -> Floats:
+        batch, first = runs.program.bind(market), np.zeros(1, int)
+        cost, lower, upper = (data.at(first)[0] for data in (batch.cost, batch.lower, batch.upper))
+        # The gap is a share of the whole cost, which includes what no variable carries.
+        fixed_cost = np.delete(market.spread(market.cost_at_minimum), self.layout.committed, axis=-1)
+        found = solve_integer(
+            runs.program, cost, lower, upper, fixed_cost.sum(), self.mip_gap, self.time_limit
+        )
+        self.gaps.append(found.gap)
+        return np.asarray(runs.program.part(found.values[None], "online").round() + 0.0)
+
+    def _pricing_bounds(self, market: Market, schedule: Floats) -> tuple[Floats, Floats]:
+        pricing = self.layout.system.pricing
+        if pricing == "relaxed":
+            return online_bounds(market)
+        units = [r.commitment for r in self.layout.resources if r.commitment]
+        eased = [pricing == "fast-start" and u.fast_start and not u.must_run for u in units]
+        return np.where(eased, 0, schedule), schedule
+
+
+def kept_part(window: Window) -> Outcome:
+    """The outcome without the lookahead."""
+    if window.kept == window.market.intervals.shape[1]:
+        return window.outcome
+    return combine(lambda values: values[:, : window.kept], window.outcome)
+
+
+def _state_after(state: State, layout: Layout, quantities: Quantities) -> State:
+    online = quantities.online[0] > 0.5
+    unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
+    throughout = (unbroken == len(online)) & (online[-1] == state.online)
+    stored = np.zeros(len(layout.resources))
+    stored[layout.stores] = quantities.stored[0, -1]
+    sharing = [
+        p.shares_ramp and p.direction == "up" and not may_hold_offline(layout, o)
+        for o, p in enumerate(layout.product_of)
+    ]
+    held = total_by(quantities.awards[0, -1] * sharing, layout.offer_owner, len(stored))
+    output = quantities.dispatch[0, -1]
+    in_state_for = unbroken * layout.hours + np.where(throughout, state.in_state_for, 0)
+    return State(output, output + held, stored, online[-1], in_state_for)

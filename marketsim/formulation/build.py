@@ -1,0 +1,33 @@
+"""The whole model, as a table of contents."""
+
+from __future__ import annotations
+
+from marketsim.formulation import commitment, energy, network, ramping, reserves, storage
+from marketsim.formulation.market import Market
+from marketsim.formulation.model import Model
+
+
+def build_model(market: Market) -> Model:
+    """Minimise energy offers + reserve offers + reserve shortage + lost load + surplus.
+
+    Only commitment puts data into coefficients. Without it, the model serves every window of
+    this length.
+    """
+    m = Model(market)
+    energy.add_variables(m)
+    reserves.add_variables(m)
+    network.add_variables(m)
+    storage.add_variables(m)
+    commitment.add_variables(m)
+
+    energy.add_balance(m)
+    network.add_power_flow(m)
+    reserves.add_room(m)
+    reserves.add_response_times(m)
+    reserves.add_requirements(m)
+    ramping.add_ramps(m)
+    storage.add_state_of_charge(m)
+    commitment.add_schedule(m)
+    commitment.add_output_limits(m)
+    commitment.add_start_costs(m)
+    return m

@@ -1,0 +1,209 @@
+"""Commitment: on/off, start and stop variables, in a tight formulation.
+
+The forms are those that Knueven, Ostrowski and Watson compare in "On mixed-integer programming
+formulations for the unit commitment problem" (2020): turn on/off inequalities for minimum times,
+start and stop limits on each block, two-period ramps, and start costs by matching stops to starts.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.layout import Floats, Layout
+from marketsim.formulation.market import Market, may_hold_offline
+from marketsim.formulation.model import Model, Variable
+from marketsim.formulation.ramping import ramp_limits
+from marketsim.formulation.terms import above_minimum, at, awarded, output
+from marketsim.scenario.system import Commitment
+
+
+def add_variables(m: Model) -> None:
+    units, hours = _units(m.layout), m.layout.hours
+    owner = list(units)
+    no_load = np.array([unit.no_load_cost for unit in units.values()])
+    cold_start = np.array([unit.start_costs[-1].cost / hours for unit in units.values()])
+    online = Variable(
+        lower=lambda d: online_bounds(d)[0],
+        upper=lambda d: online_bounds(d)[1],
+        cost=lambda d: no_load + d.cost_at_minimum[..., owner],
+        owner=owner,
+        integer=True,
+    )
+    m.variable("online", units, online)
+    m.variable("start", units, Variable(upper=1.0, cost=cold_start, owner=owner, integer=True))
+    m.variable("stop", units, Variable(upper=1.0, integer=True))
+
+
+def online_bounds(market: Market) -> tuple[Floats, Floats]:
+    """Must-run, and what the state before the window still holds each unit to."""
+    if market.online_bounds is not None:
+        return market.online_bounds
+    state, units = market.state, _units(market.layout)
+    lower = np.zeros((1, market.intervals.shape[1], len(units)))
+    upper = np.ones(lower.shape)
+    for i, (r, unit) in enumerate(units.items()):
+        least = unit.min_up if state.online[r] else unit.min_down
+        held = _periods(max(least - state.in_state_for[r], 0), market.layout)
+        if state.online[r]:
+            too_high_to_stop = state.promised[r] > _limits(market, r, 0)[1] + 1e-6
+            lower[0, : max(held, too_high_to_stop), i] = 1
+        else:
+            upper[0, :held, i] = 0
+        if unit.must_run:
+            lower[..., i] = 1
+    return lower, upper
+
+
+def add_schedule(m: Model) -> None:
+    layout, units = m.layout, _units(m.layout)
+
+    def recent(t: int, hours: float) -> range:
+        return range(max(t + 1 - max(_periods(hours, layout), 1), 0), t + 1)
+
+    @m.constraint(units)
+    def transition(t: int, r: int) -> Any:
+        """online − online before = start − stop"""
+        before = m.online[t - 1, r] if t else float(m.market.state.online[r])
+        return m.online[t, r] - before == m.start[t, r] - m.stop[t, r]
+
+    @m.constraint(units)
+    def min_up(t: int, r: int) -> Any:
+        """starts within the minimum up time ≤ online"""
+        return sum(m.start[i, r] for i in recent(t, units[r].min_up)) <= m.online[t, r]
+
+    @m.constraint(units)
+    def min_down(t: int, r: int) -> Any:
+        """stops within the minimum down time ≤ 1 − online"""
+        return sum(m.stop[i, r] for i in recent(t, units[r].min_down)) <= 1 - m.online[t, r]
+
+
+def add_output_limits(m: Model) -> None:
+    layout, market, units = m.layout, m.market, _units(m.layout)
+    limits = {(t, r): _limits(market, r, t) for t in m.periods for r in units}
+    up = {
+        r: [o for o in layout.offers_in(r, "up", shares_ramp=True) if not may_hold_offline(layout, o)]
+        for r in units
+    }
+
+    def room(t: int, r: int, low: float, high: float, form: int) -> Any:
+        """The MW from `low` to `high` that are free: none offline, fewer next to a start or stop."""
+        on_start, on_stop = (high - min(max(limit, low), high) for limit in limits[t, r])
+        on_stop *= t + 1 in m.periods
+        if on_start and on_stop and _periods(units[r].min_up, layout) < 2:
+            # It may start and stop at once, so each of two rows takes one cut in full.
+            shared = min(on_start, on_stop)
+            on_start, on_stop = on_start - shared * form, on_stop - shared * (1 - form)
+        elif form:
+            return None
+        stop = on_stop * m.stop[t + 1, r] if on_stop else 0
+        return (high - low) * m.online[t, r] - on_start * m.start[t, r] - stop
+
+    @m.constraint((k, form) for r in units for k in layout.blocks_of[r] for form in (0, 1))
+    def block_limit(t: int, k: int, form: int) -> Any:
+        """block ≤ its width × online, less what a start or a stop rules out"""
+        low, width = at(market.block_floor, t, k), at(market.block_width, t, k)
+        free = room(t, int(layout.block_owner[k]), low, low + width, form) if width else None
+        return None if free is None else m.block[t, k] <= free
+
+    @m.constraint((r, form) for r in units if up[r] for form in (0, 1))
+    def start_stop_limit(t: int, r: int, form: int) -> Any:
+        """energy + awards that share the ramp ≤ the start limit, or the stop limit"""
+        low, high = at(market.minimum, t, r), at(market.capacity, t, r)
+        free = room(t, r, low, high, form) if min(limits[t, r]) < high else None
+        return None if free is None else above_minimum(m, t, r) + awarded(m, t, up[r]) <= free
+
+    ramped = [r for r in layout.ramped if r in units]
+    rises, falls = (dict(zip(ramped, a[0].T.tolist(), strict=True)) for a in ramp_limits(market, ramped))
+
+    def before(t: int, r: int) -> tuple[Any, float, float]:
+        """Output in the period before, and the least and most that it could be at a stop."""
+        if not t:
+            return (float(market.state.output[r]),) * 3
+        most = min(limits[t - 1, r][1], at(market.capacity, t - 1, r))
+        return output(m, t - 1, r), at(market.minimum, t - 1, r), most
+
+    @m.constraint(ramped)
+    def online_ramp_up(t: int, r: int) -> Any:
+        """rise in energy + awards that share the ramp ≤ the ramp if it stays online"""
+        earlier, least, _ = before(t, r)
+        capacity = at(market.capacity, t, r)
+        if not rises[r][t] < capacity - least:
+            return None
+        on_start = min(limits[t, r][0], capacity)
+        allowed = rises[r][t] * (m.online[t, r] - m.start[t, r]) + on_start * m.start[t, r]
+        return output(m, t, r) + awarded(m, t, up[r]) - earlier <= allowed - least * m.stop[t, r]
+
+    @m.constraint(ramped)
+    def online_ramp_down(t: int, r: int) -> Any:
+        """fall in energy + awards that share the ramp ≤ the ramp if it stays online"""
+        earlier, _, most = before(t, r)
+        minimum = at(market.minimum, t, r)
+        if not falls[r][t] < (at(market.capacity, t - 1, r) if t else most) - minimum:
+            return None
+        shared = awarded(m, t, layout.offers_in(r, "down", shares_ramp=True))
+        allowed = falls[r][t] * (m.online[t, r] - m.start[t, r]) + most * m.stop[t, r]
+        return earlier + shared - output(m, t, r) <= allowed - minimum * m.start[t, r]
+
+
+def add_start_costs(m: Model) -> None:
+    """A start pays the cold cost, less a saving if it is matched to a stop shortly before."""
+    layout, state, units = m.layout, m.market.state, _units(m.layout)
+    count = len(m.periods)
+
+    def saving(r: int, hours_offline: float) -> float:
+        steps = units[r].start_costs
+        cost = max(step.cost for i, step in enumerate(steps) if not i or step.after <= hours_offline + 1e-9)
+        return (steps[-1].cost - cost) / layout.hours
+
+    # Lag 0 stands for the stop before the window.
+    savings: dict[tuple[int, int], list[float]] = {}
+    lags: dict[int, list[int]] = {}
+    for r in (r for r, unit in units.items() if len(unit.start_costs) > 1):
+        offline = math.inf if state.online[r] else state.in_state_for[r]
+        options = {0: [saving(r, offline + t * layout.hours) for t in m.periods]}
+        for lag in range(max(_periods(units[r].min_down, layout), 1), count):
+            options[lag] = [0.0] * lag + [saving(r, lag * layout.hours)] * (count - lag)
+        lags[r] = [lag for lag, values in options.items() if any(values)]
+        savings |= {(r, lag): options[lag] for lag in lags[r]}
+    gains = np.array(list(savings.values())).reshape(-1, count).T
+    warm = Variable(upper=1.0 * (gains > 0), cost=-gains, owner=[r for r, _ in savings])
+    m.variable("warm_start", savings, warm)
+
+    @m.constraint(r for r in lags if lags[r])
+    def one_stop_per_start(t: int, r: int) -> Any:
+        return sum(m.warm_start[t, r, lag] for lag in lags[r]) <= m.start[t, r]
+
+    @m.constraint(lags)
+    def one_start_per_stop(t: int, r: int) -> Any:
+        starts = [m.warm_start[t + lag, r, lag] for lag in lags[r] if 0 < lag < count - t]
+        return sum(starts) <= m.stop[t, r] if starts else None
+
+    @m.constraint(r for r in lags if 0 in lags[r])
+    def one_first_start(t: int, r: int) -> Any:
+        return None if t else sum(m.warm_start[i, r, 0] for i in m.periods) <= 1
+
+
+def _limits(market: Market, r: int, t: int) -> tuple[float, float]:
+    """The most output in the period of a start, and in the one before a stop.
+
+    Unless given, each is one interval's ramp, over which the minimum wins.
+    """
+    resource = market.layout.resources[r]
+    assert resource.commitment is not None
+    minimum = at(market.minimum, t, r)
+    given = resource.commitment.start_limit, resource.commitment.stop_limit
+    rates = resource.ramp_rate, resource.ramp_down_rate
+    ramps = (math.inf if rate is None else rate * 60 * market.layout.hours for rate in rates)
+    start, stop = (max(ramp, minimum) if g is None else g for g, ramp in zip(given, ramps, strict=True))
+    return start, stop
+
+
+def _periods(hours: float, layout: Layout) -> int:
+    return math.ceil(hours / layout.hours - 1e-9)
+
+
+def _units(layout: Layout) -> dict[int, Commitment]:
+    return {r: unit.commitment for r, unit in enumerate(layout.resources) if unit.commitment}

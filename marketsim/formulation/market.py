@@ -1,0 +1,151 @@
+"""The data of the model: what the constraint families read, for any number of windows at once.
+
+Each array is window × period × item. An axis along which nothing varies may have length one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from marketsim.formulation.layout import Flags, Floats, Integers, Layout, total_by
+from marketsim.scenario.system import Series
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Each resource as a window finds it."""
+
+    output: Floats  # NaN if unknown, which leaves the first interval free
+    promised: Floats  # output plus the upward awards that share its ramp
+    stored: Floats
+    online: Flags
+    in_state_for: Floats  # hours
+
+    @staticmethod
+    def initial(layout: Layout) -> State:
+        resources = layout.resources
+        online = np.array([not r.commitment or r.commitment.initially_online for r in resources])
+        output = np.where(online, np.array([r.initial_output for r in resources], dtype=float), 0)
+        stored = np.array([r.storage.initial_energy if r.storage else 0.0 for r in resources])
+        hours = np.array([r.commitment.in_state_for if r.commitment else np.inf for r in resources])
+        return State(output, output, stored, online, hours)
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    layout: Layout
+    intervals: Integers  # window × period: which of the scenario's intervals each is
+    state: State
+    swept_demand: Floats | None = None  # in place of the scenario's
+    online_bounds: tuple[Floats, Floats] | None = None  # once a schedule is known
+    trajectory: Floats | None = None  # settles where capacity or minimum wins over a ramp
+
+    def of_windows(self, windows: Integers) -> Market:
+        if len(windows) == len(self.intervals):
+            return self
+        demand, path = (a if a is None else a[windows] for a in (self.swept_demand, self.trajectory))
+        return replace(self, intervals=self.intervals[windows], swept_demand=demand, trajectory=path)
+
+    def series(self, items: Iterable[Series]) -> Floats:
+        columns = list(items)
+        varying = [i for i, column in enumerate(columns) if len(column) > 1]
+        first = np.array([column[0] for column in columns], dtype=float)
+        if not varying:
+            return first[None, None]
+        values = np.empty((len(columns), *self.intervals.shape))
+        values[...] = first[:, None, None]
+        for i in varying:
+            values[i] = columns[i][self.intervals]
+        return values.transpose(1, 2, 0)
+
+    def spread(self, values: Floats) -> Floats:
+        return np.broadcast_to(values, (*self.intervals.shape, values.shape[-1]))
+
+    @cached_property
+    def demand(self) -> Floats:
+        if self.swept_demand is not None:
+            return self.swept_demand
+        return self.series(self.layout.system.demand[bus] for bus in self.layout.buses)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return self.series(r.capacity for r in self.layout.resources)
+
+    @cached_property
+    def minimum(self) -> Floats:
+        return self.series(r.minimum for r in self.layout.resources)
+
+    @cached_property
+    def charge_capacity(self) -> Floats:
+        return np.array([r.storage.charge_capacity if r.storage else 0.0 for r in self.layout.resources])
+
+    @cached_property
+    def block_price(self) -> Floats:
+        return self.series(block.price for block in self.layout.blocks)
+
+    def along_blocks(self, output: Floats) -> Floats:
+        """Each resource's output, clipped to the span of each of its blocks."""
+        layout = self.layout
+        return np.clip(output[..., layout.block_owner], layout.block_from, layout.block_to)
+
+    @cached_property
+    def block_floor(self) -> Floats:
+        return self.along_blocks(self.minimum)
+
+    @cached_property
+    def block_width(self) -> Floats:
+        """The part of each block that lies between the minimum and the capacity."""
+        return self.along_blocks(self.capacity) - self.block_floor
+
+    @cached_property
+    def block_taken(self) -> Floats:
+        """The part of each block that the minimum has already taken."""
+        return self.block_floor - self.along_blocks(np.minimum(self.minimum, 0))
+
+    @cached_property
+    def cost_at_minimum(self) -> Floats:
+        """$/h. Offer cost counts from 0 MW, so it is negative for a resource that consumes."""
+        run = self.block_floor - self.along_blocks(np.zeros(len(self.layout.resources)))
+        return total_by(run * self.block_price, self.layout.block_owner, len(self.layout.resources))
+
+    @cached_property
+    def offer_price(self) -> Floats:
+        return self.series(offer.price for offer in self.layout.offers)
+
+    @cached_property
+    def offer_size(self) -> Floats:
+        """An offer's limit, or the resource's whole range if that is less."""
+        layout, owner = self.layout, self.layout.offer_owner
+        from_zero = [may_hold_offline(layout, offer) for offer in range(len(owner))]
+        minimum = self.minimum[..., owner]
+        lowest = np.where(from_zero, np.minimum(minimum, 0), minimum) - self.charge_capacity[owner]
+        room = np.maximum(self.capacity[..., owner] - lowest, 0)
+        return np.minimum(self.series(offer.limit for offer in layout.offers), room)
+
+    @cached_property
+    def step_price(self) -> Floats:
+        return self.series(step.price for step in self.layout.steps)
+
+    @cached_property
+    def step_end(self) -> Floats:
+        return self.series(step.end for step in self.layout.steps)
+
+    @cached_property
+    def step_width(self) -> Floats:
+        widths = np.diff(self.step_end, prepend=0)
+        first = [steps[0] for steps in self.layout.steps_of]
+        widths[..., first] = self.step_end[..., first]
+        return widths
+
+    @cached_property
+    def curve_end(self) -> Floats:
+        return self.step_end[..., [steps[-1] for steps in self.layout.steps_of]]
+
+
+def may_hold_offline(layout: Layout, offer: int) -> bool:
+    commitment = layout.resources[layout.offer_owner[offer]].commitment
+    return bool(commitment and commitment.fast_start and layout.product_of[offer].offline)

@@ -1,0 +1,98 @@
+"""A Pyomo model whose data is given as arrays, so that one model serves every window.
+
+The algebra is Pyomo's. Bounds, costs and right-hand sides are functions of a `Market`, which the
+solver evaluates for many windows at once. Costs are in $/h, so that duals are in $/MWh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var
+
+from marketsim.formulation.layout import Floats, Integers
+from marketsim.formulation.market import Market
+
+Data = float | Floats | Callable[[Market], Floats]
+
+
+class Cost(Enum):
+    """The classes into which the cost of the next MW is split."""
+
+    ENERGY = auto()
+    RESERVE_OFFER = auto()
+    SHORTAGE = auto()
+    LOST_LOAD = auto()
+
+
+class Ties(Enum):
+    """The order in which variables share a tie, once the cost is least."""
+
+    ENERGY = auto()
+    RESERVE = auto()
+    FLOW = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A variable for each period and item."""
+
+    lower: Data = 0.0
+    upper: Data = np.inf
+    cost: Data = 0.0
+    cost_class: Cost = Cost.ENERGY
+    owner: Integers | Sequence[int] | None = None  # the resource whose offer cost this is
+    integer: bool = False
+    ties: Ties | None = None
+    size: Data = 1.0  # tied variables fill the same share of their size,
+    taken: Data = 0.0  # counting what is taken before the variable starts
+    reluctance: float = 0.0  # per MW, between answers whose cost and split are the same
+
+
+class Model:
+    def __init__(self, market: Market) -> None:
+        self.pyomo = ConcreteModel()
+        self.market, self.layout = market, market.layout
+        self.periods = range(market.intervals.shape[1])
+        self.variables: dict[str, tuple[Variable, int]] = {}
+        self.givens: dict[str, tuple[Data, int]] = {}
+        self.constraints: list[str] = []
+        self.for_reserves: set[str] = set()  # what the energy-only run leaves out
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.pyomo, name)
+
+    def variable(self, name: str, items: Iterable[Any], variable: Variable) -> None:
+        self.variables[name] = variable, self._add(name, items)
+
+    def given(self, name: str, items: Iterable[Any], data: Data) -> None:
+        """An input. It stands in the algebra as a variable, and is compiled to a right-hand side."""
+        self.givens[name] = data, self._add(name, items)
+
+    def constraint(self, items: Iterable[Any]) -> Callable[[Callable[..., Any]], None]:
+        """Decorate `rule(t, item)`, which returns a relation, or None for no row."""
+
+        def add(rule: Callable[..., Any]) -> None:
+            def row(_: object, *index: object) -> Any:
+                relation = rule(*index)
+                return Constraint.Skip if relation is None else relation
+
+            self.pyomo.add_component(rule.__name__, Constraint(self._index(items), rule=row))
+            self.constraints.append(rule.__name__)
+
+        return add
+
+    def _add(self, name: str, items: Iterable[Any]) -> int:
+        index = self._index(items)
+        component = Var(index)
+        self.pyomo.add_component(name, component)
+        self.__dict__[name] = dict(component.items())  # much faster to index than the component
+        return len(index) // len(self.periods)
+
+    def _index(self, items: Iterable[Any]) -> list[tuple[Any, ...]]:
+        keys = [item if isinstance(item, tuple) else (item,) for item in items]
+        return [(t, *key) for t in self.periods for key in keys]

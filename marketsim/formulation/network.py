@@ -1,0 +1,50 @@
+"""The DC network: flows within their limits, tied to angles on every line with a reactance."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.formulation.layout import Layout
+from marketsim.formulation.model import Model, Ties, Variable
+
+BASE_MVA = 100
+
+
+def add_variables(m: Model) -> None:
+    lines = m.layout.lines
+    limits = np.array([line.limit for line in lines])
+    # Only a link leaves flows a choice. Of the ways to carry the same dispatch, the least is taken.
+    ties = Ties.FLOW if any(line.reactance is None for line in lines) else None
+    m.variable("flow", range(len(lines)), Variable(-limits, limits, ties=ties, size=100.0))
+    # In radians × BASE_MVA, which keeps the coefficients near one.
+    m.variable("angle", _buses_with_angles(m.layout), Variable(lower=-np.inf))
+
+
+def add_power_flow(m: Model) -> None:
+    layout = m.layout
+
+    @m.constraint(k for k, line in enumerate(layout.lines) if line.reactance is not None)
+    def power_flow(t: int, k: int) -> Any:
+        """flow = 100 × (angle difference − phase shift) / reactance"""
+        line = layout.lines[k]
+        difference = m.angle.get((t, layout.from_bus[k]), 0) - m.angle.get((t, layout.to_bus[k]), 0)
+        shift = BASE_MVA * math.radians(line.phase_shift)
+        return line.reactance * m.flow[t, k] - difference == -shift
+
+
+def _buses_with_angles(layout: Layout) -> list[int]:
+    """All but the first bus of each island, whose angle is zero."""
+    if not layout.lines:
+        return []
+    from scipy.sparse.csgraph import connected_components
+
+    count = len(layout.buses)
+    wired = np.array([line.reactance is not None for line in layout.lines])
+    ends = layout.from_bus[wired], layout.to_bus[wired]
+    graph = sparse.csr_array((np.ones(wired.sum()), ends), (count, count))
+    _, references = np.unique(connected_components(graph, directed=False)[1], return_index=True)
+    return np.setdiff1d(np.arange(count), references).tolist()

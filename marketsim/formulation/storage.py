@@ -1,0 +1,64 @@
+"""Storage: a resource that also charges, and whose energy lasts only so long."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.layout import Floats, Layout
+from marketsim.formulation.market import Market
+from marketsim.formulation.model import Model, Ties, Variable
+from marketsim.scenario.system import Storage
+
+
+def add_variables(m: Model) -> None:
+    stores = _stores(m.layout)
+    power = np.array([store.charge_capacity for store in stores.values()])
+    energy = np.array([store.energy_capacity for store in stores.values()])
+    final = np.array([store.final_energy for store in stores.values()])
+    time = m.layout.system.time
+
+    def least_stored(market: Market) -> Floats:
+        ends = market.intervals[..., None] + 1
+        return np.where((ends % time.horizon == 0) | (ends == time.count), final, 0)
+
+    # The reluctance keeps a store from cycling for no gain.
+    charge = Variable(upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, reluctance=1)
+    m.variable("charge", stores, charge)
+    m.variable("stored", stores, Variable(lower=least_stored, upper=energy))
+    m.given("initial_energy", stores, lambda d: d.state.stored[list(stores)])
+
+
+def add_state_of_charge(m: Model) -> None:
+    layout, stores = m.layout, _stores(m.layout)
+    m.for_reserves |= {"sustain_up", "sustain_down"}
+
+    def to_sustain(t: int, r: int, direction: str) -> list[Any]:
+        hours = {o: layout.product_of[o].sustain for o in layout.offers_in(r, direction)}
+        return [h * m.award[t, o] for o, h in hours.items() if h]
+
+    @m.constraint(stores)
+    def state_of_charge(t: int, r: int) -> Any:
+        """stored = stored before + (efficiency × charge − discharge) × hours"""
+        before = m.stored[t - 1, r] if t else m.initial_energy[t, r]
+        discharge = sum(m.block[t, k] for k in layout.blocks_of[r])
+        gain = stores[r].efficiency * m.charge[t, r] - discharge
+        return m.stored[t, r] == before + layout.hours * gain
+
+    @m.constraint(stores)
+    def sustain_up(t: int, r: int) -> Any:
+        """Σ upward award × sustain ≤ stored"""
+        needed = to_sustain(t, r, "up")
+        return sum(needed) <= m.stored[t, r] if needed else None
+
+    @m.constraint(stores)
+    def sustain_down(t: int, r: int) -> Any:
+        """stored + efficiency × Σ downward award × sustain ≤ energy capacity"""
+        needed, store = to_sustain(t, r, "down"), stores[r]
+        full = m.stored[t, r] + store.efficiency * sum(needed)
+        return full <= store.energy_capacity if needed else None
+
+
+def _stores(layout: Layout) -> dict[int, Storage]:
+    return {r: resource.storage for r, resource in enumerate(layout.resources) if resource.storage}

@@ -1,0 +1,30 @@
+"""Expressions that several constraint families share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from marketsim.formulation.layout import Floats
+from marketsim.formulation.model import Model
+
+
+def above_minimum(m: Model, t: int, r: int) -> Any:
+    """The blocks that run, less what a store takes in."""
+    blocks = sum(m.block[t, k] for k in m.layout.blocks_of[r])
+    return blocks - m.charge[t, r] if m.layout.resources[r].storage else blocks
+
+
+def output(m: Model, t: int, r: int) -> Any:
+    if m.layout.resources[r].commitment:
+        return at(m.market.minimum, t, r) * m.online[t, r] + above_minimum(m, t, r)
+    return m.minimum[t, r] + above_minimum(m, t, r)
+
+
+def awarded(m: Model, t: int, offers: Iterable[int]) -> Any:
+    return sum(m.award[t, o] for o in offers)
+
+
+def at(values: Floats, t: int, item: int) -> float:
+    """A coefficient from the data of the one window for which the model is built."""
+    return float(values[0, t if values.shape[1] > 1 else 0, item])

@@ -1,0 +1,60 @@
+"""What clearing hands to pricing. Arrays are window × period × item, in the layout's order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, TypeVar
+from collections.abc import Callable
+
+from marketsim.formulation.layout import Floats, Integers
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    dispatch: Floats
+    awards: Floats
+    online: Floats  # one for a resource without commitment
+    charge: Floats
+    stored: Floats
+    unserved: Floats
+    surplus: Floats
+    flows: Floats
+    offer_cost: Floats  # $/h by resource
+    penalty: Floats  # $/h of lost load, surplus and reserve shortage, as one item
+
+
+@dataclass(frozen=True, eq=False)
+class NextMegawatt:
+    """At each bus."""
+
+    lmp: Floats
+    energy_cost: Floats
+    reserve_offer_cost: Floats
+    marginal_unit: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    quantities: Quantities
+    priced: Quantities  # those of the LP that set the prices; they differ if it relaxes commitment
+    with_reserves: NextMegawatt
+    energy_only: NextMegawatt
+    shadow_price: Floats
+    line_price: Floats
+
+
+def combine(merge: Callable[..., Any], *records: T) -> T:
+    """A record like the others, each of whose arrays is `merge` of theirs."""
+    first: Any = records[0]
+    if not is_dataclass(first) or isinstance(first, type):
+        merged: T = merge(*records)
+        return merged
+    done: dict[tuple[int, ...], Any] = {}
+    parts = {}
+    for name in (f.name for f in fields(first)):
+        values = [getattr(record, name) for record in records]
+        key = tuple(map(id, values))
+        parts[name] = done[key] = done[key] if key in done else combine(merge, *values)
+    return replace(first, **parts)  # type: ignore[return-value]

@@ -1,0 +1,95 @@
+"""Price an outcome and settle it, giving every column of the result tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.formulation.layout import Floats, total_by
+from marketsim.formulation.market import Market
+from marketsim.pricing.outcome import Outcome
+from marketsim.pricing.reserve_prices import price_reserves
+from marketsim.pricing.split import split_prices
+from marketsim.results.tables import Columns
+
+
+def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Columns:
+    """Columns are interval × item. Settlement has one row, or one for `each_window` of a sweep."""
+    layout, quantities, hours = market.layout, outcome.quantities, market.layout.hours
+    prices = split_prices(market, outcome)
+    reserves = price_reserves(market, outcome, prices["scarcity_adder"])
+    lmp, dispatch, awards = prices["lmp"], quantities.dispatch, quantities.awards
+    held_in = layout.offer_product, layout.zone_of[layout.offer_owner]
+
+    energy_revenue = lmp[..., layout.bus_of] * dispatch
+    energy_rent = prices["scarcity_adder"][..., layout.bus_of] * dispatch
+    reserve_revenue = reserves["price"][..., *held_in] * awards
+    reserve_rent = reserves["scarcity_adder"][..., *held_in] * awards
+    congestion_rent = quantities.flows * (lmp[..., layout.to_bus] - lmp[..., layout.from_bus]) * hours
+    # Surplus is settled at the LMP, like a load.
+    taken = prices["demand"] - quantities.unserved + quantities.surplus
+
+    def total(rate: Floats) -> Floats:
+        return rate.sum(axis=-1, keepdims=True) * hours
+
+    def over_time(rate: Floats) -> Floats:
+        return (rate.sum(axis=1) if each_window else rate.sum(axis=(0, 1))[None]) * hours
+
+    def by_resource(of_offers: Floats) -> Floats:
+        return total_by(of_offers, layout.offer_owner, len(layout.resources))
+
+    settlement = {
+        "energy_mwh": over_time(dispatch),
+        "reserve_mwh": by_resource(over_time(awards)),
+        "energy_revenue": over_time(energy_revenue),
+        "reserve_revenue": by_resource(over_time(reserve_revenue)),
+        "offer_cost": over_time(quantities.offer_cost),
+        "energy_scarcity_rent": over_time(energy_rent),
+        "reserve_scarcity_rent": by_resource(over_time(reserve_rent)),
+    }
+    profit = settlement["energy_revenue"] + settlement["reserve_revenue"] - settlement["offer_cost"]
+    settlement["profit"] = profit
+    settlement["scarcity_rent"] = settlement["energy_scarcity_rent"] + settlement["reserve_scarcity_rent"]
+    settlement["make_whole"] = np.zeros(profit.shape)
+    if units := layout.committed:
+        # With commitment each window is one horizon.
+        earned = (energy_revenue + by_resource(reserve_revenue) - quantities.offer_cost)[..., units]
+        settlement["make_whole"][:, units] = over_time(np.maximum(-earned.sum(axis=1, keepdims=True), 0))
+
+    requirement = market.spread(market.series(q.requirement for q in layout.requirements))
+    cleared = awards @ layout.offer_counts.T
+    by_interval = {
+        "prices": prices,
+        "reserve_prices": reserves,
+        "requirements": {
+            "requirement": requirement,
+            "cleared": cleared,
+            "shortage": np.maximum(requirement - cleared, 0),
+            "shadow_price": outcome.shadow_price,
+        },
+        "dispatch": {"mw": dispatch},
+        "awards": {"mw": awards},
+        "flows": {
+            "mw": quantities.flows,
+            "shadow_price": outcome.line_price,
+            "congestion_rent": congestion_rent,
+        },
+        "totals": {
+            "total_cost": total(quantities.offer_cost) + total(quantities.penalty),
+            "offer_cost": total(quantities.offer_cost),
+            "load_payment": total(lmp * taken),
+            "reserve_payment": total(reserve_revenue),
+            "scarcity_rent": total(energy_rent) + total(reserve_rent),
+            "congestion_rent": congestion_rent.sum(axis=-1, keepdims=True),
+        },
+    }
+    if layout.committed:
+        by_interval["dispatch"]["online"] = quantities.online
+    if layout.stores:
+        by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
+        stored[..., layout.stores] = quantities.stored
+    count = market.intervals.size
+    columns = {
+        table: {name: a.reshape(count, a.size // count) for name, a in arrays.items()}
+        for table, arrays in by_interval.items()
+    }
+    return columns | {"settlement": settlement}

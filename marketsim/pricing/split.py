@@ -1,0 +1,43 @@
+"""The LMP as marginal cost plus scarcity adder."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.market import Market
+from marketsim.pricing.outcome import Outcome
+
+_SAME = 1e-7  # $/MWh
+
+
+def split_prices(market: Market, outcome: Outcome) -> dict[str, Any]:
+    """The columns of the `prices` table."""
+    system = market.layout.system
+    full, energy_only = outcome.with_reserves, outcome.energy_only
+    by_energy_only = energy_only.energy_cost < full.energy_cost - _SAME
+    if system.scarcity_rule == "energy-only":
+        by_energy_only = np.True_
+    marginal_cost = np.where(by_energy_only, energy_only.energy_cost, full.energy_cost)
+    cap = np.inf if system.price_cap is None else system.price_cap
+    lmp = np.minimum(full.lmp, cap)
+
+    demand = market.spread(market.demand)
+    total = demand.sum(axis=-1, keepdims=True)
+    weights = np.where(total > 0, demand / np.where(total > 0, total, 1), 1 / demand.shape[-1])
+    return {
+        "demand": demand,
+        "unserved": outcome.quantities.unserved,
+        "surplus": outcome.quantities.surplus,
+        "lmp": lmp,
+        "marginal_cost": marginal_cost,
+        "scarcity_adder": lmp - marginal_cost,
+        "displacement_part": full.energy_cost - marginal_cost,
+        "reserve_offer_part": full.reserve_offer_cost,
+        "shortage_part": full.lmp - full.energy_cost - full.reserve_offer_cost,
+        "cap_part": lmp - full.lmp,
+        "energy_only_price": np.minimum(energy_only.lmp, cap),
+        "congestion": lmp - (weights * lmp).sum(axis=-1, keepdims=True),
+        "marginal_unit": np.where(by_energy_only, energy_only.marginal_unit, full.marginal_unit),
+    }

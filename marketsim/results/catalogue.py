@@ -1,0 +1,61 @@
+"""Every result table: its row keys, and its columns with their units."""
+
+from __future__ import annotations
+
+PRICE, POWER, ENERGY, MONEY, NAME = "$/MWh", "MW", "MWh", "$", "name"
+
+KEYS: dict[str, tuple[str, ...]] = {
+    "prices": ("interval", "bus"),
+    "reserve_prices": ("interval", "product", "zone"),
+    "requirements": ("interval", "reserve"),
+    "dispatch": ("interval", "resource"),
+    "awards": ("interval", "resource", "product"),
+    "flows": ("interval", "line"),
+    "totals": ("interval",),
+    "settlement": ("resource",),
+}
+
+UNITS: dict[str, dict[str, str]] = {
+    "prices": {
+        **dict.fromkeys(("demand", "unserved", "surplus"), POWER),
+        **dict.fromkeys(("lmp", "marginal_cost", "scarcity_adder"), PRICE),
+        **dict.fromkeys(("displacement_part", "reserve_offer_part", "shortage_part"), PRICE),
+        **dict.fromkeys(("cap_part", "energy_only_price", "congestion"), PRICE),
+        "marginal_unit": NAME,
+    },
+    "reserve_prices": {"price": PRICE, "scarcity_adder": PRICE, "marginal_resource": NAME},
+    "requirements": {
+        **dict.fromkeys(("requirement", "cleared", "shortage"), POWER),
+        "shadow_price": PRICE,
+    },
+    "dispatch": {"mw": POWER, "online": "1 or 0", "stored_mwh": ENERGY},
+    "awards": {"mw": POWER},
+    "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY},
+    "totals": {
+        **dict.fromkeys(("total_cost", "offer_cost", "load_payment", "reserve_payment"), MONEY),
+        **dict.fromkeys(("scarcity_rent", "congestion_rent"), MONEY),
+    },
+    "settlement": {
+        **dict.fromkeys(("energy_mwh", "reserve_mwh"), ENERGY),
+        **dict.fromkeys(("energy_revenue", "reserve_revenue", "offer_cost", "profit"), MONEY),
+        **dict.fromkeys(("energy_scarcity_rent", "reserve_scarcity_rent", "scarcity_rent"), MONEY),
+        "make_whole": MONEY,
+    },
+}
+
+HEADLINES = {
+    **dict.fromkeys(("lmp", "marginal_cost", "scarcity_adder"), PRICE),
+    "hours_short": "h",
+    "unserved_mwh": ENERGY,
+    **dict.fromkeys(("cost_to_load", "production_cost", "total_cost"), MONEY),
+    **dict.fromkeys(("scarcity_rent", "make_whole"), MONEY),
+}
+RESERVE_PRICE = "reserve_price."  # followed by the product, among the headlines
+
+
+def unit_of(table: str, column: str) -> str | None:
+    if column.startswith(RESERVE_PRICE):
+        return PRICE
+    swept = dict.fromkeys(("demand", "demand_from", "demand_to"), POWER)
+    unit = UNITS.get(table, HEADLINES | swept).get(column)
+    return None if unit == NAME else unit

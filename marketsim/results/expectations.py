@@ -1,0 +1,129 @@
+"""A scenario's `expect`: read against the tables' layout, and compared with a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.errors import ScenarioError
+from marketsim.results import catalogue
+from marketsim.results.catalogue import KEYS, NAME, UNITS
+from marketsim.results.tables import row_keys
+from marketsim.scenario import units
+from marketsim.scenario.findings import Findings
+from marketsim.scenario.names import counted, fold, quoted, suggest
+from marketsim.scenario.scenario import Scenario
+from marketsim.scenario.tree import KeyPath, locate
+
+TOLERANCE = 0.005
+_UNITS = {
+    catalogue.PRICE: units.PRICE,
+    catalogue.POWER: units.POWER,
+    catalogue.ENERGY: units.ENERGY,
+    catalogue.MONEY: units.MONEY,
+}
+
+
+@dataclass(frozen=True)
+class Expectation:
+    path: KeyPath
+    table: str
+    rows: tuple[str, ...]  # leading row keys; it must hold for every row that they match
+    column: str
+    values: tuple[float | str | None, ...]  # one for all intervals, or one for each
+    tolerance: float
+
+
+def read_expectations(scenario: Scenario) -> list[Expectation]:
+    findings = Findings(scenario._tree, scenario._origin.file, [])
+    given = dict(scenario._tree.get("expect", {}))
+    tolerance, found = TOLERANCE, []
+    with findings.at("expect", "tolerance"):
+        tolerance = units.number(given.pop("tolerance", TOLERANCE), units.PRICE)
+        if tolerance < 0:
+            raise ValueError("the value is negative; give 0 or more")
+    items = row_keys(scenario._system)
+    for table, entries in given.items():
+        if table not in KEYS:
+            findings.error(("expect", table), f"unknown table; {suggest(table, [*KEYS, 'tolerance'])}")
+            continue
+        for keys, value in _leaves(entries, ()):
+            path = ("expect", table, *keys)
+            with findings.at(*path):
+                column, values = _read(scenario, table, keys, value, items[table])
+                found.append(Expectation(path, table, keys[:-1], column, values, tolerance))
+    if findings.problems:
+        raise ScenarioError(*findings.problems)
+    return found
+
+
+def _leaves(node: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from _leaves(child, (*keys, key))
+    else:
+        yield keys, node
+
+
+def _read(
+    scenario: Scenario, table: str, keys: tuple[str, ...], value: Any, rows: list[tuple[str, ...]]
+) -> tuple[str, tuple[float | str | None, ...]]:
+    system, columns = scenario._system, dict(UNITS[table])
+    if not system.has_commitment:
+        columns.pop("online", None)
+    if not any(resource.storage for resource in system.resources):
+        columns.pop("stored_mwh", None)
+    if not keys or fold(keys[-1]) not in columns:
+        fault = f"{quoted(keys[-1])} is not a column" if keys else "name a column"
+        raise ValueError(f"{fault}; {suggest(keys[-1] if keys else '', columns)}")
+    for depth, key in enumerate(keys[:-1]):
+        known = dict.fromkeys(row[depth] for row in rows if len(row) > depth)
+        if key not in known:
+            raise ValueError(f"{table} has no row {quoted(key)}; {suggest(key, known)}")
+        rows = [row for row in rows if row[depth] == key]
+    if not rows:
+        raise ValueError(f"{table} has no rows in this scenario; remove this")
+    count = system.time.count if "interval" in KEYS[table] else 1
+    if isinstance(value, list) and len(value) != count:
+        raise ValueError(f"give one value, or a list of {counted(count, 'value')}")
+    column = fold(keys[-1])
+
+    def typed(item: Any) -> float | str | None:
+        if item is None or columns[column] == NAME:
+            return str(item) if item else None
+        return float(units.switch(item)) if column == "online" else units.number(item, _UNITS[columns[column]])
+
+    return column, tuple(map(typed, value if isinstance(value, list) else [value]))
+
+
+def unmet(
+    scenario: Scenario, expectations: list[Expectation], tables: Mapping[str, pd.DataFrame]
+) -> list[str]:
+    failures = []
+    for expectation in expectations:
+        frame, keys = tables[expectation.table], KEYS[expectation.table]
+        for key, name in zip([k for k in keys if k != "interval"], expectation.rows, strict=False):
+            frame = frame[frame[key] == name]
+        wanted = np.repeat(np.array(expectation.values, object), len(frame) // len(expectation.values))
+        for row, (got, value) in enumerate(zip(frame[expectation.column], wanted, strict=True)):
+            if not _meets(got, value, expectation.tolerance):
+                place = [f"{key} {frame[key].iloc[row]}" for key in keys if frame[key].nunique() > 1]
+                where = f" at {', '.join(place)}" if place else ""
+                fault = f"expected {_shown(value)}, but got {_shown(got)}{where}"
+                failures.append(str(locate(scenario._tree, expectation.path, fault)))
+                break
+    return failures
+
+
+def _meets(got: Any, value: Any, tolerance: float) -> bool:
+    if value is None or pd.isna(got):
+        return value is None and bool(pd.isna(got))
+    return bool(got == value if isinstance(value, str) else abs(got - value) <= tolerance + 1e-9)
+
+
+def _shown(value: Any) -> str:
+    return "nothing" if pd.isna(value) else value if isinstance(value, str) else f"{value:.10g}"

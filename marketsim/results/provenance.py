@@ -1,0 +1,44 @@
+"""What a result records about where it came from."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from marketsim.scenario.scenario import Scenario
+from marketsim.version import __version__
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("pyomo", "highspy", "numpy", "pandas")}
+    return {"marketsim": __version__, "python": platform.python_version(), **libraries}
+
+
+def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) -> dict[str, Any]:
+    system, origin = scenario._system, scenario._origin
+    return {
+        "name": scenario.name,
+        "versions": versions(),
+        "settings": {
+            "interval_hours": system.time.hours,
+            "intervals": system.time.count,
+            "scarcity_rule": system.scarcity_rule,
+            **({"pricing": system.pricing} if system.has_commitment else {}),
+            "changes": {key: _plain(value) for key, value in origin.changes},
+            **settings,
+        },
+        "inputs": {file: f"sha256:{digest}" for file, digest in origin.sources.hashes.items()},
+        "warnings": list(dict.fromkeys([*scenario.warnings, *warnings])),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, int | float) else str(value)

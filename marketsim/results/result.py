@@ -1,0 +1,135 @@
+"""What a run, a sweep and a comparison return."""
+
+from __future__ import annotations
+
+import copy
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.results import store
+from marketsim.results.tables import Tables, with_plain_names
+from marketsim.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TableSet:
+    """Immutable: every table that is asked for is the caller's own copy."""
+
+    _kind: ClassVar[str]
+    _tables: Tables
+    _info: Mapping[str, Any]
+    _scenario: Scenario | None = None  # none once it has been stored and loaded
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """What `run.json` holds: versions, settings and hashes of the inputs."""
+        return {"kind": self._kind, **copy.deepcopy(dict(self._info))}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._info["warnings"])
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: self._frame(name) for name in self._tables}
+
+    def save(self, folder: PathLike, format: str = "csv") -> None:
+        """Write the tables as csv, parquet or xlsx, with `run.json`. All appear, or none."""
+        store.save(self._tables, self.info, folder, format)
+
+    def to_json(self) -> str:
+        """Table → list of rows."""
+        rows = {name: store.with_text_times(t).to_pylist() for name, t in self._tables.items()}
+        return json.dumps(rows, allow_nan=False)
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        if name not in self._frames:
+            self._frames[name] = with_plain_names(self._tables[name]).to_pandas(use_threads=False)
+        return self._frames[name].copy(deep=False)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._info['name']!r}: {', '.join(self._tables)}>"
+
+
+class MarketTables(TableSet):
+    @property
+    def prices(self) -> pd.DataFrame:
+        return self._frame("prices")
+
+    @property
+    def reserve_prices(self) -> pd.DataFrame:
+        return self._frame("reserve_prices")
+
+    @property
+    def requirements(self) -> pd.DataFrame:
+        return self._frame("requirements")
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        return self._frame("dispatch")
+
+    @property
+    def awards(self) -> pd.DataFrame:
+        return self._frame("awards")
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        return self._frame("flows")
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        return self._frame("totals")
+
+    @property
+    def settlement(self) -> pd.DataFrame:
+        return self._frame("settlement")
+
+
+class Result(MarketTables):
+    """A cleared market."""
+
+    _kind = "run"
+
+
+class Sweep(MarketTables):
+    """Many runs. Each table has a leading `point`, which `points` describes."""
+
+    _kind = "sweep"
+
+    @property
+    def points(self) -> pd.DataFrame:
+        return self._frame("points")
+
+
+class Comparison(TableSet):
+    """Designs side by side. Each table gives a value and its difference from the first design."""
+
+    _kind = "comparison"
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return self._frame("summary")
+
+    @property
+    def rent_by_resource(self) -> pd.DataFrame:
+        return self._frame("rent_by_resource")
+
+    @property
+    def rent_by_type(self) -> pd.DataFrame:
+        return self._frame("rent_by_type")
+
+
+def load_result(folder: PathLike) -> Result | Sweep | Comparison:
+    """Open a folder that `save` or `--out` wrote, in any format."""
+    tables, info = store.load(folder)
+    for kind in (Result, Sweep, Comparison):
+        if kind._kind == info.get("kind"):
+            return kind(tables, info)
+    raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")

@@ -1,0 +1,146 @@
+"""The point of an optimal face that lies nearest a target: the general form of pro rata.
+
+Many windows are solved as one block-diagonal problem. An interior-point solve finds which limits
+bind, and a direct solve on those then makes the answer exact.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from marketsim.errors import SolverError
+from marketsim.formulation.layout import Flags, Floats, Integers
+
+_FIXED = 1e-9
+_FEASIBLE = 1e-8
+
+
+def nearest(
+    matrix: Any, start: Floats, lower: Floats, upper: Floats, weight: Floats, target: Floats
+) -> Floats:
+    """For each window, minimise Σ weight × (x − target)² within the bounds on x and on its rows.
+
+    Arrays are window × entry, columns before rows. `start` must be feasible.
+    """
+    n = matrix.shape[1]
+    # In moves from the start, whatever is fixed is zero and drops out.
+    down, up = np.minimum(lower - start, 0), np.maximum(upper - start, 0)
+    free, rows = _movable(matrix, down, up, weight[:, :n] > 0)
+    result = start.copy()
+    if not free.any():
+        return result
+    stacked = sparse.kron(sparse.eye_array(len(start)), matrix, format="csr")
+    stacked = stacked[np.flatnonzero(rows)][:, np.flatnonzero(free)]
+
+    def kept(values: Floats) -> Floats:
+        return np.concatenate([values[:, :n][free], values[:, n:][rows]])
+
+    weights, aims = weight[:, :n][free], (target - start)[:, :n][free]
+    low, high = kept(down), kept(up)
+    rough, side = _interior_point(stacked, low, high, weights, aims)
+    window = np.concatenate([np.nonzero(free)[0], np.nonzero(rows)[0]])
+    moves = np.zeros(free.shape)
+    moves[free] = _polished(stacked, low, high, weights, aims, rough, side, window)
+    return result + np.hstack([moves, (matrix @ moves.T).T])
+
+
+def _movable(matrix: Any, down: Floats, up: Floats, weighted: Flags) -> tuple[Flags, Flags]:
+    """Presolve: the columns that can move, and the rows that can stop them."""
+    n = matrix.shape[1]
+    pattern, positive, negative = (m.astype(float) for m in (matrix != 0, matrix > 0, matrix < 0))
+    can_fall, can_rise = down[:, :n].T < -_FIXED, up[:, :n].T > _FIXED
+    at_floor, at_ceiling = down[:, n:].T > -_FIXED, up[:, n:].T < _FIXED
+    for _ in range(8):
+        # A column can push a tight row outward only if another column can pull it back.
+        raisers = positive @ can_rise + negative @ can_fall
+        lowerers = positive @ can_fall + negative @ can_rise
+        alone = pattern @ (can_fall | can_rise) == 1
+        no_rise = at_ceiling & ((lowerers == 0) | alone)
+        no_fall = at_floor & ((raisers == 0) | alone)
+        rise = can_rise & (positive.T @ no_rise + negative.T @ no_fall == 0)
+        fall = can_fall & (positive.T @ no_fall + negative.T @ no_rise == 0)
+        if np.array_equal(rise, can_rise) and np.array_equal(fall, can_fall):
+            break
+        can_rise, can_fall = rise, fall
+    free = (can_fall | can_rise).T
+    free &= (free & weighted).any(axis=1, keepdims=True)
+    rows = (pattern @ free.T > 0).T & (np.isfinite(down[:, n:]) | np.isfinite(up[:, n:]))
+    return free, rows
+
+
+def _interior_point(
+    matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats
+) -> tuple[Floats, Integers]:
+    """A near-optimal point, and for each column and row the side that binds: −1, 0 or 1."""
+    import piqp
+
+    n = matrix.shape[1]
+    equal = high[n:] - low[n:] <= 2 * _FIXED
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs, settings.eps_rel = 1e-9, 1e-12
+    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-9, 1e-14
+    settings.max_iter = 100
+    solver.setup(
+        *(sparse.csc_matrix(sparse.diags_array(weight)), -weight * target),
+        *(sparse.csc_matrix(matrix[equal]), np.zeros(equal.sum())),
+        *(sparse.csc_matrix(matrix[~equal]), low[n:][~equal], high[n:][~equal]),
+        *(low[:n], high[:n]),
+    )
+    solver.solve()
+    found = solver.result
+    x = np.array(found.x)
+    values = np.concatenate([x, matrix @ x])
+    if not (np.maximum(low - values, values - high) < 1e-6).all():
+        raise SolverError("could not share tied offers: the least-squares step did not converge")
+    pull_up, pull_down = np.full((2, len(values)), np.inf)
+    pull_up[:n], pull_up[n:][~equal] = found.z_bl, found.z_l
+    pull_down[:n], pull_down[n:][~equal] = found.z_bu, found.z_u
+    side = np.where(pull_up > values - low, -1, np.where(pull_down > high - values, 1, 0))
+    return x, side
+
+
+def _polished(
+    matrix: Any,
+    low: Floats,
+    high: Floats,
+    weight: Floats,
+    target: Floats,
+    rough: Floats,
+    side: Integers,
+    window: Integers,
+) -> Floats:
+    """Solve with the binding limits as equations. A window that stays infeasible keeps `rough`."""
+    n = matrix.shape[1]
+    for _ in range(4):
+        bound = np.where(side < 0, low, np.where(side > 0, high, 0))
+        loose, tight = side[:n] == 0, side[n:] != 0
+        x = np.where(loose, rough, bound[:n])
+        binding = matrix[tight]
+        inner = binding[:, loose]
+        if loose.any():
+            # Regularised, since binding rows may repeat one another; refinement removes the bias.
+            system = sparse.block_array(
+                [
+                    [sparse.diags_array(weight[loose] + 1e-7), inner.T],
+                    [inner, -1e-9 * sparse.eye_array(inner.shape[0])],
+                ],
+                format="csc",
+            )
+            factors = splu(system, relax=1, panel_size=1)
+            duals = np.zeros(inner.shape[0])
+            for _ in range(4):
+                gradient = (weight * (x - target))[loose] + inner.T @ duals
+                step = factors.solve(np.concatenate([-gradient, bound[n:][tight] - binding @ x]))
+                x[loose] += step[: loose.sum()]
+                duals += step[loose.sum() :]
+        values = np.concatenate([x, matrix @ x])
+        beyond = np.where(values < low - _FEASIBLE, -1, 1 * (values > high + _FEASIBLE))
+        if not beyond[side == 0].any():
+            break
+        side = np.where(side == 0, beyond, side)
+    return np.where(np.isin(window[:n], window[beyond != 0]), rough, x)

@@ -1,0 +1,165 @@
+"""One way to run tasks: here, in local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from marketsim.errors import ScenarioError, SolverError
+from marketsim.version import __version__
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+_CONNECT_SECONDS = 4
+_WORKER_SECONDS = 30
+_RESTARTS = 2
+
+
+class Executor(Protocol):
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        """Yield the answers as they finish. Tasks are drawn only as workers have room for them."""
+        ...
+
+
+def require_jobs(jobs: int) -> None:
+    if not isinstance(jobs, int) or jobs < 1:
+        raise ScenarioError(f"jobs: {jobs!r} is not a count of processes; give 1 or more")
+
+
+@contextmanager
+def executor_for(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Executor]:
+    if scheduler:
+        with _cluster(scheduler) as client:
+            yield _Cluster(client)
+    else:
+        yield _Processes(min(jobs, tasks)) if min(jobs, tasks) > 1 else _Here()
+
+
+class _Here:
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        return map(function, tasks)
+
+
+class _Processes:
+    def __init__(self, jobs: int) -> None:
+        self.jobs = jobs
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        import multiprocessing
+        from concurrent.futures import ProcessPoolExecutor
+
+        waiting = iter(tasks)
+        unfinished: dict[int, Task] = {}
+        # Spawned, since a fork after a threaded solve can hang.
+        context = multiprocessing.get_context("spawn")
+        for _ in range(1 + _RESTARTS):
+            pool = ProcessPoolExecutor(self.jobs, context, _prepare_worker)
+            running: dict[Future[Answer], int] = {}
+            try:
+                with suppress(BrokenExecutor):
+                    running |= {pool.submit(function, task): key for key, task in unfinished.items()}
+                    while True:
+                        for task in islice(waiting, max(self.jobs + 1 - len(running), 0)):
+                            unfinished[id(task)] = task
+                            running[pool.submit(function, task)] = id(task)
+                        if not running:
+                            return
+                        for future in wait(running, return_when=FIRST_COMPLETED).done:
+                            answer = future.result()
+                            del unfinished[running.pop(future)]
+                            yield answer
+            finally:
+                for process in list((pool._processes or {}).values()) if running else ():
+                    process.terminate()
+                pool.shutdown(cancel_futures=True)
+        raise SolverError(
+            "worker processes keep dying; use fewer jobs if memory is short, and in a script put "
+            'the call under `if __name__ == "__main__":`'
+        )
+
+
+def _prepare_worker() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    import multiprocessing
+    import signal
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class _Cluster:
+    def __init__(self, client: Any) -> None:
+        self.client = client
+
+    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker, wait
+
+        waiting = iter(tasks)
+        running: set[Any] = set()
+        try:
+            while True:
+                room = 2 * self._threads() - len(running)
+                for task in islice(waiting, max(room, 0)):
+                    running.add(self.client.submit(_checked, __version__, function, _Sealed(task), pure=False))
+                if not running:
+                    return
+                with suppress(TimeoutError):
+                    done, running = wait(running, timeout=5, return_when="FIRST_COMPLETED")
+                    for future in done:
+                        yield future.result()
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise SolverError(f"the cluster failed: {error}") from None
+
+    def _threads(self) -> int:
+        try:
+            self.client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            fault = f"the scheduler has had no worker for {_WORKER_SECONDS} s; start `dask worker`"
+            raise SolverError(fault) from None
+        return max(int(sum(self.client.nthreads().values())), 1)
+
+
+class _Sealed:
+    """Keeps Dask from searching a task for keys of its own."""
+
+    def __init__(self, task: Any) -> None:
+        self.task = task
+
+
+def _checked(version: str, function: Callable[[Any], Answer], sealed: _Sealed) -> Answer:
+    if version != __version__:
+        raise SolverError(f"a worker has marketsim {__version__}, not {version}; install the same")
+    return function(sealed.task)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        remedy = 'install the extra, with `pip install ".[cluster]"` in the marketsim folder'
+        raise ScenarioError(f"scheduler: Dask is not installed; {remedy}") from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, OverflowError):
+        raise ScenarioError(
+            f"scheduler: no Dask scheduler answers at {address}; check the address, "
+            "as in tcp://127.0.0.1:8786, and that `dask scheduler` is running"
+        ) from None
+    with client, client.as_current():
+        yield client

@@ -1,0 +1,97 @@
+"""Clear one scenario."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from marketsim.clearing.pieces import Piece, clear_span, spans_of, summed
+from marketsim.clearing.windows import DEFAULT_MIP_GAP, Clearing
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.formulation.layout import Layout
+from marketsim.results.provenance import provenance
+from marketsim.results.result import Result
+from marketsim.results.tables import Tables, build_tables, concatenate
+from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.scenario.system import System
+from marketsim.studies.executors import executor_for, require_jobs
+
+Progress = Callable[[int, int], None]  # told how much is done, and of how much
+
+_WORTH_PROCESSES = 2_000_000  # intervals × resources; less is done before a worker has started
+
+
+@dataclass(frozen=True)
+class MipOptions:
+    mip_gap: float = DEFAULT_MIP_GAP
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.mip_gap < 1:
+            raise ScenarioError("mip gap: give a fraction from 0 to below 1, such as 0.01 or 1%")
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise ScenarioError("time limit: give a number of seconds above 0")
+
+    def clearing(self, system: System) -> Clearing:
+        return Clearing(Layout(system), self.mip_gap, self.time_limit)
+
+
+def clear(
+    scenario: Scenario | PathLike,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    mip_gap: float = DEFAULT_MIP_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Clear the market, split its prices and settle it.
+
+    Independent intervals are spread over `jobs` processes, or over the Dask cluster at
+    `scheduler`. `mip_gap` and `time_limit` (seconds) apply to each window with commitment.
+    """
+    scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
+    require_jobs(jobs)
+    system, done = scenario._system, 0
+
+    def advance(intervals: int) -> None:
+        nonlocal done
+        done += intervals
+        if progress:
+            progress(done, system.time.count)
+
+    clearing = options.clearing(system)
+    spans = spans_of(clearing.layout)
+    large = len(spans) > 1 and system.time.count * len(system.resources) > _WORTH_PROCESSES
+    if scheduler or (jobs > 1 and large):
+        by_start = {}
+        with executor_for(jobs, scheduler, len(spans)) as executor:
+            for span, piece in executor.map(_clear_task, ((system, s, options) for s in spans)):
+                by_start[span.start] = piece
+                advance(len(span))
+        pieces = [by_start[span.start] for span in spans]
+    else:
+        clearing.advance = advance
+        pieces = [clear_span(clearing, span) for span in spans]
+    return result_of(scenario, pieces, options)
+
+
+def result_of(scenario: Scenario, pieces: Sequence[Piece], options: MipOptions) -> Result:
+    gap = pieces[0].mip_gap
+    reached = {} if gap is None else {**vars(options), "mip_gap_reached": min(gap, 1.0)}
+    info = provenance(scenario, (w for piece in pieces for w in piece.warnings), **reached)
+    return Result(joined(scenario._system, pieces), info, scenario)
+
+
+def joined(system: System, pieces: Sequence[Piece]) -> Tables:
+    settlement = build_tables(system, summed([p.settlement for p in pieces]), np.zeros(0, int))
+    return concatenate(piece.tables for piece in pieces) | settlement
+
+
+def _clear_task(task: tuple[System, range, MipOptions]) -> tuple[range, Piece]:
+    system, span, options = task
+    return span, clear_span(options.clearing(system), span)

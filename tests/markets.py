@@ -1,0 +1,132 @@
+"""Seeded random markets. Round numbers land on kinks and ties; the others almost never do."""
+
+import random
+
+import pandas as pd
+
+import marketsim
+
+PRODUCTS = {
+    "spin": {"response_time": "10min", "sustain": "60min"},
+    "slow": {"response_time": "30min", "offline": True},
+    "down": {"direction": "down", "response_time": "10min", "sustain": "30min"},
+}
+
+
+def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_numbers=True):
+    rng = random.Random(seed)
+
+    def pick(low, high, step=10):
+        return rng.randrange(low, high + 1, step) if round_numbers else round(rng.uniform(low, high), 3)
+
+    def offers():
+        chosen = [product for product in PRODUCTS if rng.random() < 0.55]
+        limits = [{"limit": pick(10, 40)} if rng.random() < 0.5 else {} for _ in chosen]
+        prices = [rng.choice([0, pick(0, 10, 5)]) if round_numbers else pick(1, 10) for _ in chosen]
+        return {p: {"price": price} | limit for p, price, limit in zip(chosen, prices, limits, strict=True)}
+
+    names = [f"bus {i}" for i in range(buses)]
+
+    def place():
+        return {"zone": rng.choice(["east", "west"])} | ({"bus": rng.choice(names)} if buses > 1 else {})
+
+    resources = {}
+    for index in range(rng.randint(2, 6)):
+        ends = sorted({pick(20, 120) for _ in range(rng.randint(1, 3))})
+        prices = sorted(pick(-10, 80) for _ in ends)
+        unit = {
+            "capacity": ends[-1],
+            "energy_offer": [{"up_to": e, "price": p} for e, p in zip(ends, prices, strict=True)],
+            "reserve_offers": offers(),
+            **place(),
+        }
+        if rng.random() < 0.3:
+            unit["minimum"] = pick(-20, 10)
+        if ramps and rng.random() < 0.7:
+            unit["ramp_rate"] = pick(10, 60) / 60 if rng.random() < 0.6 else pick(1, 3, 1)
+            if rng.random() < 0.5:
+                unit["initial_output"] = pick(10, 20)
+        elif rng.random() < 0.3:
+            unit["capacity"] = [min(pick(10, 120), ends[-1]) for _ in range(periods)]
+        resources[f"unit {index}"] = unit
+        if round_numbers and rng.random() < 0.25:
+            resources[f"unit {index} twin"] = unit
+
+    def curve():
+        first, price = pick(10, 50), pick(50, 300)
+        steps = [{"up_to": first, "price": price}, {"up_to": first + pick(10, 30), "price": pick(10, 50)}]
+        return {"demand_curve": steps[: rng.randint(1, 2)]}
+
+    needs = {
+        "spin": {"products": ["spin"]},
+        "total": {"products": ["spin", "slow"]},
+        "local": {"products": ["spin", "slow"], "zones": ["east"]},
+        "down": {"products": ["down"]},
+    }
+    fleet = int(sum(unit["energy_offer"][-1]["up_to"] for unit in resources.values()))
+    loads = {bus: [pick(0, int(1.15 * fleet / buses)) for _ in range(periods)] for bus in names}
+    data = {
+        "demand": loads if buses > 1 else loads[names[0]],
+        "value_of_lost_load": 3000,
+        "resources": resources,
+        "products": {p: traits | {"shares_ramp": ramps and p != "slow" and seed % 3 == 0} for p, traits in PRODUCTS.items()},
+        "reserves": {name: need | curve() for name, need in needs.items() if rng.random() < 0.6},
+    }
+    if storage:
+        data["storage"] = {
+            "battery": {
+                "capacity": pick(10, 40),
+                "energy_capacity": pick(30, 80),
+                "initial_energy": pick(0, 30),
+                "efficiency": rng.choice([1, 0.8]) if round_numbers else 0.83,
+                "energy_offer": pick(0, 5, 5),
+                "reserve_offers": offers(),
+                **place(),
+            }
+        }
+    if buses > 1:
+        lines = {}
+        for index in range(rng.randint(buses - 1, buses + 2)):
+            line = dict(zip(("from", "to"), rng.sample(names, 2), strict=True))
+            if rng.random() < 0.85:
+                line["reactance"] = pick(1, 3, 1) / 10
+                line["phase_shift"] = 0.5 if rng.random() < 0.15 else 0
+            if rng.random() < 0.75:
+                line["limit"] = pick(20, 80)
+            lines[f"line {index}"] = line
+        data["network"] = {"buses": names, "lines": lines}
+    return data
+
+
+KINDS = {
+    "one bus": {},
+    "network": {"buses": 4},
+    "ramps": {"periods": 3, "ramps": True},
+    "storage": {"periods": 3, "storage": True},
+    "all": {"periods": 3, "buses": 3, "ramps": True, "storage": True},
+}
+
+
+def scenario(**data):
+    return marketsim.Scenario.from_dict(data)
+
+
+def cleared(**data):
+    """The result, which must also pass the audit and any `expect`."""
+    case = scenario(**data)
+    result = marketsim.clear(case, mip_gap=0)
+    assert marketsim.check(case, result).failures == ()
+    return result
+
+
+def by(frame, key, column):
+    return dict(zip(frame[key], frame[column], strict=True))
+
+
+def assert_same_tables(left, right, tolerance=1e-6):
+    """Whatever the order of the rows."""
+    assert left.keys() == right.keys()
+    for name in left:
+        keys = [c for c in ("point", "interval", "bus", "resource", "product", "zone", "reserve", "line") if c in left[name]]
+        a, b = (side[name].sort_values(keys).reset_index(drop=True) for side in (left, right))
+        pd.testing.assert_frame_equal(a, b, check_exact=False, rtol=1e-9, atol=tolerance, obj=name)
