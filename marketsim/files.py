@@ -18,8 +18,7 @@ PathLike = str | os.PathLike[str]
 def staged_file(target: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `target` only if the block ends without an error."""
     path = Path(target)
-    if path.is_dir():
-        raise ScenarioError(Problem("this is a folder; give the name of a file", str(path)))
+    require_file(path)
     with _scratch(path, path.absolute().parent) as scratch:
         yield scratch / path.name
         (scratch / path.name).replace(path)
@@ -49,6 +48,15 @@ def require_folder(target: PathLike) -> None:
     nearest = next(p for p in (path, *path.absolute().parents) if os.path.lexists(p))
     if not nearest.is_dir():
         raise ScenarioError(Problem("this is a file; give a folder for the output", str(nearest)))
+
+
+def require_file(target: PathLike, *suffixes: str) -> None:
+    path = Path(target)
+    if path.is_dir() or (path.exists() and not path.is_file()):
+        raise ScenarioError(Problem("this is not an ordinary file; give the name of one", str(path)))
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise ScenarioError(Problem(f"give a name that ends in {' or '.join(suffixes)}", str(path)))
+    require_folder(path.parent)
 
 
 @contextmanager

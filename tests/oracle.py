@@ -114,7 +114,7 @@ class Oracle:
 
     def add_network(self, t, extra_load):
         for bus in self.buses:
-            self.variable(("angle", t, bus), -math.inf, math.inf)
+            self.variable(("angle", t, bus), -100, 100)
         for name, line in self.data.get("network", {}).get("lines", {}).items():
             limit = line.get("limit", math.inf)
             flow = self.variable(("flow", t, name), -limit, limit)

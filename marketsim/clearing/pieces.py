@@ -53,12 +53,8 @@ def clear_span(clearing: Clearing, span: range) -> Piece:
     columns = parts[0]
     if len(parts) > 1:
         columns = {t: {c: np.vstack([p[t][c] for p in parts]) for c in columns[t]} for t in columns}
+    warnings += clearing.gap_warnings()
     gap = max(clearing.gaps, default=None)
-    if gap is not None and gap > clearing.mip_gap + 1e-9:
-        warnings.append(
-            f"the time limit stopped the commitment at a gap of {gap:.2%}, short of the "
-            f"{clearing.mip_gap:.2%} asked for; the schedule and its prices may not be the best"
-        )
     return Piece(build_tables(system, columns, intervals), settlement, warnings, gap)
 
 

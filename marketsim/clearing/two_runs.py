@@ -18,7 +18,7 @@ from marketsim.clearing.rules import NO_COST
 from marketsim.clearing.solution import Advance, Solution
 from marketsim.formulation import ramping
 from marketsim.formulation.build import build_model
-from marketsim.formulation.layout import Floats, Integers, total_by
+from marketsim.formulation.layout import Flags, Floats, Integers, total_by
 from marketsim.formulation.market import Market
 from marketsim.pricing.next_mw import dearest_running
 from marketsim.pricing.outcome import NextMegawatt, Outcome, Quantities, combine
@@ -72,7 +72,7 @@ class TwoRuns:
             with_reserves = _replaced(energy_only, windows, self._next_megawatt(tight, second))
             shadow_price[windows] = second.shadow_price.reshape(shadow_price[windows].shape)
             line_price[windows] = second.line_price
-            second.values[:, self.awards.columns] = self.priced_awards(second, shadow_price[windows])
+            second.values[:, self.awards.columns] = self._share_awards(second, shadow_price[windows])
             values[windows] = second.values
         quantities = self._quantities(market, batch, values)
         line_price = abs(line_price).reshape(quantities.flows.shape)
@@ -93,11 +93,15 @@ class TwoRuns:
         scarce = (cleared <= market.curve_end + 1e-6).any(axis=(1, 2))
         return np.flatnonzero(scarce | (price < 0).any(axis=1))
 
-    def priced_awards(self, solution: Solution, shadow_price: Floats) -> Floats:
+    def priced_offers(self, shadow_price: Floats) -> Flags:
+        prices = shadow_price @ self.program.layout.offer_counts
+        return np.asarray(prices > NO_COST).reshape(len(prices), len(self.awards.columns))
+
+    def _share_awards(self, solution: Solution, shadow_price: Floats) -> Floats:
         batch, awards = solution.batch, self.awards
         lower, upper = (bound.only(awards.entries).at(_ALL) for bound in (batch.lower, batch.upper))
         low, high = np.where(solution.pinned > 0, upper, lower), np.where(solution.pinned < 0, lower, upper)
-        priced = (shadow_price @ self.program.layout.offer_counts > NO_COST).reshape(len(batch), -1)
+        priced = self.priced_offers(shadow_price)
         return awards.fill(solution.values, low, high, upper[:, : len(awards.columns)], priced)
 
     def _next_megawatt(self, market: Market, solution: Solution) -> NextMegawatt:

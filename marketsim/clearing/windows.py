@@ -11,7 +11,7 @@ from marketsim.clearing.two_runs import TwoRuns
 from marketsim.formulation.commitment import online_bounds
 from marketsim.formulation.layout import Floats, Layout, total_by
 from marketsim.formulation.market import Market, State, may_hold_offline
-from marketsim.pricing.outcome import Outcome, Quantities, combine
+from marketsim.pricing.outcome import Outcome, combine
 from marketsim.solver.highs import solve_integer
 
 DEFAULT_MIP_GAP = 0.01
@@ -57,15 +57,34 @@ class Clearing:
             outcome = replace(prices, quantities=outcome.quantities)
         return Window(priced, outcome, kept, runs)
 
-    def in_sequence(self) -> Iterator[Window]:
+    def in_sequence(self, until: int | None = None) -> Iterator[Window]:
         """Each window starts from the end of the one before."""
         time, state = self.layout.system.time, State.initial(self.layout)
-        for start in range(0, time.count, time.horizon):
-            intervals = np.arange(start, min(start + time.horizon + time.lookahead, time.count))
-            window = self.clear(Market(self.layout, intervals[None], state))
+        for start in range(0, time.count if until is None else until, time.horizon):
+            window = self.clear(self._market(start, state))
             self.advance(window.kept)
             yield window
-            state = _state_after(state, self.layout, kept_part(window).quantities)
+            state = _state_after(window)
+
+    def market_at(self, start: int) -> Market:
+        """The window that begins at `start`, as the ones before it leave it."""
+        state = State.initial(self.layout)
+        for window in self.in_sequence(until=start):
+            state = _state_after(window)
+        return self._market(start, state)
+
+    def gap_warnings(self) -> list[str]:
+        gap = min(max(self.gaps, default=0), 1)
+        warning = (
+            f"the time limit stopped the commitment at a gap of {gap:.2%}, short of the "
+            f"{self.mip_gap:.2%} asked for; the schedule and its prices may not be the best"
+        )
+        return [warning] if gap > self.mip_gap + 1e-6 else []
+
+    def _market(self, start: int, state: State) -> Market:
+        time = self.layout.system.time
+        intervals = np.arange(start, min(start + time.horizon + time.lookahead, time.count))
+        return Market(self.layout, intervals[None], state)
 
     def _schedule(self, runs: TwoRuns, market: Market) -> Floats:
         batch, first = runs.program.bind(market), np.zeros(1, int)
@@ -94,7 +113,8 @@ def kept_part(window: Window) -> Outcome:
     return combine(lambda values: values[:, : window.kept], window.outcome)
 
 
-def _state_after(state: State, layout: Layout, quantities: Quantities) -> State:
+def _state_after(window: Window) -> State:
+    state, layout, quantities = window.market.state, window.market.layout, kept_part(window).quantities
     online = quantities.online[0] > 0.5
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
     throughout = (unbroken == len(online)) & (online[-1] == state.online)

@@ -49,7 +49,7 @@ def online_bounds(market: Market) -> tuple[Floats, Floats]:
         held = _periods(max(least - state.in_state_for[r], 0), market.layout)
         if state.online[r]:
             too_high_to_stop = state.promised[r] > _limits(market, r, 0)[1] + 1e-6
-            lower[0, : max(held, too_high_to_stop), i] = 1
+            lower[0, : max(held, int(too_high_to_stop)), i] = 1
         else:
             upper[0, :held, i] = 0
         if unit.must_run:

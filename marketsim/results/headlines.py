@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,35 +10,44 @@ from marketsim.results.tables import Tables
 
 SHORT = 1e-6  # MW
 
+Values = NDArray[np.float64]
 
-def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, NDArray[np.float64]]:
-    """One value for each of `points` runs of equal length, whose tables follow one another."""
-    intervals = len(tables["totals"]) // points
 
-    def column(table: str, name: str, *shape: int) -> NDArray[Any]:
-        values: NDArray[Any] = tables[table][name].to_numpy()
-        shape = (points, *shape)
-        return values.reshape(*shape, len(values) // int(np.prod(shape)))
+def grouped(tables: Tables, table: str, column: str, *groups: int) -> Values:
+    """A column, cut into equal runs of rows."""
+    values: Values = tables[table][column].to_numpy()
+    return values.reshape(*groups, len(values) // int(np.prod(groups)))
 
-    def total(table: str, name: str) -> NDArray[Any]:
-        return np.asarray(column(table, name).sum(axis=1))
 
-    demand = column("prices", "demand")
+def mean_prices(tables: Tables, groups: int) -> dict[str, Values]:
+    """For each of `groups` equal runs of intervals: energy prices weighted by load, and the mean
+    of each product's price in its dearest zone."""
+    demand = grouped(tables, "prices", "demand", groups)
     weights = np.where(demand.sum(axis=1, keepdims=True) > 0, demand, 1)
-    figures = {
-        name: np.average(column("prices", name), axis=1, weights=weights)
+    means = {
+        name: np.average(grouped(tables, "prices", name, groups), axis=1, weights=weights)
         for name in ("lmp", "marginal_cost", "scarcity_adder")
     }
-    prices = column("reserve_prices", "price", intervals)
+    prices = grouped(tables, "reserve_prices", "price", groups, len(tables["totals"]) // groups)
     products = np.array(tables["reserve_prices"]["product"][: prices.shape[2]].to_pylist())
     for product in dict.fromkeys(products.tolist()):
-        figures[RESERVE_PRICE + product] = prices[..., products == product].max(axis=2).mean(axis=1)
-    short = (column("requirements", "shortage", intervals) > SHORT).any(axis=2)
+        means[RESERVE_PRICE + product] = prices[..., products == product].max(axis=2).mean(axis=1)
+    return means
+
+
+def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, Values]:
+    """One value for each of `points` runs of equal length, whose tables follow one another."""
+
+    def total(table: str, column: str) -> Values:
+        return np.asarray(grouped(tables, table, column, points).sum(axis=1))
+
+    shortage = grouped(tables, "requirements", "shortage", points, len(tables["totals"]) // points)
     make_whole = total("settlement", "make_whole")
-    figures |= {
-        "hours_short": short.sum(axis=1) * hours,
+    payments = total("totals", "load_payment") + total("totals", "reserve_payment")
+    figures = mean_prices(tables, points) | {
+        "hours_short": (shortage > SHORT).any(axis=2).sum(axis=1) * hours,
         "unserved_mwh": total("prices", "unserved") * hours,
-        "cost_to_load": total("totals", "load_payment") + total("totals", "reserve_payment") + make_whole,
+        "cost_to_load": payments + make_whole,
         "production_cost": total("totals", "offer_cost"),
         "total_cost": total("totals", "total_cost"),
         "scarcity_rent": total("totals", "scarcity_rent"),

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import platform
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from marketsim.scenario.scenario import Scenario
 from marketsim.version import __version__
@@ -28,7 +32,7 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
             "intervals": system.time.count,
             "scarcity_rule": system.scarcity_rule,
             **({"pricing": system.pricing} if system.has_commitment else {}),
-            "changes": {key: _plain(value) for key, value in origin.changes},
+            "changes": {key: plain(value) for key, value in origin.changes},
             **settings,
         },
         "inputs": {file: f"sha256:{digest}" for file, digest in origin.sources.hashes.items()},
@@ -36,9 +40,15 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
     }
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """As JSON can hold it. A pandas Series is given by its hash."""
+    if isinstance(value, pd.Series):
+        digest = hashlib.sha256(pd.util.hash_pandas_object(value).to_numpy().tobytes())
+        return f"Series sha256:{digest.hexdigest()}"
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
     return value if value is None or isinstance(value, int | float) else str(value)

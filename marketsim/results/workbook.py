@@ -9,8 +9,9 @@ from pathlib import Path
 import pyarrow as pa
 
 from marketsim.errors import ScenarioError
-from marketsim.results.catalogue import MONEY, PRICE, unit_of
-from marketsim.results.tables import Tables
+from marketsim.results.catalogue import KEYS, MONEY, PRICE, unit_of
+from marketsim.results.tables import Tables, row_keys
+from marketsim.scenario.system import System
 
 FILE = "results.xlsx"
 SHEET_ROWS = 1_048_576
@@ -22,6 +23,12 @@ def require_fit(table: str, rows: int) -> None:
             f"the table {table} has {rows:,} rows, and a sheet holds {SHEET_ROWS - 1:,}; "
             "use --format csv or --format parquet"
         )
+
+
+def require_system_fits(system: System) -> None:
+    """Refuse before the run what would be refused after it."""
+    for table, rows in row_keys(system).items():
+        require_fit(table, len(rows) * (system.time.count if "interval" in KEYS[table] else 1))
 
 
 def write(tables: Tables, path: Path) -> None:

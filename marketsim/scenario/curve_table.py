@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario import units
 from marketsim.scenario.names import fold, quoted, suggest
-from marketsim.scenario.tables.numbers import numbers
+from marketsim.scenario.tables.numbers import in_unit
 from marketsim.scenario.tables.table import Table, split_unit
 
 Values = NDArray[np.float64]
@@ -34,8 +34,8 @@ def curves_by_interval(
         if fold(split_unit(name)[0]) not in _COLUMNS:
             fault = f"unknown column {quoted(name)}; {suggest(name, _COLUMNS)}"
             raise ScenarioError(Problem(fault, table.file, table.header_row))
-    levels = numbers(table, table.index("additional_reserve"), units.POWER).complete()
-    prices = numbers(table, table.index("price"), units.PRICE).complete()
+    levels = in_unit(table, table.index("additional_reserve"), units.POWER)
+    prices = in_unit(table, table.index("price"), units.PRICE)
     hours = _optional(table, "hour", -1)
     lowest, highest = _optional(table, "load_from", -np.inf), _optional(table, "load_to", np.inf)
     if (bad := ~np.isin(hours, range(-1, 24))).any():
@@ -53,7 +53,7 @@ def curves_by_interval(
         month, hour_of_day = starts.month.to_numpy(), starts.hour.to_numpy()
         peak = pd.Series(load).groupby(starts.tz_localize(None).normalize()).transform("max").to_numpy()
 
-    width = max(1, *(int((prices[rows] > 0).sum()) for rows in curves.values()))
+    width = max(len(np.unique(prices[rows])) for rows in curves.values())
     offsets, steps = np.full((len(curves) + 1, width), -np.inf), np.zeros((len(curves) + 1, width))
     chosen = np.full(len(load), -1)
     for index, ((months, hour, low, high), rows) in enumerate(curves.items()):
@@ -68,7 +68,7 @@ def curves_by_interval(
             fault = "this curve covers intervals that an earlier one covers; keep one"
             raise table.fault(rows[0], table.index("price"), fault)
         chosen[applies] = index
-        priced = [row for row in rows if prices[row] > 0]
+        priced = np.array(rows)[np.diff(prices[rows], append=0) < 0]  # the last row at each price
         offsets[index, : len(priced)], steps[index, : len(priced)] = levels[priced], prices[priced]
     return offsets[chosen].T, steps[chosen].T, chosen >= 0
 
@@ -77,11 +77,8 @@ def _optional(table: Table, name: str, blank: float) -> Values:
     column = table.find(name)
     if column is None:
         return np.full(len(table), blank)
-    cells = numbers(table, column, units.POWER)
-    empty = np.array([not cell for cell in table.text(column)])
-    if (bad := np.isnan(cells.values) & ~empty).any():
-        raise cells.fault(int(bad.argmax()))
-    return np.where(empty, blank, cells.values)
+    values = in_unit(table, column, units.POWER, blanks=True)
+    return np.where(np.isnan(values), blank, values)
 
 
 def _months(table: Table) -> list[tuple[int, ...]]:

@@ -4,6 +4,7 @@ YAML_BYTES = 20_000_000
 YAML_DEPTH = 30
 YAML_VALUES = 2_000_000  # counted with every alias expanded
 EXTENDS_DEPTH = 20
+CASE_BYTES = 100_000_000  # a file to import
 TABLE_BYTES = 500_000_000  # on disk, and unpacked for a workbook or a Parquet file
 TABLE_CELLS = 50_000_000
 WORKBOOK_CELLS = 10_000_000

@@ -68,6 +68,7 @@ def resolve_requirement(
         zones=tuple(dict.fromkeys(entry.zones or zones)),
         requirement=level,
         steps=_in_order(found or [Step(np.zeros(1), np.zeros(1))]),
+        follows_load=isinstance(curve, schema.CurveTable),
     )
 
 

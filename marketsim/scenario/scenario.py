@@ -11,14 +11,16 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.scenario import plausibility
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.names import fold
+from marketsim.scenario.names import counted, fold
 from marketsim.scenario.resolve import resolve
 from marketsim.scenario.resource_table import with_resource_table
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import System
 from marketsim.scenario.tree import Tree, canonical, changed, extended, read_file
+from marketsim.scenario.units import spell_duration
 from marketsim.scenario.validation import validate
+from marketsim.text import number
 
 Changes = tuple[tuple[str, Any], ...]
 
@@ -67,14 +69,30 @@ class Scenario:
 
 def load(path: PathLike) -> Scenario:
     """Read a scenario file. Raises `ScenarioError`, with every fault that was found."""
+    return load_with_changes(path, {})
+
+
+def load_with_changes(path: PathLike, changes: Mapping[str, Any]) -> Scenario:
+    """The file need not be whole without the changes."""
     problems: list[Problem] = []
     sources, file = Sources(), Path(path)
     tree = extended(read_file(file, sources, problems), file, sources, problems)
-    return _build(Origin(tree, str(file), sources), problems)
+    return _build(Origin(tree, str(file), sources, tuple(changes.items())), problems)
 
 
 def as_scenario(given: Scenario | PathLike) -> Scenario:
     return given if isinstance(given, Scenario) else load(given)
+
+
+def describe(scenario: Scenario) -> str:
+    system, time = scenario._system, scenario._system.time
+    span = f"{counted(time.count, 'interval')} of {spell_duration(time.interval)}"
+    span += "" if time.starts is None else f" from {time.starts[0]}"
+    demand = system.total_demand()
+    levels = dict.fromkeys((number(demand.min()), number(demand.max())))
+    parts = [span, f"demand {' to '.join(levels)} MW", counted(len(system.resources), "resource")]
+    parts += [counted(len(system.buses), "bus"), counted(len(system.lines), "line")] * (len(system.buses) > 1)
+    return ", ".join([*parts, counted(len(system.requirements), "requirement")])
 
 
 def _build(origin: Origin, problems: list[Problem]) -> Scenario:

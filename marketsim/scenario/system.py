@@ -104,6 +104,7 @@ class Requirement:
     zones: tuple[str, ...]  # every zone, if none is named
     requirement: Series
     steps: tuple[Step, ...]  # at least one
+    follows_load: bool  # its curves come from a table, and may depend on the day's peak
 
 
 @dataclass(frozen=True)

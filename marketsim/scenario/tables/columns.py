@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario.names import fold, listed, quoted
 from marketsim.scenario.tables import moments
-from marketsim.scenario.tables.numbers import Numbers, numbers
+from marketsim.scenario.tables.numbers import Numbers, header_factor, numbers
 from marketsim.scenario.tables.stamps import Seconds, hour_columns
-from marketsim.scenario.tables.table import Table, split_unit
+from marketsim.scenario.tables.table import Table
 from marketsim.scenario.tables.timeline import Timeline, spell_moment
 from marketsim.scenario.units import Unit
 
@@ -90,8 +90,7 @@ def read_column(
         raise ScenarioError(Problem(fault, table.file, table.header_row))
     column = others[0] if name is None else table.index(name)
     header = table.names[column]
-    spelling = (split_unit(header)[1] or fold(header).rpartition("_")[2]).lower().replace(" ", "")
-    if not scaled and (factor := unit.factors.get(spelling, 1)) != 1:
+    if not scaled and (factor := header_factor(header, unit)) != 1:
         fault = f"column {quoted(header)} is not in {unit.name}; add `scale: {factor:g}`"
         raise ScenarioError(Problem(fault, table.file, table.header_row))
     cells = numbers(table, column, unit)

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from marketsim.errors import ScenarioError
 from marketsim.scenario import limits, units
-from marketsim.scenario.names import quoted
-from marketsim.scenario.tables.table import Table
+from marketsim.scenario.names import fold, quoted
+from marketsim.scenario.tables.table import Table, split_unit
 
+_BLANKS = ("", "NA", "N/A", "NaN", "nan")
 _FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
 # Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
 _ONLY_WITH = {
@@ -45,8 +46,10 @@ class Numbers:
             message = str(error) if cell else message
         return self.table.fault(row, self.column, message)
 
-    def complete(self) -> NDArray[np.float64]:
+    def complete(self, blanks: bool = False) -> NDArray[np.float64]:
         missing = np.isnan(self.values)
+        if blanks and missing.any():
+            missing &= np.array([cell not in _BLANKS for cell in self.table.text(self.column)])
         if missing.any():
             raise self.fault(int(missing.argmax()))
         return self.values
@@ -54,6 +57,17 @@ class Numbers:
 
 def numbers(table: Table, column: int, unit: units.Unit = units.PLAIN) -> Numbers:
     return table.memo(("numbers", column, unit.name), _read, column, unit)
+
+
+def header_factor(header: str, unit: units.Unit) -> float:
+    """What brings a column headed `Load (GW)` or `load_kw` to `unit`."""
+    spelling = split_unit(header)[1] or fold(header).rpartition("_")[2]
+    return unit.factors.get(spelling.lower().replace(" ", ""), 1)
+
+
+def in_unit(table: Table, column: int, unit: units.Unit, blanks: bool = False) -> NDArray[np.float64]:
+    """A whole column. With `blanks`, an empty cell is NaN and no error."""
+    return numbers(table, column, unit).complete(blanks) * header_factor(table.names[column], unit)
 
 
 def _read(table: Table, column: int, unit: units.Unit) -> Numbers:

@@ -43,3 +43,30 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) 
         return cell + room if index < names else room + cell
 
     return "\n".join("  ".join(padded(*c) for c in enumerate(row)).rstrip() for row in cells)
+
+
+def in_cents(parts: Sequence[float], total: float) -> list[float]:
+    """Round the parts so that they still add up to the rounded total."""
+    cents = [round(part * 100) for part in parts]
+    missing = round(round(total, 2) * 100) - sum(cents)
+    sign = 1 if missing > 0 else -1
+    # Only rounding is made good: parts that truly miss the total go on missing it.
+    if abs(sum(parts) - total) < 0.005:
+        for i in sorted(range(len(parts)), key=lambda i: sign * (cents[i] - parts[i] * 100))[: abs(missing)]:
+            cents[i] += sign
+    return [cent / 100 for cent in cents]
+
+
+def price_as_sum(lmp: float, marginal_cost: float) -> str:
+    cost, adder = in_cents([marginal_cost, lmp - marginal_cost], lmp)
+    sign = "-" if adder < 0 else "+"
+    return f"LMP {dollars(lmp)} = {dollars(cost)} marginal cost {sign} {dollars(abs(adder))} scarcity adder"
+
+
+def pricing_method(pricing: str) -> str:
+    meanings = {
+        "fixed": "the schedule is held, so start and no-load costs set no price",
+        "fast-start": "fast-start units that run may count as partly online",
+        "relaxed": "every unit may count as partly online",
+    }
+    return f"{pricing} pricing: {meanings[pricing]}"

@@ -1,0 +1,52 @@
+"""Where a command's result goes. Each place is checked before the work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import marketsim
+from marketsim.cli.output import note, say, warn
+from marketsim.errors import ScenarioError
+from marketsim.files import require_file, require_folder
+
+
+@dataclass(frozen=True)
+class Delivery:
+    out: Path | None = None
+    format: str | None = None
+    as_json: bool = False
+    report: Path | None = None
+    plot: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.format and not self.out:
+            raise ScenarioError("--format says how to write the tables; add --out DIR")
+        if self.format:
+            from marketsim.results.store import require_format
+
+            require_format(self.format)
+        if self.out:
+            require_folder(self.out)
+        if self.report:
+            require_file(self.report, ".html", ".htm")
+        if self.plot:
+            require_file(self.plot, ".svg", ".png")
+
+    def send(self, result: Any, summary: Callable[[Any], object], **saving: str) -> None:
+        """Files come first, so that a closed pipe cannot cost them."""
+        warn(getattr(result, "warnings", ()))
+        if self.out:
+            result.save(self.out, **({"format": self.format} if self.format else saving))
+        if self.report:
+            marketsim.write_report(result, self.report)
+        if self.plot:
+            marketsim.save_plot(marketsim.plot(result), self.plot)
+        if self.as_json:
+            print(result.to_json())
+        else:
+            say(str(summary(result)))
+        for path in filter(None, (self.out, self.report, self.plot)):
+            note(f"Wrote {path}")

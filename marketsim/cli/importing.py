@@ -1,0 +1,52 @@
+"""`marketsim import`."""
+
+from __future__ import annotations
+
+import textwrap
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+import marketsim
+from marketsim.cli.output import say
+
+app = Typer(help="Turn a case in another format into a scenario.", no_args_is_help=True, rich_markup_mode=None)
+
+Source = Annotated[Path, Argument(metavar="SOURCE")]
+Out = Annotated[Path, Option("--out", metavar="DIR", help="Write scenario.yaml and its data here.")]
+
+
+@app.command()
+def matpower(
+    source: Source,
+    out: Out,
+    blocks: Annotated[int, Option(metavar="N", help="Blocks for each quadratic cost.")] = 10,
+) -> None:
+    """A MATPOWER .m case, which is parsed and never executed."""
+    _tell(marketsim.import_matpower(source, out, blocks=blocks))
+
+
+@app.command()
+def rts_gmlc(
+    source: Source,
+    out: Out,
+    start: Annotated[str | None, Option(metavar="DATE", help="The first day, as 2020-07-20.")] = None,
+    end: Annotated[str | None, Option(metavar="DATE", help="The day after the last.")] = None,
+    commitment: Annotated[bool, Option("--commitment", help="Add minimums and commitment data.")] = False,
+    shortage_cost: Annotated[float, Option(metavar="PRICE", help="For every requirement.")] = 850,
+) -> None:
+    """The published RTS-GMLC folder."""
+    _tell(marketsim.import_rts_gmlc(source, out, start=start, end=end, commitment=commitment, shortage_cost=shortage_cost))
+
+
+@app.command()
+def pglib_uc(source: Source, out: Out) -> None:
+    """A PGLib-UC .json instance."""
+    _tell(marketsim.import_pglib_uc(source, out))
+
+
+def _tell(imported: marketsim.Imported) -> None:
+    say(f"Wrote {imported.scenario}. Dropped, approximated or assumed:")
+    for note in imported.notes:
+        say(textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  "))

@@ -1,0 +1,79 @@
+"""The `marketsim` command. Each command imports what it needs only when it runs."""
+
+from __future__ import annotations
+
+import gc
+import io
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from marketsim.cli import curves, importing, scenarios, studies
+from marketsim.cli.output import note, say
+from marketsim.errors import ScenarioError, SolverError
+from marketsim.version import __version__
+
+_MOST_ERRORS = 100
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    *(studies.run, scenarios.check, scenarios.validate, studies.explain, studies.sweep),
+    *(studies.compare, studies.report, curves.margin_adder, scenarios.examples, scenarios.schema),
+):
+    app.command()(command)
+app.add_typer(curves.app, name="curve")
+app.add_typer(importing.app, name="import")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"marketsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Clear energy and reserves together, and say why each price is what it is.
+
+    Exit status: 0 done, 1 a check failed or the solver gave up, 2 bad input.
+    """
+
+
+def main() -> None:
+    # The matrices are too small to gain from threads, and collection would only slow the imports.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    # As an exception, so that half-written output is cleared away.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="marketsim")
+    except ScenarioError as error:
+        for problem in error.problems[:_MOST_ERRORS]:
+            note(f"error: {problem}")
+        if len(error.problems) > _MOST_ERRORS:
+            note(f"and {len(error.problems) - _MOST_ERRORS:,} more errors")
+        sys.exit(2)
+    except SolverError as error:
+        note(f"error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        note("error: out of memory; shorten the time span or the horizon, or use fewer jobs")
+        sys.exit(1)
+    finally:
+        gc.freeze()  # nothing is left that is worth collecting on the way out

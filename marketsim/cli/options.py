@@ -1,0 +1,129 @@
+"""Options that several commands share, and the reading of their values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import marketsim
+from marketsim.errors import Problem, ScenarioError
+
+if TYPE_CHECKING:
+    from marketsim.scenario.units import Unit
+
+File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a dotted key, such as reserves.spin.requirement=60."),
+]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the tables here.")]
+Format = Annotated[str | None, Option("--format", metavar="csv|parquet|xlsx", help="For --out; csv by default.")]
+Json = Annotated[bool, Option("--json", help="Print data, and nothing else.")]
+Jobs = Annotated[int, Option("--jobs", metavar="N", help="Local processes to use on large work.")]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+Interval = Annotated[str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")]
+MipGap = Annotated[str, Option("--mip-gap", metavar="GAP", help="For commitment, as 0.01 or 1%.")]
+TimeLimit = Annotated[
+    str | None, Option("--time-limit", metavar="SECONDS", help="For each window's commitment.")
+]
+Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
+Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Write a chart, as .svg or .png.")]
+
+_MOST_VALUES = 2_000_000
+
+
+def quantity(flag: str, text: str, unit: Unit | None = None) -> float:
+    from marketsim.scenario import units
+
+    try:
+        return units.number(text, unit or units.SHARE)
+    except ValueError as error:
+        raise ScenarioError(f"{flag}: {error}") from None
+
+
+def mip_options(gap: str, time_limit: str | None) -> dict[str, Any]:
+    from marketsim.scenario import units
+
+    seconds = None
+    if time_limit is not None:
+        try:
+            seconds = units.duration(time_limit).total_seconds()
+        except ValueError:
+            seconds = quantity("--time-limit", time_limit, units.PLAIN)
+    return {"mip_gap": quantity("--mip-gap", gap), "time_limit": seconds}
+
+
+def pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise ScenarioError(f"{flag} {text}: write it as in {flag} {example}")
+        if key in found:
+            raise ScenarioError(f"{flag} {key}: this is given twice; keep one")
+        found[key] = value
+    return found
+
+
+def as_yaml(flag: str, text: str) -> Any:
+    from marketsim.scenario.yaml_reader import parse_yaml
+
+    problems: list[Problem] = []
+    try:
+        value = parse_yaml(text, None, problems)
+    except ScenarioError as error:
+        problems = list(error.problems)
+    if problems:
+        raise ScenarioError(*(Problem(problem.message, key=flag) for problem in problems))
+    return value
+
+
+def scenario_from(file: Path, changes: Sequence[str] | None) -> marketsim.Scenario:
+    from marketsim.scenario.scenario import load_with_changes
+
+    given = pairs("--set", changes, "demand=150")
+    return load_with_changes(file, {key: as_yaml(f"--set {key}", text) for key, text in given.items()})
+
+
+def values_of(flag: str, text: str) -> list[Any]:
+    """A list, 1,2,5, whose items may be ranges, A:B:STEP, that include both ends."""
+    values: list[Any] = []
+    nested = any(mark in text for mark in "[{\"'")
+    if not nested and any(part[:1] == "0" and part[1:2].isdigit() for part in text.split(",")[1:]):
+        raise ScenarioError(f"{flag}: commas part the values, so write numbers without thousands marks")
+    items = as_yaml(flag, f"[{text}]") if nested else [part.strip() for part in text.split(",")]
+    for item in items:
+        ends = item.split(":") if isinstance(item, str) else []
+        if len(ends) > 1 and all(end.strip().lstrip("$-.")[:1].isdigit() for end in ends):
+            values += _range(flag, ends)
+        elif item == "":
+            raise ScenarioError(f"{flag}: a value is missing; remove the extra comma")
+        else:
+            values.append(item if nested else as_yaml(flag, item))
+    return values
+
+
+def _range(flag: str, ends: list[str]) -> list[float]:
+    from marketsim.scenario import units
+
+    if len(ends) != 3:
+        raise ScenarioError(f"{flag}: write a range as START:END:STEP, such as 100:170:10")
+    unit = units.POWER if flag == "--demand" else units.PRICE
+    start, end, step = (Decimal(repr(quantity(flag, text, unit))) for text in ends)
+    if not step:
+        raise ScenarioError(f"{flag}: the step must not be zero")
+    if step < 0 < end - start:
+        raise ScenarioError(f"{flag}: a negative step never reaches the end; make it positive")
+    step = abs(step).copy_sign(end - start)
+    count = int((end - start) / step) + 1
+    if count > _MOST_VALUES:
+        raise ScenarioError(
+            f"{flag}: the sweep is too large, with {count:,} points where the limit is "
+            f"{_MOST_VALUES:,}; take a larger step"
+        )
+    values = [float(start + index * step) for index in range(count)]
+    return values + [float(end)] * (values[-1] != float(end))

@@ -1,0 +1,157 @@
+"""The commands that clear markets."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import marketsim
+from marketsim.cli import options as o
+from marketsim.cli.delivery import Delivery
+from marketsim.cli.output import note, progress_bar, say, warn
+from marketsim.errors import ScenarioError
+
+
+def run(
+    file: o.File,
+    changes: o.Changes = None,
+    out: o.Out = None,
+    format: o.Format = None,
+    as_json: o.Json = False,
+    plot: o.Plot = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    mip_gap: o.MipGap = "1%",
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Clear a scenario, and print its prices, dispatch and rents."""
+    from marketsim.report.run_summary import run_summary
+    from marketsim.results.workbook import require_system_fits
+
+    delivery, limits = Delivery(out, format, as_json, plot=plot), o.mip_options(mip_gap, time_limit)
+    scenario = o.scenario_from(file, changes)
+    if format == "xlsx":
+        require_system_fits(scenario._system)
+    with progress_bar("intervals") as progress:
+        result = marketsim.clear(scenario, jobs=jobs, scheduler=scheduler, progress=progress, **limits)
+    delivery.send(result, run_summary)
+
+
+def explain(
+    file: o.File,
+    interval: o.Interval = None,
+    bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
+    changes: o.Changes = None,
+    as_json: o.Json = False,
+    mip_gap: o.MipGap = "1%",
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Tell the story of the next MW, by default in the dearest interval."""
+    limits = o.mip_options(mip_gap, time_limit)
+    explanation = marketsim.explain(o.scenario_from(file, changes), interval, bus, **limits)
+    warn(explanation.to_dict()["warnings"])
+    say(explanation.to_json() if as_json else str(explanation))
+
+
+def sweep(
+    file: o.File,
+    demand: Annotated[
+        str | None, Option("--demand", metavar="A:B:STEP", help="Total MW: a range or a list.")
+    ] = None,
+    exact: Annotated[bool, Option("--exact", help="Find every price change in --demand A:B.")] = False,
+    vary: Annotated[
+        list[str] | None, Option("--vary", metavar="KEY=1,2,5", help="A list or a range. Several are crossed.")
+    ] = None,
+    interval: o.Interval = None,
+    changes: o.Changes = None,
+    out: o.Out = None,
+    format: o.Format = None,
+    as_json: o.Json = False,
+    report: o.Report = None,
+    plot: o.Plot = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    resume: Annotated[bool, Option("--resume", help="Finish a sweep that was cut short.")] = False,
+    mip_gap: o.MipGap = "1%",
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Clear a scenario over a range of demand, or of any keys."""
+    from marketsim.report.study_summaries import sweep_summary
+    from marketsim.scenario.units import POWER
+    from marketsim.studies.checkpoint import discard
+
+    delivery = Delivery(out, format, as_json, report, plot)
+    if exact:
+        if vary or resume or scheduler or demand is None or demand.count(":") != 1:
+            raise ScenarioError("--exact takes --demand A:B, with no step, --vary, --resume or --scheduler")
+        low, high = (o.quantity("--demand", end, POWER) for end in demand.split(":"))
+        scenario = o.scenario_from(file, changes)
+        delivery.send(marketsim.exact_sweep(scenario, low, high, interval=interval), sweep_summary)
+        return
+
+    varied = o.pairs("--vary", vary, "reserves.spin.shortage_cost=18,50,850")
+    pieces = out.resolve().with_name(f"{out.resolve().name}.partial") if out else None
+    try:
+        with progress_bar("points") as progress:
+            result = marketsim.sweep(
+                o.scenario_from(file, changes),
+                None if demand is None else o.values_of("--demand", demand),
+                {key: o.values_of(f"--vary {key}", text) for key, text in varied.items()},
+                interval=interval,
+                jobs=jobs,
+                scheduler=scheduler,
+                checkpoint=pieces,
+                resume=resume,
+                progress=progress,
+                **o.mip_options(mip_gap, time_limit),
+            )
+        delivery.send(result, sweep_summary)
+    except BaseException:
+        if pieces and any(pieces.glob("piece-*")):
+            note(f"The finished pieces are kept in {pieces}, for --resume.")
+        raise
+    if pieces:
+        discard(pieces)
+    if result.points["error"].notna().any():
+        raise Exit(1)
+
+
+def compare(
+    files: Annotated[list[Path], Argument(metavar="FILE FILE...", help="The first is the base.")],
+    changes: o.Changes = None,
+    out: o.Out = None,
+    format: o.Format = None,
+    as_json: o.Json = False,
+    report: o.Report = None,
+    plot: o.Plot = None,
+    jobs: o.Jobs = 1,
+    mip_gap: o.MipGap = "1%",
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Set designs side by side, with their differences from the first."""
+    from marketsim.report.study_summaries import comparison_summary
+
+    delivery = Delivery(out, format, as_json, report, plot)
+    designs = [o.scenario_from(file, changes) for file in files] if changes else files
+    comparison = marketsim.compare(designs, jobs=jobs, **o.mip_options(mip_gap, time_limit))
+    delivery.send(comparison, comparison_summary)
+
+
+def report(
+    file: o.File,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path("report.html"),
+    changes: o.Changes = None,
+    plot: o.Plot = None,
+    jobs: o.Jobs = 1,
+    mip_gap: o.MipGap = "1%",
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Write one HTML file with the prices, their explanation, charts and tables."""
+    from marketsim.report.run_summary import run_summary
+
+    delivery, limits = Delivery(report=out, plot=plot), o.mip_options(mip_gap, time_limit)
+    with progress_bar("intervals") as progress:
+        result = marketsim.clear(o.scenario_from(file, changes), jobs=jobs, progress=progress, **limits)
+    delivery.send(result, lambda cleared: "\n".join(run_summary(cleared).answer))

@@ -1,0 +1,86 @@
+"""Cut a sloped curve into steps, to a stated price tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import pandas as pd
+
+from marketsim.curves.fragment import save_curve
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.scenario import units
+from marketsim.scenario.tables.numbers import in_unit
+from marketsim.scenario.tables.reader import read_table
+
+DEFAULT_TOLERANCE = 25.0
+MOST_STEPS = 10_000
+
+
+@dataclass(frozen=True)
+class SteppedCurve:
+    steps: tuple[tuple[float, float], ...]  # total MW at which each ends, and its price
+    tolerance: float  # $/MWh by which a step may differ from the true curve
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        return pd.DataFrame(list(self.steps), columns=["up_to", "price"])
+
+    @property
+    def demand_curve(self) -> list[dict[str, float]]:
+        """As a scenario's `demand_curve` takes it."""
+        return [{"up_to": end, "price": price} for end, price in self.steps]
+
+    def save(self, folder: PathLike, reserve: str = "spin") -> None:
+        keys = {"shortage_cost": None, "demand_curve": self.demand_curve}
+        about = f"A demand curve, cut into steps to within ${self.tolerance:g}/MWh."
+        save_curve(folder, {"curve": self.curve}, reserve, keys, about)
+
+
+def stepped(steps: Iterable[tuple[float, float]], tolerance: float) -> SteppedCurve:
+    """Drop the steps with no width or no price, and join equal ones."""
+    kept: list[tuple[float, float]] = []
+    for end, price in ((round(float(end), 9), round(float(price), 9)) for end, price in steps):
+        if price > 0 and end > (kept[-1][0] if kept else 0):
+            kept[len(kept) - (bool(kept) and kept[-1][1] == price) :] = [(end, price)]
+    if not kept:
+        raise ScenarioError("the curve has no price above $0 at any reserve above 0 MW")
+    return SteppedCurve(tuple(kept), tolerance)
+
+
+def bands(drop: float, tolerance: float) -> int:
+    """A step at the middle of a band twice the tolerance high is never further off than that."""
+    if not 0 < tolerance < math.inf:
+        raise ScenarioError("tolerance: give a price above $0")
+    if drop / (2 * tolerance) > MOST_STEPS:
+        remedy = f"give at least ${drop / (2 * MOST_STEPS):g}"
+        raise ScenarioError(f"tolerance: this would take over {MOST_STEPS:,} steps; {remedy}")
+    return max(1, math.ceil(drop / (2 * tolerance) - 1e-9))
+
+
+def sloped_curve(
+    points: Iterable[tuple[float, float]] | PathLike, tolerance: float = DEFAULT_TOLERANCE
+) -> SteppedCurve:
+    """`points` are (total MW, price) joined by straight lines, or a table of `mw` and `price`."""
+    if isinstance(points, str) or not isinstance(points, Iterable):
+        table = read_table(Path(points))
+        columns = in_unit(table, table.index("mw"), units.POWER), in_unit(table, table.index("price"), units.PRICE)
+        points = sorted(zip(*columns, strict=True), key=lambda point: (point[0], -point[1]))
+    corners = [(float(mw), float(price)) for mw, price in points]
+    if len(corners) < 2 or not all(0 <= value < 1e9 for corner in corners for value in corner):
+        raise ScenarioError("points: give two or more, each with 0 MW or more and $0 or more")
+    if any(b[0] < a[0] or b[1] > a[1] for a, b in pairwise(corners)):
+        raise ScenarioError("points: a curve must not rise; list them by rising MW and falling price")
+    bands(corners[0][1] - corners[-1][1], tolerance)
+    steps = [corners[0]]
+    for (start, high), (end, low) in pairwise(corners):
+        count = bands(high - low, tolerance)
+        steps += [
+            (start + (end - start) * (i + 1) / count, high - (high - low) * (i + 0.5) / count)
+            for i in range(count)
+        ]
+    return stepped(steps, tolerance)

@@ -1,0 +1,26 @@
+"""A curve on disk: its table, and a scenario fragment to use with `extends`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import yaml
+
+from marketsim.files import PathLike, staged_folder
+from marketsim.results.store import write_csv
+
+FRAGMENT = "curve.yaml"
+
+
+def save_curve(
+    folder: PathLike, tables: Mapping[str, pd.DataFrame], reserve: str, keys: dict[str, Any], about: str
+) -> None:
+    header = f"# {about}\n# Use it with `extends: [your-scenario.yaml, {FRAGMENT}]`.\n"
+    body = yaml.safe_dump({"reserves": {reserve: keys}}, default_flow_style=None, sort_keys=False)
+    with staged_folder(folder) as staging:
+        for name, frame in tables.items():
+            write_csv(pa.Table.from_pandas(frame, preserve_index=False), staging / f"{name}.csv")
+        (staging / FRAGMENT).write_text(header + body, encoding="utf-8")

@@ -1,0 +1,115 @@
+"""Interval history, from a table or from the folder of a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marketsim.curves.settings import TightDaySettings
+from marketsim.errors import Problem, ScenarioError
+from marketsim.results.headlines import grouped, mean_prices
+from marketsim.results.result import Result, load_result
+from marketsim.scenario import units
+from marketsim.scenario.names import quoted, suggest
+from marketsim.scenario.tables.moments import read_zone
+from marketsim.scenario.tables.numbers import in_unit
+from marketsim.scenario.tables.table import Table
+from marketsim.scenario.tables.timeline import Timeline, as_seconds, read_timeline
+
+Values = NDArray[np.float64]
+
+_HEADERS = {
+    "load": ("load", "demand", "load_mw"),
+    "reserves": ("reserves", "reserve", "cleared", "reserves_mw", "reserve_mw"),
+    "requirement": ("requirement", "reserve_requirement", "requirement_mw"),
+    "lmp": ("lmp", "lbmp", "price"),
+}
+# The table reader speaks of a scenario's keys. Here the same choices are settings.
+_REMEDIES = {
+    "`time.timezone`": "--timezone",
+    "`time_column`": "--column time=NAME",
+    "`stamps: ": "`--stamps ",
+    "`dates: ": "`--dates ",
+    "`sheet`": "--sheet",
+    "choose rows with `where`, ": "",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """In order of time. NaN marks a blank cell."""
+
+    timeline: Timeline
+    load: Values
+    additional: Values  # reserves less the requirement
+    lmp: Values
+    reserve: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def in_terms_of_settings(error: ScenarioError) -> ScenarioError:
+    def reworded(message: str) -> str:
+        for key, flag in _REMEDIES.items():
+            message = message.replace(key, flag)
+        return message
+
+    return ScenarioError(*(replace(p, message=reworded(p.message)) for p in error.problems))
+
+
+def from_table(table: Table, settings: TightDaySettings) -> History:
+    found, missing = {}, []
+    for role, headers in _HEADERS.items():
+        wanted = (settings.columns[role],) if role in settings.columns else headers
+        matches = [column for column in map(table.find, wanted) if column is not None]
+        if matches:
+            found[role] = matches[0]
+        else:
+            remedy = f"name it with --column {role}=NAME; {suggest(wanted[0], table.names)}"
+            missing.append(Problem(f"no column {quoted(wanted[0])}; {remedy}", table.file, table.header_row))
+    if missing:
+        raise ScenarioError(*missing)
+    try:
+        zone = read_zone(settings.timezone) if settings.timezone else None
+    except ValueError as error:
+        raise ScenarioError(f"timezone: {error}") from None
+    time = [settings.columns["time"]] if "time" in settings.columns else None
+    timeline = read_timeline(table, time, settings.stamps, settings.dates, zone)
+    if timeline is None:
+        fault = "no column holds dates; add a column `time`, as in 2025-01-13 16:00"
+        raise ScenarioError(Problem(fault, table.file, table.header_row))
+    values = {
+        role: in_unit(table, column, units.PRICE if role == "lmp" else units.POWER, blanks=True)[timeline.order]
+        for role, column in found.items()
+    }
+    additional = values["reserves"] - values["requirement"]
+    return History(timeline, values["load"], additional, values["lmp"], None, timeline.warnings)
+
+
+def from_run(run: Result | Path, settings: TightDaySettings) -> History:
+    result = load_result(run) if isinstance(run, Path) else run
+    if not isinstance(result, Result):
+        raise ScenarioError(Problem("these are not the results of one run; give those", str(run)))
+    needs = result.requirements
+    names = list(needs["reserve"].unique())
+    if not names or not pd.api.types.is_datetime64_any_dtype(needs["interval"]):
+        fault = "has no dates; set `time.start`" if names else "has no reserve requirement; add one"
+        raise ScenarioError(f"the run {fault} in its scenario")
+    name = settings.reserve or names[0]
+    if name not in names:
+        raise ScenarioError(f"reserve: the run has no requirement {quoted(name)}; {suggest(name, names)}")
+    needs = needs[needs["reserve"] == name]
+    starts = pd.DatetimeIndex(needs["interval"])
+    step, seconds = round(result.info["settings"]["interval_hours"] * 3600), as_seconds(starts)
+    chosen = f"the run has several requirements, and {quoted(name)} is read; choose with --reserve"
+    return History(
+        Timeline(np.arange(len(starts)), seconds, seconds + step, step, starts.tz),
+        grouped(result._tables, "prices", "demand", len(starts)).sum(axis=1),
+        (needs["cleared"] - needs["requirement"]).to_numpy(),
+        mean_prices(result._tables, len(starts))["lmp"],
+        name,
+        (chosen,) if len(names) > 1 and not settings.reserve else (),
+    )

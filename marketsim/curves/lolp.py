@@ -1,0 +1,80 @@
+"""Demand curves from the probability of losing load, after ERCOT's method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from statistics import NormalDist
+
+import numpy as np
+
+from marketsim.curves.cutting import DEFAULT_TOLERANCE, SteppedCurve, bands, stepped
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.scenario import units
+from marketsim.scenario.tables.numbers import in_unit
+from marketsim.scenario.tables.reader import read_table
+
+
+def lolp_curve(
+    value_of_lost_load: float,
+    minimum: float,
+    *,
+    mean: float | None = None,
+    deviation: float | None = None,
+    errors: Iterable[float] | PathLike | None = None,
+    column: str | None = None,
+    energy_cost: float = 0.0,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> SteppedCurve:
+    """Reserve R is worth (value of lost load − energy cost) × P(error > R − minimum).
+
+    The probability is one up to the minimum. The error, in MW of reserve lost, is normal, or is
+    drawn from observed `errors`: numbers, or a table's `column`.
+    """
+    worth = value_of_lost_load - energy_cost
+    if not 0 < worth < 1e9:
+        raise ScenarioError("value of lost load: give a price above the energy cost")
+    if not 0 <= minimum < 1e9:
+        raise ScenarioError("minimum: give a level of 0 MW or more")
+    if (errors is None) == (deviation is None) or (errors is not None and mean is not None):
+        raise ScenarioError("give either a normal error (--mean and --deviation) or a file of --errors")
+    bands(worth, tolerance)
+    if errors is not None:
+        tail = _observed(_read(errors, column), worth, tolerance)
+    elif deviation is not None and 0 < deviation < 1e9 and abs(mean or 0) < 1e9:
+        tail = _normal(NormalDist(mean or 0, deviation), worth, tolerance)
+    else:
+        raise ScenarioError("deviation: give a standard deviation above 0 MW, and a finite mean")
+    return stepped([(minimum, worth), *((minimum + mw, price) for mw, price in tail)], tolerance)
+
+
+def _normal(error: NormalDist, worth: float, tolerance: float) -> Iterator[tuple[float, float]]:
+    """The curve ends where it falls to the tolerance, since $0 is then near enough."""
+    top = worth * (1 - error.cdf(0))
+    count = bands(top - tolerance, tolerance)
+    height = (top - tolerance) / count
+    for i in range(count if top > tolerance else 0):
+        yield error.inv_cdf(1 - (top - (i + 1) * height) / worth), top - (i + 0.5) * height
+
+
+def _observed(errors: list[float], worth: float, tolerance: float) -> Iterator[tuple[float, float]]:
+    levels, counts = np.unique([error for error in errors if error > 0], return_counts=True)
+    prices = worth * np.cumsum(counts[::-1])[::-1] / len(errors)  # just short of each level
+    first = 0
+    while first < len(levels):
+        last = int(np.searchsorted(-prices, 2 * tolerance - prices[first], "right")) - 1
+        yield levels[last], (prices[first] + prices[last]) / 2
+        first = last + 1
+
+
+def _read(errors: Iterable[float] | PathLike, column: str | None) -> list[float]:
+    if isinstance(errors, str) or not isinstance(errors, Iterable):
+        table = read_table(Path(errors))
+        index = 0 if column is None and len(table.names) == 1 else table.index(column or "error")
+        errors = in_unit(table, index, units.POWER)
+    values = [float(error) for error in errors]
+    if not values or not all(map(math.isfinite, values)):
+        raise ScenarioError("errors: give at least one, and no blanks")
+    return values

@@ -1,0 +1,71 @@
+"""What makes a day tight, and how days are grouped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from itertools import pairwise
+
+from marketsim.errors import ScenarioError
+from marketsim.scenario import units
+from marketsim.scenario.curve_table import SEASONS
+from marketsim.scenario.names import suggest
+
+COLUMNS = ("time", "load", "reserves", "requirement", "lmp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TightDaySettings:
+    """The thresholds and the bands are Monitoring Analytics'. The other defaults are ours."""
+
+    test: str = "original"  # or "revised"
+    within: float = 150  # MW above the requirement
+    tight_for: str | timedelta = "3h"  # 36 five-minute intervals
+    peak_hours: Sequence[int] = tuple(range(7, 23))  # by their start
+    morning_hours: int = 1  # that the revised test adds before the first peak hour
+    load_change: float = 2500  # MW
+    load_change_for: str | timedelta = "1h"  # 12 five-minute intervals, which must be exceeded
+    load_change_span: str | timedelta = "1h"
+    seasons: Mapping[str, Sequence[int]] = field(default_factory=lambda: dict(SEASONS))
+    bands: Sequence[float] = (85_000, 100_000, 125_000)  # MW of daily peak load
+    thin_below: int = 30  # days
+    reserve: str | None = None  # the requirement to read from a run, and to name in the fragment
+    columns: Mapping[str, str] = field(default_factory=dict)  # from COLUMNS to the file's headers
+    timezone: str | None = None
+    stamps: str | None = None
+    dates: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        months = [month for season in self.seasons.values() for month in season]
+        rules = [
+            (self.test in ("original", "revised"), "test: give original or revised"),
+            (0 <= self.within < 1e9, "within: give 0 MW or more"),
+            (0 <= self.load_change < 1e9, "load change: give 0 MW or more"),
+            (bool(self.peak_hours) and {*self.peak_hours} <= {*range(24)}, "peak hours: give hours from 0 to 23"),
+            (0 <= self.morning_hours < 24, "morning hours: give a count from 0 to 23"),
+            (bool(months) and {*months} <= {*range(1, 13)}, "seasons: give months from 1 to 12"),
+            (len(months) == len({*months}), "seasons: a month stands in two seasons; keep one"),
+            (all(a < b for a, b in pairwise((0, *self.bands))), "bands: give rising MW above 0"),
+            (self.stamps in (None, "start", "end"), "stamps: give start or end"),
+            (self.dates in (None, "day-first", "month-first"), "dates: give day-first or month-first"),
+            *((key in COLUMNS, f"column: unknown role {key!r}; {suggest(key, COLUMNS)}") for key in self.columns),
+        ]
+        faults = [fault for holds, fault in rules if not holds]
+        for name in ("tight_for", "load_change_for", "load_change_span"):
+            try:
+                if not self.seconds(name) and name != "load_change_for":
+                    raise ValueError("give a duration above zero")
+            except ValueError as error:
+                faults.append(f"{name.replace('_', ' ')}: {error}")
+        if faults:
+            raise ScenarioError(*faults)
+
+    def seconds(self, name: str) -> float:
+        return units.duration(getattr(self, name)).total_seconds()
+
+    @property
+    def tested_hours(self) -> list[int]:
+        first, earlier = min(self.peak_hours), self.morning_hours * (self.test == "revised")
+        return sorted({*self.peak_hours, *range(max(first - earlier, 0), first)})

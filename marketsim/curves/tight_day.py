@@ -1,0 +1,153 @@
+"""Demand curves for additional reserves, by Monitoring Analytics' tight-day method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketsim.curves import history
+from marketsim.curves.days import classify
+from marketsim.curves.fragment import save_curve
+from marketsim.curves.settings import TightDaySettings
+from marketsim.errors import Problem, ScenarioError
+from marketsim.files import PathLike
+from marketsim.results.result import Result
+from marketsim.scenario import units
+from marketsim.scenario.names import counted, listed
+from marketsim.scenario.tables.numbers import in_unit
+from marketsim.scenario.tables.reader import from_frame, read_table
+from marketsim.scenario.tables.table import Table
+
+_DAILY = ("additional_reserve", "tight", "peak_lmp")
+
+
+@dataclass(frozen=True, eq=False)
+class TightDayCurves:
+    reserve: str
+    warnings: tuple[str, ...]
+    _tables: Mapping[str, pd.DataFrame] = field(repr=False)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """A row's price holds up to its level. From history, a curve per season, hour and band."""
+        return self._tables["curve"].copy()
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`curve`; from interval history also `counts` by season and band, and `days`."""
+        return {name: frame.copy() for name, frame in self._tables.items()}
+
+    def save(self, folder: PathLike) -> None:
+        keys = {"demand_curve": {"table": "curve.csv"}}
+        save_curve(folder, self._tables, self.reserve, keys, "Tight-day demand for additional reserves.")
+
+
+def tight_day_curve(
+    source: PathLike | pd.DataFrame | Result, settings: TightDaySettings | None = None
+) -> TightDayCurves:
+    """From a daily table, from interval history, or from a run or its output folder."""
+    settings = settings or TightDaySettings()
+    if isinstance(source, Result):
+        return _from_history(history.from_run(source, settings), settings)
+    if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
+        return _from_history(history.from_run(Path(source), settings), settings)
+    try:
+        table = from_frame(source) if isinstance(source, pd.DataFrame) else read_table(Path(source), settings.sheet)
+        if any(table.find(name) is not None for name in _DAILY):
+            return _from_daily(table, settings)
+        return _from_history(history.from_table(table, settings), settings)
+    except ScenarioError as error:
+        raise history.in_terms_of_settings(error) from None
+
+
+def _curve(additional: Any, tight: Any, peak_lmp: float) -> dict[str, Any]:
+    """price(x) = (tight share of days with at most x MW − tight share of all) × the peak LMP"""
+    levels, level_of = np.unique(additional, return_inverse=True)
+    days = np.cumsum(np.bincount(level_of))
+    share = np.cumsum(np.bincount(level_of, tight)) / days
+    difference = share - share[-1]
+    # A curve must not rise, so each price is the highest at that level or beyond.
+    price = np.maximum.accumulate((difference * max(peak_lmp, 0))[::-1])[::-1]
+    return {
+        "additional_reserve": levels,
+        "days": days,
+        "tight_share": share.round(9),
+        "difference": difference.round(9),
+        "peak_lmp": np.full(len(levels), round(peak_lmp, 6)),
+        "price": price.round(6) + 0.0,
+    }
+
+
+def _from_daily(table: Table, settings: TightDaySettings) -> TightDayCurves:
+    level_column, tight_column, lmp_column = map(table.index, _DAILY)
+    tight = []
+    for row, cell in enumerate(table.text(tight_column)):
+        try:
+            tight.append(units.switch(cell))
+        except ValueError as error:
+            raise table.fault(row, tight_column, str(error)) from None
+    if not any(tight):
+        raise ScenarioError(Problem("there are no tight days, so no curve; give a longer history", table.file))
+    peak_lmp = float(in_unit(table, lmp_column, units.PRICE).mean())
+    curve = pd.DataFrame(_curve(in_unit(table, level_column, units.POWER), tight, peak_lmp))
+    warnings = [f"a thin sample: only {counted(len(table), 'day')}"] * (len(table) < settings.thin_below)
+    return _finished({"curve": curve}, settings.reserve, warnings)
+
+
+def _from_history(past: history.History, settings: TightDaySettings) -> TightDayCurves:
+    classified, warnings = classify(past, settings), list(past.notes)
+    days, missing = classified.complete, classified.incomplete
+    if days.empty:
+        raise ScenarioError("the history has no complete day; give whole days, with no blanks")
+    if len(missing):
+        dates = listed(missing.strftime("%Y-%m-%d"))
+        warnings.append(f"{counted(len(missing), 'incomplete day')} left out: {dates}")
+    season_of = {month: name for name, months in settings.seasons.items() for month in months}
+    edges = np.array([-np.inf, *settings.bands, np.inf])
+    band = np.searchsorted(edges, days["peak_load"], "right") - 1
+    days.insert(1, "season", days["date"].dt.month.map(season_of))
+    if outside := int(days["season"].isna().sum()):
+        warnings.append(f"{counted(outside, 'day')} in no season left out")
+    if not (days["tight"] & days["season"].notna()).any():
+        raise ScenarioError(
+            f"there are no tight days among {counted(len(days), 'complete day')} by the "
+            f"{settings.test} test, so no curve; widen --within, shorten --tight-for"
+            + (", or lower --load-change" if settings.test == "revised" else "")
+        )
+
+    curves, counts = [], []
+    for season, months in settings.seasons.items():
+        for index in np.unique(band[days["season"] == season]):
+            chosen = ((days["season"] == season) & (band == index)).to_numpy()
+            tight, peak_lmp = days["tight"].to_numpy()[chosen], float(days["peak_lmp"][chosen].mean())
+            low, high = np.where(np.isinf(edges), np.nan, edges)[index : index + 2]
+            group = {"season": season, "load_from": low, "load_to": high}
+            thin = len(tight) < settings.thin_below
+            counts.append(group | {"days": len(tight), "tight_days": tight.sum(), "peak_lmp": peak_lmp, "thin": thin})
+            for hour, additional in enumerate(classified.additional[chosen].T):
+                if (known := ~np.isnan(additional)).any():
+                    where = {"season": season, "months": " ".join(map(str, months)), "hour": hour} | group
+                    curves.append(pd.DataFrame(where | _curve(additional[known], tight[known], peak_lmp)))
+    thin_groups = [f"{c['season']} {band_name(c['load_from'], c['load_to'])} ({c['days']})" for c in counts if c["thin"]]
+    if thin_groups:
+        warnings.append(f"thin samples, of under {settings.thin_below} days: {listed(thin_groups, 16)}")
+    days["date"] = days["date"].dt.strftime("%Y-%m-%d")
+    tables = {"curve": pd.concat(curves, ignore_index=True), "counts": pd.DataFrame(counts), "days": days}
+    return _finished(tables, settings.reserve or past.reserve, warnings)
+
+
+def _finished(tables: dict[str, pd.DataFrame], reserve: str | None, warnings: list[str]) -> TightDayCurves:
+    if not tables["curve"]["price"].any():
+        warnings.append("every price is $0: days with less reserve were no tighter than the rest")
+    return TightDayCurves(reserve or "spin", tuple(warnings), tables)
+
+
+def band_name(low: float, high: float) -> str:
+    if np.isnan(low):
+        return "at any load" if np.isnan(high) else f"under {high:,g} MW"
+    return f"from {low:,g} MW" if np.isnan(high) else f"{low:,g}–{high:,g} MW"

@@ -1,0 +1,198 @@
+"""The RTS-GMLC test system, from its published folder."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from marketsim.files import PathLike
+from marketsim.importers.rts_gmlc_folder import Folder, Record
+from marketsim.importers.writing import Imported, energy_offer, write_scenario
+from marketsim.scenario.names import listed
+
+DEFAULT_SHORTAGE_COST = 850.0
+
+
+def import_rts_gmlc(
+    source: PathLike,
+    out: PathLike,
+    *,
+    start: str | None = None,
+    end: str | None = None,
+    commitment: bool = False,
+    shortage_cost: float = DEFAULT_SHORTAGE_COST,
+) -> Imported:
+    """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`."""
+    system = _System(Folder(Path(source), start, end), commitment)
+    document = {
+        "name": "RTS-GMLC",
+        "time": {"interval": "1h", "horizon": "24h"},
+        "demand": system.demand(),
+        **system.reserves(shortage_cost),
+        **system.fleet(),
+        "network": {"buses": list(system.areas), "lines": system.lines()},
+    }
+    notes = [
+        "Only the day-ahead series are read. Load is shared among each area's buses by `MW Load`.",
+        f"The data gives no price for reserve: offers are $0, and shortage costs ${shortage_cost:,g}/MWh by assumption.",
+        "Reactance is X times the tap ratio, and the limit is the continuous rating. Resistance, "
+        "losses on the DC line, reactive power, outages, emissions and hydro reservoirs are dropped.",
+        "Units are first online if the published power flow runs them. Stop costs are dropped."
+        if commitment
+        else "Commitment is left out, and with it the thermal units' minimums, no-load and start "
+        "costs and minimum times; add --commitment for them.",
+        *(f"{text}: {listed(names)}." for text, names in system.affected.items()),
+    ]
+    series = {name: pd.DataFrame(columns) for name, columns in system.files.items()}
+    return write_scenario(Path(source).resolve(), out, document, notes, series)
+
+
+class _System:
+    def __init__(self, folder: Folder, commitment: bool) -> None:
+        self.folder, self.commitment = folder, commitment
+        self.buses = folder.records("bus.csv")
+        self.areas = {bus.text("Bus ID"): bus.text("Area") for bus in self.buses}
+        self.files: dict[str, dict[str, pd.Series[float]]] = {}
+        self.affected: dict[str, list[str]] = {}
+        self.eligible: list[tuple[str, list[str], list[str]]] = []  # product, areas, categories
+
+    def stored(self, file: str, column: str, values: pd.Series[float]) -> dict[str, Any]:
+        self.files.setdefault(file, {})[column] = values
+        return {"file": file, "column": column}
+
+    def note(self, text: str, name: str) -> None:
+        self.affected.setdefault(text, []).append(name)
+
+    def demand(self) -> dict[str, Any]:
+        demand = {}
+        for area in dict.fromkeys(self.areas.values()):
+            loads = {b.text("Bus ID"): b["MW Load"] for b in self.buses if b.text("Area") == area}
+            if total := sum(loads.values()):
+                series = self.stored("load.csv", f"area {area}", self.folder.series(area, "MW Load"))
+                demand |= {bus: series | {"scale": mw / total} for bus, mw in loads.items() if mw}
+        return demand
+
+    def reserves(self, shortage_cost: float) -> dict[str, Any]:
+        products, requirements = {}, {}
+        for row in self.folder.records("reserves.csv"):
+            name, areas = row.text("Reserve Product"), row.items("Eligible Regions")
+            product = re.sub(r"_R\d+$", "", name)
+            products[product] = {
+                "direction": row.text("Direction").lower(),
+                "response_time": f"{row['Timeframe (sec)'] / 60:g}min",
+            }
+            level: Any = row["Requirement (MW)"]
+            if (name, "Requirement") in self.folder.pointers:
+                level = self.stored("reserves.csv", name, self.folder.series(name, "Requirement"))
+            everywhere = {*areas} >= {*self.areas.values()}
+            requirements[name] = {
+                "requirement": level,
+                "shortage_cost": float(shortage_cost),
+                "products": [product],
+                "zones": None if everywhere else [f"area {area}" for area in areas],
+            }
+            self.eligible.append((product, areas, row.items("Eligible Device SubCategories")))
+        return {"products": products, "reserves": requirements}
+
+    def fleet(self) -> dict[str, Any]:
+        resources, storage = {}, {}
+        stores = {r.text("GEN UID"): r for r in self.folder.records("storage.csv") if r.text("position") == "head"}
+        for unit in self.folder.records("gen.csv"):
+            name, bus, category = (unit.text(column) for column in ("GEN UID", "Bus ID", "Category"))
+            if bus not in self.areas:
+                raise unit.fault("Bus ID", f"{name} is at unknown bus {bus}; add it to bus.csv")
+            if name in resources or name in storage:
+                raise unit.fault("GEN UID", f"{name} is listed twice; keep one")
+            area = self.areas[bus]
+            offers = {p: 0 for p, areas, kinds in self.eligible if area in areas and category in kinds}
+            entry = {"type": category, "bus": bus, "zone": f"area {area}", "capacity": unit["PMax MW"]}
+            closing = {"reserve_offers": offers or None}
+            if not unit["PMax MW"]:
+                self.note("Units of 0 MW are dropped", name)
+            elif category in ("Storage", "CSP") and name not in stores:
+                raise unit.fault("GEN UID", f"{name} has no head store in storage.csv; add it")
+            elif category == "Storage":
+                storage[name] = entry | _battery(unit, stores[name]) | closing
+            elif category == "CSP":
+                inflow = self.folder.series(stores[name].text("Storage"), "Natural_Inflow", name)
+                capacity = self.stored("availability.csv", name, inflow.clip(upper=unit["PMax MW"]))
+                ramp = unit["Ramp Rate MW/Min"]
+                resources[name] = entry | {"capacity": capacity, "energy_offer": 0, "ramp_rate": ramp} | closing
+                self.note("CSP runs on each hour's inflow, with no store and no minimum", name)
+            elif (name, "PMax MW") in self.folder.pointers:
+                capacity = self.stored("availability.csv", name, self.folder.series(name, "PMax MW"))
+                minimum = capacity if (name, "PMin MW") in self.folder.pointers else None
+                resources[name] = entry | {"capacity": capacity, "minimum": minimum, "energy_offer": 0} | closing
+            else:
+                resources[name] = entry | self.thermal(name, unit) | closing
+        return {"resources": resources, "storage": storage or None}
+
+    def thermal(self, name: str, unit: Record) -> dict[str, Any]:
+        fuel, capacity = unit["Fuel Price $/MMBTU"], unit["PMax MW"]
+
+        def cost(heat_rate: str) -> float:
+            return round(unit[heat_rate] / 1000 * fuel + unit["VOM"], 6)
+
+        segments = [k for k in range(1, 10) if unit.has(f"Output_pct_{k}")]
+        ends = [round(unit[f"Output_pct_{k}"] * capacity, 4) for k in segments[:-1]] + [capacity]
+        prices = [cost(f"HR_incr_{k}") for k in segments] or [cost("HR_avg_0")]
+        if not self.commitment and not any(unit[f"HR_incr_{k}"] for k in segments):
+            prices = [cost("HR_avg_0")] * len(prices)
+            self.note("Units whose whole cost is at the minimum offer at their average cost", name)
+        offer, raised = energy_offer(zip(ends, prices, strict=True))
+        if raised > 1e-6:
+            self.note("Block prices that fall are raised to the one before", name)
+        entry = {"energy_offer": offer, "ramp_rate": unit["Ramp Rate MW/Min"]}
+        if self.commitment:
+            entry["minimum"] = unit["PMin MW"]
+            entry["commitment"] = {
+                "start_cost": _start_costs(unit),
+                # HR_avg_0 is the average at the minimum, where the first block pays only a part.
+                "no_load_cost": round((cost("HR_avg_0") - prices[0]) * unit["PMin MW"], 6),
+                "min_up": f"{unit['Min Up Time Hr']:g}h",
+                "min_down": f"{unit['Min Down Time Hr']:g}h",
+                "fast_start": (unit["Start Time Hot Hr"] <= 1 and unit["Min Up Time Hr"] <= 1) or None,
+                "initially_online": unit["MW Inj"] > 0,
+            }
+            if entry["commitment"]["fast_start"]:
+                self.note("Units that start hot, and may stop, within an hour are taken as fast-start", name)
+        return entry
+
+    def lines(self) -> dict[str, Any]:
+        lines: dict[str, Any] = {}
+        for file, rating in (("branch.csv", "Cont Rating"), ("dc_branch.csv", "MW Load")):
+            for row in self.folder.records(file):
+                name, wired = row.text("UID"), file == "branch.csv"
+                if name in lines:
+                    raise row.fault("UID", f"{name} is listed twice; keep one")
+                lines[name] = {
+                    "from": row.text("From Bus"),
+                    "to": row.text("To Bus"),
+                    "reactance": row["X"] * (row["Tr Ratio"] or 1) if wired else None,
+                    "limit": row[rating],
+                }
+        return lines
+
+
+def _battery(unit: Record, store: Record) -> dict[str, float]:
+    return {
+        "charge_capacity": unit["Pump Load MW"],
+        "energy_capacity": store["Max Volume GWh"] * 1000,
+        "initial_energy": store["Initial Volume GWh"] * 1000,
+        "efficiency": unit["Storage Roundtrip Efficiency"] / 100,
+    }
+
+
+def _start_costs(unit: Record) -> Any:
+    """Each state applies from its time offline. Of states that begin together, the coldest does."""
+    steps: dict[float, float] = {}
+    for state in ("Hot", "Warm", "Cold"):
+        after = max(unit[f"Start Time {state} Hr"], unit["Min Down Time Hr"], *steps)
+        fuel = unit[f"Start Heat {state} MBTU"] * unit["Fuel Price $/MMBTU"]
+        steps[after] = round(fuel + unit["Non Fuel Start Cost $"], 6)
+    if len({*steps.values()}) == 1:
+        return next(iter(steps.values()))
+    return [{"after": f"{after:g}h", "cost": cost} for after, cost in steps.items()]

@@ -1,0 +1,105 @@
+"""The tables and day-ahead series of the published RTS-GMLC folder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.scenario import units
+from marketsim.scenario.names import quoted
+from marketsim.scenario.sources import Sources
+from marketsim.scenario.tables.columns import day_per_row, read_column
+from marketsim.scenario.tables.moments import HOUR, read_moment
+from marketsim.scenario.tables.numbers import numbers
+from marketsim.scenario.tables.table import Table
+from marketsim.scenario.tables.timeline import as_index, as_seconds, read_timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One row of a source table."""
+
+    table: Table
+    row: int
+
+    def text(self, column: str) -> str:
+        return str(self.table.cells(self.table.index(column))[self.row].as_py())
+
+    def has(self, column: str) -> bool:
+        return self.table.find(column) is not None and self.text(column) not in ("", "NA")
+
+    def __getitem__(self, column: str) -> float:
+        cells = numbers(self.table, self.table.index(column))
+        if np.isnan(cells.values[self.row]):
+            raise cells.fault(self.row)
+        return float(cells.values[self.row])
+
+    def items(self, column: str) -> list[str]:
+        return [item.strip() for item in self.text(column).strip("()").split(",")]
+
+    def fault(self, column: str, message: str) -> ScenarioError:
+        return self.table.fault(self.row, self.table.index(column), message)
+
+
+class Folder:
+    def __init__(self, source: Path, start: str | None, end: str | None) -> None:
+        places = (source, source / "SourceData", source / "RTS_Data" / "SourceData")
+        found = next((place for place in places if (place / "gen.csv").is_file()), None)
+        if found is None:
+            fault = "no RTS_Data/SourceData/gen.csv here; give the folder of the RTS-GMLC repository"
+            raise ScenarioError(Problem(fault, str(source)))
+        self.path, self.sources = found, Sources()
+        self.pointers = {
+            (record.text("Object"), record.text("Parameter")): record
+            for record in self.records("timeseries_pointers.csv")
+            if record.text("Simulation") == "DAY_AHEAD"
+        }
+        self.span = [None if text is None else _seconds(key, text) for key, text in (("start", start), ("end", end))]
+        self.edges = np.zeros(0, np.int64)
+
+    def records(self, name: str) -> list[Record]:
+        table = self.sources.table(self.path / name)
+        return [Record(table, row) for row in range(len(table))]
+
+    def series(self, item: str, parameter: str, column: str | None = None) -> pd.Series[float]:
+        """In MW already, whatever the pointer's scaling factor says."""
+        if (item, parameter) not in self.pointers:
+            fault = f"no day-ahead {parameter} for {quoted(item)}; add its pointer"
+            raise ScenarioError(Problem(fault, str(self.path / "timeseries_pointers.csv")))
+        table = self.sources.table(self._in_any_case(self.pointers[item, parameter].text("Data File")))
+        by_day = table.memo("days", day_per_row)
+        table, name = (by_day, "value") if by_day else (table, column or item)
+        timeline = table.memo("timeline", read_timeline, None, "end", None, None, HOUR)
+        if timeline is None:
+            raise ScenarioError(Problem("no Year, Month and Day columns; add them", table.file))
+        if not len(self.edges):
+            first, last = int(timeline.starts[0]), int(timeline.ends[-1])
+            start, end = (default if given is None else given for given, default in zip(self.span, (first, last), strict=True))
+            if not first <= start < end <= last or (start % HOUR or end % HOUR):
+                covered = as_index(np.array([first, last]), None)
+                raise ScenarioError(
+                    f"start and end: give whole hours from {covered[0]} to {covered[1]}, with the "
+                    "end (which is left out) after the start"
+                )
+            self.edges = np.arange(start, end + 1, HOUR)
+        values = read_column(table, timeline, name, units.POWER, scaled=True).over(self.edges)
+        return pd.Series(values, as_index(self.edges[:-1], None).rename("time"))
+
+    def _in_any_case(self, relative: str) -> Path:
+        """The pointers spell some folders in the wrong case."""
+        path = self.path
+        for part in relative.replace("\\", "/").split("/"):
+            names = {child.name.lower(): child.name for child in path.iterdir()} if path.is_dir() else {}
+            path /= names.get(part.lower(), part[:200])
+        return path
+
+
+def _seconds(key: str, text: str) -> int:
+    try:
+        return int(as_seconds(pd.DatetimeIndex([read_moment(str(text), None)]))[0])
+    except ValueError as error:
+        raise ScenarioError(f"{key}: {error}") from None

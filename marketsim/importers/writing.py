@@ -1,0 +1,88 @@
+"""Write what an importer found as a scenario that a person can read and edit."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.files import PathLike, staged_folder
+from marketsim.scenario.scenario import load
+from marketsim.text import printable
+
+SCENARIO = "scenario.yaml"
+
+
+@dataclass(frozen=True)
+class Imported:
+    scenario: Path
+    notes: tuple[str, ...]  # everything that was dropped, approximated or assumed
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def write_scenario(
+    source: Path,
+    out: PathLike,
+    document: Mapping[str, Any],
+    notes: Sequence[str],
+    series: Mapping[str, pd.DataFrame] | None = None,
+) -> Imported:
+    """The scenario is read back before it is put in place, so a faulty source leaves nothing."""
+    lines = [f"Imported from {source.name}. Dropped, approximated or assumed:"]
+    for note in notes:
+        lines += textwrap.wrap(printable(note), 96, initial_indent="- ", subsequent_indent="  ")
+    header = "".join(f"# {' '.join(printable(line).splitlines())}\n" for line in lines)
+    body = yaml.dump(_tidy({"format": 1, **document}), Dumper=_Dumper, default_flow_style=None, sort_keys=False, width=100)
+    with staged_folder(out) as staging:
+        (staging / SCENARIO).write_text(header + body, encoding="utf-8")
+        for name, frame in (series or {}).items():
+            frame.to_csv(staging / name, float_format="%.10g", date_format="%Y-%m-%d %H:%M")
+        try:
+            load(staging / SCENARIO)
+        except ScenarioError as error:
+            raise ScenarioError(*(Problem(p.message, str(source), key=p.key) for p in error.problems)) from None
+    return Imported(Path(out) / SCENARIO, tuple(notes))
+
+
+def _tidy(node: Any) -> Any:
+    """Drop what is not set, and the last digits of arithmetic."""
+    if isinstance(node, Mapping):
+        return {str(key): _tidy(value) for key, value in node.items() if value is not None}
+    if isinstance(node, list | tuple):
+        return [_tidy(value) for value in node]
+    if isinstance(node, float):
+        value = float(f"{node:.13g}")
+        return int(value) if value.is_integer() else value
+    return node
+
+
+def energy_offer(blocks: Iterable[tuple[float, float]]) -> tuple[Any, float]:
+    """An offer from (end, price) pairs, and by how much a price was raised so that none falls."""
+    joined: list[dict[str, float]] = []
+    raised = 0.0
+    for end, price in blocks:
+        if joined and price <= joined[-1]["price"] + 1e-9:
+            raised = max(raised, joined[-1]["price"] - price)
+            joined[-1]["up_to"] = end
+        else:
+            joined.append({"up_to": end, "price": price})
+    return joined[0]["price"] if len(joined) == 1 else joined, raised
+
+
+def slopes(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The blocks between points of (MW, total $/h)."""
+    pairs = list(pairwise(points))
+    if any(b[0] < a[0] for a, b in pairs):
+        raise ValueError("the points of its cost curve do not rise in MW")
+    return [(b[0], (b[1] - a[1]) / (b[0] - a[0])) for a, b in pairs if b[0] > a[0]]

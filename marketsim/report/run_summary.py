@@ -1,0 +1,183 @@
+"""A run, as a slide would show it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.results.catalogue import RESERVE_PRICE
+from marketsim.results.headlines import SHORT, grouped, headlines, mean_prices
+from marketsim.results.result import Result
+from marketsim.scenario.names import counted, listed
+from marketsim.scenario.units import spell_duration
+from marketsim.text import dollars, number, price_as_sum, pricing_method
+
+_EVERY_INTERVAL, _TIGHTEST = 24, 10
+
+
+def run_summary(result: Result, most: int = 20) -> Summary:
+    """`most` bounds the rows of each listing of resources, buses or lines."""
+    settings = result.info["settings"]
+    single = settings["intervals"] == 1
+    title = result.info["name"]
+    if not single:
+        times = result.totals["interval"]
+        length = spell_duration(timedelta(hours=settings["interval_hours"]))
+        title += f": {settings['intervals']:,} intervals of {length}"
+        title += f" from {label(times.iloc[0])}" if isinstance(times.iloc[0], pd.Timestamp) else ""
+    if single:
+        listings = [*_buses(result, most), *_lines(result, most), *_requirements(result)]
+    else:
+        listings = [_intervals(result), *_lines(result, most)]
+    return Summary(title, list(_answer(result, single)), [*listings, _resources(result, single, most)])
+
+
+def _answer(result: Result, single: bool) -> Iterator[str]:
+    settings = result.info["settings"]
+    figures = {k: float(v[0]) for k, v in headlines(result._tables, settings["interval_hours"]).items()}
+    one_price = len(result._tables["prices"]) == 1
+    yield ("" if one_price else "Load-weighted ") + price_as_sum(figures["lmp"], figures["marginal_cost"])
+    if single:
+        for product, zones in result.reserve_prices.groupby("product", sort=False):
+            groups = zones.groupby(["price", "scarcity_adder"], sort=False)
+            for _, alike in groups:
+                price, adder = alike["price"].iloc[0], alike["scarcity_adder"].iloc[0]
+                where = f" in {listed(alike['zone'])}" if len(groups) > 1 else ""
+                split = f" = {dollars(round(price, 2) - round(adder, 2))} + {dollars(adder)} scarcity adder"
+                yield f"{product} reserve{where} {dollars(price)}{split if adder else ''}"
+    else:
+        means = [
+            f"{key.removeprefix(RESERVE_PRICE)} {dollars(value)}"
+            for key, value in figures.items()
+            if key.startswith(RESERVE_PRICE)
+        ]
+        if means:
+            yield f"Mean reserve price: {', '.join(means)}; short for {number(figures['hours_short'])} h"
+    if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
+        yield f"Marginal unit: {unit}"
+    for column, noun in (("unserved", "Lost load"), ("surplus", "Surplus")):
+        if (mw := result._tables["prices"][column].to_numpy().sum()) > SHORT:
+            yield f"{noun}: " + (f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh")
+    if (cut := result._tables["prices"]["cap_part"].to_numpy().min()) < 0:
+        yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
+    rent = result.totals["congestion_rent"].sum()
+    yield (
+        f"Load pays {money(figures['cost_to_load'])}; offers cost {money(figures['production_cost'])}; "
+        f"scarcity rent is {money(figures['scarcity_rent'])}"
+        + (f"; congestion rent is {money(rent)}" if abs(rent) >= 0.005 else "")
+    )
+    if "pricing" in settings:
+        yield f"Under {pricing_method(settings['pricing'])}"
+        yield f"Make-whole {money(figures['make_whole'])}; commitment solved to a gap of {settings['mip_gap_reached']:.2%}"
+    if settings["scarcity_rule"] != "marginal-unit":
+        yield f"Scarcity rule: {settings['scarcity_rule']}"
+
+
+def by_interval(result: Result) -> pd.DataFrame:
+    """System figures: prices weighted by load, and each product's price in its dearest zone."""
+    count = len(result._tables["totals"])
+
+    def summed(table: str, column: str) -> object:
+        return grouped(result._tables, table, column, count).sum(axis=1)
+
+    return pd.DataFrame(
+        {
+            "interval": result.totals["interval"],
+            "demand": summed("prices", "demand"),
+            **mean_prices(result._tables, count),
+            "shortage": summed("requirements", "shortage"),
+            "unserved": summed("prices", "unserved"),
+        }
+    )
+
+
+def price_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
+    columns: dict[str, tuple[str, Format]] = {
+        "lmp": ("LMP", dollars),
+        "marginal_cost": ("Marginal cost", dollars),
+        "scarcity_adder": ("Adder", dollars),
+    }
+    reserves = [column for column in frame.columns if column.startswith(RESERVE_PRICE)]
+    return columns | {c: (f"{c.removeprefix(RESERVE_PRICE)} price", dollars) for c in reserves}
+
+
+def _intervals(result: Result) -> Listing:
+    frame, title = by_interval(result), ""
+    if len(frame) > _EVERY_INTERVAL:
+        order = ["unserved", "shortage", "scarcity_adder", "lmp"]
+        frame, title = frame.round(6).nlargest(_TIGHTEST, order), f"The {_TIGHTEST} tightest intervals"
+    columns = {"interval": ("Interval", label), "demand": ("Demand MW", number), **price_columns(frame)}
+    for column, heading in (("shortage", "Short MW"), ("unserved", "Lost MW")):
+        if frame[column].max() > SHORT:
+            columns[column] = heading, number
+    return listing(title, frame, columns)
+
+
+def _buses(result: Result, most: int) -> Iterator[Listing]:
+    frame, note = result.prices, ""
+    if len(frame) == 1:
+        return
+    if len(frame) > most:
+        note = f"The dearest and cheapest of {len(frame):,} buses."
+        frame = frame.sort_values("lmp", ascending=False, kind="stable").iloc[np.r_[: most // 2, -most // 2 : 0]]
+    columns = {"bus": ("Bus", label), "marginal_unit": ("Marginal unit", label), "demand": ("Demand MW", number)}
+    yield listing("", frame, columns | price_columns(frame) | {"congestion": ("Congestion", dollars)}, 2, note)
+
+
+def _lines(result: Result, most: int) -> Iterator[Listing]:
+    flows = result._tables["flows"]
+    binding = flows.filter(pc.greater(flows["shadow_price"], 0)).to_pandas().astype({"line": str})
+    if binding.empty:
+        return
+    single = len(result._tables["totals"]) == 1
+    frame = binding.groupby("line", sort=False).agg(
+        mw=("mw", "mean"), count=("mw", "size"), price=("shadow_price", "mean"), weight=("shadow_price", "sum")
+    )
+    columns: dict[str, tuple[str, Format]] = {"line": ("Line at its limit", label)}
+    columns |= {"mw": ("Flow MW", number)} if single else {"count": ("Intervals", number)}
+    columns["price"] = ("Shadow price" if single else "Mean shadow price then", dollars)
+    shown = frame.nlargest(most // 2, "weight").reset_index()
+    note = f"The dearest of {len(frame):,} lines that bind." if len(shown) < len(frame) else ""
+    yield listing("", shown, columns, note=note)
+
+
+def _requirements(result: Result) -> Iterator[Listing]:
+    columns = {
+        "reserve": ("Requirement", label),
+        "requirement": ("Required MW", number),
+        "cleared": ("Cleared MW", number),
+        "shortage": ("Short MW", number),
+        "shadow_price": ("Shadow price", dollars),
+    }
+    if len(result.requirements):
+        yield listing("", result.requirements, columns)
+
+
+def _resources(result: Result, single: bool, most: int) -> Listing:
+    frame = result.settlement.set_index("resource")
+    frame["revenue"] = frame["energy_revenue"] + frame["reserve_revenue"]
+    columns: dict[str, tuple[str, Format]] = {"resource": ("Resource", label)}
+    if single:
+        frame["mw"], columns["mw"] = result.dispatch.set_index("resource")["mw"], ("Energy MW", number)
+        for product, awards in result.awards.groupby("product", sort=False):
+            frame[f"award {product}"] = awards.set_index("resource")["mw"]
+            columns[f"award {product}"] = f"{product} MW", number
+    else:
+        columns["energy_mwh"] = "Energy MWh", lambda mwh: number(mwh, 0 if frame["energy_mwh"].max() > 1e4 else 2)
+        if frame["reserve_mwh"].any():
+            columns["reserve_mwh"] = "Reserve MWh", columns["energy_mwh"][1]
+    show = money_format(frame["revenue"])
+    columns |= {"revenue": ("Revenue", show), "profit": ("Profit", show)}
+    if "pricing" in result.info["settings"]:
+        columns["make_whole"] = "Make-whole", show
+    columns["scarcity_rent"] = "Scarcity rent", show
+    note = ""
+    if len(frame) > most:
+        note = f"The {most} with most rent, of {counted(len(frame), 'resource')}; --out DIR writes all."
+        frame = frame.nlargest(most, ["scarcity_rent", "revenue"])
+    return listing("", frame.reset_index(), columns, note=note)

@@ -1,0 +1,68 @@
+"""What a reader is shown, apart from whether a terminal or a page shows it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from marketsim import text
+from marketsim.text import dollars, number
+
+Format = Callable[[Any], str]
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    names: int = 1  # leading columns that are labels, and not figures
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    answer: Sequence[str]
+    listings: Sequence[Listing]
+
+    def __str__(self) -> str:
+        parts = [self.title, "\n".join(line.replace("\n", r"\n") for line in self.answer)]
+        for listing in self.listings:
+            grid = text.table(listing.header, listing.rows, listing.names)
+            parts.append("\n".join(filter(None, (listing.title, grid, listing.note))))
+        return text.printable("\n\n".join(filter(None, parts)))
+
+
+def listing(
+    title: str, frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]], names: int = 1, note: str = ""
+) -> Listing:
+    """`columns` maps each of the frame's columns to its heading and its format."""
+    cells = [column_of(frame[column], show) for column, (_, show) in columns.items()]
+    return Listing(title, [heading for heading, _ in columns.values()], list(zip(*cells, strict=True)), names, note)
+
+
+def column_of(values: Iterable[Any], show: Format) -> list[str]:
+    cells = ["" if pd.isna(value) else show(value) for value in values]
+    if show is dollars and any("." in cell for cell in cells):
+        return [cell if "." in cell or not cell else f"{cell}.00" for cell in cells]
+    return cells
+
+
+def label(value: Any) -> str:
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat(" ", "seconds" if value.second else "minutes")
+    return number(value, 6) if isinstance(value, float) else str(value)
+
+
+def money(value: float) -> str:
+    """Cents are left off large sums."""
+    return dollars(round(value) if abs(value) >= 100_000 else value)
+
+
+def money_format(values: Iterable[float]) -> Format:
+    large = any(abs(value) >= 100_000 for value in values)
+    return (lambda value: dollars(round(value))) if large else dollars

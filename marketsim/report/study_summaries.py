@@ -1,0 +1,161 @@
+"""Sweeps, comparisons, curves and margins, as a reader is shown them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from marketsim.curves.cutting import SteppedCurve
+from marketsim.curves.tight_day import TightDayCurves, band_name
+from marketsim.report.run_summary import price_columns
+from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.results.catalogue import RESERVE_PRICE
+from marketsim.results.result import Comparison, Sweep
+from marketsim.scenario.names import counted
+from marketsim.text import dollars, number, pricing_method
+
+MEASURES = {
+    "lmp": "LMP, load-weighted",
+    "marginal_cost": "Marginal cost",
+    "scarcity_adder": "Scarcity adder",
+    "hours_short": "Hours short of reserve",
+    "unserved_mwh": "Unserved MWh",
+    "cost_to_load": "Cost to load",
+    "production_cost": "Production cost",
+    "total_cost": "Cost with penalties",
+    "scarcity_rent": "Scarcity rent",
+    "make_whole": "Make-whole",
+}
+
+
+def measure_name(measure: str) -> str:
+    return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
+
+
+def _thinned(frame: pd.DataFrame, most: int, noun: str) -> tuple[pd.DataFrame, str]:
+    if len(frame) <= most:
+        return frame, ""
+    note = f"{most} of {counted(len(frame), noun)}, evenly spaced; --out DIR writes all."
+    return frame.iloc[np.linspace(0, len(frame) - 1, most).round().astype(int)], note
+
+
+def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
+    settings, points = sweep.info["settings"], sweep.points
+    exact = settings.get("exact", False)
+    noun = "segment" if exact else "point"
+    frame, note = _thinned(points, most, noun)
+    columns: dict[str, tuple[str, Format]]
+    if exact:
+        columns = {"demand_from": ("From MW", label), "demand_to": ("To MW", label)}
+    else:
+        columns = {key: ("Demand MW" if key == "demand" else key, label) for key in settings["varied"]}
+    columns |= price_columns(frame)
+    if not exact:
+        if settings["intervals"] > 1 and settings["interval"] is None:
+            columns["hours_short"] = "Hours short", number
+        columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
+        if frame["error"].notna().any():
+            columns["error"] = "", lambda _: "failed"
+    answer = ["Each price holds from a segment's start, up to but not at its end."] * exact
+    if settings["intervals"] > 1 and settings["interval"] is not None:
+        answer.append(f"Interval {settings['interval']}")
+    if len(sweep._tables["prices"]) > len(points):
+        answer.append("Energy prices are weighted by load, and reserve prices are means over time.")
+    if "pricing" in settings and "pricing" not in settings["varied"]:
+        answer.append(f"Under {pricing_method(settings['pricing'])}")
+    title = f"{sweep.info['name']}: {counted(len(points), noun)}"
+    return Summary(title, answer, [listing("", frame, columns, 0, note)])
+
+
+def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
+    summary, settings = comparison.summary, comparison.info["settings"]
+    designs = list(settings)
+    header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
+
+    def row(name: str, group: pd.DataFrame, value: str, show: Format) -> list[str]:
+        cells = [name]
+        for index, (figure, change) in enumerate(zip(group[value], group["difference"], strict=True)):
+            cells.append("none" if pd.isna(figure) else show(figure))
+            if index:
+                shown = "" if pd.isna(change) else show(change)
+                cells.append("" if shown in ("0", "$0") else "+" * bool(change > 0) + shown)
+        return cells
+
+    committed = any("pricing" in design for design in settings.values())
+    rows = [
+        row(measure_name(str(measure)), group, "value", money if "$" in group["unit"].iloc[0] else number)
+        for measure, group in summary.groupby("measure", sort=False)
+        if committed or measure != "make_whole"
+    ]
+    listings = [Listing("", ["", *header], rows)]
+    for key, table in (("type", comparison.rent_by_type), ("resource", comparison.rent_by_resource)):
+        size = table[["scarcity_rent", "difference"]].abs().groupby(table[key], sort=False).max()
+        if key == "type" and len(size) == 1:
+            continue
+        shown = size.nlargest(most, ["difference", "scarcity_rent"]) if len(size) > most else size
+        groups, show = table.groupby(key), money_format(size["scarcity_rent"])
+        rents = [row(name, groups.get_group(name), "scarcity_rent", show) for name in shown.index]
+        note = f"The {most} that change most, of {len(size):,}." if len(size) > most else ""
+        listings.append(Listing("", [f"Scarcity rent by {key}", *header], rents, note=note))
+    methods = [f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s]
+    return Summary(f"Changes are from {designs[0]}", methods, listings)
+
+
+def _percent(decimals: int) -> Callable[[float], str]:
+    return lambda share: f"{share:.{decimals}%}"
+
+
+def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summary:
+    curve = curves.curve
+    columns: dict[str, tuple[str, Format]]
+    if isinstance(curves, SteppedCurve):
+        frame, note = _thinned(curve, most, "step")
+        answer = f"{counted(len(curve), 'step')}, each within {dollars(curves.tolerance)} of the curve"
+        columns = {"up_to": ("Up to MW", number), "price": ("Price", dollars)}
+        return Summary("Reserve demand curve", [answer], [listing("", frame, columns, 0, note)])
+    title = f"Tight-day demand for additional {curves.reserve} reserve"
+    if "counts" not in curves.tables:
+        last = curve.iloc[-1]
+        answer = f"{last['tight_share'] * last['days']:.0f} of {last['days']:.0f} days are tight; the mean peak LMP is {dollars(last['peak_lmp'])}"
+        frame, note = _thinned(curve[curve["price"].diff(-1) != 0], most, "step")
+        columns = {
+            "additional_reserve": ("Up to MW", number),
+            "days": ("Days", number),
+            "tight_share": ("Tight share", _percent(1)),
+            "difference": ("Difference", _percent(1)),
+            "price": ("Price", dollars),
+        }
+        return Summary(title, [answer], [listing("", frame, columns, 0, note)])
+    counts = curves.tables["counts"]
+    counts["band"] = list(map(band_name, counts["load_from"], counts["load_to"]))
+    groups = curve.groupby(["season", "load_from"], sort=False, dropna=False)
+    counts["top"] = groups["price"].max().to_numpy()
+    columns = {
+        "season": ("Season", label),
+        "band": ("Daily peak load", label),
+        "days": ("Days", number),
+        "tight_days": ("Tight", number),
+        "peak_lmp": ("Peak LMP", dollars),
+        "top": ("Highest price", dollars),
+        "thin": ("", lambda thin: "thin" if thin else ""),
+    }
+    answer = (
+        f"{counts['tight_days'].sum():,} of {counts['days'].sum():,} days are tight; "
+        f"{groups['hour'].nunique().sum():,} curves, by season, hour and load band"
+    )
+    return Summary(title, [answer], [listing("", counts, columns, 2)])
+
+
+def margin_summary(rows: pd.DataFrame) -> str:
+    def told(row: pd.Series[float]) -> str:
+        lines = [
+            f"  penalty per MWh short     {dollars(row['penalty'])} / {number(row['shortfall'])} MWh = {dollars(row['penalty_rate'])}",
+            f"x chance of not responding  1 - {row['response_rate']:.4g} = {row['failure_rate']:.1%}",
+            f"x share of time in events   {number(row['event_hours'], 3)} h / {number(row['period_hours'])} h = {row['event_share']:.5%}",
+            f"= margin adder              ${row['margin']:.2f}/MWh (${row['margin']:.4f})",
+        ]
+        return "\n".join([f"{row['year']:.0f}", *lines] if "year" in row else lines)
+
+    return "\n\n".join(told(row) for _, row in rows.iterrows())

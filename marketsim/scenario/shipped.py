@@ -1,0 +1,54 @@
+"""The scenarios that come with marketsim."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.files import PathLike, staged_folder
+from marketsim.scenario.sources import Sources
+from marketsim.scenario.tree import read_file
+
+
+def _folder() -> Path:
+    """In a checkout they stand beside the package, and in a wheel inside it."""
+    package = Path(__file__).parents[1]
+    return package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
+
+
+def examples() -> dict[str, Path]:
+    """The shipped scenarios, by name."""
+    return {path.stem: path for path in sorted(_folder().glob("*.yaml"))}
+
+
+def copy_examples(folder: PathLike) -> None:
+    """Copy the shipped scenarios and their data. A file that has been edited is never replaced."""
+    source = _folder()
+    copies = {Path(folder) / p.relative_to(source): p for p in source.rglob("*") if p.is_file()}
+    edited = [c for c, p in copies.items() if c.is_file() and c.read_bytes() != p.read_bytes()]
+    if edited:
+        fault = "this differs from the shipped file; move it, or choose another folder"
+        raise ScenarioError(*(Problem(fault, str(path)) for path in edited))
+    with staged_folder(folder) as staging:
+        shutil.copytree(source, staging, dirs_exist_ok=True, copy_function=shutil.copyfile)
+
+
+def scenario_files(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The scenarios under a folder, and the fragments, which only serve to be extended."""
+    scenarios: list[Path] = []
+    fragments: list[Path] = []
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if path.suffix.lower() in (".yaml", ".yml") and not hidden:
+            (fragments if _is_fragment(path) else scenarios).append(path)
+    return scenarios, fragments
+
+
+def _is_fragment(path: Path) -> bool:
+    try:
+        keys = read_file(path, Sources(), []).keys()
+    except ScenarioError:
+        return False  # so that its fault is reported
+    whole = "demand" in keys and keys & {"resources", "resource_table", "storage"}
+    return not (whole or keys & {"expect", "extends"})

@@ -1,0 +1,95 @@
+"""Finished pieces of a sweep, kept on disk so that it can be resumed and need not fit in memory."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.files import PathLike, staged_folder
+from marketsim.results.tables import Tables
+from marketsim.studies.sweep_tasks import Done, Task
+from marketsim.version import __version__
+
+_PLAN = "sweep.json"
+_MAPPED_FROM = 1_000_000  # bytes
+_CHANGED = "the inputs have changed since this sweep began; restore them, or run it without --resume"
+
+
+class Checkpoint:
+    """With no folder it keeps nothing."""
+
+    def __init__(self, folder: PathLike | None, identity: object, resume: bool) -> None:
+        self.folder, self.resume = None if folder is None else Path(folder), resume
+        self.notes: list[str] = []
+        if self.folder is None:
+            if resume:
+                raise ScenarioError("there is nothing to resume from; give the same --out as before")
+            return
+        digest = hashlib.sha256(json.dumps([__version__, identity]).encode()).hexdigest()
+        plan, text = self.folder / _PLAN, json.dumps({"sha256": digest})
+        if plan.is_file() and plan.read_bytes() == text.encode():
+            return
+        if plan.is_file() and resume:
+            raise ScenarioError(Problem(_CHANGED, str(self.folder)))
+        if plan.is_file():
+            self.notes.append(f"{self.folder} held pieces of another sweep, which were discarded")
+            discard(self.folder)
+        elif self.folder.is_dir() and any(self.folder.iterdir()):
+            fault = "a sweep keeps its pieces here, but the folder holds other files; move them"
+            raise ScenarioError(Problem(fault, str(self.folder)))
+        elif resume:
+            self.notes.append("no unfinished sweep was found, so it ran from the start")
+        with staged_folder(self.folder) as staging:
+            (staging / _PLAN).write_text(text)
+
+    def load(self, task: Task) -> Done | None:
+        if self.folder is None:
+            return None
+        piece = self.folder / f"piece-{task.index}"
+        try:
+            about = json.loads((piece / "piece.json").read_text())
+            tables = _read(piece, about["tables"])
+        except (OSError, ValueError, KeyError):
+            return None  # not finished, or cut short by a crash
+        if sorted(about["inputs"].values()) != sorted(task.inputs.values()):
+            if self.resume:
+                raise ScenarioError(Problem(_CHANGED, str(self.folder)))
+            return None
+        return Done(task.index, tables, task.inputs, about["warnings"], about["solver_failed"])
+
+    def keep(self, done: Done) -> Done:
+        if self.folder is None:
+            return done
+        piece = self.folder / f"piece-{done.index}"
+        about = {**vars(done), "tables": list(done.tables)}
+        with staged_folder(piece) as staging:
+            for name, table in done.tables.items():
+                with pa.ipc.new_stream(str(staging / f"{name}.arrow"), table.schema) as writer:
+                    writer.write_table(table)
+            (staging / "piece.json").write_text(json.dumps(about))
+        # Small tables stay in memory, since a process may map only so many files.
+        large = [name for name, table in done.tables.items() if table.nbytes > _MAPPED_FROM]
+        return replace(done, tables=done.tables | _read(piece, large))
+
+
+def _read(piece: Path, names: list[str]) -> Tables:
+    tables = {}
+    for name in names:
+        path = piece / f"{name}.arrow"
+        # Windows could not delete a file that is mapped.
+        mapped = os.name == "posix" and path.stat().st_size > _MAPPED_FROM
+        with (pa.memory_map if mapped else pa.OSFile)(str(path)) as source:
+            tables[name] = pa.ipc.open_stream(source).read_all()
+    return tables
+
+
+def discard(folder: Path) -> None:
+    if (folder / _PLAN).is_file():
+        shutil.rmtree(folder, ignore_errors=True)

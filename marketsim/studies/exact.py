@@ -1,0 +1,104 @@
+"""Every demand at which a price or its split changes, by parametric analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from marketsim.clearing.engine import Engine
+from marketsim.clearing.rules import Level
+from marketsim.clearing.search import find_optimum
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.formulation.layout import Floats
+from marketsim.results.catalogue import PRICE, UNITS
+from marketsim.results.headlines import headlines
+from marketsim.results.provenance import provenance
+from marketsim.results.result import Sweep
+from marketsim.scenario import limits
+from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.studies.focus import Focus
+from marketsim.studies.run import MipOptions
+from marketsim.studies.sweeps import held_curves
+
+_RESOLUTION = 5e-8  # MW
+_PROBE = 0.0123  # MW past a breakpoint: near, for a warm start, and not round
+
+
+def exact_sweep(scenario: Scenario | PathLike, low: float, high: float, *, interval: object = None) -> Sweep:
+    """Each point is a segment of total demand over which every price and its split holds."""
+    scenario = as_scenario(scenario)
+    system, grid = scenario._system, f"use a grid, as in --demand {low:g}:{high:g}:1"
+    if not 0 <= low < high <= limits.MAGNITUDE:
+        raise ScenarioError("demand: give a range A:B in MW, with A at least 0 and B above it")
+    if system.has_commitment:
+        raise ScenarioError(
+            "with commitment a sweep cannot be exact: the schedule jumps as demand moves, and no "
+            f"LP basis tells where; {grid}"
+        )
+    if interval is None and system.time.count > 1:
+        raise ScenarioError(
+            f"the scenario has {system.time.count:,} intervals; pick one, as in "
+            f"--interval '{system.time.labels[0]}'"
+        )
+    position = 0 if interval is None else system.time.locate(interval)
+    focus = Focus.on(MipOptions().clearing(system), position)
+    ends = focus.at(np.array([low, high], float))
+    runs = focus.clearing.runs_for(ends)
+    engines = [runs.energy_only, *([runs.with_reserves] if system.products else [])]
+    found = sorted(level for engine in engines for level in _breakpoints(engine, focus, low, high))
+    inner = [level for level in found if low + _RESOLUTION < level < high - _RESOLUTION]
+    edges = np.array([low, *inner, high], float)
+    edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
+
+    middles = (edges[:-1] + edges[1:]) / 2
+    if ends.layout.ramped:
+        window = focus.clearing.clear(focus.at(np.union1d(edges, middles)))
+        if window.market.trajectory is not None:
+            raise ScenarioError(
+                "a derate outruns a ramp in this window, which is not a linear limit, so the "
+                f"sweep cannot be exact; {grid}"
+            )
+    columns = focus.columns(middles)
+    prices = np.hstack(
+        [values for t in columns for name, values in columns[t].items() if UNITS[t][name] == PRICE and name != "congestion"]
+    )
+    changes = (abs(np.diff(prices, axis=0)) > 1e-6).any(axis=1)
+    edges = edges[np.concatenate([[True], changes, [True]])].round(9)
+    middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
+    tables = focus.tables(middles, points)
+    segments = {"point": points, "demand_from": edges[:-1], "demand_to": edges[1:], "demand": middles}
+    table = pa.table(segments | headlines(tables, system.time.hours, len(points)))
+    settings = {"demand": [low, high], "exact": True, "interval": str(system.time.labels[position])}
+    return Sweep({"points": table, **tables}, provenance(scenario, held_curves(system), **settings), scenario)
+
+
+def _breakpoints(engine: Engine, focus: Focus, low: float, high: float) -> Iterator[float]:
+    """The ends of each basis's range. Whatever a range leaves uncovered is probed in its turn."""
+    batch = engine.program.bind(focus.at(np.array([0.0, 1.0])))
+    (lower, next_lower), (upper, next_upper) = (b.at(slice(None)) for b in (batch.lower, batch.upper))
+    lower_slope, upper_slope = _slope(lower, next_lower), _slope(upper, next_upper)
+    costs = engine.rules.costs(batch.cost.at(slice(1))[0], lower)
+    hairs = engine.hairs(lower, upper)
+    uncovered = [(low, high)]
+    while uncovered:
+        start, end = uncovered.pop()
+        probe = start + min(_PROBE, (end - start) / 2)
+        floor, ceiling = lower + probe * lower_slope, upper + probe * upper_slope
+        optimum = find_optimum(engine.simplex, engine.rules, costs, hairs, floor, ceiling)
+        engine.known.append((costs[Level.TOTAL], optimum))
+        values, slope = optimum.vertex(np.array([floor, lower_slope]), np.array([ceiling, upper_slope]))
+        room = np.maximum(np.concatenate([values - floor, ceiling - values]), 0)
+        opening = np.concatenate([slope - lower_slope, upper_slope - slope])
+        back = (room[opening > 1e-9] / opening[opening > 1e-9]).min(initial=np.inf)
+        ahead = (room[opening < -1e-9] / -opening[opening < -1e-9]).min(initial=np.inf)
+        yield from (probe - back, probe + ahead)
+        gaps = (probe + ahead, end), (start, probe - back)
+        uncovered += [(a, b) for a, b in gaps if b - a > _RESOLUTION]
+
+
+def _slope(at_zero: Floats, at_one: Floats) -> Floats:
+    finite = np.isfinite(at_zero)
+    return np.asarray(np.where(finite, at_one, 0) - np.where(finite, at_zero, 0))

@@ -1,0 +1,65 @@
+"""One interval of a scenario, with the window that it is cleared in, at any demand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim.clearing.windows import Clearing
+from marketsim.errors import ScenarioError
+from marketsim.formulation.layout import Floats
+from marketsim.formulation.market import Market, State
+from marketsim.pricing.outcome import Outcome, combine
+from marketsim.pricing.settlement import settle
+from marketsim.results.tables import Columns, Tables, build_tables
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    clearing: Clearing
+    market: Market  # one window
+    period: int
+
+    @staticmethod
+    def on(clearing: Clearing, interval: int) -> Focus:
+        layout = clearing.layout
+        if not layout.linked:
+            return Focus(clearing, Market(layout, np.array([[interval]]), State.initial(layout)), 0)
+        horizon = layout.system.time.horizon
+        return Focus(clearing, clearing.market_at(interval - interval % horizon), interval % horizon)
+
+    def at(self, demands: Floats) -> Market:
+        """A window for each total demand, which the buses share in their present proportions."""
+        present = self.market.spread(self.market.demand)
+        swept = np.repeat(present, len(demands), axis=0)
+        swept[:, self.period] = demands[:, None] * shares_of(present[0, self.period])
+        intervals = np.repeat(self.market.intervals, len(demands), axis=0)
+        return replace(self.market, intervals=intervals, swept_demand=swept)
+
+    def columns(self, demands: Floats) -> Columns:
+        """The interval's results at each demand."""
+        market = self.at(demands)
+        if market.layout.committed:
+            outcomes = [self.clearing.clear(self.at(one)).outcome for one in demands[:, None]]
+            outcome: Outcome = combine(lambda *arrays: np.concatenate(arrays), *outcomes)
+        else:
+            outcome = self.clearing.clear(market).outcome
+        only = slice(self.period, self.period + 1)
+        alone = replace(market, intervals=market.intervals[:, only], swept_demand=market.demand[:, only])
+        return settle(alone, combine(lambda values: values[:, only], outcome), each_window=True)
+
+    def tables(self, demands: Floats, points: Sequence[int]) -> Tables:
+        intervals = np.full(len(demands), self.market.intervals[0, self.period])
+        return build_tables(self.market.layout.system, self.columns(demands), intervals, points)
+
+
+def shares_of(demand: Floats) -> Floats:
+    """Each bus's share of the total, along the last axis."""
+    if demand.shape[-1] == 1:
+        return np.ones(demand.shape)
+    total = demand.sum(axis=-1, keepdims=True)
+    if (total <= 0).any():
+        raise ScenarioError("demand: it cannot be spread over buses whose own is not above zero in all")
+    return np.asarray(demand / total)

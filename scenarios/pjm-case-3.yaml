@@ -1,0 +1,20 @@
+# Source: Monitoring Analytics, "Calculating Scarcity Rents", PJM EPFSTF, 11 January 2019.
+name: "PJM case 3: a reserve limit keeps the shortage out of the LMP"
+demand: 141
+resources:
+  Resource 1: {capacity: 120, energy_offer: 100, reserve_offers: {spin: {price: 0, limit: 10}}}  # capacity inferred
+  Resource 2: {capacity: 50, energy_offer: 50}  # capacity, and no reserve offer, inferred
+reserves:
+  spin:
+    demand_curve:  # inferred: one curve that fits all six cases
+      - {up_to: 20, price: 50}
+      - {up_to: 38, price: 18}
+      - {up_to: 44, price: 7}
+expect:
+  prices: {lmp: 100, scarcity_adder: 0}
+  reserve_prices: {spin: {price: 50, scarcity_adder: 0}}
+  dispatch: {Resource 1: {mw: 91}, Resource 2: {mw: 50}}
+  awards: {Resource 1: {spin: {mw: 10}}}
+  settlement:
+    Resource 1: {scarcity_rent: 0}
+    Resource 2: {scarcity_rent: 0}

@@ -1,0 +1,22 @@
+# Source: Monitoring Analytics, "Calculating Scarcity Rents", PJM EPFSTF, 11 January 2019.
+name: "PJM case 5: a reserve offer raises the LMP"
+demand: 141
+resources:
+  Resource 1: {capacity: 120, energy_offer: 100, reserve_offers: {spin: 0}}  # capacity inferred
+  Resource 2: {capacity: 50, energy_offer: 50}  # capacity, and no reserve offer, inferred
+  Resource 3: {capacity: 40, energy_offer: 110, reserve_offers: {spin: 5}}  # capacity inferred
+reserves:
+  spin:
+    demand_curve:  # inferred: one curve that fits all six cases
+      - {up_to: 20, price: 50}
+      - {up_to: 38, price: 18}
+      - {up_to: 44, price: 7}
+expect:
+  prices: {lmp: 105, scarcity_adder: 5}
+  reserve_prices: {spin: {price: 5, scarcity_adder: 0}}
+  dispatch: {Resource 1: {mw: 91}, Resource 2: {mw: 50}, Resource 3: {mw: 0}}
+  awards: {Resource 1: {spin: {mw: 29}}, Resource 3: {spin: {mw: 15}}}
+  settlement:
+    Resource 1: {scarcity_rent: 455}
+    Resource 2: {scarcity_rent: 250}  # the slide multiplies $5 by 50 MWh and prints $0
+    Resource 3: {scarcity_rent: 0}
