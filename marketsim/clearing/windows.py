@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from marketsim.clearing.schedule import find_schedule
 from marketsim.clearing.two_runs import TwoRuns
 from marketsim.formulation.commitment import online_bounds
 from marketsim.formulation.layout import Floats, Layout, total_by
 from marketsim.formulation.market import Market, State, may_hold_offline
 from marketsim.pricing.outcome import Outcome, combine
-from marketsim.solver.highs import solve_integer
 
 DEFAULT_MIP_GAP = 0.01
 
@@ -49,7 +49,8 @@ class Clearing:
             outcome, market = runs.clear(market, None if self.layout.linked else self.advance)
             return Window(market, outcome, kept, runs)
 
-        schedule = self._schedule(runs, market)
+        schedule, gap = find_schedule(runs.program, market, self.mip_gap, self.time_limit)
+        self.gaps.append(gap)
         outcome, priced = runs.clear(replace(market, online_bounds=(schedule, schedule)))
         lower, upper = self._pricing_bounds(market, schedule)
         if (lower < upper).any():
@@ -74,7 +75,7 @@ class Clearing:
         return self._market(start, state)
 
     def gap_warnings(self) -> list[str]:
-        gap = min(max(self.gaps, default=0), 1)
+        gap = max(self.gaps, default=0)
         warning = (
             f"the time limit stopped the commitment at a gap of {gap:.2%}, short of the "
             f"{self.mip_gap:.2%} asked for; the schedule and its prices may not be the best"
@@ -85,17 +86,6 @@ class Clearing:
         time = self.layout.system.time
         intervals = np.arange(start, min(start + time.horizon + time.lookahead, time.count))
         return Market(self.layout, intervals[None], state)
-
-    def _schedule(self, runs: TwoRuns, market: Market) -> Floats:
-        batch, first = runs.program.bind(market), np.zeros(1, int)
-        cost, lower, upper = (data.at(first)[0] for data in (batch.cost, batch.lower, batch.upper))
-        # The gap is a share of the whole cost, which includes what no variable carries.
-        fixed_cost = np.delete(market.spread(market.cost_at_minimum), self.layout.committed, axis=-1)
-        found = solve_integer(
-            runs.program, cost, lower, upper, fixed_cost.sum(), self.mip_gap, self.time_limit
-        )
-        self.gaps.append(found.gap)
-        return np.asarray(runs.program.part(found.values[None], "online").round() + 0.0)
 
     def _pricing_bounds(self, market: Market, schedule: Floats) -> tuple[Floats, Floats]:
         pricing = self.layout.system.pricing

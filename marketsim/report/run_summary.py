@@ -48,7 +48,7 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             for _, alike in groups:
                 price, adder = alike["price"].iloc[0], alike["scarcity_adder"].iloc[0]
                 where = f" in {listed(alike['zone'])}" if len(groups) > 1 else ""
-                split = f" = {dollars(round(price, 2) - round(adder, 2))} + {dollars(adder)} scarcity adder"
+                split = f" = {dollars(round(price, 2) - round(adder, 2))} marginal cost + {dollars(adder)} scarcity adder"
                 yield f"{product} reserve{where} {dollars(price)}{split if adder else ''}"
     else:
         means = [
@@ -110,7 +110,7 @@ def _intervals(result: Result) -> Listing:
     frame, title = by_interval(result), ""
     if len(frame) > _EVERY_INTERVAL:
         order = ["unserved", "shortage", "scarcity_adder", "lmp"]
-        frame, title = frame.round(6).nlargest(_TIGHTEST, order), f"The {_TIGHTEST} tightest intervals"
+        frame, title = frame.round(dict.fromkeys(order, 6)).nlargest(_TIGHTEST, order), f"The {_TIGHTEST} tightest intervals"
     columns = {"interval": ("Interval", label), "demand": ("Demand MW", number), **price_columns(frame)}
     for column, heading in (("shortage", "Short MW"), ("unserved", "Lost MW")):
         if frame[column].max() > SHORT:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +45,6 @@ class Simplex:
         # Let HiGHS pick the primal simplex when only costs have changed.
         self.highs.setOptionValue("simplex_strategy", 0)
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self.solves = 0
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         highs, n = self.highs, self.columns
@@ -56,7 +56,6 @@ class Simplex:
         highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
         highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows])
         self.cost, self.lower, self.upper = cost, lower, upper
-        self.solves += 1
         highs.run()
         # After a failure the old values remain, so the status is checked every time.
         for tolerance in (1e-9, 1e-7, 1e-6):
@@ -86,41 +85,51 @@ class Simplex:
 
 
 @dataclass(frozen=True, eq=False)
-class IntegerSolution:
+class Found:
     values: Floats
-    gap: float
+    cost: float
+    bound: float  # no solution costs less
 
 
-def solve_integer(
+def solve_once(
     program: Program,
-    cost: Floats,
-    lower: Floats,
-    upper: Floats,
+    data: tuple[Floats, Floats, Floats],
     offset: float,
-    gap: float,
-    time_limit: float | None,
-) -> IntegerSolution:
-    highs = _load(program, cost, lower, upper, program.integer)
+    integer: Flags,
+    start: Found | None = None,
+    **options: float,
+) -> Found | None:
+    """Solve with costs, lower and upper bounds `data`. None if a limit came before a solution."""
+    highs = _load(program, *data, integer)
     highs.changeObjectiveOffset(offset)
-    highs.setOptionValue("mip_rel_gap", gap)
-    if time_limit is not None:
-        highs.setOptionValue("time_limit", float(time_limit))
-    # In a thread of its own, so that Ctrl-C is heard during a long solve.
-    highs.HandleUserInterrupt = True
-    highs.startSolve()
-    try:
-        while not highs.wait(0.1)[0]:
-            pass
-    except KeyboardInterrupt:
-        highs.cancelSolve()
-        highs.wait()
-        raise
+    if start is not None:
+        highs.setSolution(len(start.values), np.arange(len(start.values), dtype=np.int32), start.values)
+    # One thread, so that the schedule found does not depend on the machine.
+    for name, value in (options | {"threads": 1, "mip_find_analytic_centre": False}).items():
+        highs.setOptionValue(name, value)
+    _run_interruptibly(highs)
     info, status = highs.getInfo(), highs.getModelStatus()
-    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-        if status == _STATUS.kTimeLimit:
-            raise SolverError(f"no schedule was found in {time_limit:g} s; raise the time limit")
+    feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    if not (feasible if integer.any() else status == _STATUS.kOptimal):
+        if status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit):
+            return None
         raise _failure(highs)
-    return IntegerSolution(np.array(highs.getSolution().col_value), max(float(info.mip_gap), 0.0))
+    cost = float(info.objective_function_value)
+    bound = float(info.mip_dual_bound) if integer.any() else cost
+    return Found(np.array(highs.getSolution().col_value), cost, bound)
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """In a thread of its own, which hears Ctrl-C and has its own count of HiGHS threads."""
+    stop = threading.Event()
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+    solving = threading.Thread(target=highs.run, daemon=True)
+    solving.start()
+    try:
+        while solving.is_alive():
+            solving.join(0.2)
+    finally:
+        stop.set()
 
 
 def _failure(highs: Any) -> SolverError:

@@ -17,6 +17,21 @@ from marketsim.formulation.layout import Flags, Floats, Integers
 
 _FIXED = 1e-9
 _FEASIBLE = 1e-8
+_SETTINGS: dict[str, Any] = {
+    "eps_abs": 1e-9,
+    "eps_rel": 1e-12,
+    "eps_duality_gap_abs": 1e-9,
+    "eps_duality_gap_rel": 1e-14,
+    "reg_lower_limit": 1e-8,
+    "max_iter": 60,
+}
+# A face often has no interior, which now and then upsets the factorisation.
+_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"iterative_refinement_always_enabled": True, "reg_lower_limit": 1e-10, "tau": 0.95},
+    {"iterative_refinement_always_enabled": True, "preconditioner_iter": 0, "max_iter": 250}
+    | {"eps_abs": 1e-7, "eps_duality_gap_abs": 1e-6, "eps_duality_gap_rel": 1e-11},
+)
 
 
 def nearest(
@@ -80,23 +95,24 @@ def _interior_point(
 
     n = matrix.shape[1]
     equal = high[n:] - low[n:] <= 2 * _FIXED
-    solver = piqp.SparseSolver()
-    settings = solver.settings
-    settings.eps_abs, settings.eps_rel = 1e-9, 1e-12
-    settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = 1e-9, 1e-14
-    settings.max_iter = 100
-    solver.setup(
+    problem = (
         *(sparse.csc_matrix(sparse.diags_array(weight)), -weight * target),
         *(sparse.csc_matrix(matrix[equal]), np.zeros(equal.sum())),
         *(sparse.csc_matrix(matrix[~equal]), low[n:][~equal], high[n:][~equal]),
         *(low[:n], high[:n]),
     )
-    solver.solve()
+    for attempt in _ATTEMPTS:
+        solver = piqp.SparseSolver()
+        for name, value in (_SETTINGS | attempt).items():
+            setattr(solver.settings, name, value)
+        solver.setup(*problem)
+        if solver.solve() == piqp.PIQP_SOLVED:
+            break
+    else:
+        raise SolverError("could not share tied offers: the least-squares step did not converge")
     found = solver.result
     x = np.array(found.x)
     values = np.concatenate([x, matrix @ x])
-    if not (np.maximum(low - values, values - high) < 1e-6).all():
-        raise SolverError("could not share tied offers: the least-squares step did not converge")
     pull_up, pull_down = np.full((2, len(values)), np.inf)
     pull_up[:n], pull_up[n:][~equal] = found.z_bl, found.z_l
     pull_down[:n], pull_down[n:][~equal] = found.z_bu, found.z_u

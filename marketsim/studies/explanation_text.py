@@ -45,7 +45,8 @@ def _energy(data: Data) -> Iterator[str]:
     costs = in_cents([cost for _, cost in steps], data["lmp"])
     width = max(len(dollars(cost)) for cost in (*costs, data["lmp"]))
     for index, ((text, _), cost) in enumerate(zip(steps, costs, strict=True)):
-        yield f"  {'+' if index else ' '} {dollars(cost):>{width}}  {text}"
+        sign = "-" if cost < 0 else "+" if index else " "
+        yield f"  {sign} {dollars(abs(cost)):>{width}}  {text}"
     yield f"  = {dollars(data['lmp']):>{width}}  the LMP"
     yield ""
     yield from _notes(data)
@@ -69,7 +70,9 @@ def _notes(data: Data) -> Iterator[str]:
             f"{dollars(data['next_mw_price'])} for its next MW."
         )
     if data["marginal_unit"]:
-        yield f"The marginal unit is {data['marginal_unit']}."
+        displaced = abs(data["displacement_part"]) > 1e-6
+        without = ", which would serve the next MW if no reserve were held" * displaced
+        yield f"The marginal unit is {data['marginal_unit']}{without}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):
         yield "Lost load counts as marginal cost up to the dearest offer that runs."
     parts = [f"{dollars(data[key])} from {cause}" for key, cause in _PARTS.items() if abs(data[key]) >= 0.005]
@@ -91,7 +94,9 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
         prices = in_cents([need["shadow_price"] for need in needs], story["price"] - story["cap_part"])
         terms = [f"{dollars(p)} {need['reserve']}" for p, need in zip(prices, needs, strict=True)]
         yield f"  = {' + '.join(terms + capped)} (shadow price{'s' * (len(needs) > 1)})"
-    if story["resource"] and story["price"]:
+    if story["price"] and not story["resource"]:
+        yield "  No offer is marginal, so the price comes from the requirements alone."
+    elif story["price"]:
         offer, forgone = in_cents([story["offer"], story["lost_opportunity_cost"]], story["price"] - story["cap_part"])
         terms = [f"{dollars(offer)} offer", f"{dollars(forgone)} lost opportunity cost", *capped]
         held = f", held by {' and '.join(story['held_by'])}" if story["held_by"] else ""

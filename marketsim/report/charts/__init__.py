@@ -1,0 +1,1 @@
+"""Each chart, defined once for notebooks, image files and the report."""

@@ -1,0 +1,100 @@
+"""What all charts share: the palette, the price axis, and thinning that keeps every spike."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from marketsim.text import printable
+
+Chart = Any  # Altair's types for layered charts are unions that no caller could use
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+SKY, PURPLE, YELLOW, BLACK = "#56B4E9", "#CC79A7", "#F0E442", "#000000"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, BLACK, YELLOW)
+GREY = "#D5D8DC"
+
+_BUCKETS = 400
+
+
+def finish(layers: Sequence[Chart], title: str, subtitle: Sequence[str] = (), height: Any = 300) -> Chart:
+    heading = alt.Title(printable(title), subtitle=[printable(line) for line in subtitle if line], anchor="start")
+    return (
+        alt.layer(*layers)
+        .properties(title=heading, width=620, height=height)
+        .configure(background="white", padding=12)
+        .configure_view(stroke=None)
+        .configure_title(fontSize=16, subtitleFontSize=12, subtitleColor="#444", offset=10)
+        .configure_axis(labelFontSize=12, titleFontSize=12, gridColor="#ECECEC", labelLimit=220, tickCount=6)
+        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=280, symbolOpacity=1, columns=4)
+    )
+
+
+def colours(named: Mapping[str, str] | Sequence[str], field: str = "part") -> alt.Color:
+    pairs = named if isinstance(named, Mapping) else dict(zip(named, PALETTE, strict=False))
+    scale = alt.Scale(domain=list(pairs), range=list(pairs.values()))
+    return alt.Color(f"{field}:N", scale=scale, title=None)
+
+
+def price_axis(values: Any, title: str = "Price") -> dict[str, Any]:
+    """A compressed scale, where a few spikes would otherwise flatten all the rest."""
+    prices = np.asarray(values, float)
+    prices = prices[~np.isnan(prices)]
+    positive = prices[prices > 0]
+    if not len(positive) or abs(prices).max() <= 25 * max(np.quantile(positive, 0.3), 10):
+        return {"title": f"{title} ($/MWh)", "axis": alt.Axis(format=",~f")}
+    marks = [m * 10**power for power in range(1, 10) for m in (1, 3)]
+    low, high = min(prices.min(), 0), next((m for m in marks if m >= prices.max()), prices.max())
+    ticks = [t for t in (*(-m for m in marks[::2]), 0, *marks) if low <= t <= high]
+    return {
+        "title": f"{title} ($/MWh, compressed scale)",
+        "scale": alt.Scale(type="symlog", constant=10, domain=[low, high], nice=False),
+        "axis": alt.Axis(values=sorted(ticks), format=",~f"),
+    }
+
+
+def money_axis() -> alt.Axis:
+    return alt.Axis(labelExpr="replace(format(datum.value, '~s'), 'G', 'B')")
+
+
+def split_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each price as two spans, from zero to its marginal cost and from there to the LMP."""
+    cost, lmp = frame["marginal_cost"], frame["lmp"]
+    spans = [(0.0, cost), (cost, lmp.clip(lower=cost)), (lmp.clip(upper=cost), cost)]
+    parts = zip(split_parts(frame), spans, strict=False)
+    return pd.concat(frame.assign(part=part, low=low, high=high) for part, (low, high) in parts)
+
+
+def split_parts(frame: pd.DataFrame) -> dict[str, str]:
+    """A negative adder covers the top of the marginal cost, so it needs a colour of its own."""
+    negative = {"Negative adder": GREY} if (frame["scarcity_adder"] < -0.005).any() else {}
+    return {"Marginal cost": BLUE, "Scarcity adder": VERMILION} | negative
+
+
+def tip(field: str, title: str, format: str | None = None) -> alt.Tooltip:
+    return alt.Tooltip(f"{field}:Q", title=title, format=format) if format else alt.Tooltip(f"{field}:N", title=title)
+
+
+def price_tips() -> list[alt.Tooltip]:
+    names = {"lmp": "LMP", "marginal_cost": "Marginal cost", "scarcity_adder": "Scarcity adder"}
+    return [tip(field, title, "$,.2f") for field, title in names.items()]
+
+
+def thinned(frame: pd.DataFrame, columns: Sequence[str], buckets: int = _BUCKETS) -> pd.DataFrame:
+    """The ends, and in each run of rows those where any of `columns` is highest and lowest."""
+    if len(frame) <= 2 * buckets:
+        return frame
+    groups = frame[list(columns)].reset_index(drop=True).groupby(np.arange(len(frame)) * buckets // len(frame))
+    extremes = np.concatenate([groups.idxmax().to_numpy().ravel(), groups.idxmin().to_numpy().ravel()])
+    return frame.iloc[np.unique([0, len(frame) - 1, *extremes])]
+
+
+def base(frame: pd.DataFrame) -> Chart:
+    """With its rows inline, past Altair's cap on their number."""
+    rows = frame.round(6).astype(object).where(frame.notna(), None).to_dict("records")
+    return alt.Chart({"values": rows})
