@@ -1,0 +1,144 @@
+"""Measure marketsim beside its peers, and check that the answers agree. See docs/performance.md.
+
+Usage: python benchmarks/run.py PEER_PYTHON [SECTION...]
+"""
+
+import compileall
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measuring import measure
+
+import marketsim
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = Path(os.environ.get("MARKETSIM_TEST_DATA", ROOT.parent / "shared"))
+CASES, DATA = SHARED / "cases" / "rts-gmlc", SHARED / "data"
+SLIDE = ROOT / "scenarios" / "pjm-case-1.yaml"
+# The best cost and the lower bound that Egret 0.6.2 reached on each instance.
+COMMITMENT = {
+    "rts_gmlc/2020-01-27": (1_232_904, 1_228_200),
+    "rts_gmlc/2020-07-06": (3_732_298, 3_728_520),
+    "ca/2014-09-01_reserves_3": (48_408.8, 48_404.5),
+}
+
+
+def ours(*arguments, cores=1):
+    return measure(sys.executable, "-m", "marketsim", *arguments, cores=cores)
+
+
+def run_of(scenario, *more, cores=1):
+    return ours("run", scenario, "--out", "out", "--format", "parquet", *more, cores=cores)
+
+
+def peer(script, *arguments):
+    cost = measure(PEER_PYTHON, ROOT / "benchmarks" / "peers" / script, *arguments, "peer.npy")
+    return cost, np.load("peer.npy").ravel()
+
+
+def table(name, column):
+    return pd.read_parquet(f"out/{name}.parquet", columns=[column])[column].to_numpy()
+
+
+def beside(name, cost, other, prices=None):
+    theirs, their_prices = other
+    gap = abs((table("prices", "lmp") if prices is None else prices) - their_prices).max()
+    if not gap < 0.01:
+        raise SystemExit(f"the prices of {name} differ from ours by up to ${gap:.2f}")
+    print(f"  {name}: {theirs}; {theirs.seconds / cost.seconds:.2f} times our time; prices agree")
+
+
+def year():
+    for case in ("copperplate", "network"):
+        path = CASES / f"{case}.yaml"
+        print(f"{case} year: {(cost := run_of(path))}")
+        if case == "copperplate":
+            beside("a bare highspy loop", cost, peer("bare_highs.py", path))
+        beside("PyPSA", cost, peer("pypsa_year.py", path))
+
+
+def grids():
+    for name, peers in (("case2869_pegase", ("pypower", "pypsa")), ("case10000_goc", ())):
+        path = DATA / "pglib-opf" / f"pglib_opf_{name}.m"
+        cost = ours("import", "matpower", path, "--out", "case") + run_of("case/scenario.yaml")
+        print(f"{name}, imported and cleared: {cost}")
+        for other in peers:
+            beside(other, cost, peer("power_flow.py", other, path))
+
+
+def small():
+    print(f"--help: {ours('--help')}\nvalidate: {ours('validate', SLIDE)}")
+    print(f"two units, with reserves: {(cost := run_of(SLIDE))}")
+    for other in ("pypsa", "egret", "nempy"):
+        beside(f"{other}, energy only", cost, peer("two_units.py", other), table("prices", "energy_only_price"))
+
+
+def sweeps():
+    print(f"one run of a slide case: {(one := ours('run', SLIDE))}")
+    hour = ("--exact", "--interval", "2020-07-27 15:00")
+    for name, arguments in {
+        "100,000 points of it": (SLIDE, "--demand", "100:199.999:0.001"),
+        "exact sweep of an RTS-GMLC hour": (CASES / "copperplate.yaml", "--demand", "0:12000", *hour),
+    }.items():
+        cost = ours("sweep", *arguments)
+        print(f"{name}: {cost}; {cost.seconds / one.seconds:.2f} times one run")
+
+
+def week():
+    dates = ("--start", "2020-07-20", "--end", "2020-07-27")
+    cost = ours("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates) + run_of("case/scenario.yaml")
+    print(f"an RTS-GMLC week with ramps, the battery and all products, imported and cleared: {cost}")
+    print(f"  cleared and audited, with no failure: {ours('check', 'case/scenario.yaml')}")
+
+
+def five_minutes():
+    for name in ("load.csv", "availability.csv"):
+        hourly = pd.read_csv(CASES / name, index_col="time", parse_dates=True)
+        fine = hourly.reindex(pd.date_range(hourly.index[0], periods=12 * len(hourly), freq="5min"))
+        fine.interpolate().round(3).to_csv(name, index_label="time")
+    Path("fine.yaml").write_text((CASES / "copperplate.yaml").read_text().replace("interval: 1h", "interval: 5min"))
+    hourly_cost, cost = run_of(CASES / "copperplate.yaml"), run_of("fine.yaml")
+    print(f"the one-bus year at five minutes: {cost}; {cost.seconds / hourly_cost.seconds:.1f} times the hourly year")
+
+    times = pd.date_range("2021-01-01", "2024-01-01", freq="5min", inclusive="left")
+    load = 90_000 + 15_000 * np.sin(np.arange(len(times)) / 288 * 2 * np.pi) * np.sin(np.arange(len(times)) / 9000)
+    invented = {"load": load, "reserves": (105_000 - load) / 10 + 1400, "requirement": 1400, "lmp": load / 2000}
+    pd.DataFrame(invented, times).round(2).to_csv("history.csv", index_label="time", date_format="%m/%d/%Y %I:%M %p")
+    print(f"curves from three years of five-minute history: {ours('curve', 'tight-day', 'history.csv', '--out', 'curves')}")
+
+
+def jobs():
+    costs = []
+    for count in (1, 2):
+        vary = ("--vary", "reserves.spin.shortage_cost=350:1100:50")
+        costs.append(ours("sweep", CASES / "network.yaml", *vary, "--jobs", count, cores=count))
+        print(f"16 designs of the network year on {count} core(s): {costs[-1]}")
+    print(f"  two cores are {costs[0].seconds / costs[1].seconds:.2f} times as fast")
+
+
+def commitment():
+    for name, (best, bound) in COMMITMENT.items():
+        path = DATA / "pglib-uc" / f"{name}.json"
+        cost = ours("import", "pglib-uc", path, "--out", "case") + run_of("case/scenario.yaml")
+        total = table("totals", "total_cost").sum()
+        if not bound <= total <= 1.01 * best or abs(total - table("totals", "offer_cost").sum()) > 0.01:
+            raise SystemExit(f"{name}: a cost of {total:,.1f} is out of range, or holds a penalty")
+        print(f"{name}: {cost}; cost {total:,.1f}, {total / best - 1:+.3%} from the listed best")
+        theirs, (their_total,) = peer("egret_commitment.py", path)
+        print(f"  Egret: {theirs}; cost {their_total:,.1f}")
+
+
+if __name__ == "__main__":
+    PEER_PYTHON, *chosen = sys.argv[1:]
+    PEER_PYTHON = Path(PEER_PYTHON).absolute()
+    sections = {f.__name__: f for f in (year, grids, small, sweeps, week, five_minutes, jobs, commitment)}
+    sys.stdout.reconfigure(line_buffering=True)
+    compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        for section in chosen or sections:
+            sections[section]()
