@@ -36,7 +36,9 @@ def measure(*command, cores=1):
 def _once(command, cores):
     # From a fresh small process, since a child's peak memory starts at its parent's.
     launch = [sys.executable, __file__, str(cores), *map(str, command)]
-    done = subprocess.run(launch, capture_output=True, text=True, env=os.environ | _ONE_THREAD, check=False)
+    done = subprocess.run(
+        launch, capture_output=True, text=True, env=os.environ | _ONE_THREAD, check=False
+    )
     if done.returncode:
         raise RuntimeError(f"{command} failed:\n{done.stderr[-3000:]}")
     return Cost(*map(float, done.stdout.split()))
@@ -46,5 +48,7 @@ if __name__ == "__main__":
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-int(sys.argv[1]) :])
     started = time.perf_counter()
     status = subprocess.call(sys.argv[2:], stdout=subprocess.DEVNULL)
-    print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+    print(
+        time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    )
     sys.exit(status)

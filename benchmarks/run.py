@@ -74,7 +74,12 @@ def small():
     print(f"--help: {ours('--help')}\nvalidate: {ours('validate', SLIDE)}")
     print(f"two units, with reserves: {(cost := run_of(SLIDE))}")
     for other in ("pypsa", "egret", "nempy"):
-        beside(f"{other}, energy only", cost, peer("two_units.py", other), table("prices", "energy_only_price"))
+        beside(
+            f"{other}, energy only",
+            cost,
+            peer("two_units.py", other),
+            table("prices", "energy_only_price"),
+        )
 
 
 def sweeps():
@@ -82,7 +87,12 @@ def sweeps():
     hour = ("--exact", "--interval", "2020-07-27 15:00")
     for name, arguments in {
         "100,000 points of it": (SLIDE, "--demand", "100:199.999:0.001"),
-        "exact sweep of an RTS-GMLC hour": (CASES / "copperplate.yaml", "--demand", "0:12000", *hour),
+        "exact sweep of an RTS-GMLC hour": (
+            CASES / "copperplate.yaml",
+            "--demand",
+            "0:12000",
+            *hour,
+        ),
     }.items():
         cost = ours("sweep", *arguments)
         print(f"{name}: {cost}; {cost.seconds / one.seconds:.2f} times one run")
@@ -90,8 +100,12 @@ def sweeps():
 
 def week():
     dates = ("--start", "2020-07-20", "--end", "2020-07-27")
-    cost = ours("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates) + run_of("case/scenario.yaml")
-    print(f"an RTS-GMLC week with ramps, the battery and all products, imported and cleared: {cost}")
+    cost = ours("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates) + run_of(
+        "case/scenario.yaml"
+    )
+    print(
+        f"an RTS-GMLC week with ramps, the battery and all products, imported and cleared: {cost}"
+    )
     print(f"  cleared and audited, with no failure: {ours('check', 'case/scenario.yaml')}")
 
 
@@ -100,15 +114,30 @@ def five_minutes():
         hourly = pd.read_csv(CASES / name, index_col="time", parse_dates=True)
         fine = hourly.reindex(pd.date_range(hourly.index[0], periods=12 * len(hourly), freq="5min"))
         fine.interpolate().round(3).to_csv(name, index_label="time")
-    Path("fine.yaml").write_text((CASES / "copperplate.yaml").read_text().replace("interval: 1h", "interval: 5min"))
+    Path("fine.yaml").write_text(
+        (CASES / "copperplate.yaml").read_text().replace("interval: 1h", "interval: 5min")
+    )
     hourly_cost, cost = run_of(CASES / "copperplate.yaml"), run_of("fine.yaml")
-    print(f"the one-bus year at five minutes: {cost}; {cost.seconds / hourly_cost.seconds:.1f} times the hourly year")
+    print(
+        f"the one-bus year at five minutes: {cost}; {cost.seconds / hourly_cost.seconds:.1f} times the hourly year"
+    )
 
     times = pd.date_range("2021-01-01", "2024-01-01", freq="5min", inclusive="left")
-    load = 90_000 + 15_000 * np.sin(np.arange(len(times)) / 288 * 2 * np.pi) * np.sin(np.arange(len(times)) / 9000)
-    invented = {"load": load, "reserves": (105_000 - load) / 10 + 1400, "requirement": 1400, "lmp": load / 2000}
-    pd.DataFrame(invented, times).round(2).to_csv("history.csv", index_label="time", date_format="%m/%d/%Y %I:%M %p")
-    print(f"curves from three years of five-minute history: {ours('curve', 'tight-day', 'history.csv', '--out', 'curves')}")
+    load = 90_000 + 15_000 * np.sin(np.arange(len(times)) / 288 * 2 * np.pi) * np.sin(
+        np.arange(len(times)) / 9000
+    )
+    invented = {
+        "load": load,
+        "reserves": (105_000 - load) / 10 + 1400,
+        "requirement": 1400,
+        "lmp": load / 2000,
+    }
+    pd.DataFrame(invented, times).round(2).to_csv(
+        "history.csv", index_label="time", date_format="%m/%d/%Y %I:%M %p"
+    )
+    print(
+        f"curves from three years of five-minute history: {ours('curve', 'tight-day', 'history.csv', '--out', 'curves')}"
+    )
 
 
 def jobs():
@@ -125,7 +154,10 @@ def commitment():
         path = DATA / "pglib-uc" / f"{name}.json"
         cost = ours("import", "pglib-uc", path, "--out", "case") + run_of("case/scenario.yaml")
         total = table("totals", "total_cost").sum()
-        if not bound <= total <= 1.01 * best or abs(total - table("totals", "offer_cost").sum()) > 0.01:
+        if (
+            not bound <= total <= 1.01 * best
+            or abs(total - table("totals", "offer_cost").sum()) > 0.01
+        ):
             raise SystemExit(f"{name}: a cost of {total:,.1f} is out of range, or holds a penalty")
         print(f"{name}: {cost}; cost {total:,.1f}, {total / best - 1:+.3%} from the listed best")
         theirs, (their_total,) = peer("egret_commitment.py", path)
@@ -135,7 +167,9 @@ def commitment():
 if __name__ == "__main__":
     PEER_PYTHON, *chosen = sys.argv[1:]
     PEER_PYTHON = Path(PEER_PYTHON).absolute()
-    sections = {f.__name__: f for f in (year, grids, small, sweeps, week, five_minutes, jobs, commitment)}
+    sections = {
+        f.__name__: f for f in (year, grids, small, sweeps, week, five_minutes, jobs, commitment)
+    }
     sys.stdout.reconfigure(line_buffering=True)
     compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers
     with tempfile.TemporaryDirectory() as scratch:

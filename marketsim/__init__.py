@@ -9,33 +9,90 @@ from typing import TYPE_CHECKING
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.version import __version__
 
-__all__ = ['Scenario', 'load', 'clear', 'Result', 'Sweep', 'Comparison', 'load_result', 'check', 'Check', 'sweep', 'exact_sweep', 'compare', 'explain', 'Explanation', 'json_schema', 'examples', 'copy_examples', 'tight_day_curve', 'TightDayCurves', 'TightDaySettings', 'lolp_curve', 'sloped_curve', 'SteppedCurve', 'margin_adder', 'import_matpower', 'import_rts_gmlc', 'import_pglib_uc', 'Imported', 'plot', 'save_plot', 'write_report', 'ScenarioError', 'SolverError', '__version__']
+__all__ = [
+    "Check",
+    "Comparison",
+    "Explanation",
+    "Imported",
+    "Result",
+    "Scenario",
+    "ScenarioError",
+    "SolverError",
+    "SteppedCurve",
+    "Sweep",
+    "TightDayCurves",
+    "TightDaySettings",
+    "__version__",
+    "check",
+    "clear",
+    "compare",
+    "copy_examples",
+    "exact_sweep",
+    "examples",
+    "explain",
+    "import_matpower",
+    "import_pglib_uc",
+    "import_rts_gmlc",
+    "json_schema",
+    "load",
+    "load_result",
+    "lolp_curve",
+    "margin_adder",
+    "plot",
+    "save_plot",
+    "sloped_curve",
+    "sweep",
+    "tight_day_curve",
+    "write_report",
+]
 
 if TYPE_CHECKING:
-    from marketsim.scenario.scenario import Scenario, load
-    from marketsim.studies.run import clear
-    from marketsim.results.result import Result, Sweep, Comparison, load_result
-    from marketsim.studies.checking import check, Check
-    from marketsim.studies.sweeps import sweep
-    from marketsim.studies.exact import exact_sweep
-    from marketsim.studies.comparison import compare
-    from marketsim.studies.explanation import explain, Explanation
-    from marketsim.scenario.validation import json_schema
-    from marketsim.scenario.shipped import examples, copy_examples
-    from marketsim.curves.tight_day import tight_day_curve, TightDayCurves
-    from marketsim.curves.settings import TightDaySettings
+    from marketsim.curves.cutting import SteppedCurve, sloped_curve
     from marketsim.curves.lolp import lolp_curve
-    from marketsim.curves.cutting import sloped_curve, SteppedCurve
     from marketsim.curves.margin import margin_adder
+    from marketsim.curves.settings import TightDaySettings
+    from marketsim.curves.tight_day import TightDayCurves, tight_day_curve
     from marketsim.importers.matpower import import_matpower
-    from marketsim.importers.rts_gmlc import import_rts_gmlc
     from marketsim.importers.pglib_uc import import_pglib_uc
+    from marketsim.importers.rts_gmlc import import_rts_gmlc
     from marketsim.importers.writing import Imported
-    from marketsim.report.plots import plot, save_plot
     from marketsim.report.page import write_report
+    from marketsim.report.plots import plot, save_plot
+    from marketsim.results.result import Comparison, Result, Sweep, load_result
+    from marketsim.scenario.scenario import Scenario, load
+    from marketsim.scenario.shipped import copy_examples, examples
+    from marketsim.scenario.validation import json_schema
+    from marketsim.studies.checking import Check, check
+    from marketsim.studies.comparison import compare
+    from marketsim.studies.exact import exact_sweep
+    from marketsim.studies.explanation import Explanation, explain
+    from marketsim.studies.run import clear
+    from marketsim.studies.sweeps import sweep
 else:
     # Each name loads on first use, so that `--help` and `validate` never wait for a solver.
-    _HOMES = {'scenario.scenario': ('Scenario', 'load'), 'studies.run': ('clear',), 'results.result': ('Result', 'Sweep', 'Comparison', 'load_result'), 'studies.checking': ('check', 'Check'), 'studies.sweeps': ('sweep',), 'studies.exact': ('exact_sweep',), 'studies.comparison': ('compare',), 'studies.explanation': ('explain', 'Explanation'), 'scenario.validation': ('json_schema',), 'scenario.shipped': ('examples', 'copy_examples'), 'curves.tight_day': ('tight_day_curve', 'TightDayCurves'), 'curves.settings': ('TightDaySettings',), 'curves.lolp': ('lolp_curve',), 'curves.cutting': ('sloped_curve', 'SteppedCurve'), 'curves.margin': ('margin_adder',), 'importers.matpower': ('import_matpower',), 'importers.rts_gmlc': ('import_rts_gmlc',), 'importers.pglib_uc': ('import_pglib_uc',), 'importers.writing': ('Imported',), 'report.plots': ('plot', 'save_plot'), 'report.page': ('write_report',)}
+    _HOMES = {
+        "scenario.scenario": ("Scenario", "load"),
+        "studies.run": ("clear",),
+        "results.result": ("Result", "Sweep", "Comparison", "load_result"),
+        "studies.checking": ("check", "Check"),
+        "studies.sweeps": ("sweep",),
+        "studies.exact": ("exact_sweep",),
+        "studies.comparison": ("compare",),
+        "studies.explanation": ("explain", "Explanation"),
+        "scenario.validation": ("json_schema",),
+        "scenario.shipped": ("examples", "copy_examples"),
+        "curves.tight_day": ("tight_day_curve", "TightDayCurves"),
+        "curves.settings": ("TightDaySettings",),
+        "curves.lolp": ("lolp_curve",),
+        "curves.cutting": ("sloped_curve", "SteppedCurve"),
+        "curves.margin": ("margin_adder",),
+        "importers.matpower": ("import_matpower",),
+        "importers.rts_gmlc": ("import_rts_gmlc",),
+        "importers.pglib_uc": ("import_pglib_uc",),
+        "importers.writing": ("Imported",),
+        "report.plots": ("plot", "save_plot"),
+        "report.page": ("write_report",),
+    }
 
     def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():

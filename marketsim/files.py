@@ -53,7 +53,9 @@ def require_folder(target: PathLike) -> None:
 def require_file(target: PathLike, *suffixes: str) -> None:
     path = Path(target)
     if path.is_dir() or (path.exists() and not path.is_file()):
-        raise ScenarioError(Problem("this is not an ordinary file; give the name of one", str(path)))
+        raise ScenarioError(
+            Problem("this is not an ordinary file; give the name of one", str(path))
+        )
     if suffixes and path.suffix.lower() not in suffixes:
         raise ScenarioError(Problem(f"give a name that ends in {' or '.join(suffixes)}", str(path)))
     require_folder(path.parent)

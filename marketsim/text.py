@@ -52,7 +52,9 @@ def in_cents(parts: Sequence[float], total: float) -> list[float]:
     sign = 1 if missing > 0 else -1
     # Only rounding is made good: parts that truly miss the total go on missing it.
     if abs(sum(parts) - total) < 0.005:
-        for i in sorted(range(len(parts)), key=lambda i: sign * (cents[i] - parts[i] * 100))[: abs(missing)]:
+        for i in sorted(range(len(parts)), key=lambda i: sign * (cents[i] - parts[i] * 100))[
+            : abs(missing)
+        ]:
             cents[i] += sign
     return [cent / 100 for cent in cents]
 

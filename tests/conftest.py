@@ -1,7 +1,12 @@
 import os
+import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+import marketsim
+from marketsim.cli.main import run_command
 
 ROOT = Path(__file__).parent.parent
 
@@ -14,3 +19,39 @@ def shared():
         reason = f"no test data at {folder}; set MARKETSIM_TEST_DATA"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def shipped():
+    return lambda name: marketsim.load(ROOT / "scenarios" / f"{name}.yaml")
+
+
+@pytest.fixture(scope="session")
+def copperplate(shared):
+    return marketsim.clear(shared / "cases/rts-gmlc/copperplate.yaml")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(
+            content if isinstance(content, bytes) else textwrap.dedent(content).encode()
+        )
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def cli(*arguments):
+        status = run_command([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err)
+
+    return cli

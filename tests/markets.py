@@ -3,6 +3,7 @@
 import random
 
 import pandas as pd
+import pytest
 
 import marketsim
 
@@ -17,18 +18,27 @@ def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_nu
     rng = random.Random(seed)
 
     def pick(low, high, step=10):
-        return rng.randrange(low, high + 1, step) if round_numbers else round(rng.uniform(low, high), 3)
+        return (
+            rng.randrange(low, high + 1, step)
+            if round_numbers
+            else round(rng.uniform(low, high), 3)
+        )
 
     def offers():
         chosen = [product for product in PRODUCTS if rng.random() < 0.55]
         limits = [{"limit": pick(10, 40)} if rng.random() < 0.5 else {} for _ in chosen]
         prices = [rng.choice([0, pick(0, 10, 5)]) if round_numbers else pick(1, 10) for _ in chosen]
-        return {p: {"price": price} | limit for p, price, limit in zip(chosen, prices, limits, strict=True)}
+        return {
+            p: {"price": price} | limit
+            for p, price, limit in zip(chosen, prices, limits, strict=True)
+        }
 
     names = [f"bus {i}" for i in range(buses)]
 
     def place():
-        return {"zone": rng.choice(["east", "west"])} | ({"bus": rng.choice(names)} if buses > 1 else {})
+        return {"zone": rng.choice(["east", "west"])} | (
+            {"bus": rng.choice(names)} if buses > 1 else {}
+        )
 
     resources = {}
     for index in range(rng.randint(2, 6)):
@@ -54,7 +64,10 @@ def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_nu
 
     def curve():
         first, price = pick(10, 50), pick(50, 300)
-        steps = [{"up_to": first, "price": price}, {"up_to": first + pick(10, 30), "price": pick(10, 50)}]
+        steps = [
+            {"up_to": first, "price": price},
+            {"up_to": first + pick(10, 30), "price": pick(10, 50)},
+        ]
         return {"demand_curve": steps[: rng.randint(1, 2)]}
 
     needs = {
@@ -69,7 +82,10 @@ def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_nu
         "demand": loads if buses > 1 else loads[names[0]],
         "value_of_lost_load": 3000,
         "resources": resources,
-        "products": {p: traits | {"shares_ramp": ramps and p != "slow" and seed % 3 == 0} for p, traits in PRODUCTS.items()},
+        "products": {
+            p: traits | {"shares_ramp": ramps and p != "slow" and seed % 3 == 0}
+            for p, traits in PRODUCTS.items()
+        },
         "reserves": {name: need | curve() for name, need in needs.items() if rng.random() < 0.6},
     }
     if storage:
@@ -127,6 +143,24 @@ def assert_same_tables(left, right, tolerance=1e-6):
     """Whatever the order of the rows."""
     assert left.keys() == right.keys()
     for name in left:
-        keys = [c for c in ("point", "interval", "bus", "resource", "product", "zone", "reserve", "line") if c in left[name]]
+        keys = [
+            c
+            for c in ("point", "interval", "bus", "resource", "product", "zone", "reserve", "line")
+            if c in left[name]
+        ]
         a, b = (side[name].sort_values(keys).reset_index(drop=True) for side in (left, right))
         pd.testing.assert_frame_equal(a, b, check_exact=False, rtol=1e-9, atol=tolerance, obj=name)
+
+
+def unit(capacity, offer, spin=None, **more):
+    offers = {} if spin is None else {"reserve_offers": {"spin": spin}}
+    return {"capacity": capacity, "energy_offer": offer, **offers, **more}
+
+
+def refusal(call, *arguments, **options):
+    with pytest.raises(marketsim.ScenarioError) as caught:
+        call(*arguments, **options)
+    return str(caught.value)
+
+
+EXAMPLES = marketsim.examples()

@@ -63,7 +63,9 @@ class Oracle:
         on = self.online[name][t] if name in self.online else 1
         low, high = at(unit.get("minimum", 0), t), at(unit["capacity"], t)
         rules = unit.get("commitment", {})
-        output = self.add_offers(t, name, unit, low * on, high if rules.get("fast_start") else high * on)
+        output = self.add_offers(
+            t, name, unit, low * on, high if rules.get("fast_start") else high * on
+        )
         if not on:
             spinning = self.awards(t, name, unit, "up", lambda p: not p.get("offline"))
             self.rows.append(({output: 1} | spinning, -math.inf, 0))
@@ -74,18 +76,28 @@ class Oracle:
             price = at(block["price"], t)
             self.rows.append(({area: 1, output: -price}, height - price * start, math.inf))
             start, height = block["up_to"], height + price * (block["up_to"] - start)
-        was_on = self.online[name][t - 1] if t and rules else rules.get("initially_online", not rules)
+        was_on = (
+            self.online[name][t - 1] if t and rules else rules.get("initially_online", not rules)
+        )
         ramp = unit.get("ramp_rate", math.inf) * 60
         up = self.awards(t, name, unit, "up", lambda p: p.get("shares_ramp"))
         if on and not was_on:
-            self.rows.append(({output: 1} | up, -math.inf, rules.get("start_limit", max(low, ramp))))
+            self.rows.append(
+                ({output: 1} | up, -math.inf, rules.get("start_limit", max(low, ramp)))
+            )
         if on and rules and t + 1 < self.periods and not self.online[name][t + 1]:
             self.rows.append(({output: 1} | up, -math.inf, rules.get("stop_limit", max(low, ramp))))
         if "ramp_rate" not in unit:
             return
         for direction in ("up", "down"):
             for limit in (10, 30):
-                due = self.awards(t, name, unit, direction, lambda p, limit=limit: minutes(p.get("response_time", "99min")) <= limit)
+                due = self.awards(
+                    t,
+                    name,
+                    unit,
+                    direction,
+                    lambda p, limit=limit: minutes(p.get("response_time", "99min")) <= limit,
+                )
                 self.rows.append((due, -math.inf, unit["ramp_rate"] * limit))
         if on and was_on and (t or "initial_output" in unit):
             change = {output: 1, ("mw", t - 1, name): -1} if t else {output: 1}
@@ -128,7 +140,13 @@ class Oracle:
         for bus in self.buses:
             load = at(demand.get(bus, 0) if isinstance(demand, dict) else demand, t)
             load += extra_load.get((t, bus), 0)
-            shed = self.variable(("shed", t, bus), 0, max(load, 0), "lost", self.data.get("value_of_lost_load", 10000))
+            shed = self.variable(
+                ("shed", t, bus),
+                0,
+                max(load, 0),
+                "lost",
+                self.data.get("value_of_lost_load", 10000),
+            )
             spill = self.variable(("spill", t, bus), 0, math.inf, "energy", 1000)
             self.rows.append((self.supply[t, bus] | {shed: 1, spill: -1}, load, load))
 
@@ -143,7 +161,9 @@ class Oracle:
         start = 0
         for index, step in enumerate(need["demand_curve"]):
             end = at(step["up_to"], t) + (widen.get((t, name), 0) if widen else 0)
-            row[self.variable(("short", t, name, index), 0, end - start, "short", step["price"])] = 1
+            row[
+                self.variable(("short", t, name, index), 0, end - start, "short", step["price"])
+            ] = 1
             start = end
         self.rows.append((row, start, math.inf))
 
@@ -163,7 +183,9 @@ class Oracle:
         objective = sum(v * (weights or {}).get(kind, 1) for kind, v in vectors.items())
         tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
         kept = np.isfinite(right)
-        found = linprog(objective, both[kept], right[kept], bounds=[*self.bounds.values()], options=tight)
+        found = linprog(
+            objective, both[kept], right[kept], bounds=[*self.bounds.values()], options=tight
+        )
         if found.status == 2:
             return None
         assert found.status == 0, found.message

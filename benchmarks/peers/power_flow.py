@@ -12,9 +12,13 @@ bus, gen, branch = frames.bus, frames.gen, frames.branch
 if peer == "pypower":
     from pypower.api import ppoption, rundcopf
 
-    case = {name: getattr(frames, name).to_numpy(float) for name in ("bus", "gen", "branch", "gencost")}
+    case = {
+        name: getattr(frames, name).to_numpy(float) for name in ("bus", "gen", "branch", "gencost")
+    }
     case["gen"] = np.pad(case["gen"], ((0, 0), (0, 21 - gen.shape[1])))
-    solved = rundcopf(case | {"version": "2", "baseMVA": frames.baseMVA}, ppoption(VERBOSE=0, OUT_ALL=0))
+    solved = rundcopf(
+        case | {"version": "2", "baseMVA": frames.baseMVA}, ppoption(VERBOSE=0, OUT_ALL=0)
+    )
     assert solved["success"]
     prices = solved["bus"][:, 13]
 else:
@@ -46,7 +50,9 @@ else:
         x=(branch.BR_X * branch.TAP.replace(0, 1) * branch.RATE_A / frames.baseMVA).to_numpy(),
         phase_shift=branch.SHIFT.to_numpy(),
     )
-    status, _ = network.optimize(solver_name="highs", io_api="direct", solver_options={"output_flag": False, "threads": 1})
+    status, _ = network.optimize(
+        solver_name="highs", io_api="direct", solver_options={"output_flag": False, "threads": 1}
+    )
     assert status == "ok"
     prices = network.buses_t.marginal_price[buses].to_numpy()[0]
 np.save(out, prices)

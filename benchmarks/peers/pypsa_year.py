@@ -21,7 +21,9 @@ network.add("Load", buses, bus=buses, p_set=case.demand)
 size = case.widths.max()
 network.add("Generator", blocks.index, bus=blocks.bus, p_nom=size, marginal_cost=blocks.price)
 varying = case.widths.columns[case.widths.min() < size]
-network.generators_t.p_max_pu = (case.widths / size)[varying].rename_axis(index="snapshot", columns="name")
+network.generators_t.p_max_pu = (case.widths / size)[varying].rename_axis(
+    index="snapshot", columns="name"
+)
 loaded = case.demand.loc[:, case.demand.max() > 0]
 network.add(
     "Generator",
@@ -33,18 +35,34 @@ network.add(
     marginal_cost=VALUE_OF_LOST_LOAD,
 )
 if len(lines := case.lines):
-    network.add("Line", lines.index, bus0=lines["from"], bus1=lines["to"], x=lines.reactance, s_nom=lines.limit)
+    network.add(
+        "Line",
+        lines.index,
+        bus0=lines["from"],
+        bus1=lines["to"],
+        x=lines.reactance,
+        s_nom=lines.limit,
+    )
 
 
 def add_reserves(network, snapshots):
     model = network.model
     coordinates = [snapshots, holders.index]
-    award = model.add_variables(0, xr.DataArray(holders.limit).expand_dims(snapshot=snapshots), coords=coordinates, name="award")
+    award = model.add_variables(
+        0,
+        xr.DataArray(holders.limit).expand_dims(snapshot=snapshots),
+        coords=coordinates,
+        name="award",
+    )
     own = blocks[blocks.unit.isin(holders.index)]
     energy = model["Generator-p"].sel(name=own.index).groupby(xr.DataArray(own.unit)).sum()
-    model.add_constraints(energy.sel(unit=holders.index) + award <= xr.DataArray(holders.capacity), name="headroom")
+    model.add_constraints(
+        energy.sel(unit=holders.index) + award <= xr.DataArray(holders.capacity), name="headroom"
+    )
     for name, (zones, steps) in case.needs.items():
-        held = award.sel(unit=holders.index[holders.zone.isin(zones)] if zones else holders.index).sum("unit")
+        held = award.sel(
+            unit=holders.index[holders.zone.isin(zones)] if zones else holders.index
+        ).sum("unit")
         total = 0
         for index, (width, price) in enumerate(steps):
             most = pd.Series(width[snapshots], snapshots)

@@ -33,7 +33,9 @@ def read_case(path):
             widths[key] = np.clip(capacity, start, block["up_to"]) - start
             start = block["up_to"]
         if "reserve_offers" in unit:
-            holders.append((name, unit.get("zone"), unit["capacity"], unit["reserve_offers"]["spin"]["limit"]))
+            holders.append(
+                (name, unit.get("zone"), unit["capacity"], unit["reserve_offers"]["spin"]["limit"])
+            )
     needs = {}
     for name, need in data["reserves"].items():
         steps = [(series(need["requirement"]), need["shortage_cost"])]
@@ -44,7 +46,9 @@ def read_case(path):
         demand=pd.DataFrame(demand),
         blocks=pd.DataFrame(blocks, columns=["name", "unit", "bus", "price"]).set_index("name"),
         widths=pd.DataFrame(widths),
-        holders=pd.DataFrame(holders, columns=["unit", "zone", "capacity", "limit"]).set_index("unit"),
+        holders=pd.DataFrame(holders, columns=["unit", "zone", "capacity", "limit"]).set_index(
+            "unit"
+        ),
         needs=needs,
         lines=pd.DataFrame.from_dict(network["lines"], orient="index"),
     )

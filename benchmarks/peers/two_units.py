@@ -25,8 +25,19 @@ elif peer == "egret":
     from egret.models.copperplate_dispatch import create_copperplate_dispatch_approx_model
 
     def generator(size, offer):
-        cost = {"data_type": "cost_curve", "cost_curve_type": "polynomial", "values": {0: 0, 1: offer}}
-        return {"bus": "bus", "in_service": True, "pg": 0, "p_min": 0, "p_max": size, "p_cost": cost}
+        cost = {
+            "data_type": "cost_curve",
+            "cost_curve_type": "polynomial",
+            "values": {0: 0, 1: offer},
+        }
+        return {
+            "bus": "bus",
+            "in_service": True,
+            "pg": 0,
+            "p_min": 0,
+            "p_max": size,
+            "p_cost": cost,
+        }
 
     elements = {
         "bus": {"bus": {}},
@@ -34,7 +45,9 @@ elif peer == "egret":
         "load": {"load": {"bus": "bus", "in_service": True, "p_load": DEMAND, "q_load": 0}},
         "generator": {name: generator(*unit) for name, unit in UNITS.items()},
     }
-    model, _ = create_copperplate_dispatch_approx_model(ModelData({"elements": elements, "system": {"baseMVA": 1}}))
+    model, _ = create_copperplate_dispatch_approx_model(
+        ModelData({"elements": elements, "system": {"baseMVA": 1}})
+    )
     model.dual = pyomo.Suffix(direction=pyomo.Suffix.IMPORT)
     pyomo.SolverFactory("appsi_highs").solve(model)
     price = abs(model.dual[model.eq_p_balance])
@@ -43,7 +56,9 @@ else:
     from nempy import markets
 
     names, (sizes, offers) = list(UNITS), zip(*UNITS.values(), strict=True)
-    market = markets.SpotMarket(unit_info=pd.DataFrame({"unit": names, "region": "NSW"}), market_regions=["NSW"])
+    market = markets.SpotMarket(
+        unit_info=pd.DataFrame({"unit": names, "region": "NSW"}), market_regions=["NSW"]
+    )
     market.set_unit_volume_bids(pd.DataFrame({"unit": names, "1": sizes}))
     market.set_unit_price_bids(pd.DataFrame({"unit": names, "1": offers}))
     market.set_demand_constraints(pd.DataFrame({"region": ["NSW"], "demand": [DEMAND]}))

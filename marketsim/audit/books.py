@@ -42,7 +42,11 @@ class Books:
         return self.read("dispatch", "mw", resource.name)
 
     def online(self, resource: Resource) -> Series:
-        return self.read("dispatch", "online", resource.name) if resource.commitment else self.full(1.0)
+        return (
+            self.read("dispatch", "online", resource.name)
+            if resource.commitment
+            else self.full(1.0)
+        )
 
     def awards(self, resource: Resource) -> dict[str, Series]:
         return {p: self.read("awards", "mw", resource.name, p) for p in resource.reserve_offers}
@@ -60,7 +64,9 @@ class Books:
         return self.read("prices", "lmp", bus) - self.read("prices", "cap_part", bus)
 
     def uncapped_reserve_price(self, product: str, zone: str) -> Series:
-        counted_toward = [q for q in self.system.requirements if product in q.products and zone in q.zones]
+        counted_toward = [
+            q for q in self.system.requirements if product in q.products and zone in q.zones
+        ]
         shadow_prices = (self.read("requirements", "shadow_price", q.name) for q in counted_toward)
         return sum(shadow_prices, self.full(0.0))
 

@@ -23,9 +23,15 @@ def check_limits(books: Books) -> None:
     for requirement in books.system.requirements:
         name = requirement.name
         holders = (books.awards(r) for r in books.system.resources if r.zone in requirement.zones)
-        cleared = sum((a[p] for a in holders for p in a if p in requirement.products), books.full(0.0))
+        cleared = sum(
+            (a[p] for a in holders for p in a if p in requirement.products), books.full(0.0)
+        )
         short = np.maximum(requirement.requirement - cleared, 0)
-        for column, value in (("requirement", requirement.requirement), ("cleared", cleared), ("shortage", short)):
+        for column, value in (
+            ("requirement", requirement.requirement),
+            ("cleared", cleared),
+            ("shortage", short),
+        ):
             books.equal(books.read("requirements", column, name), value, MW, f"{name}: {column}")
 
 
@@ -65,7 +71,10 @@ def response_limits(books: Books, resource: Resource) -> list[tuple[list[str], f
 
 
 def ramps(books: Books, resource: Resource) -> tuple[float, float]:
-    rise, fall = (math.inf if r is None else r * 60 * books.hours for r in (resource.ramp_rate, resource.ramp_down_rate))
+    rise, fall = (
+        math.inf if r is None else r * 60 * books.hours
+        for r in (resource.ramp_rate, resource.ramp_down_rate)
+    )
     return rise, fall
 
 
@@ -94,10 +103,16 @@ def _check_ramps(books: Books, resource: Resource) -> None:
         free |= online * earlier(online, unit.initially_online) == 0
         up = books.held(resource, "up", shares_ramp=True, offline=False) if unit.fast_start else up
     wins_up = forced_up & (bool(unit) | (output <= resource.minimum + MW) | (change <= rise + MW))
-    wins_down = forced_down & (bool(unit) | (output >= resource.capacity - MW) | (-change <= fall + MW))
+    wins_down = forced_down & (
+        bool(unit) | (output >= resource.capacity - MW) | (-change <= fall + MW)
+    )
     down = books.held(resource, "down", shares_ramp=True)
-    books.require(free | wins_up | (change + up <= rise + MW), f"{resource.name}: ramps up too fast")
-    books.require(free | wins_down | (down - change <= fall + MW), f"{resource.name}: ramps down too fast")
+    books.require(
+        free | wins_up | (change + up <= rise + MW), f"{resource.name}: ramps up too fast"
+    )
+    books.require(
+        free | wins_down | (down - change <= fall + MW), f"{resource.name}: ramps down too fast"
+    )
 
 
 def charging(books: Books, resource: Resource) -> Series:
@@ -155,17 +170,25 @@ def _check_schedule(books: Books, resource: Resource) -> None:
     if (unit := resource.commitment) is None:
         return
     name, online = resource.name, books.online(resource)
-    books.require(np.isin(online, (1,) if unit.must_run else (0, 1)), f"{name}: must be online, or off")
+    books.require(
+        np.isin(online, (1,) if unit.must_run else (0, 1)), f"{name}: must be online, or off"
+    )
     traits = {"offline": False} if unit.fast_start else {}
     promised = books.output(resource) + books.held(resource, "up", shares_ramp=True, **traits)
     rise, fall = ramps(books, resource)
-    on_start = books.full(np.maximum(resource.minimum, rise) if unit.start_limit is None else unit.start_limit)
-    on_stop = books.full(np.maximum(resource.minimum, fall) if unit.stop_limit is None else unit.stop_limit)
+    on_start = books.full(
+        np.maximum(resource.minimum, rise) if unit.start_limit is None else unit.start_limit
+    )
+    on_stop = books.full(
+        np.maximum(resource.minimum, fall) if unit.stop_limit is None else unit.stop_limit
+    )
     waited, gentle = np.ones((2, books.count), bool)
     for t, is_start, hours in spells(books, resource):
         waited[t] = hours >= (unit.min_down if is_start else unit.min_up) - 1e-9
         before = promised[t - 1] if t else resource.initial_output or 0
-        gentle[t] = promised[t] <= on_start[t] + MW if is_start else before <= on_stop[max(t - 1, 0)] + MW
+        gentle[t] = (
+            promised[t] <= on_start[t] + MW if is_start else before <= on_stop[max(t - 1, 0)] + MW
+        )
     books.require(waited, f"{name}: breaks its minimum up or down time")
     books.require(gentle, f"{name}: breaks its start or stop limit")
 
@@ -180,7 +203,9 @@ def _check_balance(books: Books) -> None:
         supply[line.from_bus] = supply[line.from_bus] - flow
         supply[line.to_bus] = supply[line.to_bus] + flow
     for bus, demand in system.demand.items():
-        unserved, surplus = (books.read("prices", column, bus) for column in ("unserved", "surplus"))
+        unserved, surplus = (
+            books.read("prices", column, bus) for column in ("unserved", "surplus")
+        )
         books.equal(books.read("prices", "demand", bus), demand, MW, f"{bus}: demand")
         books.equal(supply[bus] + unserved - surplus, demand, MW, f"{bus}: supply")
         possible = (unserved >= -MW) & (unserved <= np.maximum(demand, 0) + MW) & (surplus >= -MW)

@@ -45,13 +45,21 @@ def check_money(books: Books) -> None:
         output, awards = books.output(resource), books.awards(resource)
         money = {"offer_cost": offer_cost(books, resource), "energy_mwh": output}
         money["reserve_mwh"] = sum(awards.values(), zero)
-        for kind, of_energy, of_reserve in (("revenue", "lmp", "price"), ("scarcity_rent", *["scarcity_adder"] * 2)):
+        for kind, of_energy, of_reserve in (
+            ("revenue", "lmp", "price"),
+            ("scarcity_rent", *["scarcity_adder"] * 2),
+        ):
             money[f"energy_{kind}"] = books.read("prices", of_energy, resource.bus) * output
-            paid = (books.read("reserve_prices", of_reserve, p, resource.zone) * awards[p] for p in awards)
+            paid = (
+                books.read("reserve_prices", of_reserve, p, resource.zone) * awards[p]
+                for p in awards
+            )
             money[f"reserve_{kind}"] = sum(paid, zero)
         money["scarcity_rent"] = money["energy_scarcity_rent"] + money["reserve_scarcity_rent"]
         money["profit"] = money["energy_revenue"] + money["reserve_revenue"] - money["offer_cost"]
-        by_horizon = np.add.reduceat(money["profit"], np.arange(0, books.count, system.time.horizon))
+        by_horizon = np.add.reduceat(
+            money["profit"], np.arange(0, books.count, system.time.horizon)
+        )
         money["make_whole"] = np.maximum(-by_horizon, 0) * bool(resource.commitment)
         for column, rate in money.items():
             found = books.read("settlement", column, resource.name)
@@ -60,8 +68,12 @@ def check_money(books: Books) -> None:
 
     paid_by_load, penalties, rent = zero, zero, zero
     for bus, demand in system.demand.items():
-        unserved, surplus = (books.read("prices", column, bus) for column in ("unserved", "surplus"))
-        paid_by_load = paid_by_load + books.read("prices", "lmp", bus) * (demand - unserved + surplus)
+        unserved, surplus = (
+            books.read("prices", column, bus) for column in ("unserved", "surplus")
+        )
+        paid_by_load = paid_by_load + books.read("prices", "lmp", bus) * (
+            demand - unserved + surplus
+        )
         penalties = penalties + system.value_of_lost_load * unserved + system.surplus_cost * surplus
     for requirement in system.requirements:
         reached = books.read("requirements", "cleared", requirement.name)
@@ -80,4 +92,8 @@ def check_money(books: Books) -> None:
     }.items():
         same(books.read("totals", column), expected, f"totals: {column}")
     received = sums["energy_revenue"] + rent
-    same(books.read("totals", "load_payment"), received, "against revenue and congestion rent, what load pays")
+    same(
+        books.read("totals", "load_payment"),
+        received,
+        "against revenue and congestion rent, what load pays",
+    )

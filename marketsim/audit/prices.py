@@ -12,7 +12,9 @@ _PARTS = ("displacement_part", "reserve_offer_part", "shortage_part", "cap_part"
 def check_parts(books: Books) -> None:
     system = books.system
     for bus in system.buses:
-        lmp, cost, adder = (books.read("prices", c, bus) for c in ("lmp", "marginal_cost", "scarcity_adder"))
+        lmp, cost, adder = (
+            books.read("prices", c, bus) for c in ("lmp", "marginal_cost", "scarcity_adder")
+        )
         parts = sum((books.read("prices", part, bus) for part in _PARTS), books.full(0.0))
         books.equal(cost + adder, lmp, PRICE, f"{bus}: marginal cost + scarcity adder")
         books.equal(parts, adder, PRICE, f"{bus}: the sum of the adder's parts")
@@ -56,7 +58,11 @@ def check_congestion(books: Books) -> None:
         flow, shadow = (books.read("flows", column, line.name) for column in ("mw", "shadow_price"))
         fits = (shadow >= -PRICE) & ((shadow <= PRICE) | (abs(flow) >= line.limit - MW))
         books.require(fits, f"{line.name}: has a shadow price, but is not at its limit")
-        left = books.uncapped_lmp(line.to_bus) - books.uncapped_lmp(line.from_bus) - np.sign(flow) * shadow
+        left = (
+            books.uncapped_lmp(line.to_bus)
+            - books.uncapped_lmp(line.from_bus)
+            - np.sign(flow) * shadow
+        )
         if line.reactance is None:
             fits = (abs(left) <= PRICE) | (line.limit <= MW)
             books.require(fits, f"{line.name}: the prices at its ends do not fit its shadow price")

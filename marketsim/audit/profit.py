@@ -20,7 +20,9 @@ from marketsim.scenario.system import Resource, Series
 def check_profits(books: Books) -> None:
     for resource in (r for r in books.system.resources if not r.commitment):
         lmp = books.uncapped_lmp(resource.bus)
-        prices = {p: books.uncapped_reserve_price(p, resource.zone) for p in resource.reserve_offers}
+        prices = {
+            p: books.uncapped_reserve_price(p, resource.zone) for p in resource.reserve_offers
+        }
         earned = lmp * books.output(resource) - offer_cost(books, resource)
         for product, award in books.awards(resource).items():
             earned = earned + prices[product] * award
@@ -30,13 +32,17 @@ def check_profits(books: Books) -> None:
         if linked or prices:
             best = _Plan(books, resource).best_profit(lmp, prices)
         else:
-            corners = [np.clip(b.up_to, resource.minimum, resource.capacity) for b in resource.blocks]
+            corners = [
+                np.clip(b.up_to, resource.minimum, resource.capacity) for b in resource.blocks
+            ]
             outputs = map(books.full, (resource.minimum, *corners))
             best = np.max([lmp * mw - energy_cost(resource, mw) for mw in outputs], axis=0)
         span = books.system.time.horizon if linked else 1
         starts = np.arange(0, books.count, span)
         gain = np.add.reduceat(best - earned, starts)
-        allowed = np.add.reduceat(PRICE * (1 + abs(books.output(resource))) + 1e-8 * abs(lmp), starts)
+        allowed = np.add.reduceat(
+            PRICE * (1 + abs(books.output(resource))) + 1e-8 * abs(lmp), starts
+        )
         fault = f"{resource.name}: could earn ${gain.max() * books.hours:,.2f} more at these prices"
         books.require(np.repeat(gain <= allowed, span)[: books.count], fault)
 
@@ -64,7 +70,9 @@ class _Plan:
         for index, block in enumerate(resource.blocks):
             end = np.inf if block is resource.blocks[-1] else block.up_to
             zero = np.clip(0, start, end)
-            low, high = (np.clip(mw, start, end) - zero for mw in (resource.minimum, resource.capacity))
+            low, high = (
+                np.clip(mw, start, end) - zero for mw in (resource.minimum, resource.capacity)
+            )
             self.bounds[index], gains[index], made[index], start = (low, high), -block.price, 1, end
         self.bounds["output"] = -np.inf, np.inf
         for name, offer in resource.reserve_offers.items():
@@ -83,23 +91,35 @@ class _Plan:
 
     def _awards(self, direction: str, weight: str | None = None) -> dict[Any, float]:
         offered = (self.books.products[name] for name in self.resource.reserve_offers)
-        return {(p.name,): float(getattr(p, weight)) if weight else 1.0 for p in offered if p.direction == direction}
+        return {
+            (p.name,): float(getattr(p, weight)) if weight else 1.0
+            for p in offered
+            if p.direction == direction
+        }
 
     def _hold(self, name: Any, actual: Series, where: Any) -> None:
         low, high = self.bounds[name]
-        self.bounds[name] = np.where(where, actual - MW / 1000, low), np.where(where, actual + MW / 1000, high)
+        self.bounds[name] = (
+            np.where(where, actual - MW / 1000, low),
+            np.where(where, actual + MW / 1000, high),
+        )
 
     def _add_ramps(self) -> None:
         books, resource = self.books, self.resource
         output = books.output(resource)
         start = np.where(self.first, limits.earlier(output, resource.initial_output), 0)
-        (rise, fall), (up, down) = limits.ramps(books, resource), limits.may_be_forced(books, resource)
+        (rise, fall), (up, down) = (
+            limits.ramps(books, resource),
+            limits.may_be_forced(books, resource),
+        )
         up, down = up & (output <= resource.minimum + MW), down & (output >= resource.capacity - MW)
         self._hold("output", output, self.given | up | down)
         for product, award in books.awards(resource).items():
             self._hold((product,), award, (up | down) & books.products[product].shares_ramp)
         for sign, direction, ramp, forced in ((1, "up", rise, up), (-1, "down", fall, down)):
-            row = {"output": sign * (self.now - self.before)} | self._awards(direction, "shares_ramp")
+            row = {"output": sign * (self.now - self.before)} | self._awards(
+                direction, "shares_ramp"
+            )
             self.rows.append((row, np.where(forced, np.inf, ramp + sign * start + MW / 1000)))
 
     def _add_storage(self, made: dict[Any, Any]) -> None:
@@ -107,13 +127,18 @@ class _Plan:
         assert store is not None
         stored = books.read("dispatch", "stored_mwh", self.resource.name)
         self.bounds["charge"], made["charge"] = (0, store.charge_capacity), -1
-        self.bounds["stored"] = store.final_energy * limits.horizon_ends(books), store.energy_capacity
+        self.bounds["stored"] = (
+            store.final_energy * limits.horizon_ends(books),
+            store.energy_capacity,
+        )
         self._hold("stored", stored, self.given)
         flows = dict.fromkeys(range(len(self.resource.blocks)), books.hours)
         row = {"stored": self.now - self.before, "charge": -store.efficiency * books.hours} | flows
         self.equations.append((row, self.first * limits.earlier(stored, store.initial_energy)))
         self.rows.append(({"stored": -1} | self._awards("up", "sustain"), books.full(0.0)))
-        filling = {k: store.efficiency * hours for k, hours in self._awards("down", "sustain").items()}
+        filling = {
+            k: store.efficiency * hours for k, hours in self._awards("down", "sustain").items()
+        }
         self.rows.append(({"stored": 1} | filling, books.full(store.energy_capacity)))
 
     def _solve(self, gains: dict[Any, Series]) -> Series:

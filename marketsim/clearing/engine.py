@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marketsim.clearing.optimum import Optimum
-from marketsim.clearing.rules import Level, Rules
+from marketsim.clearing.rules import AT_BOUND, Level, Rules
 from marketsim.clearing.search import find_optimum
 from marketsim.clearing.swaps import pro_rata
 from marketsim.formulation.layout import Flags, Floats, Integers
@@ -144,6 +144,12 @@ def _serve(optimum: Optimum, batch: Batch, windows: Integers, certain: int) -> l
         shared, split = values.copy(), pro_rata(totals, *limits)
         shared[:, members] = split
         fits = optimum.holds(optimum.basis.complete(shared), lower, upper)
+        # A limit that the shares just reach would change who takes the next MW.
+        crossed = optimum.crossed_by_swaps
+        room = np.minimum(
+            shared[:, crossed] - lower[:, crossed], upper[:, crossed] - shared[:, crossed]
+        )
+        fits &= (room > AT_BOUND).all(axis=1)
         if fits.any():
             shares = (pro_rata(totals + SHARE_STEP, *limits) - split) / SHARE_STEP
             served.append(Served(optimum, windows[fits], shared[fits], shares[fits]))

@@ -21,7 +21,8 @@ class Margin:
         self.program, self.rules = self.engine.program, self.engine.rules
         batch = self.program.bind(window.market)
         self.lower, self.upper, self.cost, self.size, self.taken = (
-            data.at(slice(1)) for data in (batch.lower, batch.upper, batch.cost, batch.size, batch.taken)
+            data.at(slice(1))
+            for data in (batch.lower, batch.upper, batch.cost, batch.size, batch.taken)
         )
         self.hairs = self.engine.hairs(self.lower[0], self.upper[0])
         self.optimum = self._optimum(*self.hairs)
@@ -45,7 +46,9 @@ class Margin:
         """The price of the next MW (1) or the last (−1) at this bus and in this period alone."""
         lower, upper = self._load_at(period, bus)
         upper[: self.program.columns] *= sign > 0
-        optimum = self._optimum(*(np.vstack([sign * a, h]) for a, h in zip((lower, upper), self.hairs, strict=True)))
+        optimum = self._optimum(
+            *(np.vstack([sign * a, h]) for a, h in zip((lower, upper), self.hairs, strict=True))
+        )
         return float(self.program.part(optimum.reduced[Level.TOTAL], "balance")[period, bus])
 
     def last_shadow_prices(self, period: int) -> Floats:
@@ -61,7 +64,9 @@ class Margin:
         rows = self.program.columns + self.program.extended[:, [column]].indices
         priced = rows[abs(self.duals[rows]) > NO_COST]
         spans = ((name, self.program.span[name]) for name in self.program.constraints)
-        return [name for name, span in spans if ((priced >= span.start) & (priced < span.stop)).any()]
+        return [
+            name for name, span in spans if ((priced >= span.start) & (priced < span.stop)).any()
+        ]
 
     def _shared(self, values: Floats, lower: Floats, upper: Floats) -> Floats:
         if len(self.optimum.tied(Level.MOVES_ENERGY)):
@@ -83,4 +88,6 @@ class Margin:
     def _optimum(self, lower_hairs: Floats, upper_hairs: Floats) -> Optimum:
         lower, upper = self.lower[0], self.upper[0]
         costs = self.rules.costs(self.cost[0], lower)
-        return find_optimum(self.engine.simplex, self.rules, costs, (lower_hairs, upper_hairs), lower, upper)
+        return find_optimum(
+            self.engine.simplex, self.rules, costs, (lower_hairs, upper_hairs), lower, upper
+        )

@@ -56,7 +56,9 @@ class Optimum:
         most = np.where(self.may_rest_high | self.nonbasic, -AT_BOUND, AT_BOUND)
         return np.asarray(((values - lower >= least) & (upper - values >= most)).all(axis=1))
 
-    def face(self, lower: Floats, upper: Floats, entries: Integers | slice = slice(None)) -> tuple[Floats, Floats]:
+    def face(
+        self, lower: Floats, upper: Floats, entries: Integers | slice = slice(None)
+    ) -> tuple[Floats, Floats]:
         """The bounds within which every feasible point is as good."""
         pinned = self.pinned[entries]
         return (
@@ -83,12 +85,25 @@ class Optimum:
         return self.basis.response(self.marginal, np.arange(entries)) if small else None
 
     def response(self, to: Integers) -> Floats:
-        return self.basis.response(self.marginal, to) if self._tableau is None else self._tableau[:, to]
+        return (
+            self.basis.response(self.marginal, to)
+            if self._tableau is None
+            else self._tableau[:, to]
+        )
 
     @cached_property
     def swaps(self) -> Swaps:
         tied = self.tied(Level.MOVES_ENERGY)
         return find_swaps(self.marginal, tied, self.response(tied), self.rules.ties[Ties.ENERGY])
+
+    @cached_property
+    def crossed_by_swaps(self) -> Integers:
+        """The other basic entries that move as tied offers replace one another."""
+        members, nudge = self.swaps.members, np.zeros((1, self.rules.program.entries))
+        nudge[0, members] = self.rules.weights[0, members]
+        moves = abs(self.basis.complete(nudge)[0]) > 1e-9
+        moves[members] = False
+        return np.flatnonzero(moves)
 
     def screen(self) -> tuple[Floats, Floats] | None:
         """Weights on the lower and upper bounds whose sums are ≥ 0 in any window that it serves.

@@ -30,7 +30,9 @@ class Piece:
 
 def windows_at_once(layout: Layout) -> int:
     network = 2 * (len(layout.buses) + len(layout.lines))
-    return max(1, _MOST_AT_ONCE // (len(layout.blocks) + len(layout.offers) + len(layout.steps) + network))
+    return max(
+        1, _MOST_AT_ONCE // (len(layout.blocks) + len(layout.offers) + len(layout.steps) + network)
+    )
 
 
 def spans_of(layout: Layout) -> list[range]:

@@ -64,7 +64,9 @@ class ReserveAwards:
                 continue
             wanted = np.add.reduceat(high, layer.starts, axis=1)
             if (cut := np.flatnonzero((wanted > room).any(axis=1))).size:
-                limits = (a[cut] for a in (low, high, size[:, layer.awards], -target[:, layer.awards]))
+                limits = (
+                    a[cut] for a in (low, high, size[:, layer.awards], -target[:, layer.awards])
+                )
                 totals = np.minimum(wanted, room)[cut]
                 awards[np.ix_(cut, layer.awards)] = pro_rata(totals, layer.starts, *limits)
 

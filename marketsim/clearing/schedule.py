@@ -17,17 +17,25 @@ from marketsim.solver.program import Program
 _LARGE = 500  # on/off variables, from which rounding is tried first
 
 
-def find_schedule(program: Program, market: Market, gap: float, time_limit: float | None) -> tuple[Floats, float]:
+def find_schedule(
+    program: Program, market: Market, gap: float, time_limit: float | None
+) -> tuple[Floats, float]:
     """The schedule, and the share of its cost by which a better one might undercut it."""
     batch = program.bind(market)
     cost, lower, upper = (data.at(slice(1))[0] for data in (batch.cost, batch.lower, batch.upper))
     # The gap is a share of the whole cost, which includes what no variable carries.
-    offset = np.delete(market.spread(market.cost_at_minimum), market.layout.committed, axis=-1).sum()
+    offset = np.delete(
+        market.spread(market.cost_at_minimum), market.layout.committed, axis=-1
+    ).sum()
     deadline = time.monotonic() + (time_limit or math.inf)
 
-    def solve(low: Floats, high: Floats, integer: Flags, start: Found | None = None, **options: float) -> Found | None:
+    def solve(
+        low: Floats, high: Floats, integer: Flags, start: Found | None = None, **options: float
+    ) -> Found | None:
         left = max(deadline - time.monotonic(), 1e-3)
-        return solve_once(program, (cost, low, high), offset, integer, start, time_limit=left, **options)
+        return solve_once(
+            program, (cost, low, high), offset, integer, start, time_limit=left, **options
+        )
 
     online, best, bound = program.indices("online"), None, -math.inf
     # The relaxation is tight, so settling only what it leaves fractional is often good enough.

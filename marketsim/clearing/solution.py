@@ -69,12 +69,16 @@ class Solution:
         rules, batch = self.engine.rules, self.batch
         windows = np.concatenate([s.windows for s in waiting])
         cuts = np.cumsum([len(s.windows) for s in waiting])[:-1]
-        lower, upper, size, taken = (d.at(windows) for d in (batch.lower, batch.upper, batch.size, batch.taken))
+        lower, upper, size, taken = (
+            d.at(windows) for d in (batch.lower, batch.upper, batch.size, batch.taken)
+        )
         parts = list(zip(waiting, np.split(np.arange(len(windows)), cuts), strict=True))
-        values = np.vstack([s.values for s in waiting])
+        vertices = np.vstack([s.values for s in waiting])
         low, high = np.hstack([s.optimum.face(lower[i], upper[i]) for s, i in parts])
 
-        def shared(ties: Ties, rows: Flags, point: Floats, floor: Floats, ceiling: Floats) -> Floats:
+        def shared(
+            ties: Ties, rows: Flags, point: Floats, floor: Floats, ceiling: Floats
+        ) -> Floats:
             result, chosen = point.copy(), np.flatnonzero(rows)
             most = max(1, _MOST_AT_ONCE // point.shape[1])
             for start in range(0, len(chosen), most):
@@ -85,15 +89,17 @@ class Solution:
         def rows_where(flags: list[bool]) -> Flags:
             return np.repeat(flags, [len(s.windows) for s in waiting])
 
-        unshared = [s.shares is None and len(s.optimum.tied(Level.MOVES_ENERGY)) > 0 for s in waiting]
-        values = shared(Ties.ENERGY, rows_where(unshared), values, low, high)
+        unshared = [
+            s.shares is None and len(s.optimum.tied(Level.MOVES_ENERGY)) > 0 for s in waiting
+        ]
+        values = shared(Ties.ENERGY, rows_where(unshared), vertices, low, high)
         # Who takes the next MW of a tie shows in how the shares move with a little more load.
         swapping = [s.shares is None and len(s.optimum.swaps.members) > 0 for s in waiting]
         after = [values.copy(), low.copy(), high.copy()]
         for (served, i), needed in zip(parts, swapping, strict=True):
             if needed:
                 hair = served.optimum.hairs[0][-3], served.optimum.hairs[1][-3]
-                _, *moved = step_along(served.optimum, hair, values[i], lower[i], upper[i])
+                _, *moved = step_along(served.optimum, hair, vertices[i], lower[i], upper[i])
                 for whole, part in zip(after, moved, strict=True):
                     whole[i] = part
         change = shared(Ties.ENERGY, rows_where(swapping), *after) - values
@@ -133,7 +139,9 @@ class Solution:
             grouped = np.isin(columns, swaps.members)
             pooled = response.copy()
             if not swaps.simple:
-                leaders = swaps.leader[np.argsort(swaps.members)][np.isin(np.sort(swaps.members), columns)]
+                leaders = swaps.leader[np.argsort(swaps.members)][
+                    np.isin(np.sort(swaps.members), columns)
+                ]
                 pooled = np.zeros(response.shape)
                 np.add.at(pooled, leaders, response[grouped])
             columns = np.concatenate([columns[~grouped], swaps.members])

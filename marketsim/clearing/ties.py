@@ -14,7 +14,13 @@ _STEP = 1e-3  # MW added to see who takes the next
 
 
 def share(
-    rules: Rules, ties: Ties, values: Floats, lower: Floats, upper: Floats, size: Floats, taken: Floats
+    rules: Rules,
+    ties: Ties,
+    values: Floats,
+    lower: Floats,
+    upper: Floats,
+    size: Floats,
+    taken: Floats,
 ) -> Floats:
     """Minimise Σ (taken + x)² / size over the face, which is pro rata where nothing else binds.
 
@@ -38,5 +44,11 @@ def step_along(
     drift = optimum.vertex(hair[0][None], hair[1][None])[0]
     closing = np.concatenate([hair[0] - drift, drift - hair[1]])
     room = np.hstack([values - lower, upper - values])[:, closing > AT_BOUND]
-    step = np.clip((room / closing[closing > AT_BOUND]).min(axis=1, initial=1) / 2, 0, _STEP)[:, None]
-    return step, values + step * drift, *optimum.face(lower + step * hair[0], upper + step * hair[1])
+    step = np.clip((room / closing[closing > AT_BOUND]).min(axis=1, initial=1) / 2, 0, _STEP)[
+        :, None
+    ]
+    return (
+        step,
+        values + step * drift,
+        *optimum.face(lower + step * hair[0], upper + step * hair[1]),
+    )

@@ -72,7 +72,9 @@ class TwoRuns:
             with_reserves = _replaced(energy_only, windows, self._next_megawatt(tight, second))
             shadow_price[windows] = second.shadow_price.reshape(shadow_price[windows].shape)
             line_price[windows] = second.line_price
-            second.values[:, self.awards.columns] = self._share_awards(second, shadow_price[windows])
+            second.values[:, self.awards.columns] = self._share_awards(
+                second, shadow_price[windows]
+            )
             values[windows] = second.values
         quantities = self._quantities(market, batch, values)
         line_price = abs(line_price).reshape(quantities.flows.shape)
@@ -84,7 +86,9 @@ class TwoRuns:
         n = len(awards.columns)
         price = batch.cost.only(awards.columns).at(_ALL)
         if n:
-            lower, upper = (bound.only(awards.entries).at(_ALL) for bound in (batch.lower, batch.upper))
+            lower, upper = (
+                bound.only(awards.entries).at(_ALL) for bound in (batch.lower, batch.upper)
+            )
             size = upper[:, :n].copy()
             upper[:, :n] *= price <= 0
             lower[:, np.isin(awards.entries, program.indices("requirement"))] = -np.inf
@@ -100,7 +104,10 @@ class TwoRuns:
     def _share_awards(self, solution: Solution, shadow_price: Floats) -> Floats:
         batch, awards = solution.batch, self.awards
         lower, upper = (bound.only(awards.entries).at(_ALL) for bound in (batch.lower, batch.upper))
-        low, high = np.where(solution.pinned > 0, upper, lower), np.where(solution.pinned < 0, lower, upper)
+        low, high = (
+            np.where(solution.pinned > 0, upper, lower),
+            np.where(solution.pinned < 0, lower, upper),
+        )
         priced = self.priced_offers(shadow_price)
         return awards.fill(solution.values, low, high, upper[:, : len(awards.columns)], priced)
 
@@ -112,7 +119,9 @@ class TwoRuns:
             online = _online(short, program.part(values, "online"))
             dearest = dearest_running(short, program.part(values, "block"), online)
             for windows, periods, response in solution.lost_load:
-                energy_cost[windows] += dearest[np.searchsorted(shedding, windows)][:, periods] @ response
+                energy_cost[windows] += (
+                    dearest[np.searchsorted(shedding, windows)][:, periods] @ response
+                )
         shape = (*market.intervals.shape, -1)
         parts = solution.lmp, energy_cost, solution.reserve_offer_cost, solution.marginal_unit
         return NextMegawatt(*(part.reshape(shape) for part in parts))
@@ -121,16 +130,22 @@ class TwoRuns:
         program, layout = self.program, market.layout
         count, n = len(layout.resources), program.columns
         online = _online(market, program.part(values, "online"))
-        dispatch = market.minimum * online + total_by(program.part(values, "block"), layout.block_owner, count)
+        dispatch = market.minimum * online + total_by(
+            program.part(values, "block"), layout.block_owner, count
+        )
         dispatch[..., layout.stores] -= program.part(values, "charge")
 
         spent = values * batch.cost.constant[:n]
         spent[:, batch.cost.varying] = values[:, batch.cost.varying] * batch.cost.values
         # Penalties have no owner, and fall in a last item of their own.
         payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
-        costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
+        costs = total_by(spent, payer, program.periods * (count + 1)).reshape(
+            *dispatch.shape[:2], -1
+        )
         always_on = ~np.isin(np.arange(count), layout.committed)
-        named = {n: program.part(values, n).copy() for n in ("charge", "stored", "unserved", "surplus")}
+        named = {
+            n: program.part(values, n).copy() for n in ("charge", "stored", "unserved", "surplus")
+        }
         return Quantities(
             dispatch=dispatch,
             awards=program.part(values, "award").copy(),

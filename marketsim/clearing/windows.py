@@ -104,7 +104,11 @@ def kept_part(window: Window) -> Outcome:
 
 
 def _state_after(window: Window) -> State:
-    state, layout, quantities = window.market.state, window.market.layout, kept_part(window).quantities
+    state, layout, quantities = (
+        window.market.state,
+        window.market.layout,
+        kept_part(window).quantities,
+    )
     online = quantities.online[0] > 0.5
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
     throughout = (unbroken == len(online)) & (online[-1] == state.online)

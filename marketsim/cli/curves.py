@@ -17,32 +17,64 @@ from marketsim.errors import ScenarioError
 
 app = Typer(help="Derive a reserve demand curve.", no_args_is_help=True, rich_markup_mode=None)
 
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write curve.csv and curve.yaml here.")]
+Out = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Write curve.csv and curve.yaml here.")
+]
 Reserve = Annotated[str, Option(metavar="NAME", help="The requirement that the fragment names.")]
-Tolerance = Annotated[float, Option(metavar="PRICE", help="The most by which a step may miss the curve.")]
+Tolerance = Annotated[
+    float, Option(metavar="PRICE", help="The most by which a step may miss the curve.")
+]
 Text = str | None
 
 
 @app.command()
 def tight_day(
-    source: Annotated[Path, Argument(metavar="FILE", help="A daily table, interval history, or a run's folder.")],
+    source: Annotated[
+        Path, Argument(metavar="FILE", help="A daily table, interval history, or a run's folder.")
+    ],
     out: Out = None,
-    test: Annotated[str, Option(metavar="original|revised", help="The test of a tight day.")] = "original",
-    within: Annotated[float, Option(metavar="MW", help="Of the requirement, to count as tight.")] = 150,
-    tight_for: Annotated[str, Option(metavar="DURATION", help="Tight time that makes a day tight.")] = "3h",
-    peak_hours: Annotated[str, Option(metavar="HOURS", help="By their start, as 7-9,17-20.")] = "7-22",
+    test: Annotated[
+        str, Option(metavar="original|revised", help="The test of a tight day.")
+    ] = "original",
+    within: Annotated[
+        float, Option(metavar="MW", help="Of the requirement, to count as tight.")
+    ] = 150,
+    tight_for: Annotated[
+        str, Option(metavar="DURATION", help="Tight time that makes a day tight.")
+    ] = "3h",
+    peak_hours: Annotated[
+        str, Option(metavar="HOURS", help="By their start, as 7-9,17-20.")
+    ] = "7-22",
     morning_hours: Annotated[int, Option(metavar="N", help="That the revised test adds.")] = 1,
     load_change: Annotated[float, Option(metavar="MW", help="For the revised test.")] = 2500,
-    load_change_for: Annotated[str, Option(metavar="DURATION", help="Time that the change must outlast.")] = "1h",
-    load_change_span: Annotated[str, Option(metavar="DURATION", help="Over which load changes.")] = "1h",
-    season: Annotated[list[str] | None, Option(metavar="NAME=MONTHS", help="As winter=12,1,2; one for each season.")] = None,
-    bands: Annotated[str, Option(metavar="MW,MW", help="Edges of daily peak load, or none.")] = "85000,100000,125000",
+    load_change_for: Annotated[
+        str, Option(metavar="DURATION", help="Time that the change must outlast.")
+    ] = "1h",
+    load_change_span: Annotated[
+        str, Option(metavar="DURATION", help="Over which load changes.")
+    ] = "1h",
+    season: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=MONTHS", help="As winter=12,1,2; one for each season."),
+    ] = None,
+    bands: Annotated[
+        str, Option(metavar="MW,MW", help="Edges of daily peak load, or none.")
+    ] = "85000,100000,125000",
     thin_below: Annotated[int, Option(metavar="DAYS", help="Report smaller samples.")] = 30,
-    reserve: Annotated[Text, Option(metavar="NAME", help="The requirement; a run's first, or spin.")] = None,
-    column: Annotated[list[str] | None, Option(metavar="ROLE=HEADER", help="As load=MW; roles: time, load, reserves, requirement, lmp.")] = None,
+    reserve: Annotated[
+        Text, Option(metavar="NAME", help="The requirement; a run's first, or spin.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=HEADER", help="As load=MW; roles: time, load, reserves, requirement, lmp."
+        ),
+    ] = None,
     timezone: Annotated[Text, Option(metavar="ZONE", help="The history's clock.")] = None,
     stamps: Annotated[Text, Option(metavar="start|end", help="What a time stamp marks.")] = None,
-    dates: Annotated[Text, Option(metavar="day-first|month-first", help="For dates such as 01/02/2025.")] = None,
+    dates: Annotated[
+        Text, Option(metavar="day-first|month-first", help="For dates such as 01/02/2025.")
+    ] = None,
     sheet: Annotated[Text, Option(metavar="NAME", help="Of a workbook.")] = None,
     report: o.Report = None,
     plot: o.Plot = None,
@@ -52,7 +84,10 @@ def tight_day(
     from marketsim.scenario.units import POWER
 
     delivery = Delivery(out, report=report, plot=plot)
-    seasons = {name: _cycle("--season", text, 1, 12) for name, text in o.pairs("--season", season, "winter=12,1,2").items()}
+    seasons = {
+        name: _cycle("--season", text, 1, 12)
+        for name, text in o.pairs("--season", season, "winter=12,1,2").items()
+    }
     chosen: dict[str, Any] = {"seasons": seasons} if seasons else {}
     settings = marketsim.TightDaySettings(
         test=test,
@@ -63,7 +98,9 @@ def tight_day(
         load_change=load_change,
         load_change_for=load_change_for,
         load_change_span=load_change_span,
-        bands=[] if bands == "none" else [o.quantity("--bands", edge, POWER) for edge in bands.split(",")],
+        bands=[]
+        if bands == "none"
+        else [o.quantity("--bands", edge, POWER) for edge in bands.split(",")],
         thin_below=thin_below,
         reserve=reserve,
         columns=o.pairs("--column", column, "load=MW"),
@@ -90,13 +127,26 @@ def _cycle(flag: str, text: str, first: int, last: int) -> list[int]:
 
 @app.command()
 def lolp(
-    value_of_lost_load: Annotated[float, Option("--value-of-lost-load", "--voll", metavar="PRICE", help="$/MWh.")],
+    value_of_lost_load: Annotated[
+        float, Option("--value-of-lost-load", "--voll", metavar="PRICE", help="$/MWh.")
+    ],
     minimum: Annotated[float, Option(metavar="MW", help="The reserve at which load is shed.")],
-    mean: Annotated[float | None, Option("--mean", "--mu", metavar="MW", help="Of a normal error; 0 by default.")] = None,
-    deviation: Annotated[float | None, Option("--deviation", "--sigma", metavar="MW", help="Of a normal error.")] = None,
-    errors: Annotated[Path | None, Option(metavar="FILE", help="Observed errors, in MW of reserve lost.")] = None,
-    column: Annotated[Text, Option(metavar="NAME", help="Of --errors; `error`, or the only one.")] = None,
-    energy_cost: Annotated[float, Option(metavar="PRICE", help="Taken off the value of lost load.")] = 0,
+    mean: Annotated[
+        float | None,
+        Option("--mean", "--mu", metavar="MW", help="Of a normal error; 0 by default."),
+    ] = None,
+    deviation: Annotated[
+        float | None, Option("--deviation", "--sigma", metavar="MW", help="Of a normal error.")
+    ] = None,
+    errors: Annotated[
+        Path | None, Option(metavar="FILE", help="Observed errors, in MW of reserve lost.")
+    ] = None,
+    column: Annotated[
+        Text, Option(metavar="NAME", help="Of --errors; `error`, or the only one.")
+    ] = None,
+    energy_cost: Annotated[
+        float, Option(metavar="PRICE", help="Taken off the value of lost load.")
+    ] = 0,
     tolerance: Tolerance = 25,
     reserve: Reserve = "spin",
     out: Out = None,
@@ -137,12 +187,24 @@ def points(
 
 
 def margin_adder(
-    penalty: Annotated[Text, Option(metavar="DOLLARS", help="Penalties paid in the period.")] = None,
-    shortfall: Annotated[Text, Option(metavar="MWH", help="The shortfall that they were paid on.")] = None,
-    response_rate: Annotated[Text, Option(metavar="RATE", help="The share that responded, as 0.753.")] = None,
-    event_hours: Annotated[Text, Option(metavar="HOURS", help="In events of over ten minutes.")] = None,
-    period_hours: Annotated[Text, Option(metavar="HOURS", help="In the period, or in a log's last year.")] = None,
-    events: Annotated[Path | None, Option(metavar="FILE", help="A log of events, in place of totals.")] = None,
+    penalty: Annotated[
+        Text, Option(metavar="DOLLARS", help="Penalties paid in the period.")
+    ] = None,
+    shortfall: Annotated[
+        Text, Option(metavar="MWH", help="The shortfall that they were paid on.")
+    ] = None,
+    response_rate: Annotated[
+        Text, Option(metavar="RATE", help="The share that responded, as 0.753.")
+    ] = None,
+    event_hours: Annotated[
+        Text, Option(metavar="HOURS", help="In events of over ten minutes.")
+    ] = None,
+    period_hours: Annotated[
+        Text, Option(metavar="HOURS", help="In the period, or in a log's last year.")
+    ] = None,
+    events: Annotated[
+        Path | None, Option(metavar="FILE", help="A log of events, in place of totals.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Work out the margin that a reserve offer may carry."""

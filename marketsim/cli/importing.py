@@ -11,7 +11,11 @@ from typer import Argument, Option, Typer
 import marketsim
 from marketsim.cli.output import say
 
-app = Typer(help="Turn a case in another format into a scenario.", no_args_is_help=True, rich_markup_mode=None)
+app = Typer(
+    help="Turn a case in another format into a scenario.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
 
 Source = Annotated[Path, Argument(metavar="SOURCE")]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="Write scenario.yaml and its data here.")]
@@ -31,13 +35,21 @@ def matpower(
 def rts_gmlc(
     source: Source,
     out: Out,
-    start: Annotated[str | None, Option(metavar="DATE", help="The first day, as 2020-07-20.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The first day, as 2020-07-20.")
+    ] = None,
     end: Annotated[str | None, Option(metavar="DATE", help="The day after the last.")] = None,
-    commitment: Annotated[bool, Option("--commitment", help="Add minimums and commitment data.")] = False,
+    commitment: Annotated[
+        bool, Option("--commitment", help="Add minimums and commitment data.")
+    ] = False,
     shortage_cost: Annotated[float, Option(metavar="PRICE", help="For every requirement.")] = 850,
 ) -> None:
     """The published RTS-GMLC folder."""
-    _tell(marketsim.import_rts_gmlc(source, out, start=start, end=end, commitment=commitment, shortage_cost=shortage_cost))
+    _tell(
+        marketsim.import_rts_gmlc(
+            source, out, start=start, end=end, commitment=commitment, shortage_cost=shortage_cost
+        )
+    )
 
 
 @app.command()

@@ -43,7 +43,10 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """Clear energy and reserves together, and say why each price is what it is.
@@ -61,19 +64,26 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    status = run_command(sys.argv[1:])
+    gc.freeze()  # nothing is left that is worth collecting on the way out
+    sys.exit(status)
+
+
+def run_command(arguments: list[str]) -> int:
     try:
-        app(prog_name="marketsim")
+        app(arguments, prog_name="marketsim")
+    except SystemExit as ended:
+        return int(ended.code or 0)
     except ScenarioError as error:
         for problem in error.problems[:_MOST_ERRORS]:
             note(f"error: {problem}")
         if len(error.problems) > _MOST_ERRORS:
             note(f"and {len(error.problems) - _MOST_ERRORS:,} more errors")
-        sys.exit(2)
+        return 2
     except SolverError as error:
         note(f"error: {error}")
-        sys.exit(1)
+        return 1
     except MemoryError:
         note("error: out of memory; shorten the time span or the horizon, or use fewer jobs")
-        sys.exit(1)
-    finally:
-        gc.freeze()  # nothing is left that is worth collecting on the way out
+        return 1
+    return 0

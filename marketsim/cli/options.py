@@ -18,20 +18,32 @@ if TYPE_CHECKING:
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
 Changes = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a dotted key, such as reserves.spin.requirement=60."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a dotted key, such as reserves.spin.requirement=60.",
+    ),
 ]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the tables here.")]
-Format = Annotated[str | None, Option("--format", metavar="csv|parquet|xlsx", help="For --out; csv by default.")]
+Format = Annotated[
+    str | None, Option("--format", metavar="csv|parquet|xlsx", help="For --out; csv by default.")
+]
 Json = Annotated[bool, Option("--json", help="Print data, and nothing else.")]
 Jobs = Annotated[int, Option("--jobs", metavar="N", help="Local processes to use on large work.")]
-Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
-Interval = Annotated[str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+Interval = Annotated[
+    str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")
+]
 MipGap = Annotated[str, Option("--mip-gap", metavar="GAP", help="For commitment, as 0.01 or 1%.")]
 TimeLimit = Annotated[
     str | None, Option("--time-limit", metavar="SECONDS", help="For each window's commitment.")
 ]
 Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
-Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Write a chart, as .svg or .png.")]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Write a chart, as .svg or .png.")
+]
 
 _MOST_VALUES = 2_000_000
 
@@ -86,7 +98,9 @@ def scenario_from(file: Path, changes: Sequence[str] | None) -> marketsim.Scenar
     from marketsim.scenario.scenario import load_with_changes
 
     given = pairs("--set", changes, "demand=150")
-    return load_with_changes(file, {key: as_yaml(f"--set {key}", text) for key, text in given.items()})
+    return load_with_changes(
+        file, {key: as_yaml(f"--set {key}", text) for key, text in given.items()}
+    )
 
 
 def values_of(flag: str, text: str) -> list[Any]:
@@ -94,7 +108,9 @@ def values_of(flag: str, text: str) -> list[Any]:
     values: list[Any] = []
     nested = any(mark in text for mark in "[{\"'")
     if not nested and any(part[:1] == "0" and part[1:2].isdigit() for part in text.split(",")[1:]):
-        raise ScenarioError(f"{flag}: commas part the values, so write numbers without thousands marks")
+        raise ScenarioError(
+            f"{flag}: commas part the values, so write numbers without thousands marks"
+        )
     items = as_yaml(flag, f"[{text}]") if nested else [part.strip() for part in text.split(",")]
     for item in items:
         ends = item.split(":") if isinstance(item, str) else []

@@ -15,10 +15,17 @@ from marketsim.cli.output import note, say, warn
 from marketsim.errors import Problem, ScenarioError, SolverError
 from marketsim.text import table
 
-Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Scenario files, or folders of them.")]
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH...", help="Scenario files, or folders of them.")
+]
 
 
-def check(paths: Paths, changes: o.Changes = None, mip_gap: o.MipGap = "1%", time_limit: o.TimeLimit = None) -> None:
+def check(
+    paths: Paths,
+    changes: o.Changes = None,
+    mip_gap: o.MipGap = "1%",
+    time_limit: o.TimeLimit = None,
+) -> None:
     """Compare each `expect`, and audit each solution."""
     from marketsim.results.expectations import read_expectations
     from marketsim.scenario.names import counted

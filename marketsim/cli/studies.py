@@ -35,7 +35,9 @@ def run(
     if format == "xlsx":
         require_system_fits(scenario._system)
     with progress_bar("intervals") as progress:
-        result = marketsim.clear(scenario, jobs=jobs, scheduler=scheduler, progress=progress, **limits)
+        result = marketsim.clear(
+            scenario, jobs=jobs, scheduler=scheduler, progress=progress, **limits
+        )
     delivery.send(result, run_summary)
 
 
@@ -60,9 +62,12 @@ def sweep(
     demand: Annotated[
         str | None, Option("--demand", metavar="A:B:STEP", help="Total MW: a range or a list.")
     ] = None,
-    exact: Annotated[bool, Option("--exact", help="Find every price change in --demand A:B.")] = False,
+    exact: Annotated[
+        bool, Option("--exact", help="Find every price change in --demand A:B.")
+    ] = False,
     vary: Annotated[
-        list[str] | None, Option("--vary", metavar="KEY=1,2,5", help="A list or a range. Several are crossed.")
+        list[str] | None,
+        Option("--vary", metavar="KEY=1,2,5", help="A list or a range. Several are crossed."),
     ] = None,
     interval: o.Interval = None,
     changes: o.Changes = None,
@@ -85,7 +90,9 @@ def sweep(
     delivery = Delivery(out, format, as_json, report, plot)
     if exact:
         if vary or resume or scheduler or demand is None or demand.count(":") != 1:
-            raise ScenarioError("--exact takes --demand A:B, with no step, --vary, --resume or --scheduler")
+            raise ScenarioError(
+                "--exact takes --demand A:B, with no step, --vary, --resume or --scheduler"
+            )
         low, high = (o.quantity("--demand", end, POWER) for end in demand.split(":"))
         scenario = o.scenario_from(file, changes)
         delivery.send(marketsim.exact_sweep(scenario, low, high, interval=interval), sweep_summary)
@@ -100,6 +107,7 @@ def sweep(
                 None if demand is None else o.values_of("--demand", demand),
                 {key: o.values_of(f"--vary {key}", text) for key, text in varied.items()},
                 interval=interval,
+                points_only=not (out or as_json),
                 jobs=jobs,
                 scheduler=scheduler,
                 checkpoint=pieces,
@@ -141,7 +149,9 @@ def compare(
 
 def report(
     file: o.File,
-    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path("report.html"),
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
+        "report.html"
+    ),
     changes: o.Changes = None,
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
@@ -153,5 +163,7 @@ def report(
 
     delivery, limits = Delivery(report=out, plot=plot), o.mip_options(mip_gap, time_limit)
     with progress_bar("intervals") as progress:
-        result = marketsim.clear(o.scenario_from(file, changes), jobs=jobs, progress=progress, **limits)
+        result = marketsim.clear(
+            o.scenario_from(file, changes), jobs=jobs, progress=progress, **limits
+        )
     delivery.send(result, lambda cleared: "\n".join(run_summary(cleared).answer))

@@ -68,13 +68,18 @@ def sloped_curve(
     """`points` are (total MW, price) joined by straight lines, or a table of `mw` and `price`."""
     if isinstance(points, str) or not isinstance(points, Iterable):
         table = read_table(Path(points))
-        columns = in_unit(table, table.index("mw"), units.POWER), in_unit(table, table.index("price"), units.PRICE)
+        columns = (
+            in_unit(table, table.index("mw"), units.POWER),
+            in_unit(table, table.index("price"), units.PRICE),
+        )
         points = sorted(zip(*columns, strict=True), key=lambda point: (point[0], -point[1]))
     corners = [(float(mw), float(price)) for mw, price in points]
     if len(corners) < 2 or not all(0 <= value < 1e9 for corner in corners for value in corner):
         raise ScenarioError("points: give two or more, each with 0 MW or more and $0 or more")
     if any(b[0] < a[0] or b[1] > a[1] for a, b in pairwise(corners)):
-        raise ScenarioError("points: a curve must not rise; list them by rising MW and falling price")
+        raise ScenarioError(
+            "points: a curve must not rise; list them by rising MW and falling price"
+        )
     bands(corners[0][1] - corners[-1][1], tolerance)
     steps = [corners[0]]
     for (start, high), (end, low) in pairwise(corners):

@@ -16,7 +16,11 @@ FRAGMENT = "curve.yaml"
 
 
 def save_curve(
-    folder: PathLike, tables: Mapping[str, pd.DataFrame], reserve: str, keys: dict[str, Any], about: str
+    folder: PathLike,
+    tables: Mapping[str, pd.DataFrame],
+    reserve: str,
+    keys: dict[str, Any],
+    about: str,
 ) -> None:
     header = f"# {about}\n# Use it with `extends: [your-scenario.yaml, {FRAGMENT}]`.\n"
     body = yaml.safe_dump({"reserves": {reserve: keys}}, default_flow_style=None, sort_keys=False)

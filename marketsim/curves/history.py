@@ -69,7 +69,9 @@ def from_table(table: Table, settings: TightDaySettings) -> History:
             found[role] = matches[0]
         else:
             remedy = f"name it with --column {role}=NAME; {suggest(wanted[0], table.names)}"
-            missing.append(Problem(f"no column {quoted(wanted[0])}; {remedy}", table.file, table.header_row))
+            missing.append(
+                Problem(f"no column {quoted(wanted[0])}; {remedy}", table.file, table.header_row)
+            )
     if missing:
         raise ScenarioError(*missing)
     try:
@@ -82,7 +84,9 @@ def from_table(table: Table, settings: TightDaySettings) -> History:
         fault = "no column holds dates; add a column `time`, as in 2025-01-13 16:00"
         raise ScenarioError(Problem(fault, table.file, table.header_row))
     values = {
-        role: in_unit(table, column, units.PRICE if role == "lmp" else units.POWER, blanks=True)[timeline.order]
+        role: in_unit(table, column, units.PRICE if role == "lmp" else units.POWER, blanks=True)[
+            timeline.order
+        ]
         for role, column in found.items()
     }
     additional = values["reserves"] - values["requirement"]
@@ -100,7 +104,9 @@ def from_run(run: Result | Path, settings: TightDaySettings) -> History:
         raise ScenarioError(f"the run {fault} in its scenario")
     name = settings.reserve or names[0]
     if name not in names:
-        raise ScenarioError(f"reserve: the run has no requirement {quoted(name)}; {suggest(name, names)}")
+        raise ScenarioError(
+            f"reserve: the run has no requirement {quoted(name)}; {suggest(name, names)}"
+        )
     needs = needs[needs["reserve"] == name]
     starts = pd.DatetimeIndex(needs["interval"])
     step, seconds = round(result.info["settings"]["interval_hours"] * 3600), as_seconds(starts)

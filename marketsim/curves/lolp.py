@@ -39,7 +39,9 @@ def lolp_curve(
     if not 0 <= minimum < 1e9:
         raise ScenarioError("minimum: give a level of 0 MW or more")
     if (errors is None) == (deviation is None) or (errors is not None and mean is not None):
-        raise ScenarioError("give either a normal error (--mean and --deviation) or a file of --errors")
+        raise ScenarioError(
+            "give either a normal error (--mean and --deviation) or a file of --errors"
+        )
     bands(worth, tolerance)
     if errors is not None:
         tail = _observed(_read(errors, column), worth, tolerance)

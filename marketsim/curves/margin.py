@@ -34,7 +34,12 @@ def margin_adder(
     Give the five totals for one row, or a log of `events` for a row a year. With a log,
     `period_hours` is the length of its last year, if that is not whole.
     """
-    totals = {"penalty": penalty, "shortfall": shortfall, "response_rate": response_rate, "event_hours": event_hours}
+    totals = {
+        "penalty": penalty,
+        "shortfall": shortfall,
+        "response_rate": response_rate,
+        "event_hours": event_hours,
+    }
     if events is not None:
         if any(value is not None for value in totals.values()):
             raise ScenarioError("give either a log of events or the totals, not both")
@@ -42,16 +47,27 @@ def margin_adder(
         rows = _by_year(table, period_hours)
     else:
         totals["period_hours"] = period_hours
-        if missing := [f"--{key.replace('_', '-')}" for key, value in totals.items() if value is None]:
+        if missing := [
+            f"--{key.replace('_', '-')}" for key, value in totals.items() if value is None
+        ]:
             raise ScenarioError(f"give {', '.join(missing)}, or else a log of events")
         rows = pd.DataFrame([totals], dtype=float)
     for row in rows.to_dict("records"):
         rules = [
             (0 <= row["penalty"] < np.inf, "penalty: give $0 or more"),
-            (0 < row["shortfall"] < np.inf, "shortfall: with no shortfall there is no penalty per MWh; give more than 0 MWh"),
-            (0 <= row["response_rate"] <= 1, "response rate: give a probability from 0 to 1, such as 0.753"),
+            (
+                0 < row["shortfall"] < np.inf,
+                "shortfall: with no shortfall there is no penalty per MWh; give more than 0 MWh",
+            ),
+            (
+                0 <= row["response_rate"] <= 1,
+                "response rate: give a probability from 0 to 1, such as 0.753",
+            ),
             (0 < row["period_hours"] < np.inf, "period hours: give more than 0"),
-            (0 <= row["event_hours"] <= row["period_hours"], "event hours: give from 0 to the period's hours"),
+            (
+                0 <= row["event_hours"] <= row["period_hours"],
+                "event hours: give from 0 to the period's hours",
+            ),
         ]
         year = f"{row['year']}: " if "year" in row else ""
         if faults := [year + fault for holds, fault in rules if not holds]:
@@ -75,20 +91,26 @@ def _by_year(table: Table, last_year_hours: float | None) -> pd.DataFrame:
     elif stamps := _dates(table):
         years = as_index(stamps.shown, None).year.to_numpy()
     else:
-        raise ScenarioError(Problem("no column `date` or `year`; add one", table.file, table.header_row))
+        raise ScenarioError(
+            Problem("no column `date` or `year`; add one", table.file, table.header_row)
+        )
     minutes, assigned = column("minutes", units.PLAIN), column("assigned_mw", units.POWER)
     response = np.minimum(column("response_mw", units.POWER), assigned)
     given = table.find("shortfall_mwh") is not None
     log = pd.DataFrame(
         {
             "penalty": column("penalty", units.MONEY),
-            "shortfall": column("shortfall_mwh", units.ENERGY) if given else (assigned - response) * minutes / 60,
+            "shortfall": column("shortfall_mwh", units.ENERGY)
+            if given
+            else (assigned - response) * minutes / 60,
             "assigned": assigned,
             "response": response,
             "event_hours": minutes / 60,
         }
     )
-    rows = log.mul(minutes > LONG_EVENT, axis=0).groupby(years).sum().rename_axis("year").reset_index()
+    rows = (
+        log.mul(minutes > LONG_EVENT, axis=0).groupby(years).sum().rename_axis("year").reset_index()
+    )
     rows.insert(3, "response_rate", (rows.pop("response") / rows.pop("assigned")).fillna(1))
     rows["period_hours"] = [24.0 * (365 + calendar.isleap(year)) for year in rows["year"]]
     if last_year_hours is not None:

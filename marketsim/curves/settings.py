@@ -43,14 +43,23 @@ class TightDaySettings:
             (self.test in ("original", "revised"), "test: give original or revised"),
             (0 <= self.within < 1e9, "within: give 0 MW or more"),
             (0 <= self.load_change < 1e9, "load change: give 0 MW or more"),
-            (bool(self.peak_hours) and {*self.peak_hours} <= {*range(24)}, "peak hours: give hours from 0 to 23"),
+            (
+                bool(self.peak_hours) and {*self.peak_hours} <= {*range(24)},
+                "peak hours: give hours from 0 to 23",
+            ),
             (0 <= self.morning_hours < 24, "morning hours: give a count from 0 to 23"),
             (bool(months) and {*months} <= {*range(1, 13)}, "seasons: give months from 1 to 12"),
             (len(months) == len({*months}), "seasons: a month stands in two seasons; keep one"),
             (all(a < b for a, b in pairwise((0, *self.bands))), "bands: give rising MW above 0"),
             (self.stamps in (None, "start", "end"), "stamps: give start or end"),
-            (self.dates in (None, "day-first", "month-first"), "dates: give day-first or month-first"),
-            *((key in COLUMNS, f"column: unknown role {key!r}; {suggest(key, COLUMNS)}") for key in self.columns),
+            (
+                self.dates in (None, "day-first", "month-first"),
+                "dates: give day-first or month-first",
+            ),
+            *(
+                (key in COLUMNS, f"column: unknown role {key!r}; {suggest(key, COLUMNS)}")
+                for key in self.columns
+            ),
         ]
         faults = [fault for holds, fault in rules if not holds]
         for name in ("tight_for", "load_change_for", "load_change_span"):

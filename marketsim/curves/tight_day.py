@@ -44,7 +44,9 @@ class TightDayCurves:
 
     def save(self, folder: PathLike) -> None:
         keys = {"demand_curve": {"table": "curve.csv"}}
-        save_curve(folder, self._tables, self.reserve, keys, "Tight-day demand for additional reserves.")
+        save_curve(
+            folder, self._tables, self.reserve, keys, "Tight-day demand for additional reserves."
+        )
 
 
 def tight_day_curve(
@@ -57,7 +59,11 @@ def tight_day_curve(
     if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
         return _from_history(history.from_run(Path(source), settings), settings)
     try:
-        table = from_frame(source) if isinstance(source, pd.DataFrame) else read_table(Path(source), settings.sheet)
+        table = (
+            from_frame(source)
+            if isinstance(source, pd.DataFrame)
+            else read_table(Path(source), settings.sheet)
+        )
         if any(table.find(name) is not None for name in _DAILY):
             return _from_daily(table, settings)
         return _from_history(history.from_table(table, settings), settings)
@@ -92,10 +98,14 @@ def _from_daily(table: Table, settings: TightDaySettings) -> TightDayCurves:
         except ValueError as error:
             raise table.fault(row, tight_column, str(error)) from None
     if not any(tight):
-        raise ScenarioError(Problem("there are no tight days, so no curve; give a longer history", table.file))
+        raise ScenarioError(
+            Problem("there are no tight days, so no curve; give a longer history", table.file)
+        )
     peak_lmp = float(in_unit(table, lmp_column, units.PRICE).mean())
     curve = pd.DataFrame(_curve(in_unit(table, level_column, units.POWER), tight, peak_lmp))
-    warnings = [f"a thin sample: only {counted(len(table), 'day')}"] * (len(table) < settings.thin_below)
+    warnings = [f"a thin sample: only {counted(len(table), 'day')}"] * (
+        len(table) < settings.thin_below
+    )
     return _finished({"curve": curve}, settings.reserve, warnings)
 
 
@@ -124,24 +134,53 @@ def _from_history(past: history.History, settings: TightDaySettings) -> TightDay
     for season, months in settings.seasons.items():
         for index in np.unique(band[days["season"] == season]):
             chosen = ((days["season"] == season) & (band == index)).to_numpy()
-            tight, peak_lmp = days["tight"].to_numpy()[chosen], float(days["peak_lmp"][chosen].mean())
+            tight, peak_lmp = (
+                days["tight"].to_numpy()[chosen],
+                float(days["peak_lmp"][chosen].mean()),
+            )
             low, high = np.where(np.isinf(edges), np.nan, edges)[index : index + 2]
             group = {"season": season, "load_from": low, "load_to": high}
             thin = len(tight) < settings.thin_below
-            counts.append(group | {"days": len(tight), "tight_days": tight.sum(), "peak_lmp": peak_lmp, "thin": thin})
+            counts.append(
+                group
+                | {
+                    "days": len(tight),
+                    "tight_days": tight.sum(),
+                    "peak_lmp": peak_lmp,
+                    "thin": thin,
+                }
+            )
             for hour, additional in enumerate(classified.additional[chosen].T):
                 if (known := ~np.isnan(additional)).any():
-                    where = {"season": season, "months": " ".join(map(str, months)), "hour": hour} | group
-                    curves.append(pd.DataFrame(where | _curve(additional[known], tight[known], peak_lmp)))
-    thin_groups = [f"{c['season']} {band_name(c['load_from'], c['load_to'])} ({c['days']})" for c in counts if c["thin"]]
+                    where = {
+                        "season": season,
+                        "months": " ".join(map(str, months)),
+                        "hour": hour,
+                    } | group
+                    curves.append(
+                        pd.DataFrame(where | _curve(additional[known], tight[known], peak_lmp))
+                    )
+    thin_groups = [
+        f"{c['season']} {band_name(c['load_from'], c['load_to'])} ({c['days']})"
+        for c in counts
+        if c["thin"]
+    ]
     if thin_groups:
-        warnings.append(f"thin samples, of under {settings.thin_below} days: {listed(thin_groups, 16)}")
+        warnings.append(
+            f"thin samples, of under {settings.thin_below} days: {listed(thin_groups, 16)}"
+        )
     days["date"] = days["date"].dt.strftime("%Y-%m-%d")
-    tables = {"curve": pd.concat(curves, ignore_index=True), "counts": pd.DataFrame(counts), "days": days}
+    tables = {
+        "curve": pd.concat(curves, ignore_index=True),
+        "counts": pd.DataFrame(counts),
+        "days": days,
+    }
     return _finished(tables, settings.reserve or past.reserve, warnings)
 
 
-def _finished(tables: dict[str, pd.DataFrame], reserve: str | None, warnings: list[str]) -> TightDayCurves:
+def _finished(
+    tables: dict[str, pd.DataFrame], reserve: str | None, warnings: list[str]
+) -> TightDayCurves:
     if not tables["curve"]["price"].any():
         warnings.append("every price is $0: days with less reserve were no tighter than the rest")
     return TightDayCurves(reserve or "spin", tuple(warnings), tables)

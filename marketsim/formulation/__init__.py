@@ -11,7 +11,9 @@ def _import_pyomo() -> None:
     Empty stand-ins satisfy it, and are gone again before anything could use them.
     """
     import_module("scipy.sparse")
-    unused = [n for n in ("scipy.stats", "scipy.integrate", "scipy.spatial") if n not in sys.modules]
+    unused = [
+        n for n in ("scipy.stats", "scipy.integrate", "scipy.spatial") if n not in sys.modules
+    ]
     sys.modules.update({name: ModuleType(name) for name in unused})
     try:
         import_module("pyomo.common.dependencies")

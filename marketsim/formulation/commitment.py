@@ -84,7 +84,11 @@ def add_output_limits(m: Model) -> None:
     layout, market, units = m.layout, m.market, _units(m.layout)
     limits = {(t, r): _limits(market, r, t) for t in m.periods for r in units}
     up = {
-        r: [o for o in layout.offers_in(r, "up", shares_ramp=True) if not may_hold_offline(layout, o)]
+        r: [
+            o
+            for o in layout.offers_in(r, "up", shares_ramp=True)
+            if not may_hold_offline(layout, o)
+        ]
         for r in units
     }
 
@@ -116,7 +120,9 @@ def add_output_limits(m: Model) -> None:
         return None if free is None else above_minimum(m, t, r) + awarded(m, t, up[r]) <= free
 
     ramped = [r for r in layout.ramped if r in units]
-    rises, falls = (dict(zip(ramped, a[0].T.tolist(), strict=True)) for a in ramp_limits(market, ramped))
+    rises, falls = (
+        dict(zip(ramped, a[0].T.tolist(), strict=True)) for a in ramp_limits(market, ramped)
+    )
 
     def before(t: int, r: int) -> tuple[Any, float, float]:
         """Output in the period before, and the least and most that it could be at a stop."""
@@ -155,7 +161,9 @@ def add_start_costs(m: Model) -> None:
 
     def saving(r: int, hours_offline: float) -> float:
         steps = units[r].start_costs
-        cost = max(step.cost for i, step in enumerate(steps) if not i or step.after <= hours_offline + 1e-9)
+        cost = max(
+            step.cost for i, step in enumerate(steps) if not i or step.after <= hours_offline + 1e-9
+        )
         return (steps[-1].cost - cost) / layout.hours
 
     # Lag 0 stands for the stop before the window.
@@ -197,7 +205,9 @@ def _limits(market: Market, r: int, t: int) -> tuple[float, float]:
     given = resource.commitment.start_limit, resource.commitment.stop_limit
     rates = resource.ramp_rate, resource.ramp_down_rate
     ramps = (math.inf if rate is None else rate * 60 * market.layout.hours for rate in rates)
-    start, stop = (max(ramp, minimum) if g is None else g for g, ramp in zip(given, ramps, strict=True))
+    start, stop = (
+        max(ramp, minimum) if g is None else g for g, ramp in zip(given, ramps, strict=True)
+    )
     return start, stop
 
 

@@ -47,8 +47,12 @@ class Market:
     def of_windows(self, windows: Integers) -> Market:
         if len(windows) == len(self.intervals):
             return self
-        demand, path = (a if a is None else a[windows] for a in (self.swept_demand, self.trajectory))
-        return replace(self, intervals=self.intervals[windows], swept_demand=demand, trajectory=path)
+        demand, path = (
+            a if a is None else a[windows] for a in (self.swept_demand, self.trajectory)
+        )
+        return replace(
+            self, intervals=self.intervals[windows], swept_demand=demand, trajectory=path
+        )
 
     def series(self, items: Iterable[Series]) -> Floats:
         columns = list(items)
@@ -81,7 +85,9 @@ class Market:
 
     @cached_property
     def charge_capacity(self) -> Floats:
-        return np.array([r.storage.charge_capacity if r.storage else 0.0 for r in self.layout.resources])
+        return np.array(
+            [r.storage.charge_capacity if r.storage else 0.0 for r in self.layout.resources]
+        )
 
     @cached_property
     def block_price(self) -> Floats:

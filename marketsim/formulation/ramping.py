@@ -23,7 +23,9 @@ def add_ramps(m: Model) -> None:
     m.given("initial_output", ramped, lambda d: np.nan_to_num(d.state.output[ramped]))
     m.given("rise_limit", ramped, lambda d: ramp_limits(d, ramped)[0])
     m.given("fall_limit", ramped, lambda d: ramp_limits(d, ramped)[1])
-    up, down = ({r: layout.offers_in(r, d, shares_ramp=True) for r in ramped} for d in ("up", "down"))
+    up, down = (
+        {r: layout.offers_in(r, d, shares_ramp=True) for r in ramped} for d in ("up", "down")
+    )
 
     def rise(t: int, r: int) -> Any:
         return output(m, t, r) - (output(m, t - 1, r) if t else m.initial_output[t, r])
@@ -51,7 +53,9 @@ def ramp_limits(market: Market, resources: list[int]) -> tuple[Floats, Floats]:
     if not resources:
         return np.zeros((1, 1, 0)), np.zeros((1, 1, 0))
     rise, fall = (rated[resources] for rated in rated_ramps(market.layout))
-    minimum, capacity = (market.spread(a[..., resources]) for a in (market.minimum, market.capacity))
+    minimum, capacity = (
+        market.spread(a[..., resources]) for a in (market.minimum, market.capacity)
+    )
     may_restart = np.isin(resources, market.layout.committed)
     start = market.state.output[resources]
     unknown = np.isnan(start)

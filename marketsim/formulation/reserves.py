@@ -41,7 +41,9 @@ def add_room(m: Model) -> None:
     m.given("capacity", upward, lambda d: d.capacity[..., list(upward)])
     m.for_reserves |= {"headroom", "online_headroom", "footroom", "online_limit"}
 
-    @m.constraint(r for r in upward if not (layout.resources[r].commitment and spinning[r] == upward[r]))
+    @m.constraint(
+        r for r in upward if not (layout.resources[r].commitment and spinning[r] == upward[r])
+    )
     def headroom(t: int, r: int) -> Any:
         """energy + upward reserves ≤ capacity"""
         return output(m, t, r) + awarded(m, t, upward[r]) <= m.capacity[t, r]
@@ -81,7 +83,9 @@ def add_response_times(m: Model) -> None:
     def response_time(t: int, r: int, direction: str, minutes: float) -> Any:
         """awards due within T ≤ ramp rate × T"""
         offers, reach = due[r, direction, minutes]
-        spins = layout.resources[r].commitment and not any(may_hold_offline(layout, o) for o in offers)
+        spins = layout.resources[r].commitment and not any(
+            may_hold_offline(layout, o) for o in offers
+        )
         return awarded(m, t, offers) <= reach * (m.online[t, r] if spins else 1)
 
 

@@ -51,7 +51,10 @@ class _Case:
         self.constant = self.cost_error = self.price_error = 0.0
         for name in ("baseMVA", "bus", "gen", "branch", "gencost"):
             if name not in self.fields or not (self.fields[name] or name == "branch"):
-                raise self.fault(None, f"mpc.{name} is missing; the file may be truncated, or not a version 2 case")
+                raise self.fault(
+                    None,
+                    f"mpc.{name} is missing; the file may be truncated, or not a version 2 case",
+                )
         line, (self.base, *_) = next(self.rows("baseMVA"))
         if not 0 < self.base < math.inf:
             raise self.fault(line, "mpc.baseMVA must be above zero")
@@ -71,9 +74,13 @@ class _Case:
             except ValueError:
                 values = [math.nan]
             if any(map(math.isnan, values)) or (name == "baseMVA" and len(values) > 1):
-                raise self.fault(row.line, f"mpc.{name}: write plain numbers, not {quoted(' '.join(row.cells))}")
+                raise self.fault(
+                    row.line, f"mpc.{name}: write plain numbers, not {quoted(' '.join(row.cells))}"
+                )
             if len(values) < width or (len(values) > width and name != "gencost"):
-                raise self.fault(row.line, f"mpc.{name}: this row has {len(values)} values, and needs {width}")
+                raise self.fault(
+                    row.line, f"mpc.{name}: this row has {len(values)} values, and needs {width}"
+                )
             yield row.line, values
 
     def bus(self, number: float, line: int, item: str) -> str:
@@ -102,13 +109,17 @@ class _Case:
     def read_generators(self) -> dict[str, Any]:
         units, costs = list(self.rows("gen")), list(self.rows("gencost"))
         if len(costs) < len(units):
-            raise self.fault(costs[-1][0], f"mpc.gencost has {len(costs)} rows for {len(units)} generators")
+            raise self.fault(
+                costs[-1][0], f"mpc.gencost has {len(costs)} rows for {len(units)} generators"
+            )
         labels = [row.cells for row in self.fields.get("gen_name", [])]
         if len(labels) != len(units) or len({label[0] for label in labels}) < len(units):
             labels = [[f"G{index}"] for index in range(1, len(units) + 1)]
         fuels = [row.cells[0] for row in self.fields.get("genfuel", [])]
         resources, zoned = {}, len({*self.areas.values()}) > 1
-        for index, ((line, row), (cost_line, cost), label) in enumerate(zip(units, costs, labels, strict=False)):
+        for index, ((line, row), (cost_line, cost), label) in enumerate(
+            zip(units, costs, labels, strict=False)
+        ):
             name = label[0]
             bus = self.bus(row[GEN_BUS], line, f"generator {name}")
             if row[GEN_STATUS] <= 0 or bus in self.isolated:
@@ -155,13 +166,17 @@ class _Case:
             width = (high - low) / self.blocks
             # Each block is a chord of the curve. Cost counts from 0 MW, so a corner stands there.
             corners = sorted({0.0, high, *(round(low + i * width, 9) for i in range(self.blocks))})
-            pieces = [(b, linear + square * (a + b)) for a, b in pairwise(corners)] or [(high, linear)]
+            pieces = [(b, linear + square * (a + b)) for a, b in pairwise(corners)] or [
+                (high, linear)
+            ]
             if square and width:
                 self.cost_error += square * width**2 / 4
                 self.price_error = max(self.price_error, square * width)
         offer, raised = energy_offer(pieces)
         if raised > 1e-6:
-            self.note("Block prices that fall are raised to the one before", f"{name} (by ${raised:.4f})")
+            self.note(
+                "Block prices that fall are raised to the one before", f"{name} (by ${raised:.4f})"
+            )
         return offer
 
     def read_lines(self) -> dict[str, Any]:
@@ -182,7 +197,9 @@ class _Case:
 
     def branch(self, name: str, row: list[float], line: int) -> dict[str, Any]:
         if not row[BR_X]:
-            raise self.fault(line, f"branch {name} has zero reactance; give it one, or merge its buses")
+            raise self.fault(
+                line, f"branch {name} has zero reactance; give it one, or merge its buses"
+            )
         if any(0 < abs(angle) < 360 for angle in row[ANGMIN : ANGMAX + 1]):
             self.note("Limits on angle differences are dropped", name)
         return {

@@ -49,7 +49,10 @@ def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
             if item in resources:
                 raise ValueError("a thermal unit has this name too")
             resources[item] = {"type": "renewable", "energy_offer": 0}
-            for key, field in (("capacity", "power_output_maximum"), ("minimum", "power_output_minimum")):
+            for key, field in (
+                ("capacity", "power_output_maximum"),
+                ("minimum", "power_output_minimum"),
+            ):
                 if any(values := _series(unit[field], periods)) or key == "capacity":
                     columns[f"{item} {key}"] = values
                     resources[item][key] = {"file": _SERIES, "column": f"{item} {key}"}
@@ -67,7 +70,12 @@ def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
         "value_of_lost_load": PENALTY,
         "surplus_cost": PENALTY,
         "products": {"spin": {"shares_ramp": True}},
-        "reserves": {"spin": {"requirement": {"file": _SERIES, "column": "reserves"}, "shortage_cost": PENALTY / 2}},
+        "reserves": {
+            "spin": {
+                "requirement": {"file": _SERIES, "column": "reserves"},
+                "shortage_cost": PENALTY / 2,
+            }
+        },
         "resources": resources,
     }
     notes = [
@@ -75,7 +83,11 @@ def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
         f"${PENALTY:,.0f}/MWh and reserve shortage half that, so see that the result has none.",
         "Each cost curve is a no-load cost plus blocks from 0 MW, which is exact from the minimum up.",
         *(f"{text}: {listed(names)}." for text, names in affected.items()),
-        *([f"Keys that are not read: {listed(sorted(unread - _KEYS), 30)}."] if unread - _KEYS else []),
+        *(
+            [f"Keys that are not read: {listed(sorted(unread - _KEYS), 30)}."]
+            if unread - _KEYS
+            else []
+        ),
     ]
     frame = pd.DataFrame(columns, pd.RangeIndex(1, periods + 1, name="interval"))
     return write_scenario(path, out, document, notes, {_SERIES: frame})
@@ -98,7 +110,9 @@ def _thermal(name: str, unit: dict[str, Any], affected: dict[str, list[str]]) ->
         return _number(unit[key])
 
     low, high = read("power_output_minimum"), read("power_output_maximum")
-    points = [(_number(point["mw"]), _number(point["cost"])) for point in unit["piecewise_production"]]
+    points = [
+        (_number(point["mw"]), _number(point["cost"])) for point in unit["piecewise_production"]
+    ]
     first_mw, first_cost = points[0]
     blocks = slopes(points) or [(high, first_cost / first_mw if first_mw else 0.0)]
     blocks[-1] = max(blocks[-1][0], high), blocks[-1][1]
@@ -112,7 +126,9 @@ def _thermal(name: str, unit: dict[str, Any], affected: dict[str, list[str]]) ->
     if stop_limit < min(read("ramp_shutdown_limit"), high) - 1e-6:
         text = "Before a stop, the ramp down limits reserve as well as energy"
         affected.setdefault(text, []).append(name)
-    starts = [{"after": f"{_number(s['lag']):g}h", "cost": _number(s["cost"])} for s in unit["startup"]]
+    starts = [
+        {"after": f"{_number(s['lag']):g}h", "cost": _number(s["cost"])} for s in unit["startup"]
+    ]
     return {
         "type": "thermal",
         "capacity": high,

@@ -71,7 +71,9 @@ class _System:
         for area in dict.fromkeys(self.areas.values()):
             loads = {b.text("Bus ID"): b["MW Load"] for b in self.buses if b.text("Area") == area}
             if total := sum(loads.values()):
-                series = self.stored("load.csv", f"area {area}", self.folder.series(area, "MW Load"))
+                series = self.stored(
+                    "load.csv", f"area {area}", self.folder.series(area, "MW Load")
+                )
                 demand |= {bus: series | {"scale": mw / total} for bus, mw in loads.items() if mw}
         return demand
 
@@ -99,16 +101,29 @@ class _System:
 
     def fleet(self) -> dict[str, Any]:
         resources, storage = {}, {}
-        stores = {r.text("GEN UID"): r for r in self.folder.records("storage.csv") if r.text("position") == "head"}
+        stores = {
+            r.text("GEN UID"): r
+            for r in self.folder.records("storage.csv")
+            if r.text("position") == "head"
+        }
         for unit in self.folder.records("gen.csv"):
-            name, bus, category = (unit.text(column) for column in ("GEN UID", "Bus ID", "Category"))
+            name, bus, category = (
+                unit.text(column) for column in ("GEN UID", "Bus ID", "Category")
+            )
             if bus not in self.areas:
                 raise unit.fault("Bus ID", f"{name} is at unknown bus {bus}; add it to bus.csv")
             if name in resources or name in storage:
                 raise unit.fault("GEN UID", f"{name} is listed twice; keep one")
             area = self.areas[bus]
-            offers = {p: 0 for p, areas, kinds in self.eligible if area in areas and category in kinds}
-            entry = {"type": category, "bus": bus, "zone": f"area {area}", "capacity": unit["PMax MW"]}
+            offers = {
+                p: 0 for p, areas, kinds in self.eligible if area in areas and category in kinds
+            }
+            entry = {
+                "type": category,
+                "bus": bus,
+                "zone": f"area {area}",
+                "capacity": unit["PMax MW"],
+            }
             closing = {"reserve_offers": offers or None}
             if not unit["PMax MW"]:
                 self.note("Units of 0 MW are dropped", name)
@@ -120,12 +135,18 @@ class _System:
                 inflow = self.folder.series(stores[name].text("Storage"), "Natural_Inflow", name)
                 capacity = self.stored("availability.csv", name, inflow.clip(upper=unit["PMax MW"]))
                 ramp = unit["Ramp Rate MW/Min"]
-                resources[name] = entry | {"capacity": capacity, "energy_offer": 0, "ramp_rate": ramp} | closing
+                resources[name] = (
+                    entry | {"capacity": capacity, "energy_offer": 0, "ramp_rate": ramp} | closing
+                )
                 self.note("CSP runs on each hour's inflow, with no store and no minimum", name)
             elif (name, "PMax MW") in self.folder.pointers:
-                capacity = self.stored("availability.csv", name, self.folder.series(name, "PMax MW"))
+                capacity = self.stored(
+                    "availability.csv", name, self.folder.series(name, "PMax MW")
+                )
                 minimum = capacity if (name, "PMin MW") in self.folder.pointers else None
-                resources[name] = entry | {"capacity": capacity, "minimum": minimum, "energy_offer": 0} | closing
+                resources[name] = (
+                    entry | {"capacity": capacity, "minimum": minimum, "energy_offer": 0} | closing
+                )
             else:
                 resources[name] = entry | self.thermal(name, unit) | closing
         return {"resources": resources, "storage": storage or None}
@@ -154,11 +175,15 @@ class _System:
                 "no_load_cost": round((cost("HR_avg_0") - prices[0]) * unit["PMin MW"], 6),
                 "min_up": f"{unit['Min Up Time Hr']:g}h",
                 "min_down": f"{unit['Min Down Time Hr']:g}h",
-                "fast_start": (unit["Start Time Hot Hr"] <= 1 and unit["Min Up Time Hr"] <= 1) or None,
+                "fast_start": (unit["Start Time Hot Hr"] <= 1 and unit["Min Up Time Hr"] <= 1)
+                or None,
                 "initially_online": unit["MW Inj"] > 0,
             }
             if entry["commitment"]["fast_start"]:
-                self.note("Units that start hot, and may stop, within an hour are taken as fast-start", name)
+                self.note(
+                    "Units that start hot, and may stop, within an hour are taken as fast-start",
+                    name,
+                )
         return entry
 
     def lines(self) -> dict[str, Any]:

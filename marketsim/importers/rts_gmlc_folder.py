@@ -50,7 +50,9 @@ class Folder:
         places = (source, source / "SourceData", source / "RTS_Data" / "SourceData")
         found = next((place for place in places if (place / "gen.csv").is_file()), None)
         if found is None:
-            fault = "no RTS_Data/SourceData/gen.csv here; give the folder of the RTS-GMLC repository"
+            fault = (
+                "no RTS_Data/SourceData/gen.csv here; give the folder of the RTS-GMLC repository"
+            )
             raise ScenarioError(Problem(fault, str(source)))
         self.path, self.sources = found, Sources()
         self.pointers = {
@@ -58,7 +60,10 @@ class Folder:
             for record in self.records("timeseries_pointers.csv")
             if record.text("Simulation") == "DAY_AHEAD"
         }
-        self.span = [None if text is None else _seconds(key, text) for key, text in (("start", start), ("end", end))]
+        self.span = [
+            None if text is None else _seconds(key, text)
+            for key, text in (("start", start), ("end", end))
+        ]
         self.edges = np.zeros(0, np.int64)
 
     def records(self, name: str) -> list[Record]:
@@ -70,7 +75,9 @@ class Folder:
         if (item, parameter) not in self.pointers:
             fault = f"no day-ahead {parameter} for {quoted(item)}; add its pointer"
             raise ScenarioError(Problem(fault, str(self.path / "timeseries_pointers.csv")))
-        table = self.sources.table(self._in_any_case(self.pointers[item, parameter].text("Data File")))
+        table = self.sources.table(
+            self._in_any_case(self.pointers[item, parameter].text("Data File"))
+        )
         by_day = table.memo("days", day_per_row)
         table, name = (by_day, "value") if by_day else (table, column or item)
         timeline = table.memo("timeline", read_timeline, None, "end", None, None, HOUR)
@@ -78,7 +85,10 @@ class Folder:
             raise ScenarioError(Problem("no Year, Month and Day columns; add them", table.file))
         if not len(self.edges):
             first, last = int(timeline.starts[0]), int(timeline.ends[-1])
-            start, end = (default if given is None else given for given, default in zip(self.span, (first, last), strict=True))
+            start, end = (
+                default if given is None else given
+                for given, default in zip(self.span, (first, last), strict=True)
+            )
             if not first <= start < end <= last or (start % HOUR or end % HOUR):
                 covered = as_index(np.array([first, last]), None)
                 raise ScenarioError(
@@ -93,7 +103,11 @@ class Folder:
         """The pointers spell some folders in the wrong case."""
         path = self.path
         for part in relative.replace("\\", "/").split("/"):
-            names = {child.name.lower(): child.name for child in path.iterdir()} if path.is_dir() else {}
+            names = (
+                {child.name.lower(): child.name for child in path.iterdir()}
+                if path.is_dir()
+                else {}
+            )
             path /= names.get(part.lower(), part[:200])
         return path
 

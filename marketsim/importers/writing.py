@@ -43,7 +43,13 @@ def write_scenario(
     for note in notes:
         lines += textwrap.wrap(printable(note), 96, initial_indent="- ", subsequent_indent="  ")
     header = "".join(f"# {' '.join(printable(line).splitlines())}\n" for line in lines)
-    body = yaml.dump(_tidy({"format": 1, **document}), Dumper=_Dumper, default_flow_style=None, sort_keys=False, width=100)
+    body = yaml.dump(
+        _tidy({"format": 1, **document}),
+        Dumper=_Dumper,
+        default_flow_style=None,
+        sort_keys=False,
+        width=100,
+    )
     with staged_folder(out) as staging:
         (staging / SCENARIO).write_text(header + body, encoding="utf-8")
         for name, frame in (series or {}).items():
@@ -51,7 +57,9 @@ def write_scenario(
         try:
             load(staging / SCENARIO)
         except ScenarioError as error:
-            raise ScenarioError(*(Problem(p.message, str(source), key=p.key) for p in error.problems)) from None
+            raise ScenarioError(
+                *(Problem(p.message, str(source), key=p.key) for p in error.problems)
+            ) from None
     return Imported(Path(out) / SCENARIO, tuple(notes))
 
 

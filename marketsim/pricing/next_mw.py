@@ -11,7 +11,9 @@ from marketsim.solver.program import Program
 RUNNING = 1e-7  # MW
 
 
-def main_supplier(program: Program, columns: Integers, weights: Floats, response: Floats) -> Integers:
+def main_supplier(
+    program: Program, columns: Integers, weights: Floats, response: Floats
+) -> Integers:
     """The resource that supplies most of the next MW, as window × balance row; −1 if none does.
 
     Each column moves by its weight (window × column) × its response (column × balance row).

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
-from collections.abc import Callable
 
 from marketsim.formulation.layout import Floats, Integers
 

@@ -41,7 +41,9 @@ def lost_opportunity_costs(market: Market, outcome: Outcome) -> Floats:
             everything = layout.offers_in(r, direction)
             if direction == "up":
                 room = np.minimum(
-                    market.capacity[..., r] * online - output - quantities.awards[..., held].sum(-1),
+                    market.capacity[..., r] * online
+                    - output
+                    - quantities.awards[..., held].sum(-1),
                     market.capacity[..., r] - output - quantities.awards[..., everything].sum(-1),
                 )
             else:
@@ -79,7 +81,11 @@ def price_reserves(market: Market, outcome: Outcome, energy_adder: Floats) -> di
             marginal[..., p, z] = np.where(found, owners[best[..., 0]], -1)
             if product.direction == "up":
                 # A cap comes off the scarce part of the price first.
-                left = np.take_along_axis(cost, best, axis=-1)[..., 0] + price[..., p, z] - uncapped[..., p, z]
+                left = (
+                    np.take_along_axis(cost, best, axis=-1)[..., 0]
+                    + price[..., p, z]
+                    - uncapped[..., p, z]
+                )
                 at_bus = np.take_along_axis(energy_adder, layout.bus_of[owners][best], axis=-1)
                 adder[..., p, z] = found * np.maximum(0, np.minimum(left, at_bus[..., 0]))
     return {"price": price, "scarcity_adder": adder, "marginal_resource": marginal}

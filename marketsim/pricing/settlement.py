@@ -24,7 +24,9 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
     energy_rent = prices["scarcity_adder"][..., layout.bus_of] * dispatch
     reserve_revenue = reserves["price"][..., *held_in] * awards
     reserve_rent = reserves["scarcity_adder"][..., *held_in] * awards
-    congestion_rent = quantities.flows * (lmp[..., layout.to_bus] - lmp[..., layout.from_bus]) * hours
+    congestion_rent = (
+        quantities.flows * (lmp[..., layout.to_bus] - lmp[..., layout.from_bus]) * hours
+    )
     # Surplus is settled at the LMP, like a load.
     taken = prices["demand"] - quantities.unserved + quantities.surplus
 
@@ -48,12 +50,16 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
     }
     profit = settlement["energy_revenue"] + settlement["reserve_revenue"] - settlement["offer_cost"]
     settlement["profit"] = profit
-    settlement["scarcity_rent"] = settlement["energy_scarcity_rent"] + settlement["reserve_scarcity_rent"]
+    settlement["scarcity_rent"] = (
+        settlement["energy_scarcity_rent"] + settlement["reserve_scarcity_rent"]
+    )
     settlement["make_whole"] = np.zeros(profit.shape)
     if units := layout.committed:
         # With commitment each window is one horizon.
         earned = (energy_revenue + by_resource(reserve_revenue) - quantities.offer_cost)[..., units]
-        settlement["make_whole"][:, units] = over_time(np.maximum(-earned.sum(axis=1, keepdims=True), 0))
+        settlement["make_whole"][:, units] = over_time(
+            np.maximum(-earned.sum(axis=1, keepdims=True), 0)
+        )
 
     requirement = market.spread(market.series(q.requirement for q in layout.requirements))
     cleared = awards @ layout.offer_counts.T
@@ -83,7 +89,8 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
         },
     }
     if layout.committed:
-        by_interval["dispatch"]["online"] = quantities.online
+        committed = np.isin(np.arange(len(layout.resources)), layout.committed)
+        by_interval["dispatch"]["online"] = np.where(committed, quantities.online, np.nan)
     if layout.stores:
         by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
         stored[..., layout.stores] = quantities.stored

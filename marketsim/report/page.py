@@ -34,7 +34,9 @@ def write_report(subject: Subject, path: PathLike) -> None:
     if isinstance(subject, Result):
         kinds = list(_kinds(subject))
         if scenario:
-            options = {k: v for k, v in subject.info["settings"].items() if k in ("mip_gap", "time_limit")}
+            options = {
+                k: v for k, v in subject.info["settings"].items() if k in ("mip_gap", "time_limit")
+            }
             explanation = str(explain(scenario, dearest_interval(subject) + 1, **options))
     info = subject.info if isinstance(subject, TableSet) else {"versions": versions()}
     environment = jinja2.Environment(
@@ -48,7 +50,9 @@ def write_report(subject: Subject, path: PathLike) -> None:
         warnings=getattr(subject, "warnings", ()),
         charts=[_responsive(charts[kind]().to_dict(validate=False)) for kind in kinds],
         inputs=list(_inputs(scenario, info)),
-        about=[] if scenario is None else list(filter(None, (scenario.description, describe(scenario)))),
+        about=[]
+        if scenario is None
+        else list(filter(None, (scenario.description, describe(scenario)))),
         versions=", ".join(f"{name} {version}" for name, version in info["versions"].items()),
         library=vl_convert.javascript_bundle().replace("</script", r"<\/script"),
     )
@@ -92,21 +96,37 @@ def _inputs(scenario: Scenario | None, info: Mapping[str, Any]) -> Iterator[List
     settings = _flat(info.get("settings", {}))
     if scenario:
         system = scenario._system
-        settings |= {"value of lost load": dollars(system.value_of_lost_load), "surplus cost": dollars(system.surplus_cost)}
+        settings |= {
+            "value of lost load": dollars(system.value_of_lost_load),
+            "surplus cost": dollars(system.surplus_cost),
+        }
         settings |= {} if system.price_cap is None else {"price cap": dollars(system.price_cap)}
         rows = [
             (
                 r.name,
-                listed(f"{product} {span([offer.price], dollars)}" for product, offer in r.reserve_offers.items()),
+                listed(
+                    f"{product} {span([offer.price], dollars)}"
+                    for product, offer in r.reserve_offers.items()
+                ),
                 span([r.capacity], number),
                 span([block.price for block in r.blocks], dollars),
             )
             for r in system.resources[:_MOST_ROWS]
         ]
-        note = f"The first {_MOST_ROWS} of {len(system.resources):,}." * (len(system.resources) > _MOST_ROWS)
-        yield Listing("", ("Resource", "Reserve offers", "Capacity MW", "Energy offer"), rows, 2, note)
+        note = f"The first {_MOST_ROWS} of {len(system.resources):,}." * (
+            len(system.resources) > _MOST_ROWS
+        )
+        yield Listing(
+            "", ("Resource", "Reserve offers", "Capacity MW", "Energy offer"), rows, 2, note
+        )
         curves = [
-            (q.name, listed(q.products), listed(f"{span([s.price], dollars)} up to {span([s.end], number)} MW" for s in q.steps))
+            (
+                q.name,
+                listed(q.products),
+                listed(
+                    f"{span([s.price], dollars)} up to {span([s.end], number)} MW" for s in q.steps
+                ),
+            )
             for q in system.requirements
         ]
         if curves:
@@ -114,7 +134,12 @@ def _inputs(scenario: Scenario | None, info: Mapping[str, Any]) -> Iterator[List
     if settings:
         yield Listing("", ("Setting", "Value"), list(settings.items()), 2)
     if info.get("inputs"):
-        yield Listing("", ("File", "Hash"), [(file, digest[:23] + "…") for file, digest in info["inputs"].items()], 2)
+        yield Listing(
+            "",
+            ("File", "Hash"),
+            [(file, digest[:23] + "…") for file, digest in info["inputs"].items()],
+            2,
+        )
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:

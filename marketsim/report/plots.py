@@ -54,7 +54,10 @@ def charts_of(
     if isinstance(subject, Sweep):
         return {"prices": lambda: studies.sweep_prices(subject)}
     if isinstance(subject, Comparison):
-        return {"prices": lambda: studies.compared_prices(subject), "rents": lambda: studies.compared_rents(subject)}
+        return {
+            "prices": lambda: studies.compared_prices(subject),
+            "rents": lambda: studies.compared_rents(subject),
+        }
     if isinstance(subject, TightDayCurves | SteppedCurve):
         return {"curve": lambda: studies.derived_curve(subject, hour)}
     if not isinstance(subject, Result):

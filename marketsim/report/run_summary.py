@@ -34,14 +34,20 @@ def run_summary(result: Result, most: int = 20) -> Summary:
         listings = [*_buses(result, most), *_lines(result, most), *_requirements(result)]
     else:
         listings = [_intervals(result), *_lines(result, most)]
-    return Summary(title, list(_answer(result, single)), [*listings, _resources(result, single, most)])
+    return Summary(
+        title, list(_answer(result, single)), [*listings, _resources(result, single, most)]
+    )
 
 
 def _answer(result: Result, single: bool) -> Iterator[str]:
     settings = result.info["settings"]
-    figures = {k: float(v[0]) for k, v in headlines(result._tables, settings["interval_hours"]).items()}
+    figures = {
+        k: float(v[0]) for k, v in headlines(result._tables, settings["interval_hours"]).items()
+    }
     one_price = len(result._tables["prices"]) == 1
-    yield ("" if one_price else "Load-weighted ") + price_as_sum(figures["lmp"], figures["marginal_cost"])
+    yield ("" if one_price else "Load-weighted ") + price_as_sum(
+        figures["lmp"], figures["marginal_cost"]
+    )
     if single:
         for product, zones in result.reserve_prices.groupby("product", sort=False):
             groups = zones.groupby(["price", "scarcity_adder"], sort=False)
@@ -62,7 +68,9 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         yield f"Marginal unit: {unit}"
     for column, noun in (("unserved", "Lost load"), ("surplus", "Surplus")):
         if (mw := result._tables["prices"][column].to_numpy().sum()) > SHORT:
-            yield f"{noun}: " + (f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh")
+            yield f"{noun}: " + (
+                f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
+            )
     if (cut := result._tables["prices"]["cap_part"].to_numpy().min()) < 0:
         yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
     rent = result.totals["congestion_rent"].sum()
@@ -110,8 +118,15 @@ def _intervals(result: Result) -> Listing:
     frame, title = by_interval(result), ""
     if len(frame) > _EVERY_INTERVAL:
         order = ["unserved", "shortage", "scarcity_adder", "lmp"]
-        frame, title = frame.round(dict.fromkeys(order, 6)).nlargest(_TIGHTEST, order), f"The {_TIGHTEST} tightest intervals"
-    columns = {"interval": ("Interval", label), "demand": ("Demand MW", number), **price_columns(frame)}
+        frame, title = (
+            frame.round(dict.fromkeys(order, 6)).nlargest(_TIGHTEST, order),
+            f"The {_TIGHTEST} tightest intervals",
+        )
+    columns = {
+        "interval": ("Interval", label),
+        "demand": ("Demand MW", number),
+        **price_columns(frame),
+    }
     for column, heading in (("shortage", "Short MW"), ("unserved", "Lost MW")):
         if frame[column].max() > SHORT:
             columns[column] = heading, number
@@ -124,9 +139,17 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
         return
     if len(frame) > most:
         note = f"The dearest and cheapest of {len(frame):,} buses."
-        frame = frame.sort_values("lmp", ascending=False, kind="stable").iloc[np.r_[: most // 2, -most // 2 : 0]]
-    columns = {"bus": ("Bus", label), "marginal_unit": ("Marginal unit", label), "demand": ("Demand MW", number)}
-    yield listing("", frame, columns | price_columns(frame) | {"congestion": ("Congestion", dollars)}, 2, note)
+        frame = frame.sort_values("lmp", ascending=False, kind="stable").iloc[
+            np.r_[: most // 2, -most // 2 : 0]
+        ]
+    columns = {
+        "bus": ("Bus", label),
+        "marginal_unit": ("Marginal unit", label),
+        "demand": ("Demand MW", number),
+    }
+    yield listing(
+        "", frame, columns | price_columns(frame) | {"congestion": ("Congestion", dollars)}, 2, note
+    )
 
 
 def _lines(result: Result, most: int) -> Iterator[Listing]:
@@ -136,7 +159,10 @@ def _lines(result: Result, most: int) -> Iterator[Listing]:
         return
     single = len(result._tables["totals"]) == 1
     frame = binding.groupby("line", sort=False).agg(
-        mw=("mw", "mean"), count=("mw", "size"), price=("shadow_price", "mean"), weight=("shadow_price", "sum")
+        mw=("mw", "mean"),
+        count=("mw", "size"),
+        price=("shadow_price", "mean"),
+        weight=("shadow_price", "sum"),
     )
     columns: dict[str, tuple[str, Format]] = {"line": ("Line at its limit", label)}
     columns |= {"mw": ("Flow MW", number)} if single else {"count": ("Intervals", number)}
@@ -163,12 +189,18 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
     frame["revenue"] = frame["energy_revenue"] + frame["reserve_revenue"]
     columns: dict[str, tuple[str, Format]] = {"resource": ("Resource", label)}
     if single:
-        frame["mw"], columns["mw"] = result.dispatch.set_index("resource")["mw"], ("Energy MW", number)
+        frame["mw"], columns["mw"] = (
+            result.dispatch.set_index("resource")["mw"],
+            ("Energy MW", number),
+        )
         for product, awards in result.awards.groupby("product", sort=False):
             frame[f"award {product}"] = awards.set_index("resource")["mw"]
             columns[f"award {product}"] = f"{product} MW", number
     else:
-        columns["energy_mwh"] = "Energy MWh", lambda mwh: number(mwh, 0 if frame["energy_mwh"].max() > 1e4 else 2)
+        columns["energy_mwh"] = (
+            "Energy MWh",
+            lambda mwh: number(mwh, 0 if frame["energy_mwh"].max() > 1e4 else 2),
+        )
         if frame["reserve_mwh"].any():
             columns["reserve_mwh"] = "Reserve MWh", columns["energy_mwh"][1]
     show = money_format(frame["revenue"])

@@ -38,11 +38,21 @@ class Summary:
 
 
 def listing(
-    title: str, frame: pd.DataFrame, columns: Mapping[str, tuple[str, Format]], names: int = 1, note: str = ""
+    title: str,
+    frame: pd.DataFrame,
+    columns: Mapping[str, tuple[str, Format]],
+    names: int = 1,
+    note: str = "",
 ) -> Listing:
     """`columns` maps each of the frame's columns to its heading and its format."""
     cells = [column_of(frame[column], show) for column, (_, show) in columns.items()]
-    return Listing(title, [heading for heading, _ in columns.values()], list(zip(*cells, strict=True)), names, note)
+    return Listing(
+        title,
+        [heading for heading, _ in columns.values()],
+        list(zip(*cells, strict=True)),
+        names,
+        note,
+    )
 
 
 def column_of(values: Iterable[Any], show: Format) -> list[str]:

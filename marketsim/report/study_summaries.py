@@ -50,7 +50,9 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
     if exact:
         columns = {"demand_from": ("From MW", label), "demand_to": ("To MW", label)}
     else:
-        columns = {key: ("Demand MW" if key == "demand" else key, label) for key in settings["varied"]}
+        columns = {
+            key: ("Demand MW" if key == "demand" else key, label) for key in settings["varied"]
+        }
     columns |= price_columns(frame)
     if not exact:
         if settings["intervals"] > 1 and settings["interval"] is None:
@@ -61,7 +63,7 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
     answer = ["Each price holds from a segment's start, up to but not at its end."] * exact
     if settings["intervals"] > 1 and settings["interval"] is not None:
         answer.append(f"Interval {settings['interval']}")
-    if len(sweep._tables["prices"]) > len(points):
+    if settings["buses"] > 1 or (settings["intervals"] > 1 and settings["interval"] is None):
         answer.append("Energy prices are weighted by load, and reserve prices are means over time.")
     if "pricing" in settings and "pricing" not in settings["varied"]:
         answer.append(f"Under {pricing_method(settings['pricing'])}")
@@ -76,7 +78,9 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
 
     def row(name: str, group: pd.DataFrame, value: str, show: Format) -> list[str]:
         cells = [name]
-        for index, (figure, change) in enumerate(zip(group[value], group["difference"], strict=True)):
+        for index, (figure, change) in enumerate(
+            zip(group[value], group["difference"], strict=True)
+        ):
             cells.append("none" if pd.isna(figure) else show(figure))
             if index:
                 shown = "" if pd.isna(change) else show(change)
@@ -85,12 +89,20 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
 
     committed = any("pricing" in design for design in settings.values())
     rows = [
-        row(measure_name(str(measure)), group, "value", money if "$" in group["unit"].iloc[0] else number)
+        row(
+            measure_name(str(measure)),
+            group,
+            "value",
+            money if "$" in group["unit"].iloc[0] else number,
+        )
         for measure, group in summary.groupby("measure", sort=False)
         if committed or measure != "make_whole"
     ]
     listings = [Listing("", ["", *header], rows)]
-    for key, table in (("type", comparison.rent_by_type), ("resource", comparison.rent_by_resource)):
+    for key, table in (
+        ("type", comparison.rent_by_type),
+        ("resource", comparison.rent_by_resource),
+    ):
         size = table[["scarcity_rent", "difference"]].abs().groupby(table[key], sort=False).max()
         if key == "type" and len(size) == 1:
             continue
@@ -99,7 +111,9 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
         rents = [row(name, groups.get_group(name), "scarcity_rent", show) for name in shown.index]
         note = f"The {most} that change most, of {len(size):,}." if len(size) > most else ""
         listings.append(Listing("", [f"Scarcity rent by {key}", *header], rents, note=note))
-    methods = [f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s]
+    methods = [
+        f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s
+    ]
     return Summary(f"Changes are from {designs[0]}", methods, listings)
 
 
@@ -112,7 +126,9 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
     columns: dict[str, tuple[str, Format]]
     if isinstance(curves, SteppedCurve):
         frame, note = _thinned(curve, most, "step")
-        answer = f"{counted(len(curve), 'step')}, each within {dollars(curves.tolerance)} of the curve"
+        answer = (
+            f"{counted(len(curve), 'step')}, each within {dollars(curves.tolerance)} of the curve"
+        )
         columns = {"up_to": ("Up to MW", number), "price": ("Price", dollars)}
         return Summary("Reserve demand curve", [answer], [listing("", frame, columns, 0, note)])
     title = f"Tight-day demand for additional {curves.reserve} reserve"

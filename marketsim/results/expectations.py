@@ -49,7 +49,9 @@ def read_expectations(scenario: Scenario) -> list[Expectation]:
     items = row_keys(scenario._system)
     for table, entries in given.items():
         if table not in KEYS:
-            findings.error(("expect", table), f"unknown table; {suggest(table, [*KEYS, 'tolerance'])}")
+            findings.error(
+                ("expect", table), f"unknown table; {suggest(table, [*KEYS, 'tolerance'])}"
+            )
             continue
         for keys, value in _leaves(entries, ()):
             path = ("expect", table, *keys)
@@ -95,7 +97,11 @@ def _read(
     def typed(item: Any) -> float | str | None:
         if item is None or columns[column] == NAME:
             return str(item) if item else None
-        return float(units.switch(item)) if column == "online" else units.number(item, _UNITS[columns[column]])
+        return (
+            float(units.switch(item))
+            if column == "online"
+            else units.number(item, _UNITS[columns[column]])
+        )
 
     return column, tuple(map(typed, value if isinstance(value, list) else [value]))
 
@@ -108,10 +114,14 @@ def unmet(
         frame, keys = tables[expectation.table], KEYS[expectation.table]
         for key, name in zip([k for k in keys if k != "interval"], expectation.rows, strict=False):
             frame = frame[frame[key] == name]
-        wanted = np.repeat(np.array(expectation.values, object), len(frame) // len(expectation.values))
+        wanted = np.repeat(
+            np.array(expectation.values, object), len(frame) // len(expectation.values)
+        )
         for row, (got, value) in enumerate(zip(frame[expectation.column], wanted, strict=True)):
             if not _meets(got, value, expectation.tolerance):
-                place = [f"{key} {frame[key].iloc[row]}" for key in keys if frame[key].nunique() > 1]
+                place = [
+                    f"{key} {frame[key].iloc[row]}" for key in keys if frame[key].nunique() > 1
+                ]
                 where = f" at {', '.join(place)}" if place else ""
                 fault = f"expected {_shown(value)}, but got {_shown(got)}{where}"
                 failures.append(str(locate(scenario._tree, expectation.path, fault)))

@@ -30,6 +30,7 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
         "settings": {
             "interval_hours": system.time.hours,
             "intervals": system.time.count,
+            "buses": len(system.buses),
             "scarcity_rule": system.scarcity_rule,
             **({"pricing": system.pricing} if system.has_commitment else {}),
             "changes": {key: plain(value) for key, value in origin.changes},

@@ -50,6 +50,10 @@ class TableSet:
         return json.dumps(rows, allow_nan=False)
 
     def _frame(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise AttributeError(
+                f"there is no table {name}; the tables are {', '.join(self._tables)}"
+            )
         if name not in self._frames:
             self._frames[name] = with_plain_names(self._tables[name]).to_pandas(use_threads=False)
         return self._frames[name].copy(deep=False)

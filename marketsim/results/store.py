@@ -145,7 +145,13 @@ def _read_parquet(path: Path, schema: pa.Schema) -> pa.Table:
 def _type_name(kind: pa.DataType) -> str:
     if pa.types.is_timestamp(kind):
         return f"time {kind.tz or ''}".strip()
-    return "integer" if pa.types.is_integer(kind) else "number" if pa.types.is_floating(kind) else "text"
+    return (
+        "integer"
+        if pa.types.is_integer(kind)
+        else "number"
+        if pa.types.is_floating(kind)
+        else "text"
+    )
 
 
 def _type(name: str) -> pa.DataType:

@@ -33,7 +33,10 @@ def row_keys(system: System) -> dict[str, list[tuple[str, ...]]]:
 
 
 def build_tables(
-    system: System, columns: Columns, intervals: NDArray[np.int64], points: Sequence[int] | None = None
+    system: System,
+    columns: Columns,
+    intervals: NDArray[np.int64],
+    points: Sequence[int] | None = None,
 ) -> Tables:
     """Rows follow the file's order. `points` shares the intervals out evenly among a sweep's."""
     items = row_keys(system)
@@ -51,9 +54,13 @@ def build_tables(
             repeated = np.repeat(times.view(pa.int64()).to_numpy(), len(rows))
             data["interval"], keys = pa.array(repeated).view(times.type), keys[1:]
         for place, key in enumerate(keys):
-            names, codes = np.unique(np.array([row[place] for row in rows], object), return_inverse=True)
+            names, codes = np.unique(
+                np.array([row[place] for row in rows], object), return_inverse=True
+            )
             codes = np.tile(codes.astype(np.int32), groups)
-            data[key] = pa.DictionaryArray.from_arrays(codes, pa.array(names, pa.string()), safe=False)
+            data[key] = pa.DictionaryArray.from_arrays(
+                codes, pa.array(names, pa.string()), safe=False
+            )
         order = np.argsort(sorted(range(len(rows)), key=rows.__getitem__)).astype(int)
         for name, unit in UNITS[table].items():
             if name in arrays:
@@ -76,7 +83,9 @@ def concatenate(pieces: Iterable[Tables]) -> Tables:
     for piece in pieces:
         for name, table in piece.items():
             by_name.setdefault(name, []).append(table)
-    return {n: pa.concat_tables(parts, promote_options="permissive") for n, parts in by_name.items()}
+    return {
+        n: pa.concat_tables(parts, promote_options="permissive") for n, parts in by_name.items()
+    }
 
 
 def with_plain_names(table: pa.Table) -> pa.Table:

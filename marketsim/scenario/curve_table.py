@@ -51,7 +51,12 @@ def curves_by_interval(
         peak = np.full(len(load), load.max())
     else:
         month, hour_of_day = starts.month.to_numpy(), starts.hour.to_numpy()
-        peak = pd.Series(load).groupby(starts.tz_localize(None).normalize()).transform("max").to_numpy()
+        peak = (
+            pd.Series(load)
+            .groupby(starts.tz_localize(None).normalize())
+            .transform("max")
+            .to_numpy()
+        )
 
     width = max(len(np.unique(prices[rows])) for rows in curves.values())
     offsets, steps = np.full((len(curves) + 1, width), -np.inf), np.zeros((len(curves) + 1, width))

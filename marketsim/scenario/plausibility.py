@@ -27,7 +27,9 @@ def check_settings(document: schema.Document, system: System, series: SeriesRead
     for line in system.lines:
         path = ("network", "lines", line.name)
         if line.reactance is not None and abs(line.reactance) < 1e-8:
-            error((*path, "reactance"), "a reactance cannot be zero; omit it for a controllable link")
+            error(
+                (*path, "reactance"), "a reactance cannot be zero; omit it for a controllable link"
+            )
         if line.reactance is None and line.phase_shift:
             error((*path, "phase_shift"), "a link has no angle to shift; give a `reactance`")
         if line.limit < 0:
@@ -47,16 +49,21 @@ def check_settings(document: schema.Document, system: System, series: SeriesRead
 def check_names(document: schema.Document, system: System, findings: Findings) -> None:
     """A name that matches nothing is an error if it looks like a slip, and else a warning."""
     if not system.resources:
-        findings.error(("resources",), "add at least one, as in `A: {capacity: 100, energy_offer: 20}`")
+        findings.error(
+            ("resources",), "add at least one, as in `A: {capacity: 100, energy_offer: 20}`"
+        )
     required = {product for r in system.requirements for product in r.products}
     offered = {product for r in system.resources for product in r.reserve_offers}
-    unused: dict[str, KeyPath] = {name: ("products", name) for name in document.products if name not in required}
+    unused: dict[str, KeyPath] = {
+        name: ("products", name) for name in document.products if name not in required
+    }
     for resource in system.resources:
         section = "storage" if resource.storage else "resources"
         for product in sorted(resource.reserve_offers.keys() - required - unused.keys()):
             path = (section, resource.name, "reserve_offers", product)
             if meant := _slip(product, required - resource.reserve_offers.keys()):
-                findings.error(path, f"unknown product {quoted(product)}; did you mean {quoted(meant)}?")
+                fault = f"unknown product {quoted(product)}; did you mean {quoted(meant)}?"
+                findings.error(path, f"{fault} If not, list it under `products`")
             else:
                 unused[product] = path
     for product, place in unused.items():
@@ -85,11 +92,13 @@ def check_names(document: schema.Document, system: System, findings: Findings) -
 def _slip(name: str, known: Collection[str]) -> str | None:
     """spin10 and spin30 are close, and so are zone_a and zone_b, but neither pair is a slip."""
     meant = closest(name, known, cutoff=0.74)
-    marks = r"\d+|(?<![a-z])[a-z](?![a-z])|east|west|north|south|non|up|down"
-    if meant and len(meant) == len(name) + 1 and meant.lower().startswith(name.lower()):
-        return meant if meant[-1].isalpha() else None
-    same = meant and re.findall(marks, meant.lower()) == re.findall(marks, name.lower())
-    return meant if same else None
+    if meant is None or abs(len(meant) - len(name)) > 2:
+        return None
+    digits, words = (
+        [re.findall(pattern, text.lower()) for text in (name, meant)]
+        for pattern in (r"\d+", r"(?<![a-z])[a-z](?![a-z])|east|west|north|south|up|down|dn")
+    )
+    return None if digits[0] != digits[1] or (all(words) and words[0] != words[1]) else meant
 
 
 def _check_requirement(requirement: Requirement, system: System, findings: Findings) -> None:
@@ -105,7 +114,9 @@ def _check_requirement(requirement: Requirement, system: System, findings: Findi
     most = np.zeros(1)
     for resource in (r for r in system.resources if r.zone in requirement.zones):
         offered = [o.limit for p, o in resource.reserve_offers.items() if p in requirement.products]
-        room = resource.capacity - np.minimum(resource.minimum, 0 if resource.commitment else np.inf)
+        room = resource.capacity - np.minimum(
+            resource.minimum, 0 if resource.commitment else np.inf
+        )
         room = room + (resource.storage.charge_capacity if resource.storage else 0)
         most = most + np.minimum(room, sum(offered, np.zeros(1)))
     if not most.any():

@@ -54,7 +54,9 @@ def resolve_requirement(
         series.forbid(later.price < 0, at, "is a negative price", "give $0 or more")
     for (_, before), (at, later) in pairwise(steps):
         rising = later.price > before.price
-        series.forbid(rising, at, "rises above the price before it", "a curve's prices must not rise")
+        series.forbid(
+            rising, at, "rises above the price before it", "a curve's prices must not rise"
+        )
         if (later.end <= before.end).all():
             error(at, "this step ends no later than the one before; list steps by rising MW")
 

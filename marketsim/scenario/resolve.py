@@ -31,7 +31,9 @@ def resolve(document: schema.Document, series: SeriesReader, findings: Findings)
         twice = next(name for name in known if buses.count(name) > 1)
         findings.error(("network", "buses"), f"{quoted(twice)} is listed twice; keep one")
     if document.format != schema.FORMAT:
-        fault = f"this release reads format {schema.FORMAT}; upgrade marketsim, or correct the number"
+        fault = (
+            f"this release reads format {schema.FORMAT}; upgrade marketsim, or correct the number"
+        )
         findings.error(("format",), fault)
     for name in document.resources.keys() & document.storage.keys():
         findings.error(("storage", name), "a resource has this name too; rename one")

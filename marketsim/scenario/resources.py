@@ -61,7 +61,9 @@ def resolve_resource(
         ramp_rate=ramp_rate,
         ramp_down_rate=ramp_rate if ramp_down_rate is None else ramp_down_rate,
         initial_output=getattr(entry, "initial_output", None),
-        commitment=_commitment(entry, minimum, series, (*path, "commitment")) if committed else None,
+        commitment=_commitment(entry, minimum, series, (*path, "commitment"))
+        if committed
+        else None,
         storage=_storage(entry, capacity, series, path) if store else None,
     )
 
@@ -81,7 +83,9 @@ def _blocks(
         falling = block.price < before.price
         series.forbid(falling, (*path, index, "price"), "falls", "put the cheaper block first")
     if blocks[-1].up_to < capacity.max() - 1e-9:
-        fault = f"the blocks end at {blocks[-1].up_to:g} MW, below the capacity of {capacity.max():g}"
+        fault = (
+            f"the blocks end at {blocks[-1].up_to:g} MW, below the capacity of {capacity.max():g}"
+        )
         series.findings.error(path, f"{fault}; extend the last block")
     return blocks
 
@@ -98,7 +102,9 @@ def _reserve_offer(
     return ReserveOffer(series(offer.price, *path, "price") + np.minimum(margin, cap), limit)
 
 
-def _storage(entry: schema.Storage, capacity: Series, series: SeriesReader, path: KeyPath) -> Storage:
+def _storage(
+    entry: schema.Storage, capacity: Series, series: SeriesReader, path: KeyPath
+) -> Storage:
     error = series.findings.error
     series.forbid_negative(
         entry, path, "charge_capacity", "energy_capacity", "initial_energy", "final_energy"

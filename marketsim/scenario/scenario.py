@@ -91,7 +91,9 @@ def describe(scenario: Scenario) -> str:
     demand = system.total_demand()
     levels = dict.fromkeys((number(demand.min()), number(demand.max())))
     parts = [span, f"demand {' to '.join(levels)} MW", counted(len(system.resources), "resource")]
-    parts += [counted(len(system.buses), "bus"), counted(len(system.lines), "line")] * (len(system.buses) > 1)
+    parts += [counted(len(system.buses), "bus"), counted(len(system.lines), "line")] * (
+        len(system.buses) > 1
+    )
     return ", ".join([*parts, counted(len(system.requirements), "requirement")])
 
 

@@ -72,7 +72,9 @@ Duration = Annotated[timedelta, PlainValidator(units.duration), _TEXT]
 Switch = Annotated[bool, PlainValidator(units.switch), WithJsonSchema({"type": "boolean"})]
 Name = Annotated[str, PlainValidator(_name), _TEXT]
 Names = Annotated[
-    list[Name], BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name), Field(min_length=1)
+    list[Name],
+    BeforeValidator(_as_list, json_schema_input_type=list[Name] | Name),
+    Field(min_length=1),
 ]
 Moment = Annotated[str, PlainValidator(str), _TEXT]
 File = Annotated[Path, PlainValidator(_path), WithJsonSchema({"type": "string"})]

@@ -106,7 +106,9 @@ class SeriesReader:
     def _settle_axis(self, items: int) -> None:
         dated = {path: c.timeline for path, c in self.columns.items() if c.timeline}
         undated = {path: c for path, c in self.columns.items() if not c.timeline}
-        steps = [line.step for line in dated.values()] or [c.step for c in undated.values() if c.step]
+        steps = [line.step for line in dated.values()] or [
+            c.step for c in undated.values() if c.step
+        ]
         step = self.interval or min(steps, default=moments.HOUR)
         # Demand sets the span. Failing that, the finest data does.
         leaders = [line for path, line in dated.items() if path[0] == "demand"]
@@ -130,9 +132,13 @@ class SeriesReader:
         elif start is None:
             raise ValueError("`end` needs a `start`, since no series has dates")
         elif end <= start:
-            raise ValueError("the end is not after the start; check `start` and `end` against the data")
+            raise ValueError(
+                "the end is not after the start; check `start` and `end` against the data"
+            )
         elif self.time.end and (end - start) % step:
-            raise ValueError("`start` to `end` is not a whole number of intervals; move one of them")
+            raise ValueError(
+                "`start` to `end` is not a whole number of intervals; move one of them"
+            )
         else:
             count = -((start - end) // step)
         if count > limits.INTERVALS or count * items > limits.INTERVALS_BY_ITEMS:
@@ -152,11 +158,15 @@ class SeriesReader:
         )
         self.settled = True
 
-    def _moment(self, key: str, text: str, zone: tzinfo | None, dated: bool) -> tuple[int, tzinfo | None]:
+    def _moment(
+        self, key: str, text: str, zone: tzinfo | None, dated: bool
+    ) -> tuple[int, tzinfo | None]:
         try:
             moment = moments.read_moment(text, zone)
             if moment.tzinfo and dated and not zone:
-                raise ValueError("this has an offset, but the other times do not; set `time.timezone`")
+                raise ValueError(
+                    "this has an offset, but the other times do not; set `time.timezone`"
+                )
         except ValueError as error:
             raise ScenarioError(self.findings.problem(("time", key), str(error))) from None
         return int(as_seconds(pd.DatetimeIndex([moment]))[0]), zone or moment.tzinfo
@@ -176,7 +186,9 @@ class SeriesReader:
                 f"{counted(self.axis.count, 'interval')}; give one for each, or a single number"
             )
         if column.step and column.step != self.axis.interval.total_seconds():
-            raise ValueError(f"the clock times of {column.label} do not fit the interval; add dates")
+            raise ValueError(
+                f"the clock times of {column.label} do not fit the interval; add dates"
+            )
         return column.values
 
 
@@ -192,11 +204,14 @@ def _items(document: schema.Document) -> int:
 
 def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
     """Every series that is more than one number."""
-    if isinstance(node, schema.FileSeries | pd.Series):
+    if isinstance(node, schema.FileSeries | pd.Series) or (
+        isinstance(node, list) and node and isinstance(node[0], float)
+    ):
         yield path, node
-    elif isinstance(node, list) and node and isinstance(node[0], float):
-        yield path, node
-    elif isinstance(node, schema.Keys | dict | list) and path[:1] not in (("expect",), ("network",)):
+    elif isinstance(node, schema.Keys | dict | list) and path[:1] not in (
+        ("expect",),
+        ("network",),
+    ):
         entries = vars(node) if isinstance(node, schema.Keys) else node
         for key, child in entries.items() if isinstance(entries, dict) else enumerate(entries):
             if child is not None and not isinstance(child, float | str):

@@ -14,7 +14,11 @@ from marketsim.scenario.tree import read_file
 def _folder() -> Path:
     """In a checkout they stand beside the package, and in a wheel inside it."""
     package = Path(__file__).parents[1]
-    return package / "_scenarios" if (package / "_scenarios").is_dir() else package.parent / "scenarios"
+    return (
+        package / "_scenarios"
+        if (package / "_scenarios").is_dir()
+        else package.parent / "scenarios"
+    )
 
 
 def examples() -> dict[str, Path]:

@@ -140,7 +140,9 @@ class System:
     @property
     def links_intervals(self) -> bool:
         """Whether ramps, storage or commitment tie one interval to the next."""
-        return any(r.commitment or r.storage or r.ramp_down_rate is not None for r in self.resources)
+        return any(
+            r.commitment or r.storage or r.ramp_down_rate is not None for r in self.resources
+        )
 
     def total_demand(self) -> Series:
         return sum(self.demand.values(), np.zeros(self.time.count))

@@ -14,7 +14,7 @@ from marketsim.scenario import limits
 from marketsim.scenario.names import Text, fold, located, problem_at, quoted, suggest
 from marketsim.scenario.schema import is_file_series
 from marketsim.scenario.sources import Sources, path_from
-from marketsim.scenario.yaml_reader import parse_yaml, repeated_key
+from marketsim.scenario.yaml_reader import TOO_DEEP, parse_yaml, repeated_key
 
 Tree = dict[str, Any]
 KeyPath = tuple[str | int, ...]
@@ -39,7 +39,7 @@ def canonical(node: Any, path: KeyPath, problems: list[Problem]) -> Any:
     if isinstance(node, str):
         return node
     if len(path) > limits.YAML_DEPTH:
-        raise ScenarioError(f"nested deeper than the limit of {limits.YAML_DEPTH} levels")
+        raise ScenarioError(TOO_DEEP)
     if isinstance(node, Mapping):
         names = holds_names(path, node)
         entries: Tree = {}
@@ -90,7 +90,9 @@ def _layers(
         try:
             layer = read_file(path, sources, problems)
         except ScenarioError as error:
-            faults = [p if p.line else problem_at(parent, str(p), "extends") for p in error.problems]
+            faults = [
+                p if p.line else problem_at(parent, str(p), "extends") for p in error.problems
+            ]
             raise ScenarioError(*faults) from None
         if path.resolve() in chain:
             cycle = " extends ".join(p.name for p in (*chain, path))

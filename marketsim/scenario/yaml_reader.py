@@ -13,6 +13,7 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario import limits
 from marketsim.scenario.names import Text, located, problem_at, quoted
 
+TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels; flatten it"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "map", "seq")}
@@ -33,6 +34,8 @@ def parse_yaml(text: str, file: str | None, problems: list[Problem]) -> Any:
             (remedy for sign, remedy in _SYNTAX_HELP if sign in written),
             "check the indentation and brackets, and put quotes round text that holds : or #",
         )
+        if "nesting" in str(error.problem):  # the scanner looks ahead, and may notice first
+            raise ScenarioError(Problem(TOO_DEEP, file, line + 1)) from None
         opened = error.context_mark.line if error.context_mark else line
         context = f" {error.context} from line {opened + 1}" if opened != line else ""
         fault = Problem(f"not valid YAML ({error.problem}{context}); {remedy}", file, line + 1)
@@ -125,7 +128,7 @@ class _Builder:
         self.values += values
         self.deepest = max(self.deepest, depth)
         if depth > limits.YAML_DEPTH:
-            raise self.refusal(event, f"nested deeper than the limit of {limits.YAML_DEPTH} levels")
+            raise self.refusal(event, TOO_DEEP)
         if self.values > limits.YAML_VALUES:
             raise self.refusal(
                 event,
@@ -164,4 +167,6 @@ def _doubt_split_numbers(items: list[Any], joined: list[bool]) -> None:
 
 
 def _in_thousands_pairs(items: list[Any]) -> bool:
-    return bool(re.fullmatch(r"(?:[-$]*\d{1,2},\d{3}(?:\.\d+)?,)+", ",".join(map(str, items)) + ","))
+    return bool(
+        re.fullmatch(r"(?:[-$]*\d{1,2},\d{3}(?:\.\d+)?,)+", ",".join(map(str, items)) + ",")
+    )

@@ -12,7 +12,9 @@ from marketsim.solver.program import Program
 
 def compile_model(model: Model) -> Program:
     pyomo = model.pyomo
-    compiled = LinearStandardFormCompiler().write(pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    compiled = LinearStandardFormCompiler().write(
+        pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM
+    )
 
     # Pyomo orders rows and columns as it meets them, and omits unused variables.
     variables = [v for n in (*model.variables, *model.givens) for v in pyomo.component(n).values()]

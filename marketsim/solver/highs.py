@@ -71,7 +71,9 @@ class Simplex:
     def solution(self) -> tuple[Floats, Floats]:
         """The value and the reduced cost of each entry."""
         found = self.highs.getSolution()
-        return np.array(found.col_value + found.row_value), np.array(found.col_dual + found.row_dual)
+        return np.array(found.col_value + found.row_value), np.array(
+            found.col_dual + found.row_dual
+        )
 
     def basic(self) -> Integers:
         status, found = self.highs.getBasicVariables()
@@ -103,7 +105,9 @@ def solve_once(
     highs = _load(program, *data, integer)
     highs.changeObjectiveOffset(offset)
     if start is not None:
-        highs.setSolution(len(start.values), np.arange(len(start.values), dtype=np.int32), start.values)
+        highs.setSolution(
+            len(start.values), np.arange(len(start.values), dtype=np.int32), start.values
+        )
     # One thread, so that the schedule found does not depend on the machine.
     for name, value in (options | {"threads": 1, "mip_find_analytic_centre": False}).items():
         highs.setOptionValue(name, value)

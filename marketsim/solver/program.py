@@ -55,7 +55,9 @@ class Program:
         sizes = {name: items * self.periods for name, (_, items) in self.variables.items()}
         sizes |= self.constraints
         ends = np.cumsum(list(sizes.values())).tolist()
-        return {n: slice(end - size, end) for (n, size), end in zip(sizes.items(), ends, strict=True)}
+        return {
+            n: slice(end - size, end) for (n, size), end in zip(sizes.items(), ends, strict=True)
+        }
 
     def part(self, values: Any, name: str) -> Any:
         """One variable or constraint out of z, or of an array along z, as … × period × item."""

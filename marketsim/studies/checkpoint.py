@@ -19,7 +19,9 @@ from marketsim.version import __version__
 
 _PLAN = "sweep.json"
 _MAPPED_FROM = 1_000_000  # bytes
-_CHANGED = "the inputs have changed since this sweep began; restore them, or run it without --resume"
+_CHANGED = (
+    "the inputs have changed since this sweep began; restore them, or run it without --resume"
+)
 
 
 class Checkpoint:
@@ -30,7 +32,9 @@ class Checkpoint:
         self.notes: list[str] = []
         if self.folder is None:
             if resume:
-                raise ScenarioError("there is nothing to resume from; give the same --out as before")
+                raise ScenarioError(
+                    "there is nothing to resume from; give the same --out as before"
+                )
             return
         digest = hashlib.sha256(json.dumps([__version__, identity]).encode()).hexdigest()
         plan, text = self.folder / _PLAN, json.dumps({"sha256": digest})

@@ -47,14 +47,20 @@ def compare(
         "rent_by_type": _side_by_side(figures, "by_type", "type", "scarcity_rent"),
     }
     infos = {name: design["info"] for name, design in figures.items()}
-    warnings = [f"{name}: {warning}" for name, info in infos.items() for warning in info["warnings"]]
+    warnings = [
+        f"{name}: {warning}" for name, info in infos.items() for warning in info["warnings"]
+    ]
     if len({s._system.time.count * s._system.time.interval for s in scenarios.values()}) > 1:
-        warnings.append("the designs cover different lengths of time, so their totals do not compare")
+        warnings.append(
+            "the designs cover different lengths of time, so their totals do not compare"
+        )
     info = {
         "name": " against ".join(scenarios),
         "versions": versions(),
         "settings": {name: info["settings"] for name, info in infos.items()},
-        "inputs": {file: digest for info in infos.values() for file, digest in info["inputs"].items()},
+        "inputs": {
+            file: digest for info in infos.values() for file, digest in info["inputs"].items()
+        },
         "warnings": warnings,
     }
     return Comparison(tables, info)
@@ -90,7 +96,9 @@ def _figures(task: tuple[str, Scenario, MipOptions]) -> tuple[str, dict[str, Any
     rents = result.settlement.set_index("resource")["scarcity_rent"]
     types = [resource.type or _UNTYPED for resource in system.resources]
     return name, {
-        "summary": {key: float(v[0]) for key, v in headlines(result._tables, system.time.hours).items()},
+        "summary": {
+            key: float(v[0]) for key, v in headlines(result._tables, system.time.hours).items()
+        },
         "by_resource": rents.to_dict(),
         "by_type": rents.groupby(types, sort=False).sum().to_dict(),
         "info": result.info,
@@ -110,4 +118,6 @@ def _side_by_side(figures: Mapping[str, Any], part: str, key: str, value: str) -
             difference = None if figure is None or base is None else round(figure - base, 6) + 0.0
             rows.append({key: item, "design": name, value: figure, "difference": difference})
     numbers = dict.fromkeys((value, "difference"), pa.float64())
-    return pa.Table.from_pylist(rows, pa.schema({key: pa.string(), "design": pa.string()} | numbers))
+    return pa.Table.from_pylist(
+        rows, pa.schema({key: pa.string(), "design": pa.string()} | numbers)
+    )

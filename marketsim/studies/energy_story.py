@@ -77,7 +77,9 @@ class EnergyStory:
         layout, program, n = self.layout, self.program, len(self.moves)
         count = len(layout.resources)
         block_moves, block_costs = self._part("block", t)
-        energy, energy_cost = (total_by(a, layout.block_owner, count) for a in (block_moves, block_costs))
+        energy, energy_cost = (
+            total_by(a, layout.block_owner, count) for a in (block_moves, block_costs)
+        )
         awards, award_costs = self._part("award", t)
         shadow = self.margin.window.outcome.shadow_price[0, t] @ layout.offer_counts
         # Free reserve comes and goes with the dispatch, and is no part of the story.
@@ -89,12 +91,15 @@ class EnergyStory:
         scheduling &= (program.period[:n] == t) & (program.owner[:n] >= 0)
         owners = program.owner[:n][scheduling]
         with_it, commitment_cost = (
-            total_by(a[scheduling], owners, count) for a in (self.moves * program.output[:n], self.costs)
+            total_by(a[scheduling], owners, count)
+            for a in (self.moves * program.output[:n], self.costs)
         )
 
         for r in np.argsort(-energy, kind="stable").tolist():
             name, mw = layout.resources[r].name, energy[r]
-            offers = [o for o in layout.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > _MOVES]
+            offers = [
+                o for o in layout.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > _MOVES
+            ]
             if abs(mw) > _MOVES or abs(energy_cost[r]) > _MOVES:
                 price = f" at {dollars(energy_cost[r] / mw)}" if abs(mw) > _MOVES else ""
                 verb = "discharges" if layout.resources[r].storage else "produces"
@@ -105,10 +110,14 @@ class EnergyStory:
                     offers = [o for o in offers if abs(awards_paid[o]) > _MOVES]
                 yield self._step(t, "energy", name, mw, energy_cost[r], text)
             if abs(charge.get(r, 0)) > _MOVES:
-                yield self._step(t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}")
+                yield self._step(
+                    t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}"
+                )
             if abs(with_it[r]) + abs(commitment_cost[r]) > _MOVES:
                 way = "further" if with_it[r] + commitment_cost[r] > 0 else "less"
-                text = f"{name} is committed a little {way}, at its start, no-load and minimum costs"
+                text = (
+                    f"{name} is committed a little {way}, at its start, no-load and minimum costs"
+                )
                 text += f" ({_more(with_it[r])})" if abs(with_it[r]) > _MOVES else ""
                 yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
             for o in offers:

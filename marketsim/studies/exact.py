@@ -27,7 +27,9 @@ _RESOLUTION = 5e-8  # MW
 _PROBE = 0.0123  # MW past a breakpoint: near, for a warm start, and not round
 
 
-def exact_sweep(scenario: Scenario | PathLike, low: float, high: float, *, interval: object = None) -> Sweep:
+def exact_sweep(
+    scenario: Scenario | PathLike, low: float, high: float, *, interval: object = None
+) -> Sweep:
     """Each point is a segment of total demand over which every price and its split holds."""
     scenario = as_scenario(scenario)
     system, grid = scenario._system, f"use a grid, as in --demand {low:g}:{high:g}:1"
@@ -63,22 +65,36 @@ def exact_sweep(scenario: Scenario | PathLike, low: float, high: float, *, inter
             )
     columns = focus.columns(middles)
     prices = np.hstack(
-        [values for t in columns for name, values in columns[t].items() if UNITS[t][name] == PRICE and name != "congestion"]
+        [
+            values
+            for t in columns
+            for name, values in columns[t].items()
+            if UNITS[t][name] == PRICE and name != "congestion"
+        ]
     )
     changes = (abs(np.diff(prices, axis=0)) > 1e-6).any(axis=1)
     edges = edges[np.concatenate([[True], changes, [True]])].round(9)
     middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
     tables = focus.tables(middles, points)
-    segments = {"point": points, "demand_from": edges[:-1], "demand_to": edges[1:], "demand": middles}
+    segments = {
+        "point": points,
+        "demand_from": edges[:-1],
+        "demand_to": edges[1:],
+        "demand": middles,
+    }
     table = pa.table(segments | headlines(tables, system.time.hours, len(points)))
     settings = {"demand": [low, high], "exact": True, "interval": str(system.time.labels[position])}
-    return Sweep({"points": table, **tables}, provenance(scenario, held_curves(system), **settings), scenario)
+    return Sweep(
+        {"points": table, **tables}, provenance(scenario, held_curves(system), **settings), scenario
+    )
 
 
 def _breakpoints(engine: Engine, focus: Focus, low: float, high: float) -> Iterator[float]:
     """The ends of each basis's range. Whatever a range leaves uncovered is probed in its turn."""
     batch = engine.program.bind(focus.at(np.array([0.0, 1.0])))
-    (lower, next_lower), (upper, next_upper) = (b.at(slice(None)) for b in (batch.lower, batch.upper))
+    (lower, next_lower), (upper, next_upper) = (
+        b.at(slice(None)) for b in (batch.lower, batch.upper)
+    )
     lower_slope, upper_slope = _slope(lower, next_lower), _slope(upper, next_upper)
     costs = engine.rules.costs(batch.cost.at(slice(1))[0], lower)
     hairs = engine.hairs(lower, upper)
@@ -89,7 +105,9 @@ def _breakpoints(engine: Engine, focus: Focus, low: float, high: float) -> Itera
         floor, ceiling = lower + probe * lower_slope, upper + probe * upper_slope
         optimum = find_optimum(engine.simplex, engine.rules, costs, hairs, floor, ceiling)
         engine.known.append((costs[Level.TOTAL], optimum))
-        values, slope = optimum.vertex(np.array([floor, lower_slope]), np.array([ceiling, upper_slope]))
+        values, slope = optimum.vertex(
+            np.array([floor, lower_slope]), np.array([ceiling, upper_slope])
+        )
         room = np.maximum(np.concatenate([values - floor, ceiling - values]), 0)
         opening = np.concatenate([slope - lower_slope, upper_slope - slope])
         back = (room[opening > 1e-9] / opening[opening > 1e-9]).min(initial=np.inf)

@@ -63,7 +63,9 @@ class _Processes:
             running: dict[Future[Answer], int] = {}
             try:
                 with suppress(BrokenExecutor):
-                    running |= {pool.submit(function, task): key for key, task in unfinished.items()}
+                    running |= {
+                        pool.submit(function, task): key for key, task in unfinished.items()
+                    }
                     while True:
                         for task in islice(waiting, max(self.jobs + 1 - len(running), 0)):
                             unfinished[id(task)] = task
@@ -115,7 +117,11 @@ class _Cluster:
             while True:
                 room = 2 * self._threads() - len(running)
                 for task in islice(waiting, max(room, 0)):
-                    running.add(self.client.submit(_checked, __version__, function, _Sealed(task), pure=False))
+                    running.add(
+                        self.client.submit(
+                            _checked, __version__, function, _Sealed(task), pure=False
+                        )
+                    )
                 if not running:
                     return
                 with suppress(TimeoutError):

@@ -82,7 +82,9 @@ def explain(
     held = [
         layout.resources[r].name
         for r in layout.committed
-        if online[r] and columns["dispatch"]["mw"][period, r] <= window.market.spread(window.market.minimum)[0, period, r] + 1e-6
+        if online[r]
+        and columns["dispatch"]["mw"][period, r]
+        <= window.market.spread(window.market.minimum)[0, period, r] + 1e-6
     ]
     data = {
         "scenario": scenario.name,
@@ -117,7 +119,9 @@ def _dearest(clearing: Clearing, bus: str | None) -> int:
     tables = [clear_span(clearing, span).tables["prices"] for span in spans_of(clearing.layout)]
     uncapped = np.concatenate([t["lmp"].to_numpy() - t["cap_part"].to_numpy() for t in tables])
     prices = uncapped.round(7).reshape(system.time.count, -1)
-    return int((prices.max(axis=1) if bus is None else prices[:, system.buses.index(str(bus))]).argmax())
+    return int(
+        (prices.max(axis=1) if bus is None else prices[:, system.buses.index(str(bus))]).argmax()
+    )
 
 
 def _rounded(data: Any) -> Any:

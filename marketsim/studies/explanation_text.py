@@ -75,7 +75,11 @@ def _notes(data: Data) -> Iterator[str]:
         yield f"The marginal unit is {data['marginal_unit']}{without}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):
         yield "Lost load counts as marginal cost up to the dearest offer that runs."
-    parts = [f"{dollars(data[key])} from {cause}" for key, cause in _PARTS.items() if abs(data[key]) >= 0.005]
+    parts = [
+        f"{dollars(data[key])} from {cause}"
+        for key, cause in _PARTS.items()
+        if abs(data[key]) >= 0.005
+    ]
     if parts:
         yield f"The adder is {' and '.join(parts)}."
     if abs(data["energy_only_price"] - data["lmp"]) >= 0.005:
@@ -84,20 +88,26 @@ def _notes(data: Data) -> Iterator[str]:
 
 def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
     zones = f" in {listed(story['zones'])}" if name_zones else ""
-    scarcity = f", of which {dollars(story['scarcity_adder'])} is scarcity adder" if story["price"] else ""
+    scarcity = (
+        f", of which {dollars(story['scarcity_adder'])} is scarcity adder" if story["price"] else ""
+    )
     yield f"{story['product']} reserve{zones}: {dollars(story['price'])}{scarcity}"
     needs = story["shadow_prices"]
     if not needs:
         yield "  It counts toward no requirement."
     capped = [f"{dollars(story['cap_part'])} price cap"] if story["cap_part"] < 0 else []
     if needs:
-        prices = in_cents([need["shadow_price"] for need in needs], story["price"] - story["cap_part"])
+        prices = in_cents(
+            [need["shadow_price"] for need in needs], story["price"] - story["cap_part"]
+        )
         terms = [f"{dollars(p)} {need['reserve']}" for p, need in zip(prices, needs, strict=True)]
         yield f"  = {' + '.join(terms + capped)} (shadow price{'s' * (len(needs) > 1)})"
     if story["price"] and not story["resource"]:
         yield "  No offer is marginal, so the price comes from the requirements alone."
     elif story["price"]:
-        offer, forgone = in_cents([story["offer"], story["lost_opportunity_cost"]], story["price"] - story["cap_part"])
+        offer, forgone = in_cents(
+            [story["offer"], story["lost_opportunity_cost"]], story["price"] - story["cap_part"]
+        )
         terms = [f"{dollars(offer)} offer", f"{dollars(forgone)} lost opportunity cost", *capped]
         held = f", held by {' and '.join(story['held_by'])}" if story["held_by"] else ""
         yield f"  = {' + '.join(terms)}, at {story['resource']}{held}"

@@ -28,7 +28,9 @@ class Focus:
         if not layout.linked:
             return Focus(clearing, Market(layout, np.array([[interval]]), State.initial(layout)), 0)
         horizon = layout.system.time.horizon
-        return Focus(clearing, clearing.market_at(interval - interval % horizon), interval % horizon)
+        return Focus(
+            clearing, clearing.market_at(interval - interval % horizon), interval % horizon
+        )
 
     def at(self, demands: Floats) -> Market:
         """A window for each total demand, which the buses share in their present proportions."""
@@ -47,7 +49,9 @@ class Focus:
         else:
             outcome = self.clearing.clear(market).outcome
         only = slice(self.period, self.period + 1)
-        alone = replace(market, intervals=market.intervals[:, only], swept_demand=market.demand[:, only])
+        alone = replace(
+            market, intervals=market.intervals[:, only], swept_demand=market.demand[:, only]
+        )
         return settle(alone, combine(lambda values: values[:, only], outcome), each_window=True)
 
     def tables(self, demands: Floats, points: Sequence[int]) -> Tables:
@@ -61,5 +65,7 @@ def shares_of(demand: Floats) -> Floats:
         return np.ones(demand.shape)
     total = demand.sum(axis=-1, keepdims=True)
     if (total <= 0).any():
-        raise ScenarioError("demand: it cannot be spread over buses whose own is not above zero in all")
+        raise ScenarioError(
+            "demand: it cannot be spread over buses whose own is not above zero in all"
+        )
     return np.asarray(demand / total)

@@ -19,9 +19,13 @@ def reserve_stories(margin: Margin, period: int, columns: Columns) -> list[dict[
     market, outcome = margin.window.market, margin.window.outcome
     layout = market.layout
     shape = len(layout.products), len(layout.zones)
-    priced = {name: values[period].reshape(shape) for name, values in columns["reserve_prices"].items()}
+    priced = {
+        name: values[period].reshape(shape) for name, values in columns["reserve_prices"].items()
+    }
     needs = {name: values[period] for name, values in columns["requirements"].items()}
-    last = np.where(needs["cleared"] > _SAME, margin.last_shadow_prices(period), needs["shadow_price"])
+    last = np.where(
+        needs["cleared"] > _SAME, margin.last_shadow_prices(period), needs["shadow_price"]
+    )
     lost = lost_opportunity_costs(market, outcome)[0, period]
     stories = []
     for product in layout.system.products:
@@ -51,8 +55,12 @@ def reserve_stories(margin: Margin, period: int, columns: Columns) -> list[dict[
 def _requirement(margin: Margin, period: int, q: int, needs: dict[str, Any]) -> dict[str, Any]:
     market = margin.window.market
     steps = market.layout.steps_of[q]
-    prices, ends = (market.spread(a)[0, period, steps] for a in (market.step_price, market.step_end))
-    on_step = (abs(prices - needs["shadow_price"][q]) < _SAME) & (ends >= needs["cleared"][q] - _SAME)
+    prices, ends = (
+        market.spread(a)[0, period, steps] for a in (market.step_price, market.step_end)
+    )
+    on_step = (abs(prices - needs["shadow_price"][q]) < _SAME) & (
+        ends >= needs["cleared"][q] - _SAME
+    )
     end = float(ends[on_step][0]) if on_step.any() and needs["shadow_price"][q] > _SAME else None
     figures = {name: float(values[q]) for name, values in needs.items()}
     return {"reserve": market.layout.requirements[q].name, **figures, "curve_step_to": end}

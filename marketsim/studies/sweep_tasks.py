@@ -35,6 +35,7 @@ class Task:
     index: int
     jobs: list[Job]
     options: MipOptions
+    points_only: bool
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -68,7 +69,7 @@ def run_task(task: Task) -> Done:
                 error, solver_failed = str(failure), isinstance(failure, SolverError)
         errors = pa.repeat(pa.scalar(error, pa.string()), len(job.points))
         points = pa.table({"point": np.array(job.points), **figures, "error": errors})
-        pieces.append({"points": points, **tables})
+        pieces.append({"points": points, **({} if task.points_only else tables)})
     tables = concatenate(pieces)
     if len(pieces) > 1:
         tables = {name: table.combine_chunks() for name, table in tables.items()}

@@ -32,7 +32,8 @@ from marketsim.studies.sweep_tasks import Done, Job, Task, run_task
 
 MOST_POINTS = 2_000_000
 MOST_SCENARIOS = 100_000  # points that each need a scenario of their own
-MOST_ROWS = 1_000_000_000
+MOST_ROWS = 5_000_000_000
+MOST_ROWS_IN_MEMORY = 250_000_000
 _WORTH_PROCESSES = 3  # estimated seconds
 
 
@@ -42,6 +43,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     interval: object = None,
+    points_only: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -54,11 +56,16 @@ def sweep(
 
     A point that fails is reported in the `error` column of `points`, and the rest are kept.
     Finished pieces are saved in the folder `checkpoint`, and used again if the inputs are the
-    same. With `resume`, changed inputs are refused.
+    same. With `resume`, changed inputs are refused. `points_only` drops the other tables.
     """
     scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
     require_jobs(jobs)
-    plan = _Plan(scenario, demand, vary or {}, interval, options)
+    plan = _Plan(scenario, demand, vary or {}, interval, options, points_only)
+    if plan.rows > MOST_ROWS_IN_MEMORY and not (points_only or checkpoint):
+        raise ScenarioError(
+            f"the sweep is too large for memory, at {plan.rows:,} rows; write it to a folder "
+            "(--out, or `checkpoint`), or keep `points_only`"
+        )
     saved = Checkpoint(checkpoint if plan.tasks > 1 or resume else None, plan.identity(), resume)
     finished: dict[int, Done] = {}
 
@@ -94,7 +101,9 @@ class _Plan:
         vary: Mapping[str, Iterable[Any]],
         interval: object,
         options: MipOptions,
+        points_only: bool,
     ) -> None:
+        self.points_only = points_only
         self.scenario, self.options, self.interval = scenario, options, interval
         system = scenario._system
         if demand is None and not vary:
@@ -104,7 +113,9 @@ class _Plan:
         if interval is not None:
             system.time.locate(interval)
         if interval is not None and demand is None:
-            raise ScenarioError("interval: this picks the interval whose demand is swept; add --demand")
+            raise ScenarioError(
+                "interval: this picks the interval whose demand is swept; add --demand"
+            )
         self.vary = {key: _listed(key, values) for key, values in vary.items()}
         self.demand = None if demand is None else _megawatts(_listed("demand", demand))
         self.designs = math.prod(map(len, self.vary.values()))
@@ -113,10 +124,12 @@ class _Plan:
         # Demands for one interval differ only in bounds, so they are cleared as one batch.
         one_interval = system.time.count == 1 and not held_curves(system)
         changes_shape = any(key.lower().startswith("time") or "demand_curve" in key for key in vary)
-        self.batched = demand is not None and (interval is not None or (one_interval and not changes_shape))
+        self.batched = demand is not None and (
+            interval is not None or (one_interval and not changes_shape)
+        )
         scenarios = self.designs if self.batched else self.count
         intervals = 1 if self.batched else system.time.count
-        rows = self.count * intervals * sum(map(len, row_keys(system).values()))
+        self.rows = rows = self.count * intervals * sum(map(len, row_keys(system).values()))
         if self.count > MOST_POINTS or scenarios > MOST_SCENARIOS or rows > MOST_ROWS:
             raise ScenarioError(
                 f"the sweep is too large: {self.count:,} points of {scenarios:,} scenarios give "
@@ -135,20 +148,26 @@ class _Plan:
 
     def identity(self) -> object:
         demand = None if self.demand is None else self.demand.tolist()
-        settings = demand, self.vary, str(self.interval), vars(self.options)
-        return plain([self.scenario._tree, sorted(self.scenario._origin.sources.hashes.values()), *settings])
+        settings = demand, self.vary, str(self.interval), vars(self.options), self.points_only
+        return plain(
+            [self.scenario._tree, sorted(self.scenario._origin.sources.hashes.values()), *settings]
+        )
 
     def build_tasks(self) -> Iterator[Task]:
         jobs = self._jobs()
         for index in range(self.tasks):
-            yield Task(index, list(islice(jobs, self.jobs_in_task)), self.options)
+            yield Task(index, list(islice(jobs, self.jobs_in_task)), self.options, self.points_only)
 
     def _jobs(self) -> Iterator[Job]:
         point = 1
         for values in product(*self.vary.values()):
             changes = dict(zip(self.vary, values, strict=True))
             size = self.demands_at_once if self.batched else 1
-            parts = [None] if self.demand is None else np.split(self.demand, range(size, len(self.demand), size))
+            parts = (
+                [None]
+                if self.demand is None
+                else np.split(self.demand, range(size, len(self.demand), size))
+            )
             design = _attempt(self.scenario, changes)
             for part in parts:
                 points = range(point, point + (1 if part is None else len(part)))
@@ -160,13 +179,19 @@ class _Plan:
         try:
             if demands is not None and isinstance(design, Scenario):
                 if "demand_scale" in self.vary:
-                    demands = demands * units.number(design._tree.get("demand_scale", 1), units.SHARE)
+                    demands = demands * units.number(
+                        design._tree.get("demand_scale", 1), units.SHARE
+                    )
                 if not self.batched:
                     design = _at_flat_demand(design, float(demands[0]))
                 elif self.interval is None and design._system.time.count > 1:
-                    raise ScenarioError("this point has several intervals; pick one with --interval")
+                    raise ScenarioError(
+                        "this point has several intervals; pick one with --interval"
+                    )
                 else:
-                    position = design._system.time.locate(1 if self.interval is None else self.interval)
+                    position = design._system.time.locate(
+                        1 if self.interval is None else self.interval
+                    )
         except ScenarioError as error:
             design = str(error)
         if isinstance(design, str):
@@ -184,7 +209,10 @@ class _Plan:
         varied = dict(self.vary) | ({} if self.demand is None else {"demand": self.demand})
         places = np.unravel_index(np.arange(self.count), [len(v) for v in varied.values()])
         columns = {"point": figures["point"]}
-        columns |= {key: _column(values).take(at) for (key, values), at in zip(varied.items(), places, strict=True)}
+        columns |= {
+            key: _column(values).take(at)
+            for (key, values), at in zip(varied.items(), places, strict=True)
+        }
         names = [name for name in figures.column_names if name not in (*columns, "error")]
         points = pa.table(columns | {name: figures[name] for name in (*names, "error")})
 
@@ -194,7 +222,9 @@ class _Plan:
             where = ", ".join(f"{key}={row[key]}" for key in varied)
             warnings.append(f"point {row['point']} ({where}) failed: {row['error']}")
         if len(errors) > 10:
-            warnings.append(f"{counted(len(errors), 'point')} failed in all; see `error` in `points`")
+            warnings.append(
+                f"{counted(len(errors), 'point')} failed in all; see `error` in `points`"
+            )
         settings = {"varied": list(varied), "interval": plain(self.interval)}
         if self.scenario._system.has_commitment:
             settings |= vars(self.options)
@@ -219,7 +249,9 @@ def _at_flat_demand(scenario: Scenario, total: float) -> Scenario:
         for column in total * shares_of(present).T
     ]
     demand = dict(zip(system.buses, series, strict=True))
-    return scenario.with_changes({"demand": demand, "demand_scale": 1, "time.interval": time.interval})
+    return scenario.with_changes(
+        {"demand": demand, "demand_scale": 1, "time.interval": time.interval}
+    )
 
 
 def _listed(key: str, values: Iterable[Any]) -> list[Any]:
@@ -246,6 +278,8 @@ def _column(values: Any) -> pa.Array:
     if isinstance(values, np.ndarray):
         return pa.array(values)
     try:
-        return pa.array([v if isinstance(v, numbers.Real) else units.number(v) for v in values], pa.float64())
+        return pa.array(
+            [v if isinstance(v, numbers.Real) else units.number(v) for v in values], pa.float64()
+        )
     except (ValueError, TypeError):
         return pa.array([None if v is None else str(plain(v)) for v in values], pa.string())

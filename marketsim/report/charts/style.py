@@ -22,16 +22,24 @@ GREY = "#D5D8DC"
 _BUCKETS = 400
 
 
-def finish(layers: Sequence[Chart], title: str, subtitle: Sequence[str] = (), height: Any = 300) -> Chart:
-    heading = alt.Title(printable(title), subtitle=[printable(line) for line in subtitle if line], anchor="start")
+def finish(
+    layers: Sequence[Chart], title: str, subtitle: Sequence[str] = (), height: Any = 300
+) -> Chart:
+    heading = alt.Title(
+        printable(title), subtitle=[printable(line) for line in subtitle if line], anchor="start"
+    )
     return (
         alt.layer(*layers)
         .properties(title=heading, width=620, height=height)
         .configure(background="white", padding=12)
         .configure_view(stroke=None)
         .configure_title(fontSize=16, subtitleFontSize=12, subtitleColor="#444", offset=10)
-        .configure_axis(labelFontSize=12, titleFontSize=12, gridColor="#ECECEC", labelLimit=220, tickCount=6)
-        .configure_legend(orient="top", title=None, labelFontSize=12, labelLimit=280, symbolOpacity=1, columns=4)
+        .configure_axis(
+            labelFontSize=12, titleFontSize=12, gridColor="#ECECEC", labelLimit=220, tickCount=6
+        )
+        .configure_legend(
+            orient="top", title=None, labelFontSize=12, labelLimit=280, symbolOpacity=1, columns=4
+        )
     )
 
 
@@ -77,7 +85,11 @@ def split_parts(frame: pd.DataFrame) -> dict[str, str]:
 
 
 def tip(field: str, title: str, format: str | None = None) -> alt.Tooltip:
-    return alt.Tooltip(f"{field}:Q", title=title, format=format) if format else alt.Tooltip(f"{field}:N", title=title)
+    return (
+        alt.Tooltip(f"{field}:Q", title=title, format=format)
+        if format
+        else alt.Tooltip(f"{field}:N", title=title)
+    )
 
 
 def price_tips() -> list[alt.Tooltip]:
@@ -89,8 +101,14 @@ def thinned(frame: pd.DataFrame, columns: Sequence[str], buckets: int = _BUCKETS
     """The ends, and in each run of rows those where any of `columns` is highest and lowest."""
     if len(frame) <= 2 * buckets:
         return frame
-    groups = frame[list(columns)].reset_index(drop=True).groupby(np.arange(len(frame)) * buckets // len(frame))
-    extremes = np.concatenate([groups.idxmax().to_numpy().ravel(), groups.idxmin().to_numpy().ravel()])
+    groups = (
+        frame[list(columns)]
+        .reset_index(drop=True)
+        .groupby(np.arange(len(frame)) * buckets // len(frame))
+    )
+    extremes = np.concatenate(
+        [groups.idxmax().to_numpy().ravel(), groups.idxmin().to_numpy().ravel()]
+    )
     return frame.iloc[np.unique([0, len(frame) - 1, *extremes])]
 
 

@@ -105,7 +105,9 @@ def read_column(
 
 def _counter(table: Table, value_column: str | None) -> int | None:
     """In a table without dates, the column that numbers the intervals or gives clock times."""
-    named = [i for i, n in enumerate(table.names) if re.search("^(interval|t)$|date|stamp", fold(n))]
+    named = [
+        i for i, n in enumerate(table.names) if re.search("^(interval|t)$|date|stamp", fold(n))
+    ]
     found = [i for i in (*named, *hour_columns(table)) if table.names[i] != value_column]
     return found[0] if found and len(table.names) > 1 else None
 
@@ -125,12 +127,16 @@ def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None]:
     cycle = moments.DAY if clocked else 24
     wraps = (steps < 0).any() and len(set(steps % cycle)) == 1 and counts.max() <= cycle
     # Hours of the day that start again each midnight are in order as they stand.
-    order = np.arange(len(counts)) if wraps and len(steps) > 1 else np.argsort(counts, kind="stable")
+    order = (
+        np.arange(len(counts)) if wraps and len(steps) > 1 else np.argsort(counts, kind="stable")
+    )
     steps = np.diff(counts[order]) % cycle if wraps else np.diff(counts[order])
     step = int(steps.min()) if clocked and steps.size else 1
     if (uneven := np.flatnonzero((steps != step) | (steps == 0))).size:
         row = int(order[uneven[0] + 1])
-        fault = "is repeated; choose rows with `where`" if steps[uneven[0]] == 0 else "follows a gap"
+        fault = (
+            "is repeated; choose rows with `where`" if steps[uneven[0]] == 0 else "follows a gap"
+        )
         raise table.fault(row, column, f"{quoted(cells[row])} {fault}, or mend the rows")
     return order, step if clocked and steps.size else None
 

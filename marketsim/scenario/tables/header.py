@@ -58,9 +58,9 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
             marks = [f" ({u.strip('()[]')})" if _UNIT.fullmatch(u) else "" for u in row]
             marks += [""] * len(names)
             return index, i + 1, [name + mark for name, mark in zip(names, marks, strict=False)]
-        if filled[i] > filled[index] and not any(map(is_value, row[:1] + row[filled[index] :])):
-            index, names = i, row
-        elif filled[i] >= filled[index] and not any(map(is_value, row)):
+        if (
+            filled[i] > filled[index] and not any(map(is_value, row[:1] + row[filled[index] :]))
+        ) or (filled[i] >= filled[index] and not any(map(is_value, row))):
             index, names = i, row
     return index, index + 1, names
 

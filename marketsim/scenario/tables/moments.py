@@ -97,7 +97,9 @@ def read_clock(text: str) -> Clock:
     offset = read_offset(found["offset"] or found["zone"] or "")
     bare = not (found["minute"] or found["half"])
     seconds = hour * HOUR + minute * 60 + second
-    return Clock(seconds, offset, bool(found["half"]), bare, bool(found["ending"]), bool(found["again"]))
+    return Clock(
+        seconds, offset, bool(found["half"]), bare, bool(found["ending"]), bool(found["again"])
+    )
 
 
 def read_offset(text: str) -> int | None:

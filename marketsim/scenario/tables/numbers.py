@@ -65,7 +65,9 @@ def header_factor(header: str, unit: units.Unit) -> float:
     return unit.factors.get(spelling.lower().replace(" ", ""), 1)
 
 
-def in_unit(table: Table, column: int, unit: units.Unit, blanks: bool = False) -> NDArray[np.float64]:
+def in_unit(
+    table: Table, column: int, unit: units.Unit, blanks: bool = False
+) -> NDArray[np.float64]:
     """A whole column. With `blanks`, an empty cell is NaN and no error."""
     return numbers(table, column, unit).complete(blanks) * header_factor(table.names[column], unit)
 
@@ -82,7 +84,9 @@ def _read(table: Table, column: int, unit: units.Unit) -> Numbers:
     if values is None:
         spellings, codes = table.distinct(column)
         values = np.array([_number(cell, mark, unit) for cell in spellings])[codes]
-    return Numbers(table, column, unit, np.where(abs(values) <= limits.MAGNITUDE, values, np.nan), mark)
+    return Numbers(
+        table, column, unit, np.where(abs(values) <= limits.MAGNITUDE, values, np.nan), mark
+    )
 
 
 def _number(cell: str, mark: str, unit: units.Unit) -> float:
@@ -128,7 +132,9 @@ def decimal_mark(table: Table, column: int) -> str:
 
 def _shown(table: Table, column: int) -> set[str]:
     cells = table.cells(column)
-    return {m for m, form in _ONLY_WITH.items() if pc.any(pc.match_substring_regex(cells, form)).as_py()}
+    return {
+        m for m, form in _ONLY_WITH.items() if pc.any(pc.match_substring_regex(cells, form)).as_py()
+    }
 
 
 def _shown_anywhere(table: Table) -> set[str]:

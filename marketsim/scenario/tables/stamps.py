@@ -77,7 +77,9 @@ def _holds_dates(table: Table, column: int) -> bool:
         return bool(named) and all(_serial(cell) or moments.split_moment(cell) for cell in cells)
     parts = [moments.split_moment(cell) for cell in cells]
     dates = [p for p in parts if p and moments.day_readings(p[0]) != (None, None)]
-    return len(dates) > len(cells) / 2 or bool(dates and _NAMED_TIME.search(fold(table.names[column])))
+    return len(dates) > len(cells) / 2 or bool(
+        dates and _NAMED_TIME.search(fold(table.names[column]))
+    )
 
 
 def _only_dates(table: Table, column: int) -> bool:
@@ -154,12 +156,16 @@ def _choose_days(
             )
         else:
             remedy = "add `dates: month-first` or `dates: day-first`, or write dates as 2025-01-13"
-            raise table.fault(0, column, f"{quoted(first)} is ambiguous: day or month first? {remedy}")
+            raise table.fault(
+                0, column, f"{quoted(first)} is ambiguous: day or month first? {remedy}"
+            )
     stamps.notes.append((order or sound[0]).replace("-", " "))
     return np.array(readings[order or sound[0]], dtype=np.int64)
 
 
-def _add_clocks(table: Table, stamps: Stamps, column: int, clocks: list[Clock], codes: Seconds) -> None:
+def _add_clocks(
+    table: Table, stamps: Stamps, column: int, clocks: list[Clock], codes: Seconds
+) -> None:
     seconds = np.array([clock.seconds for clock in clocks])[codes]
     stamps.shown += seconds
     zoned = np.array([clock.offset is not None for clock in clocks])[codes]

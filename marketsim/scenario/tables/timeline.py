@@ -130,7 +130,9 @@ def _zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
     return UTC
 
 
-def _localized(table: Table, read: Stamps, zone: tzinfo, ending: bool, interval: int | None) -> Seconds:
+def _localized(
+    table: Table, read: Stamps, zone: tzinfo, ending: bool, interval: int | None
+) -> Seconds:
     # Some ISOs end the hour before a clock change on the old clock, and others on the new one.
     shifts = (_usual_step(read.shown, interval), 0) if ending else (0,)
     attempts = [_on_clock(read, read.shown - shift, zone) + shift for shift in shifts]

@@ -1,0 +1,88 @@
+"""Wrong solutions fail the audit."""
+
+import pytest
+
+import marketsim
+from tests.markets import refusal, scenario, unit
+
+
+def failures(case, tables):
+    return "\n".join(marketsim.check(case.with_changes({"expect": {}}), tables).failures)
+
+
+@pytest.mark.parametrize(
+    ("name", "table", "column", "row", "change", "found"),
+    [
+        ("pjm-case-1", "dispatch", "mw", 0, 1, "exceed the capacity"),
+        ("pjm-case-1", "dispatch", "mw", 1, -1, "supply is 140, not 141"),
+        ("pjm-case-3", "awards", "mw", 0, 1, "outside its limit"),
+        ("pjm-case-1", "prices", "scarcity_adder", 0, 0.01, "marginal cost + scarcity adder"),
+        ("pjm-case-1", "prices", "shortage_part", 0, 0.01, "the adder's parts"),
+        ("pjm-case-1", "prices", "lmp", 0, 5, "could earn $145.00 more"),
+        ("pjm-case-1", "prices", "lmp", 0, float("nan"), "is nan"),
+        ("pjm-case-3", "requirements", "shadow_price", 0, -1, "off the demand curve"),
+        ("pjm-case-1", "reserve_prices", "price", 0, 1, "the price is 19, not 18"),
+        ("pjm-case-1", "settlement", "scarcity_rent", 1, 0.02, "Resource 2: scarcity_rent"),
+        ("pjm-case-1", "totals", "load_payment", 0, 1, "what load pays"),
+        ("loop-flow", "flows", "mw", 0, 1, "do not fit the reactances"),
+        ("loop-flow", "flows", "mw", 2, 1, "exceeds the limit"),
+        ("loop-flow", "flows", "shadow_price", 2, 1, "does not fit its neighbours"),
+        ("ramp", "dispatch", "mw", 1, -1, "ramps up too fast"),
+        ("ramp", "prices", "lmp", 1, 1, "Slow: could earn"),
+        ("battery-shortage", "dispatch", "stored_mwh", 3, -5, "too little energy"),
+        ("battery-shortage", "prices", "lmp", 0, 900, "Battery: could earn"),
+        ("morning-ramp", "dispatch", "online", 9, -1, "exceed the capacity"),
+        ("start-cost", "settlement", "make_whole", 1, -1, "make_whole"),
+    ],
+)
+def test_one_wrong_figure_is_caught(shipped, name, table, column, row, change, found):
+    case = shipped(name)
+    tables = marketsim.clear(case).tables
+    assert failures(case, tables) == ""
+    tables[table].loc[row, column] += change
+    assert found in failures(case, tables)
+
+
+def test_a_consistent_answer_to_another_market_is_caught():
+    """Every limit holds and the money balances, but the dearer unit runs first."""
+    case = scenario(demand=120, resources={"A": unit(100, 20), "B": unit(100, 50)})
+    other = marketsim.clear(case.with_changes({"resources.A.energy_offer": 60}))
+    assert "A: could earn $3,200.00 more" in failures(case, other.tables)
+
+
+def test_a_broken_minimum_up_time_is_caught():
+    case = scenario(
+        demand=[150, 50],
+        resources={"A": unit(100, 20), "B": unit(100, 50, minimum=30, commitment={})},
+    )
+    stricter = case.with_changes({"resources.B.commitment.min_up": "2h"})
+    assert "minimum up or down time" in failures(stricter, marketsim.clear(case).tables)
+
+
+def test_a_missing_row_is_caught(shipped):
+    case = shipped("pjm-case-1")
+    tables = marketsim.clear(case).tables
+    assert "Resource 2" in failures(case, tables | {"dispatch": tables["dispatch"].iloc[:1]})
+
+
+def test_an_unmet_expectation_names_its_line_and_interval(write):
+    path = write(
+        "s.yaml",
+        "demand: [50, 60]\nresources: {A: {capacity: 100, energy_offer: 20}}\nexpect:\n  dispatch: {A: {mw: [50, 61]}}\n  prices: {lmp: 20.004}\n",
+    )
+    (failure,) = marketsim.check(path).failures
+    assert failure.endswith("s.yaml:4: expect.dispatch.A.mw: expected 61, but got 60 at interval 2")
+
+
+@pytest.mark.parametrize(
+    ("expect", "fault"),
+    [
+        ({"price": {"lmp": 1}}, "did you mean 'prices'"),
+        ({"prices": {"lpm": 1}}, "'lpm' is not a column"),
+        ({"dispatch": {"Resource 3": {"mw": 1}}}, "no row 'Resource 3'"),
+        ({"prices": {"lmp": [1, 2]}}, "a list of 1 value"),
+        ({"flows": {"mw": 1}}, "has no rows"),
+    ],
+)
+def test_an_expectation_that_matches_nothing_is_an_error(shipped, expect, fault):
+    assert fault in refusal(marketsim.check, shipped("pjm-case-1").with_changes({"expect": expect}))

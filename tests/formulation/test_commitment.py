@@ -1,0 +1,180 @@
+import os
+import random
+from itertools import groupby, product
+
+import pytest
+from pytest import approx
+
+import marketsim
+from tests.markets import cleared, refusal, scenario, unit
+from tests.oracle import Oracle
+
+PERIODS = 3
+
+
+@pytest.mark.parametrize(
+    ("pricing", "lmp", "make_whole"),
+    [("fixed", 50, 1000), ("fast-start", 50, 1000), ("relaxed", 60, 800)],
+)
+def test_the_start_cost_example(shipped, pricing, lmp, make_whole):
+    result = marketsim.clear(shipped("start-cost").with_changes({"pricing": pricing}))
+    assert result.prices.lmp.item() == lmp
+    assert result.settlement.make_whole.tolist() == [0, make_whole]
+    assert result.dispatch.mw.tolist() == [100, 20]
+    assert result.info["settings"]["pricing"] == pricing
+
+
+def test_a_fast_start_unit_sets_the_price_only_if_it_runs():
+    peaker = unit(100, 50, commitment={"start_cost": 1000, "fast_start": True})
+    resources = {"A": unit(100, 20), "B": peaker, "C": unit(100, 90)}
+    prices = [
+        cleared(demand=mw, resources=resources, pricing="fast-start").prices.lmp.item()
+        for mw in (110, 150)
+    ]
+    assert prices == [90, 60]
+
+
+def random_fleet(seed):
+    rng = random.Random(seed)
+    resources = {"dear": unit(300, [{"up_to": 300, "price": 150}], zone="z")}
+    for name in ("g", "h"):
+        low, high, first = rng.choice([0, 20, 40]), rng.choice([60, 100]), rng.choice([10, 20, 30])
+        cold = rng.choice([0, 300, 1500])
+        rules = {
+            "start_cost": rng.choice(
+                [cold, [{"after": "1h", "cost": cold / 3}, {"after": "2h", "cost": cold}]]
+            ),
+            "no_load_cost": rng.choice([0, 200, 900]),
+            "min_up": f"{rng.randint(0, 3)}h",
+            "min_down": f"{rng.randint(0, 2)}h",
+            "initially_online": rng.random() < 0.5,
+            "in_state_for": f"{rng.randint(1, 3)}h",
+            "fast_start": rng.random() < 0.4,
+        }
+        rules |= {
+            key: low + rng.choice([0, 15])
+            for key in ("start_limit", "stop_limit")
+            if rng.random() < 0.4
+        }
+        offer = [{"up_to": 50, "price": first}, {"up_to": high, "price": first + 15}]
+        offers = {"spin": {"price": 1}, "slow": {"price": 0, "limit": 30}}
+        resources[name] = unit(
+            high, offer, minimum=low, commitment=rules, zone="z", reserve_offers=offers
+        )
+        if rng.random() < 0.5:
+            resources[name]["ramp_rate"] = rng.choice([0.5, 0.75])
+    curve = [{"up_to": rng.choice([10, 30]), "price": 200}]
+    return {
+        "demand": [rng.choice([0, 10, 50, 90, 170]) for _ in range(PERIODS)],
+        "resources": resources,
+        "products": {"spin": {"shares_ramp": seed % 2 == 0}, "slow": {"offline": True}},
+        "reserves": {
+            "spin": {"products": ["spin"], "demand_curve": curve},
+            "all": {"products": ["spin", "slow"], "demand_curve": curve},
+        },
+    }
+
+
+def cost_of_schedule(rules, online):
+    """None if it breaks a minimum time."""
+    history = [rules["initially_online"]] * int(rules["in_state_for"][0]) + list(online)
+    spells = [(state, len(list(run))) for state, run in groupby(history)]
+    cost = rules["no_load_cost"] * sum(online)
+    for state, hours in spells[:-1]:
+        if hours < int(rules["min_up" if state else "min_down"][0]):
+            return None
+        steps = rules["start_cost"]
+        cost += (
+            0 if state else steps[min(hours, 2) - 1]["cost"] if isinstance(steps, list) else steps
+        )
+    return cost
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MARKETSIM_TEST_SEEDS", "30"))))
+def test_the_schedule_costs_what_enumeration_finds(seed):
+    data = random_fleet(seed)
+    choices = {}
+    for name in ("g", "h"):
+        costs = {
+            s: cost_of_schedule(data["resources"][name]["commitment"], s)
+            for s in product((0, 1), repeat=PERIODS)
+        }
+        choices[name] = [(schedule, cost) for schedule, cost in costs.items() if cost is not None]
+    totals = []
+    for (g, g_cost), (h, h_cost) in product(choices["g"], choices["h"]):
+        if dispatch := Oracle(data, PERIODS, online={"g": g, "h": h}).solve():
+            totals.append(dispatch["total"] + g_cost + h_cost)
+    pricing = ("fixed", "fast-start", "relaxed")[seed % 3]
+    assert cleared(**data, pricing=pricing).totals.total_cost.sum() == approx(min(totals), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_state_carries_between_windows(seed):
+    """The audit walks the whole schedule, so it sees a minimum time or a start cost that is lost."""
+    rng = random.Random(seed)
+    data = random_fleet(seed) | {"demand": [rng.choice([0, 10, 90, 170]) for _ in range(7)]}
+    result = cleared(**data, time={"horizon": f"{1 + seed % 2}h", "lookahead": f"{seed % 3}h"})
+    assert len(result.totals) == 7
+
+
+def test_a_minimum_up_time_outlasts_the_window():
+    resources = {"A": unit(100, 20), "B": unit(100, 50, minimum=30, commitment={"min_up": "3h"})}
+    result = cleared(demand=[150, 50, 50, 50], resources=resources, time={"horizon": "1h"})
+    assert result.dispatch.online.dropna().tolist() == [1, 1, 1, 0]
+    assert result.settlement.make_whole.tolist() == [0, 2 * 30 * 30]
+
+
+@pytest.mark.parametrize(("fast", "awards"), [(True, [0, 80]), (False, [0, 0])])
+def test_only_a_fast_start_unit_holds_reserve_offline(fast, awards):
+    idle = unit(
+        80,
+        90,
+        minimum=40,
+        reserve_offers={"spin": 0, "slow": 0},
+        commitment={"start_cost": 1e6, "fast_start": fast},
+    )
+    result = cleared(
+        demand=50,
+        resources={"A": unit(100, 20), "B": idle},
+        reserves={name: {"requirement": 30, "shortage_cost": 100} for name in ("spin", "slow")},
+        products={"slow": {"offline": True}},
+    )
+    assert result.awards.mw.tolist() == awards
+
+
+def test_without_commitment_no_integer_solve_is_made(monkeypatch, shipped):
+    monkeypatch.setattr(
+        "marketsim.clearing.windows.find_schedule", lambda *_: pytest.fail("a MIP was solved")
+    )
+    assert "mip_gap" not in marketsim.clear(shipped("battery-shortage")).info["settings"]
+
+
+def test_stopping_short_of_the_gap_is_a_warning(monkeypatch, shipped):
+    from marketsim.clearing import windows
+
+    find = windows.find_schedule
+    monkeypatch.setattr(windows, "find_schedule", lambda *given: (find(*given)[0], 0.04))
+    result = marketsim.clear(shipped("start-cost"), time_limit=60)
+    assert result.info["settings"]["mip_gap_reached"] == 0.04
+    assert "gap of 4.00%, short of the 1.00%" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("rules", "fault"),
+    [
+        (
+            {"must_run": True, "min_down": "4h", "in_state_for": "1h"},
+            "must_run: it must run, but `min_down` holds it offline for 3 h",
+        ),
+        ({"start_limit": 20}, "start_limit: the value is below the minimum"),
+        ({"stop_limit": 20}, "stop_limit: the value is below the minimum"),
+        (
+            {"start_cost": [{"after": "1h", "cost": 9}, {"after": "4h", "cost": 5}]},
+            "`cost` not falling",
+        ),
+    ],
+)
+def test_contradictions_are_named_before_the_solve(rules, fault):
+    assert fault in refusal(
+        scenario, demand=50, resources={"B": unit(100, 50, minimum=30, commitment=rules)}
+    )

@@ -1,0 +1,96 @@
+import os
+import re
+
+import pytest
+from pytest import approx
+
+import marketsim
+from tests.markets import EXAMPLES, KINDS, random_market, refusal, scenario, unit
+
+
+def assert_adds_up(explanation, result):
+    data = explanation.to_dict()
+    prices = result.prices
+    row = prices[
+        (prices.interval.astype(str) == str(data["interval"])) & (prices.bus == data["bus"])
+    ]
+    assert data["lmp"] == approx(row.lmp.item(), abs=1e-6)
+    assert sum(step["cost"] for step in data["steps"]) == approx(row.lmp.item(), abs=1e-3)
+    shown = re.findall(r"(?m)^  ([-+ ]) +\$([\d,.]+)  ", str(explanation))
+    assert sum(float(sign.strip() + sum_.replace(",", "")) for sign, sum_ in shown) == approx(
+        row.lmp.item(), abs=0.0051
+    )
+    for reserve in data["reserves"]:
+        uncapped = reserve["price"] - reserve["cap_part"]
+        assert sum(need["shadow_price"] for need in reserve["shadow_prices"]) == approx(
+            uncapped, abs=1e-6
+        )
+        if reserve["resource"]:
+            assert reserve["offer"] + reserve["lost_opportunity_cost"] == approx(uncapped, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_explanation_of_a_shipped_scenario_adds_up(shipped, name):
+    case = shipped(name)
+    result = marketsim.clear(case)
+    dearest = marketsim.explain(case)
+    assert dearest.to_dict()["lmp"] == result.prices.lmp.max()
+    assert_adds_up(dearest, result)
+    for row in result.prices[:6].itertuples():
+        assert_adds_up(marketsim.explain(case, row.interval, row.bus), result)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MARKETSIM_TEST_SEEDS", "10"))))
+def test_explanations_of_random_markets_add_up(kind, seed):
+    case = scenario(**random_market(seed, **KINDS[kind]), price_cap=2000)
+    assert_adds_up(marketsim.explain(case), marketsim.clear(case))
+
+
+def test_the_nyiso_shortage_reads_like_the_slide(shipped):
+    text = str(marketsim.explain(shipped("nyiso-shortage")))
+    assert "$150  Unit 2 turns 1 MW of spin reserve into energy at $150" in text
+    assert "+ $500  spin incurs 1 MW of shortage" in text
+    assert "= $650  the LMP" in text
+    assert "kink" not in text
+
+
+def test_a_kink_gives_the_last_mw_too(shipped):
+    explanation = marketsim.explain(shipped("pjm-case-1").with_changes({"demand": 132}))
+    data = explanation.to_dict()
+    assert (data["at_kink"], data["last_mw_price"], data["lmp"]) == (True, 107, 118)
+    assert "kink: the last MW cost $107" in str(explanation)
+
+
+def test_a_reserve_kink_gives_the_last_mw_too():
+    resources = {"A": unit(300, 20, {"price": 3, "limit": 30}), "B": unit(100, 50, 8)}
+    case = scenario(
+        demand=50, resources=resources, reserves={"spin": {"requirement": 30, "shortage_cost": 99}}
+    )
+    (spin,) = marketsim.explain(case).to_dict()["reserves"]
+    assert (spin["price"], spin["last_mw_price"]) == (8, 3)
+
+
+def test_lines_and_ramps_are_named(shipped):
+    loop = marketsim.explain(shipped("loop-flow")).to_dict()
+    assert {step["name"]: step["mw"] for step in loop["steps"]} == {"B": 2, "A": -1}
+    assert [(limit["kind"], limit["name"]) for limit in loop["limits"]] == [("line", "1-3")]
+    ramp = marketsim.explain(shipped("ramp")).to_dict()
+    assert [(s["name"], s["interval"], s["mw"]) for s in ramp["steps"]] == [
+        ("Slow", 2, 1),
+        ("Slow", 1, 1),
+        ("Cheap", 1, -1),
+    ]
+    assert [(limit["kind"], limit["name"]) for limit in ramp["limits"]] == [("ramp", "Slow")]
+
+
+def test_tied_offers_share_the_next_mw():
+    case = scenario(demand=100, resources={"A": unit(100, 20), "B": unit(300, 20)})
+    assert {s["name"]: s["mw"] for s in marketsim.explain(case).to_dict()["steps"]} == approx(
+        {"A": 0.25, "B": 0.75}
+    )
+
+
+def test_an_unknown_interval_or_bus_is_refused(shipped):
+    assert "from 1 to 3" in refusal(marketsim.explain, shipped("ramp"), 4)
+    assert "did you mean 'city'" in refusal(marketsim.explain, shipped("reserve-zone"), bus="citi")
