@@ -119,7 +119,8 @@ def five_minutes():
     )
     hourly_cost, cost = run_of(CASES / "copperplate.yaml"), run_of("fine.yaml")
     print(
-        f"the one-bus year at five minutes: {cost}; {cost.seconds / hourly_cost.seconds:.1f} times the hourly year"
+        f"the one-bus year at five minutes: {cost}; "
+        f"{cost.seconds / hourly_cost.seconds:.1f} times the hourly year"
     )
 
     times = pd.date_range("2021-01-01", "2024-01-01", freq="5min", inclusive="left")
@@ -136,7 +137,8 @@ def five_minutes():
         "history.csv", index_label="time", date_format="%m/%d/%Y %I:%M %p"
     )
     print(
-        f"curves from three years of five-minute history: {ours('curve', 'tight-day', 'history.csv', '--out', 'curves')}"
+        "curves from three years of five-minute history: "
+        f"{ours('curve', 'tight-day', 'history.csv', '--out', 'curves')}"
     )
 
 

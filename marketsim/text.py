@@ -62,7 +62,10 @@ def in_cents(parts: Sequence[float], total: float) -> list[float]:
 def price_as_sum(lmp: float, marginal_cost: float) -> str:
     cost, adder = in_cents([marginal_cost, lmp - marginal_cost], lmp)
     sign = "-" if adder < 0 else "+"
-    return f"LMP {dollars(lmp)} = {dollars(cost)} marginal cost {sign} {dollars(abs(adder))} scarcity adder"
+    return (
+        f"LMP {dollars(lmp)} = {dollars(cost)} marginal cost {sign} {dollars(abs(adder))} "
+        "scarcity adder"
+    )
 
 
 def pricing_method(pricing: str) -> str:

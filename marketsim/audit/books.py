@@ -75,7 +75,7 @@ class Books:
             where = ""
             if len(holds) == self.count > 1:
                 more = int((~holds).sum()) - 1
-                where = f" in interval {self.system.time.labels[holds.argmin()]}"
+                where = f" in interval {self.system.time.labels[int(holds.argmin())]}"
                 where += f" and {counted(more, 'other')}" if more else ""
             self.failures.append(fault + where)
 

@@ -128,7 +128,7 @@ class _Plan:
         stored = books.read("dispatch", "stored_mwh", self.resource.name)
         self.bounds["charge"], made["charge"] = (0, store.charge_capacity), -1
         self.bounds["stored"] = (
-            store.final_energy * limits.horizon_ends(books),
+            np.where(limits.horizon_ends(books), store.final_energy, 0),
             store.energy_capacity,
         )
         self._hold("stored", stored, self.given)

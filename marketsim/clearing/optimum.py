@@ -40,7 +40,9 @@ class Optimum:
         self.at_upper = self.nonbasic & ~no_upper & (wants_upper | no_lower)
         self.at_lower = self.nonbasic & ~no_lower & ~self.at_upper
         # What no answer that is as good can move off its bound.
-        self.pinned = (abs(self.reduced[: Level.ARBITRARY]) > NO_COST).any(axis=0)
+        self.pinned: Flags = np.asarray(
+            (abs(self.reduced[: Level.ARBITRARY]) > NO_COST).any(axis=0)
+        )
 
         self.drift = self.vertex(*hairs)
         self.may_rest_low = leading_sign(self.drift - hairs[0], AT_BOUND) >= 0
@@ -51,7 +53,7 @@ class Optimum:
         return self.basis.complete(values)
 
     def holds(self, values: Floats, lower: Floats, upper: Floats) -> Flags:
-        """For each window, whether the values keep their bounds, and will as the hairs are added."""
+        """For each window, whether the values keep their bounds, also with the hairs."""
         least = np.where(self.may_rest_low | self.nonbasic, -AT_BOUND, AT_BOUND)
         most = np.where(self.may_rest_high | self.nonbasic, -AT_BOUND, AT_BOUND)
         return np.asarray(((values - lower >= least) & (upper - values >= most)).all(axis=1))
@@ -75,7 +77,8 @@ class Optimum:
     def marginal(self) -> Integers:
         """The basic columns that supply or take energy."""
         basic, rules = self.basis.basic, self.rules
-        return basic[rules.ties[Ties.ENERGY][basic] | (rules.program.output[basic] != 0)]
+        supplies: Flags = rules.ties[Ties.ENERGY][basic] | (rules.program.output[basic] != 0)
+        return basic[supplies]
 
     @cached_property
     def _tableau(self) -> Floats | None:

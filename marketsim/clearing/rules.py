@@ -16,6 +16,7 @@ from marketsim.solver.program import Program
 
 AT_BOUND = 1e-8  # MW
 NO_COST = 1e-7  # $/MWh
+_RANK = 0.5 ** np.arange(8)  # each outweighs all that follow
 
 
 class Level(IntEnum):
@@ -94,7 +95,4 @@ class Rules:
 def leading_sign(levels: Floats, tolerance: float) -> Floats:
     """The sign of the first row that is not zero, in each column."""
     signs = (levels > tolerance).astype(float) - (levels < -tolerance)
-    return np.sign(_RANK[: len(levels)] @ signs)
-
-
-_RANK = 0.5 ** np.arange(8)
+    return np.asarray(np.sign(_RANK[: len(levels)] @ signs))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -123,7 +123,12 @@ class TwoRuns:
                     dearest[np.searchsorted(shedding, windows)][:, periods] @ response
                 )
         shape = (*market.intervals.shape, -1)
-        parts = solution.lmp, energy_cost, solution.reserve_offer_cost, solution.marginal_unit
+        parts: tuple[Any, ...] = (
+            solution.lmp,
+            energy_cost,
+            solution.reserve_offer_cost,
+            solution.marginal_unit,
+        )
         return NextMegawatt(*(part.reshape(shape) for part in parts))
 
     def _quantities(self, market: Market, batch: Batch, values: Floats) -> Quantities:

@@ -127,7 +127,8 @@ def _from_history(past: history.History, settings: TightDaySettings) -> TightDay
         raise ScenarioError(
             f"there are no tight days among {counted(len(days), 'complete day')} by the "
             f"{settings.test} test, so no curve; widen --within, shorten --tight-for"
-            + (", or lower --load-change" if settings.test == "revised" else "")
+            + (", or lower --load-change" if settings.test == "revised" else ""),
+            *warnings,
         )
 
     curves, counts = [], []

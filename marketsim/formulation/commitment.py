@@ -93,7 +93,7 @@ def add_output_limits(m: Model) -> None:
     }
 
     def room(t: int, r: int, low: float, high: float, form: int) -> Any:
-        """The MW from `low` to `high` that are free: none offline, fewer next to a start or stop."""
+        """The free MW from `low` to `high`: none offline, and fewer at a start or stop."""
         on_start, on_stop = (high - min(max(limit, low), high) for limit in limits[t, r])
         on_stop *= t + 1 in m.periods
         if on_start and on_stop and _periods(units[r].min_up, layout) < 2:
@@ -177,7 +177,7 @@ def add_start_costs(m: Model) -> None:
         lags[r] = [lag for lag, values in options.items() if any(values)]
         savings |= {(r, lag): options[lag] for lag in lags[r]}
     gains = np.array(list(savings.values())).reshape(-1, count).T
-    warm = Variable(upper=1.0 * (gains > 0), cost=-gains, owner=[r for r, _ in savings])
+    warm = Variable(upper=np.where(gains > 0, 1.0, 0), cost=-gains, owner=[r for r, _ in savings])
     m.variable("warm_start", savings, warm)
 
     @m.constraint(r for r in lags if lags[r])

@@ -70,7 +70,7 @@ class Model:
         self.variables[name] = variable, self._add(name, items)
 
     def given(self, name: str, items: Iterable[Any], data: Data) -> None:
-        """An input. It stands in the algebra as a variable, and is compiled to a right-hand side."""
+        """An input. It stands in the algebra as a variable, and compiles to a right-hand side."""
         self.givens[name] = data, self._add(name, items)
 
     def constraint(self, items: Iterable[Any]) -> Callable[[Callable[..., Any]], None]:

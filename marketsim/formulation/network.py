@@ -47,4 +47,4 @@ def _buses_with_angles(layout: Layout) -> list[int]:
     ends = layout.from_bus[wired], layout.to_bus[wired]
     graph = sparse.csr_array((np.ones(wired.sum()), ends), (count, count))
     _, references = np.unique(connected_components(graph, directed=False)[1], return_index=True)
-    return np.setdiff1d(np.arange(count), references).tolist()
+    return sorted({*range(count)} - {*references.tolist()})

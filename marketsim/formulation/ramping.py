@@ -86,7 +86,7 @@ def feasible_trajectory(market: Market, dispatch: Floats) -> Floats:
 
 
 def _forced(market: Market) -> Floats:
-    """Along the trajectory: 1 where a minimum forces a fast rise, −1 where a capacity a fast fall."""
+    """1 where a minimum forces the trajectory up too fast, and −1 where a capacity does down."""
     assert market.trajectory is not None
     rise, fall = rated_ramps(market.layout)
     start = np.broadcast_to(market.state.output, market.trajectory[:, :1].shape)

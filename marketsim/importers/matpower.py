@@ -134,7 +134,9 @@ class _Case:
             resources[name] = {
                 "bus": bus,
                 "zone": self.areas[bus] if zoned else None,
-                "type": fuels[index] if len(fuels) == len(units) else (label[1:] or [None])[-1],
+                "type": fuels[index]
+                if len(fuels) == len(units)
+                else (label[-1] if label[1:] else None),
                 "capacity": row[PMAX],
                 "minimum": row[PMIN] or None,
                 "energy_offer": offer,
@@ -222,14 +224,20 @@ class _Case:
         )
         if self.cost_error:
             yield (
-                f"Quadratic costs became {counted(self.blocks, 'block')} each. Error bound: total cost is "
+                f"Quadratic costs became {counted(self.blocks, 'block')} each. Error bound: "
+                "total cost is "
                 f"at most ${self.cost_error:,.4f}/h too high, and an offer is at most "
                 f"${self.price_error:,.4f}/MWh from the true marginal cost."
             )
         if abs(self.constant) > 1e-9:
-            yield f"Constant costs of ${self.constant:,.2f}/h are dropped; add them to total_cost to compare."
+            yield (
+                f"Constant costs of ${self.constant:,.2f}/h are dropped; "
+                "add them to total_cost to compare."
+            )
         for text, items in self.affected.items():
             yield f"{text}: {listed(items)}."
         if unused := self.fields.keys() - {*_WIDTHS, "version", "gen_name", "genfuel"}:
-            yield f"Fields that are not read: {listed(sorted(f'mpc.{name}' for name in unused), 30)}."
+            yield (
+                f"Fields that are not read: {listed(sorted(f'mpc.{name}' for name in unused), 30)}."
+            )
         yield "Lost load and surplus take marketsim's default costs, where MATPOWER allows neither."

@@ -34,7 +34,10 @@ def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
     try:
         case = json.loads(text)
     except (ValueError, RecursionError) as error:
-        fault = f"not valid JSON ({getattr(error, 'msg', 'too deep or too long')}); the file may be truncated"
+        fault = (
+            f"not valid JSON ({getattr(error, 'msg', 'too deep or too long')}); "
+            "the file may be truncated"
+        )
         raise ScenarioError(Problem(fault, str(path), getattr(error, "lineno", None))) from None
     affected: dict[str, list[str]] = {}
     item = "the instance"
@@ -79,9 +82,13 @@ def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
         "resources": resources,
     }
     notes = [
-        f"The benchmark's balance and reserve requirement are hard. Here lost load and surplus cost "
+        "The benchmark's balance and reserve requirement are hard. "
+        "Here lost load and surplus cost "
         f"${PENALTY:,.0f}/MWh and reserve shortage half that, so see that the result has none.",
-        "Each cost curve is a no-load cost plus blocks from 0 MW, which is exact from the minimum up.",
+        (
+            "Each cost curve is a no-load cost plus blocks from 0 MW, "
+            "which is exact from the minimum up."
+        ),
         *(f"{text}: {listed(names)}." for text, names in affected.items()),
         *(
             [f"Keys that are not read: {listed(sorted(unread - _KEYS), 30)}."]

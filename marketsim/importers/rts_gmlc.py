@@ -37,9 +37,13 @@ def import_rts_gmlc(
     }
     notes = [
         "Only the day-ahead series are read. Load is shared among each area's buses by `MW Load`.",
-        f"The data gives no price for reserve: offers are $0, and shortage costs ${shortage_cost:,g}/MWh by assumption.",
+        (
+            "The data gives no price for reserve: offers are $0, "
+            f"and shortage costs ${shortage_cost:,g}/MWh by assumption."
+        ),
         "Reactance is X times the tap ratio, and the limit is the continuous rating. Resistance, "
-        "losses on the DC line, reactive power, outages, emissions and hydro reservoirs are dropped.",
+        "losses on the DC line, reactive power, outages, "
+        "emissions and hydro reservoirs are dropped.",
         "Units are first online if the published power flow runs them. Stop costs are dropped."
         if commitment
         else "Commitment is left out, and with it the thermal units' minimums, no-load and start "
@@ -67,7 +71,7 @@ class _System:
         self.affected.setdefault(text, []).append(name)
 
     def demand(self) -> dict[str, Any]:
-        demand = {}
+        demand: dict[str, Any] = {}
         for area in dict.fromkeys(self.areas.values()):
             loads = {b.text("Bus ID"): b["MW Load"] for b in self.buses if b.text("Area") == area}
             if total := sum(loads.values()):

@@ -31,10 +31,11 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
     taken = prices["demand"] - quantities.unserved + quantities.surplus
 
     def total(rate: Floats) -> Floats:
-        return rate.sum(axis=-1, keepdims=True) * hours
+        return np.asarray(rate.sum(axis=-1, keepdims=True) * hours)
 
     def over_time(rate: Floats) -> Floats:
-        return (rate.sum(axis=1) if each_window else rate.sum(axis=(0, 1))[None]) * hours
+        by_window: Floats = rate.sum(axis=1) * hours
+        return by_window if each_window else np.asarray(by_window.sum(axis=0, keepdims=True))
 
     def by_resource(of_offers: Floats) -> Floats:
         return total_by(of_offers, layout.offer_owner, len(layout.resources))

@@ -17,8 +17,7 @@ def split_prices(market: Market, outcome: Outcome) -> dict[str, Any]:
     system = market.layout.system
     full, energy_only = outcome.with_reserves, outcome.energy_only
     by_energy_only = energy_only.energy_cost < full.energy_cost - _SAME
-    if system.scarcity_rule == "energy-only":
-        by_energy_only = np.True_
+    by_energy_only |= system.scarcity_rule == "energy-only"
     marginal_cost = np.where(by_energy_only, energy_only.energy_cost, full.energy_cost)
     cap = np.inf if system.price_cap is None else system.price_cap
     lmp = np.minimum(full.lmp, cap)

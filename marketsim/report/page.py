@@ -23,6 +23,7 @@ from marketsim.studies.explanation import explain
 from marketsim.text import dollars, number, printable
 
 _MOST_ROWS = 200
+_EXPOSE = "window.vegaEmbed = vegaEmbed;"
 
 
 def write_report(subject: Subject, path: PathLike) -> None:
@@ -54,7 +55,7 @@ def write_report(subject: Subject, path: PathLike) -> None:
         if scenario is None
         else list(filter(None, (scenario.description, describe(scenario)))),
         versions=", ".join(f"{name} {version}" for name, version in info["versions"].items()),
-        library=vl_convert.javascript_bundle().replace("</script", r"<\/script"),
+        library=vl_convert.javascript_bundle(_EXPOSE).replace("</script", r"<\/script"),
     )
     with staged_file(path) as staging:
         staging.write_text(page, encoding="utf-8")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import timedelta
 
-import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
@@ -54,7 +53,10 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             for _, alike in groups:
                 price, adder = alike["price"].iloc[0], alike["scarcity_adder"].iloc[0]
                 where = f" in {listed(alike['zone'])}" if len(groups) > 1 else ""
-                split = f" = {dollars(round(price, 2) - round(adder, 2))} marginal cost + {dollars(adder)} scarcity adder"
+                split = (
+                    f" = {dollars(round(price, 2) - round(adder, 2))} marginal cost + "
+                    f"{dollars(adder)} scarcity adder"
+                )
                 yield f"{product} reserve{where} {dollars(price)}{split if adder else ''}"
     else:
         means = [
@@ -63,7 +65,10 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             if key.startswith(RESERVE_PRICE)
         ]
         if means:
-            yield f"Mean reserve price: {', '.join(means)}; short for {number(figures['hours_short'])} h"
+            yield (
+                f"Mean reserve price: {', '.join(means)}; "
+                f"short for {number(figures['hours_short'])} h"
+            )
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
         yield f"Marginal unit: {unit}"
     for column, noun in (("unserved", "Lost load"), ("surplus", "Surplus")):
@@ -75,13 +80,17 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
     rent = result.totals["congestion_rent"].sum()
     yield (
-        f"Load pays {money(figures['cost_to_load'])}; offers cost {money(figures['production_cost'])}; "
+        f"Load pays {money(figures['cost_to_load'])}; "
+        f"offers cost {money(figures['production_cost'])}; "
         f"scarcity rent is {money(figures['scarcity_rent'])}"
         + (f"; congestion rent is {money(rent)}" if abs(rent) >= 0.005 else "")
     )
     if "pricing" in settings:
         yield f"Under {pricing_method(settings['pricing'])}"
-        yield f"Make-whole {money(figures['make_whole'])}; commitment solved to a gap of {settings['mip_gap_reached']:.2%}"
+        yield (
+            f"Make-whole {money(figures['make_whole'])}; "
+            f"commitment solved to a gap of {settings['mip_gap_reached']:.2%}"
+        )
     if settings["scarcity_rule"] != "marginal-unit":
         yield f"Scarcity rule: {settings['scarcity_rule']}"
 
@@ -139,9 +148,8 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
         return
     if len(frame) > most:
         note = f"The dearest and cheapest of {len(frame):,} buses."
-        frame = frame.sort_values("lmp", ascending=False, kind="stable").iloc[
-            np.r_[: most // 2, -most // 2 : 0]
-        ]
+        frame = frame.sort_values("lmp", ascending=False, kind="stable")
+        frame = pd.concat([frame.head(most // 2), frame.tail(most // 2)])
     columns = {
         "bus": ("Bus", label),
         "marginal_unit": ("Marginal unit", label),
@@ -210,6 +218,9 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
     columns["scarcity_rent"] = "Scarcity rent", show
     note = ""
     if len(frame) > most:
-        note = f"The {most} with most rent, of {counted(len(frame), 'resource')}; --out DIR writes all."
+        note = (
+            f"The {most} with most rent, of {counted(len(frame), 'resource')}; "
+            "--out DIR writes all."
+        )
         frame = frame.nlargest(most, ["scarcity_rent", "revenue"])
     return listing("", frame.reset_index(), columns, note=note)

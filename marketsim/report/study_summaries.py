@@ -134,7 +134,10 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
     title = f"Tight-day demand for additional {curves.reserve} reserve"
     if "counts" not in curves.tables:
         last = curve.iloc[-1]
-        answer = f"{last['tight_share'] * last['days']:.0f} of {last['days']:.0f} days are tight; the mean peak LMP is {dollars(last['peak_lmp'])}"
+        answer = (
+            f"{last['tight_share'] * last['days']:.0f} of {last['days']:.0f} days are tight; "
+            f"the mean peak LMP is {dollars(last['peak_lmp'])}"
+        )
         frame, note = _thinned(curve[curve["price"].diff(-1) != 0], most, "step")
         columns = {
             "additional_reserve": ("Up to MW", number),
@@ -167,9 +170,18 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
 def margin_summary(rows: pd.DataFrame) -> str:
     def told(row: pd.Series[float]) -> str:
         lines = [
-            f"  penalty per MWh short     {dollars(row['penalty'])} / {number(row['shortfall'])} MWh = {dollars(row['penalty_rate'])}",
-            f"x chance of not responding  1 - {row['response_rate']:.4g} = {row['failure_rate']:.1%}",
-            f"x share of time in events   {number(row['event_hours'], 3)} h / {number(row['period_hours'])} h = {row['event_share']:.5%}",
+            (
+                f"  penalty per MWh short     {dollars(row['penalty'])} / "
+                f"{number(row['shortfall'])} MWh = {dollars(row['penalty_rate'])}"
+            ),
+            (
+                f"x chance of not responding  1 - {row['response_rate']:.4g} = "
+                f"{row['failure_rate']:.1%}"
+            ),
+            (
+                f"x share of time in events   {number(row['event_hours'], 3)} h / "
+                f"{number(row['period_hours'])} h = {row['event_share']:.5%}"
+            ),
             f"= margin adder              ${row['margin']:.2f}/MWh (${row['margin']:.4f})",
         ]
         return "\n".join([f"{row['year']:.0f}", *lines] if "year" in row else lines)

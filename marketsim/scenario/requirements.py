@@ -41,7 +41,7 @@ def resolve_requirement(
         place = (*path, "shortage_cost")
         steps.append((place, Step(level, series(entry.shortage_cost, *place))))
     for index, step in enumerate(listed):
-        at = (*path, "demand_curve", index)
+        at: KeyPath = (*path, "demand_curve", index)
         if (step.up_to is None) == (step.offset is None):
             error(at, "give either `up_to` (total MW) or `offset` (MW from the requirement)")
         if step.offset is None:
@@ -99,7 +99,8 @@ def _with_table(
         if dearer.any():
             series.findings.warn(
                 path,
-                f"in {counted(int(dearer.any(axis=0).sum()), 'interval')} the table's price is above "
+                f"in {counted(int(dearer.any(axis=0).sum()), 'interval')} the table's price "
+                "is above "
                 "`shortage_cost`, and is cut to it, since a curve must not rise",
             )
         prices = np.minimum(prices, steps[0].price)

@@ -11,8 +11,9 @@ from pydantic import TypeAdapter, ValidationError
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario import schema, units
 from marketsim.scenario.decoding import ASSUMED_ENCODING
-from marketsim.scenario.names import counted, fold, located, quoted, suggest
+from marketsim.scenario.names import closest, counted, fold, located, quoted, suggest
 from marketsim.scenario.sources import Sources
+from marketsim.scenario.tables.header import is_value
 from marketsim.scenario.tables.numbers import decimal_mark, with_decimal_point
 from marketsim.scenario.tables.table import Table, split_unit
 from marketsim.scenario.tree import KeyPath, Tree, locate
@@ -39,12 +40,14 @@ def with_resource_table(
     spec = given if isinstance(given, schema.TableFile) else schema.TableFile(file=given)
     try:
         table = sources.table(spec.file, spec.sheet, spec.encoding, spec.decimal)
-        entries = _entries(table, _products(tree), problems)
+        entries = _entries(table, _products(tree), problems, sources.warnings)
     except ScenarioError as error:
-        for fault in error.problems:
-            problems.append(fault if fault.line else locate(tree, ("resource_table",), str(fault)))
+        for problem in error.problems:
+            problems.append(
+                problem if problem.line else locate(tree, ("resource_table",), str(problem))
+            )
         return tree
-    if ASSUMED_ENCODING in table.layout and not spec.encoding and not "".join(entries).isascii():
+    if ASSUMED_ENCODING in table.layout and not spec.encoding and not repr(entries).isascii():
         sources.warnings.append(
             f"{table.file}: not UTF-8, so read as {ASSUMED_ENCODING}; check the names"
         )
@@ -80,12 +83,22 @@ def _key_path(header: str, products: Iterable[str]) -> KeyPath | None:
     return "reserve_offers", product, _OFFER_KEYS[fold(found[2])]
 
 
-def _entries(table: Table, products: list[str], problems: list[Problem]) -> Tree:
+def _entries(
+    table: Table, products: list[str], problems: list[Problem], warnings: list[str]
+) -> Tree:
     names = table.text(table.index("name"))
     columns: dict[KeyPath, list[str]] = {}
     for index, header in enumerate(table.names):
         title, unit = split_unit(header)
         path = _key_path(title, products)
+        # Remarks are harmless. An unknown column of numbers may hold a limit, so it is refused.
+        if (
+            path is None
+            and not closest(title, (*_PLAIN, *schema.Commitment.model_fields), 0.7)
+            and not any(map(is_value, table.text(index)))
+        ):
+            warnings.append(f"{table.file}: the text column {quoted(header)} is not read")
+            continue
         if path is None or path in columns:
             known = [*_PLAIN, *schema.Commitment.model_fields, *(f"{p}_offer" for p in products)]
             fault = f"unknown column {quoted(header)}; remove it, or {suggest(title, known)}"

@@ -144,7 +144,8 @@ def _commitment(
     if entry.must_run and not entry.initially_online and in_state < entry.min_down / _HOUR:
         error(
             (*path, "must_run"),
-            f"it must run, but `min_down` holds it offline for {entry.min_down / _HOUR - in_state:g} "
+            "it must run, but `min_down` holds it offline for "
+            f"{entry.min_down / _HOUR - in_state:g} "
             "h more; set `initially_online`, or lengthen `in_state_for`",
         )
     if resource.initial_output and not entry.initially_online:

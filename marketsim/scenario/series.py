@@ -57,7 +57,7 @@ class SeriesReader:
     def forbid(self, bad: NDArray[np.bool_], path: KeyPath, fault: str, remedy: str) -> None:
         """Report the first interval in which `bad` holds."""
         if bad.any():
-            when = f" in interval {self.axis.labels[bad.argmax()]}" if len(bad) > 1 else ""
+            when = f" in interval {self.axis.labels[int(bad.argmax())]}" if len(bad) > 1 else ""
             self.findings.error(path, f"the value {fault}{when}; {remedy}")
 
     def forbid_negative(self, entry: schema.Keys, path: KeyPath, *keys: str) -> None:

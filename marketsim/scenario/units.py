@@ -53,7 +53,7 @@ def number(value: object, unit: Unit = PLAIN) -> float:
     if isinstance(value, str):
         result = _from_text(value, unit)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        result = float(value) if abs(value) < 1e300 or value != value else math.inf
+        result = math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
     else:
         raise ValueError(f"write a number{_in(unit)} here")
     if math.isnan(result):

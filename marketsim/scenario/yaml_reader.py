@@ -18,8 +18,9 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "map", "seq")}
 _SYNTAX_HELP = (
+    ("```", "remove the Markdown fence"),
     ("\t", "indent with spaces, not tabs"),
-    ("\u00a0", "the line has a non-breaking space; type ordinary spaces"),
+    ("\u00a0", "there is a non-breaking space; type ordinary spaces"),
 )
 
 
@@ -29,7 +30,7 @@ def parse_yaml(text: str, file: str | None, problems: list[Problem]) -> Any:
         return _Builder(yaml.parse(text, _LOADER), file, problems).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        written = "".join(text.split("\n")[line : line + 1])
+        written = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
         remedy = next(
             (remedy for sign, remedy in _SYNTAX_HELP if sign in written),
             "check the indentation and brackets, and put quotes round text that holds : or #",
@@ -52,7 +53,7 @@ class _Builder:
         self.deepest = 0
 
     def document(self) -> Any:
-        documents = []
+        documents: list[Any] = []
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
                 if documents and getattr(event, "value", None) != "":
@@ -88,7 +89,7 @@ class _Builder:
             if isinstance(event, yaml.SequenceEndEvent):
                 break
             items.append(self.node(event, depth + 1))
-            joined.append(event.start_mark.index == end + 1)
+            joined.append(self.position(event) == end + 1)
             end = event.end_mark.index
         if any(joined[1:]):
             _doubt_split_numbers(items, joined[1:])
@@ -106,7 +107,7 @@ class _Builder:
                 raise self.refusal(event, "a key must be plain text")
             key, following = self.text(event), next(self.events)
             value = self.node(following, depth + 1)
-            if value is None and event.start_mark.index == end + 1 and key[:1].isdigit():
+            if value is None and self.position(event) == end + 1 and key[:1].isdigit():
                 fault = f"a comma splits a number before {quoted(key)}; write it as 1200.5"
                 self.problems.append(problem_at(key, fault))
             elif key == "<<" and not event.style:
@@ -120,6 +121,9 @@ class _Builder:
                 entries[key], lines[key] = value, key.line
             end = following.end_mark.index
         return {k: v for k, v in inherited.items() if k not in entries} | entries
+
+    def position(self, event: Any) -> int:
+        return int(event.start_mark.index)
 
     def text(self, event: Any) -> Text:
         return located(event.value, self.file, event.start_mark.line + 1 if self.file else None)

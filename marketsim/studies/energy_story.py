@@ -42,7 +42,7 @@ class EnergyStory:
     def limits(self) -> list[Step]:
         """The lines and ramps that bind, and so shape the moves."""
         layout, program, outcome = self.layout, self.program, self.margin.window.outcome
-        found = []
+        found: list[Step] = []
         for k in np.flatnonzero(outcome.line_price[0, self.period] > NO_COST):
             line, price = layout.lines[k], float(outcome.line_price[0, self.period, k])
             ends = line.from_bus, line.to_bus
@@ -122,7 +122,10 @@ class EnergyStory:
                 yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
             for o in offers:
                 offer = dollars(self.market.spread(self.market.offer_price)[0, t, o])
-                text = f"{name} holds {_more(awards[o])} {layout.product_of[o].name} reserve, offered at {offer}"
+                text = (
+                    f"{name} holds {_more(awards[o])} {layout.product_of[o].name} reserve, "
+                    f"offered at {offer}"
+                )
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
 
     def _penalties(self, t: int) -> Iterator[Step]:
@@ -132,7 +135,10 @@ class EnergyStory:
             name = layout.requirements[layout.step_owner[s]].name
             price, end = (market.spread(a)[0, t, s] for a in (market.step_price, market.step_end))
             change = "incurs" if moves[s] > 0 else "is spared"
-            text = f"{name} {change} {_mw(moves[s])} of shortage, on its {dollars(price)} step (to {_mw(end)})"
+            text = (
+                f"{name} {change} {_mw(moves[s])} of shortage, "
+                f"on its {dollars(price)} step (to {_mw(end)})"
+            )
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
             moves, costs = self._part(kind, t)

@@ -56,7 +56,10 @@ def _notes(data: Data) -> Iterator[str]:
     limits = sorted(data["limits"], key=lambda limit: not limit.get("moves", True))
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
-        yield f"Lines or ramps also bind at {listed(limit['name'] for limit in limits[_MOST_LIMITS:])}."
+        yield (
+            "Lines or ramps also bind at "
+            f"{listed(limit['name'] for limit in limits[_MOST_LIMITS:])}."
+        )
     if data["at_minimum"]:
         yield f"Online, and at the minimum: {listed(data['at_minimum'])}."
     if data["at_kink"]:
@@ -112,10 +115,15 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
         held = f", held by {' and '.join(story['held_by'])}" if story["held_by"] else ""
         yield f"  = {' + '.join(terms)}, at {story['resource']}{held}"
     for need in needs:
-        state = f"{need['reserve']} has {number(need['cleared'])} MW against a requirement of {number(need['requirement'])} MW"
+        state = (
+            f"{need['reserve']} has {number(need['cleared'])} MW against a requirement of "
+            f"{number(need['requirement'])} MW"
+        )
         if need["curve_step_to"] is not None:
             step = f"{dollars(need['shadow_price'])} step (to {number(need['curve_step_to'])} MW)"
             state += f", on the curve's {step}"
         yield f"  {state}."
     if story["last_mw_price"] is not None:
-        yield f"  It stands at a kink: the last MW of reserve cost {dollars(story['last_mw_price'])}."
+        yield (
+            f"  It stands at a kink: the last MW of reserve cost {dollars(story['last_mw_price'])}."
+        )

@@ -1,4 +1,4 @@
-"""The pieces of a sweep that travel to workers. They hold all their data, and name no file to read."""
+"""The pieces of a sweep that travel to workers. They hold all their data."""
 
 from __future__ import annotations
 

@@ -68,7 +68,10 @@ def test_a_missing_row_is_caught(shipped):
 def test_an_unmet_expectation_names_its_line_and_interval(write):
     path = write(
         "s.yaml",
-        "demand: [50, 60]\nresources: {A: {capacity: 100, energy_offer: 20}}\nexpect:\n  dispatch: {A: {mw: [50, 61]}}\n  prices: {lmp: 20.004}\n",
+        (
+            "demand: [50, 60]\nresources: {A: {capacity: 100, energy_offer: 20}}\nexpect:\n"
+            "  dispatch: {A: {mw: [50, 61]}}\n  prices: {lmp: 20.004}\n"
+        ),
     )
     (failure,) = marketsim.check(path).failures
     assert failure.endswith("s.yaml:4: expect.dispatch.A.mw: expected 61, but got 60 at interval 2")

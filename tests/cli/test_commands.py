@@ -127,7 +127,10 @@ def test_validate_shows_how_each_file_was_read(cli):
 
 
 def test_the_other_commands_print_their_answers(cli):
-    margin = "--penalty 218840 --shortfall 494 --response-rate 0.753 --event-hours 1.13 --period-hours 7272"
+    margin = (
+        "--penalty 218840 --shortfall 494 --response-rate 0.753 --event-hours 1.13 "
+        "--period-hours 7272"
+    )
     out = cli("margin-adder", *margin.split()).out
     assert all(figure in out for figure in ("$443", "24.7%", "0.01554%", "$0.02/MWh"))
     assert json.loads(cli("explain", CASE, "--json").out)["lmp"] == 118
@@ -139,7 +142,10 @@ def test_the_other_commands_print_their_answers(cli):
 
 @pytest.mark.parametrize("command", ["run", "explain", "validate"])
 def test_names_stay_text_in_a_terminal(cli, write, command):
-    text = 'name: "[bold]x\\e[2J"\ndemand: 1\nresources: {"[red]A[/red]\\e]0;t\\a": {capacity: 2, energy_offer: 1, reserve_offers: {"\\e[1m": 0}}}'
+    text = (
+        'name: "[bold]x\\e[2J"\ndemand: 1\nresources: {"[red]A[/red]\\e]0;t\\a": {capacity: 2, '
+        'energy_offer: 1, reserve_offers: {"\\e[1m": 0}}}'
+    )
     ran = cli(command, write("s.yaml", text))
     assert ran.status == 0
     assert "\x1b" not in ran.out + ran.err and "\a" not in ran.out
@@ -159,7 +165,10 @@ def test_help_and_validate_load_no_solver(arguments):
 
 
 def test_json_is_alone_on_standard_output_and_scipy_is_left_whole():
-    program = f"from marketsim.cli.main import run_command as r; r(['run', r'{EXAMPLES['start-cost']}', '--json']); import scipy.stats; scipy.stats.norm"
+    program = (
+        f"from marketsim.cli.main import run_command as r; r(['run', r'{EXAMPLES['start-cost']}', "
+        "'--json']); import scipy.stats; scipy.stats.norm"
+    )
     ran = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )

@@ -60,7 +60,7 @@ def test_the_original_test_at_its_thresholds():
 def test_the_revised_test_at_its_thresholds():
     frame = history("2025-01-06", 5)
     frame["reserves"] = 1400.0
-    # A pulse of n intervals differs from an hour earlier for n on the way up, and n on the way down.
+    # A pulse of n intervals differs from an hour earlier for n going up, and n coming down.
     set_run(frame, "2025-01-07 10:00", 6, load=82_501)
     set_run(frame, "2025-01-08 10:00", 7, load=82_501)
     set_run(frame, "2025-01-09 10:00", 7, load=82_500)

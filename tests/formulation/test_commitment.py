@@ -110,7 +110,7 @@ def test_the_schedule_costs_what_enumeration_finds(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_state_carries_between_windows(seed):
-    """The audit walks the whole schedule, so it sees a minimum time or a start cost that is lost."""
+    """The audit walks the whole schedule, so it sees a lost minimum time or start cost."""
     rng = random.Random(seed)
     data = random_fleet(seed) | {"demand": [rng.choice([0, 10, 90, 170]) for _ in range(7)]}
     result = cleared(**data, time={"horizon": f"{1 + seed % 2}h", "lookahead": f"{seed % 3}h"})

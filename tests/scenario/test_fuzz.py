@@ -122,7 +122,10 @@ def test_scenario_files(tmp_path):
 SERIES = [
     b"time,mw\n2025-11-02 00:00,1\n2025-11-02 01:00,2\n2025-11-02 01:00,3\n2025-11-02 02:00,4\n",
     b'Title\n\nDate;Hour Ending;Time Zone;MW\n13.01.2025;23;EST;"1.200,5"\n13.01.2025;24;EST;7\n',
-    b"utc,local,mw\n1/13/2025 5:00 AM,1/13/2025 12:00 AM,1\n1/13/2025 6:00 AM,1/13/2025 1:00 AM,2\n",
+    (
+        b"utc,local,mw\n1/13/2025 5:00 AM,1/13/2025 12:00 AM,1\n"
+        b"1/13/2025 6:00 AM,1/13/2025 1:00 AM,2\n"
+    ),
     b"Year,Month,Day,Period,mw\n2025,3,9,1,5\n2025,3,9,24,5\n",
     b"time\tmw\n00:00\t1\n00:05\t2\n",
 ]

@@ -127,12 +127,18 @@ def test_random_tables_survive_any_layout(tmp_path, seed):
     ("text", "time", "hours"),
     [
         (
-            "time,mw\n2025-11-02 00:00,1\n2025-11-02 01:00,2\n2025-11-02 01:00,3\n2025-11-02 02:00,4",
+            (
+                "time,mw\n2025-11-02 00:00,1\n2025-11-02 01:00,2\n2025-11-02 01:00,3\n"
+                "2025-11-02 02:00,4"
+            ),
             NEW_YORK,
             4,
         ),
         (
-            "time,mw\n2025-11-02 02:00,4\n2025-11-02 01:00,3\n2025-11-02 01:00,2\n2025-11-02 00:00,1",
+            (
+                "time,mw\n2025-11-02 02:00,4\n2025-11-02 01:00,3\n2025-11-02 01:00,2\n"
+                "2025-11-02 00:00,1"
+            ),
             NEW_YORK,
             4,
         ),
@@ -142,7 +148,10 @@ def test_random_tables_survive_any_layout(tmp_path, seed):
             3,
         ),
         (
-            "time,Time Zone,mw\n11/02/2025 00:00,EDT,1\n11/02/2025 01:00,EDT,2\n11/02/2025 01:00,EST,3",
+            (
+                "time,Time Zone,mw\n11/02/2025 00:00,EDT,1\n11/02/2025 01:00,EDT,2\n"
+                "11/02/2025 01:00,EST,3"
+            ),
             None,
             3,
         ),
@@ -204,6 +213,7 @@ def test_regular_spacing_decides_between_day_and_month(write, text, second):
         ("t mw\n1 10\n2   20\n", {}, [10, 20]),
         ("sep=;\nt;mw\n1;1.200\n", {"decimal": ","}, [1200]),
         ("time,load\n,MW\n2025-01-13 00:00,7\nTotal,7\n", {"column": "load"}, [7]),
+        ("a,b,load\n,,[MW]\nx,y,7\n", {"column": "load"}, [7]),
         ("Load (GW)\n1.5\n", {"scale": 1000}, [1500]),
         (
             "date,"
@@ -304,9 +314,16 @@ def test_a_resource_table(write):
     ).prices.lmp.tolist() == [30.5, 50]
 
 
+def test_remarks_in_a_resource_table_are_passed_over_aloud(write):
+    case = scenario(demand=1, resource_table=write("fleet.csv", FLEET.replace("Zone", "Remarks")))
+    assert "the text column 'Remarks' is not read" in case.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "fault"),
     [
+        ("Up to", "Pmin", "unknown column 'Pmin'"),
+        ("B;0,05;;45;;;NO", "B;0,05;;45;;;NO\nUnit 9", "Unit 9.capacity: this key is required"),
         ("Zone", "Zoen", "did you mean 'zone'"),
         ("B;0,05", "B;lots", "fleet.csv:5: resources.B.capacity: 'lots' is not a number"),
         ("007;;", "007;0,2;", "capacity differs from row 3"),

@@ -208,7 +208,10 @@ def test_extends_merges_maps_removes_nulls_and_keeps_paths(write):
     write("base/load.csv", "mw\n10\n20\n")
     write(
         "base/base.yaml",
-        "demand: {file: load.csv, column: mw}\nresources:\n  A: {capacity: 100, energy_offer: [1, 2]}\n  B: {capacity: 5, energy_offer: 0}",
+        (
+            "demand: {file: load.csv, column: mw}\nresources:\n  A: {capacity: 100, "
+            "energy_offer: [1, 2]}\n  B: {capacity: 5, energy_offer: 0}"
+        ),
     )
     write("one.yaml", "extends: base/base.yaml\nresources: {A: {Energy Offer: 30}, B: null}")
     write("two.yaml", "extends: base/base.yaml\ndemand: {scale: 2}")

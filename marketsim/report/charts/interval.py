@@ -60,7 +60,10 @@ def slide(moment: Moment) -> Chart:
     marginal = units["name"].isin(moment["prices"]["marginal_unit"])
     note = ""
     if len(units) > _MOST_BARS:
-        note = f"{_MOST_BARS} of {counted(len(units), 'resource')}: the marginal, and those with most reserve and rent"
+        note = (
+            f"{_MOST_BARS} of {counted(len(units), 'resource')}: the marginal, "
+            "and those with most reserve and rent"
+        )
         first = units.assign(
             marginal=marginal & (marginal.cumsum() <= 4),
             holds=units["reserve"].rank(ascending=False, method="first").le(5)
@@ -69,8 +72,8 @@ def slide(moment: Moment) -> Chart:
         units = first.nlargest(_MOST_BARS, ["marginal", "holds", "rent", "capacity"])[units.columns]
     units = units.sort_values("offer", kind="stable")
     units["label"] = [
-        f"{' '.join(u.name.split())}\noffer {dollars(u.offer)}, rent {money(u.rent)}"
-        for u in units.itertuples()
+        f"{' '.join(u['name'].split())}\noffer {dollars(u['offer'])}, rent {money(u['rent'])}"
+        for u in units.to_dict("records")
     ]
     spans = []
     for unit in units.to_dict("records"):
@@ -176,7 +179,8 @@ def demand_curve(moment: Moment, reserve: str | None) -> Chart:
     needs = moment["requirements"].set_index("reserve")
     if needs.empty or (reserve is not None and reserve not in needs.index):
         raise ScenarioError(
-            f"reserve: no requirement {quoted(reserve or '')}; {suggest(reserve or '', needs.index)}"
+            f"reserve: no requirement {quoted(reserve or '')}; "
+            f"{suggest(reserve or '', needs.index)}"
         )
     name = reserve or str(needs["shadow_price"].idxmax())
     steps = next(q.steps for q in moment.system.requirements if q.name == name)

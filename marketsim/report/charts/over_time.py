@@ -37,7 +37,10 @@ def _on_time_axis(
         # The market's clock, drawn as if it were UTC so that the reader's own zone cannot move it.
         x = (times.dt.tz_localize(None) - pd.Timestamp(0)) / timedelta(milliseconds=1)
         step = hours * 3.6e6
-        marks = "datum.value % 864e5 ? utcFormat(datum.value, '%H:%M') : utcFormat(datum.value, '%-d %b')"
+        marks = (
+            "datum.value % 864e5 ? utcFormat(datum.value, '%H:%M') : utcFormat(datum.value, "
+            "'%-d %b')"
+        )
         axis = alt.X(
             "x:T",
             title=f"Time (from {label(times.iloc[0])})",
@@ -138,8 +141,8 @@ def price_duration(result: Result) -> Chart:
     names = {"lmp": "LMP", "marginal_cost": "Marginal cost"}
     names |= {
         c: f"{c.removeprefix(RESERVE_PRICE)} reserve"
-        for c in figures
-        if str(c).startswith(RESERVE_PRICE)
+        for c in figures.columns
+        if c.startswith(RESERVE_PRICE)
     }
     names = dict(list(names.items())[: len(style.PALETTE)])
     curves = []
@@ -205,7 +208,10 @@ def revenue(result: Result, by: str) -> Chart:
         ).sum()
     total = parts.sum(axis=1).sort_values(ascending=False, kind="stable")
     shown = total.index[:_MOST_BARS]
-    rest = f"The {_MOST_BARS} largest of {len(total):,}; the rest earn {money(total.iloc[_MOST_BARS:].sum())}"
+    rest = (
+        f"The {_MOST_BARS} largest of {len(total):,}; "
+        f"the rest earn {money(total.iloc[_MOST_BARS:].sum())}"
+    )
     frame = (
         parts.loc[shown]
         .rename_axis("name")
@@ -220,7 +226,11 @@ def revenue(result: Result, by: str) -> Chart:
             y=alt.Y("name:N", sort=shown.tolist(), title=None),
             color=colours(
                 dict(
-                    zip(parts, (style.BLUE, style.SKY, style.VERMILION, style.ORANGE), strict=True)
+                    zip(
+                        parts.columns,
+                        (style.BLUE, style.SKY, style.VERMILION, style.ORANGE),
+                        strict=True,
+                    )
                 )
             ),
             order="order:Q",
@@ -231,5 +241,8 @@ def revenue(result: Result, by: str) -> Chart:
             ],
         )
     )
-    title = f"Scarcity rent is {money(settlement['scarcity_rent'].sum())} of {money(total.sum())} in revenue"
+    title = (
+        f"Scarcity rent is {money(settlement['scarcity_rent'].sum())} of {money(total.sum())} in "
+        "revenue"
+    )
     return finish([bars], title, [f"By {by}", rest * (len(total) > _MOST_BARS)], alt.Step(26))

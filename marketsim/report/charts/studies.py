@@ -128,9 +128,7 @@ def derived_curve(curves: TightDayCurves | SteppedCurve, hour: int | None) -> Ch
     curve["part"] = "Curve"
     if "hour" in curve:
         hour = (
-            int(curve["hour"][curve.groupby("hour")["price"].transform("sum").idxmax()])
-            if hour is None
-            else hour
+            int(curve.groupby("hour")["price"].sum().nlargest(1).index[0]) if hour is None else hour
         )
         curve = curve[curve["hour"] == hour]
         if curve.empty:

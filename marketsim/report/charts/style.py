@@ -73,7 +73,11 @@ def money_axis() -> alt.Axis:
 def split_rows(frame: pd.DataFrame) -> pd.DataFrame:
     """Each price as two spans, from zero to its marginal cost and from there to the LMP."""
     cost, lmp = frame["marginal_cost"], frame["lmp"]
-    spans = [(0.0, cost), (cost, lmp.clip(lower=cost)), (lmp.clip(upper=cost), cost)]
+    spans: list[tuple[Any, Any]] = [
+        (0.0, cost),
+        (cost, lmp.clip(lower=cost)),
+        (lmp.clip(upper=cost), cost),
+    ]
     parts = zip(split_parts(frame), spans, strict=False)
     return pd.concat(frame.assign(part=part, low=low, high=high) for part, (low, high) in parts)
 

@@ -35,7 +35,8 @@ class Column:
         assert line is not None
         first = max(int(np.searchsorted(line.starts, edges[0], "right")) - 1, 0)
         last = max(int(np.searchsorted(line.starts, edges[-1], "left")), 1)
-        starts, ends, values = (a[first:last] for a in (line.starts, line.ends, self.values))
+        starts, ends = line.starts[first:last], line.ends[first:last]
+        values = self.values[first:last]
         self._require_cover(starts, ends, edges, first)
         if np.isnan(values).any():
             row = first + int(np.isnan(values).argmax())

@@ -23,6 +23,7 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[(\[]?(\$|%|(\$/|usd/)?[kmg]wh?(/min|/h)?|utc)[)\]]?", re.IGNORECASE)
+_NOTE = re.compile(r"^[*#]|: |(\S+ ){3}")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
 
 
@@ -52,17 +53,22 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
     for i, row in wide:
         if i <= index:
             continue
-        if row == names or is_value(next(filter(None, row))):
+        if row == names or is_value(next(filter(None, row))) or _is_units_row(row):
             break
-        if all(_UNIT.fullmatch(cell) for cell in row[1:] if cell) and _UNIT.fullmatch(row[-1]):
-            marks = [f" ({u.strip('()[]')})" if _UNIT.fullmatch(u) else "" for u in row]
-            marks += [""] * len(names)
-            return index, i + 1, [name + mark for name, mark in zip(names, marks, strict=False)]
         if (
             filled[i] > filled[index] and not any(map(is_value, row[:1] + row[filled[index] :]))
         ) or (filled[i] >= filled[index] and not any(map(is_value, row))):
             index, names = i, row
+    start, units = next(((i + 1, row) for i, row in rows if i > index), (0, []))
+    if _is_units_row(units):
+        marks = [f" ({cell.strip('()[]')})" if _UNIT.fullmatch(cell) else "" for cell in units]
+        marks += [""] * len(names)
+        return index, start, [name + mark for name, mark in zip(names, marks, strict=False)]
     return index, index + 1, names
+
+
+def _is_units_row(row: Sequence[str]) -> bool:
+    return any(map(_UNIT.fullmatch, row)) and not any(map(is_value, row))
 
 
 def from_rows(
@@ -99,7 +105,7 @@ def from_columns(
     used = [i for i, name in enumerate(headers) if name or filled[i].any()]
     headers, cells, filled = [headers[i] for i in used], [cells[i] for i in used], filled[used]
 
-    keep = filled.any(axis=0)
+    keep = np.asarray(filled.any(axis=0))
     if len(cells) == 1 and keep.any():
         # In a lone column a blank row may be a missing value, so it stays to be reported.
         keep[keep.argmax() : len(keep) - keep[::-1].argmax()] = True
@@ -112,7 +118,7 @@ def from_columns(
     for row in np.flatnonzero(keep)[:0:-1] if len(cells) > 1 else ():
         first = cells[0][row].as_py()
         labels_are_values = is_value(cells[0][keep.argmax()].as_py())
-        alone = filled[:, row].sum() == 1 and (labels_are_values or " " in first)
+        alone = filled[:, row].sum() == 1 and (labels_are_values or _NOTE.search(first))
         if not first or is_value(first) or not (alone or _SUMMARY.fullmatch(first)):
             break
         keep[row] = False

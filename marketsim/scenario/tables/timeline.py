@@ -152,7 +152,7 @@ def _localized(
 
 
 def _on_clock(read: Stamps, shown: Seconds, zone: tzinfo) -> np.typing.NDArray[np.float64]:
-    """UTC seconds for clock times; NaN where the clock skips one, or repeats one in unknown order."""
+    """UTC seconds; NaN for a time that the clock skips, or repeats in rows of unknown order."""
 
     def localized(first_pass: bool) -> np.typing.NDArray[np.float64]:
         ambiguous = np.full(len(shown), first_pass)
@@ -203,7 +203,10 @@ def _repeated(
     if labels and len(first) > len(table) / 4:
         remedy = f"if the file holds several series, choose one, as with {labels[0]}"
     elif zone is None:
-        remedy = "set `time.timezone` if the clocks change there, choose rows with `where`, or remove one"
+        remedy = (
+            "set `time.timezone` if the clocks change there, choose rows with `where`, "
+            "or remove one"
+        )
     else:
         remedy = "choose rows with `where`, or remove one"
     moment = quoted(" ".join(str(table.cells(column)[a]) for column in read.columns))
