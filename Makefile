@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+.PHONY: demo test test-slow lint bench pictures
+
+demo: .venv/.installed
+	$(BIN)/marketsim run scenarios/pjm-case-1.yaml
+
+test: .venv/.installed-dev
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.installed-dev
+	$(PYTEST) -m slow
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed .venv-peers/.installed
+	$(BIN)/python benchmarks/run.py .venv-peers/bin/python $(SECTIONS)
+
+pictures: .venv/.installed-dev
+	$(BIN)/marketsim run scenarios/pjm-case-1.yaml --plot docs/pjm-case-1.svg
+	$(BIN)/jupyter execute --inplace notebooks/*.ipynb
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	touch $@
+
+.venv/.installed-dev: .venv/.installed
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e ".[dev]"
+	touch $@
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install -q --disable-pip-version-check -r $<
+	touch $@

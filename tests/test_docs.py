@@ -1,0 +1,164 @@
+"""The docs' commands and examples run, and their reference pages match the code."""
+
+import re
+import shlex
+import textwrap
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import marketsim
+from marketsim.results.catalogue import UNITS
+from marketsim.scenario import limits, schema
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC_DATA = {
+    "pglib_opf_case5_pjm.m": "data/pglib-opf/pglib_opf_case5_pjm.m",
+    "RTS-GMLC": "data/rts-gmlc",
+    "2020-07-06.json": "data/pglib-uc/rts_gmlc/2020-07-06.json",
+}
+
+
+def blocks(page):
+    return re.findall(
+        r"(?ms)^```(\w+)(?: file=(\S+))?\n(.*?)^```", page.read_text(encoding="utf-8")
+    )
+
+
+def runs(page):
+    return any(language in ("console", "python") for language, _, _ in blocks(page))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if runs(page)], ids=lambda page: page.name)
+def test_examples_give_the_output_shown(page, cli, tmp_path, request):
+    if page.name != "tutorial.md":
+        marketsim.copy_examples("scenarios")
+    names = {}
+    for language, file, text in blocks(page):
+        if file:
+            (tmp_path / file).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        elif language == "console":
+            for command, shown in re.findall(r"(?m)^\$ marketsim (.*)\n((?:(?!\$ ).*\n)*)", text):
+                words = [
+                    request.getfixturevalue("shared") / PUBLIC_DATA[w] if w in PUBLIC_DATA else w
+                    for w in shlex.split(command)
+                ]
+                ran = cli(*words)
+                assert ran.status == 0, ran.err
+                for part in shown.split("...\n"):
+                    assert part in ran.out
+
+
+def section(page, title):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.search(rf"(?ms)^#+ {title}\n(.*?)(?=^#|\Z)", text)[1]
+
+
+SECTIONS = {
+    "Top level": schema.Document,
+    "Time": schema.Time,
+    "File series": schema.FileSeries,
+    "Resource": schema.Resource,
+    "Block": schema.Block,
+    "Reserve offer": schema.ReserveOffer,
+    "Commitment": schema.Commitment,
+    "Start cost step": schema.StartCost,
+    "Storage": schema.Storage,
+    "Requirement": schema.Requirement,
+    "Step": schema.Step,
+    "Curve table": schema.CurveTable,
+    "Product": schema.Product,
+    "Network": schema.Network,
+    "Line": schema.Line,
+}
+
+
+@pytest.mark.parametrize("title", SECTIONS)
+def test_the_scenario_reference_has_every_key_and_default(title):
+    rows = dict(re.findall(r"(?m)^\| `(\w+)` \|.*?([^|]*) \|$", section("scenario.md", title)))
+    fields = {field.alias or name: field for name, field in SECTIONS[title].model_fields.items()}
+    assert rows.keys() == fields.keys()
+    for key, field in fields.items():
+        if isinstance(field.default, bool | str):
+            assert rows[key].strip(" `") == str(field.default).lower()
+        elif isinstance(field.default, int | float) and field.default != float("inf"):
+            assert float(rows[key]) == field.default
+
+
+def test_every_part_of_the_schema_has_a_section():
+    named = {model.__name__ for model in SECTIONS.values()}
+    assert marketsim.json_schema()["$defs"].keys() - named == {
+        "TableFile"
+    }  # under "Resource table"
+
+
+@pytest.mark.parametrize("table", UNITS)
+def test_the_results_page_has_every_column_and_unit(table):
+    assert (
+        dict(re.findall(r"(?m)^\| `(\w+)` \| (.+?) \|", section("results.md", table)))
+        == UNITS[table]
+    )
+
+
+def test_the_python_page_has_every_public_name():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in marketsim.__all__ if f"`{name}" not in text] == []
+
+
+def test_the_limits_are_stated():
+    text = section("input-files.md", "Limits")
+    for name in filter(str.isupper, vars(limits)):
+        value = getattr(limits, name)
+        assert (f"{value / 1e6:.0f} MB" if name.endswith("BYTES") else f"{value:,.0f}") in text
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_the_constraint_family_on_the_architecture_page_works(monkeypatch):
+    from marketsim.formulation import energy, model, terms
+    from marketsim.scenario.system import System
+    from tests.markets import scenario, unit
+
+    code = re.search(
+        r"(?s)   ```python\n(.*?)   ```",
+        (ROOT / "docs/architecture.md").read_text(encoding="utf-8"),
+    )[1]
+    names, add_balance = (
+        {"Model": model.Model, "Any": object, "output": terms.output},
+        energy.add_balance,
+    )
+    exec(textwrap.dedent(code), names)
+    monkeypatch.setattr(System, "coal_limit", [60.0], raising=False)
+    monkeypatch.setattr(
+        energy, "add_balance", lambda m: (add_balance(m), names["add_coal_limit"](m))
+    )
+    result = marketsim.clear(
+        scenario(demand=[50, 80], resources={"A": unit(100, 20, type="coal"), "B": unit(100, 50)})
+    )
+    assert result.prices.lmp.tolist() == [20, 50]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name
+)
+def test_notebooks_run_and_hold_their_pictures(path, tmp_path):
+    def outputs(notebook):
+        return [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+
+    stored = nbformat.read(path, 4)
+    pictures = sum("image/png" in data for data in outputs(stored))
+    ran = NotebookClient(stored, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert sum("image/png" in data for data in outputs(ran)) == pictures > 0
