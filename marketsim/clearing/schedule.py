@@ -14,7 +14,8 @@ from marketsim.formulation.market import Market
 from marketsim.solver.highs import Found, solve_once
 from marketsim.solver.program import Program
 
-_LARGE = 500  # on/off variables, from which rounding is tried first
+_SMALL = 60  # on/off variables, up to which the best schedule is sought whatever the gap
+_LARGE = 500  # and from which rounding is tried first
 
 
 def find_schedule(
@@ -46,6 +47,10 @@ def find_schedule(
         low[decided] = high[decided] = whole[decided]
         with suppress(SolverError):
             best = solve(low, high, program.integer, mip_rel_gap=gap / 10, mip_max_nodes=100)
+    elif len(online) <= _SMALL:
+        # A case that can be checked by hand should match the hand's answer.
+        best = solve(lower, upper, program.integer, mip_rel_gap=0, mip_max_nodes=200)
+        bound = best.bound if best else bound
     if best is None or _gap(best.cost, bound) > gap:
         found = solve(lower, upper, program.integer, best, mip_rel_gap=gap)
         best, bound = found or best, max(bound, found.bound if found else bound)

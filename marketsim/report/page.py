@@ -12,7 +12,7 @@ import vl_convert
 from marketsim.files import PathLike, require_file, staged_file
 from marketsim.report.plots import Subject, charts_of, dearest_interval
 from marketsim.report.run_summary import run_summary
-from marketsim.report.sections import Listing, Summary
+from marketsim.report.sections import Listing, Summary, label
 from marketsim.report.study_summaries import comparison_summary, curve_summary, sweep_summary
 from marketsim.results.provenance import versions
 from marketsim.results.result import Comparison, Result, Sweep, TableSet
@@ -48,6 +48,7 @@ def write_report(subject: Subject, path: PathLike) -> None:
         summary=_summary(subject),
         leads_with_tables=not isinstance(subject, Result),
         explanation=explanation.splitlines(),
+        several=info.get("settings", {}).get("intervals", 1) != 1,
         warnings=getattr(subject, "warnings", ()),
         charts=[_responsive(charts[kind]().to_dict(validate=False)) for kind in kinds],
         inputs=list(_inputs(scenario, info)),
@@ -149,5 +150,7 @@ def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}: ")
         elif value is not None:
-            flat[prefix + key] = listed(value) if isinstance(value, list) else str(value)
+            flat[prefix + key] = (
+                listed(map(label, value)) if isinstance(value, list) else label(value)
+            )
     return flat

@@ -10,16 +10,16 @@ import pyarrow.compute as pc
 
 from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import SHORT, grouped, headlines, mean_prices
+from marketsim.results.headlines import SHORT, Values, grouped, headlines, mean_prices
 from marketsim.results.result import Result
 from marketsim.scenario.names import counted, listed
 from marketsim.scenario.units import spell_duration
 from marketsim.text import dollars, number, price_as_sum, pricing_method
 
-_EVERY_INTERVAL, _TIGHTEST = 24, 10
+_EVERY_INTERVAL, _TIGHTEST, _IN_FILE_ORDER = 24, 10, 20
 
 
-def run_summary(result: Result, most: int = 20) -> Summary:
+def run_summary(result: Result, most: int = _IN_FILE_ORDER) -> Summary:
     """`most` bounds the rows of each listing of resources, buses or lines."""
     settings = result.info["settings"]
     single = settings["intervals"] == 1
@@ -99,16 +99,17 @@ def by_interval(result: Result) -> pd.DataFrame:
     """System figures: prices weighted by load, and each product's price in its dearest zone."""
     count = len(result._tables["totals"])
 
-    def summed(table: str, column: str) -> object:
-        return grouped(result._tables, table, column, count).sum(axis=1)
+    def rows(table: str, column: str) -> Values:
+        return grouped(result._tables, table, column, count)
 
     return pd.DataFrame(
         {
             "interval": result.totals["interval"],
-            "demand": summed("prices", "demand"),
+            "demand": rows("prices", "demand").sum(axis=1),
             **mean_prices(result._tables, count),
-            "shortage": summed("requirements", "shortage"),
-            "unserved": summed("prices", "unserved"),
+            # The largest, since nested requirements are short of the same MW.
+            "shortage": rows("requirements", "shortage").max(axis=1, initial=0),
+            "unserved": rows("prices", "unserved").sum(axis=1),
         }
     )
 
@@ -222,5 +223,6 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
             f"The {most} with most rent, of {counted(len(frame), 'resource')}; "
             "--out DIR writes all."
         )
+    if len(frame) > _IN_FILE_ORDER:
         frame = frame.nlargest(most, ["scarcity_rent", "revenue"])
     return listing("", frame.reset_index(), columns, note=note)

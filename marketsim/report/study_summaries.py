@@ -13,7 +13,7 @@ from marketsim.report.run_summary import price_columns
 from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.result import Comparison, Sweep
-from marketsim.scenario.names import counted
+from marketsim.scenario.names import counted, listed
 from marketsim.text import dollars, number, pricing_method
 
 MEASURES = {
@@ -41,6 +41,10 @@ def _thinned(frame: pd.DataFrame, most: int, noun: str) -> tuple[pd.DataFrame, s
     return frame.iloc[np.linspace(0, len(frame) - 1, most).round().astype(int)], note
 
 
+def _span(prices: pd.Series[float]) -> str:
+    return " to ".join(dict.fromkeys(map(dollars, (prices.min(), prices.max()))))
+
+
 def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
     settings, points = sweep.info["settings"], sweep.points
     exact = settings.get("exact", False)
@@ -60,7 +64,9 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
         columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
         if frame["error"].notna().any():
             columns["error"] = "", lambda _: "failed"
-    answer = ["Each price holds from a segment's start, up to but not at its end."] * exact
+    lmp, adder = (_span(points[column]) for column in ("lmp", "scarcity_adder"))
+    answer = [f"LMP {lmp}; scarcity adder {adder}"]
+    answer += ["Each price holds from a segment's start, up to but not at its end."] * exact
     if settings["intervals"] > 1 and settings["interval"] is not None:
         answer.append(f"Interval {settings['interval']}")
     if settings["buses"] > 1 or (settings["intervals"] > 1 and settings["interval"] is None):
@@ -114,7 +120,18 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
     methods = [
         f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s
     ]
-    return Summary(f"Changes are from {designs[0]}", methods, listings)
+    prices = summary.pivot(index="design", columns="measure", values="value").loc[designs]
+    answer = [
+        (
+            f"LMP: {', '.join(map(dollars, prices['lmp']))}; scarcity adder: "
+            f"{', '.join(map(dollars, prices['scarcity_adder']))}"
+        )
+    ]
+    return Summary(
+        f"{listed(designs)} compared",
+        [*answer, f"Changes are from {designs[0]}.", *methods],
+        listings,
+    )
 
 
 def _percent(decimals: int) -> Callable[[float], str]:

@@ -10,6 +10,7 @@ import numpy as np
 from marketsim.clearing.margin import Margin
 from marketsim.clearing.rules import NO_COST
 from marketsim.formulation.layout import total_by
+from marketsim.scenario.names import listed
 from marketsim.text import dollars, number
 
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
@@ -142,10 +143,13 @@ class EnergyStory:
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
             moves, costs = self._part(kind, t)
-            for b in np.flatnonzero(abs(moves) > _MOVES):
-                where = f" at {layout.buses[b]}" if len(layout.buses) > 1 else ""
-                text = f"{_more(moves[b])} {noun}{where}, at {dollars(costs[b] / moves[b])}"
-                yield self._step(t, kind, layout.buses[b], moves[b], costs[b], text)
+            # Buses that move the same way make one line, since pro rata can spread a MW over many.
+            for buses in filter(len, (np.flatnonzero(sign * moves > _MOVES) for sign in (1, -1))):
+                mw, cost = moves[buses].sum(), costs[buses].sum()
+                names = listed((layout.buses[b] for b in buses), 3)
+                where = f" at {names}" if len(layout.buses) > 1 else ""
+                text = f"{_more(mw)} {noun}{where}, at {dollars(cost / mw)}"
+                yield self._step(t, kind, names, mw, cost, text)
 
 
 def _mw(value: float) -> str:

@@ -51,7 +51,7 @@ def colours(named: Mapping[str, str] | Sequence[str], field: str = "part") -> al
 
 def price_axis(values: Any, title: str = "Price") -> dict[str, Any]:
     """A compressed scale, where a few spikes would otherwise flatten all the rest."""
-    prices = np.asarray(values, float)
+    prices = np.asarray(values, float).round(4)
     prices = prices[~np.isnan(prices)]
     positive = prices[prices > 0]
     if not len(positive) or abs(prices).max() <= 25 * max(np.quantile(positive, 0.3), 10):
@@ -62,7 +62,7 @@ def price_axis(values: Any, title: str = "Price") -> dict[str, Any]:
     return {
         "title": f"{title} ($/MWh, compressed scale)",
         "scale": alt.Scale(type="symlog", constant=10, domain=[low, high], nice=False),
-        "axis": alt.Axis(values=sorted(ticks), format=",~f"),
+        "axis": alt.Axis(values=sorted(ticks), tickCount=len(ticks), format=",~f"),
     }
 
 
