@@ -3,6 +3,8 @@
 import os
 import random
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import marketsim
@@ -121,3 +123,18 @@ def test_interval_length_changes_money_but_no_price(seed):
     assert_same_tables(*({name: r.tables[name] for name in names} for r in (hourly, short)))
     rents = (12 * short.settlement.scarcity_rent).tolist()
     assert rents == pytest.approx(hourly.settlement.scarcity_rent.tolist(), abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_marginal_unit_takes_most_of_the_next_mw(seed):
+    data = random_market(seed)
+    levels = np.arange(0.0, 400, 10)
+    case = marketsim.Scenario.from_dict(data)
+    now, more = (marketsim.sweep(case, levels + step) for step in (0, STEP))
+    moves = (more.dispatch.mw - now.dispatch.mw).to_numpy().reshape(len(levels), -1) / STEP
+    for row, move in zip(now.prices.itertuples(), moves, strict=True):
+        if move.max() < 1e-4:
+            assert row.displacement_part > 0 or pd.isna(row.marginal_unit)
+        elif row.displacement_part == 0:
+            named = list(data["resources"]).index(row.marginal_unit)
+            assert move[named] == pytest.approx(move.max(), abs=1e-3)
