@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -25,10 +25,12 @@ def staged_file(target: PathLike) -> Iterator[Path]:
 
 
 @contextmanager
-def staged_folder(target: PathLike, obsolete: Iterable[str] = ()) -> Iterator[Path]:
+def staged_folder(
+    target: PathLike, obsolete: Collection[str] = (), inputs: Iterable[PathLike] = ()
+) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `target` if the block ends without an error.
 
-    Other files in `target` stay, except those named in `obsolete`.
+    Other files in `target` stay, except those named in `obsolete`. None of `inputs` is replaced.
     """
     folder = Path(target)
     require_folder(folder)
@@ -36,6 +38,12 @@ def staged_folder(target: PathLike, obsolete: Iterable[str] = ()) -> Iterator[Pa
         new = scratch / "new"
         new.mkdir()
         yield new
+        for path in map(Path, inputs):
+            if path.resolve().parent == folder.resolve() and (
+                (new / path.name).exists() or path.name in obsolete
+            ):
+                fault = "the output would replace this input; choose another folder for it"
+                raise ScenarioError(Problem(fault, str(path)))
         if folder.is_dir():
             _swap(new, folder, scratch / "old", obsolete)
         else:

@@ -1,5 +1,5 @@
 # Source: Monitoring Analytics, "Calculating Scarcity Rents", PJM EPFSTF, 11 January 2019.
-name: "PJM case 1: a reserve shortage raises the LMP"
+name: "PJM case 1: scarce reserve raises the LMP"
 demand: 141
 resources:
   Resource 1: {capacity: 120, energy_offer: 100, reserve_offers: {spin: 0}}  # capacity inferred

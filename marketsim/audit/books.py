@@ -25,13 +25,13 @@ class Books:
         self.failures: list[str] = []
         self._rows: dict[str, dict[Any, Any]] = {}
 
-    def read(self, table: str, column: str, *key: str) -> Series:
+    def read(self, table: str, column: str, *key: str, kind: type = float) -> Series:
         """One item's values in order of time. What is missing is NaN, which fails every check."""
         frame, keys = self.tables[table], [k for k in KEYS[table] if k != "interval"]
         if table not in self._rows:
             groups = frame.groupby(keys, observed=True).indices if keys else {(): slice(None)}
             self._rows[table] = {k if isinstance(k, tuple) else (k,): v for k, v in groups.items()}
-        values = frame[column].to_numpy(float)[self._rows[table].get(key, slice(0))]
+        values = frame[column].to_numpy(kind)[self._rows[table].get(key, slice(0))]
         length = self.count if "interval" in KEYS[table] else 1
         return values if len(values) == length else np.full(length, np.nan)
 

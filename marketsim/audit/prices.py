@@ -20,6 +20,16 @@ def check_parts(books: Books) -> None:
         books.equal(parts, adder, PRICE, f"{bus}: the sum of the adder's parts")
         cap = np.inf if system.price_cap is None else system.price_cap
         books.equal(lmp, np.minimum(books.uncapped_lmp(bus), cap), PRICE, f"{bus}: the capped LMP")
+    lmps = {bus: books.read("prices", "lmp", bus) for bus in system.buses}
+    load = system.total_demand()
+    weighted = sum(lmps[bus] * demand for bus, demand in system.demand.items())
+    mean = np.where(
+        load > 0, weighted / np.where(load > 0, load, 1), sum(lmps.values()) / len(lmps)
+    )
+    for bus, lmp in lmps.items():
+        books.equal(
+            books.read("prices", "congestion", bus), lmp - mean, PRICE, f"{bus}: congestion"
+        )
     for product in system.products:
         cap = np.inf if product.price_cap is None else product.price_cap
         for zone in system.zones:

@@ -99,10 +99,7 @@ class _Plan:
 
     def _hold(self, name: Any, actual: Series, where: Any) -> None:
         low, high = self.bounds[name]
-        self.bounds[name] = (
-            np.where(where, actual - MW / 1000, low),
-            np.where(where, actual + MW / 1000, high),
-        )
+        self.bounds[name] = np.where(where, actual, low), np.where(where, actual, high)
 
     def _add_ramps(self) -> None:
         books, resource = self.books, self.resource
@@ -120,7 +117,7 @@ class _Plan:
             row = {"output": sign * (self.now - self.before)} | self._awards(
                 direction, "shares_ramp"
             )
-            self.rows.append((row, np.where(forced, np.inf, ramp + sign * start + MW / 1000)))
+            self.rows.append((row, np.where(forced, np.inf, ramp + sign * start)))
 
     def _add_storage(self, made: dict[Any, Any]) -> None:
         books, store = self.books, self.resource.storage

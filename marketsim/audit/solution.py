@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from marketsim.audit import prices
+from marketsim.audit.adders import check_adders
 from marketsim.audit.books import Books
 from marketsim.audit.limits import check_limits
 from marketsim.audit.money import check_money
@@ -24,5 +25,6 @@ def audit(system: System, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     if system.pricing == "fixed" or not system.has_commitment:
         prices.check_demand_side(books)
         prices.check_congestion(books)
+        check_adders(books)
         check_profits(books)
     return books.failures

@@ -16,7 +16,9 @@ from marketsim.formulation.model import Ties
 class Margin:
     def __init__(self, window: Window) -> None:
         self.window, runs = window, window.runs
-        self.reserves_bind = bool(window.outcome.shadow_price.any())
+        self.reserves_bind = bool(
+            window.outcome.shadow_price.any() or (window.market.offer_price < 0).any()
+        )
         self.engine = runs.with_reserves if self.reserves_bind else runs.energy_only
         self.program, self.rules = self.engine.program, self.engine.rules
         batch = self.program.bind(window.market)

@@ -55,7 +55,7 @@ def clear_span(clearing: Clearing, span: range) -> Piece:
     columns = parts[0]
     if len(parts) > 1:
         columns = {t: {c: np.vstack([p[t][c] for p in parts]) for c in columns[t]} for t in columns}
-    warnings += clearing.gap_warnings()
+    warnings += clearing.warnings()
     gap = max(clearing.gaps, default=None)
     return Piece(build_tables(system, columns, intervals), settlement, warnings, gap)
 

@@ -71,13 +71,29 @@ class ReserveAwards:
                 awards[np.ix_(cut, layer.awards)] = pro_rata(totals, layer.starts, *limits)
 
         rows = others + (self.matrix @ awards.T).T
-        broken = (np.maximum(lower[:, n:] - rows, rows - upper[:, n:]) > 10 * AT_BOUND).any(axis=1)
-        if (hard := np.flatnonzero(broken)).size:
-            blank = np.zeros((len(hard), rows.shape[1]))
+        broken = np.maximum(lower[:, n:] - rows, rows - upper[:, n:]) > 10 * AT_BOUND
+        if (hard := np.flatnonzero(broken.any(axis=1))).size:
+            low, high = lower[hard], upper[hard]
+            limiting = np.isfinite(low[:, n:]) | np.isfinite(high[:, n:])
+            involved = self._linked_to(broken[hard], limiting)
+            begin = np.where(involved, start[hard], awards[hard])
+            low[:, :n], high[:, :n] = (np.where(involved, b[:, :n], begin) for b in (low, high))
+            point = np.hstack([begin, others[hard] + (self.matrix @ begin.T).T])
+            blank = np.zeros(limiting.shape)
             weight = np.hstack([100 / np.maximum(size[hard], 1e-4), blank])
-            point, aim = np.hstack([start, activity])[hard], np.hstack([target[hard], blank])
-            awards[hard] = nearest(self.matrix, point, lower[hard], upper[hard], weight, aim)[:, :n]
+            aim = np.hstack([target[hard], blank])
+            awards[hard] = nearest(self.matrix, point, low, high, weight, aim)[:, :n]
         return awards
+
+    def _linked_to(self, rows: Flags, limiting: Flags) -> Flags:
+        """The awards that a chain of limiting rows joins to `rows`. The rest stand."""
+        pattern = abs(self.matrix)
+        while True:
+            awards = rows @ pattern > 0
+            reached = (awards @ pattern.T > 0) & limiting
+            if np.array_equal(reached, rows):
+                return np.asarray(awards)
+            rows = reached
 
 
 def _nested_layers(matrix: Any) -> list[_Layer]:

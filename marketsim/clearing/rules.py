@@ -47,16 +47,12 @@ class Rules:
 
     def costs(self, cost: Floats, lower: Floats) -> Floats:
         """Level × entry."""
-        program, classes = self.program, self.classes
-        scarcity = np.where(classes[Cost.ENERGY], 0, cost)
-        offers, lost_load = program.part(cost, "block"), program.part(scarcity, "unserved")
-        # Lost load counts as energy cost up to the dearest offer.
-        lost_load -= np.where(offers <= lost_load[:, :1], offers, 0).max(axis=1, keepdims=True)
+        classes = self.classes
         arbitrary = self.weights[0]
         return np.array(
             [
                 cost,
-                scarcity,
+                np.where(classes[Cost.ENERGY], 0, cost),
                 self.reluctance,
                 np.where(np.isinf(lower), 0, arbitrary),
                 arbitrary * self.ties[Ties.ENERGY],

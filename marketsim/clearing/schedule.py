@@ -11,6 +11,7 @@ import numpy as np
 from marketsim.errors import SolverError
 from marketsim.formulation.layout import Flags, Floats
 from marketsim.formulation.market import Market
+from marketsim.formulation.ramping import rated_ramps
 from marketsim.solver.highs import Found, solve_once
 from marketsim.solver.program import Program
 
@@ -28,6 +29,7 @@ def find_schedule(
     offset = np.delete(
         market.spread(market.cost_at_minimum), market.layout.committed, axis=-1
     ).sum()
+    _stay_online_if_free(program, market, lower, upper)
     deadline = time.monotonic() + (time_limit or math.inf)
 
     def solve(
@@ -57,6 +59,22 @@ def find_schedule(
     if best is None:
         raise SolverError(f"no schedule was found in {time_limit:g} s; raise the time limit")
     return program.part(best.values[None], "online").round() + 0.0, _gap(best.cost, bound)
+
+
+def _stay_online_if_free(program: Program, market: Market, lower: Floats, upper: Floats) -> None:
+    """A unit that loses nothing by being online is, lest a tie take it away and raise the price."""
+    layout, (rise, fall) = market.layout, rated_ramps(market.layout)
+    for i, r in enumerate(layout.committed):
+        unit = layout.resources[r].commitment
+        assert unit is not None
+        # A start or stop limit above the ramp is a reason to go offline: to jump.
+        may_jump = (unit.start_limit or 0) > rise[r] or (unit.stop_limit or 0) > fall[r]
+        derated = r in layout.ramped and np.ptp(market.capacity[..., r]) > 0
+        if unit.no_load_cost > 0 or market.minimum[..., r].any() or may_jump or derated:
+            continue
+        if market.state.online[r] or not unit.start_costs[-1].cost:
+            program.part(lower, "online")[:, i] = program.part(upper, "online")[:, i]
+        program.part(upper, "stop")[:, i] = 0
 
 
 def _gap(cost: float, bound: float) -> float:

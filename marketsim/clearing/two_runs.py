@@ -12,11 +12,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from marketsim.clearing.derates import Ruled, contested, rule_on_ramps
 from marketsim.clearing.engine import Engine
 from marketsim.clearing.reserve_awards import ReserveAwards
 from marketsim.clearing.rules import NO_COST
 from marketsim.clearing.solution import Advance, Solution
-from marketsim.formulation import ramping
 from marketsim.formulation.build import build_model
 from marketsim.formulation.layout import Flags, Floats, Integers, total_by
 from marketsim.formulation.market import Market
@@ -24,9 +24,11 @@ from marketsim.pricing.next_mw import dearest_running
 from marketsim.pricing.outcome import NextMegawatt, Outcome, Quantities, combine
 from marketsim.solver.batch import Batch
 from marketsim.solver.compiler import compile_model
+from marketsim.solver.program import Program
 
 T = TypeVar("T")
 _ALL = slice(None)
+_RULING_EFFORT = 40_000  # entries × solves, spent on the ramps of one window
 
 
 class TwoRuns:
@@ -41,19 +43,32 @@ class TwoRuns:
     def with_reserves(self) -> Engine:
         return Engine(self.program)
 
-    def clear(self, market: Market, advance: Advance = None) -> tuple[Outcome, Market]:
-        """Also return the market as it was finally cleared, with any contested ramps settled."""
-        outcome = self._clear(market, advance)
-        if market.layout.ramped and market.trajectory is None:
-            dispatch = outcome.quantities.dispatch
-            path = ramping.feasible_trajectory(market, dispatch)
-            contested = np.flatnonzero((abs(path - dispatch) > 1e-6).any(axis=(1, 2)))
-            if len(contested):
-                market = replace(market, trajectory=path)
-                outcome = _replaced(outcome, contested, self._clear(market.of_windows(contested)))
-        return outcome, market
+    def clear(self, market: Market, advance: Advance = None) -> Ruled:
+        """The market that is returned has the rulings on its ramps, if it is one window."""
+        outcome, plain = self._clear(market, advance)
+        if not market.layout.ramped:
+            return Ruled(outcome, market, True)
+        disputed = contested(market, outcome.quantities.dispatch)
+        disputed |= contested(market, _dispatch(market, plain.program, plain.values))
+        most_solves, cheapest = min(_RULING_EFFORT // self.program.entries, 200), True
+        ruled = market
+        for window in np.flatnonzero(disputed)[:, None]:
+            # Each run has rulings of its own, as it would if it were cleared alone.
+            one = market.of_windows(window)
+            full = rule_on_ramps(lambda m: self._clear(m)[0], one, most_solves)
+            settled, ruled = full.outcome, full.market
+            if settled.shadow_price.any():
+                bare = rule_on_ramps(lambda m: self._clear(m, reserves=False)[0], one, most_solves)
+                settled = replace(settled, energy_only=bare.outcome.energy_only)
+                cheapest &= bare.cheapest
+            outcome, cheapest = _replaced(outcome, window, settled), cheapest and full.cheapest
+        return Ruled(
+            outcome, ruled if len(disputed) == 1 else market, cheapest, bool(disputed.any())
+        )
 
-    def _clear(self, market: Market, advance: Advance = None) -> Outcome:
+    def _clear(
+        self, market: Market, advance: Advance = None, reserves: bool = True
+    ) -> tuple[Outcome, Solution]:
         program, layout = self.program, market.layout
         reduced = self.energy_only.program
         batch = program.bind(market)
@@ -65,8 +80,7 @@ class TwoRuns:
         shadow_price = np.zeros((*market.intervals.shape, len(layout.requirements)))
         line_price = first.line_price.copy()
 
-        windows = self._award_free_reserve(market, batch, values)
-        if len(windows):
+        if reserves and len(windows := self._award_free_reserve(market, batch, values)):
             tight = market.of_windows(windows)
             second = Solution(self.with_reserves, batch.of_windows(windows), self.awards.entries)
             with_reserves = _replaced(energy_only, windows, self._next_megawatt(tight, second))
@@ -76,9 +90,13 @@ class TwoRuns:
                 second, shadow_price[windows]
             )
             values[windows] = second.values
+            # Where every shadow price is zero after all, it is the same market.
+            same = windows[~shadow_price[windows].any(axis=(1, 2))]
+            energy_only = _replaced(energy_only, same, combine(lambda a: a[same], with_reserves))
         quantities = self._quantities(market, batch, values)
         line_price = abs(line_price).reshape(quantities.flows.shape)
-        return Outcome(quantities, quantities, with_reserves, energy_only, shadow_price, line_price)
+        prices = with_reserves, energy_only, shadow_price, line_price
+        return Outcome(quantities, quantities, *prices), first
 
     def _award_free_reserve(self, market: Market, batch: Batch, values: Floats) -> Integers:
         """Award the $0 offers, in `values`. Return the windows in which that is not plenty."""
@@ -135,10 +153,7 @@ class TwoRuns:
         program, layout = self.program, market.layout
         count, n = len(layout.resources), program.columns
         online = _online(market, program.part(values, "online"))
-        dispatch = market.minimum * online + total_by(
-            program.part(values, "block"), layout.block_owner, count
-        )
-        dispatch[..., layout.stores] -= program.part(values, "charge")
+        dispatch = _dispatch(market, program, values)
 
         spent = values * batch.cost.constant[:n]
         spent[:, batch.cost.varying] = values[:, batch.cost.varying] * batch.cost.values
@@ -160,6 +175,14 @@ class TwoRuns:
             penalty=costs[..., count:],
             **named,
         )
+
+
+def _dispatch(market: Market, program: Program, values: Floats) -> Floats:
+    layout = market.layout
+    blocks = total_by(program.part(values, "block"), layout.block_owner, len(layout.resources))
+    dispatch = market.minimum * _online(market, program.part(values, "online")) + blocks
+    dispatch[..., layout.stores] -= program.part(values, "charge")
+    return dispatch
 
 
 def _online(market: Market, committed: Floats) -> Floats:

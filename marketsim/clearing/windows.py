@@ -7,12 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from marketsim.clearing.derates import Ruled, unforced_jumps
+from marketsim.clearing.priced_reserve import only_what_is_needed
 from marketsim.clearing.schedule import find_schedule
 from marketsim.clearing.two_runs import TwoRuns
 from marketsim.formulation.commitment import online_bounds
 from marketsim.formulation.layout import Floats, Layout, total_by
 from marketsim.formulation.market import Market, State, may_hold_offline
 from marketsim.pricing.outcome import Outcome, combine
+from marketsim.scenario.names import counted, listed
 
 DEFAULT_MIP_GAP = 0.01
 
@@ -23,6 +26,7 @@ class Window:
     outcome: Outcome
     kept: int  # periods before the lookahead
     runs: TwoRuns
+    disputed: bool  # a derate overruled a ramp, which is not linear
 
 
 @dataclass(eq=False)
@@ -32,6 +36,8 @@ class Clearing:
     time_limit: float | None = None
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
     gaps: list[float] = field(default_factory=list)  # reached, in each window with commitment
+    _cut_short: int = 0
+    _too_fast: set[str] = field(default_factory=set)
     _compiled: dict[int, TwoRuns] = field(default_factory=dict)
 
     def runs_for(self, market: Market) -> TwoRuns:
@@ -45,18 +51,27 @@ class Clearing:
     def clear(self, market: Market) -> Window:
         runs, periods = self.runs_for(market), market.intervals.shape[1]
         kept = min(self.layout.system.time.horizon, periods)
-        if not self.layout.committed:
-            outcome, market = runs.clear(market, None if self.layout.linked else self.advance)
-            return Window(market, outcome, kept, runs)
+        if self.layout.committed:
+            ruled = self._with_commitment(runs, market)
+        else:
+            ruled = runs.clear(market, None if self.layout.linked else self.advance)
+        self._cut_short += not ruled.cheapest
+        return Window(ruled.market, ruled.outcome, kept, runs, ruled.disputed)
 
+    def _with_commitment(self, runs: TwoRuns, market: Market) -> Ruled:
         schedule, gap = find_schedule(runs.program, market, self.mip_gap, self.time_limit)
         self.gaps.append(gap)
-        outcome, priced = runs.clear(replace(market, online_bounds=(schedule, schedule)))
+        fixed = runs.clear(replace(market, online_bounds=(schedule, schedule)))
+        quantities = fixed.outcome.quantities
+        jumps = unforced_jumps(market, quantities.dispatch, quantities.online)
+        self._too_fast |= {self.layout.resources[r].name for r in np.nonzero(jumps)[2]}
         lower, upper = self._pricing_bounds(market, schedule)
-        if (lower < upper).any():
-            prices, priced = runs.clear(replace(priced, online_bounds=(lower, upper)))
-            outcome = replace(prices, quantities=outcome.quantities)
-        return Window(priced, outcome, kept, runs)
+        if (lower == upper).all():
+            return fixed
+        priced = runs.clear(replace(market, online_bounds=(lower, upper)))
+        quantities = only_what_is_needed(market, fixed.outcome, priced.outcome.shadow_price)
+        outcome = replace(priced.outcome, quantities=quantities)
+        return replace(priced, outcome=outcome, cheapest=fixed.cheapest and priced.cheapest)
 
     def in_sequence(self, until: int | None = None) -> Iterator[Window]:
         """Each window starts from the end of the one before."""
@@ -74,13 +89,22 @@ class Clearing:
             state = _state_after(window)
         return self._market(start, state)
 
-    def gap_warnings(self) -> list[str]:
-        gap = max(self.gaps, default=0)
-        warning = (
-            f"the time limit stopped the commitment at a gap of {gap:.2%}, short of the "
-            f"{self.mip_gap:.2%} asked for; the schedule and its prices may not be the best"
-        )
-        return [warning] if gap > self.mip_gap + 1e-6 else []
+    def warnings(self) -> Iterator[str]:
+        if (gap := max(self.gaps, default=0)) > self.mip_gap + 1e-6:
+            yield (
+                f"the time limit stopped the commitment at a gap of {gap:.2%}, short of the "
+                f"{self.mip_gap:.2%} asked for; the schedule and its prices may not be the best"
+            )
+        if self._cut_short:
+            yield (
+                f"in {counted(self._cut_short, 'window')}, derates overrule ramps too often to try "
+                "every choice; the dispatch keeps each ramp, but may not be the cheapest that does"
+            )
+        if self._too_fast:
+            yield (
+                "where a derate could overrule its ramp, a committed unit moved faster than it had "
+                f"to: {listed(sorted(self._too_fast))}; smooth its capacity and minimum to the ramp"
+            )
 
     def _market(self, start: int, state: State) -> Market:
         time = self.layout.system.time

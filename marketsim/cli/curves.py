@@ -22,7 +22,8 @@ Out = Annotated[
 ]
 Reserve = Annotated[str, Option(metavar="NAME", help="The requirement that the fragment names.")]
 Tolerance = Annotated[
-    float, Option(metavar="PRICE", help="The most by which a step may miss the curve.")
+    float,
+    Option(parser=o.price, metavar="PRICE", help="The most by which a step may miss the curve."),
 ]
 Text = str | None
 
@@ -37,7 +38,8 @@ def tight_day(
         str, Option(metavar="original|revised", help="The test of a tight day.")
     ] = "original",
     within: Annotated[
-        float, Option(metavar="MW", help="Of the requirement, to count as tight.")
+        float,
+        Option(parser=o.megawatts, metavar="MW", help="Of the requirement, to count as tight."),
     ] = 150,
     tight_for: Annotated[
         str, Option(metavar="DURATION", help="Tight time that makes a day tight.")
@@ -46,7 +48,9 @@ def tight_day(
         str, Option(metavar="HOURS", help="By their start, as 7-9,17-20.")
     ] = "7-22",
     morning_hours: Annotated[int, Option(metavar="N", help="That the revised test adds.")] = 1,
-    load_change: Annotated[float, Option(metavar="MW", help="For the revised test.")] = 2500,
+    load_change: Annotated[
+        float, Option(parser=o.megawatts, metavar="MW", help="For the revised test.")
+    ] = 2500,
     load_change_for: Annotated[
         str, Option(metavar="DURATION", help="Time that the change must outlast.")
     ] = "1h",
@@ -128,15 +132,27 @@ def _cycle(flag: str, text: str, first: int, last: int) -> list[int]:
 @app.command()
 def lolp(
     value_of_lost_load: Annotated[
-        float, Option("--value-of-lost-load", "--voll", metavar="PRICE", help="$/MWh.")
+        float,
+        Option("--value-of-lost-load", "--voll", parser=o.price, metavar="PRICE", help="$/MWh."),
     ],
-    minimum: Annotated[float, Option(metavar="MW", help="The reserve at which load is shed.")],
+    minimum: Annotated[
+        float, Option(parser=o.megawatts, metavar="MW", help="The reserve at which load is shed.")
+    ],
     mean: Annotated[
         float | None,
-        Option("--mean", "--mu", metavar="MW", help="Of a normal error; 0 by default."),
+        Option(
+            "--mean",
+            "--mu",
+            parser=o.megawatts,
+            metavar="MW",
+            help="Of a normal error; 0 by default.",
+        ),
     ] = None,
     deviation: Annotated[
-        float | None, Option("--deviation", "--sigma", metavar="MW", help="Of a normal error.")
+        float | None,
+        Option(
+            "--deviation", "--sigma", parser=o.megawatts, metavar="MW", help="Of a normal error."
+        ),
     ] = None,
     errors: Annotated[
         Path | None, Option(metavar="FILE", help="Observed errors, in MW of reserve lost.")
@@ -145,7 +161,7 @@ def lolp(
         Text, Option(metavar="NAME", help="Of --errors; `error`, or the only one.")
     ] = None,
     energy_cost: Annotated[
-        float, Option(metavar="PRICE", help="Taken off the value of lost load.")
+        float, Option(parser=o.price, metavar="PRICE", help="Taken off the value of lost load.")
     ] = 0,
     tolerance: Tolerance = 25,
     reserve: Reserve = "spin",

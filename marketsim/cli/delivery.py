@@ -28,6 +28,14 @@ class Delivery:
             from marketsim.results.store import require_format
 
             require_format(self.format)
+        if (
+            self.out
+            and self.out.suffix in (".csv", ".xlsx", ".parquet", ".html")
+            and not self.out.is_dir()
+        ):
+            raise ScenarioError(
+                f"--out takes a folder, as in --out {self.out.stem}; see also --format"
+            )
         if self.out:
             require_folder(self.out)
         if self.report:

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import marketsim
+from marketsim.cli import options as o
 from marketsim.cli.output import say
 
 app = Typer(
@@ -42,7 +43,9 @@ def rts_gmlc(
     commitment: Annotated[
         bool, Option("--commitment", help="Add minimums and commitment data.")
     ] = False,
-    shortage_cost: Annotated[float, Option(metavar="PRICE", help="For every requirement.")] = 850,
+    shortage_cost: Annotated[
+        float, Option(parser=o.price, metavar="PRICE", help="For every requirement.")
+    ] = 850,
 ) -> None:
     """The published RTS-GMLC folder."""
     _tell(

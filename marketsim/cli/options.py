@@ -7,7 +7,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 import marketsim
 from marketsim.errors import Problem, ScenarioError
@@ -55,6 +55,23 @@ def quantity(flag: str, text: str, unit: Unit | None = None) -> float:
         return units.number(text, unit or units.SHARE)
     except ValueError as error:
         raise ScenarioError(f"{flag}: {error}") from None
+
+
+def megawatts(text: str) -> float:
+    return _option_in("POWER", text)
+
+
+def price(text: str) -> float:
+    return _option_in("PRICE", text)
+
+
+def _option_in(unit: str, text: str) -> float:
+    from marketsim.scenario import units
+
+    try:
+        return units.number(text, getattr(units, unit))
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
 
 
 def mip_options(gap: str, time_limit: str | None) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
@@ -25,6 +25,7 @@ MOST_STEPS = 10_000
 class SteppedCurve:
     steps: tuple[tuple[float, float], ...]  # total MW at which each ends, and its price
     tolerance: float  # $/MWh by which a step may differ from the true curve
+    _source: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -38,10 +39,10 @@ class SteppedCurve:
     def save(self, folder: PathLike, reserve: str = "spin") -> None:
         keys = {"shortage_cost": None, "demand_curve": self.demand_curve}
         about = f"A demand curve, cut into steps to within ${self.tolerance:g}/MWh."
-        save_curve(folder, {"curve": self.curve}, reserve, keys, about)
+        save_curve(folder, {"curve": self.curve}, reserve, keys, about, self._source)
 
 
-def stepped(steps: Iterable[tuple[float, float]], tolerance: float) -> SteppedCurve:
+def stepped(steps: Iterable[tuple[float, float]], tolerance: float, given: object) -> SteppedCurve:
     """Drop the steps with no width or no price, and join equal ones."""
     kept: list[tuple[float, float]] = []
     for end, price in ((round(float(end), 9), round(float(price), 9)) for end, price in steps):
@@ -49,7 +50,9 @@ def stepped(steps: Iterable[tuple[float, float]], tolerance: float) -> SteppedCu
             kept[len(kept) - (bool(kept) and kept[-1][1] == price) :] = [(end, price)]
     if not kept:
         raise ScenarioError("the curve has no price above $0 at any reserve above 0 MW")
-    return SteppedCurve(tuple(kept), tolerance)
+    return SteppedCurve(
+        tuple(kept), tolerance, str(given) if isinstance(given, str | Path) else None
+    )
 
 
 def bands(drop: float, tolerance: float) -> int:
@@ -66,6 +69,7 @@ def sloped_curve(
     points: Iterable[tuple[float, float]] | PathLike, tolerance: float = DEFAULT_TOLERANCE
 ) -> SteppedCurve:
     """`points` are (total MW, price) joined by straight lines, or a table of `mw` and `price`."""
+    given = points
     if isinstance(points, str) or not isinstance(points, Iterable):
         table = read_table(Path(points))
         columns = (
@@ -88,4 +92,4 @@ def sloped_curve(
             (start + (end - start) * (i + 1) / count, high - (high - low) * (i + 0.5) / count)
             for i in range(count)
         ]
-    return stepped(steps, tolerance)
+    return stepped(steps, tolerance, given)

@@ -21,10 +21,11 @@ def save_curve(
     reserve: str,
     keys: dict[str, Any],
     about: str,
+    source: str | None,
 ) -> None:
     header = f"# {about}\n# Use it with `extends: [your-scenario.yaml, {FRAGMENT}]`.\n"
     body = yaml.safe_dump({"reserves": {reserve: keys}}, default_flow_style=None, sort_keys=False)
-    with staged_folder(folder) as staging:
+    with staged_folder(folder, inputs=filter(None, [source])) as staging:
         for name, frame in tables.items():
             write_csv(pa.Table.from_pandas(frame, preserve_index=False), staging / f"{name}.csv")
         (staging / FRAGMENT).write_text(header + body, encoding="utf-8")

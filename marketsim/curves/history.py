@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
@@ -89,8 +90,11 @@ def from_table(table: Table, settings: TightDaySettings) -> History:
         ]
         for role, column in found.items()
     }
+    notes = timeline.warnings
+    if timeline.zone is UTC and zone is None:
+        notes += ("days and peak hours are taken in UTC; give the market's clock with --timezone",)
     additional = values["reserves"] - values["requirement"]
-    return History(timeline, values["load"], additional, values["lmp"], None, timeline.warnings)
+    return History(timeline, values["load"], additional, values["lmp"], None, notes)
 
 
 def from_run(run: Result | Path, settings: TightDaySettings) -> History:

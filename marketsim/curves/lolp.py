@@ -49,7 +49,9 @@ def lolp_curve(
         tail = _normal(NormalDist(mean or 0, deviation), worth, tolerance)
     else:
         raise ScenarioError("deviation: give a standard deviation above 0 MW, and a finite mean")
-    return stepped([(minimum, worth), *((minimum + mw, price) for mw, price in tail)], tolerance)
+    return stepped(
+        [(minimum, worth), *((minimum + mw, price) for mw, price in tail)], tolerance, errors
+    )
 
 
 def _normal(error: NormalDist, worth: float, tolerance: float) -> Iterator[tuple[float, float]]:

@@ -56,7 +56,7 @@ def margin_adder(
         rules = [
             (0 <= row["penalty"] < np.inf, "penalty: give $0 or more"),
             (
-                0 < row["shortfall"] < np.inf,
+                0 < row["shortfall"] < np.inf or ("year" in row and rows["shortfall"].any()),
                 "shortfall: with no shortfall there is no penalty per MWh; give more than 0 MWh",
             ),
             (
@@ -72,7 +72,7 @@ def margin_adder(
         year = f"{row['year']}: " if "year" in row else ""
         if faults := [year + fault for holds, fault in rules if not holds]:
             raise ScenarioError(*faults)
-    rows["penalty_rate"] = rows["penalty"] / rows["shortfall"]
+    rows["penalty_rate"] = (rows["penalty"] / rows["shortfall"]).where(rows["shortfall"] > 0, 0)
     rows["failure_rate"] = 1 - rows["response_rate"]
     rows["event_share"] = rows["event_hours"] / rows["period_hours"]
     rows["margin"] = rows["penalty_rate"] * rows["failure_rate"] * rows["event_share"]

@@ -50,7 +50,11 @@ class TightDaySettings:
             (0 <= self.morning_hours < 24, "morning hours: give a count from 0 to 23"),
             (bool(months) and {*months} <= {*range(1, 13)}, "seasons: give months from 1 to 12"),
             (len(months) == len({*months}), "seasons: a month stands in two seasons; keep one"),
-            (all(a < b for a, b in pairwise((0, *self.bands))), "bands: give rising MW above 0"),
+            (
+                not isinstance(self.bands, str)
+                and all(a < b for a, b in pairwise((0, *self.bands))),
+                "bands: give rising MW above 0",
+            ),
             (self.stamps in (None, "start", "end"), "stamps: give start or end"),
             (
                 self.dates in (None, "day-first", "month-first"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ class TightDayCurves:
     reserve: str
     warnings: tuple[str, ...]
     _tables: Mapping[str, pd.DataFrame] = field(repr=False)
+    _source: str | None = field(default=None, repr=False)
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -45,7 +46,12 @@ class TightDayCurves:
     def save(self, folder: PathLike) -> None:
         keys = {"demand_curve": {"table": "curve.csv"}}
         save_curve(
-            folder, self._tables, self.reserve, keys, "Tight-day demand for additional reserves."
+            folder,
+            self._tables,
+            self.reserve,
+            keys,
+            "Tight-day demand for additional reserves.",
+            self._source,
         )
 
 
@@ -65,8 +71,10 @@ def tight_day_curve(
             else read_table(Path(source), settings.sheet)
         )
         if any(table.find(name) is not None for name in _DAILY):
-            return _from_daily(table, settings)
-        return _from_history(history.from_table(table, settings), settings)
+            curves = _from_daily(table, settings)
+        else:
+            curves = _from_history(history.from_table(table, settings), settings)
+        return replace(curves, _source=table.file)
     except ScenarioError as error:
         raise history.in_terms_of_settings(error) from None
 

@@ -42,17 +42,13 @@ class Market:
     state: State
     swept_demand: Floats | None = None  # in place of the scenario's
     online_bounds: tuple[Floats, Floats] | None = None  # once a schedule is known
-    trajectory: Floats | None = None  # settles where capacity or minimum wins over a ramp
+    rulings: Integers | None = None  # of one window: where capacity or minimum wins over a ramp
 
     def of_windows(self, windows: Integers) -> Market:
         if len(windows) == len(self.intervals):
             return self
-        demand, path = (
-            a if a is None else a[windows] for a in (self.swept_demand, self.trajectory)
-        )
-        return replace(
-            self, intervals=self.intervals[windows], swept_demand=demand, trajectory=path
-        )
+        demand = None if self.swept_demand is None else self.swept_demand[windows]
+        return replace(self, intervals=self.intervals[windows], swept_demand=demand)
 
     def series(self, items: Iterable[Series]) -> Floats:
         columns = list(items)

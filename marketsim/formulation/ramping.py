@@ -1,12 +1,13 @@
 """Ramps between intervals, over which capacity and minimum win.
 
 A derate may force a fall that is faster than the ramp. The limit is then widened to what the
-derate could force. Should a solution use that room with no such need, `trajectory` settles
-each case: either the ramp holds, or the resource stands at its capacity (or minimum).
+derate could force. Should a solution use that room with no such need, the market is cleared again
+with `rulings`: either the ramp holds, or the resource stands at its capacity (or minimum).
 """
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,15 @@ from marketsim.formulation.layout import Floats, Layout
 from marketsim.formulation.market import Market
 from marketsim.formulation.model import Model
 from marketsim.formulation.terms import awarded, output
+
+
+class Ramp(IntEnum):
+    """The ruling on one resource's ramp into one period."""
+
+    WIDENED = 0
+    HOLDS = 1
+    AT_CAPACITY = 2
+    AT_MINIMUM = 3
 
 
 def add_ramps(m: Model) -> None:
@@ -56,7 +66,9 @@ def ramp_limits(market: Market, resources: list[int]) -> tuple[Floats, Floats]:
     minimum, capacity = (
         market.spread(a[..., resources]) for a in (market.minimum, market.capacity)
     )
-    may_restart = np.isin(resources, market.layout.committed)
+    units = [market.layout.resources[r].commitment for r in resources]
+    may_restart = np.array([unit is not None for unit in units])
+    on_start = np.array([unit.start_limit if unit else None for unit in units], dtype=float)
     start = market.state.output[resources]
     unknown = np.isnan(start)
     lowest, highest = np.where(unknown, -np.inf, start), np.where(unknown, np.inf, start)
@@ -65,43 +77,25 @@ def ramp_limits(market: Market, resources: list[int]) -> tuple[Floats, Floats]:
         low, high = minimum[:, t], capacity[:, t]
         rises[:, t], falls[:, t] = np.maximum(rise, low - lowest), np.maximum(fall, highest - high)
         lowest = np.where(may_restart, low, np.clip(lowest - fall, low, high))
-        highest = np.where(may_restart, high, np.clip(highest + rise, low, high))
-    if market.trajectory is not None:
-        forced = _forced(market)[..., resources]
-        rises, falls = np.where(forced > 0, rises, rise), np.where(forced < 0, falls, fall)
+        highest = np.where(may_restart, np.maximum(highest, 0), highest) + rise
+        highest = np.clip(np.fmax(highest, on_start), low, high)
+    if market.rulings is not None:
+        ruled = market.rulings[..., resources]
+        rises = np.where(np.isin(ruled, (Ramp.WIDENED, Ramp.AT_MINIMUM)), rises, rise)
+        falls = np.where(np.isin(ruled, (Ramp.WIDENED, Ramp.AT_CAPACITY)), falls, fall)
     rises[:, 0, unknown] = falls[:, 0, unknown] = np.inf
     return rises, falls
 
 
-def feasible_trajectory(market: Market, dispatch: Floats) -> Floats:
-    """The dispatch, held back wherever it outruns a ramp that nothing forces it to outrun."""
-    rise, fall = rated_ramps(market.layout)
-    bound = np.setdiff1d(market.layout.ramped, market.layout.committed).astype(int)
-    minimum, capacity = market.spread(market.minimum), market.spread(market.capacity)
-    path, before = dispatch.copy(), market.state.output[bound]
-    for t in range(dispatch.shape[1]):
-        within = np.fmin(np.fmax(dispatch[:, t, bound], before - fall[bound]), before + rise[bound])
-        before = path[:, t, bound] = np.clip(within, minimum[:, t, bound], capacity[:, t, bound])
-    return path
-
-
-def _forced(market: Market) -> Floats:
-    """1 where a minimum forces the trajectory up too fast, and −1 where a capacity does down."""
-    assert market.trajectory is not None
-    rise, fall = rated_ramps(market.layout)
-    start = np.broadcast_to(market.state.output, market.trajectory[:, :1].shape)
-    change = np.diff(market.trajectory, axis=1, prepend=start)
-    change[..., market.layout.committed] = 0
-    return np.asarray((change > rise + 1e-9) * 1.0 - (change < -fall - 1e-9))
-
-
 def least_of_blocks(market: Market) -> Floats:
-    if market.trajectory is None:
+    if market.rulings is None:
         return np.zeros(len(market.layout.blocks))
-    return np.where(_forced(market)[..., market.layout.block_owner] < 0, market.block_width, 0)
+    full = market.rulings[..., market.layout.block_owner] == Ramp.AT_CAPACITY
+    return np.where(full, market.block_width, 0)
 
 
 def most_of_blocks(market: Market) -> Floats:
-    if market.trajectory is None:
+    if market.rulings is None:
         return market.block_width
-    return np.where(_forced(market)[..., market.layout.block_owner] > 0, 0, market.block_width)
+    empty = market.rulings[..., market.layout.block_owner] == Ramp.AT_MINIMUM
+    return np.where(empty, 0, market.block_width)

@@ -96,7 +96,7 @@ class Folder:
                     "end (which is left out) after the start"
                 )
             self.edges = np.arange(start, end + 1, HOUR)
-        values = read_column(table, timeline, name, units.POWER, scaled=True).over(self.edges)
+        values = read_column(table, timeline, name, units.POWER).over(self.edges)
         return pd.Series(values, as_index(self.edges[:-1], None).rename("time"))
 
     def _in_any_case(self, relative: str) -> Path:

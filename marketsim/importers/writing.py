@@ -39,6 +39,10 @@ def write_scenario(
     series: Mapping[str, pd.DataFrame] | None = None,
 ) -> Imported:
     """The scenario is read back before it is put in place, so a faulty source leaves nothing."""
+    earlier = Path(out) / SCENARIO
+    if earlier.is_file() and not earlier.read_bytes().startswith(b"# Imported from"):
+        fault = "this was not imported, and would be replaced; choose another folder"
+        raise ScenarioError(Problem(fault, str(earlier)))
     lines = [f"Imported from {source.name}. Dropped, approximated or assumed:"]
     for note in notes:
         lines += textwrap.wrap(printable(note), 96, initial_indent="- ", subsequent_indent="  ")

@@ -27,8 +27,6 @@ def lost_opportunity_costs(market: Market, outcome: Outcome) -> Floats:
     """
     layout, quantities = market.layout, outcome.priced
     lost = np.zeros(quantities.awards.shape)
-    if not outcome.shadow_price.any():
-        return lost
     for r, offers in enumerate(layout.offers_of):
         if not offers:
             continue
@@ -39,6 +37,8 @@ def lost_opportunity_costs(market: Market, outcome: Outcome) -> Floats:
         for direction, sign in (("up", 1), ("down", -1)):
             held = [o for o in layout.offers_in(r, direction) if not may_hold_offline(layout, o)]
             everything = layout.offers_in(r, direction)
+            if not everything:
+                continue
             if direction == "up":
                 room = np.minimum(
                     market.capacity[..., r] * online

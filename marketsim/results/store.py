@@ -42,7 +42,7 @@ def save(tables: Tables, info: Mapping[str, Any], folder: PathLike, format: str)
         "file_format": format,
         "tables": {n: {f.name: _type_name(f.type) for f in t.schema} for n, t in tables.items()},
     }
-    with staged_folder(folder, obsolete=_earlier_files(Path(folder))) as staging:
+    with staged_folder(folder, _earlier_files(Path(folder)), info["inputs"]) as staging:
         if format == "xlsx":
             workbook.write(tables, staging / workbook.FILE)
         for name, table in tables.items():

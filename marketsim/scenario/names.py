@@ -37,7 +37,14 @@ def fold(key: str) -> str:
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     folded = {fold(candidate): candidate for candidate in known}
-    found = difflib.get_close_matches(fold(name[:100]), folded, n=1, cutoff=cutoff)
+    wanted = fold(name[:100])
+    # A short form, such as min, most likely stands for the first name that it begins.
+    begun = (
+        [key for key in folded if key.startswith(wanted)]
+        if len(wanted) > 2 and cutoff < 0.7
+        else []
+    )
+    found = begun or difflib.get_close_matches(wanted, folded, n=1, cutoff=cutoff)
     return folded[found[0]] if found else None
 
 

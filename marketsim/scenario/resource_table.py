@@ -149,6 +149,11 @@ def _entry(
         for key in path[:-1]:
             node = node.setdefault(cell(str(key), filled[0]), {})
         node[cell(str(path[-1]), filled[0])] = cell(cells[filled[0]], filled[0])
+    # A column of switches says no for most units, which does not put them under commitment.
+    if all(
+        str(value).lower() in ("no", "n", "false") for value in entry.get("commitment", {}).values()
+    ):
+        entry.pop("commitment", None)
     if in_blocks:
         parts = {"up_to": ends, "price": columns.get(("energy_offer",))}
         blocks = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -81,6 +82,11 @@ def load_with_changes(path: PathLike, changes: Mapping[str, Any]) -> Scenario:
 
 
 def as_scenario(given: Scenario | PathLike) -> Scenario:
+    if not isinstance(given, Scenario | str | os.PathLike):
+        kind = type(given).__name__
+        raise ScenarioError(
+            f"give a Scenario or the path of one, not a {kind}; see `Scenario.from_dict`"
+        )
     return given if isinstance(given, Scenario) else load(given)
 
 

@@ -19,6 +19,7 @@ from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import Series
 from marketsim.scenario.tables import moments
 from marketsim.scenario.tables.columns import Column, day_per_row, read_column
+from marketsim.scenario.tables.numbers import header_factor
 from marketsim.scenario.tables.timeline import Timeline, as_index, as_seconds, read_timeline, spans
 from marketsim.scenario.tree import KeyPath, dotted
 
@@ -76,12 +77,15 @@ class SeriesReader:
         name = given.column
         if name is None and (recast := table.memo("days", day_per_row)):
             table, name = recast, "value"
-        zone = moments.read_zone(given.timezone) if given.timezone else self.zone
-        options = given.time_column, given.stamps, given.dates, zone, self.interval
+        own_zone = moments.read_zone(given.timezone) if given.timezone else None
+        options = given.time_column, given.stamps, given.dates, self.zone, self.interval, own_zone
         timeline = table.memo(repr(options), read_timeline, *options)
         unit = units.PRICE if priced else units.POWER
-        column = read_column(table, timeline, name, unit, given.scale is not None)
+        column = read_column(
+            table, timeline, name, unit if given.scale is None else unit.or_percent
+        )
         assert column.cells is not None
+        self._check_unit(path, column, table.names[column.cells.column], unit, given.scale)
         how = [table.layout, *(f"{key} = {value}" for key, value in given.where.items())]
         how += [counted(len(table), "row"), timeline.reading if timeline else "no dates"]
         mark = " (decimal comma)" if column.cells.decimal == "," else ""
@@ -91,8 +95,32 @@ class SeriesReader:
             self.findings.warnings[warning] = None
         return column
 
+    def _check_unit(
+        self, path: KeyPath, column: Column, header: str, unit: units.Unit, scale: float | None
+    ) -> None:
+        step = column.timeline.step if column.timeline else column.step or self.interval
+        factor = header_factor(header, unit, (step or moments.HOUR) / moments.HOUR)
+        if scale is None and factor != 1:
+            remedy = f"`scale: {factor:g}`" if factor else "the `scale` that converts it, even if 1"
+            raise ValueError(f"{column.label} is not in {unit.name}; add {remedy}")
+        # A scale nearer to one than to the factor was meant for growth, and not for the unit.
+        if scale and factor and abs(np.log(abs(scale))) < abs(np.log(factor)) / 2:
+            self.findings.warn(
+                path, f"{column.label} needs a scale of {factor:g} to be in {unit.name}"
+            )
+
     def _from_pandas(self, given: pd.Series[Any]) -> Column:
-        index = pd.DatetimeIndex(given.index)
+        try:
+            labels = given.index
+            index = (
+                labels
+                if isinstance(labels, pd.DatetimeIndex)
+                else pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601"))
+            )
+        except (ValueError, TypeError):
+            raise ValueError(
+                "give the Series a DatetimeIndex, or pass its values as a list"
+            ) from None
         if index.tz is None and self.zone:
             index = index.tz_localize(self.zone, ambiguous="infer")
         if index.empty or index.hasnans or index.has_duplicates:
@@ -184,6 +212,18 @@ class SeriesReader:
             raise ValueError(
                 f"{column.label} has {counted(len(column.values), 'value')}, but the scenario has "
                 f"{counted(self.axis.count, 'interval')}; give one for each, or a single number"
+            )
+        start = None if self.axis.starts is None else self.axis.starts[0]
+        if (
+            start is not None
+            and column.opens_at
+            and all(
+                (start.hour * moments.HOUR + start.minute * 60 - opening) % moments.DAY
+                for opening in column.opens_at
+            )
+        ):
+            raise ValueError(
+                f"{column.label} does not begin at the hour of {start}; add dates to it"
             )
         if column.step and column.step != self.axis.interval.total_seconds():
             raise ValueError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,7 @@ def canonical(node: Any, path: KeyPath, problems: list[Problem]) -> Any:
                 problems.append(repeated_key(key, getattr(first, "line", None)))
             entries[key] = canonical(value, (*path, key), problems)
         return entries
-    if isinstance(node, pd.Series) and isinstance(node.index, pd.DatetimeIndex | pd.PeriodIndex):
+    if isinstance(node, pd.Series) and not pd.api.types.is_numeric_dtype(node.index):
         return node.to_timestamp() if isinstance(node.index, pd.PeriodIndex) else node.copy()
     if isinstance(node, pd.Series | pd.Index | np.ndarray | np.generic):
         return node.tolist()
@@ -110,7 +111,9 @@ def _layers(
 def _merge(base: Tree, layer: Tree, path: KeyPath, problems: list[Problem]) -> Tree:
     merged = dict(base)
     for key, value in layer.items():
-        if value is None and key not in merged and holds_names(path, layer):
+        if value is None and re.search(r":\S", key) and key not in merged:
+            problems.append(problem_at(key, f"put a space after the colon in {quoted(key)}"))
+        elif value is None and key not in merged and holds_names(path, layer):
             remedy = suggest(key, base) if base else "give it a value, or {} for the defaults"
             fault = f"{quoted(key)} is empty, and there is no such entry to remove; {remedy}"
             problems.append(problem_at(key, fault, dotted((*path, key))))
@@ -178,7 +181,8 @@ def locate(tree: Tree, path: KeyPath, message: str, file: str | None = None) -> 
             place, node = next(key for key in node if key == part), node[part]
         elif isinstance(node, list) and isinstance(part, int) and part < len(node):
             node = node[part]
-            place = next(iter(node), place) if isinstance(node, dict) else node
+            inner = next(iter(node), None) if isinstance(node, dict | list) else node
+            place = inner if isinstance(inner, Text) else place
         else:
             break
     return problem_at(place, message, dotted(path) or None)

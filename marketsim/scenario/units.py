@@ -18,6 +18,10 @@ class Unit:
     name: str
     factors: Mapping[str, float]  # each accepted spelling, in lower case and without spaces
 
+    @property
+    def or_percent(self) -> Unit:
+        return Unit(f"{self.name} or %", {**self.factors, "%": 0.01})
+
 
 PLAIN = Unit("no unit", {})
 SHARE = Unit("a fraction or %", {"%": 0.01})
@@ -35,7 +39,7 @@ REACTANCE = Unit("per unit", {"pu": 1, "p.u.": 1})
 
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)\s*(?P<dollar>(?:US)?\$|USD)?\s*(?P<late_sign>-?)"
-    r"(?P<digits>(?:[1-9]\d{0,2}(?:[,_' ]\d{3})+|\d+)(?:\.\d*)?|\.\d+)(?P<power>e[+-]?\d+)?"
+    r"(?P<digits>(?:[1-9]\d{0,2}(?:[,_']\d{3})+|\d+)(?:\.\d*)?|\.\d+)(?P<power>e[+-]?\d+)?"
     r"\s*(?P<unit>[^\d,.].*)?",
     re.IGNORECASE | re.ASCII,
 )
@@ -55,7 +59,10 @@ def number(value: object, unit: Unit = PLAIN) -> float:
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         result = math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
     else:
-        raise ValueError(f"write a number{_in(unit)} here")
+        blocks = ", or blocks as [{up_to: 25, price: 10}, ...]" * (
+            unit is PRICE and isinstance(value, list)
+        )
+        raise ValueError(f"write a number{_in(unit)} here{blocks}")
     if math.isnan(result):
         raise ValueError(f"a value is missing; write a number{_in(unit)}")
     if abs(result) > limits.MAGNITUDE:
@@ -74,6 +81,15 @@ _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 def _from_text(value: str, unit: Unit) -> float:
     if doubt := getattr(value, "doubt", None):
         raise ValueError(doubt)
+    # A fixed space groups thousands, but an ordinary one more likely parts two numbers.
+    value = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d)", "_", value)
+    too_grouped = unit is POWER and re.fullmatch(r"\d{2,3}(,\d{3}){2,}", value)
+    if too_grouped or re.fullmatch(r"[\d.]+( [\d.]+)+", value):
+        raise ValueError(
+            f"{quoted(value)} looks like several numbers; write one, or a list as [1, 2]"
+        )
+    if value.lower().endswith((".csv", ".tsv", ".xlsx", ".parquet")):
+        raise ValueError(f"to read a file, write {{file: {value}, column: NAME}}")
     found = _NUMBER.fullmatch(plain_signs(value)) if len(value) < 100 else None
     if not found or (found["sign"] and found["late_sign"]):
         form = "with a decimal point, as in 1200.5" if "," in value else "such as 120"
@@ -83,7 +99,7 @@ def _from_text(value: str, unit: Unit) -> float:
     if spelling and spelling not in unit.factors:
         remedy = f"give it in {unit.name}" if unit.factors else "write a plain number"
         raise ValueError(f"{quoted(value)} has a unit that does not fit here; {remedy}")
-    size = float(re.sub(r"[,_' ]", "", found["digits"]) + (found["power"] or ""))
+    size = float(re.sub(r"[,_']", "", found["digits"]) + (found["power"] or ""))
     if spelling:
         size = float(f"{size * unit.factors[spelling]:.15g}")
     return -size if "-" in (found["sign"], found["late_sign"]) else size

@@ -66,8 +66,6 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
     match fault["type"]:
         case "value_error":
             return str(fault["ctx"]["error"])
-        case "extra_forbidden" if ":" in key:
-            return f"put a space after the colon in {quoted(key)}"
         case "extra_forbidden":
             return f"unknown key {quoted(key)}; {suggest(key, _keys_at(fault['loc']))}"
         case "missing":
@@ -77,7 +75,10 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
             written = str(fault["input"])
             return f"{quoted(written)} is not a choice here; {suggest(written, choices)}"
         case "dict_type" | "model_type":
-            return "write a map here: `key: value` on each line, or {key: value, ...}"
+            return (
+                "write a map here: `key: value` on each line, or {key: value, ...}; "
+                "a name with # needs quotes"
+            )
         case "list_type":
             return "write a list here, as in [{up_to: 100, price: 50}, ...]"
         case "too_short":

@@ -108,7 +108,10 @@ class _Builder:
             key, following = self.text(event), next(self.events)
             value = self.node(following, depth + 1)
             if value is None and self.position(event) == end + 1 and key[:1].isdigit():
-                fault = f"a comma splits a number before {quoted(key)}; write it as 1200.5"
+                fault = (
+                    f"a comma splits a number before {quoted(key)}; remove it, "
+                    "or write a decimal point"
+                )
                 self.problems.append(problem_at(key, fault))
             elif key == "<<" and not event.style:
                 for parent in reversed(value if isinstance(value, list) else [value]):

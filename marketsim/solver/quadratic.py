@@ -17,6 +17,7 @@ from marketsim.formulation.layout import Flags, Floats, Integers
 
 _FIXED = 1e-9
 _FEASIBLE = 1e-8
+_FAR = 5e4  # MW
 _SETTINGS: dict[str, Any] = {
     "eps_abs": 1e-9,
     "eps_rel": 1e-12,
@@ -56,7 +57,7 @@ def nearest(
 
     weights, aims = weight[:, :n][free], (target - start)[:, :n][free]
     low, high = kept(down), kept(up)
-    rough, side = _interior_point(stacked, low, high, weights, aims)
+    rough, side = _rough_answer(stacked, low, high, weights, aims)
     window = np.concatenate([np.nonzero(free)[0], np.nonzero(rows)[0]])
     moves = np.zeros(free.shape)
     moves[free] = _polished(stacked, low, high, weights, aims, rough, side, window)
@@ -87,10 +88,25 @@ def _movable(matrix: Any, down: Floats, up: Floats, weighted: Flags) -> tuple[Fl
     return free, rows
 
 
-def _interior_point(
+def _rough_answer(
     matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats
 ) -> tuple[Floats, Integers]:
     """A near-optimal point, and for each column and row the side that binds: −1, 0 or 1."""
+    # The far limits of a vast backstop unit ruin the scaling, and seldom matter.
+    near_low, near_high = (np.where(np.isfinite(b), b.clip(-_FAR, _FAR), b) for b in (low, high))
+    if found := _interior_point(matrix, near_low, near_high, weight, target):
+        side = found[1]
+        if not ((side < 0) & (near_low > low) | (side > 0) & (near_high < high)).any():
+            return found
+    for unit in (1, 1e3, 1e5):
+        if found := _interior_point(matrix, low / unit, high / unit, weight, target / unit):
+            return found[0] * unit, found[1]
+    raise SolverError("could not share tied offers; look for extreme capacities or reactances")
+
+
+def _interior_point(
+    matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats
+) -> tuple[Floats, Integers] | None:
     import piqp
 
     n = matrix.shape[1]
@@ -109,7 +125,7 @@ def _interior_point(
         if solver.solve() == piqp.PIQP_SOLVED:
             break
     else:
-        raise SolverError("could not share tied offers: the least-squares step did not converge")
+        return None
     found = solver.result
     x = np.array(found.x)
     values = np.concatenate([x, matrix @ x])

@@ -67,8 +67,9 @@ def compare(
 
 
 def _named(designs: Iterable[Design] | Mapping[str, Design]) -> dict[str, Scenario]:
-    given = list(designs.values() if isinstance(designs, Mapping) else designs)
-    if isinstance(designs, str) or len(given) < 2:
+    several = isinstance(designs, Iterable) and not isinstance(designs, str)
+    given = list(designs.values() if isinstance(designs, Mapping) else designs) if several else []
+    if len(given) < 2:
         raise ScenarioError("give two or more scenarios to compare")
     scenarios = []
     problems: list[Problem] = []

@@ -44,13 +44,17 @@ class EnergyStory:
         """The lines and ramps that bind, and so shape the moves."""
         layout, program, outcome = self.layout, self.program, self.margin.window.outcome
         found: list[Step] = []
-        for k in np.flatnonzero(outcome.line_price[0, self.period] > NO_COST):
+        full = (
+            abs(outcome.priced.flows[0, self.period])
+            > np.array([k.limit for k in layout.lines]) - 1e-6
+        )
+        for k in np.flatnonzero(full):
             line, price = layout.lines[k], float(outcome.line_price[0, self.period, k])
             ends = line.from_bus, line.to_bus
             start, end = ends if outcome.priced.flows[0, self.period, k] >= 0 else ends[::-1]
             text = (
                 f"Line {line.name} is at its limit of {number(line.limit)} MW from {start} to "
-                f"{end}; 1 MW more on it would save {dollars(price)}"
+                f"{end}; its shadow price is {dollars(price)}"
             )
             found.append({"kind": "line", "name": line.name, "shadow_price": price, "text": text})
         found.sort(key=lambda limit: -limit["shadow_price"])
@@ -84,7 +88,11 @@ class EnergyStory:
         awards, award_costs = self._part("award", t)
         shadow = self.margin.window.outcome.shadow_price[0, t] @ layout.offer_counts
         # Free reserve comes and goes with the dispatch, and is no part of the story.
-        awards = awards * (shadow > NO_COST) if len(awards) else np.zeros(len(layout.offers))
+        awards = (
+            awards * ((shadow > NO_COST) | (award_costs != 0))
+            if len(awards)
+            else np.zeros(len(layout.offers))
+        )
         awards_paid = award_costs if len(award_costs) else awards
         charge = dict(zip(layout.stores, self._part("charge", t)[0], strict=True))
         scheduling = program.integer[:n].copy()
@@ -135,11 +143,14 @@ class EnergyStory:
         for s in np.flatnonzero(abs(moves) > _MOVES):
             name = layout.requirements[layout.step_owner[s]].name
             price, end = (market.spread(a)[0, t, s] for a in (market.step_price, market.step_end))
-            change = "incurs" if moves[s] > 0 else "is spared"
-            text = (
-                f"{name} {change} {_mw(moves[s])} of shortage, "
-                f"on its {dollars(price)} step (to {_mw(end)})"
-            )
+            need = layout.requirements[layout.step_owner[s]]
+            what = f"{'incurs' if moves[s] > 0 else 'is spared'} {_mw(moves[s])} of shortage"
+            if end > market.spread(market.series([need.requirement]))[0, t, 0] + _MOVES:
+                what = (
+                    f"falls {_mw(moves[s])} {'further' if moves[s] > 0 else 'less'} short of its "
+                    "demand curve"
+                )
+            text = f"{name} {what}, on its {dollars(price)} step (to {_mw(end)})"
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
             moves, costs = self._part(kind, t)

@@ -58,7 +58,7 @@ def exact_sweep(
     middles = (edges[:-1] + edges[1:]) / 2
     if ends.layout.ramped:
         window = focus.clearing.clear(focus.at(np.union1d(edges, middles)))
-        if window.market.trajectory is not None:
+        if window.disputed:
             raise ScenarioError(
                 "a derate outruns a ramp in this window, which is not a linear limit, so the "
                 f"sweep cannot be exact; {grid}"

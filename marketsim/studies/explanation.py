@@ -103,7 +103,7 @@ def explain(
         "limits": story.limits(),
         "at_minimum": held,
         "reserves": reserve_stories(margin, period, columns),
-        "warnings": [*scenario.warnings, *clearing.gap_warnings()],
+        "warnings": [*scenario.warnings, *clearing.warnings()],
     }
     return Explanation(json.dumps(_rounded(data)))
 

@@ -80,7 +80,7 @@ def _clear(job: Job, system: System, options: MipOptions) -> tuple[Tables, list[
     clearing = options.clearing(system)
     if job.batch is not None:
         interval, demands = job.batch
-        return Focus.on(clearing, interval).tables(demands, job.points), clearing.gap_warnings()
+        return Focus.on(clearing, interval).tables(demands, job.points), [*clearing.warnings()]
     pieces = [clear_span(clearing, span) for span in spans_of(clearing.layout)]
     numbered = {
         name: table.add_column(0, "point", pa.repeat(job.points[0], len(table)))

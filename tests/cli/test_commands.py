@@ -61,7 +61,7 @@ def test_run_writes_tables_and_provenance(cli, tmp_path):
         (("sweep", CASE, "--demand", "1:2:1", "--resume"), "same --out"),
         (("compare", CASE), "two or more"),
         (("check", "."), "no scenario"),
-        (("curve", "lolp", "--voll", "9000", "--minimum", "1"), "--deviation"),
+        (("curve", "lolp", "--voll", "$9,000", "--minimum", "1"), "--deviation"),
         (("import", "rts-gmlc", ".", "--out", "out"), "gen.csv"),
     ],
 )
@@ -102,6 +102,15 @@ def test_a_sweep_keeps_the_good_points(cli, tmp_path):
     assert (ran.status, "point 2" in ran.err) == (1, True)
     assert pd.read_csv(tmp_path / "out/points.csv").lmp.fillna(0).tolist() == [110, 0, 118]
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_output_never_replaces_an_input(cli, write):
+    prices, points = write("prices.csv", "gas\n30\n"), write("curve.csv", "mw,price\n0,9\n5,0\n")
+    write("s.yaml", "demand: 1\nresources: {A: {capacity: 2, energy_offer: {file: prices.csv}}}")
+    for command in (("run", "s.yaml"), ("curve", "points", "curve.csv")):
+        ran = cli(*command, "--out", ".")
+        assert (ran.status, "would replace this input" in ran.err) == (2, True)
+    assert (prices.read_text(), points.read_text()) == ("gas\n30\n", "mw,price\n0,9\n5,0\n")
 
 
 def test_examples_then_check(cli, tmp_path):

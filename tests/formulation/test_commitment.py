@@ -178,3 +178,23 @@ def test_contradictions_are_named_before_the_solve(rules, fault):
     assert fault in refusal(
         scenario, demand=50, resources={"B": unit(100, 50, minimum=30, commitment=rules)}
     )
+
+
+def test_a_unit_that_loses_nothing_by_staying_online_stays():
+    idle = unit(100, 50, commitment={"initially_online": True, "start_cost": 500, "min_down": "4h"})
+    result = cleared(
+        demand=[100, 150], resources={"A": unit(100, 20), "B": idle}, time={"horizon": "1h"}
+    )
+    assert result.prices.lmp.tolist() == [50, 50]
+
+
+@pytest.mark.parametrize("pricing", ["fast-start", "relaxed"])
+def test_reserve_that_only_the_pricing_run_prices_is_paid_on_what_is_needed(pricing):
+    block = unit(100, 50, minimum=100, commitment={"fast_start": True})
+    result = cleared(
+        demand=120,
+        resources={"A": unit(100, 20, 0), "B": block},
+        reserves={"spin": {"requirement": 1, "shortage_cost": 500}},
+        pricing=pricing,
+    )
+    assert (result.awards.mw.item(), result.totals.reserve_payment.item()) == (1, 30)

@@ -1,10 +1,13 @@
 import math
+import os
+import random
 
 import pytest
 from pytest import approx
 
 import marketsim
-from tests.markets import by, cleared, scenario, unit
+from tests.markets import KINDS, by, cleared, random_market, scenario, unit
+from tests.oracle import Oracle
 
 
 def two_buses(lines, demand=150, **more):
@@ -143,3 +146,86 @@ def test_storage_that_cannot_be_charged_is_named():
     )
     with pytest.raises(marketsim.SolverError, match="final_energy"):
         marketsim.clear(case)
+
+
+def test_the_cheaper_side_of_a_derate_is_taken():
+    slow = unit([100, 20], 10, ramp_rate=0.25)
+    result = cleared(demand=[60, 10], resources={"Slow": slow, "Dear": unit(200, 50)})
+    assert result.dispatch.mw.tolist() == [25, 35, 10, 0]
+    assert result.warnings == ()
+
+
+def test_the_energy_only_run_settles_its_own_derates():
+    result = cleared(
+        demand=[60, 60],
+        resources={"A": unit([100, 20], 10, 0, ramp_rate=0.25), "B": unit(200, 50)},
+        reserves={"spin": {"requirement": 70, "shortage_cost": 500}},
+    )
+    assert result.prices[["lmp", "energy_only_price", "scarcity_adder"]].values[0].tolist() == [
+        50,
+        10,
+        40,
+    ]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_derates_cost_what_enumeration_finds(seed):
+    """Whole tens of MW suffice, since a ramp's corners lie on them."""
+    rng = random.Random(seed)
+    capacity, demand = ([rng.randrange(0, 70, 10) for _ in range(4)] for _ in range(2))
+    best = {0: 0}
+    for t, (most, load) in enumerate(zip(capacity, demand, strict=True)):
+        best = {
+            mw: min(costs) + 10 * mw + (50 * (load - mw) if mw <= load else 1000 * (mw - load))
+            for mw in range(0, most + 1, 10)
+            if (
+                costs := [
+                    c for was, c in best.items() if not t or abs(mw - was) <= 10 or mw == most < was
+                ]
+            )
+        }
+    resources = {"Slow": unit(capacity, 10, ramp_rate="10 MW/h"), "Dear": unit(200, 50)}
+    assert cleared(demand=demand, resources=resources).totals.total_cost.sum() == approx(
+        min(best.values())
+    )
+
+
+def test_what_is_only_approximate_about_a_derate_is_reported(monkeypatch):
+    committed = unit(
+        [100, 50], 10, ramp_rate=0.25, commitment={"must_run": True, "initially_online": True}
+    )
+    result = cleared(demand=[50, 10], resources={"A": committed, "B": unit(200, 50)})
+    assert "moved faster than it had to: A" in result.warnings[0]
+    known = cleared(
+        demand=[50, 10], resources={"A": committed | {"initial_output": 50}, "B": unit(200, 50)}
+    )
+    assert (known.dispatch.mw[::2].tolist(), known.warnings) == ([35, 20], ())
+
+    monkeypatch.setattr("marketsim.clearing.two_runs._RULING_EFFORT", 0)
+    result = cleared(
+        demand=[60, 10], resources={"A": unit([100, 20], 10, ramp_rate=0.25), "B": unit(200, 50)}
+    )
+    assert "may not be the cheapest" in result.warnings[0]
+
+
+def test_storage_with_a_lookahead_at_five_minutes():
+    time = {"interval": "5min", "horizon": "5min", "lookahead": "5min"}
+    result = with_battery([150, 150], {"A": unit(200, 20)}, time, initial_energy=20, final_energy=0)
+    assert result.dispatch.stored_mwh.dropna().tolist() == [17.5, 15]
+
+
+@pytest.mark.parametrize("backstop", [1e5, 1e6, 1e7, 1e9])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MARKETSIM_TEST_SEEDS", "10"))))
+def test_a_vast_backstop_unit_still_clears(backstop, seed):
+    data = random_market(seed, **KINDS["all"])
+    offers = {product: {"price": 0} for product in data["products"]}
+    big = unit(
+        backstop,
+        [{"up_to": backstop, "price": 20}],
+        bus="bus 0",
+        zone="east",
+        reserve_offers=offers,
+    )
+    data["resources"]["Big"] = big
+    result = marketsim.clear(scenario(**data))
+    assert result.totals.total_cost.sum() == approx(Oracle(data, 3).solve()["total"], abs=1e-2)

@@ -201,3 +201,11 @@ def test_offers_and_curves_may_vary_with_time():
         reserves={"spin": need([10, 10, 2], [100, 200, 300])},
     )
     assert result.prices.lmp.tolist() == [120, 230, 20]
+
+
+def test_in_a_tie_load_is_served_before_reserve_is_held():
+    resources = {"A": unit(110, 20, 0), "Z": unit(0, 50)}
+    result = cleared(
+        demand=100, value_of_lost_load=1000, resources=resources, reserves={"spin": need(50, 980)}
+    )
+    assert result.prices.unserved.item() == 0

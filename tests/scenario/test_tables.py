@@ -214,6 +214,8 @@ def test_regular_spacing_decides_between_day_and_month(write, text, second):
         ("sep=;\nt;mw\n1;1.200\n", {"decimal": ","}, [1200]),
         ("time,load\n,MW\n2025-01-13 00:00,7\nTotal,7\n", {"column": "load"}, [7]),
         ("a,b,load\n,,[MW]\nx,y,7\n", {"column": "load"}, [7]),
+        ("share\n45%\n", {"scale": 200}, [90]),
+        ("t;mw\n1;1 200,5\n", {}, [1200.5]),
         ("Load (GW)\n1.5\n", {"scale": 1000}, [1500]),
         (
             "date,"
@@ -227,6 +229,66 @@ def test_regular_spacing_decides_between_day_and_month(write, text, second):
 )
 def test_other_layouts(write, text, keys, values):
     assert demand(write("load.csv", text), **keys).tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "first", "values"),
+    [
+        (
+            "Time (UTC-05:00),mw\n2025-07-15 12:00,1\n2025-07-15 13:00,2",
+            NEW_YORK,
+            "13:00:00-04:00",
+            [1, 2],
+        ),
+        ("Time (Eastern),mw\n2025-07-15 12:00,1", None, "12:00:00-04:00", [1]),
+        ("Time (Europe/Berlin),mw\n2025-07-15 12:00,1", None, "12:00:00+02:00", [1]),
+        ("Time (hour ending),mw\n2025-07-15 01:00,1\n2025-07-15 02:00,2", None, "00:00:00", [1, 2]),
+        (
+            "Load (hour ending)\ntime,mw\n2025-07-15 01:00,1\n2025-07-15 02:00,2",
+            None,
+            "00:00:00",
+            [1, 2],
+        ),
+        (
+            "Date,HE,mw\n2025-07-15,23:00,1\n2025-07-15,00:00,2\n2025-07-16,01:00,3",
+            None,
+            "22:00:00",
+            [1, 2, 3],
+        ),
+        ("time,mw\n2025-07-15 08:00-09:00,1\n2025-07-15 09:00-10:00,2", None, "08:00:00", [1, 2]),
+        ("Date,Hours,mw\n2025-07-15,08-09,1\n2025-07-15,09-10,2", None, "08:00:00", [1, 2]),
+        ("Date,HE,mw\n2025-07-15 00:00:00,3,1\n2025-07-15 00:00:00,4,2", None, "02:00:00", [1, 2]),
+        ("Date,Settlement Period,mw\n2025-07-15,2,1\n2025-07-15,3,2", None, "00:30:00", [1, 2]),
+        ("MTU (CET/CEST),mw\n15.07.2025 00:00 - 15.07.2025 01:00,1", None, "00:00:00+02:00", [1]),
+        ("H,Date,HE,mw\nD,07/15/2025,01,1\nD,07/15/2025,02,2\nT,2 lines", None, "00:00:00", [1, 2]),
+        (
+            "Date,HE,DeliveryInterval,mw\n"
+            + "".join(f"07/15/2025,2,{i},{i}\n" for i in (1, 2, 3, 4)),
+            None,
+            "01:00:00",
+            [1, 2, 3, 4],
+        ),
+    ],
+)
+def test_how_isos_tell_the_time(write, text, time, first, values):
+    read = demand(write("load.csv", text), time, column="mw")
+    assert (str(read.index[0]), read.tolist()) == (f"2025-07-15 {first}", values)
+
+
+def test_blank_hours_at_a_clock_change(write):
+    header = "date," + ",".join(f"HE{h}" for h in range(1, 26))
+    autumn = f"{header}\n2025-11-01,{'1,' * 24}\n2025-11-02,{'2,' * 24}2"
+    assert demand(write("a.csv", autumn), NEW_YORK).tolist() == [1] * 24 + [2] * 25
+    assert len(demand(write("b.csv", f"{header}\n2025-03-09,1,1,,{'1,' * 21}"), NEW_YORK)) == 23
+    spring = "Time (CET),mw\n30.03.2025 01:00,1\n30.03.2025 02:00,\n30.03.2025 03:00,2"
+    assert demand(write("c.csv", spring)).tolist() == [1, 2]
+
+
+def test_a_series_indexed_by_text_keeps_its_times():
+    loads = pd.Series([3, 1, 2], ["2025-01-13 02:00", "2025-01-13 00:00", "2025-01-13 01:00"])
+    case = scenario(demand=loads, resources={"A": unit(9, 1)})
+    assert marketsim.clear(case).prices.demand.tolist() == [1, 2, 3]
+    assert "DatetimeIndex" in refusal(case.with_changes, {"demand": pd.Series([1], ["noon"])})
 
 
 HOURLY = "time,mw\n2025-01-13 00:00,1\n2025-01-13 01:00,2\n"
@@ -254,6 +316,9 @@ HOURLY = "time,mw\n2025-01-13 00:00,1\n2025-01-13 01:00,2\n"
         ("mw\n1\n\n3\n", None, "the cell is blank"),
         ("hour,mw\n1,1\n3,3\n", None, "follows a gap"),
         ("mw,mw\n1,2\n", None, "2 columns are named"),
+        ("time,mw (MWh)\n2025-01-13 00:00,1\n2025-01-13 00:15,1", None, "add `scale: 4`"),
+        ("mw ($/MMBtu)\n1\n", None, "is not in MW"),
+        ("time,mw\n16:00,1\n17:00,2", {"start": "2025-01-13"}, "does not begin at the hour"),
         ("MW (kW)\n1\n", None, "add `scale: 0.001`"),
         ("1\n2\n", None, "no header"),
         ("time,mws\n2025-01-13,1", None, "did you mean 'mws'"),

@@ -56,6 +56,8 @@ def test_numbers(write, typed, mw):
         "true",
         "1e400",
         "12 34",
+        "100 120",
+        "100,120,141",
         "141 MW MW",
     ],
 )

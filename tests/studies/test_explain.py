@@ -94,3 +94,17 @@ def test_tied_offers_share_the_next_mw():
 def test_an_unknown_interval_or_bus_is_refused(shipped):
     assert "from 1 to 3" in refusal(marketsim.explain, shipped("ramp"), 4)
     assert "did you mean 'city'" in refusal(marketsim.explain, shipped("reserve-zone"), bus="citi")
+
+
+def test_a_negative_reserve_offer_is_part_of_the_story():
+    case = scenario(
+        demand=50,
+        resources={"A": unit(100, 20, -2)},
+        reserves={"spin": {"requirement": 10, "shortage_cost": 500}},
+    )
+    data = marketsim.explain(case).to_dict()
+    assert ([step["cost"] for step in data["steps"]], data["lmp"], data["at_kink"]) == (
+        [20, 2],
+        22,
+        False,
+    )

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario.names import fold, listed, quoted
 from marketsim.scenario.tables import moments
-from marketsim.scenario.tables.numbers import Numbers, header_factor, numbers
+from marketsim.scenario.tables.numbers import Numbers, numbers
 from marketsim.scenario.tables.stamps import Seconds, hour_columns
 from marketsim.scenario.tables.table import Table
 from marketsim.scenario.tables.timeline import Timeline, spell_moment
@@ -28,6 +29,7 @@ class Column:
     timeline: Timeline | None = None
     cells: Numbers | None = None
     step: int | None = None  # of an undated table that shows clock times
+    opens_at: tuple[int, ...] = ()  # the seconds into the day at which such a table may start
 
     def over(self, edges: Seconds) -> Values:
         """The time-weighted mean between each two edges. Finer data is averaged, coarser held."""
@@ -78,10 +80,7 @@ class Column:
             raise ScenarioError(f"{self.label} has {fault}")
 
 
-def read_column(
-    table: Table, timeline: Timeline | None, name: str | None, unit: Unit, scaled: bool
-) -> Column:
-    """`scaled` says that the user gave a scale, and so has seen to the column's unit."""
+def read_column(table: Table, timeline: Timeline | None, name: str | None, unit: Unit) -> Column:
     counter = None if timeline else _counter(table, name)
     taken = timeline.columns if timeline else (counter,)
     others = [i for i in range(len(table.names)) if i not in taken]
@@ -91,17 +90,19 @@ def read_column(
         raise ScenarioError(Problem(fault, table.file, table.header_row))
     column = others[0] if name is None else table.index(name)
     header = table.names[column]
-    if not scaled and (factor := header_factor(header, unit)) != 1:
-        fault = f"column {quoted(header)} is not in {unit.name}; add `scale: {factor:g}`"
-        raise ScenarioError(Problem(fault, table.file, table.header_row))
     cells = numbers(table, column, unit)
     label = f"column {quoted(header)} of {table.file}"
     if timeline:
         return Column(label, cells.values[timeline.order], timeline, cells)
     if counter is None:
         return Column(label, cells.complete(), None, cells)
-    order, step = _counted_order(table, counter)
-    return Column(label, cells.complete()[order], None, cells, step)
+    order, step, first = _counted_order(table, counter)
+    opens_at: tuple[int, ...] = ()
+    if step:
+        opens_at = first, first - step
+    elif first > 1 and counter in hour_columns(table):
+        opens_at = first * moments.HOUR, (first - 1) * moments.HOUR
+    return Column(label, cells.complete()[order], None, cells, step, opens_at)
 
 
 def _counter(table: Table, value_column: str | None) -> int | None:
@@ -113,7 +114,7 @@ def _counter(table: Table, value_column: str | None) -> int | None:
     return found[0] if found and len(table.names) > 1 else None
 
 
-def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None]:
+def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]:
     cells = table.text(column)
     clocked = ":" in cells[0]
     marks = []
@@ -136,27 +137,34 @@ def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None]:
     if (uneven := np.flatnonzero((steps != step) | (steps == 0))).size:
         row = int(order[uneven[0] + 1])
         fault = (
-            "is repeated; choose rows with `where`" if steps[uneven[0]] == 0 else "follows a gap"
+            "is repeated; choose rows with `where`"
+            if steps[uneven[0]] == 0
+            else "follows a gap; add the rows"
         )
-        raise table.fault(row, column, f"{quoted(cells[row])} {fault}, or mend the rows")
-    return order, step if clocked and steps.size else None
+        raise table.fault(row, column, f"{quoted(cells[row])} {fault}")
+    return order, step if clocked and steps.size else None, int(counts[order[0]])
 
 
 def day_per_row(table: Table) -> Table | None:
     """Recast a table with a row for each day and a column for each period, if it is one."""
     found = [re.fullmatch(r"(?:he|hour|hr|h)?_?(\d{1,3})", fold(name)) for name in table.names]
     periods = {int(match[1]): i for i, match in enumerate(found) if match}
-    if len(periods) not in (24, 48, 96, 288) or sorted(periods) != [*range(1, len(periods) + 1)]:
+    if len(periods) not in (24, 25, 48, 96, 288) or sorted(periods) != [
+        *range(1, len(periods) + 1)
+    ]:
         return None
     days = np.repeat(np.arange(len(table)), len(periods))
     kept = [i for i, match in enumerate(found) if not match]
     numbered = pa.array(np.tile(np.arange(1, len(periods) + 1), len(table))).cast(pa.string())
     cells = pa.concat_arrays([table.cells(periods[p]) for p in sorted(periods)])
     values = cells.take(np.arange(len(cells)).reshape(len(periods), -1).T.ravel())
-    return replace(
+    recast = replace(
         table,
         names=(*(table.names[i] for i in kept), "period", "value"),
         columns=(*(table.columns[i].take(days) for i in kept), numbered, values),
         rows=table.rows[days],
         layout=f"{table.layout}, a row for each day",
     )
+    # The clocks leave an hour blank now and then. Any other blank shows as a gap.
+    filled = pc.not_equal(values, "").to_numpy(zero_copy_only=False)
+    return recast.take(filled) if filled.any() else recast

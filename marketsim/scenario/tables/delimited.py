@@ -52,6 +52,7 @@ def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | 
             columns = _regular_columns(text, separator, above, len(names))
             if columns and len(columns[0]) == lines - above:
                 below = np.arange(above + 1, lines + 1)
+                options["preamble"] = header.preamble(rows, index, start)
                 return header.from_columns(
                     names, columns, below, file, layout, numbers[index], **options
                 )

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario import limits
 from marketsim.scenario.names import counted, quoted
+from marketsim.scenario.tables.moments import split_moment
 from marketsim.scenario.tables.table import Table
 
 SAMPLE_ROWS = 60
@@ -24,7 +25,9 @@ _VALUE = re.compile(
 )
 _UNIT = re.compile(r"[(\[]?(\$|%|(\$/|usd/)?[kmg]wh?(/min|/h)?|utc)[)\]]?", re.IGNORECASE)
 _NOTE = re.compile(r"^[*#]|: |(\S+ ){3}")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean):?", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|average|avg|mean|peak|max(imum)?|min(imum)?):?", re.IGNORECASE
+)
 
 
 def is_value(cell: str) -> bool:
@@ -82,7 +85,12 @@ def from_rows(
         for i in range(width)
     ]
     lines = np.array(numbers[start:], dtype=np.int64)
+    more["preamble"] = preamble(rows, header, start)
     return from_columns(names, columns, lines, file, layout, numbers[header], **more)
+
+
+def preamble(rows: Sequence[Sequence[str]], header: int, start: int) -> str:
+    return " ".join(cell for row in (*rows[:header], *rows[header + 1 : start]) for cell in row)
 
 
 def from_columns(
@@ -116,13 +124,11 @@ def from_columns(
     keep &= ~repeated
     notes = []
     for row in np.flatnonzero(keep)[:0:-1] if len(cells) > 1 else ():
-        first = cells[0][row].as_py()
-        labels_are_values = is_value(cells[0][keep.argmax()].as_py())
-        alone = filled[:, row].sum() == 1 and (labels_are_values or _NOTE.search(first))
-        if not first or is_value(first) or not (alone or _SUMMARY.fullmatch(first)):
+        last, sample = ([column[i].as_py() for column in cells] for i in (row, keep.argmax()))
+        if not _closes_table(last, sample):
             break
         keep[row] = False
-        notes.append(first)
+        notes.append(" ".join(filter(None, last)))
     if not keep.any():
         raise ScenarioError(Problem("the table has a header but no rows", file, header_row))
     if header_row > 1:
@@ -131,6 +137,17 @@ def from_columns(
         layout += f", {counted(len(notes), 'closing row')} left out from {quoted(notes[-1])}"
     table = Table(file, tuple(headers), tuple(cells), rows, layout, header_row=header_row, **more)
     return table.take(keep)
+
+
+def _closes_table(last: list[str], sample: list[str]) -> bool:
+    """Whether the last row is a total or a note, judging by a `sample` row of data."""
+    if not last[0] or is_value(last[0]):
+        return False
+    dated = any(split_moment(cell) for cell in sample)
+    if not any(map(is_value, last)):
+        return dated or bool(not any(last[1:]) and _NOTE.search(last[0]))
+    # Without dates the first column may hold names, and a resource may well be called Peak.
+    return bool(_SUMMARY.fullmatch(last[0])) and (dated or "total" in last[0].lower())
 
 
 def check_size(rows: int, columns: int, file: str, most: int = limits.TABLE_CELLS) -> None:

@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from marketsim.errors import ScenarioError
+from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario import limits, units
 from marketsim.scenario.names import fold, quoted
 from marketsim.scenario.tables.table import Table, split_unit
 
+_SOME_UNIT = re.compile(r"[kmg]wh?|mvar?|%|.{1,5}/([kmg]wh?|mmbtu|gj|therm)")
 _BLANKS = ("", "NA", "N/A", "NaN", "nan")
 _FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
 # Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
@@ -59,17 +60,28 @@ def numbers(table: Table, column: int, unit: units.Unit = units.PLAIN) -> Number
     return table.memo(("numbers", column, unit.name), _read, column, unit)
 
 
-def header_factor(header: str, unit: units.Unit) -> float:
-    """What brings a column headed `Load (GW)` or `load_kw` to `unit`."""
+def header_factor(header: str, unit: units.Unit, hours: float | None = None) -> float | None:
+    """What brings a column headed `Load (GW)` or `load_kw` to `unit`. None if nothing known does.
+
+    Energy becomes power if the `hours` that each row lasts are known.
+    """
     spelling = split_unit(header)[1] or fold(header).rpartition("_")[2]
-    return unit.factors.get(spelling.lower().replace(" ", ""), 1)
+    spelling = spelling.lower().replace(" ", "").replace("usd", "$")
+    if unit is units.POWER and spelling in units.ENERGY.factors:
+        return units.ENERGY.factors[spelling] / hours if hours else None
+    foreign = unit.factors and _SOME_UNIT.fullmatch(spelling)
+    return unit.factors.get(spelling, None if foreign else 1)
 
 
 def in_unit(
     table: Table, column: int, unit: units.Unit, blanks: bool = False
 ) -> NDArray[np.float64]:
     """A whole column. With `blanks`, an empty cell is NaN and no error."""
-    return numbers(table, column, unit).complete(blanks) * header_factor(table.names[column], unit)
+    factor = header_factor(table.names[column], unit)
+    if factor is None:
+        fault = f"column {quoted(table.names[column])} is not in {unit.name}; convert it"
+        raise ScenarioError(Problem(fault, table.file, table.header_row))
+    return numbers(table, column, unit).complete(blanks) * factor
 
 
 def _read(table: Table, column: int, unit: units.Unit) -> Numbers:
@@ -99,6 +111,7 @@ def _number(cell: str, mark: str, unit: units.Unit) -> float:
 def with_decimal_point(cell: str, mark: str) -> str:
     """The cell as a scenario file would spell it. Accountants bracket negative numbers."""
     cell = re.sub(r"^(\$?) ?\((.*)\)$", r"-\1\2", cell)
+    cell = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "_", cell)
     return cell.translate(str.maketrans(".,", ",.")) if mark == "," else cell
 
 

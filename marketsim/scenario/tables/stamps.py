@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario.names import fold, listed, quoted
 from marketsim.scenario.tables import moments
+from marketsim.scenario.tables.day_order import day_order
 from marketsim.scenario.tables.moments import DAY, HOUR, Clock
 from marketsim.scenario.tables.numbers import numbers
 from marketsim.scenario.tables.table import Table
@@ -20,12 +21,12 @@ Seconds = NDArray[np.int64]
 
 _NAMED_TIME = re.compile(r"(^|_)(time|date|datetime|timestamp|stamp|datum|zeit)($|_)")
 _HOUR = re.compile(
-    r"((opr?|trade|delivery|market|local)_?)?(hour|hr|he|hb|time|period|uhrzeit|zeit)"
-    r"(_?(ending|end|beginning|start|of_day))?(_?\(?[a-z]{3}\)?)?"
+    r"((opr?|trade|delivery|market|local|settlement)_?)?(hour|hr|he|hb|time|period|uhrzeit|zeit)s?"
+    r"(_?(ending|end|beginning|start|of_day))?(_[a-z]{3}|_?\(.*\))?"
 )
-_ENDING = re.compile(r"(^|_|hour|time|interval|period)(end|ending|ended)($|_|time|date)|^he$")
+_ENDING = re.compile(r"(\b|_|hour|time|interval|period)end(ing|ed)?(\b|_|time|date)|^he(\b|_)")
+_SAYS_ENDING = re.compile(r"(?i)(hour|interval|period)s?[ -]end(ing|ed)")
 _BOOKKEEPING = re.compile(r"creat|updat|publish|issued|modif|revis|export")
-_AMERICAN = re.compile(r"(?<![a-z])[ecmp][sdp]t(?![a-z])")
 
 
 @dataclass(eq=False)
@@ -38,6 +39,7 @@ class Stamps:
     zone: tzinfo | None = None  # named by the header
     again: NDArray[np.bool_] | None = None  # marks the second pass of a repeated hour
     hours: Seconds | None = None  # where hours are numbered, and not given as clock times
+    parts: Seconds | None = None  # where the intervals within each hour are numbered from 1
     ending: bool | None = None  # none if the file does not tell
     dates_only: bool = False
     notes: list[str] = field(default_factory=list)
@@ -98,7 +100,8 @@ def _read_column(table: Table, column: int, order: str | None) -> Stamps:
     spellings, codes = table.distinct(column)
     days: list[tuple[int | None, int | None]] = []
     clocks: list[Clock | None] = []
-    for code, cell in enumerate(spellings):
+    starts = moments.starts_of_ranges(spellings)
+    for code, cell in enumerate(starts or spellings):
         try:
             if parts := moments.split_moment(cell):
                 days.append(moments.day_readings(parts[0]))
@@ -112,55 +115,20 @@ def _read_column(table: Table, column: int, order: str | None) -> Stamps:
                 raise ValueError(f"{fault}; write it as 2025-01-13 16:00")
         except ValueError as error:
             raise table.fault(int((codes == code).argmax()), column, str(error)) from None
-    stamps = Stamps([column], np.zeros(len(table), np.int64), dates_only=not any(clocks))
+    stamps = Stamps([column], np.zeros(len(table), np.int64))
+    # A spreadsheet may show a date with a time of midnight, and give the hour beside it.
+    stamps.dates_only = not any(c and (c.seconds or c.offset is not None) for c in clocks)
     _add_clocks(table, stamps, column, [clock or Clock(0) for clock in clocks], codes)
-    twelve_hour = any(clock.twelve_hour for clock in clocks if clock)
-    stamps.shown += _choose_days(table, stamps, days, codes, order, twelve_hour)
-    return stamps
-
-
-def _choose_days(
-    table: Table,
-    stamps: Stamps,
-    days: list[tuple[int | None, int | None]],
-    codes: Seconds,
-    order: str | None,
-    twelve_hour: bool,
-) -> Seconds:
-    column = stamps.columns[0]
+    stamps.ending = False if starts else stamps.ending
     both = np.array(days, dtype=float)[codes].T
-    readings = dict(zip(("month-first", "day-first"), both, strict=True))
-    if np.array_equal(*both):
-        return np.array(both[0], dtype=np.int64)
-    sound = [name for name, days_read in readings.items() if not np.isnan(days_read).any()]
-    if (order and order not in sound) or not sound:
-        row = int(np.isnan(readings[order or "month-first"]).argmax())
-        cell = quoted(table.cells(column)[row])
-        fault = f"{cell} is no date when read {order or 'as the others are'}; use one order"
-        raise table.fault(row, column, fault)
-    first = table.cells(column)[0].as_py()
-    if not order and len(sound) == 2:
-        regular = [n for n in sound if (np.diff(np.unique(readings[n])) == DAY).all()]
-        context = " ".join([*table.names, *(str(c[0]) for c in table.columns)]).lower()
-        if len(regular) == 1 and not (stamps.dates_only and len(table) == 12 == len(days)):
-            sound = regular
-        elif re.match(r"\d+\.\d+\.", first):
-            sound = ["day-first"]
-        elif _AMERICAN.search(context):
-            sound = ["month-first"]
-        elif twelve_hour:
-            sound = ["month-first"]
-            stamps.warnings.append(
-                f"{table.file}: {quoted(first)} is read month first, as its 12-hour clock "
-                "suggests; set `dates: month-first` or `dates: day-first` to be sure"
-            )
-        else:
-            remedy = "add `dates: month-first` or `dates: day-first`, or write dates as 2025-01-13"
-            raise table.fault(
-                0, column, f"{quoted(first)} is ambiguous: day or month first? {remedy}"
-            )
-    stamps.notes.append((order or sound[0]).replace("-", " "))
-    return np.array(readings[order or sound[0]], dtype=np.int64)
+    readings, chosen = dict(zip(("month-first", "day-first"), both, strict=True)), "month-first"
+    if not np.array_equal(*both):
+        twelve_hour = any(clock.twelve_hour for clock in clocks if clock)
+        chosen, doubt = day_order(table, column, readings, order, twelve_hour)
+        stamps.notes.append(chosen.replace("-", " "))
+        stamps.warnings += [doubt] if doubt else []
+    stamps.shown += readings[chosen].astype(np.int64)
+    return stamps
 
 
 def _add_clocks(
@@ -183,16 +151,17 @@ def _add_clocks(
         stamps.ending = True
     elif re.search(r"begin|start|^hb$", name) or (stamps.hours is not None and seconds.min() == 0):
         stamps.ending = False
-    elif seconds.max() >= DAY and seconds.min() > 0:
+    elif (seconds.max() >= DAY and seconds.min() > 0) or _SAYS_ENDING.search(table.preamble):
         stamps.ending = True
-    words = re.split(r"[^a-z]+", name)
-    if zone := next((w for w in words if w in moments.PREVAILING or w in moments.OFFSET_HOURS), ""):
-        stamps.zone = moments.read_zone(zone) if len(zone) > 1 else None
+    try:
+        stamps.zone = moments.zone_in_header(table.names[column]) or stamps.zone
+    except ValueError as error:
+        raise ScenarioError(Problem(str(error), table.file, table.header_row)) from None
 
 
 def _one_clock(table: Table, found: list[Stamps]) -> Stamps:
     """A UTC column fixes the instants, and a local column beside it shows the market's clock."""
-    utc = [s for s in found if re.search(r"utc|gmt", fold(table.names[s.columns[0]]))]
+    utc = [s for s in found if s.zone is UTC]
     local = [s for s in found if s not in utc]
     if len(utc) == 1 and len(local) == 1:
         offsets = local[0].shown - utc[0].shown
@@ -237,19 +206,27 @@ def _add_hours(table: Table, stamps: Stamps, named: list[int]) -> None:
     stamps.columns.append(column)
     stamps.dates_only = False
     spellings, codes = table.distinct(column)
-    if "period" in fold(table.names[column]) and all(s.isdecimal() for s in spellings):
+    if "period" in (name := fold(table.names[column])) and all(s.isdecimal() for s in spellings):
         periods = numbers(table, column).complete().astype(np.int64)
-        if periods.max() in (48, 96, 288) and periods.min() >= 1:
-            stamps.shown += (periods - 1) * (DAY // periods.max())
+        in_a_day = 48 if "settlement" in name else periods.max()
+        if in_a_day in (48, 96, 288) and periods.min() >= 1:
+            stamps.shown += (periods - 1) * (DAY // in_a_day)
             stamps.ending = False
             return
+    starts = moments.starts_of_ranges(spellings)
     clocks = []
-    for code, cell in enumerate(spellings):
+    for code, cell in enumerate(starts or spellings):
         try:
             clocks.append(moments.read_clock(cell.removesuffix(".0")))
         except ValueError as error:
             raise table.fault(int((codes == code).argmax()), column, str(error)) from None
     _add_clocks(table, stamps, column, clocks, codes)
+    stamps.ending = False if starts else stamps.ending
+    for part in (i for i, n in enumerate(table.names) if re.fullmatch(r"\w*interval", fold(n))):
+        values = numbers(table, part).values
+        if {*values} in ({1, 2, 3, 4}, {*range(1, 13)}) and stamps.hours is not None:
+            stamps.parts = values.astype(np.int64)
+            stamps.columns.append(part)
     if (minute := table.find("minute")) is not None:
         stamps.shown += (60 * numbers(table, minute).complete()).astype(np.int64)
         stamps.columns.append(minute)

@@ -28,6 +28,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None  # as the user declared it
     header_row: int = 1
+    preamble: str = ""  # the text of title rows, and of a row of units
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:

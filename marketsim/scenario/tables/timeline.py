@@ -11,11 +11,13 @@ import pandas as pd
 
 from marketsim.errors import ScenarioError
 from marketsim.scenario.names import listed, quoted
+from marketsim.scenario.tables.header import is_value
 from marketsim.scenario.tables.moments import DAY, HOUR
 from marketsim.scenario.tables.stamps import Seconds, Stamps, read_stamps
 from marketsim.scenario.tables.table import Table
 from marketsim.scenario.units import spell_duration
 
+_NO_SUCH_TIME = -(2**40)
 _USUAL_STEPS = (60, 300, 600, 900, 1800, HOUR, DAY)
 _MARKET_ZONES = (
     *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
@@ -57,8 +59,10 @@ def read_timeline(
     dates: str | None = None,
     zone: tzinfo | None = None,
     interval: int | None = None,
+    own_zone: tzinfo | None = None,
 ) -> Timeline | None:
-    """None if the table has no dates. `zone` is the clock of times that name none."""
+    """None if the table has no dates. `zone` is the clock of times that name none, and
+    `own_zone` the one that the user gave for this file."""
     read = read_stamps(table, time_column, dates)
     if read is None:
         return None
@@ -66,6 +70,12 @@ def read_timeline(
     if ending is None and read.hours is not None:
         remedy = "add `stamps: end` if hour 1 ends at 01:00, or `stamps: start` if it starts then"
         raise table.fault(0, read.columns[-1], f"the hours could count from 0 or 1; {remedy}")
+    read.zone = own_zone or read.zone
+    if read.parts is not None:
+        read.shown += (read.parts - 1) * (HOUR // read.parts.max()) - HOUR * bool(ending)
+        read.hours, ending = None, False
+    if ending:
+        read.shown += DAY * _closing_midnights(read.shown)
     warnings = list(read.warnings)
     if read.offsets is not None:
         instants = read.shown - read.offsets
@@ -77,6 +87,7 @@ def read_timeline(
     else:
         instants = read.shown
     order = np.argsort(instants, kind="stable")
+    order = order[instants[order] != _NO_SUCH_TIME]
     if (repeats := np.flatnonzero(np.diff(instants[order]) == 0)).size:
         raise _repeated(table, read, order[repeats], order[repeats + 1], zone)
     starts, ends, step = spans(instants[order], bool(ending), interval)
@@ -88,6 +99,13 @@ def read_timeline(
     ]
     columns = tuple(read.columns)
     return Timeline(order, starts, ends, step, zone, columns, ", ".join(reading), tuple(warnings))
+
+
+def _closing_midnights(shown: Seconds) -> np.typing.NDArray[np.bool_]:
+    """Hour 24 may be shown as 00:00 of the day that it closes, after that day's other hours."""
+    midnight, fall = shown % DAY == 0, -np.diff(shown, prepend=shown[:1])
+    in_order = bool(midnight[fall > HOUR].all())
+    return np.asarray(midnight & (fall >= DAY - HOUR) & (fall < DAY) & in_order)
 
 
 def spans(instants: Seconds, ending: bool, interval: int | None) -> tuple[Seconds, Seconds, int]:
@@ -139,6 +157,11 @@ def _localized(
     if read.hours is not None:
         attempts = [_by_count(read, instants, zone, ending) for instants in attempts]
     instants = max(attempts, key=lambda found: len(np.unique(found[~np.isnan(found)])))
+    # Some files keep an empty row for the hour that the clocks skip.
+    values = [column for column in range(len(table.names)) if column not in read.columns]
+    for row in np.flatnonzero(np.isnan(instants))[: min(1000, len(table) - 1)].tolist():
+        if not any(is_value(str(table.columns[column][row])) for column in values):
+            instants[row] = _NO_SUCH_TIME
     if np.isnan(instants).any():
         row = int(np.isnan(instants).argmax())
         raise table.fault(
@@ -202,6 +225,7 @@ def _repeated(
     ]
     if labels and len(first) > len(table) / 4:
         remedy = f"if the file holds several series, choose one, as with {labels[0]}"
+        remedy += "; if a column gives the hour, name it in `time_column`" * read.dates_only
     elif zone is None:
         remedy = (
             "set `time.timezone` if the clocks change there, choose rows with `where`, "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.scenario import limits
@@ -46,6 +46,8 @@ def _text(cell: object, decimal: str | None) -> str:
     if isinstance(cell, float):
         text = str(int(cell)) if cell.is_integer() else repr(cell)
         return text.replace(".", decimal or ".")
+    if isinstance(cell, date) and str(cell) in ("1900-01-01", "1900-01-01 00:00:00"):
+        return "24:00"  # a time of one whole day, which a spreadsheet holds as its first date
     if isinstance(cell, datetime):
         return str((cell + timedelta(milliseconds=500)).replace(microsecond=0))
     if isinstance(cell, timedelta):
