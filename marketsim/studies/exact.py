@@ -12,7 +12,7 @@ from marketsim.clearing.rules import Level
 from marketsim.clearing.search import find_optimum
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.formulation.layout import Floats
+from marketsim.formulation.layout import Flags, Floats
 from marketsim.results.catalogue import PRICE, UNITS
 from marketsim.results.headlines import headlines
 from marketsim.results.provenance import provenance
@@ -24,6 +24,7 @@ from marketsim.studies.run import MipOptions
 from marketsim.studies.sweeps import held_curves
 
 _RESOLUTION = 5e-8  # MW
+_INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested
 _PROBE = 0.0123  # MW past a breakpoint: near, for a warm start, and not round
 
 
@@ -55,25 +56,14 @@ def exact_sweep(
     edges = np.array([low, *inner, high], float)
     edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
 
-    middles = (edges[:-1] + edges[1:]) / 2
     if ends.layout.ramped:
-        window = focus.clearing.clear(focus.at(np.union1d(edges, middles)))
+        window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
         if window.disputed:
             raise ScenarioError(
                 "a derate outruns a ramp in this window, which is not a linear limit, so the "
                 f"sweep cannot be exact; {grid}"
             )
-    columns = focus.columns(middles)
-    prices = np.hstack(
-        [
-            values
-            for t in columns
-            for name, values in columns[t].items()
-            if UNITS[t][name] == PRICE and name != "congestion"
-        ]
-    )
-    changes = (abs(np.diff(prices, axis=0)) > 1e-6).any(axis=1)
-    edges = edges[np.concatenate([[True], changes, [True]])].round(9)
+    edges = _where_prices_change(focus, edges).round(9)
     middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
     tables = focus.tables(middles, points)
     segments = {
@@ -87,6 +77,50 @@ def exact_sweep(
     return Sweep(
         {"points": table, **tables}, provenance(scenario, held_curves(system), **settings), scenario
     )
+
+
+def _where_prices_change(focus: Focus, edges: Floats) -> Floats:
+    """Join the ranges whose prices are equal, and part those within which an adder changes.
+
+    Duals hold throughout a range. But the reserve adder, and the split of lost load, also depend
+    on who runs and who holds reserve, and the sharing of a tie can change that on the way.
+    """
+    demands = (edges[:-1] + edges[1:]) / 2
+    prices, scarce = _prices(focus, demands)
+    scarce &= np.diff(edges) > 4 * _INSIDE
+    probes = np.concatenate([edges[:-1][scarce] + _INSIDE, edges[1:][scarce] - _INSIDE])
+    while True:
+        if len(probes):
+            demands, prices = (
+                np.append(demands, probes),
+                np.vstack([prices, _prices(focus, probes)[0]]),
+            )
+            order = np.argsort(demands)
+            demands, prices = demands[order], prices[order]
+        ranges = np.searchsorted(edges, demands)
+        changes = (abs(np.diff(prices, axis=0)) > 1e-6).any(axis=1)
+        within, between = ranges[1:] == ranges[:-1], (demands[1:] + demands[:-1]) / 2
+        probes = between[changes & within & (np.diff(demands) > _RESOLUTION)]
+        if not len(probes):
+            inner = np.where(within, between.round(7), edges[ranges[:-1]])[changes]
+            return np.unique([edges[0], *inner, edges[-1]])
+
+
+def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
+    """Every price and part at each demand, and whether reserve has a price or load is lost."""
+    columns = focus.columns(demands)
+    prices = [
+        values
+        for table in columns
+        for name, values in columns[table].items()
+        if UNITS[table][name] == PRICE and name != "congestion"
+    ]
+    signs = (
+        columns["requirements"]["shadow_price"],
+        columns["prices"]["scarcity_adder"],
+        columns["prices"]["unserved"],
+    )
+    return np.hstack(prices), np.asarray((abs(np.hstack(signs)) > 1e-7).any(axis=1))
 
 
 def _breakpoints(engine: Engine, focus: Focus, low: float, high: float) -> Iterator[float]:
@@ -104,7 +138,7 @@ def _breakpoints(engine: Engine, focus: Focus, low: float, high: float) -> Itera
         probe = start + min(_PROBE, (end - start) / 2)
         floor, ceiling = lower + probe * lower_slope, upper + probe * upper_slope
         optimum = find_optimum(engine.simplex, engine.rules, costs, hairs, floor, ceiling)
-        engine.known.append((costs[Level.TOTAL], optimum))
+        engine.known.insert(0, (costs[Level.TOTAL], optimum))  # the scarce end is asked for most
         values, slope = optimum.vertex(
             np.array([floor, lower_slope]), np.array([ceiling, upper_slope])
         )

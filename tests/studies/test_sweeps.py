@@ -20,6 +20,9 @@ PRICES = [
 ]
 
 
+CHANGES_WITHIN_A_BASIS = [("storage", 8), ("storage", 9), ("storage", 14), ("network", 38)]
+
+
 def tables_of(sweep, point):
     return {
         n: f[f.point == point].drop(columns="point")
@@ -71,7 +74,9 @@ def with_total(data, total, t):
     }
 
 
-@pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind in KINDS for seed in SEEDS])
+@pytest.mark.parametrize(
+    ("kind", "seed"), [*((kind, seed) for kind in KINDS for seed in SEEDS), *CHANGES_WITHIN_A_BASIS]
+)
 def test_segments_equal_single_runs_just_inside_both_ends(kind, seed):
     data = random_market(seed, round_numbers=seed % 2 == 0, **KINDS[kind])
     t = KINDS[kind].get("periods", 1) // 2
