@@ -17,6 +17,8 @@ from marketsim.formulation.layout import Flags, Floats, Integers
 
 _FIXED = 1e-9
 _FEASIBLE = 1e-8
+_PLAINLY = 1e-7
+_FINE = 1e-4  # MW
 _FAR = 5e4  # MW
 _SETTINGS: dict[str, Any] = {
     "eps_abs": 1e-9,
@@ -60,7 +62,13 @@ def nearest(
     rough, side = _rough_answer(stacked, low, high, weights, aims)
     window = np.concatenate([np.nonzero(free)[0], np.nonzero(rows)[0]])
     moves = np.zeros(free.shape)
-    moves[free] = _polished(stacked, low, high, weights, aims, rough, side, window)
+    answer, crossed = _polished(stacked, low, high, weights, aims, rough, side)
+    for failed in np.unique(window[crossed]):
+        entries = window == failed
+        own, own_rows = np.split(entries, [len(answer)])
+        problem = stacked[own_rows][:, own], low[entries], high[entries], weights[own], aims[own]
+        answer[own] = _magnified(*problem, rough[own])
+    moves[free] = answer
     return result + np.hstack([moves, (matrix @ moves.T).T])
 
 
@@ -95,8 +103,10 @@ def _rough_answer(
     # The far limits of a vast backstop unit ruin the scaling, and seldom matter.
     near_low, near_high = (np.where(np.isfinite(b), b.clip(-_FAR, _FAR), b) for b in (low, high))
     if found := _interior_point(matrix, near_low, near_high, weight, target):
-        side = found[1]
-        if not ((side < 0) & (near_low > low) | (side > 0) & (near_high < high)).any():
+        values = np.concatenate([found[0], matrix @ found[0]])
+        if not (
+            (values < 1 - _FAR) & (near_low > low) | (values > _FAR - 1) & (near_high < high)
+        ).any():
             return found
     for unit in (1, 1e3, 1e5):
         if found := _interior_point(matrix, low / unit, high / unit, weight, target / unit):
@@ -113,7 +123,7 @@ def _interior_point(
     equal = high[n:] - low[n:] <= 2 * _FIXED
     problem = (
         *(sparse.csc_matrix(sparse.diags_array(weight)), -weight * target),
-        *(sparse.csc_matrix(matrix[equal]), np.zeros(equal.sum())),
+        *(sparse.csc_matrix(matrix[equal]), (low[n:][equal] + high[n:][equal]) / 2),
         *(sparse.csc_matrix(matrix[~equal]), low[n:][~equal], high[n:][~equal]),
         *(low[:n], high[:n]),
     )
@@ -132,7 +142,12 @@ def _interior_point(
     pull_up, pull_down = np.full((2, len(values)), np.inf)
     pull_up[:n], pull_up[n:][~equal] = found.z_bl, found.z_l
     pull_down[:n], pull_down[n:][~equal] = found.z_bu, found.z_u
-    side = np.where(pull_up > values - low, -1, np.where(pull_down > high - values, 1, 0))
+    # Only limits that plainly bind. The direct solve adds any other that it then crosses.
+    at_low, at_high = (
+        values - low < np.minimum(pull_up, _PLAINLY),
+        high - values < np.minimum(pull_down, _PLAINLY),
+    )
+    side = np.where(at_low, -1, np.where(at_high, 1, 0))
     return x, side
 
 
@@ -144,11 +159,10 @@ def _polished(
     target: Floats,
     rough: Floats,
     side: Integers,
-    window: Integers,
-) -> Floats:
-    """Solve with the binding limits as equations. A window that stays infeasible keeps `rough`."""
+) -> tuple[Floats, Flags]:
+    """Solve with the binding limits as equations, and say which are still crossed."""
     n = matrix.shape[1]
-    for _ in range(4):
+    for _ in range(10):
         bound = np.where(side < 0, low, np.where(side > 0, high, 0))
         loose, tight = side[:n] == 0, side[n:] != 0
         x = np.where(loose, rough, bound[:n])
@@ -175,4 +189,20 @@ def _polished(
         if not beyond[side == 0].any():
             break
         side = np.where(side == 0, beyond, side)
-    return np.where(np.isin(window[:n], window[beyond != 0]), rough, x)
+    return x, beyond != 0
+
+
+def _magnified(
+    matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats, rough: Floats
+) -> Floats:
+    """Limits a hair apart blur together, so solve again near `rough` in smaller units."""
+    centre = np.concatenate([rough, matrix @ rough])
+    near_low, near_high = ((b - centre) / _FINE for b in (low, high))
+    problem = (
+        near_low.clip(-100),
+        near_high.clip(None, 100),
+        weight * _FINE,
+        (target - rough) / _FINE,
+    )
+    found = _interior_point(matrix, *problem)
+    return rough if found is None else rough + _FINE * found[0]

@@ -20,7 +20,14 @@ PRICES = [
 ]
 
 
-CHANGES_WITHIN_A_BASIS = [("storage", 8), ("storage", 9), ("storage", 14), ("network", 38)]
+CHANGES_WITHIN_A_BASIS = [
+    ("storage", 8),
+    ("storage", 9),
+    ("storage", 14),
+    ("network", 38),
+    ("all", 20),
+    ("all", 32),
+]
 
 
 def tables_of(sweep, point):
