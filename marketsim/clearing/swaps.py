@@ -22,6 +22,23 @@ class Swaps:
     def each(self, by_group: Floats) -> Floats:
         return np.repeat(by_group, np.diff(self.starts, append=len(self.members)), axis=1)
 
+    def spread(
+        self, marginal: Integers, response: Floats, shares: Floats
+    ) -> tuple[Integers, Floats, Floats]:
+        """Pool the response of each group's marginal columns, and give each member its share.
+
+        Return the columns that move, their weights in each window, and their responses.
+        """
+        place = {member: i for i, member in enumerate(self.members.tolist())}
+        grouped = np.array([column in place for column in marginal.tolist()])
+        pooled = np.zeros(response.shape)
+        np.add.at(pooled, self.leader[[place[c] for c in marginal[grouped]]], response[grouped])
+        return (
+            np.concatenate([marginal[~grouped], self.members]),
+            np.hstack([np.ones((len(shares), (~grouped).sum())), shares]),
+            np.vstack([response[~grouped], pooled[self.leader]]),
+        )
+
 
 _NOTHING = np.zeros(0, np.int64)
 NO_SWAPS = Swaps(_NOTHING, _NOTHING, _NOTHING, simple=False)

@@ -21,7 +21,7 @@ from marketsim.scenario import limits
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.studies.focus import Focus
 from marketsim.studies.run import MipOptions
-from marketsim.studies.sweeps import held_curves
+from marketsim.studies.sweep_plan import held_curves
 
 _RESOLUTION = 5e-8  # MW
 _INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested

@@ -66,11 +66,13 @@ def _check_expansion(data: bytes, file: str) -> None:
             fault = f"the workbook unpacks past the limit of {limits.TABLE_BYTES / 1e6:,.0f} MB"
             raise ScenarioError(Problem(f"{fault}; split it, or save it as CSV", file))
         for member in archive.infolist():
+            content, most = archive.read(member), limits.WORKBOOK_CELLS
+            header.check_size(content.count(b"</c>"), 1, file, most)
             rows = columns = 0
-            for cell in re.finditer(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""", archive.read(member)):
+            for cell in re.finditer(rb"""\br\s*=\s*["']([A-Za-z]*)(\d{1,12})""", content):
                 rows = max(rows, int(cell[2]))
                 columns = max(columns, _column_number(cell[1].upper()))
-            header.check_size(rows, columns, file, limits.WORKBOOK_CELLS)
+                header.check_size(rows, columns, file, most)
 
 
 def _column_number(letters: bytes) -> int:
