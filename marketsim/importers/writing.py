@@ -14,7 +14,7 @@ import yaml
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, staged_folder
-from marketsim.scenario.scenario import load
+from marketsim.scenario.scenario import Scenario, load
 from marketsim.text import printable
 
 SCENARIO = "scenario.yaml"
@@ -38,7 +38,7 @@ def write_scenario(
     notes: Sequence[str],
     series: Mapping[str, pd.DataFrame] | None = None,
 ) -> Imported:
-    """The scenario is read back before it is put in place, so a faulty source leaves nothing."""
+    """The scenario is checked before it is put in place, so a faulty source leaves nothing."""
     earlier = Path(out) / SCENARIO
     if earlier.is_file() and not earlier.read_bytes().startswith(b"# Imported from"):
         fault = "this was not imported, and would be replaced; choose another folder"
@@ -47,8 +47,9 @@ def write_scenario(
     for note in notes:
         lines += textwrap.wrap(printable(note), 96, initial_indent="- ", subsequent_indent="  ")
     header = "".join(f"# {' '.join(printable(line).splitlines())}\n" for line in lines)
+    tidy = _tidy({"format": 1, **document})
     body = yaml.dump(
-        _tidy({"format": 1, **document}),
+        tidy,
         Dumper=_Dumper,
         default_flow_style=None,
         sort_keys=False,
@@ -59,7 +60,8 @@ def write_scenario(
         for name, frame in (series or {}).items():
             frame.to_csv(staging / name, float_format="%.10g", date_format="%Y-%m-%d %H:%M")
         try:
-            load(staging / SCENARIO)
+            # Only series need the folder. A large grid is much quicker to check as it stands.
+            load(staging / SCENARIO) if series else Scenario.from_dict(tidy)
         except ScenarioError as error:
             raise ScenarioError(
                 *(Problem(p.message, str(source), key=p.key) for p in error.problems)

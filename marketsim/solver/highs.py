@@ -14,6 +14,7 @@ from marketsim.formulation.layout import Flags, Floats, Integers
 from marketsim.solver.program import Program
 
 _STATUS = highspy.HighsModelStatus
+_LARGE_NETWORK = 2000  # buses
 _NO_SOLUTION = (
     "no dispatch meets every hard limit; look for storage that cannot be charged to its "
     "`final_energy`, a negative capacity with no supply, or phase shifts that overload a line"
@@ -45,6 +46,9 @@ class Simplex:
         # Let HiGHS pick the primal simplex when only costs have changed.
         self.highs.setOptionValue("simplex_strategy", 0)
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        # With no basis yet, a large network is quicker by interior point and crossover.
+        if len(program.layout.buses) > _LARGE_NETWORK:
+            self.highs.setOptionValue("solver", "ipx")
 
     def solve(self, cost: Floats, lower: Floats, upper: Floats) -> None:
         highs, n = self.highs, self.columns
@@ -57,6 +61,7 @@ class Simplex:
         highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows])
         self.cost, self.lower, self.upper = cost, lower, upper
         highs.run()
+        highs.setOptionValue("solver", "simplex")
         # After a failure the old values remain, so the status is checked every time.
         for tolerance in (1e-9, 1e-7, 1e-6):
             if highs.getModelStatus() == _STATUS.kOptimal:
