@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
+from multiprocessing import connection
+from multiprocessing.process import BaseProcess
 from typing import Any, Protocol, TypeVar
 
 from marketsim.errors import ScenarioError, SolverError
@@ -18,7 +21,11 @@ Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 30
-_RESTARTS = 2
+_RESTARTS = 2  # for each worker
+_DYING = (
+    "worker processes keep dying; use fewer jobs if memory is short, and in a script put "
+    'the call under `if __name__ == "__main__":`'
+)
 
 
 class Executor(Protocol):
@@ -37,8 +44,11 @@ def executor_for(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Execu
     if scheduler:
         with _cluster(scheduler) as client:
             yield _Cluster(client)
+    elif min(jobs, tasks) > 1:
+        with closing(_Processes(min(jobs, tasks))) as processes:
+            yield processes
     else:
-        yield _Processes(min(jobs, tasks)) if min(jobs, tasks) > 1 else _Here()
+        yield _Here()
 
 
 class _Here:
@@ -47,49 +57,66 @@ class _Here:
 
 
 class _Processes:
+    """A pipe to each worker, since a pool's shared queue hangs if one dies in mid-answer."""
+
     def __init__(self, jobs: int) -> None:
         self.jobs = jobs
+        self.workers: dict[Any, BaseProcess] = {}
 
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
-        import multiprocessing
-        from concurrent.futures import ProcessPoolExecutor
-
         waiting = iter(tasks)
-        unfinished: dict[int, Task] = {}
+        ready: list[Task] = []
+        busy: dict[Any, Task] = {}
+        deaths = 0
+
+        def hand_out() -> None:
+            idle = [pipe for pipe in self.workers if pipe not in busy]
+            # One task more is drawn, so that it is at hand when a worker finishes.
+            ready.extend(islice(waiting, max(len(idle) + 1 - len(ready), 0)))
+            for pipe in idle[: len(ready)]:
+                busy[pipe] = ready.pop(0)
+                with suppress(OSError):  # a dead worker shows when its answer is read
+                    pipe.send((function, busy[pipe]))
+
+        for _ in range(self.jobs):
+            self._start()
+        hand_out()
+        while busy:
+            pipe: Any = connection.wait(list(busy))[0]
+            task = busy.pop(pipe)
+            try:
+                answer, error = pipe.recv()
+            except (EOFError, OSError):
+                if (deaths := deaths + 1) > _RESTARTS * self.jobs:
+                    raise SolverError(_DYING) from None
+                self.workers.pop(pipe).join()
+                self._start()
+                ready.insert(0, task)
+                hand_out()
+                continue
+            if error:
+                raise error
+            hand_out()
+            yield answer
+
+    def _start(self) -> None:
         # Spawned, since a fork after a threaded solve can hang.
         context = multiprocessing.get_context("spawn")
-        for _ in range(1 + _RESTARTS):
-            pool = ProcessPoolExecutor(self.jobs, context, _prepare_worker)
-            running: dict[Future[Answer], int] = {}
-            try:
-                with suppress(BrokenExecutor):
-                    running |= {
-                        pool.submit(function, task): key for key, task in unfinished.items()
-                    }
-                    while True:
-                        for task in islice(waiting, max(self.jobs + 1 - len(running), 0)):
-                            unfinished[id(task)] = task
-                            running[pool.submit(function, task)] = id(task)
-                        if not running:
-                            return
-                        for future in wait(running, return_when=FIRST_COMPLETED).done:
-                            answer = future.result()
-                            del unfinished[running.pop(future)]
-                            yield answer
-            finally:
-                for process in list((pool._processes or {}).values()) if running else ():
-                    process.terminate()
-                pool.shutdown(cancel_futures=True)
-        raise SolverError(
-            "worker processes keep dying; use fewer jobs if memory is short, and in a script put "
-            'the call under `if __name__ == "__main__":`'
-        )
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_work, args=(theirs,), daemon=True)
+        process.start()
+        theirs.close()
+        self.workers[ours] = process
+
+    def close(self) -> None:
+        for pipe, process in self.workers.items():
+            process.kill()
+            process.join()
+            pipe.close()
 
 
-def _prepare_worker() -> None:
+def _work(pipe: Any) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
-    import multiprocessing
-    import signal
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -100,6 +127,14 @@ def _prepare_worker() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     threading.Thread(target=follow_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            function, task = pipe.recv()
+            try:
+                outcome: tuple[Any, Any] = function(task), None
+            except Exception as error:
+                outcome = None, error
+            pipe.send(outcome)
 
 
 class _Cluster:

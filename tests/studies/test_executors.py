@@ -3,6 +3,8 @@
 import json
 import math
 import multiprocessing
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -182,3 +184,25 @@ def test_a_killed_sweep_resumes_unless_its_inputs_changed(long_case, tmp_path, c
     assert ran and not {0, 1} & {*ran}
     assert_equal(marketsim.load_result(tmp_path / "out"), expected)
     assert not (tmp_path / "out.partial").exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+def test_ctrl_c_stops_a_sweep_on_two_jobs_and_keeps_its_pieces(long_case, tmp_path):
+    (tmp_path / "case.yaml").write_text(json.dumps(long_case[0], indent=1))
+    command = [sys.executable, "-m", "marketsim", "sweep", "case.yaml", "--jobs", "2"]
+    process = subprocess.Popen(
+        [*command, "--vary", "value_of_lost_load=2000:2100:1", "--out", "out"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    try:
+        wait_for(lambda: (tmp_path / "out.partial/piece-2").exists())
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert (process.returncode, "for --resume" in said, "Traceback" in said) == (130, True, False)
+    assert not (tmp_path / "out").exists()
