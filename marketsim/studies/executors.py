@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -195,6 +196,8 @@ def _cluster(address: str) -> Iterator[Any]:
     except ImportError:
         remedy = 'install the extra, with `pip install ".[cluster]"` in the marketsim folder'
         raise ScenarioError(f"scheduler: Dask is not installed; {remedy}") from None
+    # Dask logs a traceback for each lost connection, which the errors here already tell of.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, OverflowError):
