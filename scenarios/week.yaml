@@ -35,7 +35,7 @@ storage:
     energy_capacity: 150
     initial_energy: 50
     efficiency: 0.85
-    reserve_offers: {spin: 0}
+    reserve_offers: {spin: {price: 0, limit: 50}}
 reserves:
   spin:
     requirement: 80

@@ -85,7 +85,7 @@ def _clear_linked(clearing: Clearing) -> tuple[list[Columns], list[str]]:
         if count
     ]
     warning = (
-        f"storage charges and discharges at once, as it pays to waste energy at negative prices: "
-        f"{listed(stores)}; `dispatch` shows the net"
+        "storage charges and discharges at once, since wasting energy pays at a negative price or "
+        f"lets it hold more reserve: {listed(stores)}; `dispatch` shows the net"
     )
     return parts, [warning] if stores else []
