@@ -111,6 +111,17 @@ def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_nu
                 line["limit"] = pick(20, 80)
             lines[f"line {index}"] = line
         data["network"] = {"buses": names, "lines": lines}
+    if storage and seed % 3 == 1:
+        data["storage"]["battery"]["capacity"] = [pick(0, 40, 20) for _ in range(periods)]
+    if ramps and seed % 3 == 2:
+        resources["pump"] = {
+            "capacity": 0,
+            "minimum": -60,
+            "energy_offer": [{"up_to": 0, "price": pick(20, 90)}],
+            "ramp_rate": pick(10, 20) / 60,
+            "initial_output": -60,
+            **place(),
+        }
     return data
 
 

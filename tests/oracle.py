@@ -19,6 +19,10 @@ def minutes(text):
     return float(text.removesuffix("min"))
 
 
+def is_out(unit, t):
+    return at(unit["capacity"], t) == 0 or at(unit["capacity"], t) < at(unit.get("minimum", 0), t)
+
+
 class Oracle:
     def __init__(self, data, periods, online=None, extra_load=None, widen=0.0):
         """`online` maps each committed unit to its schedule; `extra_load` maps (t, bus) to MW."""
@@ -26,7 +30,7 @@ class Oracle:
         self.bounds, self.costs, self.rows = {}, defaultdict(dict), []
         self.buses = data.get("network", {}).get("buses", ["system"])
         self.products = defaultdict(dict, data.get("products", {}))
-        self.supply = defaultdict(dict)
+        self.supply, self.dumpable, self.forced = defaultdict(dict), defaultdict(dict), {}
         for t in range(periods):
             for name, unit in data["resources"].items():
                 self.add_resource(t, name, unit)
@@ -63,9 +67,9 @@ class Oracle:
         on = self.online[name][t] if name in self.online else 1
         low, high = at(unit.get("minimum", 0), t), at(unit["capacity"], t)
         rules = unit.get("commitment", {})
-        output = self.add_offers(
-            t, name, unit, low * on, high if rules.get("fast_start") else high * on
-        )
+        may_start = rules.get("fast_start") and not self.is_barred(t, name, unit)
+        output = self.add_offers(t, name, unit, low * on, high if may_start else high * on)
+        self.add_dumpable(t, name, unit, output)
         if not on:
             spinning = self.awards(t, name, unit, "up", lambda p: not p.get("offline"))
             self.rows.append(({output: 1} | spinning, -math.inf, 0))
@@ -85,7 +89,8 @@ class Oracle:
             self.rows.append(
                 ({output: 1} | up, -math.inf, rules.get("start_limit", max(low, ramp)))
             )
-        if on and rules and t + 1 < self.periods and not self.online[name][t + 1]:
+        stops = rules and t + 1 < self.periods and not self.online[name][t + 1]
+        if on and stops and not is_out(unit, t + 1):
             self.rows.append(({output: 1} | up, -math.inf, rules.get("stop_limit", max(low, ramp))))
         if "ramp_rate" not in unit:
             return
@@ -103,11 +108,32 @@ class Oracle:
             change = {output: 1, ("mw", t - 1, name): -1} if t else {output: 1}
             before = 0 if t else unit["initial_output"]
             down = self.awards(t, name, unit, "down", lambda p: p.get("shares_ramp"))
+            if high <= 0 > low:
+                cost = self.data.get("value_of_lost_load", 10000) - price
+                up |= {self.variable(("cut", t, name), 0, -low, "short", cost): -1}
             self.rows.append((change | up, -math.inf, before + ramp))
             self.rows.append((change | dict.fromkeys(down, -1), before - ramp, math.inf))
 
+    def is_barred(self, t, name, unit):
+        """Whether an outage, or too short a time offline, forbids a start."""
+        rules = unit["commitment"]
+        history = [not rules["initially_online"]]
+        history += [rules["initially_online"]] * int(rules["in_state_for"][0])
+        history += self.online[name][: t + 1]
+        recent = history[-1 - int(rules["min_down"][0]) :]
+        return is_out(unit, t) or (not history[-1] and any(recent))
+
+    def add_dumpable(self, t, name, unit, output):
+        """Of a resource that can also consume, only the output that it cannot avoid."""
+        place = t, unit.get("bus", "system")
+        if np.min(unit.get("minimum", 0)) >= 0:
+            self.dumpable[place][output] = -1
+        else:
+            least = unit.get("initial_output", 0) - (t + 1) * 60 * unit.get("ramp_rate", math.inf)
+            self.forced[place] = self.forced.get(place, 0) + max(least, 0)
+
     def add_store(self, t, name, store):
-        power, efficiency = store["capacity"], store["efficiency"]
+        power, efficiency = at(store["capacity"], t), store["efficiency"]
         output = self.add_offers(t, name, store, -power, power)
         out = self.variable(("out", t, name), 0, power, "energy", store["energy_offer"])
         into = self.variable(("in", t, name), 0, power)
@@ -149,6 +175,9 @@ class Oracle:
             )
             spill = self.variable(("spill", t, bus), 0, math.inf, "energy", 1000)
             self.rows.append((self.supply[t, bus] | {shed: 1, spill: -1}, load, load))
+            if self.data.get("network", {}).get("lines"):
+                own = max(-load, 0) + self.forced.get((t, bus), 0)
+                self.rows.append((self.dumpable[t, bus] | {spill: 1}, -math.inf, own))
 
     def add_requirement(self, t, name, need, widen):
         holders = self.data["resources"] | self.data.get("storage", {})

@@ -22,7 +22,7 @@ def check_adders(books: Books) -> None:
         displaced = books.read("prices", "displacement_part", bus)
         if system.scarcity_rule == "marginal-unit":
             books.require(displaced >= -PRICE, f"{bus}: the displacement part is negative")
-        if len(system.buses) == 1 and not system.links_intervals and not _pays_to_hold(books):
+        if len(system.buses) == 1 and not system.links_intervals and _follows_merit_order(books):
             books.equal(
                 plain, np.minimum(_merit_order_price(books), cap), PRICE, "the energy-only price"
             )
@@ -32,9 +32,11 @@ def check_adders(books: Books) -> None:
         _check_reserve_adder(books, product.name)
 
 
-def _pays_to_hold(books: Books) -> bool:
-    offers = (o for resource in books.system.resources for o in resource.reserve_offers.values())
-    return any((offer.price < 0).any() for offer in offers)
+def _follows_merit_order(books: Books) -> bool:
+    resources = books.system.resources
+    offers = (o for resource in resources for o in resource.reserve_offers.values())
+    pays_to_hold = any((offer.price < 0).any() for offer in offers)
+    return not pays_to_hold and all(resource.capacity.min() >= 0 for resource in resources)
 
 
 def _merit_order_price(books: Books) -> Series:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from marketsim.results.catalogue import KEYS
 from marketsim.scenario.names import counted
-from marketsim.scenario.system import Resource, Series, System
+from marketsim.scenario.system import Product, Resource, Series, System
 
 MW = 1e-5
 PRICE = 1e-4
@@ -24,6 +25,7 @@ class Books:
         self.products = {product.name: product for product in system.products}
         self.failures: list[str] = []
         self._rows: dict[str, dict[Any, Any]] = {}
+        self._columns: dict[tuple[str, str], NDArray[Any]] = {}
 
     def read(self, table: str, column: str, *key: str, kind: type = float) -> Series:
         """One item's values in order of time. What is missing is NaN, which fails every check."""
@@ -31,7 +33,9 @@ class Books:
         if table not in self._rows:
             groups = frame.groupby(keys, observed=True).indices if keys else {(): slice(None)}
             self._rows[table] = {k if isinstance(k, tuple) else (k,): v for k, v in groups.items()}
-        values = frame[column].to_numpy(kind)[self._rows[table].get(key, slice(0))]
+        if (table, column) not in self._columns:
+            self._columns[table, column] = frame[column].to_numpy(kind)
+        values = self._columns[table, column][self._rows[table].get(key, slice(0))]
         length = self.count if "interval" in KEYS[table] else 1
         return values if len(values) == length else np.full(length, np.nan)
 
@@ -51,14 +55,22 @@ class Books:
     def awards(self, resource: Resource) -> dict[str, Series]:
         return {p: self.read("awards", "mw", resource.name, p) for p in resource.reserve_offers}
 
-    def held(self, resource: Resource, direction: str, **traits: bool) -> Series:
-        chosen = [
-            award
-            for name, award in self.awards(resource).items()
-            if self.products[name].direction == direction
-            and all(getattr(self.products[name], key) == value for key, value in traits.items())
+    def offered(self, resource: Resource, direction: str, **traits: bool) -> list[Product]:
+        return [
+            product
+            for product in map(self.products.__getitem__, resource.reserve_offers)
+            if product.direction == direction
+            and all(getattr(product, key) == value for key, value in traits.items())
         ]
-        return sum(chosen, self.full(0.0))
+
+    def held(self, resource: Resource, direction: str, **traits: bool) -> Series:
+        chosen = self.offered(resource, direction, **traits)
+        return sum(
+            (self.read("awards", "mw", resource.name, p.name) for p in chosen), self.full(0.0)
+        )
+
+    def intervals_in(self, hours: float) -> int:
+        return math.ceil(max(hours, 0) / self.hours - 1e-9)
 
     def uncapped_lmp(self, bus: str) -> Series:
         return self.read("prices", "lmp", bus) - self.read("prices", "cap_part", bus)

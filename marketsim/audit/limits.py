@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from itertools import groupby
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.audit.books import MW, Books
-from marketsim.scenario.system import Line, Resource, Series
+from marketsim.audit.schedules import check_schedule, spinning
+from marketsim.scenario.system import Line, Resource, Series, Storage
 
 
 def check_limits(books: Books) -> None:
@@ -17,7 +18,7 @@ def check_limits(books: Books) -> None:
         _check_room(books, resource)
         _check_ramps(books, resource)
         _check_storage(books, resource)
-        _check_schedule(books, resource)
+        check_schedule(books, resource)
     _check_balance(books)
     _check_flows(books)
     for requirement in books.system.requirements:
@@ -38,11 +39,10 @@ def check_limits(books: Books) -> None:
 def _check_room(books: Books, resource: Resource) -> None:
     name, output, online = resource.name, books.output(resource), books.online(resource)
     lowest = -resource.storage.charge_capacity if resource.storage else resource.minimum * online
-    fast = bool(resource.commitment and resource.commitment.fast_start)
-    upward = books.held(resource, "up")
-    spinning = books.held(resource, "up", offline=False) if fast else upward
-    fits = (output + upward <= resource.capacity + MW) | (upward == spinning)
-    fits &= output + spinning <= resource.capacity * online + MW
+    capacity = np.minimum(resource.capacity + curtailed(books, resource), resource.capacity.clip(0))
+    upward, spins = books.held(resource, "up"), books.held(resource, "up", **spinning(resource))
+    fits = (output + upward <= capacity + MW) | (upward == spins)
+    fits &= output + spins <= capacity * online + MW
     books.require(fits, f"{name}: energy and upward reserves exceed the capacity")
     above = output - books.held(resource, "down") >= lowest - MW
     books.require(above, f"{name}: energy less downward reserves is below the minimum")
@@ -90,29 +90,47 @@ def may_be_forced(books: Books, resource: Resource) -> tuple[NDArray[np.bool_], 
     return minimum - earlier(minimum, start) > rise, earlier(capacity, start) - capacity > fall
 
 
-def _check_ramps(books: Books, resource: Resource) -> None:
+def _past_ramps(books: Books, resource: Resource) -> tuple[Series, Series]:
+    """The MW by which a resource rises, and falls, past its ramp with no derate to force it."""
     if resource.ramp_down_rate is None:
-        return
+        return books.full(0.0), books.full(0.0)
     (rise, fall), (forced_up, forced_down) = ramps(books, resource), may_be_forced(books, resource)
     output, unit = books.output(resource), resource.commitment
     change = output - earlier(output, resource.initial_output)
     free = np.isnan(earlier(books.full(0.0), resource.initial_output))
-    up = books.held(resource, "up", shares_ramp=True)
     if unit:
         online = books.online(resource)
         free |= online * earlier(online, unit.initially_online) == 0
-        up = books.held(resource, "up", shares_ramp=True, offline=False) if unit.fast_start else up
     wins_up = forced_up & (bool(unit) | (output <= resource.minimum + MW) | (change <= rise + MW))
     wins_down = forced_down & (
         bool(unit) | (output >= resource.capacity - MW) | (-change <= fall + MW)
     )
+    up = books.held(resource, "up", shares_ramp=True, **spinning(resource))
     down = books.held(resource, "down", shares_ramp=True)
-    books.require(
-        free | wins_up | (change + up <= rise + MW), f"{resource.name}: ramps up too fast"
+    return (
+        np.where(free | wins_up, 0, change + up - rise),
+        np.where(free | wins_down, 0, down - change - fall),
     )
-    books.require(
-        free | wins_down | (down - change <= fall + MW), f"{resource.name}: ramps down too fast"
-    )
+
+
+def curtailed(books: Books, resource: Resource) -> Series:
+    """The MW by which consumption is cut past the resource's ramp or negative capacity."""
+    if resource.minimum.min() >= 0:
+        return books.full(0.0)
+    output = books.output(resource)
+    over = output + books.held(resource, "up") - resource.capacity * books.online(resource)
+    past = np.maximum(over * (resource.capacity < 0), _past_ramps(books, resource)[0])
+    return np.where((past > MW / 100) & (output <= MW), past, 0)
+
+
+def cost_of_curtailing(books: Books, resource: Resource) -> Series:
+    return np.maximum(books.system.value_of_lost_load - resource.blocks[-1].price, 0)
+
+
+def _check_ramps(books: Books, resource: Resource) -> None:
+    up, down = _past_ramps(books, resource)
+    books.require(up <= curtailed(books, resource) + MW, f"{resource.name}: ramps up too fast")
+    books.require(down <= MW, f"{resource.name}: ramps down too fast")
 
 
 def charging(books: Books, resource: Resource) -> Series:
@@ -128,8 +146,14 @@ def charging(books: Books, resource: Resource) -> Series:
 
 
 def horizon_ends(books: Books) -> NDArray[np.bool_]:
-    ends = np.arange(1, books.count + 1)
-    return np.asarray((ends % books.system.time.horizon == 0) | (ends == books.count))
+    return np.isin(np.arange(1, books.count + 1), books.system.time.horizons)
+
+
+def least_stored(books: Books, store: Storage) -> Series:
+    """With a lookahead, the default end state shows in the tables only at the end of the run."""
+    each = store.ends_each_horizon or not books.system.time.lookahead
+    binds = horizon_ends(books) if each else np.arange(books.count) == books.count - 1
+    return np.where(binds, store.final_energy, 0.0)
 
 
 def _check_storage(books: Books, resource: Resource) -> None:
@@ -148,49 +172,20 @@ def _check_storage(books: Books, resource: Resource) -> None:
     books.require(stored >= needed["up"] - MW, f"{name}: holds too little energy for its awards")
     room = stored + store.efficiency * needed["down"] <= store.energy_capacity + MW
     books.require(room, f"{name}: has too little room for its energy and awards")
-    enough = ~horizon_ends(books) | (stored >= store.final_energy - MW)
+    enough = stored >= least_stored(books, store) - MW
     books.require(enough, f"{name}: ends a horizon below its final energy")
 
 
-def spells(books: Books, resource: Resource) -> list[tuple[int, bool, float]]:
-    """Each change of state: its interval, whether it is a start, and the hours since the last."""
-    unit = resource.commitment
-    assert unit is not None
-    changes, state, hours, position = [], unit.initially_online, unit.in_state_for, 0
-    for online, run in groupby((books.online(resource) > 0.5).tolist()):
-        if online != state:
-            changes.append((position, online, hours))
-            state, hours = online, 0.0
-        length = len(list(run))
-        hours, position = hours + length * books.hours, position + length
-    return changes
+def only_produces(resource: Resource) -> bool:
+    return not resource.storage and resource.minimum.min() >= 0
 
 
-def _check_schedule(books: Books, resource: Resource) -> None:
-    if (unit := resource.commitment) is None:
-        return
-    name, online = resource.name, books.online(resource)
-    books.require(
-        np.isin(online, (1,) if unit.must_run else (0, 1)), f"{name}: must be online, or off"
-    )
-    traits = {"offline": False} if unit.fast_start else {}
-    promised = books.output(resource) + books.held(resource, "up", shares_ramp=True, **traits)
-    rise, fall = ramps(books, resource)
-    on_start = books.full(
-        np.maximum(resource.minimum, rise) if unit.start_limit is None else unit.start_limit
-    )
-    on_stop = books.full(
-        np.maximum(resource.minimum, fall) if unit.stop_limit is None else unit.stop_limit
-    )
-    waited, gentle = np.ones((2, books.count), bool)
-    for t, is_start, hours in spells(books, resource):
-        waited[t] = hours >= (unit.min_down if is_start else unit.min_up) - 1e-9
-        before = promised[t - 1] if t else resource.initial_output or 0
-        gentle[t] = (
-            promised[t] <= on_start[t] + MW if is_start else before <= on_stop[max(t - 1, 0)] + MW
-        )
-    books.require(waited, f"{name}: breaks its minimum up or down time")
-    books.require(gentle, f"{name}: breaks its start or stop limit")
+def own_supply(books: Books, resources: Iterable[Resource]) -> dict[str, Series]:
+    """At each bus, negative demand and what these resources produce."""
+    supply = {bus: np.maximum(-demand, 0) for bus, demand in books.system.demand.items()}
+    for resource in resources:
+        supply[resource.bus] = supply[resource.bus] + np.maximum(books.output(resource), 0)
+    return supply
 
 
 def _check_balance(books: Books) -> None:
@@ -202,6 +197,7 @@ def _check_balance(books: Books) -> None:
         flow = books.read("flows", "mw", line.name)
         supply[line.from_bus] = supply[line.from_bus] - flow
         supply[line.to_bus] = supply[line.to_bus] + flow
+    own = own_supply(books, system.resources)
     for bus, demand in system.demand.items():
         unserved, surplus = (
             books.read("prices", column, bus) for column in ("unserved", "surplus")
@@ -210,6 +206,7 @@ def _check_balance(books: Books) -> None:
         books.equal(supply[bus] + unserved - surplus, demand, MW, f"{bus}: supply")
         possible = (unserved >= -MW) & (unserved <= np.maximum(demand, 0) + MW) & (surplus >= -MW)
         books.require(possible, f"{bus}: unserved demand or surplus is out of range")
+        books.require(surplus <= own[bus] + MW, f"{bus}: dumps more than it produces")
 
 
 def _check_flows(books: Books) -> None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from marketsim.audit import schedules
 from marketsim.audit.books import Books
-from marketsim.audit.limits import charging, spells
+from marketsim.audit.limits import charging, cost_of_curtailing, curtailed
 from marketsim.scenario.system import Resource, Series
 
 
@@ -24,12 +25,35 @@ def offer_cost(books: Books, resource: Resource) -> Series:
     cost = energy_cost(resource, books.output(resource) + charging(books, resource))
     for product, award in books.awards(resource).items():
         cost = cost + resource.reserve_offers[product].price * award
-    if unit := resource.commitment:
-        cost = cost + unit.no_load_cost * books.online(resource)
-        for t, is_start, offline in spells(books, resource):
-            reached = [step.cost for step in unit.start_costs if step.after <= offline + 1e-9]
-            cost[t] += is_start * max([unit.start_costs[0].cost, *reached]) / books.hours
+    return cost + schedules.cost(books, resource, books.online(resource))
+
+
+def shortage_cost(books: Books) -> Series:
+    """$/h of lost load, and of reserve short of each demand curve."""
+    system, cost = books.system, books.full(0.0)
+    for bus in system.buses:
+        cost = cost + system.value_of_lost_load * books.read("prices", "unserved", bus)
+    for requirement in system.requirements:
+        reached = books.read("requirements", "cleared", requirement.name)
+        for step in requirement.steps:
+            cost = cost + step.price * np.maximum(step.end - reached, 0)
+            reached = np.maximum(reached, step.end)
     return cost
+
+
+def _make_whole(books: Books, resource: Resource, profit: Series) -> float:
+    """Of a loss that a resource's own limits may have caused, the tables cannot tell how much."""
+    system = books.system
+    loss = np.maximum(-np.add.reduceat(profit, system.time.netting_periods[:-1]), 0).sum()
+    if resource.commitment:
+        return float(loss)
+    if system.pricing == "fixed" or not system.has_commitment:
+        return 0.0
+    free = not resource.storage and resource.ramp_down_rate is None and system.price_cap is None
+    free &= resource.minimum.max() <= 0 <= resource.capacity.min()
+    free &= all(books.products[p].price_cap is None for p in resource.reserve_offers)
+    paid = books.read("settlement", "make_whole", resource.name)[0] / books.hours
+    return float(loss if free else np.clip(paid, 0, loss))
 
 
 def check_money(books: Books) -> None:
@@ -57,16 +81,15 @@ def check_money(books: Books) -> None:
             money[f"reserve_{kind}"] = sum(paid, zero)
         money["scarcity_rent"] = money["energy_scarcity_rent"] + money["reserve_scarcity_rent"]
         money["profit"] = money["energy_revenue"] + money["reserve_revenue"] - money["offer_cost"]
-        by_horizon = np.add.reduceat(
-            money["profit"], np.arange(0, books.count, system.time.horizon)
-        )
-        money["make_whole"] = np.maximum(-by_horizon, 0) * bool(resource.commitment)
+        money["make_whole"] = np.array([_make_whole(books, resource, money["profit"])])
         for column, rate in money.items():
             found = books.read("settlement", column, resource.name)
             same(found, rate.sum() * hours, f"{resource.name}: {column}")
         sums = {column: total + money[column] * hours for column, total in sums.items()}
 
-    paid_by_load, penalties, rent = zero, zero, zero
+    paid_by_load, penalties, rent = zero, shortage_cost(books), zero
+    for resource in system.resources:
+        penalties = penalties + curtailed(books, resource) * cost_of_curtailing(books, resource)
     for bus, demand in system.demand.items():
         unserved, surplus = (
             books.read("prices", column, bus) for column in ("unserved", "surplus")
@@ -74,12 +97,7 @@ def check_money(books: Books) -> None:
         paid_by_load = paid_by_load + books.read("prices", "lmp", bus) * (
             demand - unserved + surplus
         )
-        penalties = penalties + system.value_of_lost_load * unserved + system.surplus_cost * surplus
-    for requirement in system.requirements:
-        reached = books.read("requirements", "cleared", requirement.name)
-        for step in requirement.steps:
-            penalties = penalties + step.price * np.maximum(step.end - reached, 0)
-            reached = np.maximum(reached, step.end)
+        penalties = penalties + system.surplus_cost * surplus
     for line in system.lines:
         rent = rent + books.read("flows", "congestion_rent", line.name)
     for column, expected in {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from marketsim.audit.books import MW, PRICE, Books
+from marketsim.audit.limits import only_produces, own_supply
 
 _PARTS = ("displacement_part", "reserve_offer_part", "shortage_part", "cap_part")
 
@@ -41,12 +42,16 @@ def check_parts(books: Books) -> None:
 def check_demand_side(books: Books) -> None:
     """Load, surplus and each demand curve are where they would choose to be at these prices."""
     system = books.system
+    dumpable = own_supply(books, filter(only_produces, system.resources))
     for bus, demand in system.demand.items():
+        surplus = books.read("prices", "surplus", bus)
         lmp, unserved = books.uncapped_lmp(bus), books.read("prices", "unserved", bus)
         fits = (unserved <= MW) | (lmp >= system.value_of_lost_load - PRICE)
         fits &= (unserved >= demand - MW) | (lmp <= system.value_of_lost_load + PRICE)
-        fits &= lmp >= -system.surplus_cost - PRICE
-        fits &= (books.read("prices", "surplus", bus) <= MW) | (lmp <= -system.surplus_cost + PRICE)
+        fits &= (lmp >= -system.surplus_cost - PRICE) | (
+            (surplus >= dumpable[bus] - MW) & bool(system.lines)
+        )
+        fits &= (surplus <= MW) | (lmp <= -system.surplus_cost + PRICE)
         books.require(fits, f"{bus}: the LMP does not fit the lost load or the surplus")
     for requirement in system.requirements:
         cleared = books.read("requirements", "cleared", requirement.name)

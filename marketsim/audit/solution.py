@@ -9,6 +9,7 @@ import pandas as pd
 from marketsim.audit import prices
 from marketsim.audit.adders import check_adders
 from marketsim.audit.books import Books
+from marketsim.audit.cures import check_cures
 from marketsim.audit.limits import check_limits
 from marketsim.audit.money import check_money
 from marketsim.audit.profit import check_profits
@@ -21,6 +22,8 @@ def audit(system: System, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     check_limits(books)
     prices.check_parts(books)
     check_money(books)
+    if not books.failures:
+        check_cures(books)
     # A pricing run that relaxes commitment does not aim to support the dispatch.
     if system.pricing == "fixed" or not system.has_commitment:
         prices.check_demand_side(books)

@@ -11,7 +11,7 @@ from marketsim.errors import SolverError
 from marketsim.formulation.layout import Flags, Floats, Integers
 from marketsim.formulation.market import Market
 from marketsim.formulation.ramping import Ramp, rated_ramps
-from marketsim.pricing.outcome import Outcome
+from marketsim.pricing.outcome import Outcome, Quantities
 
 _MW = 1e-6
 
@@ -24,10 +24,14 @@ class Ruled:
     disputed: bool = False  # whether any run needed rulings
 
 
-def unforced_jumps(market: Market, dispatch: Floats, online: Floats) -> Integers:
+def unforced_jumps(market: Market, quantities: Quantities) -> Integers:
     """1 or −1 where a resource outruns its ramp and does not stand at its minimum or capacity."""
     rise, fall = rated_ramps(market.layout)
+    dispatch, online = quantities.dispatch, quantities.online
     change = _changes(market, dispatch)
+    change[..., market.layout.curtailable] -= (
+        quantities.curtailed * (change > 0)[..., market.layout.curtailable]
+    )
     was_online = np.concatenate(
         [np.broadcast_to(market.state.online, online[:, :1].shape), online[:, :-1]], axis=1
     )
@@ -37,15 +41,15 @@ def unforced_jumps(market: Market, dispatch: Floats, online: Floats) -> Integers
     return np.asarray((up.astype(np.int64) - down) * running)
 
 
-def contested(market: Market, dispatch: Floats) -> Flags:
+def contested(market: Market, quantities: Quantities) -> Flags:
     """For each window, whether it needs rulings. A committed unit's are not open to them."""
-    return np.asarray(_open_jumps(market, dispatch).any(axis=(1, 2)))
+    return np.asarray(_open_jumps(market, quantities).any(axis=(1, 2)))
 
 
 def rule_on_ramps(clear: Callable[[Market], Outcome], market: Market, most_solves: int) -> Ruled:
     """Branch on one jump at a time, in one window, keeping the cheapest dispatch that has none."""
     widened = clear(market)
-    if not contested(market, widened.quantities.dispatch)[0]:
+    if not contested(market, widened.quantities)[0]:
         return Ruled(widened, market, True)
     guess = replace(market, rulings=_along(market, widened.quantities.dispatch))
     best = clear(guess), guess
@@ -55,7 +59,7 @@ def rule_on_ramps(clear: Callable[[Market], Outcome], market: Market, most_solve
         outcome, rulings = branches.pop()
         if _cost(outcome) >= _cost(best[0]) - 1e-6:
             continue
-        jumps = _open_jumps(market, outcome.quantities.dispatch)
+        jumps = _open_jumps(market, outcome.quantities)
         if not jumps.any():
             best = outcome, replace(market, rulings=rulings)
             continue
@@ -72,8 +76,8 @@ def rule_on_ramps(clear: Callable[[Market], Outcome], market: Market, most_solve
     return Ruled(*best, True)
 
 
-def _open_jumps(market: Market, dispatch: Floats) -> Integers:
-    jumps = unforced_jumps(market, dispatch, np.ones(dispatch.shape))
+def _open_jumps(market: Market, quantities: Quantities) -> Integers:
+    jumps = unforced_jumps(market, quantities)
     jumps[..., market.layout.committed] = 0
     return jumps
 

@@ -31,6 +31,15 @@ class Served:
     windows: Integers
     values: Floats  # window × entry
     shares: Floats | None  # of the next MW within each swap, if pro rata has settled every tie
+    tied_moves: tuple[Integers, Floats] | None = None  # if other limits have shaped the ties
+
+    def next_megawatt(self) -> tuple[Integers, Floats, Floats]:
+        """The entries that supply it, their weights in each window, and their response to load."""
+        optimum = self.optimum
+        columns, response = self.tied_moves or (optimum.marginal, optimum.response_to_load)
+        if self.shares is None:
+            return columns, np.ones((1, len(columns))), response
+        return optimum.swaps.spread(columns, response, self.shares)
 
 
 @dataclass(eq=False)

@@ -7,27 +7,24 @@ import numpy as np
 from marketsim.clearing.optimum import Optimum
 from marketsim.clearing.rules import NO_COST, Level
 from marketsim.clearing.search import find_optimum
-from marketsim.clearing.ties import share, step_along
+from marketsim.clearing.ties import step_along, with_ties_shared
 from marketsim.clearing.windows import Window
 from marketsim.formulation.layout import Floats
-from marketsim.formulation.model import Ties
 
 
 class Margin:
     def __init__(self, window: Window) -> None:
         self.window, runs = window, window.runs
-        self.reserves_bind = bool(
-            window.outcome.shadow_price.any() or (window.market.offer_price < 0).any()
-        )
+        self.reserves_bind = bool(window.outcome.reserves_cleared.any())
         self.engine = runs.with_reserves if self.reserves_bind else runs.energy_only
         self.program, self.rules = self.engine.program, self.engine.rules
         batch = self.program.bind(window.market)
-        self.lower, self.upper, self.cost, self.size, self.taken = (
-            data.at(slice(1))
-            for data in (batch.lower, batch.upper, batch.cost, batch.size, batch.taken)
+        self.lower, self.upper, self.cost, self.size = (
+            data.at(slice(1)) for data in (batch.lower, batch.upper, batch.cost, batch.size)
         )
         self.hairs = self.engine.hairs(self.lower[0], self.upper[0])
-        self.optimum = self._optimum(*self.hairs)
+        (self.served,) = with_ties_shared(self.engine, batch)
+        self.optimum = self.served.optimum
         self.duals = self.optimum.reduced[Level.TOTAL]
 
     def next_megawatt(self, period: int, bus: int) -> Floats:
@@ -35,14 +32,22 @@ class Margin:
         optimum, n = self.optimum, self.program.columns
         lower, upper = self._load_at(period, bus)
         upper[:n] *= ~optimum.nonbasic[:n]  # load that is all shed stays shed, as the dual has it
-        plain = optimum.vertex(lower[None], upper[None])[0, :n]
-        values = optimum.vertex(self.lower, self.upper)
-        step, *after = step_along(optimum, (lower, upper), values, self.lower, self.upper)
-        if step[0, 0] < 1e-5:
-            return plain
-        before = self._shared(values, *optimum.face(self.lower, self.upper))
-        shared = ((self._shared(*after) - before) / step)[0].round(7)
-        return shared if abs(self.cost[0, :n] @ (shared - plain)) < 1e-3 else plain
+        moves = lower.copy()
+        entries, weights, response = self.served.next_megawatt()
+        moves[entries] = weights[0] * response[:, period * len(self.program.layout.buses) + bus]
+        moves = optimum.basis.complete(moves[None])
+        if not self.reserves_bind:
+            return np.asarray(moves[0, :n].round(7))
+
+        # Tied reserve offers share their part of the move too.
+        values, awards = self.served.values, self.window.runs.awards.columns
+        step, *after = step_along(optimum, (lower, upper), values, self.lower, self.upper, moves[0])
+        if step[0, 0] >= 1e-5:
+            before = self._awards(values, *optimum.face(self.lower, self.upper))
+            shared = ((self._awards(*after) - before) / step)[0]
+            if abs(self.cost[0, awards] @ (shared - moves[0, awards])) < 1e-3:
+                moves[0, awards] = shared
+        return np.asarray(moves[0, :n].round(7))
 
     def one_sided_price(self, period: int, bus: int, sign: int) -> float:
         """The price of the next MW (1) or the last (−1) at this bus and in this period alone."""
@@ -70,17 +75,11 @@ class Margin:
             name for name, span in spans if ((priced >= span.start) & (priced < span.stop)).any()
         ]
 
-    def _shared(self, values: Floats, lower: Floats, upper: Floats) -> Floats:
-        if len(self.optimum.tied(Level.MOVES_ENERGY)):
-            values = share(self.rules, Ties.ENERGY, values, lower, upper, self.size, self.taken)
-        columns = values[:, : self.program.columns].copy()
-        if self.reserves_bind:
-            runs = self.window.runs
-            entries, awards = runs.awards.entries, runs.awards.columns
-            priced = runs.priced_offers(self.window.outcome.shadow_price)
-            face = lower[:, entries], upper[:, entries]
-            columns[:, awards] = runs.awards.fill(columns, *face, self.size[:, awards], priced)
-        return columns
+    def _awards(self, values: Floats, lower: Floats, upper: Floats) -> Floats:
+        runs, columns = self.window.runs, values[:, : self.program.columns]
+        priced = runs.priced_offers(self.window.outcome.shadow_price)
+        face = lower[:, runs.awards.entries], upper[:, runs.awards.entries]
+        return runs.awards.fill(columns, *face, self.size[:, runs.awards.columns], priced)
 
     def _load_at(self, period: int, bus: int) -> tuple[Floats, Floats]:
         load = np.zeros((self.program.periods, len(self.program.layout.buses)))

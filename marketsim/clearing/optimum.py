@@ -95,6 +95,10 @@ class Optimum:
         )
 
     @cached_property
+    def response_to_load(self) -> Floats:
+        return self.response(self.rules.program.indices("balance"))
+
+    @cached_property
     def swaps(self) -> Swaps:
         tied = self.tied(Level.MOVES_ENERGY)
         return find_swaps(self.marginal, tied, self.response(tied), self.rules.ties[Ties.ENERGY])

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from marketsim.clearing.cautions import doubt_about, within_gap
 from marketsim.clearing.windows import Clearing, kept_part
 from marketsim.formulation.layout import Layout
 from marketsim.formulation.market import Market, State
-from marketsim.pricing.outcome import Outcome, combine
+from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
 from marketsim.results.tables import Columns, Tables, build_tables
-from marketsim.scenario.names import counted, listed
 
 _MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in use
 
@@ -26,6 +26,7 @@ class Piece:
     settlement: Columns
     warnings: list[str] = field(default_factory=list)
     mip_gap: float | None = None
+    rent_within_gap: float = 0.0
 
 
 def windows_at_once(layout: Layout) -> int:
@@ -47,45 +48,22 @@ def clear_span(clearing: Clearing, span: range) -> Piece:
     layout = clearing.layout
     system, intervals = layout.system, np.arange(span.start, span.stop)
     if layout.linked:
-        parts, warnings = _clear_linked(clearing)
+        market = Market(layout, intervals[None], State.initial(layout))
+        outcomes = [kept_part(window) for window in clearing.in_sequence()]
+        outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
     else:
         market = Market(layout, intervals[:, None], State.initial(layout))
-        parts, warnings = [settle(market, clearing.clear(market).outcome)], []
-    settlement = summed([{"settlement": part.pop("settlement")} for part in parts])
-    columns = parts[0]
-    if len(parts) > 1:
-        columns = {t: {c: np.vstack([p[t][c] for p in parts]) for c in columns[t]} for t in columns}
-    warnings += clearing.warnings()
+        outcome = clearing.clear(market).outcome
+    columns, warnings, rent = settle(market, outcome), [*clearing.warnings()], 0.0
+    if layout.committed:
+        open_cost = np.repeat(clearing.open_costs, np.diff(system.time.horizons))
+        rents = columns["totals"]["scarcity_rent"][within_gap(market, outcome, open_cost)[0]]
+        if (rent := round(float(rents.sum()), 6)) >= 0.5:
+            warnings.append(doubt_about(rent, int((rents != 0).sum())))
+    settlement = {"settlement": columns.pop("settlement")}
     gap = max(clearing.gaps, default=None)
-    return Piece(build_tables(system, columns, intervals), settlement, warnings, gap)
+    return Piece(build_tables(system, columns, intervals), settlement, warnings, gap, rent)
 
 
 def summed(parts: Sequence[Columns]) -> Columns:
     return {t: {c: np.sum([p[t][c] for p in parts], axis=0) for c in parts[0][t]} for t in parts[0]}
-
-
-def _clear_linked(clearing: Clearing) -> tuple[list[Columns], list[str]]:
-    layout = clearing.layout
-    by_length: dict[int, list[Outcome]] = {}
-    for window in clearing.in_sequence():
-        by_length.setdefault(window.kept, []).append(kept_part(window))
-    # Windows of one length are priced together, which matters when there are thousands.
-    parts, start, both_ways = [], 0, np.zeros(len(layout.stores), int)
-    for length, outcomes in by_length.items():
-        outcome = combine(lambda *arrays: np.concatenate(arrays), *outcomes)
-        intervals = start + np.arange(length * len(outcomes)).reshape(-1, length)
-        start += intervals.size
-        parts.append(settle(Market(layout, intervals, State.initial(layout)), outcome))
-        charge = outcome.quantities.charge
-        discharge = outcome.quantities.dispatch[..., layout.stores] + charge
-        both_ways += (np.minimum(charge, discharge) > 1e-6).sum(axis=(0, 1))
-    stores = [
-        f"{layout.resources[r].name} ({counted(int(count), 'interval')})"
-        for r, count in zip(layout.stores, both_ways, strict=True)
-        if count
-    ]
-    warning = (
-        "storage charges and discharges at once, since wasting energy pays at a negative price or "
-        f"lets it hold more reserve: {listed(stores)}; `dispatch` shows the net"
-    )
-    return parts, [warning] if stores else []

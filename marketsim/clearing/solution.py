@@ -58,12 +58,9 @@ class Solution:
             side = optimum.at_upper.astype(np.int8) - optimum.at_lower
             self.pinned[windows] = (side * optimum.pinned)[self.watched]
 
-        columns, response = optimum.marginal, optimum.response(self._balance)
+        columns, response = optimum.marginal, optimum.response_to_load
         unserved = program.span["unserved"]
         shed = (columns >= unserved.start) & (columns < unserved.stop)
         if shed.any():
             self.lost_load.append((windows, program.period[columns[shed]], response[shed]))
-        weights = np.ones((1, len(columns)))
-        if served.shares is not None:
-            columns, weights, response = optimum.swaps.spread(columns, response, served.shares)
-        self.marginal_unit[windows] = main_supplier(program, columns, weights, response)
+        self.marginal_unit[windows] = main_supplier(program, *served.next_megawatt())

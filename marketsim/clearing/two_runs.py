@@ -48,8 +48,8 @@ class TwoRuns:
         outcome, plain = self._clear(market, advance)
         if not market.layout.ramped:
             return Ruled(outcome, market, True)
-        disputed = contested(market, outcome.quantities.dispatch)
-        disputed |= contested(market, _dispatch(market, plain.program, plain.values))
+        disputed = contested(market, outcome.quantities)
+        disputed |= contested(market, _quantities(market, plain.program, plain.batch, plain.values))
         most_solves, cheapest = min(_RULING_EFFORT // self.program.entries, 200), True
         ruled = market
         for window in np.flatnonzero(disputed)[:, None]:
@@ -79,13 +79,14 @@ class TwoRuns:
         energy_only = with_reserves = self._next_megawatt(market, first)
         shadow_price = np.zeros((*market.intervals.shape, len(layout.requirements)))
         line_price = first.line_price.copy()
+        cleared = np.zeros(market.intervals.shape, bool)
 
         if reserves and len(windows := self._award_free_reserve(market, batch, values)):
             tight = market.of_windows(windows)
             second = Solution(self.with_reserves, batch.of_windows(windows), self.awards.entries)
             with_reserves = _replaced(energy_only, windows, self._next_megawatt(tight, second))
             shadow_price[windows] = second.shadow_price.reshape(shadow_price[windows].shape)
-            line_price[windows] = second.line_price
+            line_price[windows], cleared[windows] = second.line_price, True
             second.values[:, self.awards.columns] = self._share_awards(
                 second, shadow_price[windows]
             )
@@ -93,10 +94,11 @@ class TwoRuns:
             # Where every shadow price is zero after all, it is the same market.
             same = windows[~shadow_price[windows].any(axis=(1, 2))]
             energy_only = _replaced(energy_only, same, combine(lambda a: a[same], with_reserves))
-        quantities = self._quantities(market, batch, values)
+        quantities = _quantities(market, program, batch, values)
         line_price = abs(line_price).reshape(quantities.flows.shape)
         prices = with_reserves, energy_only, shadow_price, line_price
-        return Outcome(quantities, quantities, *prices), first
+        outcome = Outcome(quantities, quantities, *prices, with_reserves.lmp, shadow_price, cleared)
+        return outcome, first
 
     def _award_free_reserve(self, market: Market, batch: Batch, values: Floats) -> Integers:
         """Award the $0 offers, in `values`. Return the windows in which that is not plenty."""
@@ -149,32 +151,28 @@ class TwoRuns:
         )
         return NextMegawatt(*(part.reshape(shape) for part in parts))
 
-    def _quantities(self, market: Market, batch: Batch, values: Floats) -> Quantities:
-        program, layout = self.program, market.layout
-        count, n = len(layout.resources), program.columns
-        online = _online(market, program.part(values, "online"))
-        dispatch = _dispatch(market, program, values)
 
-        spent = values * batch.cost.constant[:n]
-        spent[:, batch.cost.varying] = values[:, batch.cost.varying] * batch.cost.values
-        # Penalties have no owner, and fall in a last item of their own.
-        payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
-        costs = total_by(spent, payer, program.periods * (count + 1)).reshape(
-            *dispatch.shape[:2], -1
-        )
-        always_on = ~np.isin(np.arange(count), layout.committed)
-        named = {
-            n: program.part(values, n).copy() for n in ("charge", "stored", "unserved", "surplus")
-        }
-        return Quantities(
-            dispatch=dispatch,
-            awards=program.part(values, "award").copy(),
-            online=online,
-            flows=program.part(values, "flow").copy(),
-            offer_cost=costs[..., :count] + market.cost_at_minimum * always_on,
-            penalty=costs[..., count:],
-            **named,
-        )
+def _quantities(market: Market, program: Program, batch: Batch, values: Floats) -> Quantities:
+    layout = market.layout
+    count, n = len(layout.resources), program.columns
+    dispatch = _dispatch(market, program, values)
+
+    spent = values * batch.cost.constant[:n]
+    spent[:, batch.cost.varying] = values[:, batch.cost.varying] * batch.cost.values
+    # Penalties have no owner, and fall in a last item of their own.
+    payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
+    costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
+    always_on = ~np.isin(np.arange(count), layout.committed)
+    names = ("charge", "stored", "unserved", "surplus", "curtailed", "shortage")
+    return Quantities(
+        dispatch=dispatch,
+        awards=program.part(values, "award").copy(),
+        online=_online(market, program.part(values, "online")),
+        flows=program.part(values, "flow").copy(),
+        offer_cost=costs[..., :count] + market.cost_at_minimum * always_on,
+        penalty=costs[..., count:],
+        **{name: program.part(values, name).copy() for name in names},
+    )
 
 
 def _dispatch(market: Market, program: Program, values: Floats) -> Floats:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from marketsim.clearing.cautions import cautions_in, told
 from marketsim.clearing.derates import Ruled, unforced_jumps
+from marketsim.clearing.failures import failure_of
 from marketsim.clearing.priced_reserve import only_what_is_needed
 from marketsim.clearing.schedule import find_schedule
 from marketsim.clearing.two_runs import TwoRuns
@@ -16,6 +18,7 @@ from marketsim.formulation.layout import Floats, Layout, total_by
 from marketsim.formulation.market import Market, State, may_hold_offline
 from marketsim.pricing.outcome import Outcome, combine
 from marketsim.scenario.names import counted, listed
+from marketsim.solver.highs import InfeasibleError
 
 DEFAULT_MIP_GAP = 0.01
 
@@ -36,8 +39,10 @@ class Clearing:
     time_limit: float | None = None
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
     gaps: list[float] = field(default_factory=list)  # reached, in each window with commitment
+    open_costs: list[float] = field(default_factory=list)  # the same in $
     _cut_short: int = 0
     _too_fast: set[str] = field(default_factory=set)
+    _cautions: dict[str, Floats] = field(default_factory=dict)
     _compiled: dict[int, TwoRuns] = field(default_factory=dict)
 
     def runs_for(self, market: Market) -> TwoRuns:
@@ -49,34 +54,47 @@ class Clearing:
         return self._compiled[periods]
 
     def clear(self, market: Market) -> Window:
-        runs, periods = self.runs_for(market), market.intervals.shape[1]
-        kept = min(self.layout.system.time.horizon, periods)
-        if self.layout.committed:
-            ruled = self._with_commitment(runs, market)
-        else:
-            ruled = runs.clear(market, None if self.layout.linked else self.advance)
+        runs, time = self.runs_for(market), self.layout.system.time
+        kept = len(time.horizon_of(market.intervals[0, 0])) if self.layout.linked else 1
+        try:
+            if self.layout.committed:
+                ruled = self._with_commitment(runs, market)
+            else:
+                ruled = runs.clear(market, None if self.layout.linked else self.advance)
+        except InfeasibleError:
+            raise failure_of(runs.program, market) from None
         self._cut_short += not ruled.cheapest
+        if self.layout.stores or self.layout.curtailable:
+            for name, applies in cautions_in(market, ruled.outcome).items():
+                count = applies[:, :kept].sum(axis=(0, 1))
+                self._cautions[name] = self._cautions.get(name, 0) + count
         return Window(ruled.market, ruled.outcome, kept, runs, ruled.disputed)
 
     def _with_commitment(self, runs: TwoRuns, market: Market) -> Ruled:
-        schedule, gap = find_schedule(runs.program, market, self.mip_gap, self.time_limit)
-        self.gaps.append(gap)
+        found = find_schedule(runs.program, market, self.mip_gap, self.time_limit)
+        schedule = found.online
+        self.gaps.append(found.gap)
+        self.open_costs.append(found.open_cost)
         fixed = runs.clear(replace(market, online_bounds=(schedule, schedule)))
-        quantities = fixed.outcome.quantities
-        jumps = unforced_jumps(market, quantities.dispatch, quantities.online)
+        jumps = unforced_jumps(market, fixed.outcome.quantities)
         self._too_fast |= {self.layout.resources[r].name for r in np.nonzero(jumps)[2]}
         lower, upper = self._pricing_bounds(market, schedule)
         if (lower == upper).all():
             return fixed
         priced = runs.clear(replace(market, online_bounds=(lower, upper)))
         quantities = only_what_is_needed(market, fixed.outcome, priced.outcome.shadow_price)
-        outcome = replace(priced.outcome, quantities=quantities)
+        outcome = replace(
+            priced.outcome,
+            quantities=quantities,
+            dispatch_lmp=fixed.outcome.dispatch_lmp,
+            dispatch_shadow_price=fixed.outcome.dispatch_shadow_price,
+        )
         return replace(priced, outcome=outcome, cheapest=fixed.cheapest and priced.cheapest)
 
     def in_sequence(self, until: int | None = None) -> Iterator[Window]:
         """Each window starts from the end of the one before."""
         time, state = self.layout.system.time, State.initial(self.layout)
-        for start in range(0, time.count if until is None else until, time.horizon):
+        for start in time.horizons[time.horizons < (time.count if until is None else until)]:
             window = self.clear(self._market(start, state))
             self.advance(window.kept)
             yield window
@@ -90,6 +108,7 @@ class Clearing:
         return self._market(start, state)
 
     def warnings(self) -> Iterator[str]:
+        yield from told([r.name for r in self.layout.resources], self._cautions)
         if (gap := max(self.gaps, default=0)) > self.mip_gap + 1e-6:
             yield (
                 f"the time limit stopped the commitment at a gap of {gap:.2%}, short of the "
@@ -108,7 +127,7 @@ class Clearing:
 
     def _market(self, start: int, state: State) -> Market:
         time = self.layout.system.time
-        intervals = np.arange(start, min(start + time.horizon + time.lookahead, time.count))
+        intervals = np.arange(start, min(time.horizon_of(start).stop + time.lookahead, time.count))
         return Market(self.layout, intervals[None], state)
 
     def _pricing_bounds(self, market: Market, schedule: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,16 @@
 
 from __future__ import annotations
 
-from marketsim.formulation import commitment, energy, network, ramping, reserves, storage
+from marketsim.formulation import (
+    commitment,
+    curtailment,
+    energy,
+    network,
+    ramping,
+    reserves,
+    storage,
+    surplus,
+)
 from marketsim.formulation.market import Market
 from marketsim.formulation.model import Model
 
@@ -15,12 +24,16 @@ def build_model(market: Market) -> Model:
     """
     m = Model(market)
     energy.add_variables(m)
+    surplus.add_variables(m)
+    curtailment.add_variables(m)
     reserves.add_variables(m)
     network.add_variables(m)
     storage.add_variables(m)
     commitment.add_variables(m)
 
     energy.add_balance(m)
+    surplus.add_limits(m)
+    curtailment.add_negative_capacities(m)
     network.add_power_flow(m)
     reserves.add_room(m)
     reserves.add_response_times(m)
@@ -29,5 +42,6 @@ def build_model(market: Market) -> Model:
     storage.add_state_of_charge(m)
     commitment.add_schedule(m)
     commitment.add_output_limits(m)
+    commitment.add_offline_reserve(m)
     commitment.add_start_costs(m)
     return m

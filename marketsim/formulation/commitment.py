@@ -16,7 +16,7 @@ from marketsim.formulation.layout import Floats, Layout
 from marketsim.formulation.market import Market, may_hold_offline
 from marketsim.formulation.model import Model, Variable
 from marketsim.formulation.ramping import ramp_limits
-from marketsim.formulation.terms import above_minimum, at, awarded, output
+from marketsim.formulation.terms import above_minimum, at, awarded, curtailed, output
 from marketsim.scenario.system import Commitment
 
 
@@ -38,30 +38,32 @@ def add_variables(m: Model) -> None:
 
 
 def online_bounds(market: Market) -> tuple[Floats, Floats]:
-    """Must-run, and what the state before the window still holds each unit to."""
+    """Outages, must-run, and what the state before the window still holds each unit to."""
     if market.online_bounds is not None:
         return market.online_bounds
     state, units = market.state, _units(market.layout)
     lower = np.zeros((1, market.intervals.shape[1], len(units)))
     upper = np.ones(lower.shape)
     for i, (r, unit) in enumerate(units.items()):
-        least = unit.min_up if state.online[r] else unit.min_down
-        held = _periods(max(least - state.in_state_for[r], 0), market.layout)
+        outage = market.outage[0, :, r]
         if state.online[r]:
-            too_high_to_stop = state.promised[r] > _limits(market, r, 0)[1] + 1e-6
+            held = _periods(max(unit.min_up - state.in_state_for[r], 0), market.layout)
+            too_high_to_stop = state.promised[r] > _limits(market, r, -1)[1] + 1e-6
             lower[0, : max(held, int(too_high_to_stop)), i] = 1
-        else:
-            upper[0, :held, i] = 0
+            lower[0, np.maximum.accumulate(outage), i] = 0
+        upper[0, : _held_offline(market, r), i] = upper[0, outage, i] = 0
         if unit.must_run:
-            lower[..., i] = 1
+            # It runs until an outage, and again as soon as its minimum down time allows.
+            was_online = state.online[r]
+            for t in range(len(outage)):
+                if was_online and outage[t]:
+                    upper[0, t : t + _periods(unit.min_down, market.layout), i] = 0
+                was_online = lower[0, t, i] = upper[0, t, i]
     return lower, upper
 
 
 def add_schedule(m: Model) -> None:
     layout, units = m.layout, _units(m.layout)
-
-    def recent(t: int, hours: float) -> range:
-        return range(max(t + 1 - max(_periods(hours, layout), 1), 0), t + 1)
 
     @m.constraint(units)
     def transition(t: int, r: int) -> Any:
@@ -71,13 +73,16 @@ def add_schedule(m: Model) -> None:
 
     @m.constraint(units)
     def min_up(t: int, r: int) -> Any:
-        """starts within the minimum up time ≤ online"""
-        return sum(m.start[i, r] for i in recent(t, units[r].min_up)) <= m.online[t, r]
+        """starts within the minimum up time, and since the last outage, ≤ online"""
+        recent = _recent(t, units[r].min_up, layout)
+        since = max((i for i in recent if m.market.outage[0, i, r]), default=0)
+        return sum(m.start[i, r] for i in recent if i >= since) <= m.online[t, r]
 
     @m.constraint(units)
     def min_down(t: int, r: int) -> Any:
         """stops within the minimum down time ≤ 1 − online"""
-        return sum(m.stop[i, r] for i in recent(t, units[r].min_down)) <= 1 - m.online[t, r]
+        recent = _recent(t, units[r].min_down, layout)
+        return sum(m.stop[i, r] for i in recent) <= 1 - m.online[t, r]
 
 
 def add_output_limits(m: Model) -> None:
@@ -140,7 +145,8 @@ def add_output_limits(m: Model) -> None:
             return None
         on_start = min(limits[t, r][0], capacity)
         allowed = rises[r][t] * (m.online[t, r] - m.start[t, r]) + on_start * m.start[t, r]
-        return output(m, t, r) + awarded(m, t, up[r]) - earlier <= allowed - least * m.stop[t, r]
+        rise = output(m, t, r) + awarded(m, t, up[r]) - earlier - curtailed(m, t, r)
+        return rise <= allowed - least * m.stop[t, r]
 
     @m.constraint(ramped)
     def online_ramp_down(t: int, r: int) -> Any:
@@ -152,6 +158,29 @@ def add_output_limits(m: Model) -> None:
         shared = awarded(m, t, layout.offers_in(r, "down", shares_ramp=True))
         allowed = falls[r][t] * (m.online[t, r] - m.start[t, r]) + most * m.stop[t, r]
         return earlier + shared - output(m, t, r) <= allowed - minimum * m.start[t, r]
+
+
+def add_offline_reserve(m: Model) -> None:
+    layout, market, units = m.layout, m.market, _units(m.layout)
+    offline = {r: [o for o in layout.offers_of[r] if may_hold_offline(layout, o)] for r in units}
+    m.for_reserves |= {"may_start", "offline_limit"}
+
+    @m.constraint(o for r in units if units[r].min_down for o in offline[r])
+    def may_start(t: int, o: int) -> Any:
+        """award ≤ limit × (1 − stops within the minimum down time)"""
+        r = int(layout.offer_owner[o])
+        stops = sum(m.stop[i, r] for i in _recent(t, units[r].min_down, layout))
+        free = t >= _held_offline(market, r)
+        return m.award[t, o] <= at(market.offer_size, t, o) * free * (1 - stops)
+
+    @m.constraint(r for r in units if offline[r] and units[r].start_limit is not None)
+    def offline_limit(t: int, r: int) -> Any:
+        """offline, awards due within the interval of a start ≤ the start limit"""
+        times = {o: layout.product_of[o].response_time for o in offline[r]}
+        due = [o for o, minutes in times.items() if minutes and minutes <= 60 * layout.hours]
+        limit = _limits(market, r, t)[0]
+        more = at(market.capacity, t, r) - min(at(market.minimum, t, r), 0) - limit
+        return awarded(m, t, due) <= limit + more * m.online[t, r] if due and more > 0 else None
 
 
 def add_start_costs(m: Model) -> None:
@@ -197,18 +226,31 @@ def add_start_costs(m: Model) -> None:
 def _limits(market: Market, r: int, t: int) -> tuple[float, float]:
     """The most output in the period of a start, and in the one before a stop.
 
-    Unless given, each is one interval's ramp, over which the minimum wins.
+    Unless given, each is one interval's ramp, over which the minimum wins. An outage stops a unit
+    from any output. Period −1 is the one before the window.
     """
     resource = market.layout.resources[r]
     assert resource.commitment is not None
-    minimum = at(market.minimum, t, r)
+    minimum = at(market.minimum, max(t, 0), r)
     given = resource.commitment.start_limit, resource.commitment.stop_limit
     rates = resource.ramp_rate, resource.ramp_down_rate
     ramps = (math.inf if rate is None else rate * 60 * market.layout.hours for rate in rates)
     start, stop = (
         max(ramp, minimum) if g is None else g for g, ramp in zip(given, ramps, strict=True)
     )
-    return start, stop
+    return start, math.inf if market.outage[0, t + 1 : t + 2, r].any() else stop
+
+
+def _held_offline(market: Market, r: int) -> int:
+    """The periods for which a stop before the window still bars a start."""
+    unit, state = market.layout.resources[r].commitment, market.state
+    assert unit is not None
+    left = 0 if state.online[r] else max(unit.min_down - state.in_state_for[r], 0)
+    return _periods(left, market.layout)
+
+
+def _recent(t: int, hours: float, layout: Layout) -> range:
+    return range(max(t + 1 - max(_periods(hours, layout), 1), 0), t + 1)
 
 
 def _periods(hours: float, layout: Layout) -> int:

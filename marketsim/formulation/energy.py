@@ -1,4 +1,4 @@
-"""Energy offers, lost load, surplus, and the balance whose dual is the LMP."""
+"""Energy offers, lost load, and the balance whose dual is the LMP."""
 
 from __future__ import annotations
 
@@ -40,10 +40,8 @@ def add_variables(m: Model) -> None:
         size=sheddable,
         reluctance=100,
     )
-    surplus = Variable(cost=system.surplus_cost, ties=Ties.ENERGY, size=100.0, reluctance=100)
     m.variable("block", range(len(layout.blocks)), block)
     m.variable("unserved", buses, unserved)
-    m.variable("surplus", buses, surplus)
 
 
 def add_balance(m: Model) -> None:

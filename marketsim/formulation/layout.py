@@ -65,6 +65,11 @@ class Layout:
         self.stores = _where(r.storage for r in self.resources)
         self.committed = _where(r.commitment for r in self.resources)
         self.ramped = _where(self._ramp_can_bind(r) for r in self.resources)
+        # Those that their own limits can force to consume.
+        self.curtailable = _where(
+            unit.capacity.min() < 0 or (unit.minimum.min() < 0 and r in self.ramped)
+            for r, unit in enumerate(self.resources)
+        )
         self.linked = bool(self.stores or self.committed or self.ramped)
 
     def _ramp_can_bind(self, resource: Resource) -> bool:

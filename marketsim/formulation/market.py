@@ -81,9 +81,13 @@ class Market:
 
     @cached_property
     def charge_capacity(self) -> Floats:
-        return np.array(
-            [r.storage.charge_capacity if r.storage else 0.0 for r in self.layout.resources]
-        )
+        none = np.zeros(1)
+        stores = (r.storage for r in self.layout.resources)
+        return self.series(store.charge_capacity if store else none for store in stores)
+
+    @cached_property
+    def outage(self) -> Flags:
+        return self.spread(self.series(r.outage.astype(float) for r in self.layout.resources)) > 0
 
     @cached_property
     def block_price(self) -> Floats:
@@ -100,8 +104,11 @@ class Market:
 
     @cached_property
     def block_width(self) -> Floats:
-        """The part of each block that lies between the minimum and the capacity."""
-        return self.along_blocks(self.capacity) - self.block_floor
+        """The part of each block that lies between the minimum and the capacity.
+
+        Blocks reach 0 MW even if the capacity is negative, since consumption can be curtailed.
+        """
+        return self.along_blocks(np.maximum(self.capacity, 0)) - self.block_floor
 
     @cached_property
     def block_taken(self) -> Floats:
@@ -124,7 +131,8 @@ class Market:
         layout, owner = self.layout, self.layout.offer_owner
         from_zero = [may_hold_offline(layout, offer) for offer in range(len(owner))]
         minimum = self.minimum[..., owner]
-        lowest = np.where(from_zero, np.minimum(minimum, 0), minimum) - self.charge_capacity[owner]
+        lowest = np.where(from_zero, np.minimum(minimum, 0), minimum)
+        lowest = lowest - self.charge_capacity[..., owner]
         room = np.maximum(self.capacity[..., owner] - lowest, 0)
         return np.minimum(self.series(offer.limit for offer in layout.offers), room)
 

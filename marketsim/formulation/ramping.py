@@ -15,7 +15,7 @@ import numpy as np
 from marketsim.formulation.layout import Floats, Layout
 from marketsim.formulation.market import Market
 from marketsim.formulation.model import Model
-from marketsim.formulation.terms import awarded, output
+from marketsim.formulation.terms import awarded, curtailed, output
 
 
 class Ramp(IntEnum):
@@ -43,7 +43,7 @@ def add_ramps(m: Model) -> None:
     @m.constraint(ramped)
     def ramp_up(t: int, r: int) -> Any:
         """rise in energy + upward awards that share the ramp ≤ ramp rate × interval"""
-        return rise(t, r) + awarded(m, t, up[r]) <= m.rise_limit[t, r]
+        return rise(t, r) + awarded(m, t, up[r]) - curtailed(m, t, r) <= m.rise_limit[t, r]
 
     @m.constraint(ramped)
     def ramp_down(t: int, r: int) -> Any:

@@ -38,7 +38,8 @@ def add_room(m: Model) -> None:
     upward = {r: offers for r in resources if (offers := layout.offers_in(r, "up"))}
     downward = {r: offers for r in resources if (offers := layout.offers_in(r, "down"))}
     spinning = {r: [o for o in upward[r] if not may_hold_offline(layout, o)] for r in upward}
-    m.given("capacity", upward, lambda d: d.capacity[..., list(upward)])
+    m.given("capacity", upward, lambda d: np.maximum(d.capacity[..., list(upward)], 0))
+    m.given("charge_capacity", downward, lambda d: d.charge_capacity[..., list(downward)])
     m.for_reserves |= {"headroom", "online_headroom", "footroom", "online_limit"}
 
     @m.constraint(
@@ -51,13 +52,13 @@ def add_room(m: Model) -> None:
     @m.constraint(r for r in layout.committed if spinning.get(r))
     def online_headroom(t: int, r: int) -> Any:
         """energy + upward reserves that must spin ≤ capacity × online"""
-        capacity = at(market.capacity, t, r) * m.online[t, r]
+        capacity = max(at(market.capacity, t, r), 0) * m.online[t, r]
         return output(m, t, r) + awarded(m, t, spinning[r]) <= capacity
 
     @m.constraint(downward)
     def footroom(t: int, r: int) -> Any:
         """energy − downward reserves ≥ minimum, which for a store is full charging"""
-        return awarded(m, t, downward[r]) - above_minimum(m, t, r) <= market.charge_capacity[r]
+        return awarded(m, t, downward[r]) - above_minimum(m, t, r) <= m.charge_capacity[t, r]
 
     @m.constraint(o for r in layout.committed for o in (*spinning.get(r, ()), *downward.get(r, ())))
     def online_limit(t: int, o: int) -> Any:

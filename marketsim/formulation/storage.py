@@ -14,20 +14,27 @@ from marketsim.scenario.system import Storage
 
 def add_variables(m: Model) -> None:
     stores = _stores(m.layout)
-    power = np.array([store.charge_capacity for store in stores.values()])
     energy = np.array([store.energy_capacity for store in stores.values()])
-    final = np.array([store.final_energy for store in stores.values()])
-    time = m.layout.system.time
 
-    def least_stored(market: Market) -> Floats:
-        ends = market.intervals[..., None] + 1
-        return np.where((ends % time.horizon == 0) | (ends == time.count), final, 0)
+    def power(market: Market) -> Floats:
+        return market.charge_capacity[..., list(stores)]
 
     # The reluctance keeps a store from cycling for no gain.
     charge = Variable(upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, reluctance=1)
     m.variable("charge", stores, charge)
     m.variable("stored", stores, Variable(lower=least_stored, upper=energy))
     m.given("initial_energy", stores, lambda d: d.state.stored[list(stores)])
+
+
+def least_stored(market: Market) -> Floats:
+    """The final energy binds at a window's end or, if the scenario gives it, at each horizon's."""
+    stores, ends = _stores(market.layout).values(), market.intervals[..., None] + 1
+    binds = np.where(
+        [store.ends_each_horizon for store in stores],
+        np.isin(ends, market.layout.system.time.horizons),
+        ends == ends[:, -1:],
+    )
+    return np.where(binds, [store.final_energy for store in stores], 0.0)
 
 
 def add_state_of_charge(m: Model) -> None:

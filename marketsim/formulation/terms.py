@@ -21,6 +21,10 @@ def output(m: Model, t: int, r: int) -> Any:
     return m.minimum[t, r] + above_minimum(m, t, r)
 
 
+def curtailed(m: Model, t: int, r: int) -> Any:
+    return m.curtailed.get((t, r), 0)
+
+
 def awarded(m: Model, t: int, offers: Iterable[int]) -> Any:
     return sum(m.award[t, o] for o in offers)
 

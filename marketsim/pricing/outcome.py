@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from marketsim.formulation.layout import Floats, Integers
+from marketsim.formulation.layout import Flags, Floats, Integers
 
 T = TypeVar("T")
 
@@ -20,6 +20,8 @@ class Quantities:
     stored: Floats
     unserved: Floats
     surplus: Floats
+    curtailed: Floats  # by curtailable resource
+    shortage: Floats  # on each step of each curve
     flows: Floats
     offer_cost: Floats  # $/h by resource
     penalty: Floats  # $/h of lost load, surplus and reserve shortage, as one item
@@ -43,6 +45,10 @@ class Outcome:
     energy_only: NextMegawatt
     shadow_price: Floats
     line_price: Floats
+    # Those of the LP that set the dispatch, against which a relaxed price's losses are measured.
+    dispatch_lmp: Floats
+    dispatch_shadow_price: Floats
+    reserves_cleared: Flags  # false where the energy-only run stands for both
 
 
 def combine(merge: Callable[..., Any], *records: T) -> T:

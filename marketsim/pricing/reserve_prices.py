@@ -14,9 +14,14 @@ _MW = 1e-7
 _SAME = 1e-6  # $/MWh
 
 
-def uncapped_prices(market: Market, outcome: Outcome) -> Floats:
+def uncapped_prices(market: Market, shadow_price: Floats) -> Floats:
     """… × product × zone: the sum of the shadow prices that each product counts toward."""
-    return np.tensordot(outcome.shadow_price, market.layout.counts, axes=1)
+    return np.tensordot(shadow_price, market.layout.counts, axes=1)
+
+
+def capped(market: Market, prices: Floats) -> Floats:
+    caps = [np.inf if p.price_cap is None else p.price_cap for p in market.layout.products]
+    return np.asarray(np.minimum(prices, np.array(caps)[:, None]))
 
 
 def lost_opportunity_costs(market: Market, outcome: Outcome) -> Floats:
@@ -47,7 +52,7 @@ def lost_opportunity_costs(market: Market, outcome: Outcome) -> Floats:
                     market.capacity[..., r] - output - quantities.awards[..., everything].sum(-1),
                 )
             else:
-                lowest = market.minimum[..., r] * online - market.charge_capacity[r]
+                lowest = market.minimum[..., r] * online - market.charge_capacity[..., r]
                 room = output - lowest - quantities.awards[..., held].sum(-1)
             block = (output[..., None] + sign * _MW > ends).sum(axis=-1, keepdims=True)
             margin = sign * (lmp - np.take_along_axis(prices, block, axis=-1)[..., 0])
@@ -59,9 +64,8 @@ def lost_opportunity_costs(market: Market, outcome: Outcome) -> Floats:
 def price_reserves(market: Market, outcome: Outcome, energy_adder: Floats) -> dict[str, Any]:
     """The columns of the `reserve_prices` table, as … × product × zone."""
     layout = market.layout
-    uncapped = uncapped_prices(market, outcome)
-    caps = np.array([np.inf if p.price_cap is None else p.price_cap for p in layout.products])
-    price = np.minimum(uncapped, caps[:, None])
+    uncapped = uncapped_prices(market, outcome.shadow_price)
+    price = capped(market, uncapped)
     lost = lost_opportunity_costs(market, outcome)
     adder, marginal = np.zeros(price.shape), np.full(price.shape, -1)
     for p, product in enumerate(layout.products):

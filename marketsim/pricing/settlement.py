@@ -6,6 +6,7 @@ import numpy as np
 
 from marketsim.formulation.layout import Floats, total_by
 from marketsim.formulation.market import Market
+from marketsim.pricing.make_whole import make_whole
 from marketsim.pricing.outcome import Outcome
 from marketsim.pricing.reserve_prices import price_reserves
 from marketsim.pricing.split import split_prices
@@ -54,13 +55,8 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
     settlement["scarcity_rent"] = (
         settlement["energy_scarcity_rent"] + settlement["reserve_scarcity_rent"]
     )
-    settlement["make_whole"] = np.zeros(profit.shape)
-    if units := layout.committed:
-        # With commitment each window is one horizon.
-        earned = (energy_revenue + by_resource(reserve_revenue) - quantities.offer_cost)[..., units]
-        settlement["make_whole"][:, units] = over_time(
-            np.maximum(-earned.sum(axis=1, keepdims=True), 0)
-        )
+    owed = make_whole(market, outcome)
+    settlement["make_whole"] = owed if each_window else owed.sum(axis=0, keepdims=True)
 
     requirement = market.spread(market.series(q.requirement for q in layout.requirements))
     cleared = awards @ layout.offer_counts.T

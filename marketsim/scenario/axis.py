@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from marketsim.errors import ScenarioError
 from marketsim.scenario.names import quoted
 from marketsim.scenario.tables.moments import read_moment
+
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +23,43 @@ class TimeAxis:
     count: int
     interval: timedelta
     starts: pd.DatetimeIndex | None  # on the market's own clock; none without dates
-    horizon: int  # intervals cleared together
+    horizon: int  # intervals cleared together, but for a change of the clock
     lookahead: int  # further intervals that are solved and thrown away
 
     @property
     def hours(self) -> float:
-        return self.interval / timedelta(hours=1)
+        return self.interval / _HOUR
+
+    @cached_property
+    def horizons(self) -> NDArray[np.int64]:
+        """The first interval of each horizon, and then the count.
+
+        Horizons that fit the day keep their place in it when the clock changes.
+        """
+        span = self.horizon * self.interval
+        fits_the_day = not (span % _DAY and _DAY % span)
+        if self.starts is None or not (fits_the_day and self.interval <= _HOUR < span):
+            return _edges(np.arange(self.count) // self.horizon)
+        clock = self.starts.tz_localize(None)
+        return _edges(np.asarray((clock - clock[0]) // span))
+
+    @cached_property
+    def days(self) -> NDArray[np.int64]:
+        """The first interval of each market day, and then the count."""
+        if self.starts is None:
+            seconds = np.arange(self.count) * self.interval.total_seconds()
+            return _edges(seconds // _DAY.total_seconds())
+        clock = self.starts.tz_localize(None)
+        return _edges(np.asarray((clock - clock[0].normalize()) // _DAY))
+
+    @property
+    def netting_periods(self) -> NDArray[np.int64]:
+        """The edges of the spans over which make-whole nets losses against profits."""
+        return self.horizons if self.horizon * self.interval > _DAY else self.days
+
+    def horizon_of(self, interval: int) -> range:
+        index = np.searchsorted(self.horizons, interval, side="right")
+        return range(self.horizons[index - 1], self.horizons[index])
 
     @property
     def labels(self) -> pd.Index[Any]:
@@ -47,3 +82,9 @@ class TimeAxis:
             if len(found := np.flatnonzero(self.starts == moment)):
                 return int(found[0])
         raise ScenarioError(f"interval: there is no interval {quoted(text)}; {choices}")
+
+
+def _edges(labels: NDArray[Any]) -> NDArray[np.int64]:
+    """Where each run of rising labels begins, and where the last ends."""
+    rises = np.flatnonzero(np.diff(np.maximum.accumulate(labels)))
+    return np.concatenate([[0], rises + 1, [len(labels)]])

@@ -105,12 +105,6 @@ def _check_requirement(requirement: Requirement, system: System, findings: Findi
     path = ("reserves", requirement.name)
     if len({p.direction for p in system.products if p.name in requirement.products}) > 1:
         findings.warn(path, "upward and downward products both count toward this requirement")
-    if (price := requirement.steps[0].price.max()) > system.value_of_lost_load:
-        findings.warn(
-            path,
-            f"the shortage cost of ${price:,g} is above the value of lost load "
-            f"(${system.value_of_lost_load:,g}), so load is shed to hold reserve",
-        )
     most = np.zeros(1)
     for resource in (r for r in system.resources if r.zone in requirement.zones):
         offered = [o.limit for p, o in resource.reserve_offers.items() if p in requirement.products]

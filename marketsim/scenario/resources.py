@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from marketsim.scenario import schema
+from marketsim.scenario.names import counted
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import (
     Block,
@@ -31,10 +32,16 @@ def resolve_resource(
     store = isinstance(entry, schema.Storage)
     capacity = series(entry.capacity, *path, "capacity")
     minimum = series(getattr(entry, "minimum", 0.0), *path, "minimum")
+    committed = not store and entry.commitment is not None
+    if committed:
+        capacity, minimum = _with_outages(capacity, minimum, series, path)
     if (minimum == 0).all():
         series.forbid(capacity < 0, (*path, "capacity"), "is negative", "give 0 MW or more")
     else:
-        series.forbid(minimum > capacity, (*path, "minimum"), "is above the capacity", "lower it")
+        remedy = "lower it" + ", or add `commitment` so that the unit can be offline" * (
+            len(capacity) > 1 and not committed
+        )
+        series.forbid(minimum > capacity, (*path, "minimum"), "is above the capacity", remedy)
     series.forbid_negative(entry, path, "ramp_rate", "ramp_down_rate")
     ramp_rate = getattr(entry, "ramp_rate", None)
     ramp_down_rate = getattr(entry, "ramp_down_rate", None)
@@ -48,7 +55,6 @@ def resolve_resource(
     if store:
         remedy = "it is the cost of discharging, so give $0 or more"
         series.forbid(blocks[0].price < 0, (*path, "energy_offer"), "is negative", remedy)
-    committed = not store and entry.commitment is not None
     return Resource(
         name=path[1],
         bus=bus,
@@ -66,6 +72,22 @@ def resolve_resource(
         else None,
         storage=_storage(entry, capacity, series, path) if store else None,
     )
+
+
+def _with_outages(
+    capacity: Series, minimum: Series, series: SeriesReader, path: KeyPath
+) -> tuple[Series, Series]:
+    """A committed unit whose capacity falls below its minimum has neither."""
+    short = (capacity < minimum) & (capacity >= 0)
+    # Two plain numbers that contradict each other are a slip, and not a derate.
+    if not short.any() or (len(short) == 1 and capacity[0] > 0):
+        return capacity, minimum
+    if derated := int((short & (capacity > 0)).sum()):
+        when = counted(derated, "interval")
+        series.findings.warn(
+            (*path, "capacity"), f"it is below the minimum in {when}, so the unit is offline then"
+        )
+    return np.where(short, 0.0, capacity), np.where(short, 0.0, minimum)
 
 
 def _blocks(
@@ -106,22 +128,27 @@ def _storage(
     entry: schema.Storage, capacity: Series, series: SeriesReader, path: KeyPath
 ) -> Storage:
     error = series.findings.error
-    series.forbid_negative(
-        entry, path, "charge_capacity", "energy_capacity", "initial_energy", "final_energy"
-    )
-    charge = float(capacity.max()) if entry.charge_capacity is None else entry.charge_capacity
+    series.forbid_negative(entry, path, "energy_capacity", "initial_energy", "final_energy")
+    charge, at = capacity, (*path, "charge_capacity")
+    if entry.charge_capacity is not None:
+        charge = series(entry.charge_capacity, *at)
+        series.forbid(charge < 0, at, "is negative", "give 0 MW or more")
+        if len(charge) == 1 and charge[0] > 0 and capacity.min() == 0 < capacity.max():
+            fault = "the store can charge while its capacity is 0; for an outage, give a series"
+            series.findings.warn(at, fault)
     final = entry.initial_energy if entry.final_energy is None else entry.final_energy
     if not 0 < entry.efficiency <= 1:
         error((*path, "efficiency"), "give a fraction above 0 and up to 1, such as 0.85 or 85%")
     for key in ("initial_energy", "final_energy"):
         if (getattr(entry, key) or 0) > entry.energy_capacity:
             error((*path, key), f"the store holds only {entry.energy_capacity:g} MWh; lower it")
-    hours = min(series.axis.horizon, series.axis.count) * series.axis.hours
-    reach = entry.initial_energy + entry.efficiency * charge * hours
+    first = np.broadcast_to(charge, series.axis.count)[: series.axis.horizons[1]]
+    reach = entry.initial_energy + entry.efficiency * first.sum() * series.axis.hours
     if series.settled and reach + 1e-9 < final <= entry.energy_capacity:
         fault = f"charging throughout the first horizon reaches only {reach:g} MWh; lower it"
         error((*path, "final_energy"), fault)
-    return Storage(charge, entry.energy_capacity, entry.efficiency, entry.initial_energy, final)
+    energies = entry.energy_capacity, entry.efficiency, entry.initial_energy, final
+    return Storage(charge, *energies, ends_each_horizon=entry.final_energy is not None)
 
 
 def _commitment(
@@ -141,14 +168,15 @@ def _commitment(
         if (limit := getattr(entry, key)) is not None:
             series.forbid(limit < minimum, (*path, key), "is below the minimum", "raise it")
     in_state = math.inf if entry.in_state_for is None else entry.in_state_for / _HOUR
-    if entry.must_run and not entry.initially_online and in_state < entry.min_down / _HOUR:
+    online = entry.must_run if entry.initially_online is None else entry.initially_online
+    if entry.must_run and not online and in_state < entry.min_down / _HOUR:
         error(
             (*path, "must_run"),
             "it must run, but `min_down` holds it offline for "
             f"{entry.min_down / _HOUR - in_state:g} "
             "h more; set `initially_online`, or lengthen `in_state_for`",
         )
-    if resource.initial_output and not entry.initially_online:
+    if resource.initial_output and not online:
         fault = "it starts offline, so it has no output; set `initially_online`, or remove this"
         error((*path[:2], "initial_output"), fault)
     return Commitment(
@@ -160,6 +188,6 @@ def _commitment(
         stop_limit=entry.stop_limit,
         fast_start=entry.fast_start,
         must_run=entry.must_run,
-        initially_online=entry.initially_online,
+        initially_online=online,
         in_state_for=in_state,
     )

@@ -12,6 +12,7 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.scenario import plausibility
 from marketsim.scenario.findings import Findings
+from marketsim.scenario.incentives import check_incentives
 from marketsim.scenario.names import counted, fold
 from marketsim.scenario.resolve import resolve
 from marketsim.scenario.resource_table import with_resource_table
@@ -125,6 +126,7 @@ def _build(origin: Origin, problems: list[Problem]) -> Scenario:
         system = resolve(document, series, findings)
         plausibility.check_settings(document, system, series)
         if whole:
+            check_incentives(system, findings)
             plausibility.check_names(document, system, findings)
     if problems or document is None:
         ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.file or "", p.line or 0))

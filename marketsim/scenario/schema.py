@@ -194,7 +194,7 @@ class Commitment(Keys):
     stop_limit: Power | None = None
     fast_start: Switch = False
     must_run: Switch = False
-    initially_online: Switch = False
+    initially_online: Switch | None = None
     in_state_for: Duration | None = None
 
 
@@ -218,7 +218,7 @@ class Resource(Participant):
 class Storage(Participant):
     energy_capacity: Energy
     energy_offer: EnergyOffer = 0.0
-    charge_capacity: Power | None = None
+    charge_capacity: SeriesOf[Power] | None = None
     efficiency: Share = 1.0
     initial_energy: Energy = 0.0
     final_energy: Energy | None = None

@@ -50,13 +50,14 @@ class Commitment:
     in_state_for: float  # hours; infinite if not given
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Storage:
-    charge_capacity: float
+    charge_capacity: Series
     energy_capacity: float
     efficiency: float
     initial_energy: float
     final_energy: float
+    ends_each_horizon: bool  # with its final energy; or else each lookahead does
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,11 @@ class Resource:
     initial_output: float | None
     commitment: Commitment | None
     storage: Storage | None
+
+    @property
+    def outage(self) -> NDArray[np.bool_]:
+        """Where a committed unit cannot be online. Its capacity and minimum are zero there."""
+        return np.asarray((self.capacity == 0) & (self.minimum == 0) & bool(self.commitment))
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from marketsim.errors import SolverError
 from marketsim.formulation.layout import Flags, Floats, Integers
@@ -15,16 +18,17 @@ from marketsim.solver.program import Program
 
 _STATUS = highspy.HighsModelStatus
 _LARGE_NETWORK = 2000  # buses
-_NO_SOLUTION = (
-    "no dispatch meets every hard limit; look for storage that cannot be charged to its "
-    "`final_energy`, a negative capacity with no supply, or phase shifts that overload a line"
-)
+_LONG_SOLVE = 20_000  # entries, from which a solve may outlast a user's patience
 
 
-def _load(program: Program, cost: Floats, lower: Floats, upper: Floats, integer: Flags) -> Any:
+class InfeasibleError(SolverError):
+    """No point keeps every bound."""
+
+
+def _load(matrix: Any, cost: Floats, lower: Floats, upper: Floats, integer: Flags) -> Any:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    matrix, n = program.matrix.tocsc(), program.columns
+    matrix, n = matrix.tocsc(), matrix.shape[1]
     highs.passModel(
         *(n, matrix.shape[0], matrix.nnz),
         *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
@@ -41,7 +45,10 @@ class Simplex:
     def __init__(self, program: Program) -> None:
         self.columns = program.columns
         self.cost, self.lower, self.upper = np.zeros((3, program.entries))
-        self.highs = _load(program, self.cost, self.lower, self.upper, np.zeros(self.columns, bool))
+        self.highs = _load(
+            program.matrix, self.cost, self.lower, self.upper, np.zeros(self.columns, bool)
+        )
+        self.run = _interruptible(self.highs) if program.entries > _LONG_SOLVE else self.highs.run
         self._tolerate(1e-9)
         # Let HiGHS pick the primal simplex when only costs have changed.
         self.highs.setOptionValue("simplex_strategy", 0)
@@ -60,7 +67,7 @@ class Simplex:
         highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
         highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows])
         self.cost, self.lower, self.upper = cost, lower, upper
-        highs.run()
+        self.run()
         highs.setOptionValue("solver", "simplex")
         # After a failure the old values remain, so the status is checked every time.
         for tolerance in (1e-9, 1e-7, 1e-6):
@@ -68,7 +75,7 @@ class Simplex:
                 return
             highs.clearSolver()
             self._tolerate(tolerance)
-            highs.run()
+            self.run()
             self._tolerate(1e-9)
         if highs.getModelStatus() != _STATUS.kOptimal:
             raise _failure(highs)
@@ -99,7 +106,7 @@ class Found:
 
 
 def solve_once(
-    program: Program,
+    matrix: Any,
     data: tuple[Floats, Floats, Floats],
     offset: float,
     integer: Flags,
@@ -107,7 +114,7 @@ def solve_once(
     **options: float,
 ) -> Found | None:
     """Solve with costs, lower and upper bounds `data`. None if a limit came before a solution."""
-    highs = _load(program, *data, integer)
+    highs = _load(matrix, *data, integer)
     highs.changeObjectiveOffset(offset)
     if start is not None:
         highs.setSolution(
@@ -116,7 +123,7 @@ def solve_once(
     # One thread, so that the schedule found does not depend on the machine.
     for name, value in (options | {"threads": 1, "mip_find_analytic_centre": False}).items():
         highs.setOptionValue(name, value)
-    _run_interruptibly(highs)
+    _interruptible(highs)()
     info, status = highs.getInfo(), highs.getModelStatus()
     feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
     if not (feasible if integer.any() else status == _STATUS.kOptimal):
@@ -128,21 +135,59 @@ def solve_once(
     return Found(np.array(highs.getSolution().col_value), cost, bound)
 
 
-def _run_interruptibly(highs: Any) -> None:
-    """In a thread of its own, which hears Ctrl-C and has its own count of HiGHS threads."""
-    stop = threading.Event()
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-    solving = threading.Thread(target=highs.run, daemon=True)
-    solving.start()
-    try:
-        while solving.is_alive():
-            solving.join(0.2)
-    finally:
-        stop.set()
+def _interruptible(highs: Any) -> Callable[[], None]:
+    """Run in a thread of its own, which leaves this one to hear Ctrl-C.
+
+    Such a thread also has its own count of HiGHS threads.
+    """
+    stop, done = threading.Event(), threading.Event()
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(lambda event: event.interrupt(stop.is_set()))
+
+    def solve() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    def run() -> None:
+        stop.clear()
+        done.clear()
+        solving = threading.Thread(target=solve)
+        try:
+            solving.start()
+            while not done.wait(0.2):
+                pass
+        finally:
+            # An interpreter that ends while HiGHS is running aborts.
+            stop.set()
+            while solving.ident is not None and not done.is_set():
+                with suppress(KeyboardInterrupt):
+                    done.wait(0.2)
+            if done.is_set():
+                solving.join()
+
+    return run
+
+
+def least_violation(
+    matrix: Any, lower: Floats, upper: Floats, integer: Flags, weights: Floats
+) -> Floats:
+    """By how much each column of positive weight must pass its bounds for a solution to exist."""
+    n, soft = matrix.shape[1], np.flatnonzero(weights)
+    widened = sparse.hstack([matrix, matrix[:, soft], -matrix[:, soft]])
+    added = np.zeros(2 * len(soft))
+    cost = np.concatenate([np.zeros(n), weights[soft], weights[soft]])
+    low, high = np.insert(lower, n, added), np.insert(upper, n, added + np.inf)
+    found = solve_once(widened, (cost, low, high), 0, np.insert(integer, n, added))
+    assert found is not None
+    violation = np.zeros(n)
+    violation[soft] = found.values[n:].reshape(2, -1).sum(axis=0)
+    return violation
 
 
 def _failure(highs: Any) -> SolverError:
     status = highs.getModelStatus()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-        return SolverError(_NO_SOLUTION)
+        return InfeasibleError("no solution keeps every hard limit")
     return SolverError(f"HiGHS gave up: {highs.modelStatusToString(status)}")

@@ -21,6 +21,7 @@ LIMITS = {
     "ramp_down": "its ramp down",
     "online_ramp_down": "its ramp down",
     "start_stop_limit": "its start or stop limit",
+    "offline_limit": "its start limit",
     "response_time": "what it can ramp within the response time",
     "sustain_up": "the energy that it holds",
     "sustain_down": "the room that it has for energy",
@@ -152,6 +153,11 @@ class EnergyStory:
                 )
             text = f"{name} {what}, on its {dollars(price)} step (to {_mw(end)})"
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
+        moves, costs = self._part("curtailed", t)
+        for i in np.flatnonzero(abs(moves) > _MOVES):
+            name = layout.resources[layout.curtailable[i]].name
+            text = f"{name} is cut by {_more(moves[i])} past its own limits, to spare firm load"
+            yield self._step(t, "curtailed", name, moves[i], costs[i], text)
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
             moves, costs = self._part(kind, t)
             # Buses that move the same way make one line, since pro rata can spread a MW over many.

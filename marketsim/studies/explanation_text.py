@@ -73,7 +73,9 @@ def _notes(data: Data) -> Iterator[str]:
             f"{dollars(data['next_mw_price'])} for its next MW."
         )
     if data["marginal_unit"]:
-        displaced = abs(data["displacement_part"]) > 1e-6
+        displaced = abs(data["displacement_part"]) > 1e-6 or (
+            data["scarcity_rule"] == "energy-only" and any(r["price"] for r in data["reserves"])
+        )
         without = ", which would serve the next MW if no reserve were held" * displaced
         yield f"The marginal unit is {data['marginal_unit']}{without}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):

@@ -27,10 +27,8 @@ class Focus:
         layout = clearing.layout
         if not layout.linked:
             return Focus(clearing, Market(layout, np.array([[interval]]), State.initial(layout)), 0)
-        horizon = layout.system.time.horizon
-        return Focus(
-            clearing, clearing.market_at(interval - interval % horizon), interval % horizon
-        )
+        start = layout.system.time.horizon_of(interval).start
+        return Focus(clearing, clearing.market_at(start), interval - start)
 
     def at(self, demands: Floats) -> Market:
         """A window for each total demand, which the buses share in their present proportions."""

@@ -82,7 +82,8 @@ def clear(
 
 def result_of(scenario: Scenario, pieces: Sequence[Piece], options: MipOptions) -> Result:
     gap = pieces[0].mip_gap
-    reached = {} if gap is None else {**vars(options), "mip_gap_reached": gap}
+    reached = {"mip_gap_reached": gap, "rent_within_gap": pieces[0].rent_within_gap}
+    reached = {} if gap is None else vars(options) | reached
     info = provenance(scenario, (w for piece in pieces for w in piece.warnings), **reached)
     return Result(joined(scenario._system, pieces), info, scenario)
 

@@ -1,5 +1,8 @@
 """Wrong solutions fail the audit."""
 
+import cProfile
+import pstats
+
 import pytest
 
 import marketsim
@@ -61,6 +64,55 @@ def test_a_broken_minimum_up_time_is_caught():
     )
     stricter = case.with_changes({"resources.B.commitment.min_up": "2h"})
     assert "minimum up or down time" in failures(stricter, marketsim.clear(case).tables)
+
+
+@pytest.mark.parametrize(
+    ("lenient", "found"),
+    [
+        ({"resources.T.commitment.min_down": "0h"}, "T: holds reserve, but may not start"),
+        ({"resources.C.capacity": 50}, "C: is online in an outage"),
+        ({"storage.S.charge_capacity": 10}, "S: the stored energy does not follow"),
+    ],
+)
+def test_what_an_operator_would_refuse_is_caught(lenient, found):
+    barred = {"fast_start": True, "min_down": "4h", "in_state_for": "1h"}
+    case = scenario(
+        demand=[60, 130],
+        resources={
+            "A": unit(100, 20),
+            "C": unit([50, 0], 10, commitment={"initially_online": True}),
+            "T": unit(
+                50,
+                900,
+                minimum=40,
+                reserve_offers={"slow": 0},
+                commitment=barred | {"start_cost": 1e6},
+            ),
+        },
+        storage={"S": {"capacity": [0, 10], "energy_capacity": 10}},
+        products={"slow": {"offline": True}},
+        reserves={"slow": {"requirement": 10, "shortage_cost": 300}},
+    )
+    assert found in failures(case, marketsim.clear(case.with_changes(lenient)).tables)
+
+
+def test_surplus_from_another_bus_is_caught(shipped):
+    case = shipped("loop-flow")
+    tables = marketsim.clear(case).tables
+    tables["prices"].loc[2, "surplus"] += 1
+    assert "3: dumps more than it produces" in failures(case, tables)
+
+
+@pytest.mark.parametrize("spin", [None, 0])
+def test_the_work_of_a_check_grows_in_step_with_the_blocks(spin):
+    def calls(blocks):
+        offer = [{"up_to": k + 1, "price": k} for k in range(blocks)]
+        case = scenario(demand=50.5, resources={"A": unit(blocks, offer, spin)})
+        result, profile = marketsim.clear(case), cProfile.Profile()
+        assert profile.runcall(marketsim.check, case, result).passed
+        return pstats.Stats(profile).total_calls
+
+    assert calls(400) < 4 * calls(100)
 
 
 def test_a_missing_row_is_caught(shipped):

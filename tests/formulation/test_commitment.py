@@ -1,5 +1,6 @@
 import os
 import random
+from dataclasses import replace
 from itertools import groupby, product
 
 import pytest
@@ -7,7 +8,7 @@ from pytest import approx
 
 import marketsim
 from tests.markets import cleared, refusal, scenario, unit
-from tests.oracle import Oracle
+from tests.oracle import Oracle, is_out
 
 PERIODS = 3
 
@@ -34,7 +35,7 @@ def test_a_fast_start_unit_sets_the_price_only_if_it_runs():
     assert prices == [90, 60]
 
 
-def random_fleet(seed):
+def random_fleet(seed, periods=PERIODS):
     rng = random.Random(seed)
     resources = {"dear": unit(300, [{"up_to": 300, "price": 150}], zone="z")}
     for name in ("g", "h"):
@@ -63,6 +64,9 @@ def random_fleet(seed):
         )
         if rng.random() < 0.5:
             resources[name]["ramp_rate"] = rng.choice([0.5, 0.75])
+    if seed % 4 == 3:
+        high = resources["g"]["capacity"]
+        resources["g"]["capacity"] = [rng.choice([0, high, high]) for _ in range(periods)]
     curve = [{"up_to": rng.choice([10, 30]), "price": 200}]
     return {
         "demand": [rng.choice([0, 10, 50, 90, 170]) for _ in range(PERIODS)],
@@ -75,13 +79,17 @@ def random_fleet(seed):
     }
 
 
-def cost_of_schedule(rules, online):
-    """None if it breaks a minimum time."""
+def cost_of_schedule(entry, online):
+    """None if it breaks a minimum time, or runs in an outage."""
+    rules, outages = entry["commitment"], [is_out(entry, t) for t in range(PERIODS)]
+    if any(on and out for on, out in zip(online, outages, strict=True)):
+        return None
     history = [rules["initially_online"]] * int(rules["in_state_for"][0]) + list(online)
     spells = [(state, len(list(run))) for state, run in groupby(history)]
-    cost = rules["no_load_cost"] * sum(online)
+    cost, end = rules["no_load_cost"] * sum(online), PERIODS - len(history)
     for state, hours in spells[:-1]:
-        if hours < int(rules["min_up" if state else "min_down"][0]):
+        end += hours
+        if hours < int(rules["min_up" if state else "min_down"][0]) and not outages[end]:
             return None
         steps = rules["start_cost"]
         cost += (
@@ -96,8 +104,7 @@ def test_the_schedule_costs_what_enumeration_finds(seed):
     choices = {}
     for name in ("g", "h"):
         costs = {
-            s: cost_of_schedule(data["resources"][name]["commitment"], s)
-            for s in product((0, 1), repeat=PERIODS)
+            s: cost_of_schedule(data["resources"][name], s) for s in product((0, 1), repeat=PERIODS)
         }
         choices[name] = [(schedule, cost) for schedule, cost in costs.items() if cost is not None]
     totals = []
@@ -112,7 +119,7 @@ def test_the_schedule_costs_what_enumeration_finds(seed):
 def test_state_carries_between_windows(seed):
     """The audit walks the whole schedule, so it sees a lost minimum time or start cost."""
     rng = random.Random(seed)
-    data = random_fleet(seed) | {"demand": [rng.choice([0, 10, 90, 170]) for _ in range(7)]}
+    data = random_fleet(seed, 7) | {"demand": [rng.choice([0, 10, 90, 170]) for _ in range(7)]}
     result = cleared(**data, time={"horizon": f"{1 + seed % 2}h", "lookahead": f"{seed % 3}h"})
     assert len(result.totals) == 7
 
@@ -153,7 +160,7 @@ def test_stopping_short_of_the_gap_is_a_warning(monkeypatch, shipped):
     from marketsim.clearing import windows
 
     find = windows.find_schedule
-    monkeypatch.setattr(windows, "find_schedule", lambda *given: (find(*given)[0], 0.04))
+    monkeypatch.setattr(windows, "find_schedule", lambda *given: replace(find(*given), gap=0.04))
     result = marketsim.clear(shipped("start-cost"), time_limit=60)
     assert result.info["settings"]["mip_gap_reached"] == 0.04
     assert "gap of 4.00%, short of the 1.00%" in result.warnings[0]
@@ -163,7 +170,7 @@ def test_stopping_short_of_the_gap_is_a_warning(monkeypatch, shipped):
     ("rules", "fault"),
     [
         (
-            {"must_run": True, "min_down": "4h", "in_state_for": "1h"},
+            {"must_run": True, "initially_online": False, "min_down": "4h", "in_state_for": "1h"},
             "must_run: it must run, but `min_down` holds it offline for 3 h",
         ),
         ({"start_limit": 20}, "start_limit: the value is below the minimum"),

@@ -1,5 +1,6 @@
 import os
 import re
+from collections import Counter
 
 import pytest
 from pytest import approx
@@ -20,6 +21,15 @@ def assert_adds_up(explanation, result):
     assert sum(float(sign.strip() + sum_.replace(",", "")) for sign, sum_ in shown) == approx(
         row.lmp.item(), abs=0.0051
     )
+    supplied = Counter()
+    for step in data["steps"]:
+        if (
+            step["kind"] in ("energy", "charge", "commitment")
+            and step["interval"] == data["interval"]
+        ):
+            supplied[step["name"]] += step["mw"]
+    if not data["displacement_part"] and max(supplied.values(), default=0) > 1e-4:
+        assert supplied[row.marginal_unit.item()] == approx(max(supplied.values()), abs=1e-4)
     for reserve in data["reserves"]:
         uncapped = reserve["price"] - reserve["cap_part"]
         assert sum(need["shadow_price"] for need in reserve["shadow_prices"]) == approx(
@@ -89,6 +99,25 @@ def test_tied_offers_share_the_next_mw():
     assert {s["name"]: s["mw"] for s in marketsim.explain(case).to_dict()["steps"]} == approx(
         {"A": 0.25, "B": 0.75}
     )
+
+
+def test_a_tie_across_time_names_the_unit_that_moves():
+    """The store empties into two hours of one price, so the shares of G stay level."""
+    store = {"capacity": 50, "energy_capacity": 40, "initial_energy": 40, "final_energy": 0}
+    case = scenario(demand=[80, 80], resources={"G": unit(400, 30)}, storage={"S": store})
+    more = marketsim.clear(case.with_changes({"demand": [80.01, 80]})).dispatch.mw
+    result = marketsim.clear(case)
+    moves = ((more - result.dispatch.mw) / 0.01).tolist()
+    steps = marketsim.explain(case, 1).to_dict()["steps"]
+    assert [step["mw"] for step in steps] == approx(moves, abs=1e-4)
+    assert result.prices.marginal_unit.tolist() == ["G", "G"]
+
+
+def test_the_marginal_unit_of_a_real_day_is_the_one_in_the_story(shared, tmp_path):
+    dates = {"start": "2020-07-20", "end": "2020-07-21"}
+    case = marketsim.import_rts_gmlc(shared / "data/rts-gmlc", tmp_path, **dates).scenario
+    data = marketsim.explain(case, "2020-07-20 19:00").to_dict()
+    assert [step["name"] for step in data["steps"]] == [data["marginal_unit"]] == ["107_CC_1"]
 
 
 def test_an_unknown_interval_or_bus_is_refused(shipped):

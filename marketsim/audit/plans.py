@@ -1,0 +1,128 @@
+"""Every plan that one resource could follow, written apart from the market's model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.audit import limits, schedules
+from marketsim.audit.books import MW, Books
+from marketsim.audit.program import Program, Term, Variable, before
+from marketsim.scenario.system import Resource, Series
+
+
+class Plan:
+    """One resource's variables and limits in `program`, under the schedule `online`.
+
+    A plan starts each horizon from what happened. Where more than its own prices had a say in
+    where it ended, it ends there too.
+    """
+
+    def __init__(self, program: Program, books: Books, resource: Resource, online: Series) -> None:
+        self.program, self.books, self.resource, self.online = program, books, resource, online
+        time, intervals = books.system.time, np.arange(books.count)
+        ends = limits.horizon_ends(books)
+        self.first = np.isin(intervals, [*time.horizons, program.span.start])
+        self.given = np.where(ends, time.lookahead > 0, intervals == program.span.stop - 1)
+
+        self.output = program.variable()
+        most = schedules.most_awards(books, resource, online)
+        self.awards = {name: program.variable(0, limit) for name, limit in most.items()}
+        self.costs: list[Term] = [
+            (offer.price, self.awards[name]) for name, offer in resource.reserve_offers.items()
+        ]
+        self.curtailed: list[Term] = []
+        self.blocks = self._add_blocks()
+        self._add_room()
+        made: list[Term] = [(1.0, block) for block in self.blocks]
+        if resource.storage:
+            made += self._add_storage()
+        elif resource.ramp_down_rate is not None:
+            self._add_ramps()
+        program.require([*made, (-1.0, self.output)], 0, 0)
+
+    def profit(self, lmp: Series, prices: dict[str, Series]) -> list[Term]:
+        revenue = [(lmp, self.output), *((prices[p], award) for p, award in self.awards.items())]
+        return [*revenue, *((-price, variable) for price, variable in self.costs)]
+
+    def _held(self, direction: str, weight: str | None = None, **traits: bool) -> list[Term]:
+        return [
+            (float(getattr(product, weight)) if weight else 1.0, self.awards[product.name])
+            for product in self.books.offered(self.resource, direction, **traits)
+        ]
+
+    def _add_blocks(self) -> list[Variable]:
+        resource, blocks, start = self.resource, [], -np.inf
+        range_of_output = resource.minimum, np.maximum(resource.capacity, 0)
+        for block in resource.blocks:
+            end = np.inf if block is resource.blocks[-1] else block.up_to
+            zero = np.clip(0, start, end)
+            low, high = (self.online * (np.clip(mw, start, end) - zero) for mw in range_of_output)
+            blocks.append(self.program.variable(low, high))
+            self.costs.append((block.price, blocks[-1]))
+            start = end
+        if resource.minimum.min() < 0:
+            most = np.maximum(limits.curtailed(self.books, resource), 0)
+            cut = self.program.variable(0, np.where(resource.capacity <= 0, np.inf, most))
+            self.costs.append((limits.cost_of_curtailing(self.books, resource), cut))
+            self.curtailed = [(-1.0, cut)]
+        return blocks
+
+    def _add_room(self) -> None:
+        books, resource, require = self.books, self.resource, self.program.require
+        output, store = (1.0, self.output), resource.storage
+        lowest = -store.charge_capacity if store else resource.minimum * self.online
+        upward = [output, *self._held("up")]
+        require(upward, high=np.maximum(resource.capacity, 0))
+        if resource.capacity.min() < 0:
+            require([*upward, *self.curtailed], high=resource.capacity * self.online)
+        require([output, *((-1.0, award) for _, award in self._held("down"))], low=lowest)
+        for products, reach in limits.response_limits(books, resource):
+            require([(1.0, self.awards[name]) for name in products], high=reach)
+        if resource.commitment:
+            sharing = self._held("up", "shares_ramp", **schedules.spinning(resource))
+            require([output, *sharing], high=schedules.most_promised(books, resource, self.online))
+            due, most = schedules.offline_limit(books, resource, self.online)
+            require([(1.0, self.awards[name]) for name in due], high=most)
+
+    def _add_ramps(self) -> None:
+        books, resource, program = self.books, self.resource, self.program
+        output, (rise, fall) = books.output(resource), limits.ramps(books, resource)
+        start = np.where(self.first, limits.earlier(output, resource.initial_output), 0)
+        unit = resource.commitment
+        stays = self.online * limits.earlier(self.online, not unit or unit.initially_online) > 0
+        up, down = (forced & stays for forced in limits.may_be_forced(books, resource))
+        if not unit:
+            up, down = (
+                up & (output <= resource.minimum + MW),
+                down & (output >= resource.capacity - MW),
+            )
+        same = self.online == books.online(resource)
+        # A committed unit's ramp gives way only as far as its earlier outputs could force.
+        leading = np.append((up | down)[1:], False) & bool(unit)
+        program.hold(self.output, output, (self.given & same) | up | down | leading)
+        for product, award in books.awards(resource).items():
+            # What it promised in the last interval decides whether it may stop in the next.
+            held = (up | down | (self.given & same)) & books.products[product].shares_ramp
+            program.hold(self.awards[product], award, held)
+        for sign, direction, ramp, forced in ((1, "up", rise, up), (-1, "down", fall, down)):
+            change: list[Term] = [(sign, self.output), (-sign * ~self.first, before(self.output))]
+            change += self._held(direction, "shares_ramp", **schedules.spinning(resource))
+            free = forced | ~stays | np.isnan(start)
+            cut = self.curtailed if sign > 0 else []
+            program.require([*change, *cut], high=np.where(free, np.inf, ramp + sign * start))
+
+    def _add_storage(self) -> list[Term]:
+        books, store, program = self.books, self.resource.storage, self.program
+        assert store is not None
+        actual = books.read("dispatch", "stored_mwh", self.resource.name)
+        charge = program.variable(0, store.charge_capacity)
+        stored = program.variable(limits.least_stored(books, store), store.energy_capacity)
+        program.hold(stored, actual, self.given)
+        start = self.first * limits.earlier(actual, store.initial_energy)
+        change: list[Term] = [(1.0, stored), (-1.0 * ~self.first, before(stored))]
+        change += [(-store.efficiency * books.hours, charge)]
+        program.require([*change, *((books.hours, block) for block in self.blocks)], start, start)
+        program.require([(-1.0, stored), *self._held("up", "sustain")], high=0)
+        filling = [(store.efficiency * h, award) for h, award in self._held("down", "sustain")]
+        program.require([(1.0, stored), *filling], high=store.energy_capacity)
+        return [(-1.0, charge)]

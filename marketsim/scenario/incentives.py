@@ -1,0 +1,74 @@
+"""Warnings of prices and end states that the market would honour in a way that nobody means."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from marketsim.scenario.findings import Findings
+from marketsim.scenario.names import listed
+from marketsim.scenario.system import Resource, System
+from marketsim.text import dollars
+
+
+def check_incentives(system: System, findings: Findings) -> None:
+    def warn(key: tuple[str, ...], applies: Callable[[Resource], object], message: str) -> None:
+        if found := [resource for resource in system.resources if applies(resource)]:
+            others = f" (also {listed(r.name for r in found[1:])})" * (len(found) > 1)
+            section = "storage" if found[0].storage else "resources"
+            findings.warn((section, found[0].name, *key), message + others)
+
+    dump, shed, cap = system.surplus_cost, system.value_of_lost_load, system.price_cap
+    warn(
+        ("energy_offer",),
+        lambda r: r.blocks[0].price.min() < -dump and r.capacity.max() > 0,
+        f"the offer is below minus `surplus_cost` ({dollars(-dump)}), so it pays to run only to be "
+        "dumped; raise `surplus_cost`",
+    )
+    warn(
+        ("energy_offer",),
+        lambda r: r.blocks[-1].price.max() > shed,
+        f"the offer is above the value of lost load ({dollars(shed)}), so load is shed first",
+    )
+    if cap is not None:
+        warn(
+            ("energy_offer",),
+            lambda r: r.blocks[-1].price.max() > cap and r.capacity.max() > 0 and not r.commitment,
+            f"the offer is above `price_cap` ({dollars(cap)}), so it may run at a loss, which "
+            "make-whole covers only for a unit with `commitment`",
+        )
+    warn(
+        (),
+        lambda r: _is_frozen(r, system),
+        "it must end every interval with its final energy, so it can never use that; lower "
+        "`final_energy`, or leave it out and add a `lookahead`",
+    )
+    _check_shortage_costs(system, findings)
+
+
+def _is_frozen(resource: Resource, system: System) -> bool:
+    store, time = resource.storage, system.time
+    if not store or time.count == 1 or not store.final_energy >= store.initial_energy > 0:
+        return False
+    return time.horizon == 1 and (store.ends_each_horizon or not time.lookahead)
+
+
+def _check_shortage_costs(system: System, findings: Findings) -> None:
+    """A MW of reserve can relieve several requirements at once, so their prices add up."""
+    for held, zone in product(system.products, system.zones):
+        needs = [q for q in system.requirements if held.name in q.products and zone in q.zones]
+        price = sum((q.steps[0].price for q in needs), np.zeros(1)).max()
+        limit, cause, effect = (
+            (system.value_of_lost_load, "the value of lost load", "load is shed")
+            if held.direction == "up"
+            else (system.surplus_cost, "`surplus_cost`", "output is dumped")
+        )
+        if price > limit:
+            together = f" with {listed(q.name for q in needs[1:])}" * (len(needs) > 1)
+            findings.warn(
+                ("reserves", needs[0].name),
+                f"the shortage cost of ${price:,g}{together} is above {cause} (${limit:,g}), so "
+                f"{effect} to hold reserve",
+            )
