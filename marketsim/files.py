@@ -1,17 +1,23 @@
-"""Output that appears whole or not at all."""
+"""Output that appears whole or not at all, even if the process is killed.
+
+Files are written in `new`, in a hidden scratch folder that its writer keeps locked. Scratch is made
+or recovered, and files are swapped, only by the process whose turn it is in that place.
+"""
 
 from __future__ import annotations
 
 import os
 import shutil
-import tempfile
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from marketsim.errors import Problem, ScenarioError
+from marketsim.locks import locked
 
 PathLike = str | os.PathLike[str]
+
+_HIDDEN = ".marketsim-"
 
 
 @contextmanager
@@ -19,35 +25,51 @@ def staged_file(target: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `target` only if the block ends without an error."""
     path = Path(target)
     require_file(path)
-    with _scratch(path, path.absolute().parent) as scratch:
-        yield scratch / path.name
-        (scratch / path.name).replace(path)
+    with _staging(path, path.absolute().parent) as new:
+        yield new / path.name
+        (new / path.name).replace(path)
 
 
 @contextmanager
 def staged_folder(
-    target: PathLike, obsolete: Collection[str] = (), inputs: Iterable[PathLike] = ()
+    target: PathLike,
+    obsolete: Callable[[Path], Collection[str]] = lambda _: (),
+    inputs: Iterable[PathLike] = (),
 ) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `target` if the block ends without an error.
 
-    Other files in `target` stay, except those named in `obsolete`. None of `inputs` is replaced.
+    Other files in `target` stay, except those that `obsolete` names. None of `inputs` is replaced.
     """
     folder = Path(target)
     require_folder(folder)
-    with _scratch(folder, folder if folder.is_dir() else folder.absolute().parent) as scratch:
-        new = scratch / "new"
-        new.mkdir()
+    recover(folder)
+    with _staging(folder, folder if folder.is_dir() else folder.absolute().parent) as new:
         yield new
-        for path in map(Path, inputs):
-            if path.resolve().parent == folder.resolve() and (
-                (new / path.name).exists() or path.name in obsolete
-            ):
-                fault = "the output would replace this input; choose another folder for it"
-                raise ScenarioError(Problem(fault, str(path)))
-        if folder.is_dir():
-            _swap(new, folder, scratch / "old", obsolete)
-        else:
-            new.replace(folder)
+        if not folder.is_dir():
+            try:
+                new.replace(folder)
+                return
+            except OSError:
+                if not folder.is_dir():  # or else another writer has just made it
+                    raise
+        with _turn(folder):
+            stale = obsolete(folder)
+            for path in map(Path, inputs):
+                if path.resolve().parent == folder.resolve() and (
+                    (new / path.name).exists() or path.name in stale
+                ):
+                    fault = "the output would replace this input; choose another folder for it"
+                    raise ScenarioError(Problem(fault, str(path)))
+            _swap(new, folder, stale)
+
+
+def recover(folder: Path) -> None:
+    """Finish or undo what killed writers left in and beside a folder, where that is allowed."""
+    for place in (folder, folder.absolute().parent):
+        with suppress(OSError):
+            if any(place.glob(f"{_HIDDEN}*")):
+                with _turn(place):
+                    pass
 
 
 def require_folder(target: PathLike) -> None:
@@ -70,34 +92,97 @@ def require_file(target: PathLike, *suffixes: str) -> None:
 
 
 @contextmanager
-def _scratch(target: Path, parent: Path) -> Iterator[Path]:
-    # Beside the target, since only a rename within one file system is atomic.
+def _staging(target: Path, place: Path) -> Iterator[Path]:
+    # At the target, since only a rename within one file system is atomic.
     try:
-        parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".marketsim-", dir=parent))
-        try:
-            yield scratch
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        place.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            with _turn(place):
+                scratch = _scratch(place)
+                stack.callback(_remove, scratch)
+                stack.enter_context(locked(scratch / "lock"))
+            (scratch / "new").mkdir()
+            yield scratch / "new"
     except OSError as error:
         remedy = f"cannot write here ({error.strerror or error}); choose another place"
         raise ScenarioError(Problem(remedy, str(target))) from error
 
 
-def _swap(new: Path, folder: Path, old: Path, obsolete: Iterable[str]) -> None:
-    """Move the new files in. If that is cut short, put the earlier ones back."""
-    arriving = sorted(str(p.relative_to(new)) for p in new.rglob("*") if p.is_file())
-    leaving = [name for name in {*arriving, *obsolete} if (folder / name).is_file()]
-    moves = [(folder / name, old / name) for name in leaving]
-    moves += [(new / name, folder / name) for name in arriving]
+def _scratch(place: Path) -> Path:
+    # Not mkdtemp: on Windows, files would inherit its access for the owner alone.
+    scratch = place / f"{_HIDDEN}{os.urandom(4).hex()}"
+    scratch.mkdir()
+    return scratch
+
+
+@contextmanager
+def _turn(place: Path) -> Iterator[None]:
+    """Keep other writers waiting, and first clear up after dead ones."""
+    with locked(place / f"{_HIDDEN}lock") as held:
+        for scratch in list(place.glob(_HIDDEN + "?" * 8)) if held else ():
+            with suppress(OSError):
+                if _abandoned(scratch):
+                    _settle(scratch, place)
+        yield
+
+
+def _abandoned(scratch: Path) -> bool:
+    parts = list(scratch.iterdir())
+    if {p.name for p in parts} - {"new", "old", "lock"} or any(
+        p.is_symlink() for p in (scratch, *parts)
+    ):
+        return False  # not ours
+    with locked(scratch / "lock", wait=False) as held:
+        return held
+
+
+def _swap(new: Path, folder: Path, obsolete: Iterable[str]) -> None:
+    """Move all the earlier files out, then the new ones in. On an error, go back."""
+    arriving, scratch = _files(new), _scratch(folder)
+    leaving = [n for n in dict.fromkeys([*obsolete, *arriving]) if (folder / n).is_file()]
+    leaving.sort(key=arriving.__contains__)  # so that one is in the way until the last has gone
+    moves = [(new, scratch / "new")]
+    moves += [(folder / name, scratch / "old" / name) for name in leaving]
+    moves += [(scratch / "new" / name, folder / name) for name in arriving]
     begun: list[tuple[Path, Path]] = []
     try:
         for source, destination in moves:
-            destination.parent.mkdir(parents=True, exist_ok=True)
             begun.append((source, destination))
-            source.replace(destination)
+            _move(source, destination)
+            (scratch / "old").mkdir(exist_ok=True)  # the sign that `new` is complete
     except BaseException:
         for source, destination in reversed(begun):
             if not source.exists():
                 destination.replace(source)
+        _remove(scratch)
         raise
+    _remove(scratch)
+
+
+def _settle(scratch: Path, folder: Path) -> None:
+    """A swap that was cut short goes on if nothing is in its way, or else back."""
+    for side in (scratch / "new", scratch / "old") if (scratch / "old").is_dir() else ():
+        moves = {side / name: folder / name for name in _files(side)}
+        if all(
+            not path.exists() and path.parent.resolve().is_relative_to(folder.resolve())
+            for path in moves.values()
+        ):
+            for source, destination in moves.items():
+                _move(source, destination)
+            break
+    _remove(scratch)
+
+
+def _files(folder: Path) -> list[str]:
+    return sorted(str(p.relative_to(folder)) for p in folder.rglob("*") if not p.is_dir())
+
+
+def _move(source: Path, destination: Path) -> None:
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(destination)
+
+
+def _remove(scratch: Path) -> None:
+    # `old` first, so that what is left cannot pass for a swap under way.
+    for folder in (scratch / "old", scratch):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.files import PathLike, staged_folder
+from marketsim.files import PathLike, recover, staged_folder
 from marketsim.results import workbook
 from marketsim.results.tables import Tables, with_plain_names
 from marketsim.scenario.names import quoted, suggest
@@ -42,7 +42,7 @@ def save(tables: Tables, info: Mapping[str, Any], folder: PathLike, format: str)
         "file_format": format,
         "tables": {n: {f.name: _type_name(f.type) for f in t.schema} for n, t in tables.items()},
     }
-    with staged_folder(folder, _earlier_files(Path(folder)), info["inputs"]) as staging:
+    with staged_folder(folder, _earlier_files, info["inputs"]) as staging:
         if format == "xlsx":
             workbook.write(tables, staging / workbook.FILE)
         for name, table in tables.items():
@@ -56,6 +56,7 @@ def save(tables: Tables, info: Mapping[str, Any], folder: PathLike, format: str)
 
 def load(folder: PathLike) -> tuple[Tables, dict[str, Any]]:
     path = Path(folder)
+    recover(path)
     try:
         info = json.loads((path / MANIFEST).read_text(encoding="utf-8"))
         if info["format"] > FORMAT:

@@ -12,7 +12,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.files import PathLike, staged_folder
+from marketsim.files import PathLike, recover, staged_folder
 from marketsim.results.tables import Tables
 from marketsim.studies.sweep_tasks import Done, Task
 from marketsim.version import __version__
@@ -36,6 +36,7 @@ class Checkpoint:
                     "there is nothing to resume from; give the same --out as before"
                 )
             return
+        recover(self.folder)
         digest = hashlib.sha256(json.dumps([__version__, identity]).encode()).hexdigest()
         plan, text = self.folder / _PLAN, json.dumps({"sha256": digest})
         if plan.is_file() and plan.read_bytes() == text.encode():
@@ -96,4 +97,7 @@ def _read(piece: Path, names: list[str]) -> Tables:
 
 def discard(folder: Path) -> None:
     if (folder / _PLAN).is_file():
+        # The plan goes last: pieces left without it would pass for the user's own files.
+        for inner in [path for path in folder.iterdir() if path.is_dir()]:
+            shutil.rmtree(inner, ignore_errors=True)
         shutil.rmtree(folder, ignore_errors=True)
