@@ -85,7 +85,7 @@ def sweep(
     """Clear a scenario over a range of demand, or of any keys."""
     from marketsim.report.study_summaries import sweep_summary
     from marketsim.scenario.units import POWER
-    from marketsim.studies.checkpoint import discard
+    from marketsim.studies.checkpoint import discard, folder_for
 
     delivery = Delivery(out, format, as_json, report, plot)
     if exact:
@@ -99,7 +99,7 @@ def sweep(
         return
 
     varied = o.pairs("--vary", vary, "reserves.spin.shortage_cost=18,50,850")
-    pieces = out.resolve().with_name(f"{out.resolve().name}.partial") if out else None
+    pieces = folder_for(out) if out else None
     try:
         with progress_bar("points") as progress:
             result = marketsim.sweep(

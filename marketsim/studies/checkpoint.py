@@ -19,9 +19,19 @@ from marketsim.version import __version__
 
 _PLAN = "sweep.json"
 _MAPPED_FROM = 1_000_000  # bytes
+_ALIKE = (__version__, "0.1.0")  # releases that cut a sweep into the same pieces
 _CHANGED = (
-    "the inputs have changed since this sweep began; restore them, or run it without --resume"
+    "the inputs have changed since this sweep began, or marketsim has; restore them, "
+    "or run it without --resume"
 )
+
+
+def folder_for(out: Path) -> Path:
+    """Inside `out` if that exists, since its parent may be read-only. A begun sweep stays put."""
+    out = out.resolve()
+    inside, beside = out / "sweep.partial", out.parent / f"{out.name}.partial"
+    begun = os.access(beside, os.W_OK | os.X_OK) and (beside / _PLAN).is_file()
+    return inside if inside.exists() or (out.is_dir() and not begun) else beside
 
 
 class Checkpoint:
@@ -37,10 +47,12 @@ class Checkpoint:
                 )
             return
         recover(self.folder)
-        digest = hashlib.sha256(json.dumps([__version__, identity]).encode()).hexdigest()
-        plan, text = self.folder / _PLAN, json.dumps({"sha256": digest})
-        if plan.is_file() and plan.read_bytes() == text.encode():
-            return
+        plan = self.folder / _PLAN
+        for version in _ALIKE if resume else [__version__]:
+            if plan.is_file() and plan.read_bytes() == _plan(version, identity):
+                if version != __version__:
+                    self.notes.append(f"this sweep was begun by marketsim {version}")
+                return
         if plan.is_file() and resume:
             raise ScenarioError(Problem(_CHANGED, str(self.folder)))
         if plan.is_file():
@@ -52,7 +64,7 @@ class Checkpoint:
         elif resume:
             self.notes.append("no unfinished sweep was found, so it ran from the start")
         with staged_folder(self.folder) as staging:
-            (staging / _PLAN).write_text(text)
+            (staging / _PLAN).write_bytes(_plan(__version__, identity))
 
     def load(self, task: Task) -> Done | None:
         if self.folder is None:
@@ -82,6 +94,11 @@ class Checkpoint:
         # Small tables stay in memory, since a process may map only so many files.
         large = [name for name, table in done.tables.items() if table.nbytes > _MAPPED_FROM]
         return replace(done, tables=done.tables | _read(piece, large))
+
+
+def _plan(version: str, identity: object) -> bytes:
+    digest = hashlib.sha256(json.dumps([version, identity]).encode()).hexdigest()
+    return json.dumps({"sha256": digest}).encode()
 
 
 def _read(piece: Path, names: list[str]) -> Tables:
