@@ -87,3 +87,13 @@ def test_names_stay_text(browser, tmp_path):
     assert page.title() == page.inner_text("h1") == name
     assert name in page.locator("#vg-tooltip-element").inner_text()
     assert page.locator("img, b").count() == 0
+
+
+def test_time_is_on_the_markets_clock_wherever_the_reader_is(browser, tmp_path):
+    time = {"start": "2024-10-27 00:00", "timezone": "Europe/Berlin"}
+    case = scenario(time=time, demand=[5, 5, 15, 5, 5], resources={"A": unit(10, 20)})
+    marketsim.write_report(marketsim.clear(case), tmp_path / "r.html")
+    page = browser.new_page(timezone_id="Asia/Kolkata", offline=True)
+    page.goto((tmp_path / "r.html").as_uri())
+    labels = page.locator(".role-axis-label").first.text_content()
+    assert labels == "".join(["27 Oct", "01:00", "02:00 CEST", "02:00 CET", "03:00", "04:00"])

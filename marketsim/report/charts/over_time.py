@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from datetime import timedelta
 from typing import Any
 
 import altair as alt
@@ -11,6 +10,7 @@ import pandas as pd
 
 from marketsim.errors import ScenarioError
 from marketsim.report.charts import style
+from marketsim.report.charts.clock import clock_axis
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, thinned, tip
 from marketsim.report.run_summary import by_interval
 from marketsim.report.sections import label, money
@@ -34,19 +34,8 @@ def _on_time_axis(
     times, hours = shown["interval"], result.info["settings"]["interval_hours"]
     shown = shown.assign(interval=times.map(label))
     if isinstance(times.iloc[0], pd.Timestamp):
-        # The market's clock, drawn as if it were UTC so that the reader's own zone cannot move it.
-        x = (times.dt.tz_localize(None) - pd.Timestamp(0)) / timedelta(milliseconds=1)
-        step = hours * 3.6e6
-        marks = (
-            "datum.value % 864e5 ? utcFormat(datum.value, '%H:%M') : utcFormat(datum.value, "
-            "'%-d %b')"
-        )
-        axis = alt.X(
-            "x:T",
-            title=f"Time (from {label(times.iloc[0])})",
-            scale=alt.Scale(type="utc"),
-            axis=alt.Axis(labelExpr=marks, labelSeparation=6, tickCount=7),
-        )
+        x, step = (times - times.iloc[0]).dt.total_seconds(), hours * 3600
+        axis = clock_axis(times.iloc[0], times.iloc[-1] + pd.Timedelta(hours=hours))
     else:
         x, step = times - 0.5, 1
         axis = alt.X(

@@ -1,0 +1,61 @@
+"""A time axis of seconds elapsed, marked by the market's clock.
+
+Vega knows only UTC and the reader's zone, so the marks are worked out here.
+"""
+
+from __future__ import annotations
+
+import json
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from marketsim.report.sections import label
+
+_MOST_STEPS = 9
+_DAY = 86_400
+_STEPS = {  # in seconds, roughly
+    **{f"{n}s": n for n in (1, 5, 15, 30)},
+    **{f"{n}min": n * 60 for n in (1, 5, 15, 30)},
+    **{f"{n}h": n * 3600 for n in (1, 3, 6, 12)},
+    **{f"{n}D": n * _DAY for n in (1, 2, 7, 14)},
+    **{f"{n}MS": n * 31 * _DAY for n in (1, 2, 3, 6)},
+    **{f"{n}YS": n * 366 * _DAY for n in (1, 2, 5, 10, 50, 1000)},
+}
+
+
+def clock_axis(start: pd.Timestamp, end: pd.Timestamp) -> alt.X:
+    span = (end - start).total_seconds()
+    step = next(step for step, seconds in _STEPS.items() if span <= _MOST_STEPS * seconds)
+    last = end.tz_localize(None) + pd.Timedelta(hours=2)  # the clock may have gone back
+    clock = pd.date_range(start.tz_localize(None).normalize(), last, freq=step)
+    # A time that comes twice has two marks. One that is skipped moves to the end of the gap.
+    first, second = (
+        clock.tz_localize(start.tz, np.full(len(clock), summer), "shift_forward")
+        for summer in (True, False)
+    )
+    marks = first.union(second).unique() if _STEPS[step] <= 3600 else first
+    marks = marks[(marks >= start) & (marks <= end)]
+    twice = first[first != second].union(second[first != second])
+    places = (marks - start).total_seconds().tolist()
+    texts = [_text(mark, step) + f" {mark.tzname()}" * (mark in twice) for mark in marks]
+    return alt.X(
+        "x:Q",
+        title=f"Time (from {label(start)})",
+        scale=alt.Scale(domain=[0, span], nice=False),
+        axis=alt.Axis(
+            values=places,
+            tickCount=len(places),
+            labelExpr=f"{json.dumps(texts)}[indexof({places}, datum.value)]",
+            labelSeparation=6,
+        ),
+    )
+
+
+def _text(mark: pd.Timestamp, step: str) -> str:
+    if step.endswith(("MS", "YS")):
+        return f"{mark:%b %Y}"
+    if step.endswith("D") or not (mark.hour or mark.minute or mark.second):
+        return f"{mark.day} {mark:%b}"
+    return f"{mark:%H:%M:%S}" if mark.second else f"{mark:%H:%M}"
