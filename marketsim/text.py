@@ -22,11 +22,22 @@ def number(value: float, decimals: int = 2) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def to_cent(value: float) -> float:
+    """Half a cent goes up, whatever the sign or the last bits, so whole cents added stay whole."""
+    return math.floor(round(value * 100, 4) + 0.5) / 100 if math.isfinite(value) else value
+
+
+def shown_cost(price: float, adder: float) -> float:
+    """A price and its adder are each rounded, and the marginal cost shown is what is left."""
+    return to_cent(to_cent(price) - to_cent(adder))
+
+
 def dollars(value: float) -> str:
     """Whole dollars where there are no cents: $118, $16.98, -$5."""
     if math.isnan(value):
         return ""
-    sign = "-" if round(value, 2) < 0 else ""
+    value = to_cent(value)
+    sign = "-" if value < 0 else ""
     return f"{sign}${abs(value):,.2f}".removesuffix(".00")
 
 
@@ -47,8 +58,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) 
 
 def in_cents(parts: Sequence[float], total: float) -> list[float]:
     """Round the parts so that they still add up to the rounded total."""
-    cents = [round(part * 100) for part in parts]
-    missing = round(round(total, 2) * 100) - sum(cents)
+    cents = [round(to_cent(part) * 100) for part in parts]
+    missing = round(to_cent(total) * 100) - sum(cents)
     sign = 1 if missing > 0 else -1
     # Only rounding is made good: parts that truly miss the total go on missing it.
     if abs(sum(parts) - total) < 0.005:
@@ -59,13 +70,17 @@ def in_cents(parts: Sequence[float], total: float) -> list[float]:
     return [cent / 100 for cent in cents]
 
 
-def price_as_sum(lmp: float, marginal_cost: float) -> str:
-    cost, adder = in_cents([marginal_cost, lmp - marginal_cost], lmp)
+def as_sum(price: float, adder: float) -> str:
+    cost, adder = shown_cost(price, adder), to_cent(adder)
     sign = "-" if adder < 0 else "+"
     return (
-        f"LMP {dollars(lmp)} = {dollars(cost)} marginal cost {sign} {dollars(abs(adder))} "
+        f"{dollars(price)} = {dollars(cost)} marginal cost {sign} {dollars(abs(adder))} "
         "scarcity adder"
     )
+
+
+def price_as_sum(lmp: float, marginal_cost: float) -> str:
+    return f"LMP {as_sum(lmp, lmp - marginal_cost)}"
 
 
 def pricing_method(pricing: str) -> str:

@@ -14,7 +14,7 @@ from marketsim.results.headlines import SHORT, Values, grouped, headlines, mean_
 from marketsim.results.result import Result
 from marketsim.scenario.names import counted, listed
 from marketsim.scenario.units import spell_duration
-from marketsim.text import dollars, number, price_as_sum, pricing_method
+from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method
 
 _EVERY_INTERVAL, _TIGHTEST, _IN_FILE_ORDER = 24, 10, 20
 
@@ -53,11 +53,8 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             for _, alike in groups:
                 price, adder = alike["price"].iloc[0], alike["scarcity_adder"].iloc[0]
                 where = f" in {listed(alike['zone'])}" if len(groups) > 1 else ""
-                split = (
-                    f" = {dollars(round(price, 2) - round(adder, 2))} marginal cost + "
-                    f"{dollars(adder)} scarcity adder"
-                )
-                yield f"{product} reserve{where} {dollars(price)}{split if adder else ''}"
+                shown = as_sum(price, adder) if adder else dollars(price)
+                yield f"{product} reserve{where} {shown}"
     else:
         means = [
             f"{key.removeprefix(RESERVE_PRICE)} {dollars(value)}"

@@ -9,9 +9,11 @@ from typing import Any
 import pandas as pd
 
 from marketsim import text
-from marketsim.text import dollars, number
+from marketsim.text import dollars, number, shown_cost, to_cent
 
 Format = Callable[[Any], str]
+
+_TO_CENT = ("lmp", "scarcity_adder", "price", "shadow_price", "offer", "rent")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ def listing(
     note: str = "",
 ) -> Listing:
     """`columns` maps each of the frame's columns to its heading and its format."""
+    frame = as_shown(frame)
     cells = [column_of(frame[column], show) for column, (_, show) in columns.items()]
     return Listing(
         title,
@@ -53,6 +56,16 @@ def listing(
         names,
         note,
     )
+
+
+def as_shown(frame: pd.DataFrame) -> pd.DataFrame:
+    """With its prices in cents, and LMP = marginal cost + adder still. Tables and charts use it."""
+    shown: dict[str, Any] = {
+        name: frame[name].astype(float).map(to_cent) for name in _TO_CENT if name in frame
+    }
+    if "marginal_cost" in frame:
+        shown["marginal_cost"] = list(map(shown_cost, shown["lmp"], shown["scarcity_adder"]))
+    return frame.assign(**shown)
 
 
 def column_of(values: Iterable[Any], show: Format) -> list[str]:

@@ -10,11 +10,20 @@ import pandas as pd
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.report.run_summary import price_columns
-from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.report.sections import (
+    Format,
+    Listing,
+    Summary,
+    as_shown,
+    label,
+    listing,
+    money,
+    money_format,
+)
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.result import Comparison, Sweep
 from marketsim.scenario.names import counted, listed
-from marketsim.text import dollars, number, pricing_method
+from marketsim.text import dollars, number, pricing_method, to_cent
 
 MEASURES = {
     "lmp": "LMP, load-weighted",
@@ -94,16 +103,18 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
         return cells
 
     committed = any("pricing" in design for design in settings.values())
-    rows = [
-        row(
-            measure_name(str(measure)),
-            group,
-            "value",
-            money if "$" in group["unit"].iloc[0] else number,
-        )
-        for measure, group in summary.groupby("measure", sort=False)
-        if committed or measure != "make_whole"
-    ]
+    prices = as_shown(summary.pivot(index="design", columns="measure", values="value").loc[designs])
+    rows = []
+    for measure, group in summary.groupby("measure", sort=False):
+        name, unit = measure_name(str(measure)), group["unit"].iloc[0]
+        if unit == "$/MWh":
+            # A change is that between the figures shown.
+            cents = prices[str(measure)].map(to_cent).to_numpy()
+            rows.append(
+                row(name, group.assign(value=cents, difference=cents - cents[0]), "value", dollars)
+            )
+        elif committed or measure != "make_whole":
+            rows.append(row(name, group, "value", money if "$" in unit else number))
     listings = [Listing("", ["", *header], rows)]
     for key, table in (
         ("type", comparison.rent_by_type),
@@ -120,7 +131,6 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
     methods = [
         f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s
     ]
-    prices = summary.pivot(index="design", columns="measure", values="value").loc[designs]
     answer = [
         (
             f"LMP: {', '.join(map(dollars, prices['lmp']))}; scarcity adder: "

@@ -9,6 +9,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from marketsim.report.sections import as_shown
 from marketsim.text import printable
 
 Chart = Any  # Altair's types for layered charts are unions that no caller could use
@@ -118,5 +119,5 @@ def thinned(frame: pd.DataFrame, columns: Sequence[str], buckets: int = _BUCKETS
 
 def base(frame: pd.DataFrame) -> Chart:
     """With its rows inline, past Altair's cap on their number."""
-    rows = frame.round(6).astype(object).where(frame.notna(), None).to_dict("records")
+    rows = as_shown(frame).round(6).astype(object).where(frame.notna(), None).to_dict("records")
     return alt.Chart({"values": rows})
