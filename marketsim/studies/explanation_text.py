@@ -80,10 +80,11 @@ def _notes(data: Data) -> Iterator[str]:
         yield f"The marginal unit is {data['marginal_unit']}{without}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):
         yield "Lost load counts as marginal cost up to the dearest offer that runs."
+    shares = in_cents([data[key] for key in _PARTS], data["scarcity_adder"])
     parts = [
-        f"{dollars(data[key])} from {cause}"
-        for key, cause in _PARTS.items()
-        if abs(data[key]) >= 0.005
+        f"{dollars(share)} from {cause}"
+        for share, cause in zip(shares, _PARTS.values(), strict=True)
+        if share
     ]
     if parts:
         yield f"The adder is {' and '.join(parts)}."
