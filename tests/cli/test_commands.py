@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -190,15 +191,15 @@ def test_a_terminal_gets_a_progress_bar():
 
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "marketsim", "run", EXAMPLES["ramp"]]
-    subprocess.run(
-        command,
-        stdout=subprocess.DEVNULL,
-        stderr=theirs,
-        env=os.environ | {"TERM": "xterm"},
-        check=True,
-    )
-    assert b"3/3" in os.read(ours, 65536)
-    os.close(ours), os.close(theirs)
+    terminal, shown = os.environ | {"TERM": "xterm", "COLUMNS": "100"}, b""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs, env=terminal) as ran:
+        os.close(theirs)
+        # One read gives 4 kB at most, and a slow run draws more. Linux marks the end with an error.
+        with suppress(OSError):
+            while drawn := os.read(ours, 4096):
+                shown += drawn
+    os.close(ours)
+    assert (ran.returncode, b"3/3" in shown) == (0, True)
 
 
 def test_every_public_name_exists():
