@@ -75,11 +75,13 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             )
     if (cut := result._tables["prices"]["cap_part"].to_numpy().min()) < 0:
         yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
-    rent = result.totals["congestion_rent"].sum()
+    rent, doubtful = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
     yield (
         f"Load pays {money(figures['cost_to_load'])}; "
         f"offers cost {money(figures['production_cost'])}; "
         f"scarcity rent is {money(figures['scarcity_rent'])}"
+        + f" ({money(doubtful)} of it rests on shortages within the solver's gap)"
+        * (doubtful >= 0.5)
         + (f"; congestion rent is {money(rent)}" if abs(rent) >= 0.005 else "")
     )
     if "pricing" in settings:

@@ -19,7 +19,6 @@ from marketsim.version import __version__
 
 _PLAN = "sweep.json"
 _MAPPED_FROM = 1_000_000  # bytes
-_ALIKE = (__version__, "0.1.0")  # releases that cut a sweep into the same pieces
 _CHANGED = (
     "the inputs have changed since this sweep began, or marketsim has; restore them, "
     "or run it without --resume"
@@ -48,11 +47,8 @@ class Checkpoint:
             return
         recover(self.folder)
         plan = self.folder / _PLAN
-        for version in _ALIKE if resume else [__version__]:
-            if plan.is_file() and plan.read_bytes() == _plan(version, identity):
-                if version != __version__:
-                    self.notes.append(f"this sweep was begun by marketsim {version}")
-                return
+        if plan.is_file() and plan.read_bytes() == _plan(identity):
+            return
         if plan.is_file() and resume:
             raise ScenarioError(Problem(_CHANGED, str(self.folder)))
         if plan.is_file():
@@ -64,7 +60,7 @@ class Checkpoint:
         elif resume:
             self.notes.append("no unfinished sweep was found, so it ran from the start")
         with staged_folder(self.folder) as staging:
-            (staging / _PLAN).write_bytes(_plan(__version__, identity))
+            (staging / _PLAN).write_bytes(_plan(identity))
 
     def load(self, task: Task) -> Done | None:
         if self.folder is None:
@@ -96,8 +92,8 @@ class Checkpoint:
         return replace(done, tables=done.tables | _read(piece, large))
 
 
-def _plan(version: str, identity: object) -> bytes:
-    digest = hashlib.sha256(json.dumps([version, identity]).encode()).hexdigest()
+def _plan(identity: object) -> bytes:
+    digest = hashlib.sha256(json.dumps([__version__, identity]).encode()).hexdigest()
     return json.dumps({"sha256": digest}).encode()
 
 

@@ -58,12 +58,14 @@ def test_pieces_inside_the_folder_resume_and_go(cli, tmp_path, cut_short):
     assert not list(tmp_path.rglob("*.partial"))
 
 
-def test_pieces_that_the_first_release_left_beside_it_resume(cli, tmp_path, cut_short, monkeypatch):
-    monkeypatch.setattr(checkpoint, "__version__", "0.1.0")
+def test_pieces_beside_the_folder_resume_but_only_in_their_own_release(
+    cli, tmp_path, cut_short, monkeypatch
+):
     ran = cut_short()
     assert (tmp_path / "out.partial/piece-0").is_dir()
     (tmp_path / "out").mkdir()
-    monkeypatch.setattr(checkpoint, "__version__", "99")
-    resumed = cli(*SWEEP, "--resume")
-    assert (resumed.status, ran, "begun by marketsim 0.1.0" in resumed.err) == (0, [1], True)
+    with monkeypatch.context() as later:
+        later.setattr(checkpoint, "__version__", "99")
+        assert "or marketsim has" in cli(*SWEEP, "--resume").err
+    assert (cli(*SWEEP, "--resume").status, ran) == (0, [1])
     assert not list(tmp_path.rglob("*.partial"))
