@@ -47,6 +47,9 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from marketsim.analysis.checking import Check, check
+    from marketsim.analysis.comparison import compare
+    from marketsim.analysis.explanation.explain import Explanation, explain
     from marketsim.curves.cutting import SteppedCurve, sloped_curve
     from marketsim.curves.lolp import lolp_curve
     from marketsim.curves.margin import margin_adder
@@ -62,23 +65,20 @@ if TYPE_CHECKING:
     from marketsim.scenario.scenario import Scenario, load
     from marketsim.scenario.shipped import copy_examples, examples
     from marketsim.scenario.validation import json_schema
-    from marketsim.studies.checking import Check, check
-    from marketsim.studies.comparison import compare
-    from marketsim.studies.exact import exact_sweep
-    from marketsim.studies.explanation import Explanation, explain
     from marketsim.studies.run import clear
-    from marketsim.studies.sweeps import sweep
+    from marketsim.studies.sweeps.exact import exact_sweep
+    from marketsim.studies.sweeps.grid import sweep
 else:
     # Each name loads on first use, so that `--help` and `validate` never wait for a solver.
     _HOMES = {
         "scenario.scenario": ("Scenario", "load"),
         "studies.run": ("clear",),
         "results.result": ("Result", "Sweep", "Comparison", "load_result"),
-        "studies.checking": ("check", "Check"),
-        "studies.sweeps": ("sweep",),
-        "studies.exact": ("exact_sweep",),
-        "studies.comparison": ("compare",),
-        "studies.explanation": ("explain", "Explanation"),
+        "analysis.checking": ("check", "Check"),
+        "studies.sweeps.grid": ("sweep",),
+        "studies.sweeps.exact": ("exact_sweep",),
+        "analysis.comparison": ("compare",),
+        "analysis.explanation.explain": ("explain", "Explanation"),
         "scenario.validation": ("json_schema",),
         "scenario.shipped": ("examples", "copy_examples"),
         "curves.tight_day": ("tight_day_curve", "TightDayCurves"),

@@ -9,8 +9,9 @@ import pytest
 from nbclient import NotebookClient
 
 import marketsim
+from marketsim import limits
 from marketsim.results.catalogue import UNITS
-from marketsim.scenario import limits, schema
+from marketsim.scenario import schema
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from marketsim.names import counted
 from marketsim.results.catalogue import KEYS
-from marketsim.scenario.names import counted
 from marketsim.scenario.system import Product, Resource, Series, System
 
 MW = 1e-5

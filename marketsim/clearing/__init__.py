@@ -1,1 +1,1 @@
-"""Windows over time, the rules for one answer, and the audit."""
+"""The market's procedure, one file to a step. `window` tells the whole story."""

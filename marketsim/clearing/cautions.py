@@ -6,16 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.formulation.layout import Flags, Floats, total_by
-from marketsim.formulation.market import Market
+from marketsim.clearing.branching import unforced_jumps
+from marketsim.clearing.commit import Schedule
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import Sets, total_by
 from marketsim.formulation.storage import least_stored
+from marketsim.lp.problem import Flags, Floats
+from marketsim.names import counted, listed
 from marketsim.pricing.outcome import Outcome
-from marketsim.scenario.names import counted, listed
 from marketsim.text import dollars
 
 _MW = 1e-6
 
-CAUTIONS = {
+_CAUTIONS = {
     "both ways": "storage charges and discharges at once, since wasting energy pays at a negative "
     "price or lets it hold more reserve: {}; `dispatch` shows the net",
     "frozen": "load is lost while a store keeps energy for its end state: {}; lower "
@@ -24,52 +27,78 @@ CAUTIONS = {
     "a `sustain`",
     "curtailed": "a bid is cut past its ramp or its negative capacity, since nothing could supply "
     "it without shedding load: {}",
+    "too fast": "where a derate could overrule its ramp, a committed unit moved faster than it had "
+    "to: {}; smooth its capacity and minimum to the ramp",
 }
 
 
-def cautions_in(market: Market, outcome: Outcome) -> dict[str, Flags]:
+class Cautions:
+    def __init__(self) -> None:
+        self.schedules: list[Schedule] = []
+        self._counts: dict[str, Floats] = {}  # of intervals, for each resource
+        self._cut_short = 0
+
+    @property
+    def gap(self) -> float | None:
+        return max((schedule.gap for schedule in self.schedules), default=None)
+
+    def note(self, data: WindowData, outcome: Outcome, kept: int, cheapest: bool) -> None:
+        self._cut_short += not cheapest
+        if data.sets.linked or data.sets.curtailable:
+            for name, applies in _found_in(data, outcome).items():
+                self._counts[name] = self._counts.get(name, 0) + applies[:, :kept].sum(axis=(0, 1))
+
+    def told(self, sets: Sets, gap_asked: float) -> Iterator[str]:
+        for caution, counts in self._counts.items():
+            if affected := [
+                f"{sets.resources[r].name} ({counted(int(counts[r]), 'interval')})"
+                for r in np.flatnonzero(counts)
+            ]:
+                yield _CAUTIONS[caution].format(listed(affected))
+        if (self.gap or 0) > gap_asked + 1e-6:
+            yield (
+                f"the time limit stopped the commitment at a gap of {self.gap:.2%}, short of the "
+                f"{gap_asked:.2%} asked for; the schedule and its prices may not be the best"
+            )
+        if self._cut_short:
+            yield (
+                f"in {counted(self._cut_short, 'window')}, derates overrule ramps too often to try "
+                "every choice; the dispatch keeps each ramp, but may not be the cheapest that does"
+            )
+
+
+def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
     """For each caution, where it applies, as window × period × resource."""
-    layout, quantities = market.layout, outcome.quantities
-    found = {name: np.zeros(quantities.dispatch.shape, bool) for name in CAUTIONS}
-    found["curtailed"][..., layout.curtailable] = quantities.curtailed > _MW
-    if stores := layout.stores:
-        output, least = quantities.dispatch[..., stores], least_stored(market)
+    sets, quantities = data.sets, outcome.quantities
+    found = {name: np.zeros(quantities.dispatch.shape, bool) for name in _CAUTIONS}
+    found["curtailed"][..., sets.curtailable] = quantities.curtailed > _MW
+    found["too fast"] = unforced_jumps(data, quantities) != 0
+    if stores := sets.stores:
+        output, least = quantities.dispatch[..., stores], least_stored(data)
         both_ways = np.minimum(quantities.charge, output + quantities.charge) > _MW
         found["both ways"][..., stores] = both_ways
-        upward = total_by(
-            quantities.awards * layout.upward, layout.offer_owner, len(layout.resources)
-        )
+        upward = total_by(quantities.awards * sets.upward, sets.offer_owner, len(sets.resources))
         from_energy = np.minimum(upward[..., stores], upward[..., stores] + output) > _MW
-        priced = (outcome.shadow_price > _MW).any(axis=-1, keepdims=True)
+        priced = (outcome.with_reserves.shadow_price > _MW).any(axis=-1, keepdims=True)
         found["empty"][..., stores] = from_energy & priced & (quantities.stored < _MW)
         # Energy is kept for an end state if the store goes on to rest on one without running dry.
         kept = (least > 0) & (quantities.stored < least + _MW)
         for t in reversed(range(kept.shape[1] - 1)):
             kept[:, t] |= kept[:, t + 1] & (quantities.stored[:, t] > _MW)
-        lmp = outcome.dispatch_lmp[..., layout.bus_of[stores]]
-        wanted = lmp > layout.system.value_of_lost_load - 1e-4
+        lmp = outcome.of_dispatch.lmp[..., sets.bus_of[stores]]
+        wanted = lmp > sets.system.value_of_lost_load - 1e-4
         lost = (quantities.unserved > _MW).any(axis=-1, keepdims=True)
-        idle = output < market.capacity[..., stores] - _MW
+        idle = output < data.capacity[..., stores] - _MW
         found["frozen"][..., stores] = kept & wanted & lost & idle
     return found
 
 
-def told(names: list[str], counts: dict[str, Floats]) -> Iterator[str]:
-    """`counts` has, for each caution, the intervals in which it applies to each resource."""
-    for caution, by_resource in counts.items():
-        if affected := [
-            f"{names[r]} ({counted(int(by_resource[r]), 'interval')})"
-            for r in np.flatnonzero(by_resource)
-        ]:
-            yield CAUTIONS[caution].format(listed(affected))
-
-
-def within_gap(market: Market, outcome: Outcome, open_cost: Floats) -> Flags:
+def within_gap(data: WindowData, outcome: Outcome, open_cost: Floats) -> Flags:
     """The periods whose shortage and lost load cost less than their schedule might be improved."""
-    layout, quantities = market.layout, outcome.quantities
-    cost = (quantities.shortage * market.step_price).sum(axis=-1)
-    cost += quantities.unserved.sum(axis=-1) * layout.system.value_of_lost_load
-    return np.asarray((cost > 0.01) & (cost * layout.hours < open_cost))
+    sets, quantities = data.sets, outcome.quantities
+    cost = (quantities.shortage * data.step_price).sum(axis=-1)
+    cost += quantities.unserved.sum(axis=-1) * sets.system.value_of_lost_load
+    return np.asarray((cost > 0.01) & (cost * sets.hours < open_cost))
 
 
 def doubt_about(rent: float, intervals: int) -> str:

@@ -2,47 +2,56 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from marketsim.errors import SolverError
-from marketsim.formulation.market import Market
-from marketsim.scenario.names import listed
-from marketsim.solver.highs import InfeasibleError, least_violation
-from marketsim.solver.program import Program
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.program import Program
+from marketsim.lp.highs import InfeasibleError, least_violation
+from marketsim.names import listed
 from marketsim.text import number
 
 _LINE_WEIGHT = 1e4  # a line is blamed only if no store's final energy could be
 
 
-def failure_of(program: Program, market: Market) -> SolverError:
+@contextmanager
+def causes_named(program: Program, data: WindowData) -> Iterator[None]:
+    try:
+        yield
+    except InfeasibleError:
+        raise _failure(program, data) from None
+
+
+def _failure(program: Program, data: WindowData) -> SolverError:
     """Let stores and lines pass their limits, by as little as will do, and see which need to."""
-    layout, batch = market.layout, program.bind(market)
+    sets, instances = data.sets, program.bind(data)
     weights = np.zeros(program.columns)
     weights[program.span["flow"]] = _LINE_WEIGHT
-    for window, intervals in enumerate(market.intervals):
-        lower, upper = (b.at(np.array([window]))[0] for b in (batch.lower, batch.upper))
-        weights[program.span["stored"]] = lower[program.span["stored"]] > 0
+    for window, intervals in enumerate(data.intervals):
+        bounds, stored = instances.one(window)[1], program.span["stored"]
+        weights[stored] = bounds.lower[stored] > 0
         violation = np.zeros(program.columns)
         with suppress(InfeasibleError):
-            violation = least_violation(program.matrix, lower, upper, program.integer, weights)
-        labels = layout.system.time.labels[intervals]
+            violation = least_violation(program.matrix, bounds, program.integer, weights)
+        labels = sets.system.time.labels[intervals]
         lacking, over = (program.part(violation, name) for name in ("stored", "flow"))
         causes = [
-            f"{layout.resources[layout.stores[s]].name} lacks {number(lacking[t, s], 3)} MWh of "
+            f"{sets.resources[sets.stores[s]].name} lacks {number(lacking[t, s], 3)} MWh of "
             f"its `final_energy` at the end of interval {labels[t]}, even if load is shed to "
             "charge it; lower `final_energy`"
             for t, s in np.argwhere(lacking > 1e-7)
         ] + [
-            f"phase shifts drive line {layout.lines[k].name} {number(over[t, k], 3)} MW past its "
+            f"phase shifts drive line {sets.lines[k].name} {number(over[t, k], 3)} MW past its "
             f"limit in interval {labels[t]}, whatever the dispatch; reduce a `phase_shift`"
             for t, k in np.argwhere(over > 1e-7)
         ]
         if causes:
             more = f" ({len(causes) - 3:,} more like these)" * (len(causes) > 3)
             return SolverError("; and ".join(causes[:3]) + more)
-    span = listed(dict.fromkeys(layout.system.time.labels[market.intervals.flat[[0, -1]]]))
+    span = listed(dict.fromkeys(sets.system.time.labels[data.intervals.flat[[0, -1]]]))
     return SolverError(
         f"no dispatch keeps every resource's own limits between intervals {span}; check each "
         "`initial_output` against its start, stop and ramp limits"

@@ -10,9 +10,11 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 import marketsim
+from marketsim import defaults
 from marketsim.cli import options as o
 from marketsim.cli.delivery import Delivery
 from marketsim.cli.output import say
+from marketsim.curves.settings import TightDaySettings
 from marketsim.errors import ScenarioError
 
 app = Typer(help="Derive a reserve demand curve.", no_args_is_help=True, rich_markup_mode=None)
@@ -26,6 +28,7 @@ Tolerance = Annotated[
     Option(parser=o.price, metavar="PRICE", help="The most by which a step may miss the curve."),
 ]
 Text = str | None
+_TIGHT = TightDaySettings()
 
 
 @app.command()
@@ -36,35 +39,39 @@ def tight_day(
     out: Out = None,
     test: Annotated[
         str, Option(metavar="original|revised", help="The test of a tight day.")
-    ] = "original",
+    ] = _TIGHT.test,
     within: Annotated[
         float,
         Option(parser=o.megawatts, metavar="MW", help="Of the requirement, to count as tight."),
-    ] = 150,
+    ] = _TIGHT.within,
     tight_for: Annotated[
         str, Option(metavar="DURATION", help="Tight time that makes a day tight.")
-    ] = "3h",
+    ] = str(_TIGHT.tight_for),
     peak_hours: Annotated[
         str, Option(metavar="HOURS", help="By their start, as 7-9,17-20.")
-    ] = "7-22",
-    morning_hours: Annotated[int, Option(metavar="N", help="That the revised test adds.")] = 1,
+    ] = f"{min(_TIGHT.peak_hours)}-{max(_TIGHT.peak_hours)}",
+    morning_hours: Annotated[
+        int, Option(metavar="N", help="That the revised test adds.")
+    ] = _TIGHT.morning_hours,
     load_change: Annotated[
         float, Option(parser=o.megawatts, metavar="MW", help="For the revised test.")
-    ] = 2500,
+    ] = _TIGHT.load_change,
     load_change_for: Annotated[
         str, Option(metavar="DURATION", help="Time that the change must outlast.")
-    ] = "1h",
+    ] = str(_TIGHT.load_change_for),
     load_change_span: Annotated[
         str, Option(metavar="DURATION", help="Over which load changes.")
-    ] = "1h",
+    ] = str(_TIGHT.load_change_span),
     season: Annotated[
         list[str] | None,
         Option(metavar="NAME=MONTHS", help="As winter=12,1,2; one for each season."),
     ] = None,
     bands: Annotated[
         str, Option(metavar="MW,MW", help="Edges of daily peak load, or none.")
-    ] = "85000,100000,125000",
-    thin_below: Annotated[int, Option(metavar="DAYS", help="Report smaller samples.")] = 30,
+    ] = ",".join(map(str, _TIGHT.bands)),
+    thin_below: Annotated[
+        int, Option(metavar="DAYS", help="Report smaller samples.")
+    ] = _TIGHT.thin_below,
     reserve: Annotated[
         Text, Option(metavar="NAME", help="The requirement; a run's first, or spin.")
     ] = None,
@@ -85,7 +92,7 @@ def tight_day(
 ) -> None:
     """Value reserve beyond the requirement by the tight days that it avoids."""
     from marketsim.report.study_summaries import curve_summary
-    from marketsim.scenario.units import POWER
+    from marketsim.tables.units import POWER
 
     delivery = Delivery(out, report=report, plot=plot)
     seasons = {
@@ -93,7 +100,7 @@ def tight_day(
         for name, text in o.pairs("--season", season, "winter=12,1,2").items()
     }
     chosen: dict[str, Any] = {"seasons": seasons} if seasons else {}
-    settings = marketsim.TightDaySettings(
+    settings = TightDaySettings(
         test=test,
         within=within,
         tight_for=tight_for,
@@ -163,8 +170,8 @@ def lolp(
     energy_cost: Annotated[
         float, Option(parser=o.price, metavar="PRICE", help="Taken off the value of lost load.")
     ] = 0,
-    tolerance: Tolerance = 25,
-    reserve: Reserve = "spin",
+    tolerance: Tolerance = defaults.CURVE_TOLERANCE,
+    reserve: Reserve = defaults.RESERVE,
     out: Out = None,
     report: o.Report = None,
     plot: o.Plot = None,
@@ -189,8 +196,8 @@ def lolp(
 @app.command()
 def points(
     file: Annotated[Path, Argument(metavar="FILE", help="A table with the columns mw and price.")],
-    tolerance: Tolerance = 25,
-    reserve: Reserve = "spin",
+    tolerance: Tolerance = defaults.CURVE_TOLERANCE,
+    reserve: Reserve = defaults.RESERVE,
     out: Out = None,
     report: o.Report = None,
     plot: o.Plot = None,
@@ -225,7 +232,7 @@ def margin_adder(
 ) -> None:
     """Work out the margin that a reserve offer may carry."""
     from marketsim.report.study_summaries import margin_summary
-    from marketsim.scenario import units
+    from marketsim.tables import units
 
     def read(flag: str, text: Text, unit: units.Unit) -> float | None:
         return None if text is None else o.quantity(flag, text, unit)

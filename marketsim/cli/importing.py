@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import marketsim
+from marketsim import defaults
 from marketsim.cli import options as o
 from marketsim.cli.output import say
 
@@ -26,7 +27,9 @@ Out = Annotated[Path, Option("--out", metavar="DIR", help="Write scenario.yaml a
 def matpower(
     source: Source,
     out: Out,
-    blocks: Annotated[int, Option(metavar="N", help="Blocks for each quadratic cost.")] = 10,
+    blocks: Annotated[
+        int, Option(metavar="N", help="Blocks for each quadratic cost.")
+    ] = defaults.QUADRATIC_BLOCKS,
 ) -> None:
     """A MATPOWER .m case, which is parsed and never executed."""
     _tell(marketsim.import_matpower(source, out, blocks=blocks))
@@ -45,7 +48,7 @@ def rts_gmlc(
     ] = False,
     shortage_cost: Annotated[
         float, Option(parser=o.price, metavar="PRICE", help="For every requirement.")
-    ] = 850,
+    ] = defaults.RTS_SHORTAGE_COST,
 ) -> None:
     """The published RTS-GMLC folder."""
     _tell(

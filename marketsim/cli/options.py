@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Option
 
 import marketsim
+from marketsim import defaults
 from marketsim.errors import Problem, ScenarioError
 
 if TYPE_CHECKING:
-    from marketsim.scenario.units import Unit
+    from marketsim.tables.units import Unit
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
 Changes = Annotated[
@@ -45,11 +46,12 @@ Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Write a chart, as .svg or .png.")
 ]
 
+MIP_GAP = f"{defaults.MIP_GAP:.0%}"
 _MOST_VALUES = 2_000_000
 
 
 def quantity(flag: str, text: str, unit: Unit | None = None) -> float:
-    from marketsim.scenario import units
+    from marketsim.tables import units
 
     try:
         return units.number(text, unit or units.SHARE)
@@ -66,7 +68,7 @@ def price(text: str) -> float:
 
 
 def _option_in(unit: str, text: str) -> float:
-    from marketsim.scenario import units
+    from marketsim.tables import units
 
     try:
         return units.number(text, getattr(units, unit))
@@ -75,7 +77,7 @@ def _option_in(unit: str, text: str) -> float:
 
 
 def mip_options(gap: str, time_limit: str | None) -> dict[str, Any]:
-    from marketsim.scenario import units
+    from marketsim.tables import units
 
     seconds = None
     if time_limit is not None:
@@ -141,7 +143,7 @@ def values_of(flag: str, text: str) -> list[Any]:
 
 
 def _range(flag: str, ends: list[str]) -> list[float]:
-    from marketsim.scenario import units
+    from marketsim.tables import units
 
     if len(ends) != 3:
         raise ScenarioError(f"{flag}: write a range as START:END:STEP, such as 100:170:10")

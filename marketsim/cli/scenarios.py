@@ -23,12 +23,12 @@ Paths = Annotated[
 def check(
     paths: Paths,
     changes: o.Changes = None,
-    mip_gap: o.MipGap = "1%",
+    mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Compare each `expect`, and audit each solution."""
+    from marketsim.names import counted
     from marketsim.results.expectations import read_expectations
-    from marketsim.scenario.names import counted
 
     limits = o.mip_options(mip_gap, time_limit)
 

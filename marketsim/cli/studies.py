@@ -23,7 +23,7 @@ def run(
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
-    mip_gap: o.MipGap = "1%",
+    mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Clear a scenario, and print its prices, dispatch and rents."""
@@ -47,7 +47,7 @@ def explain(
     bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
     changes: o.Changes = None,
     as_json: o.Json = False,
-    mip_gap: o.MipGap = "1%",
+    mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Tell the story of the next MW, by default in the dearest interval."""
@@ -79,13 +79,13 @@ def sweep(
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Finish a sweep that was cut short.")] = False,
-    mip_gap: o.MipGap = "1%",
+    mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Clear a scenario over a range of demand, or of any keys."""
     from marketsim.report.study_summaries import sweep_summary
-    from marketsim.scenario.units import POWER
     from marketsim.studies.checkpoint import discard, folder_for
+    from marketsim.tables.units import POWER
 
     delivery = Delivery(out, format, as_json, report, plot)
     if exact:
@@ -135,7 +135,7 @@ def compare(
     report: o.Report = None,
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
-    mip_gap: o.MipGap = "1%",
+    mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Set designs side by side, with their differences from the first."""
@@ -155,7 +155,7 @@ def report(
     changes: o.Changes = None,
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
-    mip_gap: o.MipGap = "1%",
+    mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Write one HTML file with the prices, their explanation, charts and tables."""

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from marketsim import defaults
 from marketsim.curves.fragment import save_curve
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.scenario import units
-from marketsim.scenario.tables.numbers import in_unit
-from marketsim.scenario.tables.reader import read_table
+from marketsim.tables import units
+from marketsim.tables.numbers import in_unit
+from marketsim.tables.reader import read_table
 
-DEFAULT_TOLERANCE = 25.0
 MOST_STEPS = 10_000
 
 
@@ -36,7 +36,7 @@ class SteppedCurve:
         """As a scenario's `demand_curve` takes it."""
         return [{"up_to": end, "price": price} for end, price in self.steps]
 
-    def save(self, folder: PathLike, reserve: str = "spin") -> None:
+    def save(self, folder: PathLike, reserve: str = defaults.RESERVE) -> None:
         keys = {"shortage_cost": None, "demand_curve": self.demand_curve}
         about = f"A demand curve, cut into steps to within ${self.tolerance:g}/MWh."
         save_curve(folder, {"curve": self.curve}, reserve, keys, about, self._source)
@@ -66,7 +66,7 @@ def bands(drop: float, tolerance: float) -> int:
 
 
 def sloped_curve(
-    points: Iterable[tuple[float, float]] | PathLike, tolerance: float = DEFAULT_TOLERANCE
+    points: Iterable[tuple[float, float]] | PathLike, tolerance: float = defaults.CURVE_TOLERANCE
 ) -> SteppedCurve:
     """`points` are (total MW, price) joined by straight lines, or a table of `mw` and `price`."""
     given = points

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from marketsim.curves.settings import TightDaySettings
 from marketsim.errors import Problem, ScenarioError
+from marketsim.names import quoted, suggest
 from marketsim.results.headlines import grouped, mean_prices
 from marketsim.results.result import Result, load_result
-from marketsim.scenario import units
-from marketsim.scenario.names import quoted, suggest
-from marketsim.scenario.tables.moments import read_zone
-from marketsim.scenario.tables.numbers import in_unit
-from marketsim.scenario.tables.table import Table
-from marketsim.scenario.tables.timeline import Timeline, as_seconds, read_timeline
+from marketsim.tables import units
+from marketsim.tables.moments import read_zone
+from marketsim.tables.numbers import in_unit
+from marketsim.tables.table import Table
+from marketsim.tables.timeline import Timeline, as_seconds, read_timeline
 
 Values = NDArray[np.float64]
 

@@ -9,12 +9,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from marketsim.curves.cutting import DEFAULT_TOLERANCE, SteppedCurve, bands, stepped
+from marketsim import defaults
+from marketsim.curves.cutting import SteppedCurve, bands, stepped
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.scenario import units
-from marketsim.scenario.tables.numbers import in_unit
-from marketsim.scenario.tables.reader import read_table
+from marketsim.tables import units
+from marketsim.tables.numbers import in_unit
+from marketsim.tables.reader import read_table
 
 
 def lolp_curve(
@@ -26,7 +27,7 @@ def lolp_curve(
     errors: Iterable[float] | PathLike | None = None,
     column: str | None = None,
     energy_cost: float = 0.0,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float = defaults.CURVE_TOLERANCE,
 ) -> SteppedCurve:
     """Reserve R is worth (value of lost load − energy cost) × P(error > R − minimum).
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
-from marketsim.scenario import units
-from marketsim.scenario.tables.numbers import in_unit
-from marketsim.scenario.tables.reader import from_frame, read_table
-from marketsim.scenario.tables.stamps import Stamps, read_stamps
-from marketsim.scenario.tables.table import Table
-from marketsim.scenario.tables.timeline import as_index
+from marketsim.tables import units
+from marketsim.tables.numbers import in_unit
+from marketsim.tables.reader import from_frame, read_table
+from marketsim.tables.stamps import Stamps, read_stamps
+from marketsim.tables.table import Table
+from marketsim.tables.timeline import as_index
 
 LONG_EVENT = 10  # minutes; shorter events carry no penalty
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from itertools import pairwise
 
+from marketsim import defaults
 from marketsim.errors import ScenarioError
-from marketsim.scenario import units
-from marketsim.scenario.curve_table import SEASONS
-from marketsim.scenario.names import suggest
+from marketsim.names import suggest
+from marketsim.tables import units
 
 COLUMNS = ("time", "load", "reserves", "requirement", "lmp")
 
@@ -27,7 +27,7 @@ class TightDaySettings:
     load_change: float = 2500  # MW
     load_change_for: str | timedelta = "1h"  # 12 five-minute intervals, which must be exceeded
     load_change_span: str | timedelta = "1h"
-    seasons: Mapping[str, Sequence[int]] = field(default_factory=lambda: dict(SEASONS))
+    seasons: Mapping[str, Sequence[int]] = field(default_factory=lambda: dict(defaults.SEASONS))
     bands: Sequence[float] = (85_000, 100_000, 125_000)  # MW of daily peak load
     thin_below: int = 30  # days
     reserve: str | None = None  # the requirement to read from a run, and to name in the fragment

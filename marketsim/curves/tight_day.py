@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from marketsim import defaults
 from marketsim.curves import history
 from marketsim.curves.days import classify
 from marketsim.curves.fragment import save_curve
 from marketsim.curves.settings import TightDaySettings
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
+from marketsim.names import counted, listed
 from marketsim.results.result import Result
-from marketsim.scenario import units
-from marketsim.scenario.names import counted, listed
-from marketsim.scenario.tables.numbers import in_unit
-from marketsim.scenario.tables.reader import from_frame, read_table
-from marketsim.scenario.tables.table import Table
+from marketsim.tables import units
+from marketsim.tables.numbers import in_unit
+from marketsim.tables.reader import from_frame, read_table
+from marketsim.tables.table import Table
 
 _DAILY = ("additional_reserve", "tight", "peak_lmp")
 
@@ -192,7 +193,7 @@ def _finished(
 ) -> TightDayCurves:
     if not tables["curve"]["price"].any():
         warnings.append("every price is $0: days with less reserve were no tighter than the rest")
-    return TightDayCurves(reserve or "spin", tuple(warnings), tables)
+    return TightDayCurves(reserve or defaults.RESERVE, tuple(warnings), tables)
 
 
 def band_name(low: float, high: float) -> str:

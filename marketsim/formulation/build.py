@@ -12,17 +12,17 @@ from marketsim.formulation import (
     storage,
     surplus,
 )
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model
 
 
-def build_model(market: Market) -> Model:
+def build_model(data: WindowData) -> Model:
     """Minimise energy offers + reserve offers + reserve shortage + lost load + surplus.
 
     Only commitment puts data into coefficients. Without it, the model serves every window of
     this length.
     """
-    m = Model(market)
+    m = Model(data)
     energy.add_variables(m)
     surplus.add_variables(m)
     curtailment.add_variables(m)

@@ -7,27 +7,28 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation import ramping
-from marketsim.formulation.layout import Floats, members
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Cost, Model, Ties, Variable
+from marketsim.formulation.sets import members
 from marketsim.formulation.terms import output
+from marketsim.lp.problem import Floats
 
 
 def add_variables(m: Model) -> None:
-    layout, system = m.layout, m.layout.system
-    buses = range(len(layout.buses))
-    m.given("demand", buses, lambda d: d.demand)
-    m.given("minimum", range(len(layout.resources)), lambda d: d.minimum)
+    sets, system = m.sets, m.sets.system
+    buses = range(len(sets.buses))
+    m.parameter("demand", buses, lambda d: d.demand)
+    m.parameter("minimum", range(len(sets.resources)), lambda d: d.minimum)
 
-    def sheddable(market: Market) -> Floats:
-        return np.maximum(market.demand, 0)
+    def sheddable(data: WindowData) -> Floats:
+        return np.maximum(data.demand, 0)
 
     # A block is the output above the minimum at one price, so its bounds keep both limits.
     block = Variable(
         lower=ramping.least_of_blocks,
         upper=ramping.most_of_blocks,
         cost=lambda d: d.block_price,
-        owner=layout.block_owner,
+        owner=sets.block_owner,
         ties=Ties.ENERGY,
         size=lambda d: d.block_taken + d.block_width,
         taken=lambda d: d.block_taken,
@@ -38,16 +39,16 @@ def add_variables(m: Model) -> None:
         cost_class=Cost.LOST_LOAD,
         ties=Ties.ENERGY,
         size=sheddable,
-        reluctance=100,
+        tie_break_cost=100,
     )
-    m.variable("block", range(len(layout.blocks)), block)
+    m.variable("block", range(len(sets.blocks)), block)
     m.variable("unserved", buses, unserved)
 
 
 def add_balance(m: Model) -> None:
-    layout = m.layout
-    count = len(layout.buses)
-    at, into, out_of = (members(a, count) for a in (layout.bus_of, layout.to_bus, layout.from_bus))
+    sets = m.sets
+    count = len(sets.buses)
+    at, into, out_of = (members(a, count) for a in (sets.bus_of, sets.to_bus, sets.from_bus))
 
     @m.constraint(range(count))
     def balance(t: int, b: int) -> Any:

@@ -1,7 +1,7 @@
 """A Pyomo model whose data is given as arrays, so that one model serves every window.
 
-The algebra is Pyomo's. Bounds, costs and right-hand sides are functions of a `Market`, which the
-solver evaluates for many windows at once. Costs are in $/h, so that duals are in $/MWh.
+The algebra is Pyomo's. Bounds, costs and right-hand sides are functions of a `WindowData`, and
+are evaluated for many windows at once. Costs are in $/h, so that duals are in $/MWh.
 """
 
 from __future__ import annotations
@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var
 
-from marketsim.formulation.layout import Floats, Integers
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
+from marketsim.lp.problem import Floats, Integers
 
-Data = float | Floats | Callable[[Market], Floats]
+Values = float | Floats | Callable[[WindowData], Floats]
 
 
 class Cost(Enum):
@@ -30,7 +30,7 @@ class Cost(Enum):
 
 
 class Ties(Enum):
-    """The order in which variables share a tie, once the cost is least."""
+    """Once the cost is least, energy shares its ties, and then flows and reserve."""
 
     ENERGY = auto()
     RESERVE = auto()
@@ -41,25 +41,25 @@ class Ties(Enum):
 class Variable:
     """A variable for each period and item."""
 
-    lower: Data = 0.0
-    upper: Data = np.inf
-    cost: Data = 0.0
+    lower: Values = 0.0
+    upper: Values = np.inf
+    cost: Values = 0.0
     cost_class: Cost = Cost.ENERGY
     owner: Integers | Sequence[int] | None = None  # the resource whose offer cost this is
     integer: bool = False
     ties: Ties | None = None
-    size: Data = 1.0  # tied variables fill the same share of their size,
-    taken: Data = 0.0  # counting what is taken before the variable starts
-    reluctance: float = 0.0  # per MW, between answers whose cost and split are the same
+    size: Values = 1.0  # tied variables fill the same share of their size,
+    taken: Values = 0.0  # counting what is taken before the variable starts
+    tie_break_cost: float = 0.0  # per MW, between answers whose cost and split are the same
 
 
 class Model:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, data: WindowData) -> None:
         self.pyomo = ConcreteModel()
-        self.market, self.layout = market, market.layout
-        self.periods = range(market.intervals.shape[1])
+        self.data, self.sets = data, data.sets
+        self.periods = range(data.intervals.shape[1])
         self.variables: dict[str, tuple[Variable, int]] = {}
-        self.givens: dict[str, tuple[Data, int]] = {}
+        self.parameters: dict[str, tuple[Values, int]] = {}
         self.constraints: list[str] = []
         self.for_reserves: set[str] = set()  # what the energy-only run leaves out
 
@@ -69,9 +69,9 @@ class Model:
     def variable(self, name: str, items: Iterable[Any], variable: Variable) -> None:
         self.variables[name] = variable, self._add(name, items)
 
-    def given(self, name: str, items: Iterable[Any], data: Data) -> None:
+    def parameter(self, name: str, items: Iterable[Any], values: Values) -> None:
         """An input. It stands in the algebra as a variable, and compiles to a right-hand side."""
-        self.givens[name] = data, self._add(name, items)
+        self.parameters[name] = values, self._add(name, items)
 
     def constraint(self, items: Iterable[Any]) -> Callable[[Callable[..., Any]], None]:
         """Decorate `rule(t, item)`, which returns a relation, or None for no row."""

@@ -8,43 +8,43 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from marketsim.formulation.layout import Layout
 from marketsim.formulation.model import Model, Ties, Variable
+from marketsim.formulation.sets import Sets
 
 BASE_MVA = 100
 
 
 def add_variables(m: Model) -> None:
-    lines = m.layout.lines
+    lines = m.sets.lines
     limits = np.array([line.limit for line in lines])
     # Only a link leaves flows a choice. Of the ways to carry the same dispatch, the least is taken.
     ties = Ties.FLOW if any(line.reactance is None for line in lines) else None
     m.variable("flow", range(len(lines)), Variable(-limits, limits, ties=ties, size=100.0))
     # In radians × BASE_MVA, which keeps the coefficients near one.
-    m.variable("angle", _buses_with_angles(m.layout), Variable(lower=-np.inf))
+    m.variable("angle", _buses_with_angles(m.sets), Variable(lower=-np.inf))
 
 
 def add_power_flow(m: Model) -> None:
-    layout = m.layout
+    sets = m.sets
 
-    @m.constraint(k for k, line in enumerate(layout.lines) if line.reactance is not None)
+    @m.constraint(k for k, line in enumerate(sets.lines) if line.reactance is not None)
     def power_flow(t: int, k: int) -> Any:
         """flow = 100 × (angle difference − phase shift) / reactance"""
-        line = layout.lines[k]
-        difference = m.angle.get((t, layout.from_bus[k]), 0) - m.angle.get((t, layout.to_bus[k]), 0)
+        line = sets.lines[k]
+        difference = m.angle.get((t, sets.from_bus[k]), 0) - m.angle.get((t, sets.to_bus[k]), 0)
         shift = BASE_MVA * math.radians(line.phase_shift)
         return line.reactance * m.flow[t, k] - difference == -shift
 
 
-def _buses_with_angles(layout: Layout) -> list[int]:
+def _buses_with_angles(sets: Sets) -> list[int]:
     """All but the first bus of each island, whose angle is zero."""
-    if not layout.lines:
+    if not sets.lines:
         return []
     from scipy.sparse.csgraph import connected_components
 
-    count = len(layout.buses)
-    wired = np.array([line.reactance is not None for line in layout.lines])
-    ends = layout.from_bus[wired], layout.to_bus[wired]
+    count = len(sets.buses)
+    wired = np.array([line.reactance is not None for line in sets.lines])
+    ends = sets.from_bus[wired], sets.to_bus[wired]
     graph = sparse.csr_array((np.ones(wired.sum()), ends), (count, count))
     _, references = np.unique(connected_components(graph, directed=False)[1], return_index=True)
     return sorted({*range(count)} - {*references.tolist()})

@@ -2,7 +2,7 @@
 
 A derate may force a fall that is faster than the ramp. The limit is then widened to what the
 derate could force. Should a solution use that room with no such need, the market is cleared again
-with `rulings`: either the ramp holds, or the resource stands at its capacity (or minimum).
+on each branch: either the ramp holds, or the resource stands at its capacity (or minimum).
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.layout import Floats, Layout
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model
+from marketsim.formulation.sets import Sets
 from marketsim.formulation.terms import awarded, curtailed, output
+from marketsim.lp.problem import Floats
 
 
 class Ramp(IntEnum):
-    """The ruling on one resource's ramp into one period."""
+    """The branch taken on one resource's ramp into one period."""
 
     WIDENED = 0
     HOLDS = 1
@@ -28,14 +29,12 @@ class Ramp(IntEnum):
 
 
 def add_ramps(m: Model) -> None:
-    layout = m.layout
-    ramped = [r for r in layout.ramped if not layout.resources[r].commitment]
-    m.given("initial_output", ramped, lambda d: np.nan_to_num(d.state.output[ramped]))
-    m.given("rise_limit", ramped, lambda d: ramp_limits(d, ramped)[0])
-    m.given("fall_limit", ramped, lambda d: ramp_limits(d, ramped)[1])
-    up, down = (
-        {r: layout.offers_in(r, d, shares_ramp=True) for r in ramped} for d in ("up", "down")
-    )
+    sets = m.sets
+    ramped = [r for r in sets.ramped if not sets.resources[r].commitment]
+    m.parameter("initial_output", ramped, lambda d: np.nan_to_num(d.state.output[ramped]))
+    m.parameter("rise_limit", ramped, lambda d: ramp_limits(d, ramped)[0])
+    m.parameter("fall_limit", ramped, lambda d: ramp_limits(d, ramped)[1])
+    up, down = ({r: sets.offers_in(r, d, shares_ramp=True) for r in ramped} for d in ("up", "down"))
 
     def rise(t: int, r: int) -> Any:
         return output(m, t, r) - (output(m, t - 1, r) if t else m.initial_output[t, r])
@@ -51,25 +50,23 @@ def add_ramps(m: Model) -> None:
         return awarded(m, t, down[r]) - rise(t, r) <= m.fall_limit[t, r]
 
 
-def rated_ramps(layout: Layout) -> tuple[Floats, Floats]:
+def rated_ramps(sets: Sets) -> tuple[Floats, Floats]:
     """The MW that each resource can rise and fall in one interval."""
-    rates = np.array([(r.ramp_rate, r.ramp_down_rate) for r in layout.resources], dtype=float)
-    rise, fall = np.where(np.isnan(rates), np.inf, rates * 60 * layout.hours).T
+    rates = np.array([(r.ramp_rate, r.ramp_down_rate) for r in sets.resources], dtype=float)
+    rise, fall = np.where(np.isnan(rates), np.inf, rates * 60 * sets.hours).T
     return rise, fall
 
 
-def ramp_limits(market: Market, resources: list[int]) -> tuple[Floats, Floats]:
+def ramp_limits(data: WindowData, resources: list[int]) -> tuple[Floats, Floats]:
     """The rated ramps, widened by as much as a minimum or a capacity could force."""
     if not resources:
         return np.zeros((1, 1, 0)), np.zeros((1, 1, 0))
-    rise, fall = (rated[resources] for rated in rated_ramps(market.layout))
-    minimum, capacity = (
-        market.spread(a[..., resources]) for a in (market.minimum, market.capacity)
-    )
-    units = [market.layout.resources[r].commitment for r in resources]
+    rise, fall = (rated[resources] for rated in rated_ramps(data.sets))
+    minimum, capacity = (data.spread(a[..., resources]) for a in (data.minimum, data.capacity))
+    units = [data.sets.resources[r].commitment for r in resources]
     may_restart = np.array([unit is not None for unit in units])
     on_start = np.array([unit.start_limit if unit else None for unit in units], dtype=float)
-    start = market.state.output[resources]
+    start = data.state.output[resources]
     unknown = np.isnan(start)
     lowest, highest = np.where(unknown, -np.inf, start), np.where(unknown, np.inf, start)
     rises, falls = np.empty(minimum.shape), np.empty(minimum.shape)
@@ -79,23 +76,23 @@ def ramp_limits(market: Market, resources: list[int]) -> tuple[Floats, Floats]:
         lowest = np.where(may_restart, low, np.clip(lowest - fall, low, high))
         highest = np.where(may_restart, np.maximum(highest, 0), highest) + rise
         highest = np.clip(np.fmax(highest, on_start), low, high)
-    if market.rulings is not None:
-        ruled = market.rulings[..., resources]
-        rises = np.where(np.isin(ruled, (Ramp.WIDENED, Ramp.AT_MINIMUM)), rises, rise)
-        falls = np.where(np.isin(ruled, (Ramp.WIDENED, Ramp.AT_CAPACITY)), falls, fall)
+    if data.branches is not None:
+        taken = data.branches[..., resources]
+        rises = np.where(np.isin(taken, (Ramp.WIDENED, Ramp.AT_MINIMUM)), rises, rise)
+        falls = np.where(np.isin(taken, (Ramp.WIDENED, Ramp.AT_CAPACITY)), falls, fall)
     rises[:, 0, unknown] = falls[:, 0, unknown] = np.inf
     return rises, falls
 
 
-def least_of_blocks(market: Market) -> Floats:
-    if market.rulings is None:
-        return np.zeros(len(market.layout.blocks))
-    full = market.rulings[..., market.layout.block_owner] == Ramp.AT_CAPACITY
-    return np.where(full, market.block_width, 0)
+def least_of_blocks(data: WindowData) -> Floats:
+    if data.branches is None:
+        return np.zeros(len(data.sets.blocks))
+    full = data.branches[..., data.sets.block_owner] == Ramp.AT_CAPACITY
+    return np.where(full, data.block_width, 0)
 
 
-def most_of_blocks(market: Market) -> Floats:
-    if market.rulings is None:
-        return market.block_width
-    empty = market.rulings[..., market.layout.block_owner] == Ramp.AT_MINIMUM
-    return np.where(empty, 0, market.block_width)
+def most_of_blocks(data: WindowData) -> Floats:
+    if data.branches is None:
+        return data.block_width
+    empty = data.branches[..., data.sets.block_owner] == Ramp.AT_MINIMUM
+    return np.where(empty, 0, data.block_width)

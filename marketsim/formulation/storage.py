@@ -6,52 +6,55 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.layout import Floats, Layout
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Ties, Variable
+from marketsim.formulation.sets import Sets
+from marketsim.lp.problem import Floats
 from marketsim.scenario.system import Storage
 
 
 def add_variables(m: Model) -> None:
-    stores = _stores(m.layout)
+    stores = _stores(m.sets)
     energy = np.array([store.energy_capacity for store in stores.values()])
 
-    def power(market: Market) -> Floats:
-        return market.charge_capacity[..., list(stores)]
+    def power(data: WindowData) -> Floats:
+        return data.charge_capacity[..., list(stores)]
 
-    # The reluctance keeps a store from cycling for no gain.
-    charge = Variable(upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, reluctance=1)
+    # The tie-break cost keeps a store from cycling for no gain.
+    charge = Variable(
+        upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, tie_break_cost=1
+    )
     m.variable("charge", stores, charge)
     m.variable("stored", stores, Variable(lower=least_stored, upper=energy))
-    m.given("initial_energy", stores, lambda d: d.state.stored[list(stores)])
+    m.parameter("initial_energy", stores, lambda d: d.state.stored[list(stores)])
 
 
-def least_stored(market: Market) -> Floats:
+def least_stored(data: WindowData) -> Floats:
     """The final energy binds at a window's end or, if the scenario gives it, at each horizon's."""
-    stores, ends = _stores(market.layout).values(), market.intervals[..., None] + 1
+    stores, ends = _stores(data.sets).values(), data.intervals[..., None] + 1
     binds = np.where(
         [store.ends_each_horizon for store in stores],
-        np.isin(ends, market.layout.system.time.horizons),
+        np.isin(ends, data.sets.system.time.horizons),
         ends == ends[:, -1:],
     )
     return np.where(binds, [store.final_energy for store in stores], 0.0)
 
 
 def add_state_of_charge(m: Model) -> None:
-    layout, stores = m.layout, _stores(m.layout)
+    sets, stores = m.sets, _stores(m.sets)
     m.for_reserves |= {"sustain_up", "sustain_down"}
 
     def to_sustain(t: int, r: int, direction: str) -> list[Any]:
-        hours = {o: layout.product_of[o].sustain for o in layout.offers_in(r, direction)}
+        hours = {o: sets.product_of[o].sustain for o in sets.offers_in(r, direction)}
         return [h * m.award[t, o] for o, h in hours.items() if h]
 
     @m.constraint(stores)
     def state_of_charge(t: int, r: int) -> Any:
         """stored = stored before + (efficiency × charge − discharge) × hours"""
         before = m.stored[t - 1, r] if t else m.initial_energy[t, r]
-        discharge = sum(m.block[t, k] for k in layout.blocks_of[r])
+        discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
         gain = stores[r].efficiency * m.charge[t, r] - discharge
-        return m.stored[t, r] == before + layout.hours * gain
+        return m.stored[t, r] == before + sets.hours * gain
 
     @m.constraint(stores)
     def sustain_up(t: int, r: int) -> Any:
@@ -67,5 +70,5 @@ def add_state_of_charge(m: Model) -> None:
         return full <= store.energy_capacity if needed else None
 
 
-def _stores(layout: Layout) -> dict[int, Storage]:
-    return {r: resource.storage for r, resource in enumerate(layout.resources) if resource.storage}
+def _stores(sets: Sets) -> dict[int, Storage]:
+    return {r: resource.storage for r, resource in enumerate(sets.resources) if resource.storage}

@@ -9,29 +9,30 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.layout import Floats, Layout, total_by
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Ties, Variable
 from marketsim.formulation.ramping import rated_ramps
+from marketsim.formulation.sets import Sets, total_by
 from marketsim.formulation.terms import output
+from marketsim.lp.problem import Floats
 
 
 def add_variables(m: Model) -> None:
-    layout = m.layout
-    by_row = np.isin(np.arange(len(layout.buses)), list(_producers(layout)))
+    sets = m.sets
+    by_row = np.isin(np.arange(len(sets.buses)), list(_producers(sets)))
     surplus = Variable(
-        upper=lambda d: np.where(by_row, np.inf, _spare(d)) if layout.lines else np.full(1, np.inf),
-        cost=layout.system.surplus_cost,
+        upper=lambda d: np.where(by_row, np.inf, _spare(d)) if sets.lines else np.full(1, np.inf),
+        cost=sets.system.surplus_cost,
         ties=Ties.ENERGY,
         size=100.0,
-        reluctance=100,
+        tie_break_cost=100,
     )
-    m.variable("surplus", range(len(layout.buses)), surplus)
+    m.variable("surplus", range(len(sets.buses)), surplus)
 
 
 def add_limits(m: Model) -> None:
-    producers = _producers(m.layout)
-    m.given("spare", producers, lambda d: _spare(d)[..., list(producers)])
+    producers = _producers(m.sets)
+    m.parameter("spare", producers, lambda d: _spare(d)[..., list(producers)])
 
     @m.constraint(producers)
     def surplus_limit(t: int, b: int) -> Any:
@@ -39,27 +40,27 @@ def add_limits(m: Model) -> None:
         return m.surplus[t, b] - sum(output(m, t, r) for r in producers[b]) <= m.spare[t, b]
 
 
-def _producers(layout: Layout) -> dict[int, list[int]]:
+def _producers(sets: Sets) -> dict[int, list[int]]:
     """By bus, the resources that never consume. With no lines, the balance is limit enough."""
     found: dict[int, list[int]] = {}
-    for r, resource in enumerate(layout.resources if layout.lines else ()):
+    for r, resource in enumerate(sets.resources if sets.lines else ()):
         if not resource.storage and resource.minimum.min() >= 0:
-            found.setdefault(int(layout.bus_of[r]), []).append(r)
+            found.setdefault(int(sets.bus_of[r]), []).append(r)
     return found
 
 
-def _spare(market: Market) -> Floats:
+def _spare(data: WindowData) -> Floats:
     """Negative demand, and the output that a resource which can also consume cannot avoid.
 
     No more of such a resource counts, or it could consume and dump at once.
     """
-    layout, spare = market.layout, np.maximum(-market.demand, 0)
-    both = [r for r, unit in enumerate(layout.resources) if unit.minimum.min() < 0]
+    sets, spare = data.sets, np.maximum(-data.demand, 0)
+    both = [r for r, unit in enumerate(sets.resources) if unit.minimum.min() < 0]
     if not both:
         return spare
-    minimum, capacity = (market.spread(a[..., both]) for a in (market.minimum, market.capacity))
-    fall, lowest = rated_ramps(layout)[1][both], market.state.output[both]
+    minimum, capacity = (data.spread(a[..., both]) for a in (data.minimum, data.capacity))
+    fall, lowest = rated_ramps(sets)[1][both], data.state.output[both]
     forced = np.empty(minimum.shape)
-    for t in range(market.intervals.shape[1]):
+    for t in range(data.intervals.shape[1]):
         lowest = forced[:, t] = np.minimum(np.fmax(lowest - fall, minimum[:, t]), capacity[:, t])
-    return spare + total_by(np.maximum(forced, 0), layout.bus_of[both], len(layout.buses))
+    return spare + total_by(np.maximum(forced, 0), sets.bus_of[both], len(sets.buses))

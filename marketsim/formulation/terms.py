@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from marketsim.formulation.layout import Floats
 from marketsim.formulation.model import Model
+from marketsim.lp.problem import Floats
 
 
 def above_minimum(m: Model, t: int, r: int) -> Any:
     """The blocks that run, less what a store takes in."""
-    blocks = sum(m.block[t, k] for k in m.layout.blocks_of[r])
-    return blocks - m.charge[t, r] if m.layout.resources[r].storage else blocks
+    blocks = sum(m.block[t, k] for k in m.sets.blocks_of[r])
+    return blocks - m.charge[t, r] if m.sets.resources[r].storage else blocks
 
 
 def output(m: Model, t: int, r: int) -> Any:
-    if m.layout.resources[r].commitment:
-        return at(m.market.minimum, t, r) * m.online[t, r] + above_minimum(m, t, r)
+    if m.sets.resources[r].commitment:
+        return at(m.data.minimum, t, r) * m.online[t, r] + above_minimum(m, t, r)
     return m.minimum[t, r] + above_minimum(m, t, r)
 
 

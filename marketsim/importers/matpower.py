@@ -9,13 +9,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from marketsim import defaults
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.importers.matpower_file import read_case
 from marketsim.importers.writing import Imported, energy_offer, slopes, write_scenario
-from marketsim.scenario.names import counted, listed, quoted
+from marketsim.names import counted, listed, quoted
 
-DEFAULT_BLOCKS = 10
 # The columns that are read, from zero, as MATPOWER's case format numbers them from one.
 BUS_I, BUS_TYPE, PD, GS, BUS_AREA = 0, 1, 2, 4, 6
 GEN_BUS, GEN_STATUS, PMAX, PMIN = 0, 7, 8, 9
@@ -26,7 +26,9 @@ _WIDTHS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 5, "dclin
 _ISOLATED = 4
 
 
-def import_matpower(source: PathLike, out: PathLike, *, blocks: int = DEFAULT_BLOCKS) -> Imported:
+def import_matpower(
+    source: PathLike, out: PathLike, *, blocks: int = defaults.QUADRATIC_BLOCKS
+) -> Imported:
     """Write `out/scenario.yaml`. Each quadratic cost becomes `blocks` blocks."""
     if not 1 <= blocks <= 1000:
         raise ScenarioError("blocks: give a number from 1 to 1,000")

@@ -6,10 +6,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
-from marketsim.scenario import limits
-from marketsim.scenario.decoding import decode, read_bytes
-from marketsim.scenario.names import quoted
+from marketsim.names import quoted
+from marketsim.tables.decoding import decode, read_bytes
 
 _CODE = re.compile(r"(?:'[^']*'|\"[^\"]*\"|[^%#])*")
 _ASSIGNMENT = re.compile(r"\w+\.([\w.]+)\s*=\s*(.*)")

@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.importers.writing import Imported, energy_offer, slopes, write_scenario
-from marketsim.scenario import limits
-from marketsim.scenario.decoding import decode, read_bytes
-from marketsim.scenario.names import listed
+from marketsim.names import listed
+from marketsim.tables.decoding import decode, read_bytes
 
 PENALTY = 100_000.0  # $/MWh, for limits that the benchmark makes hard
 _SERIES = "series.csv"

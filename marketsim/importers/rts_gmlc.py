@@ -8,12 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from marketsim import defaults
 from marketsim.files import PathLike
 from marketsim.importers.rts_gmlc_folder import Folder, Record
 from marketsim.importers.writing import Imported, energy_offer, write_scenario
-from marketsim.scenario.names import listed
-
-DEFAULT_SHORTAGE_COST = 850.0
+from marketsim.names import listed
 
 
 def import_rts_gmlc(
@@ -23,7 +22,7 @@ def import_rts_gmlc(
     start: str | None = None,
     end: str | None = None,
     commitment: bool = False,
-    shortage_cost: float = DEFAULT_SHORTAGE_COST,
+    shortage_cost: float = defaults.RTS_SHORTAGE_COST,
 ) -> Imported:
     """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`."""
     system = _System(Folder(Path(source), start, end), commitment)

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.scenario import units
-from marketsim.scenario.names import quoted
+from marketsim.names import quoted
 from marketsim.scenario.sources import Sources
-from marketsim.scenario.tables.columns import day_per_row, read_column
-from marketsim.scenario.tables.moments import HOUR, read_moment
-from marketsim.scenario.tables.numbers import numbers
-from marketsim.scenario.tables.table import Table
-from marketsim.scenario.tables.timeline import as_index, as_seconds, read_timeline
+from marketsim.tables import units
+from marketsim.tables.columns import day_per_row, read_column
+from marketsim.tables.moments import HOUR, read_moment
+from marketsim.tables.numbers import numbers
+from marketsim.tables.table import Table
+from marketsim.tables.timeline import as_index, as_seconds, read_timeline
 
 
 @dataclass(frozen=True, eq=False)

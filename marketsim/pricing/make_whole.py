@@ -4,34 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.layout import Floats, total_by
-from marketsim.formulation.market import Market
-from marketsim.pricing.outcome import Outcome
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import total_by
+from marketsim.lp.problem import Floats
+from marketsim.pricing.outcome import Duals, Outcome
 from marketsim.pricing.reserve_prices import capped, uncapped_prices
 
 
-def make_whole(market: Market, outcome: Outcome) -> Floats:
+def make_whole(data: WindowData, outcome: Outcome) -> Floats:
     """Window × resource, in $. Losses are netted over each market day, or a longer horizon.
 
     A committed unit is owed its whole loss. Any other is owed the part that the pricing method
     causes: a loss at the dispatch's own prices comes from its own limits.
     """
-    layout, quantities, system = market.layout, outcome.quantities, market.layout.system
-    if not layout.committed:
-        return np.zeros((len(market.intervals), len(layout.resources)))
+    sets, quantities, system = data.sets, outcome.quantities, data.sets.system
+    if not sets.committed:
+        return np.zeros((len(data.intervals), len(sets.resources)))
     cap = np.inf if system.price_cap is None else system.price_cap
-    starts = np.isin(market.intervals[0], system.time.netting_periods)
+    starts = np.isin(data.intervals[0], system.time.netting_periods)
     starts[0] = True
 
-    def loss(lmp: Floats, shadow_price: Floats) -> Floats:
-        prices = capped(market, uncapped_prices(market, shadow_price))
-        paid = prices[..., layout.offer_product, layout.zone_of[layout.offer_owner]]
-        revenue = total_by(paid * quantities.awards, layout.offer_owner, len(layout.resources))
-        revenue += np.minimum(lmp, cap)[..., layout.bus_of] * quantities.dispatch
+    def loss(duals: Duals) -> Floats:
+        prices = capped(data, uncapped_prices(data, duals.shadow_price))
+        paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
+        revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
+        revenue += np.minimum(duals.lmp, cap)[..., sets.bus_of] * quantities.dispatch
         net = np.add.reduceat(quantities.offer_cost - revenue, np.flatnonzero(starts), axis=1)
-        return np.maximum(net, 0) * layout.hours
+        return np.maximum(net, 0) * sets.hours
 
-    its_own = loss(outcome.dispatch_lmp, outcome.dispatch_shadow_price)
-    its_own[..., layout.committed] = 0
-    owed = loss(outcome.with_reserves.lmp, outcome.shadow_price) - its_own
+    its_own = loss(outcome.of_dispatch)
+    its_own[..., sets.committed] = 0
+    owed = loss(outcome.with_reserves) - its_own
     return np.asarray(np.maximum(owed, 0).sum(axis=1))

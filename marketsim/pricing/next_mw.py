@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.layout import Floats, Integers
-from marketsim.formulation.market import Market
-from marketsim.solver.program import Program
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.program import Program
+from marketsim.lp.problem import Floats, Integers
+from marketsim.lp.swaps import Sensitivity
 
 RUNNING = 1e-7  # MW
 
 
-def main_supplier(
-    program: Program, columns: Integers, weights: Floats, response: Floats
-) -> Integers:
+def main_supplier(program: Program, sensitivity: Sensitivity) -> Integers:
     """The resource that supplies most of the next MW, as window × balance row; −1 if none does.
 
-    Each column moves by its weight (window × column) × its response (column × balance row).
     Of equal suppliers, the first by name is taken.
     """
-    buses = len(program.layout.buses)
+    columns, weights, response = sensitivity
+    buses = len(program.sets.buses)
     supplier = np.full((len(weights), program.periods * buses), -1)
     output, owner, period = program.output[columns], program.owner[columns], program.period[columns]
     supplying = (output != 0) & response.any(axis=1)
@@ -40,13 +39,13 @@ def main_supplier(
     return supplier
 
 
-def dearest_running(market: Market, blocks: Floats, online: Floats) -> Floats:
+def dearest_running(data: WindowData, blocks: Floats, online: Floats) -> Floats:
     """The price of the dearest offer block that runs, as window × period; zero if none does.
 
     A MW of lost load counts as energy cost up to this price, and as shortage beyond it.
     """
-    layout = market.layout
-    level = market.block_floor * online[..., layout.block_owner] + blocks
-    start = market.along_blocks(np.zeros(len(layout.resources))) * online[..., layout.block_owner]
-    dearest = np.where(level - start > RUNNING, market.block_price, -np.inf).max(axis=-1)
-    return np.where(np.isinf(dearest), 0, np.minimum(dearest, layout.system.value_of_lost_load))
+    sets = data.sets
+    level = data.block_floor * online[..., sets.block_owner] + blocks
+    start = data.along_blocks(np.zeros(len(sets.resources))) * online[..., sets.block_owner]
+    dearest = np.where(level - start > RUNNING, data.block_price, -np.inf).max(axis=-1)
+    return np.where(np.isinf(dearest), 0, np.minimum(dearest, sets.system.value_of_lost_load))

@@ -1,4 +1,4 @@
-"""What clearing hands to pricing. Arrays are window × period × item, in the layout's order."""
+"""What clearing hands to pricing. Arrays are window × period × item, in the order of the sets."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from marketsim.formulation.layout import Flags, Floats, Integers
+from marketsim.lp.problem import Flags, Floats, Integers
 
 T = TypeVar("T")
 
@@ -28,27 +28,25 @@ class Quantities:
 
 
 @dataclass(frozen=True, eq=False)
-class NextMegawatt:
-    """At each bus."""
+class Duals:
+    """What one run of the LP says of the next MW: at each bus, requirement and line."""
 
     lmp: Floats
     energy_cost: Floats
     reserve_offer_cost: Floats
     marginal_unit: Integers
+    shadow_price: Floats
+    line_price: Floats
+    reserves_cleared: Flags  # false where the energy-only run stands for the one with reserves
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     quantities: Quantities
     priced: Quantities  # those of the LP that set the prices; they differ if it relaxes commitment
-    with_reserves: NextMegawatt
-    energy_only: NextMegawatt
-    shadow_price: Floats
-    line_price: Floats
-    # Those of the LP that set the dispatch, against which a relaxed price's losses are measured.
-    dispatch_lmp: Floats
-    dispatch_shadow_price: Floats
-    reserves_cleared: Flags  # false where the energy-only run stands for both
+    with_reserves: Duals
+    energy_only: Duals
+    of_dispatch: Duals  # of the LP that set the quantities
 
 
 def combine(merge: Callable[..., Any], *records: T) -> T:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.layout import Floats, total_by
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import total_by
+from marketsim.lp.problem import Floats
 from marketsim.pricing.make_whole import make_whole
 from marketsim.pricing.outcome import Outcome
 from marketsim.pricing.reserve_prices import price_reserves
@@ -13,21 +14,19 @@ from marketsim.pricing.split import split_prices
 from marketsim.results.tables import Columns
 
 
-def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Columns:
+def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Columns:
     """Columns are interval × item. Settlement has one row, or one for `each_window` of a sweep."""
-    layout, quantities, hours = market.layout, outcome.quantities, market.layout.hours
-    prices = split_prices(market, outcome)
-    reserves = price_reserves(market, outcome, prices["scarcity_adder"])
+    sets, quantities, hours = data.sets, outcome.quantities, data.sets.hours
+    prices = split_prices(data, outcome)
+    reserves = price_reserves(data, outcome, prices["scarcity_adder"])
     lmp, dispatch, awards = prices["lmp"], quantities.dispatch, quantities.awards
-    held_in = layout.offer_product, layout.zone_of[layout.offer_owner]
+    held_in = sets.offer_product, sets.zone_of[sets.offer_owner]
 
-    energy_revenue = lmp[..., layout.bus_of] * dispatch
-    energy_rent = prices["scarcity_adder"][..., layout.bus_of] * dispatch
+    energy_revenue = lmp[..., sets.bus_of] * dispatch
+    energy_rent = prices["scarcity_adder"][..., sets.bus_of] * dispatch
     reserve_revenue = reserves["price"][..., *held_in] * awards
     reserve_rent = reserves["scarcity_adder"][..., *held_in] * awards
-    congestion_rent = (
-        quantities.flows * (lmp[..., layout.to_bus] - lmp[..., layout.from_bus]) * hours
-    )
+    congestion_rent = quantities.flows * (lmp[..., sets.to_bus] - lmp[..., sets.from_bus]) * hours
     # Surplus is settled at the LMP, like a load.
     taken = prices["demand"] - quantities.unserved + quantities.surplus
 
@@ -39,7 +38,7 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
         return by_window if each_window else np.asarray(by_window.sum(axis=0, keepdims=True))
 
     def by_resource(of_offers: Floats) -> Floats:
-        return total_by(of_offers, layout.offer_owner, len(layout.resources))
+        return total_by(of_offers, sets.offer_owner, len(sets.resources))
 
     settlement = {
         "energy_mwh": over_time(dispatch),
@@ -55,11 +54,11 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
     settlement["scarcity_rent"] = (
         settlement["energy_scarcity_rent"] + settlement["reserve_scarcity_rent"]
     )
-    owed = make_whole(market, outcome)
+    owed = make_whole(data, outcome)
     settlement["make_whole"] = owed if each_window else owed.sum(axis=0, keepdims=True)
 
-    requirement = market.spread(market.series(q.requirement for q in layout.requirements))
-    cleared = awards @ layout.offer_counts.T
+    requirement = data.spread(data.series(q.requirement for q in sets.requirements))
+    cleared = awards @ sets.offer_counts.T
     by_interval = {
         "prices": prices,
         "reserve_prices": reserves,
@@ -67,13 +66,13 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
             "requirement": requirement,
             "cleared": cleared,
             "shortage": np.maximum(requirement - cleared, 0),
-            "shadow_price": outcome.shadow_price,
+            "shadow_price": outcome.with_reserves.shadow_price,
         },
         "dispatch": {"mw": dispatch},
         "awards": {"mw": awards},
         "flows": {
             "mw": quantities.flows,
-            "shadow_price": outcome.line_price,
+            "shadow_price": outcome.with_reserves.line_price,
             "congestion_rent": congestion_rent,
         },
         "totals": {
@@ -85,13 +84,13 @@ def settle(market: Market, outcome: Outcome, each_window: bool = False) -> Colum
             "congestion_rent": congestion_rent.sum(axis=-1, keepdims=True),
         },
     }
-    if layout.committed:
-        committed = np.isin(np.arange(len(layout.resources)), layout.committed)
+    if sets.committed:
+        committed = np.isin(np.arange(len(sets.resources)), sets.committed)
         by_interval["dispatch"]["online"] = np.where(committed, quantities.online, np.nan)
-    if layout.stores:
+    if sets.stores:
         by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
-        stored[..., layout.stores] = quantities.stored
-    count = market.intervals.size
+        stored[..., sets.stores] = quantities.stored
+    count = data.intervals.size
     columns = {
         table: {name: a.reshape(count, a.size // count) for name, a in arrays.items()}
         for table, arrays in by_interval.items()

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.market import Market
+from marketsim.formulation.data import WindowData
 from marketsim.pricing.outcome import Outcome
 
 _SAME = 1e-7  # $/MWh
 
 
-def split_prices(market: Market, outcome: Outcome) -> dict[str, Any]:
+def split_prices(data: WindowData, outcome: Outcome) -> dict[str, Any]:
     """The columns of the `prices` table."""
-    system = market.layout.system
+    system = data.sets.system
     full, energy_only = outcome.with_reserves, outcome.energy_only
     by_energy_only = energy_only.energy_cost < full.energy_cost - _SAME
     by_energy_only |= system.scarcity_rule == "energy-only"
@@ -22,7 +22,7 @@ def split_prices(market: Market, outcome: Outcome) -> dict[str, Any]:
     cap = np.inf if system.price_cap is None else system.price_cap
     lmp = np.minimum(full.lmp, cap)
 
-    demand = market.spread(market.demand)
+    demand = data.spread(data.demand)
     total = demand.sum(axis=-1, keepdims=True)
     weights = np.where(total > 0, demand / np.where(total > 0, total, 1), 1 / demand.shape[-1])
     return {

@@ -9,17 +9,17 @@ from typing import Any
 import jinja2
 import vl_convert
 
+from marketsim.analysis.explanation.explain import explain
 from marketsim.files import PathLike, require_file, staged_file
+from marketsim.names import listed
 from marketsim.report.plots import Subject, charts_of, dearest_interval
 from marketsim.report.run_summary import run_summary
 from marketsim.report.sections import Listing, Summary, label
 from marketsim.report.study_summaries import comparison_summary, curve_summary, sweep_summary
 from marketsim.results.provenance import versions
 from marketsim.results.result import Comparison, Result, Sweep, TableSet
-from marketsim.scenario.names import listed
 from marketsim.scenario.scenario import Scenario, describe
 from marketsim.scenario.system import Series
-from marketsim.studies.explanation import explain
 from marketsim.text import dollars, number, printable
 
 _MOST_ROWS = 200

@@ -10,12 +10,12 @@ from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike, require_file, staged_file
+from marketsim.names import quoted, suggest
 from marketsim.report.charts import interval as one
 from marketsim.report.charts import over_time, studies
 from marketsim.report.charts.style import Chart
 from marketsim.results.headlines import grouped
 from marketsim.results.result import Comparison, Result, Sweep
-from marketsim.scenario.names import quoted, suggest
 
 if TYPE_CHECKING:
     import altair

@@ -8,12 +8,12 @@ from datetime import timedelta
 import pandas as pd
 import pyarrow.compute as pc
 
+from marketsim.names import counted, listed
 from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import SHORT, Values, grouped, headlines, mean_prices
 from marketsim.results.result import Result
-from marketsim.scenario.names import counted, listed
-from marketsim.scenario.units import spell_duration
+from marketsim.tables.units import spell_duration
 from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method
 
 _EVERY_INTERVAL, _TIGHTEST, _IN_FILE_ORDER = 24, 10, 20

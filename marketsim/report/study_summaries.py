@@ -9,6 +9,7 @@ import pandas as pd
 
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
+from marketsim.names import counted, listed
 from marketsim.report.run_summary import price_columns
 from marketsim.report.sections import (
     Format,
@@ -22,7 +23,6 @@ from marketsim.report.sections import (
 )
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.result import Comparison, Sweep
-from marketsim.scenario.names import counted, listed
 from marketsim.text import dollars, number, pricing_method, to_cent
 
 MEASURES = {

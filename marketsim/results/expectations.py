@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from marketsim.errors import ScenarioError
+from marketsim.names import counted, fold, quoted, suggest
 from marketsim.results import catalogue
 from marketsim.results.catalogue import KEYS, NAME, UNITS
 from marketsim.results.tables import row_keys
-from marketsim.scenario import units
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.names import counted, fold, quoted, suggest
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.tree import KeyPath, locate
+from marketsim.tables import units
 
 TOLERANCE = 0.005
 _UNITS = {

@@ -16,9 +16,9 @@ import pyarrow.csv
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, recover, staged_folder
+from marketsim.names import quoted, suggest
 from marketsim.results import workbook
 from marketsim.results.tables import Tables, with_plain_names
-from marketsim.scenario.names import quoted, suggest
 
 FORMAT = 1
 FORMATS = ("csv", "parquet", "xlsx")

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim.errors import ScenarioError
-from marketsim.scenario.names import quoted
-from marketsim.scenario.tables.moments import read_moment
+from marketsim.names import quoted
+from marketsim.tables.moments import read_moment
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 

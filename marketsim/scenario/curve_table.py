@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from marketsim import defaults
 from marketsim.errors import Problem, ScenarioError
-from marketsim.scenario import units
-from marketsim.scenario.names import fold, quoted, suggest
-from marketsim.scenario.tables.numbers import in_unit
-from marketsim.scenario.tables.table import Table, split_unit
+from marketsim.names import fold, quoted, suggest
+from marketsim.tables import units
+from marketsim.tables.numbers import in_unit
+from marketsim.tables.table import Table, split_unit
 
 Values = NDArray[np.float64]
 
-SEASONS = {"winter": (12, 1, 2), "spring": (3, 4, 5), "summer": (6, 7, 8), "fall": (9, 10, 11)}
 _COLUMNS = (
     *("season", "months", "hour", "load_from", "load_to", "additional_reserve", "price"),
     *("days", "tight_share", "difference", "peak_lmp"),  # the derivation, which is not read
@@ -93,7 +93,7 @@ def _months(table: Table) -> list[tuple[int, ...]]:
     spellings, codes = table.distinct(column)
     read = []
     for code, cell in enumerate(spellings):
-        months = SEASONS.get(fold(cell).replace("autumn", "fall"))
+        months = defaults.SEASONS.get(fold(cell).replace("autumn", "fall"))
         if months is None and not re.fullmatch(r"((1[0-2]|0?[1-9])( +|$))*", cell):
             fault = f"{quoted(cell)} names no months; give them in a column `months`, as 12 1 2"
             raise table.fault(int((codes == code).argmax()), column, fault)

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
+from marketsim.names import listed
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.names import listed
 from marketsim.scenario.system import Resource, System
 from marketsim.text import dollars
 

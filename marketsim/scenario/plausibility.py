@@ -7,9 +7,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from marketsim.scenario import limits, schema
+from marketsim import limits
+from marketsim.names import closest, listed, quoted
+from marketsim.scenario import schema
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.names import closest, listed, quoted
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import Requirement, System
 from marketsim.scenario.tree import KeyPath

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from marketsim.names import counted
 from marketsim.scenario import schema
 from marketsim.scenario.curve_table import curves_by_interval
-from marketsim.scenario.names import counted
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import Requirement, Series, Step
 from marketsim.scenario.tree import KeyPath

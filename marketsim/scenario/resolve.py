@@ -6,9 +6,9 @@ from datetime import timedelta
 
 import numpy as np
 
+from marketsim.names import quoted, suggest
 from marketsim.scenario import schema
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.names import quoted, suggest
 from marketsim.scenario.requirements import resolve_requirement
 from marketsim.scenario.resources import resolve_resource
 from marketsim.scenario.series import SeriesReader

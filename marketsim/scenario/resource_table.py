@@ -9,14 +9,15 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.scenario import schema, units
-from marketsim.scenario.decoding import ASSUMED_ENCODING
-from marketsim.scenario.names import closest, counted, fold, located, quoted, suggest
+from marketsim.names import closest, counted, fold, located, quoted, suggest
+from marketsim.scenario import schema
 from marketsim.scenario.sources import Sources
-from marketsim.scenario.tables.header import is_value
-from marketsim.scenario.tables.numbers import decimal_mark, with_decimal_point
-from marketsim.scenario.tables.table import Table, split_unit
 from marketsim.scenario.tree import KeyPath, Tree, locate
+from marketsim.tables import units
+from marketsim.tables.decoding import ASSUMED_ENCODING
+from marketsim.tables.header import is_value
+from marketsim.tables.numbers import decimal_mark, with_decimal_point
+from marketsim.tables.table import Table, split_unit
 
 _LABELS = ("name", "bus", "zone", "type")
 _PLAIN = (

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from marketsim.names import counted
 from marketsim.scenario import schema
-from marketsim.scenario.names import counted
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import (
     Block,

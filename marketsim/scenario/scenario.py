@@ -10,18 +10,18 @@ from typing import Any
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
+from marketsim.names import counted, fold
 from marketsim.scenario import plausibility
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.incentives import check_incentives
-from marketsim.scenario.names import counted, fold
 from marketsim.scenario.resolve import resolve
 from marketsim.scenario.resource_table import with_resource_table
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import System
 from marketsim.scenario.tree import Tree, canonical, changed, extended, read_file
-from marketsim.scenario.units import spell_duration
 from marketsim.scenario.validation import validate
+from marketsim.tables.units import spell_duration
 from marketsim.text import number
 
 Changes = tuple[tuple[str, Any], ...]

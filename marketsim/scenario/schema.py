@@ -23,9 +23,9 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from marketsim.scenario import units
-from marketsim.scenario.names import fold
+from marketsim.names import fold
 from marketsim.scenario.sources import path_from
+from marketsim.tables import units
 
 FORMAT = 1
 _TEXT = WithJsonSchema({"type": ["number", "string"]})

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from marketsim import limits
 from marketsim.errors import ScenarioError
-from marketsim.scenario import limits, schema, units
+from marketsim.names import counted
+from marketsim.scenario import schema
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.names import counted
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import Series
-from marketsim.scenario.tables import moments
-from marketsim.scenario.tables.columns import Column, day_per_row, read_column
-from marketsim.scenario.tables.numbers import header_factor
-from marketsim.scenario.tables.timeline import Timeline, as_index, as_seconds, read_timeline, spans
 from marketsim.scenario.tree import KeyPath, dotted
+from marketsim.tables import moments, units
+from marketsim.tables.columns import Column, day_per_row, read_column
+from marketsim.tables.numbers import header_factor
+from marketsim.tables.timeline import Timeline, as_index, as_seconds, read_timeline, spans
 
 _PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin")
 

@@ -6,10 +6,10 @@ import hashlib
 import os
 from pathlib import Path
 
-from marketsim.scenario import limits
-from marketsim.scenario.decoding import ASSUMED_ENCODING, decode, read_bytes
-from marketsim.scenario.tables.reader import parse_table
-from marketsim.scenario.tables.table import Table
+from marketsim import limits
+from marketsim.tables.decoding import ASSUMED_ENCODING, decode, read_bytes
+from marketsim.tables.reader import parse_table
+from marketsim.tables.table import Table
 
 
 def path_from(written: str | Path) -> Path:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
-from marketsim.scenario import limits
-from marketsim.scenario.names import Text, fold, located, problem_at, quoted, suggest
+from marketsim.names import Text, fold, located, problem_at, quoted, suggest
 from marketsim.scenario.schema import is_file_series
 from marketsim.scenario.sources import Sources, path_from
 from marketsim.scenario.yaml_reader import TOO_DEEP, parse_yaml, repeated_key

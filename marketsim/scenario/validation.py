@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from pydantic.json_schema import GenerateJsonSchema
 
 from marketsim.errors import Problem
+from marketsim.names import closest, quoted, suggest
 from marketsim.scenario import schema
-from marketsim.scenario.names import closest, quoted, suggest
 from marketsim.scenario.tree import KeyPath, Tree, locate
 
 _EXAMPLES = {

@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
+from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
-from marketsim.scenario import limits
-from marketsim.scenario.names import Text, located, problem_at, quoted
+from marketsim.names import Text, located, problem_at, quoted
 
 TOO_DEEP = f"nested deeper than the limit of {limits.YAML_DEPTH} levels; flatten it"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -1,1 +1,1 @@
-"""Sweeps, comparisons and explanations."""
+"""Many clearings: runs and sweeps, and the executors that spread them."""

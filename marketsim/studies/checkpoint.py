@@ -14,7 +14,7 @@ import pyarrow as pa
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, recover, staged_folder
 from marketsim.results.tables import Tables
-from marketsim.studies.sweep_tasks import Done, Task
+from marketsim.studies.sweeps.tasks import Done, Task
 from marketsim.version import __version__
 
 _PLAN = "sweep.json"

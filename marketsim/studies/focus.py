@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.clearing.windows import Clearing
+from marketsim.clearing.rolling import window_at
+from marketsim.clearing.window import Clearing
 from marketsim.errors import ScenarioError
-from marketsim.formulation.layout import Floats
-from marketsim.formulation.market import Market, State
+from marketsim.formulation.data import State, WindowData
+from marketsim.lp.problem import Floats
 from marketsim.pricing.outcome import Outcome, combine
 from marketsim.pricing.settlement import settle
 from marketsim.results.tables import Columns, Tables, build_tables
@@ -19,42 +20,40 @@ from marketsim.results.tables import Columns, Tables, build_tables
 @dataclass(frozen=True, eq=False)
 class Focus:
     clearing: Clearing
-    market: Market  # one window
+    data: WindowData  # one window
     period: int
 
     @staticmethod
     def on(clearing: Clearing, interval: int) -> Focus:
-        layout = clearing.layout
-        if not layout.linked:
-            return Focus(clearing, Market(layout, np.array([[interval]]), State.initial(layout)), 0)
-        start = layout.system.time.horizon_of(interval).start
-        return Focus(clearing, clearing.market_at(start), interval - start)
+        sets = clearing.sets
+        if not sets.linked:
+            return Focus(clearing, WindowData(sets, np.array([[interval]]), State.initial(sets)), 0)
+        start = sets.system.time.horizon_of(interval).start
+        return Focus(clearing, window_at(clearing, start), interval - start)
 
-    def at(self, demands: Floats) -> Market:
+    def at(self, demands: Floats) -> WindowData:
         """A window for each total demand, which the buses share in their present proportions."""
-        present = self.market.spread(self.market.demand)
+        present = self.data.spread(self.data.demand)
         swept = np.repeat(present, len(demands), axis=0)
         swept[:, self.period] = demands[:, None] * shares_of(present[0, self.period])
-        intervals = np.repeat(self.market.intervals, len(demands), axis=0)
-        return replace(self.market, intervals=intervals, swept_demand=swept)
+        intervals = np.repeat(self.data.intervals, len(demands), axis=0)
+        return replace(self.data, intervals=intervals, swept_demand=swept)
 
     def columns(self, demands: Floats) -> Columns:
         """The interval's results at each demand."""
-        market = self.at(demands)
-        if market.layout.committed:
+        data = self.at(demands)
+        if data.sets.committed:
             outcomes = [self.clearing.clear(self.at(one)).outcome for one in demands[:, None]]
             outcome: Outcome = combine(lambda *arrays: np.concatenate(arrays), *outcomes)
         else:
-            outcome = self.clearing.clear(market).outcome
+            outcome = self.clearing.clear(data).outcome
         only = slice(self.period, self.period + 1)
-        alone = replace(
-            market, intervals=market.intervals[:, only], swept_demand=market.demand[:, only]
-        )
+        alone = replace(data, intervals=data.intervals[:, only], swept_demand=data.demand[:, only])
         return settle(alone, combine(lambda values: values[:, only], outcome), each_window=True)
 
     def tables(self, demands: Floats, points: Sequence[int]) -> Tables:
-        intervals = np.full(len(demands), self.market.intervals[0, self.period])
-        return build_tables(self.market.layout.system, self.columns(demands), intervals, points)
+        intervals = np.full(len(demands), self.data.intervals[0, self.period])
+        return build_tables(self.data.sets.system, self.columns(demands), intervals, points)
 
 
 def shares_of(demand: Floats) -> Floats:

@@ -2,42 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim.clearing.pieces import Piece, clear_span, spans_of, summed
-from marketsim.clearing.windows import DEFAULT_MIP_GAP, Clearing
-from marketsim.errors import ScenarioError
+from marketsim import defaults
+from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.window import Clearing
 from marketsim.files import PathLike
-from marketsim.formulation.layout import Layout
+from marketsim.formulation.sets import Sets
 from marketsim.results.provenance import provenance
 from marketsim.results.result import Result
 from marketsim.results.tables import Tables, build_tables, concatenate
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
 from marketsim.studies.executors import executor_for, require_jobs
+from marketsim.studies.pieces import Piece, clear_span, spans_of, summed
 
 Progress = Callable[[int, int], None]  # told how much is done, and of how much
 
 _WORTH_PROCESSES = 2_000_000  # intervals × resources; less is done before a worker has started
-
-
-@dataclass(frozen=True)
-class MipOptions:
-    mip_gap: float = DEFAULT_MIP_GAP
-    time_limit: float | None = None
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.mip_gap < 1:
-            raise ScenarioError("mip gap: give a fraction from 0 to below 1, such as 0.01 or 1%")
-        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
-            raise ScenarioError("time limit: give a number of seconds above 0")
-
-    def clearing(self, system: System) -> Clearing:
-        return Clearing(Layout(system), self.mip_gap, self.time_limit)
 
 
 def clear(
@@ -45,7 +29,7 @@ def clear(
     *,
     jobs: int = 1,
     scheduler: str | None = None,
-    mip_gap: float = DEFAULT_MIP_GAP,
+    mip_gap: float = defaults.MIP_GAP,
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -64,8 +48,8 @@ def clear(
         if progress:
             progress(done, system.time.count)
 
-    clearing = options.clearing(system)
-    spans = spans_of(clearing.layout)
+    clearing = Clearing(Sets(system), options)
+    spans = spans_of(clearing.sets)
     large = len(spans) > 1 and system.time.count * len(system.resources) > _WORTH_PROCESSES
     if scheduler or (jobs > 1 and large):
         by_start = {}
@@ -95,4 +79,4 @@ def joined(system: System, pieces: Sequence[Piece]) -> Tables:
 
 def _clear_task(task: tuple[System, range, MipOptions]) -> tuple[range, Piece]:
     system, span, options = task
-    return span, clear_span(options.clearing(system), span)
+    return span, clear_span(Clearing(Sets(system), options), span)

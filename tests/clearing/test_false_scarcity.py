@@ -5,7 +5,7 @@ import random
 import pytest
 
 import marketsim
-from marketsim.clearing import schedule
+from marketsim.clearing import commit
 from marketsim.report.run_summary import run_summary
 from tests.markets import scenario, unit
 
@@ -29,7 +29,7 @@ def stops_early(monkeypatch):
         least = search.lower[search.online]
         return search._solve(least, least), 0.0
 
-    monkeypatch.setattr(schedule._Search, "within", within)
+    monkeypatch.setattr(commit._Search, "within", within)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ import sys
 import pytest
 
 import marketsim
-from marketsim.studies import checkpoint, sweeps
+from marketsim.studies import checkpoint
+from marketsim.studies.sweeps import grid as sweeps
 from tests.markets import EXAMPLES
 
 SWEEP = ["sweep", EXAMPLES["pjm-case-1"], "--vary", "price_cap=101:130:1", "--out", "out"]

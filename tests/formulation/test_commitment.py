@@ -151,16 +151,16 @@ def test_only_a_fast_start_unit_holds_reserve_offline(fast, awards):
 
 def test_without_commitment_no_integer_solve_is_made(monkeypatch, shipped):
     monkeypatch.setattr(
-        "marketsim.clearing.windows.find_schedule", lambda *_: pytest.fail("a MIP was solved")
+        "marketsim.clearing.window.find_schedule", lambda *_: pytest.fail("a MIP was solved")
     )
     assert "mip_gap" not in marketsim.clear(shipped("battery-shortage")).info["settings"]
 
 
 def test_stopping_short_of_the_gap_is_a_warning(monkeypatch, shipped):
-    from marketsim.clearing import windows
+    from marketsim.clearing import window
 
-    find = windows.find_schedule
-    monkeypatch.setattr(windows, "find_schedule", lambda *given: replace(find(*given), gap=0.04))
+    find = window.find_schedule
+    monkeypatch.setattr(window, "find_schedule", lambda *given: replace(find(*given), gap=0.04))
     result = marketsim.clear(shipped("start-cost"), time_limit=60)
     assert result.info["settings"]["mip_gap_reached"] == 0.04
     assert "gap of 4.00%, short of the 1.00%" in result.warnings[0]

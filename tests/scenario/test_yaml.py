@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import marketsim
-from marketsim.scenario import limits
+from marketsim import limits
 from tests.markets import (
     EXAMPLES,
     KINDS,

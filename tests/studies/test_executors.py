@@ -176,9 +176,10 @@ def test_a_killed_sweep_resumes_unless_its_inputs_changed(long_case, tmp_path, c
     assert (refused.status, "inputs have changed" in refused.err) == (2, True)
 
     (tmp_path / "case.yaml").write_text(text)
-    ran, run_task = [], marketsim.studies.sweeps.run_task
+    ran, run_task = [], marketsim.studies.sweeps.grid.run_task
     monkeypatch.setattr(
-        "marketsim.studies.sweeps.run_task", lambda task: ran.append(task.index) or run_task(task)
+        "marketsim.studies.sweeps.grid.run_task",
+        lambda task: ran.append(task.index) or run_task(task),
     )
     assert cli(*arguments, "--resume").status == 0
     assert ran and not {0, 1} & {*ran}

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import marketsim
-from marketsim.solver.highs import Simplex
+from marketsim.lp.highs import Simplex
 from tests.markets import KINDS, assert_same_tables, random_market, refusal, scenario, unit
 
 SEEDS = range(int(os.environ.get("MARKETSIM_TEST_SEEDS", "8")))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.errors import ScenarioError
+from marketsim.names import counted, quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
 from marketsim.report.sections import label, money
@@ -16,7 +17,6 @@ from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import mean_prices
 from marketsim.results.result import Result
 from marketsim.results.tables import with_plain_names
-from marketsim.scenario.names import counted, quoted, suggest
 from marketsim.scenario.system import Resource, Series, System
 from marketsim.text import dollars, number, price_as_sum
 

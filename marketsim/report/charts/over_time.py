@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.errors import ScenarioError
+from marketsim.names import quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.clock import clock_axis
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, thinned, tip
@@ -17,7 +18,6 @@ from marketsim.report.sections import label, money
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import SHORT
 from marketsim.results.result import Result
-from marketsim.scenario.names import quoted, suggest
 from marketsim.text import dollars, number
 
 _MOST_BARS = 15

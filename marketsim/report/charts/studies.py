@@ -8,11 +8,11 @@ import pandas as pd
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.errors import ScenarioError
+from marketsim.names import listed
 from marketsim.report.charts import style
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
 from marketsim.report.sections import label
 from marketsim.results.result import Comparison, Sweep
-from marketsim.scenario.names import listed
 from marketsim.text import dollars
 
 _PRICES = ["lmp", "marginal_cost", "scarcity_adder"]

@@ -1,0 +1,1 @@
+"""Answers about a result: checks, explanations and comparisons."""

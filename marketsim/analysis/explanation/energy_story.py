@@ -1,0 +1,177 @@
+"""The story of the next MW at a bus, as steps whose dollars add up to its price."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.formulation.sets import total_by
+from marketsim.lp.problem import NO_COST
+from marketsim.names import listed
+from marketsim.text import dollars, number
+
+Step = dict[str, Any]  # kind, name, interval, mw, cost, text
+
+LIMITS = {
+    "ramp_up": "its ramp up",
+    "online_ramp_up": "its ramp up",
+    "ramp_down": "its ramp down",
+    "online_ramp_down": "its ramp down",
+    "start_stop_limit": "its start or stop limit",
+    "offline_limit": "its start limit",
+    "response_time": "what it can ramp within the response time",
+    "sustain_up": "the energy that it holds",
+    "sustain_down": "the room that it has for energy",
+}
+_MOVES = 1e-6
+
+
+class EnergyStory:
+    def __init__(self, sensitivity: Sensitivity, period: int, bus: int) -> None:
+        self.sensitivity, self.period = sensitivity, period
+        self.program, self.data = sensitivity.program, sensitivity.window.data
+        self.sets = self.data.sets
+        self.moves = sensitivity.next_megawatt(period, bus)
+        self.costs = self.moves * sensitivity.cost[: len(self.moves)]
+
+    def steps(self) -> list[Step]:
+        periods = sorted(range(self.program.periods), key=lambda t: (t != self.period, t))
+        return [step for t in periods for step in (*self._resources(t), *self._penalties(t))]
+
+    def limits(self) -> list[Step]:
+        """The lines and ramps that bind, and so shape the moves."""
+        sets, program, outcome = self.sets, self.program, self.sensitivity.window.outcome
+        found: list[Step] = []
+        full = (
+            abs(outcome.priced.flows[0, self.period])
+            > np.array([k.limit for k in sets.lines]) - 1e-6
+        )
+        for k in np.flatnonzero(full):
+            line, price = sets.lines[k], float(outcome.with_reserves.line_price[0, self.period, k])
+            ends = line.from_bus, line.to_bus
+            start, end = ends if outcome.priced.flows[0, self.period, k] >= 0 else ends[::-1]
+            text = (
+                f"Line {line.name} is at its limit of {number(line.limit)} MW from {start} to "
+                f"{end}; its shadow price is {dollars(price)}"
+            )
+            found.append({"kind": "line", "name": line.name, "shadow_price": price, "text": text})
+        found.sort(key=lambda limit: -limit["shadow_price"])
+        moved = {program.owner[j] for j in np.flatnonzero(abs(self.moves) > _MOVES)}
+        blocks = program.part(np.arange(program.entries), "block")[self.period]
+        for r in sets.ramped:
+            rows = self.sensitivity.binding_rows(blocks[sets.blocks_of[r][0]])
+            for limit in dict.fromkeys(LIMITS[row] for row in rows if "ramp" in row):
+                name = sets.resources[r].name
+                text = f"{name} is held by {limit}, into or out of this interval"
+                found.append({"kind": "ramp", "name": name, "moves": r in moved, "text": text})
+        return found
+
+    def _part(self, name: str, t: int) -> tuple[Any, Any]:
+        return self.program.part(self.moves, name)[t], self.program.part(self.costs, name)[t]
+
+    def _step(self, t: int, kind: str, name: str, mw: float, cost: float, text: str) -> Step:
+        label = self.sets.system.time.labels[self.data.intervals[0, t]]
+        when = "" if t == self.period else f", in interval {label}"
+        interval = int(label) if self.sets.system.time.starts is None else str(label)
+        values = {"mw": round(float(mw), 9) + 0.0, "cost": round(float(cost), 9) + 0.0}
+        return {"kind": kind, "name": name, "interval": interval, **values, "text": text + when}
+
+    def _resources(self, t: int) -> Iterator[Step]:
+        sets, program, n = self.sets, self.program, len(self.moves)
+        count = len(sets.resources)
+        block_moves, block_costs = self._part("block", t)
+        energy, energy_cost = (
+            total_by(a, sets.block_owner, count) for a in (block_moves, block_costs)
+        )
+        awards, award_costs = self._part("award", t)
+        shadow = (
+            self.sensitivity.window.outcome.with_reserves.shadow_price[0, t] @ sets.offer_counts
+        )
+        # Free reserve comes and goes with the dispatch, and is no part of the story.
+        awards = (
+            awards * ((shadow > NO_COST) | (award_costs != 0))
+            if len(awards)
+            else np.zeros(len(sets.offers))
+        )
+        awards_paid = award_costs if len(award_costs) else awards
+        charge = dict(zip(sets.stores, self._part("charge", t)[0], strict=True))
+        scheduling = program.integer[:n].copy()
+        scheduling[program.span["warm_start"]] = True
+        scheduling &= (program.period[:n] == t) & (program.owner[:n] >= 0)
+        owners = program.owner[:n][scheduling]
+        with_it, commitment_cost = (
+            total_by(a[scheduling], owners, count)
+            for a in (self.moves * program.output[:n], self.costs)
+        )
+
+        for r in np.argsort(-energy, kind="stable").tolist():
+            name, mw = sets.resources[r].name, energy[r]
+            offers = [o for o in sets.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > _MOVES]
+            if abs(mw) > _MOVES or abs(energy_cost[r]) > _MOVES:
+                price = f" at {dollars(energy_cost[r] / mw)}" if abs(mw) > _MOVES else ""
+                verb = "discharges" if sets.resources[r].storage else "produces"
+                text = f"{name} {verb} {_more(mw)}{price}"
+                if len(offers) == 1 and mw > 0 and abs(awards[offers[0]] + mw) < _MOVES:
+                    product = sets.product_of[offers[0]].name
+                    text = f"{name} turns {_mw(mw)} of {product} reserve into energy{price}"
+                    offers = [o for o in offers if abs(awards_paid[o]) > _MOVES]
+                yield self._step(t, "energy", name, mw, energy_cost[r], text)
+            if abs(charge.get(r, 0)) > _MOVES:
+                yield self._step(
+                    t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}"
+                )
+            if abs(with_it[r]) + abs(commitment_cost[r]) > _MOVES:
+                way = "further" if with_it[r] + commitment_cost[r] > 0 else "less"
+                text = (
+                    f"{name} is committed a little {way}, at its start, no-load and minimum costs"
+                )
+                text += f" ({_more(with_it[r])})" if abs(with_it[r]) > _MOVES else ""
+                yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
+            for o in offers:
+                offer = dollars(self.data.spread(self.data.offer_price)[0, t, o])
+                text = (
+                    f"{name} holds {_more(awards[o])} {sets.product_of[o].name} reserve, "
+                    f"offered at {offer}"
+                )
+                yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
+
+    def _penalties(self, t: int) -> Iterator[Step]:
+        sets, data = self.sets, self.data
+        moves, costs = self._part("shortage", t)
+        for s in np.flatnonzero(abs(moves) > _MOVES):
+            name = sets.requirements[sets.step_owner[s]].name
+            price, end = (data.spread(a)[0, t, s] for a in (data.step_price, data.step_end))
+            need = sets.requirements[sets.step_owner[s]]
+            what = f"{'incurs' if moves[s] > 0 else 'is spared'} {_mw(moves[s])} of shortage"
+            if end > data.spread(data.series([need.requirement]))[0, t, 0] + _MOVES:
+                what = (
+                    f"falls {_mw(moves[s])} {'further' if moves[s] > 0 else 'less'} short of its "
+                    "demand curve"
+                )
+            text = f"{name} {what}, on its {dollars(price)} step (to {_mw(end)})"
+            yield self._step(t, "shortage", name, moves[s], costs[s], text)
+        moves, costs = self._part("curtailed", t)
+        for i in np.flatnonzero(abs(moves) > _MOVES):
+            name = sets.resources[sets.curtailable[i]].name
+            text = f"{name} is cut by {_more(moves[i])} past its own limits, to spare firm load"
+            yield self._step(t, "curtailed", name, moves[i], costs[i], text)
+        for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
+            moves, costs = self._part(kind, t)
+            # Buses that move the same way make one line, since pro rata can spread a MW over many.
+            for buses in filter(len, (np.flatnonzero(sign * moves > _MOVES) for sign in (1, -1))):
+                mw, cost = moves[buses].sum(), costs[buses].sum()
+                names = listed((sets.buses[b] for b in buses), 3)
+                where = f" at {names}" if len(sets.buses) > 1 else ""
+                text = f"{_more(mw)} {noun}{where}, at {dollars(cost / mw)}"
+                yield self._step(t, kind, names, mw, cost, text)
+
+
+def _mw(value: float) -> str:
+    return f"{number(abs(value), 3 if abs(value) >= 0.001 else 6)} MW"
+
+
+def _more(value: float) -> str:
+    return f"{_mw(value)} {'more' if value > 0 else 'less'}"

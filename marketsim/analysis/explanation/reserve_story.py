@@ -1,0 +1,109 @@
+"""Each reserve price, as a sum of shadow prices and as an offer plus what is forgone."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.analysis.explanation.energy_story import LIMITS
+from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.pricing.reserve_prices import lost_opportunity_costs
+from marketsim.results.tables import Columns
+
+_SAME = 1e-6
+
+
+def reserve_stories(
+    sensitivity: Sensitivity, period: int, columns: Columns
+) -> list[dict[str, Any]]:
+    """One for each product and each set of zones in which the same requirements price it."""
+    data, outcome = sensitivity.window.data, sensitivity.window.outcome
+    sets = data.sets
+    shape = len(sets.products), len(sets.zones)
+    priced = {
+        name: values[period].reshape(shape) for name, values in columns["reserve_prices"].items()
+    }
+    needs = {name: values[period] for name, values in columns["requirements"].items()}
+    last = np.where(
+        needs["cleared"] > _SAME, sensitivity.last_shadow_prices(period), needs["shadow_price"]
+    )
+    lost = lost_opportunity_costs(data, outcome)[0, period]
+    stories = []
+    for product in sets.system.products:
+        p = sets.products.index(product)
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for z in range(shape[1]):
+            alike.setdefault(tuple(np.flatnonzero(sets.counts[:, p, z])), []).append(z)
+        for counted, zones in alike.items():
+            z, uncapped = zones[0], sum(needs["shadow_price"][q] for q in counted)
+            cap = np.inf if product.price_cap is None else product.price_cap
+            last_price = min(float(sum(last[q] for q in counted)), cap)
+            price = float(priced["price"][p, z])
+            story = {
+                "product": product.name,
+                "zones": [sets.zones[zone] for zone in zones],
+                "price": price,
+                "scarcity_adder": float(priced["scarcity_adder"][p, z]),
+                "cap_part": float(price - uncapped),
+                "last_mw_price": last_price if abs(last_price - price) > _SAME else None,
+                "shadow_prices": [_requirement(sensitivity, period, q, needs) for q in counted],
+            }
+            marginal = int(priced["marginal_resource"][p, z])
+            stories.append(
+                story | _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
+            )
+    return stories
+
+
+def _requirement(
+    sensitivity: Sensitivity, period: int, q: int, needs: dict[str, Any]
+) -> dict[str, Any]:
+    data = sensitivity.window.data
+    steps = data.sets.steps_of[q]
+    prices, ends = (data.spread(a)[0, period, steps] for a in (data.step_price, data.step_end))
+    on_step = (abs(prices - needs["shadow_price"][q]) < _SAME) & (
+        ends >= needs["cleared"][q] - _SAME
+    )
+    end = float(ends[on_step][0]) if on_step.any() and needs["shadow_price"][q] > _SAME else None
+    figures = {name: float(values[q]) for name, values in needs.items()}
+    return {"reserve": data.sets.requirements[q].name, **figures, "curve_step_to": end}
+
+
+def _supplier(
+    sensitivity: Sensitivity,
+    period: int,
+    p: int,
+    zones: list[int],
+    marginal: int,
+    price: float,
+    lost: Any,
+) -> dict[str, Any]:
+    """The marginal reserve resource. Failing one, a holder that some other limit makes marginal."""
+    data, program = sensitivity.window.data, sensitivity.program
+    sets = data.sets
+    offers = np.flatnonzero(sets.offer_product == p)
+    offer_prices = data.spread(data.offer_price)[0, period]
+
+    def supplier(o: int, forgone: float, limits: list[str]) -> dict[str, Any]:
+        return {
+            "resource": sets.resources[sets.offer_owner[o]].name,
+            "offer": float(offer_prices[o]),
+            "lost_opportunity_cost": float(forgone),
+            "held_by": limits,
+        }
+
+    if marginal >= 0:
+        o = offers[sets.offer_owner[offers] == marginal][0]
+        return supplier(o, lost[o], [])
+    awards = sensitivity.window.outcome.priced.awards[0, period]
+    partly = (awards > _SAME) & (awards < data.spread(data.offer_size)[0, period] - _SAME)
+    here = np.isin(sets.zone_of[sets.offer_owner], zones)
+    for o in offers[(partly & here)[offers]] if sensitivity.reserves_bind else ():
+        column = program.part(np.arange(program.entries), "award")[period, o]
+        rows = [row for row in sensitivity.binding_rows(column) if row != "requirement"]
+        if limits := [LIMITS[row] for row in rows if row in LIMITS]:
+            return supplier(o, price - offer_prices[o], list(dict.fromkeys(limits)))
+        if rows:
+            return supplier(o, price - offer_prices[o], ["room that has other uses"])
+    return {"resource": None, "offer": None, "lost_opportunity_cost": None, "held_by": []}

@@ -1,0 +1,83 @@
+"""How one window's solution moves with load, and what its prices are either side of a kink."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.clearing.window import Window
+from marketsim.formulation.one_answer import more_load
+from marketsim.lp.problem import NO_COST, Bounds, Floats
+from marketsim.lp.ties import feasible_step
+
+
+class Sensitivity:
+    def __init__(self, window: Window) -> None:
+        self.window, model = window, window.model
+        self.reserves_bind = bool(window.outcome.with_reserves.reserves_cleared.any())
+        pricer = model.with_reserves if self.reserves_bind else model.energy_only
+        self.program, self.solver = pricer.program, pricer.solver
+        self.instance = self.program.bind(window.data)
+        self.cost, self.bounds = self.instance.one()
+        (self.region,) = self.solver.solve(self.instance)
+        self.optimum, self.perturbations = (
+            self.region.optimum,
+            self.solver.problem.perturbations_at(self.bounds),
+        )
+
+    def next_megawatt(self, period: int, bus: int) -> Floats:
+        """How each column moves per MW of load. The moves times their costs add up to the LMP."""
+        n, load = self.program.columns, self._load_at(period, bus)
+        load.upper[:n] *= ~self.optimum.nonbasic[:n]  # load that is all shed stays shed
+        moves = load.lower.copy()
+        entries, weights, response = self.region.sensitivity()
+        moves[entries] = weights[0] * response[:, period * len(self.program.sets.buses) + bus]
+        moves = self.optimum.basis.complete(moves[None])[0]
+
+        # Tied reserve offers share their part of the move too.
+        values, awards = self.region.values, self.window.model.awards.columns
+        step = feasible_step(values, self.bounds, moves, load).item()
+        if self.reserves_bind and step >= 1e-5:
+            after = self._awards(values + step * moves, self.bounds.plus(step, load))
+            shared = (after - self._awards(values, self.bounds)) / step
+            if abs(self.cost[awards] @ (shared - moves[awards])) < 1e-3:
+                moves[awards] = shared
+        return np.asarray(moves[:n].round(7))
+
+    def one_sided_price(self, period: int, bus: int, sign: int) -> float:
+        """The price of the next MW (1) or the last (−1) at this bus and in this period alone."""
+        load = self._load_at(period, bus)
+        load.upper[: self.program.columns] *= sign > 0
+        first = Bounds(
+            *np.concatenate([sign * np.array(load)[:, None], self.perturbations], axis=1)
+        )
+        duals = self.solver.optimum(self.cost, self.bounds, first).duals
+        return float(self.program.part(duals, "balance")[period, bus])
+
+    def last_shadow_prices(self, period: int) -> Floats:
+        """The requirements' duals with each curve perturbed to be narrower, and not wider."""
+        if not self.reserves_bind:
+            return np.zeros(len(self.program.sets.requirements))
+        lower, upper = self.perturbations
+        narrower = Bounds(lower * np.array([[1], [-1], [1]]), upper)
+        duals = self.solver.optimum(self.cost, self.bounds, narrower).duals
+        return np.asarray(self.program.part(duals, "requirement")[period])
+
+    def binding_rows(self, column: int) -> list[str]:
+        """The constraints whose duals add to what a column must earn."""
+        rows = self.program.columns + self.solver.problem.extended[:, [column]].indices
+        priced = rows[abs(self.optimum.duals[rows]) > NO_COST]
+        return [
+            n for n in self.program.constraints if np.isin(priced, self.program.indices(n)).any()
+        ]
+
+    def _awards(self, values: Floats, bounds: Bounds) -> Floats:
+        awards = self.window.model.awards
+        face = self.optimum.face(bounds).take((None, awards.entries))
+        size = self.instance.size.at(slice(1))[:, awards.columns]
+        rank = awards.rank(self.window.outcome.with_reserves.shadow_price)
+        return np.asarray(awards.fill(values[:, : self.program.columns], face, size, rank)[0])
+
+    def _load_at(self, period: int, bus: int) -> Bounds:
+        load = np.zeros((self.program.periods, len(self.program.sets.buses)))
+        load[period, bus] = 1
+        return more_load(self.program, load)

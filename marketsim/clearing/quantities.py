@@ -1,0 +1,50 @@
+"""Read a solution's MW and costs from its columns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.program import Program
+from marketsim.formulation.sets import total_by
+from marketsim.lp.instances import ByInstance
+from marketsim.lp.problem import Floats
+from marketsim.pricing.outcome import Quantities
+
+_AS_NAMED = ("charge", "stored", "unserved", "surplus", "curtailed", "shortage")
+
+
+def quantities_of(
+    program: Program, data: WindowData, cost: ByInstance, values: Floats
+) -> Quantities:
+    sets, online = data.sets, online_share(program, values)
+    count, n = len(sets.resources), program.columns
+    dispatch = data.minimum * online + total_by(
+        program.part(values, "block"), sets.block_owner, count
+    )
+    dispatch[..., sets.stores] -= program.part(values, "charge")
+
+    spent = values * cost.constant[:n]
+    spent[:, cost.varying] = values[:, cost.varying] * cost.values
+    # Penalties have no owner, and fall in a last item of their own.
+    payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
+    costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
+    always_on = ~np.isin(np.arange(count), sets.committed)
+    return Quantities(
+        dispatch=dispatch,
+        awards=program.part(values, "award").copy(),
+        online=online,
+        flows=program.part(values, "flow").copy(),
+        offer_cost=costs[..., :count] + data.cost_at_minimum * always_on,
+        penalty=costs[..., count:],
+        **{name: program.part(values, name).copy() for name in _AS_NAMED},
+    )
+
+
+def online_share(program: Program, values: Floats) -> Floats:
+    shape = len(values), program.periods, len(program.sets.resources)
+    if not program.sets.committed:
+        return np.broadcast_to(1.0, shape)
+    online = np.ones(shape)
+    online[..., program.sets.committed] = program.part(values, "online")
+    return online

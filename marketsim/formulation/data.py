@@ -1,0 +1,162 @@
+"""The data of a window, which the constraint families read, for any number of windows at once.
+
+Each array is window × period × item. An axis along which nothing varies may have length one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from marketsim.formulation.sets import Sets, total_by
+from marketsim.lp.problem import Bounds, Flags, Floats, Integers
+from marketsim.scenario.system import Series
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Each resource as a window finds it."""
+
+    output: Floats  # NaN if unknown, which leaves the first interval free
+    promised: Floats  # output plus the upward awards that share its ramp
+    stored: Floats
+    online: Flags
+    in_state_for: Floats  # hours
+
+    @staticmethod
+    def initial(sets: Sets) -> State:
+        resources = sets.resources
+        online = np.array([not r.commitment or r.commitment.initially_online for r in resources])
+        output = np.where(online, np.array([r.initial_output for r in resources], dtype=float), 0)
+        stored = np.array([r.storage.initial_energy if r.storage else 0.0 for r in resources])
+        hours = np.array([r.commitment.in_state_for if r.commitment else np.inf for r in resources])
+        return State(output, output, stored, online, hours)
+
+
+@dataclass(frozen=True, eq=False)
+class WindowData:
+    sets: Sets
+    intervals: Integers  # window × period: which of the scenario's intervals each is
+    state: State
+    swept_demand: Floats | None = None  # in place of the scenario's
+    online_bounds: Bounds | None = None  # once a schedule is known
+    branches: Integers | None = None  # of one window: where capacity or minimum wins over a ramp
+
+    def of_windows(self, windows: Integers) -> WindowData:
+        if len(windows) == len(self.intervals):
+            return self
+        demand = None if self.swept_demand is None else self.swept_demand[windows]
+        return replace(self, intervals=self.intervals[windows], swept_demand=demand)
+
+    def series(self, items: Iterable[Series]) -> Floats:
+        columns = list(items)
+        varying = [i for i, column in enumerate(columns) if len(column) > 1]
+        first = np.array([column[0] for column in columns], dtype=float)
+        if not varying:
+            return first[None, None]
+        values = np.empty((len(columns), *self.intervals.shape))
+        values[...] = first[:, None, None]
+        for i in varying:
+            values[i] = columns[i][self.intervals]
+        return values.transpose(1, 2, 0)
+
+    def spread(self, values: Floats) -> Floats:
+        return np.broadcast_to(values, (*self.intervals.shape, values.shape[-1]))
+
+    @cached_property
+    def demand(self) -> Floats:
+        if self.swept_demand is not None:
+            return self.swept_demand
+        return self.series(self.sets.system.demand[bus] for bus in self.sets.buses)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        return self.series(r.capacity for r in self.sets.resources)
+
+    @cached_property
+    def minimum(self) -> Floats:
+        return self.series(r.minimum for r in self.sets.resources)
+
+    @cached_property
+    def charge_capacity(self) -> Floats:
+        none = np.zeros(1)
+        stores = (r.storage for r in self.sets.resources)
+        return self.series(store.charge_capacity if store else none for store in stores)
+
+    @cached_property
+    def outage(self) -> Flags:
+        return self.spread(self.series(r.outage.astype(float) for r in self.sets.resources)) > 0
+
+    @cached_property
+    def block_price(self) -> Floats:
+        return self.series(block.price for block in self.sets.blocks)
+
+    def along_blocks(self, output: Floats) -> Floats:
+        """Each resource's output, clipped to the span of each of its blocks."""
+        sets = self.sets
+        return np.clip(output[..., sets.block_owner], sets.block_from, sets.block_to)
+
+    @cached_property
+    def block_floor(self) -> Floats:
+        return self.along_blocks(self.minimum)
+
+    @cached_property
+    def block_width(self) -> Floats:
+        """The part of each block that lies between the minimum and the capacity.
+
+        Blocks reach 0 MW even if the capacity is negative, since consumption can be curtailed.
+        """
+        return self.along_blocks(np.maximum(self.capacity, 0)) - self.block_floor
+
+    @cached_property
+    def block_taken(self) -> Floats:
+        """The part of each block that the minimum has already taken."""
+        return self.block_floor - self.along_blocks(np.minimum(self.minimum, 0))
+
+    @cached_property
+    def cost_at_minimum(self) -> Floats:
+        """$/h. Offer cost counts from 0 MW, so it is negative for a resource that consumes."""
+        run = self.block_floor - self.along_blocks(np.zeros(len(self.sets.resources)))
+        return total_by(run * self.block_price, self.sets.block_owner, len(self.sets.resources))
+
+    @cached_property
+    def offer_price(self) -> Floats:
+        return self.series(offer.price for offer in self.sets.offers)
+
+    @cached_property
+    def offer_size(self) -> Floats:
+        """An offer's limit, or the resource's whole range if that is less."""
+        sets, owner = self.sets, self.sets.offer_owner
+        from_zero = [may_hold_offline(sets, offer) for offer in range(len(owner))]
+        minimum = self.minimum[..., owner]
+        lowest = np.where(from_zero, np.minimum(minimum, 0), minimum)
+        lowest = lowest - self.charge_capacity[..., owner]
+        room = np.maximum(self.capacity[..., owner] - lowest, 0)
+        return np.minimum(self.series(offer.limit for offer in sets.offers), room)
+
+    @cached_property
+    def step_price(self) -> Floats:
+        return self.series(step.price for step in self.sets.steps)
+
+    @cached_property
+    def step_end(self) -> Floats:
+        return self.series(step.end for step in self.sets.steps)
+
+    @cached_property
+    def step_width(self) -> Floats:
+        widths = np.diff(self.step_end, prepend=0)
+        first = [steps[0] for steps in self.sets.steps_of]
+        widths[..., first] = self.step_end[..., first]
+        return widths
+
+    @cached_property
+    def curve_end(self) -> Floats:
+        return self.step_end[..., [steps[-1] for steps in self.sets.steps_of]]
+
+
+def may_hold_offline(sets: Sets, offer: int) -> bool:
+    commitment = sets.resources[sets.offer_owner[offer]].commitment
+    return bool(commitment and commitment.fast_start and sets.product_of[offer].offline)

@@ -1,0 +1,55 @@
+"""The market's rules for one answer, as perturbations of its LP."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.formulation.model import Cost, Ties
+from marketsim.formulation.program import Program
+from marketsim.lp.problem import Bounds, Flags, Floats, Problem
+
+SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
+_LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
+
+
+def problem_of(program: Program) -> Problem:
+    def where(trait: str, value: object) -> Flags:
+        return np.asarray(program.trait(lambda v: getattr(v, trait) is value, False))
+
+    net_load = -np.sign(program.output)
+    net_load[program.span["balance"]] = 1
+    # First every load rises, and then each curve's first step widens.
+    load = more_load(program, np.ones(len(program.indices("balance"))))
+    return Problem(
+        matrix=program.matrix,
+        equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
+        integer=program.integer,
+        perturbations=Bounds(*np.stack([load, _wider_curves(program)], axis=1)),
+        second_cost=~where("cost_class", Cost.ENERGY),  # the smaller adder
+        tie_break_cost=program.trait(lambda v: v.tie_break_cost, 0.0),
+        shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW)],
+        left_to_fill=where("ties", Ties.RESERVE),
+        cost_classes=[where("cost_class", kind) for kind in SPLIT],
+        inputs=program.indices("balance"),
+        outputs=program.output != 0,
+        order=net_load,
+        interior_point_first=len(program.sets.buses) > _LARGE_NETWORK,
+    )
+
+
+def more_load(program: Program, load: Floats) -> Bounds:
+    """How the bounds move with `load`, given for each period and bus."""
+    lower, upper = np.zeros((2, program.entries))
+    span = program.span
+    lower[span["balance"]] = upper[span["balance"]] = upper[span["unserved"]] = load.ravel()
+    return Bounds(lower, upper)
+
+
+def _wider_curves(program: Program) -> Bounds:
+    lower, upper = np.zeros((2, program.entries))
+    if "requirement" in program.span:
+        lower[program.span["requirement"]] = 1
+        program.part(upper, "shortage")[:, [steps[0] for steps in program.sets.steps_of]] = 2
+    # Limits that only say "at most all of it" ease faster, so that they add to no price.
+    upper[program.span["unserved"]] = 1
+    return Bounds(lower, upper)

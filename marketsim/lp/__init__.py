@@ -1,0 +1,1 @@
+"""Parametric linear programming on HiGHS: one answer for each of many instances of an LP."""

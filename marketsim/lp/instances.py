@@ -1,0 +1,78 @@
+"""The data of one linear program for many instances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim.lp.problem import Bounds, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class ByInstance:
+    """A vector for each instance. Most entries are the same in all, and are stored once."""
+
+    constant: Floats  # zero at the entries that vary
+    varying: Integers
+    values: Floats  # instance × varying entry
+
+    @staticmethod
+    def join(parts: Iterable[Floats], count: int) -> ByInstance:
+        """Side by side, from parts with a row for each instance or one row for all."""
+        constants, varying, values, offset = [], [np.zeros(0, int)], [np.zeros((count, 0))], 0
+        for part in parts:
+            constants.append(part[0].copy())
+            if len(part) > 1:
+                differs = np.flatnonzero((part != part[0]).any(axis=0))
+                constants[-1][differs] = 0
+                varying.append(offset + differs)
+                values.append(part[:, differs])
+            offset += part.shape[1]
+        joined = np.ascontiguousarray(np.hstack(values))
+        return ByInstance(np.concatenate(constants), np.concatenate(varying), joined)
+
+    def at(self, chosen: Integers | slice) -> Floats:
+        values = self.values[chosen]
+        dense = np.empty((len(values), len(self.constant)))
+        dense[:] = self.constant
+        dense[:, self.varying] = values
+        return dense
+
+    def only(self, entries: Integers) -> ByInstance:
+        place = np.full(len(self.constant), -1)
+        place[entries] = np.arange(len(entries))
+        kept = place[self.varying] >= 0
+        values = self.values if kept.all() else np.ascontiguousarray(self.values[:, kept])
+        return ByInstance(self.constant[entries], place[self.varying[kept]], values)
+
+
+@dataclass(frozen=True, eq=False)
+class Instances:
+    """Entries run over the columns and then the rows, as in `Problem`."""
+
+    lower: ByInstance
+    upper: ByInstance
+    cost: ByInstance
+    size: ByInstance
+    taken: ByInstance  # with the size, what pro rata goes by
+
+    def __len__(self) -> int:
+        return len(self.lower.values)
+
+    def bounds(self, chosen: Integers | slice = slice(None)) -> Bounds:
+        return Bounds(self.lower.at(chosen), self.upper.at(chosen))
+
+    def one(self, instance: int = 0) -> tuple[Floats, Bounds]:
+        """The cost and the bounds of one instance."""
+        chosen = slice(instance, instance + 1)
+        return self.cost.at(chosen)[0], self.bounds(chosen).take(0)
+
+    def only(self, entries: Integers) -> Instances:
+        return Instances(*(data.only(entries) for data in vars(self).values()))
+
+    def take(self, chosen: Integers) -> Instances:
+        return Instances(
+            *(replace(data, values=data.values[chosen]) for data in vars(self).values())
+        )

@@ -1,0 +1,67 @@
+"""Have HiGHS find the one basis that the perturbations allow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.errors import SolverError
+from marketsim.lp.highs import Simplex
+from marketsim.lp.optimum import Optimum
+from marketsim.lp.problem import AT_BOUND, NO_COST, OBJECTIVES, Bounds, Flags, Floats
+
+# Finite stand-ins for the perturbations. They only guess: the exact test has the last word.
+_OF_BOUNDS = np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7])
+_OF_COSTS = np.array([1, 1e-5, 1e-6, 1e-6])
+
+
+def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds: Bounds) -> Optimum:
+    """The optimum of one instance."""
+    objectives, (lower, upper) = costs[:OBJECTIVES], bounds
+
+    def current(at_upper: Flags | None = None) -> Optimum:
+        return Optimum(simplex.problem, simplex.basic(), costs, perturbations, bounds, at_upper)
+
+    def tested() -> Optimum | None:
+        optimum = current()
+        sound = optimum.is_optimal and optimum.holds(optimum.vertex(bounds), bounds)[0]
+        return optimum if sound else None
+
+    sizes = _OF_BOUNDS[-len(perturbations.lower) :]
+    eased = Bounds(lower + sizes @ perturbations.lower, upper + sizes @ perturbations.upper)
+    simplex.solve(_OF_COSTS @ objectives, eased)
+    if found := tested():
+        return found
+
+    # Exactly: solve for the data, and then for each perturbation within the limits that still bind.
+    low, high = bounds
+    for index in range(len(sizes) + 1):
+        values = _least_in_turn(simplex, objectives, Bounds(low, high))
+        if found := tested():
+            return found
+        rests_low, rests_high = values - low <= AT_BOUND, high - values <= AT_BOUND
+        if index == 0:
+            fallback = current(rests_high & ~rests_low)
+        if index < len(sizes):
+            low = np.where(rests_low, perturbations.lower[index], -np.inf)
+            high = np.where(rests_high, perturbations.upper[index], np.inf)
+
+    # Rounding has blurred a tie in a large problem. Any basis that is optimal for the data will do.
+    for optimum in (current(rests_high & ~rests_low), fallback):
+        values = optimum.vertex(bounds)[0]
+        wrong_way = np.where(optimum.at_upper, 1, -1) * optimum.duals
+        feasible = np.maximum(lower - values, values - upper).max() < 1e-5
+        if feasible and wrong_way[upper > lower].max(initial=0) < 1e-5:
+            return optimum
+    raise SolverError("the solution is too inexact; look for extremely large or small numbers")
+
+
+def _least_in_turn(simplex: Simplex, objectives: Floats, bounds: Bounds) -> Floats:
+    """Minimise each cost without raising any before it."""
+    for cost in (objectives[0], *(later for later in objectives[1:] if later.any())):
+        simplex.solve(cost, bounds)
+        (values, reduced), (lower, upper) = simplex.solution(), bounds
+        bounds = Bounds(
+            np.where((reduced < -NO_COST) & np.isfinite(upper), upper, lower),
+            np.where((reduced > NO_COST) & np.isfinite(lower), lower, upper),
+        )
+    return values

@@ -1,0 +1,71 @@
+"""Clear a system, or an independent part of one, into result tables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from marketsim.clearing.cautions import doubt_about, within_gap
+from marketsim.clearing.rolling import in_sequence, kept_part
+from marketsim.clearing.window import Clearing
+from marketsim.formulation.data import State, WindowData
+from marketsim.formulation.sets import Sets
+from marketsim.pricing.outcome import combine
+from marketsim.pricing.settlement import settle
+from marketsim.results.tables import Columns, Tables, build_tables
+
+_MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in use
+
+
+@dataclass(eq=False)
+class Piece:
+    """Settlement stays in arrays, since the pieces of a run add up to it."""
+
+    tables: Tables
+    settlement: Columns
+    warnings: list[str] = field(default_factory=list)
+    mip_gap: float | None = None
+    rent_within_gap: float = 0.0
+
+
+def windows_at_once(sets: Sets) -> int:
+    network = 2 * (len(sets.buses) + len(sets.lines))
+    return max(
+        1, _MOST_AT_ONCE // (len(sets.blocks) + len(sets.offers) + len(sets.steps) + network)
+    )
+
+
+def spans_of(sets: Sets) -> list[range]:
+    """The parts that can be cleared apart. They never depend on the number of workers."""
+    count = sets.system.time.count
+    parts = 1 if sets.linked else -(-count // min(windows_at_once(sets), 10_000))
+    size = -(-count // parts)
+    return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def clear_span(clearing: Clearing, span: range) -> Piece:
+    sets = clearing.sets
+    system, intervals = sets.system, np.arange(span.start, span.stop)
+    if sets.linked:
+        data = WindowData(sets, intervals[None], State.initial(sets))
+        outcomes = [kept_part(window) for window in in_sequence(clearing)]
+        outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
+    else:
+        data = WindowData(sets, intervals[:, None], State.initial(sets))
+        outcome = clearing.clear(data).outcome
+    columns, warnings, rent = settle(data, outcome), clearing.warnings(), 0.0
+    if sets.committed:
+        by_window = [schedule.open_cost for schedule in clearing.cautions.schedules]
+        open_cost = np.repeat(by_window, np.diff(system.time.horizons))
+        rents = columns["totals"]["scarcity_rent"][within_gap(data, outcome, open_cost)[0]]
+        if (rent := round(float(rents.sum()), 6)) >= 0.5:
+            warnings.append(doubt_about(rent, int((rents != 0).sum())))
+    settlement = {"settlement": columns.pop("settlement")}
+    gap = clearing.cautions.gap
+    return Piece(build_tables(system, columns, intervals), settlement, warnings, gap, rent)
+
+
+def summed(parts: Sequence[Columns]) -> Columns:
+    return {t: {c: np.sum([p[t][c] for p in parts], axis=0) for c in parts[0][t]} for t in parts[0]}

@@ -1,0 +1,120 @@
+"""Every demand at which a price or its split changes, by parametric analysis."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from marketsim import limits
+from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.window import Clearing
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.formulation.sets import Sets
+from marketsim.lp.problem import Flags, Floats
+from marketsim.results.catalogue import PRICE, UNITS
+from marketsim.results.headlines import headlines
+from marketsim.results.provenance import provenance
+from marketsim.results.result import Sweep
+from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.studies.focus import Focus
+from marketsim.studies.sweeps.plan import held_curves
+
+_RESOLUTION = 5e-8  # MW
+_INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested
+
+
+def exact_sweep(
+    scenario: Scenario | PathLike, low: float, high: float, *, interval: object = None
+) -> Sweep:
+    """Each point is a segment of total demand over which every price and its split holds."""
+    scenario = as_scenario(scenario)
+    system, grid = scenario._system, f"use a grid, as in --demand {low:g}:{high:g}:1"
+    if not 0 <= low < high <= limits.MAGNITUDE:
+        raise ScenarioError("demand: give a range A:B in MW, with A at least 0 and B above it")
+    if system.has_commitment:
+        raise ScenarioError(
+            "with commitment a sweep cannot be exact: the schedule jumps as demand moves, and no "
+            f"LP basis tells where; {grid}"
+        )
+    if interval is None and system.time.count > 1:
+        raise ScenarioError(
+            f"the scenario has {system.time.count:,} intervals; pick one, as in "
+            f"--interval '{system.time.labels[0]}'"
+        )
+    position = 0 if interval is None else system.time.locate(interval)
+    focus = Focus.on(Clearing(Sets(system), MipOptions()), position)
+    ends = focus.at(np.array([low, high], float))
+    model = focus.clearing.model_for(ends)
+    line, found = focus.at(np.array([0.0, 1.0])), []
+    for pricer in (model.energy_only, *([model.with_reserves] if system.products else [])):
+        found += pricer.solver.breakpoints(pricer.program.bind(line), low, high, _RESOLUTION)
+    inner = [level for level in sorted(found) if low + _RESOLUTION < level < high - _RESOLUTION]
+    edges = np.array([low, *inner, high], float)
+    edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
+
+    if ends.sets.ramped:
+        window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
+        if window.pricing.branched:
+            raise ScenarioError(
+                "a derate outruns a ramp in this window, which is not a linear limit, so the "
+                f"sweep cannot be exact; {grid}"
+            )
+    edges = _where_prices_change(focus, edges).round(9)
+    middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
+    tables = focus.tables(middles, points)
+    segments = {
+        "point": points,
+        "demand_from": edges[:-1],
+        "demand_to": edges[1:],
+        "demand": middles,
+    }
+    table = pa.table(segments | headlines(tables, system.time.hours, len(points)))
+    settings = {"demand": [low, high], "exact": True, "interval": str(system.time.labels[position])}
+    return Sweep(
+        {"points": table, **tables}, provenance(scenario, held_curves(system), **settings), scenario
+    )
+
+
+def _where_prices_change(focus: Focus, edges: Floats) -> Floats:
+    """Join the ranges whose prices are equal, and part those within which an adder changes.
+
+    Duals hold throughout a range. But the reserve adder, and the split of lost load, also depend
+    on who runs and who holds reserve, and the sharing of a tie can change that on the way.
+    """
+    demands = (edges[:-1] + edges[1:]) / 2
+    prices, scarce = _prices(focus, demands)
+    scarce &= np.diff(edges) > 4 * _INSIDE
+    probes = np.concatenate([edges[:-1][scarce] + _INSIDE, edges[1:][scarce] - _INSIDE])
+    while True:
+        if len(probes):
+            demands, prices = (
+                np.append(demands, probes),
+                np.vstack([prices, _prices(focus, probes)[0]]),
+            )
+            order = np.argsort(demands)
+            demands, prices = demands[order], prices[order]
+        ranges = np.searchsorted(edges, demands)
+        changes = (abs(np.diff(prices, axis=0)) > 1e-6).any(axis=1)
+        within, between = ranges[1:] == ranges[:-1], (demands[1:] + demands[:-1]) / 2
+        probes = between[changes & within & (np.diff(demands) > _RESOLUTION)]
+        if not len(probes):
+            inner = np.where(within, between.round(7), edges[ranges[:-1]])[changes]
+            return np.unique([edges[0], *inner, edges[-1]])
+
+
+def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
+    """Every price and part at each demand, and whether reserve has a price or load is lost."""
+    columns = focus.columns(demands)
+    prices = [
+        values
+        for table in columns
+        for name, values in columns[table].items()
+        if UNITS[table][name] == PRICE and name != "congestion"
+    ]
+    signs = (
+        columns["requirements"]["shadow_price"],
+        columns["prices"]["scarcity_adder"],
+        columns["prices"]["unserved"],
+    )
+    return np.hstack(prices), np.asarray((abs(np.hstack(signs)) > 1e-7).any(axis=1))

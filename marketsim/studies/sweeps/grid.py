@@ -1,0 +1,72 @@
+"""Many runs of one scenario: over demand, over any keys, or both crossed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from marketsim import defaults
+from marketsim.clearing.commit import MipOptions
+from marketsim.errors import ScenarioError
+from marketsim.files import PathLike
+from marketsim.results.result import Sweep
+from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.studies.checkpoint import Checkpoint
+from marketsim.studies.executors import executor_for, require_jobs
+from marketsim.studies.run import Progress
+from marketsim.studies.sweeps.plan import Plan
+from marketsim.studies.sweeps.tasks import Done, Task, run_task
+
+MOST_ROWS_IN_MEMORY = 250_000_000
+_WORTH_PROCESSES = 3  # estimated seconds
+
+
+def sweep(
+    scenario: Scenario | PathLike,
+    demand: Iterable[float] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    interval: object = None,
+    points_only: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    mip_gap: float = defaults.MIP_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Clear every combination of `demand` (total MW) and the values of each dotted key in `vary`.
+
+    A point that fails is reported in the `error` column of `points`, and the rest are kept.
+    Finished pieces are saved in the folder `checkpoint`, and used again if the inputs are the
+    same. With `resume`, changed inputs are refused. `points_only` drops the other tables.
+    """
+    scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
+    require_jobs(jobs)
+    plan = Plan(scenario, demand, vary or {}, interval, options, points_only)
+    if plan.rows > MOST_ROWS_IN_MEMORY and not (points_only or checkpoint):
+        raise ScenarioError(
+            f"the sweep is too large for memory, at {plan.rows:,} rows; write it to a folder "
+            "(--out, or `checkpoint`), or keep `points_only`"
+        )
+    saved = Checkpoint(checkpoint if plan.tasks > 1 or resume else None, plan.identity(), resume)
+    finished: dict[int, Done] = {}
+
+    def record(done: Done) -> None:
+        finished[done.index] = done
+        if progress:
+            progress(sum(len(d.points) for d in finished.values()), plan.count)
+
+    def unfinished() -> Iterator[Task]:
+        for task in plan.build_tasks():
+            if done := saved.load(task):
+                record(done)
+            else:
+                yield task
+
+    workers = jobs if plan.seconds > _WORTH_PROCESSES else 1
+    with executor_for(workers, scheduler, plan.tasks) as executor:
+        for done in executor.map(run_task, unfinished()):
+            record(saved.keep(done))
+    return plan.assemble([finished[index] for index in sorted(finished)], saved.notes)

@@ -1,0 +1,92 @@
+"""The pieces of a sweep that travel to workers. They hold all their data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.window import Clearing
+from marketsim.errors import ScenarioError, SolverError
+from marketsim.formulation.sets import Sets
+from marketsim.lp.problem import Floats
+from marketsim.results.headlines import headlines
+from marketsim.results.tables import Tables, concatenate
+from marketsim.scenario.system import System
+from marketsim.studies.focus import Focus
+from marketsim.studies.pieces import clear_span, spans_of
+from marketsim.studies.run import joined
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One scenario: a whole run of it, or a batch of demands in one of its intervals."""
+
+    points: range
+    system: System | None = None
+    batch: tuple[int, Floats] | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    index: int
+    jobs: list[Job]
+    options: MipOptions
+    points_only: bool
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        return {file: digest for job in self.jobs for file, digest in job.inputs.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    index: int
+    tables: Tables
+    inputs: dict[str, str]
+    warnings: list[str]
+    solver_failed: bool
+
+    @property
+    def points(self) -> pa.Table:
+        return self.tables["points"]
+
+
+def run_task(task: Task) -> Done:
+    pieces, warnings, solver_failed = [], [], False
+    for job in task.jobs:
+        tables: Tables = {}
+        figures, error = {}, job.error
+        if job.system is not None:
+            try:
+                tables, raised = _clear(job, job.system, task.options)
+                figures = headlines(tables, job.system.time.hours, len(job.points))
+                warnings += [*job.warnings, *raised]
+            except (SolverError, ScenarioError) as failure:
+                error, solver_failed = str(failure), isinstance(failure, SolverError)
+        errors = pa.repeat(pa.scalar(error, pa.string()), len(job.points))
+        points = pa.table({"point": np.array(job.points), **figures, "error": errors})
+        pieces.append({"points": points, **({} if task.points_only else tables)})
+    tables = concatenate(pieces)
+    if len(pieces) > 1:
+        tables = {name: table.combine_chunks() for name, table in tables.items()}
+    return Done(task.index, tables, task.inputs, list(dict.fromkeys(warnings)), solver_failed)
+
+
+def _clear(job: Job, system: System, options: MipOptions) -> tuple[Tables, list[str]]:
+    clearing = Clearing(Sets(system), options)
+    if job.batch is not None:
+        interval, demands = job.batch
+        return Focus.on(clearing, interval).tables(demands, job.points), [*clearing.warnings()]
+    pieces = [clear_span(clearing, span) for span in spans_of(clearing.sets)]
+    numbered = {
+        name: table.add_column(0, "point", pa.repeat(job.points[0], len(table)))
+        for name, table in joined(system, pieces).items()
+    }
+    return numbered, [warning for piece in pieces for warning in piece.warnings]

@@ -1,0 +1,170 @@
+"""One series out of a table: its values, and the time for which each holds."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import fold, listed, quoted
+from marketsim.tables import moments
+from marketsim.tables.numbers import Numbers, numbers
+from marketsim.tables.stamps import Seconds, hour_columns
+from marketsim.tables.table import Table
+from marketsim.tables.timeline import Timeline, spell_moment
+from marketsim.tables.units import Unit
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    label: str
+    values: Values  # in order of time
+    timeline: Timeline | None = None
+    cells: Numbers | None = None
+    step: int | None = None  # of an undated table that shows clock times
+    opens_at: tuple[int, ...] = ()  # the seconds into the day at which such a table may start
+
+    def over(self, edges: Seconds) -> Values:
+        """The time-weighted mean between each two edges. Finer data is averaged, coarser held."""
+        line = self.timeline
+        assert line is not None
+        first = max(int(np.searchsorted(line.starts, edges[0], "right")) - 1, 0)
+        last = max(int(np.searchsorted(line.starts, edges[-1], "left")), 1)
+        starts, ends = line.starts[first:last], line.ends[first:last]
+        values = self.values[first:last]
+        self._require_cover(starts, ends, edges, first)
+        if np.isnan(values).any():
+            row = first + int(np.isnan(values).argmax())
+            if self.cells:
+                raise self.cells.fault(int(line.order[row]))
+            moment = spell_moment(starts[row - first], line.zone)
+            raise ScenarioError(f"{self.label} has no usable number at {moment}; fill it in")
+        if np.array_equal(starts, edges[:-1]):
+            return values
+        cuts = np.union1d(edges[:-1], starts[1:])
+        pieces = values[np.searchsorted(starts, cuts, "right") - 1]
+        groups = np.searchsorted(cuts, edges[:-1])
+        # As departures from the first piece, so that a held value stays exactly what it was.
+        base = pieces[groups]
+        excess = pieces - np.repeat(base, np.diff(groups, append=len(cuts)))
+        weighted = np.add.reduceat(excess * np.diff(cuts, append=edges[-1]), groups)
+        return np.asarray(base + weighted / np.diff(edges))
+
+    def _require_cover(self, starts: Seconds, ends: Seconds, edges: Seconds, first: int) -> None:
+        line = self.timeline
+        assert line is not None
+
+        def span(start: int, end: int) -> str:
+            return f"{spell_moment(start, line.zone)} to {spell_moment(end, line.zone)}"
+
+        if line.starts[0] > edges[0] or line.ends[-1] < edges[-1]:
+            raise ScenarioError(
+                f"{self.label} covers {span(line.starts[0], line.ends[-1])}, but the scenario runs "
+                f"from {span(edges[0], edges[-1])}; extend it, or set `time.start` and `time.end`"
+            )
+        following = np.append(starts[1:], edges[-1])
+        if (gaps := np.flatnonzero(ends < following)).size:
+            at = first + int(gaps[0])
+            fault = f"a gap: no data from {span(line.ends[at], line.starts[at + 1])}; add the rows"
+            if line.zone is None and line.starts[at + 1] - line.ends[at] == moments.HOUR:
+                fault += ", or set `time.timezone` if the clocks change there"
+            if self.cells:
+                raise self.cells.table.fault(int(line.order[at + 1]), self.cells.column, fault)
+            raise ScenarioError(f"{self.label} has {fault}")
+
+
+def read_column(table: Table, timeline: Timeline | None, name: str | None, unit: Unit) -> Column:
+    counter = None if timeline else _counter(table, name)
+    taken = timeline.columns if timeline else (counter,)
+    others = [i for i in range(len(table.names)) if i not in taken]
+    if name is None and len(others) != 1:
+        choices = listed((table.names[i] for i in others), 12)
+        fault = f"say which column to read, with `column`: {choices}"
+        raise ScenarioError(Problem(fault, table.file, table.header_row))
+    column = others[0] if name is None else table.index(name)
+    header = table.names[column]
+    cells = numbers(table, column, unit)
+    label = f"column {quoted(header)} of {table.file}"
+    if timeline:
+        return Column(label, cells.values[timeline.order], timeline, cells)
+    if counter is None:
+        return Column(label, cells.complete(), None, cells)
+    order, step, first = _counted_order(table, counter)
+    opens_at: tuple[int, ...] = ()
+    if step:
+        opens_at = first, first - step
+    elif first > 1 and counter in hour_columns(table):
+        opens_at = first * moments.HOUR, (first - 1) * moments.HOUR
+    return Column(label, cells.complete()[order], None, cells, step, opens_at)
+
+
+def _counter(table: Table, value_column: str | None) -> int | None:
+    """In a table without dates, the column that numbers the intervals or gives clock times."""
+    named = [
+        i for i, n in enumerate(table.names) if re.search("^(interval|t)$|date|stamp", fold(n))
+    ]
+    found = [i for i in (*named, *hour_columns(table)) if table.names[i] != value_column]
+    return found[0] if found and len(table.names) > 1 else None
+
+
+def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]:
+    cells = table.text(column)
+    clocked = ":" in cells[0]
+    marks = []
+    for row, cell in enumerate(cells):
+        try:
+            marks.append(moments.read_clock(cell).seconds if clocked else int(float(cell[:15])))
+        except (ValueError, OverflowError):
+            fault = f"{quoted(cell)} is not a time; write 2025-01-13 16:00, or number the rows"
+            raise table.fault(row, column, fault) from None
+    counts = np.array(marks, dtype=float)
+    steps = np.diff(counts)
+    cycle = moments.DAY if clocked else 24
+    wraps = (steps < 0).any() and len(set(steps % cycle)) == 1 and counts.max() <= cycle
+    # Hours of the day that start again each midnight are in order as they stand.
+    order = (
+        np.arange(len(counts)) if wraps and len(steps) > 1 else np.argsort(counts, kind="stable")
+    )
+    steps = np.diff(counts[order]) % cycle if wraps else np.diff(counts[order])
+    step = int(steps.min()) if clocked and steps.size else 1
+    if (uneven := np.flatnonzero((steps != step) | (steps == 0))).size:
+        row = int(order[uneven[0] + 1])
+        fault = (
+            "is repeated; choose rows with `where`"
+            if steps[uneven[0]] == 0
+            else "follows a gap; add the rows"
+        )
+        raise table.fault(row, column, f"{quoted(cells[row])} {fault}")
+    return order, step if clocked and steps.size else None, int(counts[order[0]])
+
+
+def day_per_row(table: Table) -> Table | None:
+    """Recast a table with a row for each day and a column for each period, if it is one."""
+    found = [re.fullmatch(r"(?:he|hour|hr|h)?_?(\d{1,3})", fold(name)) for name in table.names]
+    periods = {int(match[1]): i for i, match in enumerate(found) if match}
+    if len(periods) not in (24, 25, 48, 96, 288) or sorted(periods) != [
+        *range(1, len(periods) + 1)
+    ]:
+        return None
+    days = np.repeat(np.arange(len(table)), len(periods))
+    kept = [i for i, match in enumerate(found) if not match]
+    numbered = pa.array(np.tile(np.arange(1, len(periods) + 1), len(table))).cast(pa.string())
+    cells = pa.concat_arrays([table.cells(periods[p]) for p in sorted(periods)])
+    values = cells.take(np.arange(len(cells)).reshape(len(periods), -1).T.ravel())
+    recast = replace(
+        table,
+        names=(*(table.names[i] for i in kept), "period", "value"),
+        columns=(*(table.columns[i].take(days) for i in kept), numbered, values),
+        rows=table.rows[days],
+        layout=f"{table.layout}, a row for each day",
+    )
+    # The clocks leave an hour blank now and then. Any other blank shows as a gap.
+    filled = pc.not_equal(values, "").to_numpy(zero_copy_only=False)
+    return recast.take(filled) if filled.any() else recast

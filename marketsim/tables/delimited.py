@@ -1,0 +1,104 @@
+"""Text tables: CSV, TSV and their kin."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.tables import header
+from marketsim.tables.decoding import decode
+from marketsim.tables.table import Table
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_NO_SEPARATOR = "\x1f"
+
+
+def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | None) -> Table:
+    text, encoding = decode(data, file, encoding)
+    if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*(?=\n)', text):
+        separator, text = declared[1], text[declared.end() :]
+    else:
+        separator = _separator(text[:500_000].split("\n")[: header.SAMPLE_ROWS])
+    if separator == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    layout = f"{encoding}, " + (
+        f"separated by {_SEPARATORS[separator]}" if separator in _SEPARATORS else "one column"
+    )
+    options = {"separator": separator, "decimal": decimal}
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    lines = text.count("\n") + (not text.endswith("\n"))
+    rows: list[list[str]] = []
+    numbers: list[int] = []
+
+    def read(count: int | None) -> None:
+        for row in islice(reader, count):
+            rows.append(row)
+            numbers.append(reader.line_num)
+
+    try:
+        read(header.SAMPLE_ROWS)
+        index, start, names = header.find_header(rows, file)
+        header.check_size(lines, len(names), file)
+        if lines > 1000 and separator != " " and ' "' not in text:
+            above = numbers[start - 1]
+            columns = _regular_columns(text, separator, above, len(names))
+            if columns and len(columns[0]) == lines - above:
+                below = np.arange(above + 1, lines + 1)
+                options["preamble"] = header.preamble(rows, index, start)
+                return header.from_columns(
+                    names, columns, below, file, layout, numbers[index], **options
+                )
+        header.check_size(text.count(separator), 1, file)
+        read(None)
+    except csv.Error as error:
+        fault = f"cannot split the row ({error}); check its quotes"
+        raise ScenarioError(Problem(fault, file, reader.line_num)) from None
+    for row, before, after in zip(rows, [0, *numbers], numbers, strict=False):
+        # An open quote swallows the rows that follow it, which would then be lost unseen.
+        if after > before + 1 and after > numbers[index] and _swallows_rows(row, separator):
+            raise ScenarioError(Problem("a quote is not closed on this row", file, before + 1))
+    return header.from_rows(rows, numbers, file, layout, **options)
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    return any(separator in cell.partition("\n")[2] for cell in row[-1:] if cell.endswith("\n"))
+
+
+def _separator(lines: list[str]) -> str:
+    bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in lines if line.strip()]
+    body = bare[len(bare) // 2 :]
+    for separator in "\t;|":
+        if sum(separator in line.strip("\t") for line in body) > len(body) / 2:
+            return separator
+    with_commas = [line for line in bare if "," in line]
+    # A lone column of 120,5 or 1,200 has commas in its numbers, and none in its header.
+    numbers_only = all(re.fullmatch(r"[-+$\d., ]+", line) for line in with_commas)
+    if with_commas and not (numbers_only and "," not in bare[0]):
+        return ","
+    widths = Counter(len(line.split()) for line in bare)
+    spaced = len(widths) == 1 and 1 not in widths and not header.is_value("".join(bare[-1:]))
+    several_numbers = len(widths) == 1 and re.search(r"\d +(\d{1,2}|\d{4,})\b", "".join(body))
+    return " " if spaced or several_numbers else _NO_SEPARATOR
+
+
+def _regular_columns(text: str, separator: str, skip: int, width: int) -> list[pa.Array] | None:
+    """The fast way, for a long file in which every line is one row of the header's width."""
+    names = [str(i) for i in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.split("\n", skip)[-1].encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [column.combine_chunks() for column in table.columns]

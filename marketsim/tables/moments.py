@@ -1,0 +1,184 @@
+"""Dates, clock times and zones as people spell them. Each raises ValueError with a remedy."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, timedelta, timezone, tzinfo
+from functools import lru_cache
+from itertools import takewhile
+from zoneinfo import ZoneInfo, available_timezones
+
+import pandas as pd
+
+from marketsim.names import quoted, suggest
+from marketsim.tables.units import plain_signs
+
+HOUR, DAY = 3600, 86400
+_EPOCH = date(1970, 1, 1).toordinal()
+_MONTHS = "january february march april may june july august september october november december"
+MONTHS = _MONTHS.split()
+OFFSET_HOURS = {
+    **dict.fromkeys(("z", "utc", "gmt"), 0),
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11},
+}
+PREVAILING = {
+    **dict.fromkeys(("ept", "et", "eastern"), "America/New_York"),
+    **dict.fromkeys(("cpt", "ct"), "America/Chicago"),
+    **dict.fromkeys(("mpt", "mt", "mountain"), "America/Denver"),
+    **dict.fromkeys(("ppt", "pt", "pacific"), "America/Los_Angeles"),
+    "cet": "Europe/Berlin",
+    "eet": "Europe/Helsinki",
+}
+_MOMENT = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+    r"(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(?:19|20)\d{6}"
+    r"|\d{1,2}\.?[- /]?[a-z]{3,9}\.?[- /,]*\d{2,4}|[a-z]{3,9}\.?[- ]\d{1,2}[-, ]+\d{4})"
+    r"(?:(?:t|[,:]? +|:)(?P<clock>\d.*|he ?\d.*))?"
+)
+_CLOCK = re.compile(
+    r"(?P<ending>he "
+    r"?)?(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<again>dst|x|\*)?"
+    r" *(?P<zone>[a-z]{1,4})? *(?P<offset>[-+]\d{1,2}(?::?\d\d)?)?"
+)
+_RANGE = re.compile(
+    r"(?P<start>(?:\S+ )?(?P<from>\d\d?)(?::(?P<minute>\d\d))?(?::\d\d)?)(?P<dash> ?[-–] ?)"
+    r"(?P<end_date>\S+ )?(?P<to>\d\d?)(?::(?P<to_minute>\d\d))?(?::\d\d)?",
+    re.ASCII,
+)
+
+
+@dataclass(frozen=True)
+class Clock:
+    seconds: int
+    offset: int | None = None  # seconds ahead of UTC
+    twelve_hour: bool = False
+    bare_hour: bool = False
+    ending: bool = False  # written HE 7
+    again: bool = False  # marked as the repeated hour of a 25-hour day
+
+
+def split_moment(text: str) -> tuple[str, str] | None:
+    """The date and the clock time in `text`, if it starts with a date."""
+    found = _MOMENT.fullmatch(plain_signs(text).lower()) if len(text) < 70 else None
+    return (found["date"], found["clock"] or "") if found else None
+
+
+@lru_cache(maxsize=100_000)
+def day_readings(text: str) -> tuple[int | None, int | None]:
+    """Seconds from 1970 to the date, read month first and day first. None where that is no date."""
+    parts = re.findall(r"\d+|[a-z]+", text)
+    if len(parts) == 1:
+        parts = [text[:4], text[4:6], text[6:]]
+    word = next((part for part in parts if part.isalpha()), None)
+    if word:
+        month = next((i + 1 for i, name in enumerate(MONTHS) if name.startswith(word)), 0)
+        day, year = (part for part in parts if part != word)
+        return (_day(year, month, int(day)),) * 2
+    if len(parts[0]) > 2:
+        return (_day(parts[0], int(parts[1]), int(parts[2])),) * 2
+    first, second = int(parts[0]), int(parts[1])
+    return _day(parts[2], first, second), _day(parts[2], second, first)
+
+
+def _day(year: str, month: int, day: int) -> int | None:
+    full = int(year) if len(year) > 2 else int(year) + (2000 if int(year) < 70 else 1900)
+    try:
+        return (date(full, month, day).toordinal() - _EPOCH) * DAY if 1900 <= full < 2200 else None
+    except ValueError:
+        return None
+
+
+@lru_cache(maxsize=100_000)
+def read_clock(text: str) -> Clock:
+    found = _CLOCK.fullmatch(plain_signs(text).lower())
+    fault = ValueError(f"{quoted(text)} is not a time of day; write it as 16:00")
+    if not found or (found["zone"] and found["zone"] not in OFFSET_HOURS):
+        raise fault
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = round(float((found["second"] or "0").replace(",", ".")))
+    if hour > (12 if found["half"] else 25) or minute > 59 or second > 60:
+        raise fault
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"] == "p" else 0)
+    offset = read_offset(found["offset"] or found["zone"] or "")
+    bare = not (found["minute"] or found["half"])
+    seconds = hour * HOUR + minute * 60 + second
+    return Clock(
+        seconds, offset, bool(found["half"]), bare, bool(found["ending"]), bool(found["again"])
+    )
+
+
+def read_offset(text: str) -> int | None:
+    text = text.strip().lower()
+    if text in OFFSET_HOURS:
+        return OFFSET_HOURS[text] * HOUR
+    found = re.fullmatch(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", text)
+    if not found:
+        return None
+    return int(found[1] + "1") * (int(found[2]) * HOUR + int(found[3] or 0) * 60)
+
+
+def read_zone(name: str) -> tzinfo:
+    offset = read_offset(name)
+    if offset is not None and name.lower() not in PREVAILING:
+        return timezone(timedelta(seconds=offset)) if offset else UTC
+    try:
+        return ZoneInfo(PREVAILING.get(name.lower(), name))
+    except (KeyError, ValueError, OSError):
+        remedy = suggest(name, sorted(z for z in available_timezones() if "/" in z))
+        remedy = remedy if remedy.endswith("?") else "write a name such as America/New_York"
+        raise ValueError(f"unknown time zone {quoted(name)}; {remedy}") from None
+
+
+def zone_in_header(header: str) -> tzinfo | None:
+    """The clock that a header such as `Time (UTC-05:00)` or `datetime_ept` names."""
+    if found := re.search(r"(?i)(?:utc|gmt) ?[-+−]\d[\d:]*", header):
+        return read_zone(plain_signs(found[0]))
+    if (found := re.search(r"[A-Z][a-z]+/[A-Z]\w+", header)) and found[0] in available_timezones():
+        return ZoneInfo(found[0])
+    words = [word for word in re.split(r"[^a-z]+", header.lower()) if len(word) > 1]
+    named = [word for word in words if word in PREVAILING or word in OFFSET_HOURS]
+    if not named:
+        return None
+    # `EST/EDT` is the prevailing clock, and `Eastern Standard Time` is not.
+    if len({*named}) > 1 and named[0][0] + "pt" in PREVAILING and named[0][1:] in ("st", "dt"):
+        return read_zone(named[0][0] + "pt")
+    standard = named[0][0] + "st"
+    return read_zone(standard if "standard" in words and standard in OFFSET_HOURS else named[0])
+
+
+def starts_of_ranges(cells: list[str]) -> list[str] | None:
+    """For cells such as `08:00-09:00` or `00-01`, their starts. An offset looks much the same."""
+    matches = (_RANGE.fullmatch(re.sub(r" ?\([A-Z]{3,4}\)", "", cell[:80])) for cell in cells)
+    parts = [found for found in takewhile(bool, matches) if found]
+    if not parts or len(parts) < len(cells):
+        return None
+    lengths = {
+        ((int(r["to"]) - int(r["from"])) * 60 + int(r["to_minute"] or 0) - int(r["minute"] or 0))
+        % 1440
+        for r in parts
+    }
+    plainly = parts[0]["dash"] != "-" or parts[0]["end_date"]
+    regular = len(lengths) == 1 and len({r["to"] + (r["to_minute"] or "") for r in parts}) > 1
+    return [r["start"] for r in parts] if plainly or regular else None
+
+
+def read_moment(text: str, zone: tzinfo | None) -> pd.Timestamp:
+    """One moment, such as `time.start`, on the clock of `zone` unless it has an offset."""
+    parts = split_moment(text)
+    days = {day for day in day_readings(parts[0]) if day is not None} if parts else set()
+    if not parts or len(days) != 1:
+        fault = "could be day or month first" if days else "is not a date"
+        raise ValueError(f"{quoted(text)} {fault}; write it as 2025-01-13 16:00")
+    clock = read_clock(parts[1]) if parts[1] else Clock(0)
+    moment = pd.Timestamp(days.pop() + clock.seconds, unit="s")
+    if clock.offset is not None:
+        moment = moment.tz_localize(timezone(timedelta(seconds=clock.offset)))
+        return moment.tz_convert(zone) if zone else moment
+    local = moment.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(local):
+        raise ValueError(f"the clocks change at {quoted(text)}; add its offset, as in 01:00-05:00")
+    return local

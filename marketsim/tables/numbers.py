@@ -1,0 +1,155 @@
+"""Cells to numbers, with decimal commas and thousands marks."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from marketsim import limits
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import fold, quoted
+from marketsim.tables import units
+from marketsim.tables.table import Table, split_unit
+
+_SOME_UNIT = re.compile(r"[kmg]wh?|mvar?|%|.{1,5}/([kmg]wh?|mmbtu|gj|therm)")
+_BLANKS = ("", "NA", "N/A", "NaN", "nan")
+_FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
+# Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
+_ONLY_WITH = {
+    mark: _FORM.format(
+        rf"(?:0?|\d{{4,}}|\d{{1,3}}(?:[{other}' ’\x{{a0}}\x{{202f}}]\d{{3}})+)[{mark}]\d+"
+        rf"|\d+[{mark}](?:\d{{1,2}}|\d{{4,}})|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}}"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A column's values, NaN where a cell is not one. Only the cells in use need to be."""
+
+    table: Table
+    column: int
+    unit: units.Unit
+    values: NDArray[np.float64]
+    decimal: str
+
+    def fault(self, row: int) -> ScenarioError:
+        cell = self.table.cells(self.column)[row].as_py()
+        message = "the cell is blank; fill it in (a blank is never read as zero)"
+        try:
+            units.number(with_decimal_point(cell, self.decimal), self.unit)
+        except ValueError as error:
+            message = str(error) if cell else message
+        return self.table.fault(row, self.column, message)
+
+    def complete(self, blanks: bool = False) -> NDArray[np.float64]:
+        missing = np.isnan(self.values)
+        if blanks and missing.any():
+            missing &= np.array([cell not in _BLANKS for cell in self.table.text(self.column)])
+        if missing.any():
+            raise self.fault(int(missing.argmax()))
+        return self.values
+
+
+def numbers(table: Table, column: int, unit: units.Unit = units.PLAIN) -> Numbers:
+    return table.memo(("numbers", column, unit.name), _read, column, unit)
+
+
+def header_factor(header: str, unit: units.Unit, hours: float | None = None) -> float | None:
+    """What brings a column headed `Load (GW)` or `load_kw` to `unit`. None if nothing known does.
+
+    Energy becomes power if the `hours` that each row lasts are known.
+    """
+    spelling = split_unit(header)[1] or fold(header).rpartition("_")[2]
+    spelling = spelling.lower().replace(" ", "").replace("usd", "$")
+    if unit is units.POWER and spelling in units.ENERGY.factors:
+        return units.ENERGY.factors[spelling] / hours if hours else None
+    foreign = unit.factors and _SOME_UNIT.fullmatch(spelling)
+    return unit.factors.get(spelling, None if foreign else 1)
+
+
+def in_unit(
+    table: Table, column: int, unit: units.Unit, blanks: bool = False
+) -> NDArray[np.float64]:
+    """A whole column. With `blanks`, an empty cell is NaN and no error."""
+    factor = header_factor(table.names[column], unit)
+    if factor is None:
+        fault = f"column {quoted(table.names[column])} is not in {unit.name}; convert it"
+        raise ScenarioError(Problem(fault, table.file, table.header_row))
+    return numbers(table, column, unit).complete(blanks) * factor
+
+
+def _read(table: Table, column: int, unit: units.Unit) -> Numbers:
+    cells = table.columns[column]
+    mark = decimal_mark(table, column) if pa.types.is_string(cells.type) else "."
+    values = None
+    if mark == ".":
+        try:
+            values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        except pa.ArrowInvalid:
+            values = None
+    if values is None:
+        spellings, codes = table.distinct(column)
+        values = np.array([_number(cell, mark, unit) for cell in spellings])[codes]
+    return Numbers(
+        table, column, unit, np.where(abs(values) <= limits.MAGNITUDE, values, np.nan), mark
+    )
+
+
+def _number(cell: str, mark: str, unit: units.Unit) -> float:
+    try:
+        return units.number(with_decimal_point(cell, mark), unit)
+    except ValueError:
+        return np.nan
+
+
+def with_decimal_point(cell: str, mark: str) -> str:
+    """The cell as a scenario file would spell it. Accountants bracket negative numbers."""
+    cell = re.sub(r"^(\$?) ?\((.*)\)$", r"-\1\2", cell)
+    cell = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "_", cell)
+    return cell.translate(str.maketrans(".,", ",.")) if mark == "," else cell
+
+
+def decimal_mark(table: Table, column: int) -> str:
+    """The mark that this column shows, or else the one that the rest of the table shows."""
+    if table.decimal:
+        return table.decimal
+    cells = table.cells(column)
+    raw = cells.buffers()[2].to_pybytes() if cells.buffers()[2] else b""
+    if b"," not in raw and (b"." not in raw or table.separator == ","):
+        return "."
+    shown = _shown(table, column)
+    if len(shown) == 2:
+        row = pc.index(pc.match_substring_regex(cells, _ONLY_WITH[","]), True).as_py()
+        fault = f"{quoted(cells[row])} has a decimal comma, but others have a point; use one mark"
+        raise table.fault(row, column, fault)
+    shown = shown or table.memo("marks", _shown_anywhere)
+    if len(shown) == 1:
+        return next(iter(shown))
+    unsure = r"^\D*\d+[.,]\d{3}\D*$" if table.separator == ";" else r"^\D*\d+,\d{3}\D*$"
+    row = pc.index(pc.match_substring_regex(cells, unsure), True).as_py()
+    if row < 0 or table.separator == ",":
+        return "."
+    raise table.fault(
+        row,
+        column,
+        f"{quoted(cells[row])} could have a decimal mark or a thousands mark; "
+        'add `decimal: ","` or `decimal: "."` beside `file`, or remove the thousands marks',
+    )
+
+
+def _shown(table: Table, column: int) -> set[str]:
+    cells = table.cells(column)
+    return {
+        m for m, form in _ONLY_WITH.items() if pc.any(pc.match_substring_regex(cells, form)).as_py()
+    }
+
+
+def _shown_anywhere(table: Table) -> set[str]:
+    return set().union(*(_shown(table, column) for column in range(len(table.names))))

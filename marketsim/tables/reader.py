@@ -1,0 +1,86 @@
+"""Any table file, told by its content and not by its name."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from marketsim import limits
+from marketsim.errors import Problem, ScenarioError
+from marketsim.tables.decoding import read_bytes
+from marketsim.tables.delimited import read_delimited
+from marketsim.tables.header import check_size
+from marketsim.tables.table import Table
+from marketsim.tables.workbook import read_workbook
+
+
+def read_table(path: Path, sheet: str | None = None) -> Table:
+    return parse_table(read_bytes(path, limits.TABLE_BYTES), str(path), sheet)
+
+
+def parse_table(
+    data: bytes,
+    file: str,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, file, sheet, decimal)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        fault = "this is an old or locked workbook; save it as .xlsx or CSV, with no password"
+        raise ScenarioError(Problem(fault, file))
+    if sheet is not None:
+        raise ScenarioError(Problem("this is not a workbook; remove `sheet`", file))
+    if data.startswith(b"PAR1"):
+        return _read_parquet(data, file)
+    return read_delimited(data, file, encoding, decimal)
+
+
+def from_frame(frame: pd.DataFrame) -> Table:
+    dated = isinstance(frame.index, pd.DatetimeIndex)
+    try:
+        arrow = pa.Table.from_pandas(frame.rename(columns=str), preserve_index=dated)
+        return _from_arrow(arrow, "the DataFrame", "DataFrame")
+    except (pa.ArrowException, ValueError) as error:
+        raise ScenarioError(f"cannot read the DataFrame: {error}") from None
+
+
+def _read_parquet(data: bytes, file: str) -> Table:
+    import pyarrow.parquet
+
+    try:
+        parquet = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = parquet.metadata
+        check_size(about.num_rows, about.num_columns, file)
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        if unpacked > limits.TABLE_BYTES:
+            fault = f"the file unpacks past the limit of {limits.TABLE_BYTES / 1e6:,.0f} MB"
+            raise ScenarioError(Problem(f"{fault}; split it", file))
+        return _from_arrow(parquet.read(use_threads=False), file, "Parquet")
+    except ScenarioError:
+        raise
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise ScenarioError(Problem(f"cannot read the Parquet file: {error}", file)) from None
+
+
+def _from_arrow(arrow: Any, file: str, layout: str) -> Table:
+    if not arrow.num_rows:
+        raise ScenarioError(Problem("the table has no rows", file))
+    names, columns = [], []
+    for name, chunks in zip(arrow.column_names, arrow.columns, strict=True):
+        column = chunks.combine_chunks()
+        if pa.types.is_timestamp(column.type):
+            column = column.cast(pa.timestamp("s", column.type.tz), safe=False)
+        if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+            column.validate(full=True)
+            column = pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+        names.append("" if name.startswith("__index_level") else name.strip())
+        columns.append(column)
+    rows = np.arange(1, arrow.num_rows + 1)
+    return Table(file, tuple(names), tuple(columns), rows, layout)

@@ -1,0 +1,82 @@
+"""Workbooks in xlsx format. Formulas give their saved values; nothing is evaluated."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from datetime import date, datetime, timedelta
+
+from marketsim import limits
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import fold, listed, quoted, suggest
+from marketsim.tables import header
+from marketsim.tables.table import Table
+
+
+def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        _check_expansion(data, file)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if sheet is not None:
+            names = [name for name in names if fold(name) == fold(sheet)]
+        sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+    except (ScenarioError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a damaged file can make the Rust reader panic
+        fault = f"cannot read the workbook ({error}); save it again as .xlsx or CSV"
+        raise ScenarioError(Problem(fault, file)) from None
+    if sheet is not None and not sheets:
+        fault = f"no sheet {quoted(sheet)}; {suggest(sheet, book.sheet_names)}"
+        raise ScenarioError(Problem(fault, file))
+    filled = [name for name, rows in sheets.items() if rows]
+    if len(filled) > 1:
+        fault = f"the workbook has the sheets {listed(filled)}; choose one with `sheet`"
+        raise ScenarioError(Problem(fault, file))
+    name = filled[0] if filled else ""
+    rows = [[_text(cell, decimal) for cell in row] for row in sheets.get(name, [])]
+    numbers = range(1, len(rows) + 1)
+    return header.from_rows(rows, numbers, file, f"sheet {quoted(name)}", decimal=decimal)
+
+
+def _text(cell: object, decimal: str | None) -> str:
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() else repr(cell)
+        return text.replace(".", decimal or ".")
+    if isinstance(cell, date) and str(cell) in ("1900-01-01", "1900-01-01 00:00:00"):
+        return "24:00"  # a time of one whole day, which a spreadsheet holds as its first date
+    if isinstance(cell, datetime):
+        return str((cell + timedelta(milliseconds=500)).replace(microsecond=0))
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
+
+
+def _check_expansion(data: bytes, file: str) -> None:
+    """A small file can unpack to gigabytes, or name one far cell and so a vast grid."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            fault = "this archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV"
+            raise ScenarioError(Problem(fault, file))
+        if sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
+            fault = f"the workbook unpacks past the limit of {limits.TABLE_BYTES / 1e6:,.0f} MB"
+            raise ScenarioError(Problem(f"{fault}; split it, or save it as CSV", file))
+        for member in archive.infolist():
+            content, most = archive.read(member), limits.WORKBOOK_CELLS
+            header.check_size(content.count(b"</c>"), 1, file, most)
+            rows = columns = 0
+            for cell in re.finditer(rb"""\br\s*=\s*["']([A-Za-z]*)(\d{1,12})""", content):
+                rows = max(rows, int(cell[2]))
+                columns = max(columns, _column_number(cell[1].upper()))
+                header.check_size(rows, columns, file, most)
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters[:8]:
+        number = number * 26 + letter - ord("A") + 1
+    return number
