@@ -206,4 +206,5 @@ def test_ctrl_c_stops_a_sweep_on_two_jobs_and_keeps_its_pieces(long_case, tmp_pa
     finally:
         process.kill()
     assert (process.returncode, "for --resume" in said, "Traceback" in said) == (130, True, False)
+    assert "leaked" not in said
     assert not (tmp_path / "out").exists()
