@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from pyomo.repn.plugins import standard_form
 from scipy import sparse
 
 from marketsim.formulation.model import Model
 from marketsim.formulation.program import Program
 
+# Pyomo 6.11 renamed the option, and warns of the old name.
+_MIXED_FORM = (
+    {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
+    if hasattr(standard_form, "StandardFormFormat")
+    else {"mixed_form": True}
+)
+
 
 def compile_model(model: Model) -> Program:
     pyomo = model.pyomo
-    compiled = LinearStandardFormCompiler().write(
-        pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM
-    )
+    compiled = standard_form.LinearStandardFormCompiler().write(pyomo, **_MIXED_FORM)
 
     # Pyomo orders rows and columns as it meets them, and omits unused variables.
     variables = [
