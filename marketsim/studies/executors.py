@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import multiprocessing
 import os
+import pickle
+import pkgutil
 import signal
 import sys
 import threading
@@ -26,6 +28,10 @@ _WORKER_SECONDS = 30
 _EXIT_SECONDS = 5
 _MOST_PIPES = 60  # in one wait; before Python 3.13, Windows refuses more than 63
 _RESTARTS = 2  # for each worker
+_INSTALL = (
+    f"install marketsim {__version__} on every worker, with "
+    '`pip install ".[cluster]"` in the marketsim folder, and restart them'
+)
 _DYING = (
     "worker processes keep dying; use fewer jobs if memory is short, and in a script put "
     'the call under `if __name__ == "__main__":`'
@@ -189,19 +195,30 @@ class _Cluster:
             while True:
                 room = 2 * self._threads() - len(running)
                 for task in islice(waiting, max(room, 0)):
-                    running.add(
-                        self.client.submit(
-                            _checked, __version__, function, _Sealed(task), pure=False
-                        )
-                    )
+                    call = pickle.dumps(_Call(function, task))
+                    running.add(self.client.submit(pickle.loads, call, pure=False))
                 if not running:
                     return
                 with suppress(TimeoutError):
                     done, running = wait(running, timeout=5, return_when="FIRST_COMPLETED")
                     for future in done:
+                        if future.status == "error":
+                            self._require_marketsim()
                         yield future.result()
+        except ImportError as error:
+            raise SolverError(
+                f"a worker cannot import what it needs ({error}); {_INSTALL}"
+            ) from None
         except (KilledWorker, CancelledError, OSError) as error:
             raise SolverError(f"the cluster failed: {error}") from None
+
+    def _require_marketsim(self) -> None:
+        found = self.client.run(pkgutil.resolve_name, "marketsim:__version__", on_error="return")
+        for address, version in found.items():
+            if isinstance(version, ImportError | AttributeError):
+                raise SolverError(f"the worker at {address} has no marketsim; {_INSTALL}")
+            if isinstance(version, str) and version != __version__:
+                raise SolverError(f"the worker at {address} has marketsim {version}; {_INSTALL}")
 
     def _threads(self) -> int:
         try:
@@ -212,17 +229,24 @@ class _Cluster:
         return max(int(sum(self.client.nthreads().values())), 1)
 
 
-class _Sealed:
-    """Keeps Dask from searching a task for keys of its own."""
+class _Call:
+    """Runs as it is unpickled, so that Dask handles only bytes.
 
-    def __init__(self, task: Any) -> None:
-        self.task = task
+    The scheduler then needs no marketsim, and a worker without it fails the task and lives.
+    """
+
+    def __init__(self, function: Callable[[Task], Any], task: Task) -> None:
+        self.work = pickle.dumps((function, task))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _checked, (__version__, self.work)
 
 
-def _checked(version: str, function: Callable[[Any], Answer], sealed: _Sealed) -> Answer:
+def _checked(version: str, work: bytes) -> Any:
     if version != __version__:
-        raise SolverError(f"a worker has marketsim {__version__}, not {version}; install the same")
-    return function(sealed.task)
+        raise SolverError(f"a worker has marketsim {__version__}; install {version} on every one")
+    function, task = pickle.loads(work)
+    return function(task)
 
 
 @contextmanager

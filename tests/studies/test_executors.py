@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import marketsim
+from tests.conftest import ROOT
 from tests.markets import random_market, refusal, scenario
 
 VARY = {"value_of_lost_load": list(range(2000, 2012))}
@@ -83,12 +84,12 @@ def test_a_small_job_stays_in_one_process(shipped):
 
 
 @contextmanager
-def cluster(folder):
-    """A scheduler and two workers, each in an empty folder of its own."""
+def cluster(folder, workers=("one", "two")):
+    """A scheduler and its workers, each in a folder of its own."""
     processes = []
 
     def start(name, *arguments):
-        (folder / name).mkdir()
+        (folder / name).mkdir(exist_ok=True)
         command = [
             sys.executable,
             "-m",
@@ -106,12 +107,12 @@ def cluster(folder):
         start("scheduler", "scheduler", "--port", "0", "--scheduler-file", file)
         wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        for name in ("one", "two"):
+        for name in workers:
             start(name, "worker", address, "--nthreads", "1", "--no-nanny", "--memory-limit", "0")
         from distributed import Client
 
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(len(workers), timeout=120)
         yield address, processes[1:]
     finally:
         for process in processes:
@@ -141,6 +142,36 @@ def test_a_dask_cluster_equals_one_job_even_if_a_worker_is_killed(long_case, tmp
         )
         assert workers[0].poll() is not None
     assert_equal(swept, expected)
+
+
+ABSENT = "raise ModuleNotFoundError(\"No module named 'marketsim'\", name='marketsim')"
+
+
+def test_the_scheduler_needs_no_marketsim(shipped, write, tmp_path):
+    write("scheduler/marketsim.py", ABSENT)  # the working folder comes first on the path
+    case = shipped("pjm-case-1")
+    with cluster(tmp_path, ["one"]) as (address, _):
+        assert_equal(marketsim.clear(case, scheduler=address), marketsim.clear(case))
+
+
+@pytest.mark.parametrize(
+    ("module", "text", "fault"),
+    [
+        ("marketsim", ABSENT, "has no marketsim"),
+        ("marketsim", "__version__ = '0.0.1'", "has marketsim 0.0.1"),
+        ("highspy", "raise ImportError('no highspy')", "cannot import what it needs (no highspy)"),
+    ],
+    ids=["absent", "another version", "incomplete"],
+)
+def test_a_worker_without_this_marketsim_is_a_clear_error(
+    cli, write, tmp_path, module, text, fault
+):
+    write(f"one/{module}.py", text)
+    with cluster(tmp_path, ["one"]) as (address, workers):
+        done = cli("run", ROOT / "scenarios/pjm-case-1.yaml", "--scheduler", address)
+        assert workers[0].poll() is None
+    assert done.status == 1
+    assert f"{fault}; install marketsim {marketsim.__version__} on every worker" in done.err
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(shipped):
