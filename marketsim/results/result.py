@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -30,7 +30,7 @@ class TableSet:
     @property
     def info(self) -> dict[str, Any]:
         """What `run.json` holds: versions, settings and hashes of the inputs."""
-        return {"kind": self._kind, **copy.deepcopy(dict(self._info))}
+        return {"kind": self._kind, **_finite(self._info)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -45,9 +45,12 @@ class TableSet:
         store.save(self._tables, self.info, folder, format)
 
     def to_json(self) -> str:
-        """Table → list of rows."""
+        """Table → list of rows. JSON has no infinity, so that is the text "inf"."""
         rows = {name: store.with_text_times(t).to_pylist() for name, t in self._tables.items()}
-        return json.dumps(rows, allow_nan=False)
+        try:
+            return json.dumps(rows, allow_nan=False)
+        except ValueError:  # rare, and a search of every cell is slow
+            return json.dumps(_finite(rows))
 
     def _frame(self, name: str) -> pd.DataFrame:
         if name not in self._tables:
@@ -128,6 +131,15 @@ class Comparison(TableSet):
     @property
     def rent_by_type(self) -> pd.DataFrame:
         return self._frame("rent_by_type")
+
+
+def _finite(value: Any) -> Any:
+    """A copy, with text for each number that JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def load_result(folder: PathLike) -> Result | Sweep | Comparison:

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import io
+import math
+import traceback
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -15,13 +20,15 @@ from marketsim.scenario.system import System
 
 FILE = "results.xlsx"
 SHEET_ROWS = 1_048_576
+CELL_CHARACTERS = 32_767
+_OTHER_FORMATS = "use --format csv or --format parquet"
 
 
 def require_fit(table: str, rows: int) -> None:
     if rows >= SHEET_ROWS:
         raise ScenarioError(
             f"the table {table} has {rows:,} rows, and a sheet holds {SHEET_ROWS - 1:,}; "
-            "use --format csv or --format parquet"
+            + _OTHER_FORMATS
         )
 
 
@@ -32,35 +39,66 @@ def require_system_fits(system: System) -> None:
 
 
 def write(tables: Tables, path: Path) -> None:
-    import xlsxwriter
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
     for name, table in tables.items():
         require_fit(name, len(table))
-    options = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with xlsxwriter.Workbook(path, options | {"tmpdir": str(path.parent)}) as book:
-        bold = book.add_format({"bold": True, "bottom": 1})
-        cents = book.add_format({"num_format": "#,##0.00"})
-        moment = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+    # Packed in memory: an archive left open on a full disk complains when it is collected.
+    packed = io.BytesIO()
+    book = Workbook(packed, {"constant_memory": True, "use_zip64": True, "tmpdir": path.parent})
+    try:
         for name, table in tables.items():
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
-            sheet.autofilter(0, 0, len(table), table.num_columns - 1)
-            for index, column in enumerate(table.column_names):
-                unit = unit_of(name, column)
-                title = f"{column} ({unit})" if unit else column
-                width = 26 if column == "interval" else max(len(title) + 3, 15)
-                sheet.set_column(index, index, width, cents if unit in (MONEY, PRICE) else None)
-                sheet.write_string(0, index, title, bold)
-            rows = (row for batch in table.to_batches(10_000) for row in batch.to_pylist())
-            for number, row in enumerate(rows, 1):
-                for index, value in enumerate(row.values()):
-                    if isinstance(value, datetime) and not value.tzinfo:
-                        sheet.write_datetime(number, index, value, moment)
-                    # A spreadsheet's dates have no offset, which the repeated hour needs.
-                    elif isinstance(value, str | datetime):
-                        sheet.write_string(number, index, str(value))
-                    elif value is not None:
-                        sheet.write_number(number, index, value)
+            _add_sheet(book, name, table)
+        book.close()
+    except FileCreateError as error:
+        cause = error.args[0]
+        traceback.clear_frames(cause.__traceback__)  # the archive must go before its buffer
+        raise cause from None
+    finally:
+        # XlsxWriter closes its scratch files only when all goes well.
+        for sheet in book.worksheets():
+            for file in filter(None, (sheet.fh, sheet.row_data_fh)):
+                with suppress(OSError):
+                    file.close()
+    path.write_bytes(packed.getvalue())
+
+
+def _add_sheet(book: Any, name: str, table: pa.Table) -> None:
+    bold = book.add_format({"bold": True, "bottom": 1})
+    cents = book.add_format({"num_format": "#,##0.00"})
+    moment = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+    sheet = book.add_worksheet(name)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(table), table.num_columns - 1)
+
+    def write_text(number: int, index: int, text: str, style: Any = None) -> None:
+        if (length := len(text.encode("utf-16-le")) // 2) > CELL_CHARACTERS:
+            raise ScenarioError(
+                f"the table {name}, column {table.column_names[index][:60]}, row {number:,} has "
+                f"{length:,} characters, and a cell holds {CELL_CHARACTERS:,}; {_OTHER_FORMATS}"
+            )
+        if text.startswith("<r>"):  # whole, XlsxWriter before 3.3.5 may take it for markup
+            sheet.write_rich_string(number, index, "<", "r", text[2:])
+        else:
+            sheet.write_string(number, index, text, style)
+
+    for index, column in enumerate(table.column_names):
+        unit = unit_of(name, column)
+        title = f"{column} ({unit})" if unit else column
+        width = 26 if column == "interval" else max(len(title) + 3, 15)
+        sheet.set_column(index, index, width, cents if unit in (MONEY, PRICE) else None)
+        write_text(0, index, title, bold)
+    rows = (row for batch in table.to_batches(10_000) for row in batch.to_pylist())
+    for number, row in enumerate(rows, 1):
+        for index, value in enumerate(row.values()):
+            if isinstance(value, int | float) and math.isfinite(value):
+                sheet.write_number(number, index, value)
+            elif isinstance(value, datetime) and not value.tzinfo:
+                sheet.write_datetime(number, index, value, moment)
+            # A spreadsheet has no infinity, and its dates lack the offset of the repeated hour.
+            elif value is not None:
+                write_text(number, index, str(value))
 
 
 def read(path: Path, schemas: Mapping[str, pa.Schema]) -> Tables:
@@ -72,6 +110,8 @@ def read(path: Path, schemas: Mapping[str, pa.Schema]) -> Tables:
         columns = []
         for index, column in enumerate(schema):
             cells = [None if row[index] == "" else row[index] for row in rows]
+            if pa.types.is_floating(column.type):
+                cells = [float(cell) if isinstance(cell, str) else cell for cell in cells]
             is_time = pa.types.is_timestamp(column.type)
             columns.append(pa.array([str(cell) for cell in cells] if is_time else cells))
         tables[name] = pa.table(columns, names=schema.names)
