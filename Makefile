@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint bench pictures
+.PHONY: demo test test-slow test-oldest lint bench pictures
 
 demo: .venv/.installed
 	$(BIN)/marketsim run scenarios/pjm-case-1.yaml
@@ -12,6 +12,10 @@ test: .venv/.installed-dev
 
 test-slow: .venv/.installed-dev
 	$(PYTEST) -m slow
+
+test-oldest: BIN := .venv-oldest/bin
+test-oldest: .venv-oldest/.installed
+	$(PYTEST) -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -33,6 +37,13 @@ pictures: .venv/.installed-dev
 
 .venv/.installed-dev: .venv/.installed
 	$(BIN)/python -m pip install -q --disable-pip-version-check -e ".[dev]"
+	touch $@
+
+.venv-oldest/.installed: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) .ci/oldest.py > .venv-oldest/pins.txt
+	.venv-oldest/bin/python -m pip install -q --disable-pip-version-check \
+		-c .venv-oldest/pins.txt -e ".[test]"
 	touch $@
 
 .venv-peers/.installed: benchmarks/peers/requirements.txt

@@ -16,6 +16,8 @@ from marketsim.results import store
 from marketsim.results.tables import Tables, with_plain_names
 from marketsim.scenario.scenario import Scenario
 
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TableSet:
@@ -59,7 +61,7 @@ class TableSet:
             )
         if name not in self._frames:
             self._frames[name] = with_plain_names(self._tables[name]).to_pandas(use_threads=False)
-        return self._frames[name].copy(deep=False)
+        return self._frames[name].copy(deep=not _COPY_ON_WRITE)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._info['name']!r}: {', '.join(self._tables)}>"
