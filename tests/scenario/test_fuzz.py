@@ -16,7 +16,7 @@ import marketsim
 from marketsim.results.expectations import read_expectations
 from tests.importers.samples import MATPOWER, PGLIB_UC
 from tests.markets import EXAMPLES, scenario, unit
-from tests.scenario.test_tables import FLEET
+from tests.tables.test_tables import FLEET
 
 ROUNDS = int(os.environ.get("MARKETSIM_FUZZ_ROUNDS", "400"))
 PIECES = [
