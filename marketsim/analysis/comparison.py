@@ -36,8 +36,8 @@ def compare(
     require_jobs(jobs)
     scenarios = _named(designs)
     large = any(s._system.time.count > 1000 or s._system.has_commitment for s in scenarios.values())
-    with executor_for(jobs if large else 1, None, len(scenarios)) as executor:
-        done = dict(executor.map(_figures, ((name, s, options) for name, s in scenarios.items())))
+    with executor_for(jobs if large else 1, None, len(scenarios)) as spread:
+        done = dict(spread(_figures, ((name, s, options) for name, s in scenarios.items())))
     figures = {name: done[name] for name in scenarios}
 
     summary = _side_by_side(figures, "summary", "measure", "value")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
@@ -99,7 +99,6 @@ def tight_day(
         name: _cycle("--season", text, 1, 12)
         for name, text in o.pairs("--season", season, "winter=12,1,2").items()
     }
-    chosen: dict[str, Any] = {"seasons": seasons} if seasons else {}
     settings = TightDaySettings(
         test=test,
         within=within,
@@ -119,7 +118,7 @@ def tight_day(
         stamps=stamps,
         dates=dates,
         sheet=sheet,
-        **chosen,
+        seasons=seasons or _TIGHT.seasons,
     )
     delivery.send(marketsim.tight_day_curve(source, settings), curve_summary)
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
 import marketsim
 from marketsim import defaults
 from marketsim.errors import Problem, ScenarioError
-
-if TYPE_CHECKING:
-    from marketsim.tables.units import Unit
+from marketsim.tables import units
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
 Changes = Annotated[
@@ -50,35 +48,27 @@ MIP_GAP = f"{defaults.MIP_GAP:.0%}"
 _MOST_VALUES = 2_000_000
 
 
-def quantity(flag: str, text: str, unit: Unit | None = None) -> float:
-    from marketsim.tables import units
-
+def quantity(flag: str, text: str, unit: units.Unit = units.SHARE) -> float:
     try:
-        return units.number(text, unit or units.SHARE)
+        return units.number(text, unit)
     except ValueError as error:
         raise ScenarioError(f"{flag}: {error}") from None
 
 
-def megawatts(text: str) -> float:
-    return _option_in("POWER", text)
+def _parser(unit: units.Unit) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            return units.number(text, unit)
+        except ValueError as error:
+            raise BadParameter(str(error)) from None
+
+    return read
 
 
-def price(text: str) -> float:
-    return _option_in("PRICE", text)
-
-
-def _option_in(unit: str, text: str) -> float:
-    from marketsim.tables import units
-
-    try:
-        return units.number(text, getattr(units, unit))
-    except ValueError as error:
-        raise BadParameter(str(error)) from None
+megawatts, price = _parser(units.POWER), _parser(units.PRICE)
 
 
 def mip_options(gap: str, time_limit: str | None) -> dict[str, Any]:
-    from marketsim.tables import units
-
     seconds = None
     if time_limit is not None:
         try:
@@ -143,8 +133,6 @@ def values_of(flag: str, text: str) -> list[Any]:
 
 
 def _range(flag: str, ends: list[str]) -> list[float]:
-    from marketsim.tables import units
-
     if len(ends) != 3:
         raise ScenarioError(f"{flag}: write a range as START:END:STEP, such as 100:170:10")
     unit = units.POWER if flag == "--demand" else units.PRICE

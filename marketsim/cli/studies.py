@@ -84,7 +84,7 @@ def sweep(
 ) -> None:
     """Clear a scenario over a range of demand, or of any keys."""
     from marketsim.report.study_summaries import sweep_summary
-    from marketsim.studies.checkpoint import discard, folder_for
+    from marketsim.studies.executors.checkpoint import discard, folder_for
     from marketsim.tables.units import POWER
 
     delivery = Delivery(out, format, as_json, report, plot)

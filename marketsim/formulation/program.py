@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -110,7 +110,8 @@ class Program:
             shift = shift + moving @ parameters.values.T
 
         def joined(field: str, of_rows: Floats) -> ByInstance:
-            return ByInstance.join([*self._declared(field, data), of_rows], windows)
+            parts = (self._flat(getattr(v, field), n, data) for v, n in self.variables.values())
+            return ByInstance.join([*parts, of_rows], windows)
 
         def shifted(bound: Floats) -> Floats:
             with np.errstate(invalid="ignore"):
@@ -124,10 +125,6 @@ class Program:
             size=joined("size", nothing),
             taken=joined("taken", nothing),
         )
-
-    def _declared(self, field: str, data: WindowData) -> Iterator[Floats]:
-        for variable, items in self.variables.values():
-            yield self._flat(getattr(variable, field), items, data)
 
     def _flat(self, declared: Values, items: int, data: WindowData) -> Floats:
         if not items:

@@ -67,38 +67,25 @@ class TableSet:
         return f"<{type(self).__name__} of {self._info['name']!r}: {', '.join(self._tables)}>"
 
 
+class _Table:
+    """An attribute that gives the table of its name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, tables: TableSet | None, owner: type | None = None) -> pd.DataFrame:
+        return self if tables is None else tables._frame(self.name)  # type: ignore[return-value]
+
+
 class MarketTables(TableSet):
-    @property
-    def prices(self) -> pd.DataFrame:
-        return self._frame("prices")
-
-    @property
-    def reserve_prices(self) -> pd.DataFrame:
-        return self._frame("reserve_prices")
-
-    @property
-    def requirements(self) -> pd.DataFrame:
-        return self._frame("requirements")
-
-    @property
-    def dispatch(self) -> pd.DataFrame:
-        return self._frame("dispatch")
-
-    @property
-    def awards(self) -> pd.DataFrame:
-        return self._frame("awards")
-
-    @property
-    def flows(self) -> pd.DataFrame:
-        return self._frame("flows")
-
-    @property
-    def totals(self) -> pd.DataFrame:
-        return self._frame("totals")
-
-    @property
-    def settlement(self) -> pd.DataFrame:
-        return self._frame("settlement")
+    prices = _Table()
+    reserve_prices = _Table()
+    requirements = _Table()
+    dispatch = _Table()
+    awards = _Table()
+    flows = _Table()
+    totals = _Table()
+    settlement = _Table()
 
 
 class Result(MarketTables):
@@ -112,9 +99,7 @@ class Sweep(MarketTables):
 
     _kind = "sweep"
 
-    @property
-    def points(self) -> pd.DataFrame:
-        return self._frame("points")
+    points = _Table()
 
 
 class Comparison(TableSet):
@@ -122,17 +107,9 @@ class Comparison(TableSet):
 
     _kind = "comparison"
 
-    @property
-    def summary(self) -> pd.DataFrame:
-        return self._frame("summary")
-
-    @property
-    def rent_by_resource(self) -> pd.DataFrame:
-        return self._frame("rent_by_resource")
-
-    @property
-    def rent_by_type(self) -> pd.DataFrame:
-        return self._frame("rent_by_type")
+    summary = _Table()
+    rent_by_resource = _Table()
+    rent_by_type = _Table()
 
 
 def _finite(value: Any) -> Any:

@@ -53,8 +53,8 @@ def clear(
     large = len(spans) > 1 and system.time.count * len(system.resources) > _WORTH_PROCESSES
     if scheduler or (jobs > 1 and large):
         by_start = {}
-        with executor_for(jobs, scheduler, len(spans)) as executor:
-            for span, piece in executor.map(_clear_task, ((system, s, options) for s in spans)):
+        with executor_for(jobs, scheduler, len(spans)) as spread:
+            for span, piece in spread(_clear_task, ((system, s, options) for s in spans)):
                 by_start[span.start] = piece
                 advance(len(span))
         pieces = [by_start[span.start] for span in spans]

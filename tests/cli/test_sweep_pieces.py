@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import marketsim
-from marketsim.studies import checkpoint
+from marketsim.studies.executors import checkpoint
 from marketsim.studies.sweeps import grid as sweeps
 from tests.markets import EXAMPLES
 

@@ -13,7 +13,7 @@ import pytest
 import marketsim
 from marketsim.files import staged_file, staged_folder
 from marketsim.results import store
-from marketsim.studies.checkpoint import Checkpoint, discard
+from marketsim.studies.executors.checkpoint import Checkpoint, discard
 from tests.markets import refusal
 
 pytestmark = [

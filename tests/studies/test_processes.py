@@ -36,7 +36,7 @@ def run_script(folder, top, body):
 
 def test_workers_leak_no_semaphore_that_the_script_made(tmp_path):
     top = "lock = multiprocessing.get_context('spawn').Lock()  # as importing Pyomo does on macOS"
-    assert run_script(tmp_path, top, "print(sum(pool.map(abs, [-1, -2])))") == ("3", "")
+    assert run_script(tmp_path, top, "print(sum(pool(abs, [-1, -2])))") == ("3", "")
 
 
 @posix
@@ -56,7 +56,7 @@ def test_a_worker_killed_in_mid_answer_loses_nothing_and_leaks_nothing(tmp_path)
                 send, pipes._send = pipes._send, send_half
             return bytes(5_000_000)
     """
-    said = run_script(tmp_path, top, "print(sum(map(len, pool.map(answer, range(3)))))")
+    said = run_script(tmp_path, top, "print(sum(map(len, pool(answer, range(3)))))")
     assert said == ("15000000", "")
     assert (tmp_path / "died").exists()
 
@@ -67,7 +67,7 @@ def test_a_worker_that_is_still_starting_leaves_ctrl_c_to_the_parent(tmp_path):
         if __name__ != "__main__":
             os.kill(os.getpid(), signal.SIGINT)
     """
-    assert run_script(tmp_path, top, "print(sum(pool.map(abs, [-1, -2])))") == ("3", "")
+    assert run_script(tmp_path, top, "print(sum(pool(abs, [-1, -2])))") == ("3", "")
 
 
 def test_more_jobs_than_windows_can_wait_for_at_once(monkeypatch):
@@ -85,8 +85,8 @@ def test_more_jobs_than_windows_can_wait_for_at_once(monkeypatch):
 
     ends = []
     monkeypatch.setattr(connection, "wait", as_on_windows)
-    monkeypatch.setattr(executors._Processes, "_start", start)
-    assert sorted(executors._Processes(70).map(abs, range(70))) == list(range(70))
+    monkeypatch.setattr(executors.Processes, "_start", start)
+    assert sorted(executors.Processes(70).map(abs, range(70))) == list(range(70))
 
 
 def test_more_jobs_than_the_system_allows_is_a_clear_error(monkeypatch):
@@ -98,11 +98,11 @@ def test_more_jobs_than_the_system_allows_is_a_clear_error(monkeypatch):
         pytest.raises(marketsim.SolverError, match=r"Too many open files.*use fewer jobs"),
         executors.executor_for(2, None, 2) as pool,
     ):
-        list(pool.map(abs, [1, 2]))
+        list(pool(abs, [1, 2]))
 
 
 @posix
 def test_starting_workers_does_not_deafen_the_parent_to_ctrl_c():
     with executors.executor_for(2, None, 2) as pool:
-        assert sorted(pool.map(abs, [-1, -2])) == [1, 2]
+        assert sorted(pool(abs, [-1, -2])) == [1, 2]
         assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, [])

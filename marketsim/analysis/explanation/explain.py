@@ -82,13 +82,8 @@ def explain(
     cap = np.inf if system.price_cap is None else system.price_cap
     last, alone = (min(sensitivity.one_sided_price(period, b, sign), cap) for sign in (-1, 1))
     online = window.outcome.quantities.online[0, period]
-    held = [
-        sets.resources[r].name
-        for r in sets.committed
-        if online[r]
-        and columns["dispatch"]["mw"][period, r]
-        <= window.data.spread(window.data.minimum)[0, period, r] + 1e-6
-    ]
+    above = columns["dispatch"]["mw"][period] - window.data.spread(window.data.minimum)[0, period]
+    held = [sets.resources[r].name for r in sets.committed if online[r] and above[r] <= 1e-6]
     data = {
         "scenario": scenario.name,
         "interval": when,

@@ -11,8 +11,8 @@ from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.result import Sweep
 from marketsim.scenario.scenario import Scenario, as_scenario
-from marketsim.studies.checkpoint import Checkpoint
 from marketsim.studies.executors import executor_for, require_jobs
+from marketsim.studies.executors.checkpoint import Checkpoint
 from marketsim.studies.run import Progress
 from marketsim.studies.sweeps.plan import Plan
 from marketsim.studies.sweeps.tasks import Done, Task, run_task
@@ -66,7 +66,7 @@ def sweep(
                 yield task
 
     workers = jobs if plan.seconds > _WORTH_PROCESSES else 1
-    with executor_for(workers, scheduler, plan.tasks) as executor:
-        for done in executor.map(run_task, unfinished()):
+    with executor_for(workers, scheduler, plan.tasks) as spread:
+        for done in spread(run_task, unfinished()):
             record(saved.keep(done))
     return plan.assemble([finished[index] for index in sorted(finished)], saved.notes)

@@ -1,0 +1,28 @@
+"""One way to run tasks: here, in local processes, or on a Dask cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from marketsim.errors import ScenarioError
+from marketsim.studies.executors.cluster import cluster_at
+from marketsim.studies.executors.processes import Processes
+
+
+def require_jobs(jobs: int) -> None:
+    if not isinstance(jobs, int) or jobs < 1:
+        raise ScenarioError(f"jobs: {jobs!r} is not a count of processes; give 1 or more")
+
+
+@contextmanager
+def executor_for(
+    jobs: int, scheduler: str | None, tasks: int
+) -> Iterator[Callable[..., Iterator[Any]]]:
+    """A `map` whose answers come as they finish. It draws tasks only as workers have room."""
+    if scheduler or min(jobs, tasks) > 1:
+        with cluster_at(scheduler) if scheduler else closing(Processes(min(jobs, tasks))) as pool:
+            yield pool.map
+    else:
+        yield map
