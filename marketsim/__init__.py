@@ -33,6 +33,7 @@ __all__ = [
     "import_matpower",
     "import_pglib_uc",
     "import_rts_gmlc",
+    "import_vspd",
     "json_schema",
     "load",
     "load_result",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from marketsim.importers.matpower import import_matpower
     from marketsim.importers.pglib_uc import import_pglib_uc
     from marketsim.importers.rts_gmlc import import_rts_gmlc
+    from marketsim.importers.vspd.scenarios import import_vspd
     from marketsim.importers.writing import Imported
     from marketsim.report.page import write_report
     from marketsim.report.plots import plot, save_plot
@@ -89,6 +91,7 @@ else:
         "importers.matpower": ("import_matpower",),
         "importers.rts_gmlc": ("import_rts_gmlc",),
         "importers.pglib_uc": ("import_pglib_uc",),
+        "importers.vspd.scenarios": ("import_vspd",),
         "importers.writing": ("Imported",),
         "report.plots": ("plot", "save_plot"),
         "report.page": ("write_report",),

@@ -34,9 +34,11 @@ def check_adders(books: Books) -> None:
 
 def _follows_merit_order(books: Books) -> bool:
     resources = books.system.resources
-    offers = (o for resource in resources for o in resource.reserve_offers.values())
+    offers = (offer[0] for resource in resources for offer in resource.reserve_offers.values())
     pays_to_hold = any((offer.price < 0).any() for offer in offers)
-    return not pays_to_hold and all(resource.capacity.min() >= 0 for resource in resources)
+    return not (pays_to_hold or books.system.constraints) and all(
+        resource.capacity.min() >= 0 for resource in resources
+    )
 
 
 def _merit_order_price(books: Books) -> Series:
@@ -47,9 +49,9 @@ def _merit_order_price(books: Books) -> Series:
         wanted, start = wanted - resource.minimum, resource.minimum
         for block in resource.blocks:
             end = (
-                resource.capacity
+                resource.maximum
                 if block is resource.blocks[-1]
-                else np.clip(block.up_to, resource.minimum, resource.capacity)
+                else np.clip(block.up_to, resource.minimum, resource.maximum)
             )
             widths.append(books.full(end - start))
             prices.append(books.full(block.price))
@@ -61,32 +63,49 @@ def _merit_order_price(books: Books) -> Series:
     return np.where(wanted < -_TINY / 10, -system.surplus_cost, price)
 
 
-def _lost_opportunity_cost(books: Books, resource: Resource) -> Series:
+def _marginal_blocks(
+    books: Books, resource: Resource, product: str, price: Series
+) -> list[tuple[Series, Series, Series]]:
+    """For each block: the MW held, its lost opportunity cost, and how far those miss the price."""
     output, online = books.output(resource), books.online(resource)
-    used_up = (output + books.held(resource, "up") >= resource.capacity - _TINY) & (online == 1)
+    used_up = {
+        event: (output + books.held(resource, "up", headroom=event) >= resource.capacity - _TINY)
+        & (online == 1)
+        for event in books.events(resource, "up")
+    }
+    could_rise = (output < resource.maximum - _TINY) | (resource.maximum == resource.capacity)
     offer = books.full(resource.blocks[-1].price)
     for block in reversed(resource.blocks[:-1]):
         offer = np.where(output + _TINY <= block.up_to, block.price, offer)
-    return np.where(used_up, np.maximum(books.uncapped_lmp(resource.bus) - offer, 0), 0)
+    margin = np.maximum(books.at(resource, "lmp") - books.at(resource, "cap_part") - offer, 0)
+    forgone = np.where(used_up[books.products[product].headroom] & could_rise, margin, 0)
+    found = []
+    for part in books.by_block(resource, product):
+        bears_a_part = (sum(used_up.values()) > 1) & (part.mw < part.most - _TINY)
+        cost = np.where(bears_a_part, np.clip(price - part.price, 0, forgone), forgone)
+        found.append((part.mw, cost, abs(part.price + cost - price)))
+    return found
 
 
 def _check_reserve_adder(books: Books, product: str) -> None:
     holders = [r for r in books.system.resources if product in r.reserve_offers]
     prices = {zone: books.uncapped_reserve_price(product, zone) for zone in books.system.zones}
     upward = books.products[product].direction == "up"
-    lost = {r.name: _lost_opportunity_cost(books, r) for r in holders if upward}
+    blocks = [
+        (r, *block)
+        for r in holders
+        if upward
+        for block in _marginal_blocks(books, r, product, prices[r.zone])
+    ]
     for zone, price in prices.items():
         named = books.read("reserve_prices", "marginal_resource", product, zone, kind=object)
         cut = price - books.read("reserve_prices", "price", product, zone)
         expected, least, chosen = books.full(0.0), books.full(np.inf), books.full(np.inf)
-        for resource in holders if upward else ():
-            cost, held = lost[resource.name], books.read("awards", "mw", resource.name, product)
-            miss = abs(resource.reserve_offers[product].price + cost - price) + abs(
-                prices[resource.zone] - price
-            )
+        for resource, held, cost, own_miss in blocks:
+            miss = own_miss + abs(prices[resource.zone] - price)
             least = np.where((held > MW) & (miss < PRICE / 1000), np.minimum(least, cost), least)
-            is_named = (named == resource.name) & (held > 0) & (miss < PRICE)
-            at_bus = books.read("prices", "scarcity_adder", resource.bus)
+            is_named = (named == resource.name) & (held > 0) & (miss < PRICE) & (cost < chosen)
+            at_bus = books.at(resource, "scarcity_adder")
             expected = np.where(is_named, np.maximum(np.minimum(cost - cut, at_bus), 0), expected)
             chosen = np.where(is_named, cost, chosen)
         right = (chosen <= least + PRICE) & (np.isfinite(chosen) | pd.isna(named) | (not upward))

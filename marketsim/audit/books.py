@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,17 @@ from marketsim.scenario.system import Product, Resource, Series, System
 
 MW = 1e-5
 PRICE = 1e-4
+_LATER_COLUMNS = (
+    "loss",
+    "lost_mw",
+    "loss_surplus",
+)  # zero in results that were stored without them
+
+
+class Filled(NamedTuple):
+    price: Series
+    mw: Series
+    most: Series
 
 
 class Books:
@@ -23,6 +34,8 @@ class Books:
         self.system, self.tables = system, tables
         self.count, self.hours = system.time.count, system.time.hours
         self.products = {product.name: product for product in system.products}
+        self.resources = {resource.name: resource for resource in system.resources}
+        self.lines = {line.name: line for line in system.lines}
         self.failures: list[str] = []
         self._rows: dict[str, dict[Any, Any]] = {}
         self._columns: dict[tuple[str, str], NDArray[Any]] = {}
@@ -30,6 +43,8 @@ class Books:
     def read(self, table: str, column: str, *key: str, kind: type = float) -> Series:
         """One item's values in order of time. What is missing is NaN, which fails every check."""
         frame, keys = self.tables[table], [k for k in KEYS[table] if k != "interval"]
+        if column in _LATER_COLUMNS and column not in frame:
+            return self.full(0.0)
         if table not in self._rows:
             groups = frame.groupby(keys, observed=True).indices if keys else {(): slice(None)}
             self._rows[table] = {k if isinstance(k, tuple) else (k,): v for k, v in groups.items()}
@@ -55,7 +70,7 @@ class Books:
     def awards(self, resource: Resource) -> dict[str, Series]:
         return {p: self.read("awards", "mw", resource.name, p) for p in resource.reserve_offers}
 
-    def offered(self, resource: Resource, direction: str, **traits: bool) -> list[Product]:
+    def offered(self, resource: Resource, direction: str, **traits: object) -> list[Product]:
         return [
             product
             for product in map(self.products.__getitem__, resource.reserve_offers)
@@ -63,7 +78,7 @@ class Books:
             and all(getattr(product, key) == value for key, value in traits.items())
         ]
 
-    def held(self, resource: Resource, direction: str, **traits: bool) -> Series:
+    def held(self, resource: Resource, direction: str, **traits: object) -> Series:
         chosen = self.offered(resource, direction, **traits)
         return sum(
             (self.read("awards", "mw", resource.name, p.name) for p in chosen), self.full(0.0)
@@ -75,12 +90,36 @@ class Books:
     def uncapped_lmp(self, bus: str) -> Series:
         return self.read("prices", "lmp", bus) - self.read("prices", "cap_part", bus)
 
+    def at(self, resource: Resource, column: str) -> Series:
+        """A price at the resource's bus, or hub."""
+        parts = (share * self.read("prices", column, bus) for bus, share in resource.buses.items())
+        return sum(parts, self.full(0.0))
+
+    def by_block(self, resource: Resource, product: str) -> list[Filled]:
+        """An award, spread over its offer from the cheapest block up."""
+        left, found = self.read("awards", "mw", resource.name, product), []
+        for block in resource.reserve_offers[product]:
+            most = self.full(block.size)
+            if block.share_of_output is not None:
+                most = np.minimum(most, block.share_of_output * self.output(resource))
+            found.append(Filled(block.price, np.minimum(left, most), most))
+            left = left - found[-1].mw
+        return found
+
+    def events(self, resource: Resource, direction: str) -> list[str]:
+        return sorted({p.headroom for p in self.offered(resource, direction)}) or [""]
+
     def uncapped_reserve_price(self, product: str, zone: str) -> Series:
         counted_toward = [
             q for q in self.system.requirements if product in q.products and zone in q.zones
         ]
         shadow_prices = (self.read("requirements", "shadow_price", q.name) for q in counted_toward)
-        return sum(shadow_prices, self.full(0.0))
+        on_loan = (
+            self.read("sharing", "shadow_price", q.name, zone)
+            for q in self.system.requirements
+            if product in q.products and any(loan.zone == zone for loan in q.sharing)
+        )
+        return sum([*shadow_prices, *on_loan], self.full(0.0))
 
     def require(self, holds: NDArray[np.bool_], fault: str) -> None:
         if not holds.all():

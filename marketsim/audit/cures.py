@@ -6,28 +6,29 @@ hours around it afresh in an LP of its own.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.audit import limits, profit, schedules
+from marketsim.audit import schedules
 from marketsim.audit.books import Books
+from marketsim.audit.charges import Charges
+from marketsim.audit.market import Market
 from marketsim.audit.money import shortage_cost
-from marketsim.audit.plans import Plan
-from marketsim.audit.program import Program, Term
+from marketsim.audit.profit import PriceTaker
+from marketsim.audit.program import Program
 from marketsim.scenario.system import Resource, Series
 from marketsim.text import dollars
 
 _WORTH_TELLING = 1.0  # $
 
 
-def check_cures(books: Books) -> None:
-    short, time = shortage_cost(books) * books.hours, books.system.time
+def check_cures(books: Books, charges: Charges) -> None:
+    short = shortage_cost(books) * books.hours
     units = [resource for resource in books.system.resources if resource.commitment]
     for t in np.flatnonzero(short > _WORTH_TELLING).tolist() if units else ():
         cures = (
-            (unit, _saving(books, unit, online, time.horizon_of(t), short, t))
+            (unit, _saving(PriceTaker(books, unit, charges), online, short, t))
             for unit in units
             if not books.online(unit)[t]
             for online in _longer_schedules(books, unit, t)
@@ -66,10 +67,9 @@ def _longer_schedules(books: Books, resource: Resource, t: int) -> Iterator[Seri
             yield longer
 
 
-def _saving(
-    books: Books, unit: Resource, online: Series, horizon: range, short: Series, t: int
-) -> float:
-    """$ saved with `unit` on the schedule `online`, if that eases the shortage at `t`."""
+def _saving(taker: PriceTaker, online: Series, short: Series, t: int) -> float:
+    """$ saved with this unit on the schedule `online`, if that eases the shortage at `t`."""
+    books, unit, horizon = taker.books, taker.resource, taker.books.system.time.horizon_of(t)
     assert unit.commitment is not None
     changed = np.flatnonzero(online != books.online(unit))
     after = 2 + books.intervals_in(unit.commitment.min_down)
@@ -79,11 +79,12 @@ def _saving(
         return 0.0
     if books.system.pricing == "fixed":
         # No saving can pass what the unit would gain at these prices.
-        best = profit.best_profit(books, unit, online, span)
-        if best is None or (best - profit.profit(books, unit)[span]).sum() <= 0:
+        best = taker.best_profit(online, span)
+        if best is None or (best - taker.profit()[span]).sum() <= 0:
             return 0.0
     program = Program(span)
-    costs, shortages = _market(program, books, unit, online)
+    market = Market(program, books, {unit.name: online})
+    costs, shortages = market.costs, market.shortages
     solution = program.minimise(costs + shortages)
     if solution is None:
         return 0.0
@@ -93,45 +94,3 @@ def _saving(
     for resource in books.system.resources:
         spent += schedules.cost(books, resource, books.online(resource))[span]
     return float(books.read("totals", "total_cost")[span].sum() - spent.sum() * books.hours)
-
-
-def _market(
-    program: Program, books: Books, unit: Resource, online: Series
-) -> tuple[list[Term], list[Term]]:
-    """The whole market on given schedules. Return its other costs, and those of shortage."""
-    system = books.system
-    plans = [
-        Plan(program, books, r, online if r is unit else books.online(r)) for r in system.resources
-    ]
-    costs, shortages = [cost for plan in plans for cost in plan.costs], list[Term]()
-    supply: dict[str, list[Term]] = {bus: [] for bus in system.buses}
-    dumpable: dict[str, list[Term]] = {bus: [] for bus in system.buses}
-    for plan in plans:
-        supply[plan.resource.bus].append((1.0, plan.output))
-        if limits.only_produces(plan.resource):
-            dumpable[plan.resource.bus].append((-1.0, plan.output))
-    angles = {bus: program.variable() for bus in system.buses}
-    for line in system.lines:
-        flow = program.variable(-line.limit, line.limit)
-        supply[line.from_bus].append((-1.0, flow))
-        supply[line.to_bus].append((1.0, flow))
-        if line.reactance is not None:
-            shift = -100 * math.radians(line.phase_shift)
-            drop = [(-1.0, angles[line.from_bus]), (1.0, angles[line.to_bus])]
-            program.require([(line.reactance, flow), *drop], shift, shift)
-    for bus, demand in system.demand.items():
-        unserved, surplus = program.variable(0, np.maximum(demand, 0)), program.variable(0)
-        program.require([*supply[bus], (1.0, unserved), (-1.0, surplus)], demand, demand)
-        program.require([(1.0, surplus), *dumpable[bus]], high=np.maximum(-demand, 0))
-        costs.append((system.surplus_cost, surplus))
-        shortages.append((system.value_of_lost_load, unserved))
-    for need in system.requirements:
-        holders = (plan for plan in plans if plan.resource.zone in need.zones)
-        terms = [(1.0, a) for plan in holders for p, a in plan.awards.items() if p in need.products]
-        start = np.zeros(1)
-        for step in need.steps:
-            terms.append((1.0, program.variable(0, step.end - start)))
-            shortages.append((step.price, terms[-1][1]))
-            start = step.end
-        program.require(terms, low=start)
-    return costs, shortages

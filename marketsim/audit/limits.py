@@ -1,4 +1,4 @@
-"""Every physical limit holds."""
+"""Each resource keeps its limits, and each bus its balance."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.audit.books import MW, Books
+from marketsim.audit.network import arriving
 from marketsim.audit.schedules import check_schedule, spinning
-from marketsim.scenario.system import Line, Resource, Series, Storage
+from marketsim.scenario.system import Resource, Series, Storage
 
 
 def check_limits(books: Books) -> None:
@@ -20,36 +21,29 @@ def check_limits(books: Books) -> None:
         _check_storage(books, resource)
         check_schedule(books, resource)
     _check_balance(books)
-    _check_flows(books)
-    for requirement in books.system.requirements:
-        name = requirement.name
-        holders = (books.awards(r) for r in books.system.resources if r.zone in requirement.zones)
-        cleared = sum(
-            (a[p] for a in holders for p in a if p in requirement.products), books.full(0.0)
-        )
-        short = np.maximum(requirement.requirement - cleared, 0)
-        for column, value in (
-            ("requirement", requirement.requirement),
-            ("cleared", cleared),
-            ("shortage", short),
-        ):
-            books.equal(books.read("requirements", column, name), value, MW, f"{name}: {column}")
 
 
 def _check_room(books: Books, resource: Resource) -> None:
     name, output, online = resource.name, books.output(resource), books.online(resource)
     lowest = -resource.storage.charge_capacity if resource.storage else resource.minimum * online
     capacity = np.minimum(resource.capacity + curtailed(books, resource), resource.capacity.clip(0))
-    upward, spins = books.held(resource, "up"), books.held(resource, "up", **spinning(resource))
-    fits = (output + upward <= capacity + MW) | (upward == spins)
-    fits &= output + spins <= capacity * online + MW
+    fits, above = output <= np.maximum(resource.maximum, 0) + MW, np.ones(books.count, bool)
+    for event in books.events(resource, "up"):
+        upward = books.held(resource, "up", headroom=event)
+        spins = books.held(resource, "up", headroom=event, **spinning(resource))
+        fits &= (output + upward <= capacity + MW) | (upward == spins)
+        fits &= output + spins <= capacity * online + MW
     books.require(fits, f"{name}: energy and upward reserves exceed the capacity")
-    above = output - books.held(resource, "down") >= lowest - MW
+    for event in books.events(resource, "down"):
+        above &= output - books.held(resource, "down", headroom=event) >= lowest - MW
     books.require(above, f"{name}: energy less downward reserves is below the minimum")
     awards = books.awards(resource)
     for product, award in awards.items():
-        within = (award >= -MW) & (award <= resource.reserve_offers[product].limit + MW)
-        books.require(within, f"{name}: the {product} award is outside its limit")
+        most = sum(block.most for block in books.by_block(resource, product))
+        books.require(
+            (award >= -MW) & (award <= most + MW),
+            f"{name}: the {product} award is outside its limit",
+        )
     for products, reach in response_limits(books, resource):
         due = sum((awards[product] for product in products), books.full(0.0))
         books.require(due <= reach + MW, f"{name}: cannot ramp to its {products[-1]} award in time")
@@ -59,14 +53,13 @@ def response_limits(books: Books, resource: Resource) -> list[tuple[list[str], f
     """Sets of products, and the MW that can be delivered by the time they are all due."""
     limits = []
     for direction, rate in (("up", resource.ramp_rate), ("down", resource.ramp_down_rate)):
-        offered = [books.products[name] for name in resource.reserve_offers]
-        timed = sorted(
-            (p.response_time, p.name)
-            for p in offered
-            if p.direction == direction and p.response_time is not None
-        )
-        for index, (minutes, _) in enumerate(timed if rate is not None else ()):
-            limits.append(([name for _, name in timed[: index + 1]], (rate or 0) * minutes))
+        for event in books.events(resource, direction) if rate is not None else ():
+            offered = books.offered(resource, direction, headroom=event)
+            timed = sorted(
+                (p.response_time, p.name) for p in offered if p.response_time is not None
+            )
+            for index, (minutes, _) in enumerate(timed):
+                limits.append(([name for _, name in timed[: index + 1]], (rate or 0) * minutes))
     return limits
 
 
@@ -85,7 +78,7 @@ def earlier(values: Series, first: float | None) -> Series:
 def may_be_forced(books: Books, resource: Resource) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Where the minimum rises, and where the capacity falls, faster than the resource can."""
     rise, fall = ramps(books, resource)
-    minimum, capacity = books.full(resource.minimum), books.full(resource.capacity)
+    minimum, capacity = books.full(resource.minimum), books.full(resource.maximum)
     start = resource.initial_output
     return minimum - earlier(minimum, start) > rise, earlier(capacity, start) - capacity > fall
 
@@ -103,7 +96,7 @@ def _past_ramps(books: Books, resource: Resource) -> tuple[Series, Series]:
         free |= online * earlier(online, unit.initially_online) == 0
     wins_up = forced_up & (bool(unit) | (output <= resource.minimum + MW) | (change <= rise + MW))
     wins_down = forced_down & (
-        bool(unit) | (output >= resource.capacity - MW) | (-change <= fall + MW)
+        bool(unit) | (output >= resource.maximum - MW) | (-change <= fall + MW)
     )
     up = books.held(resource, "up", shares_ramp=True, **spinning(resource))
     down = books.held(resource, "down", shares_ramp=True)
@@ -118,7 +111,10 @@ def curtailed(books: Books, resource: Resource) -> Series:
     if resource.minimum.min() >= 0:
         return books.full(0.0)
     output = books.output(resource)
-    over = output + books.held(resource, "up") - resource.capacity * books.online(resource)
+    held = np.max(
+        [books.held(resource, "up", headroom=e) for e in books.events(resource, "up")], axis=0
+    )
+    over = output + held - resource.capacity * books.online(resource)
     past = np.maximum(over * (resource.capacity < 0), _past_ramps(books, resource)[0])
     return np.where((past > MW / 100) & (output <= MW), past, 0)
 
@@ -165,10 +161,16 @@ def _check_storage(books: Books, resource: Resource) -> None:
     possible = (charge >= -MW) & (charge <= store.charge_capacity + MW)
     possible &= (discharge >= -MW) & (discharge <= resource.capacity + MW)
     books.require(possible, f"{name}: the stored energy does not follow from its dispatch")
-    needed = {"up": books.full(0.0), "down": books.full(0.0)}
-    for product, award in books.awards(resource).items():
-        traits = books.products[product]
-        needed[traits.direction] = needed[traits.direction] + award * traits.sustain
+    needed = {}
+    for way in ("up", "down"):
+        offered = (
+            books.offered(resource, way, headroom=event) for event in books.events(resource, way)
+        )
+        mwh = [
+            sum((p.sustain * books.awards(resource)[p.name] for p in products), books.full(0.0))
+            for products in offered
+        ]
+        needed[way] = np.max(mwh, axis=0)
     books.require(stored >= needed["up"] - MW, f"{name}: holds too little energy for its awards")
     room = stored + store.efficiency * needed["down"] <= store.energy_capacity + MW
     books.require(room, f"{name}: has too little room for its energy and awards")
@@ -184,7 +186,8 @@ def own_supply(books: Books, resources: Iterable[Resource]) -> dict[str, Series]
     """At each bus, negative demand and what these resources produce."""
     supply = {bus: np.maximum(-demand, 0) for bus, demand in books.system.demand.items()}
     for resource in resources:
-        supply[resource.bus] = supply[resource.bus] + np.maximum(books.output(resource), 0)
+        for bus, share in resource.buses.items():
+            supply[bus] = supply[bus] + share * np.maximum(books.output(resource), 0)
     return supply
 
 
@@ -192,11 +195,11 @@ def _check_balance(books: Books) -> None:
     system = books.system
     supply = dict.fromkeys(system.buses, books.full(0.0))
     for resource in system.resources:
-        supply[resource.bus] = supply[resource.bus] + books.output(resource)
+        for bus, share in resource.buses.items():
+            supply[bus] = supply[bus] + share * books.output(resource)
     for line in system.lines:
-        flow = books.read("flows", "mw", line.name)
-        supply[line.from_bus] = supply[line.from_bus] - flow
-        supply[line.to_bus] = supply[line.to_bus] + flow
+        for bus, way in ((line.from_bus, -1), (line.to_bus, 1)):
+            supply[bus] = supply[bus] + arriving(books, line, way)
     own = own_supply(books, system.resources)
     for bus, demand in system.demand.items():
         unserved, surplus = (
@@ -207,28 +210,3 @@ def _check_balance(books: Books) -> None:
         possible = (unserved >= -MW) & (unserved <= np.maximum(demand, 0) + MW) & (surplus >= -MW)
         books.require(possible, f"{bus}: unserved demand or surplus is out of range")
         books.require(surplus <= own[bus] + MW, f"{bus}: dumps more than it produces")
-
-
-def _check_flows(books: Books) -> None:
-    """Walk each island to set its angles, and see that every line agrees with them."""
-    at_bus: dict[str, list[Line]] = {bus: [] for bus in books.system.buses}
-    drops = {}
-    for line in books.system.lines:
-        flow = books.read("flows", "mw", line.name)
-        books.require(abs(flow) <= line.limit + MW, f"{line.name}: the flow exceeds the limit")
-        if line.reactance is not None:
-            drops[line.name] = flow * line.reactance + 100 * math.radians(line.phase_shift)
-            at_bus[line.from_bus].append(line)
-            at_bus[line.to_bus].append(line)
-    angles: dict[str, Series] = {}
-    for root in (bus for bus in at_bus if bus not in angles):
-        angles[root], reached = books.full(0.0), [root]
-        for bus in reached:
-            for line in at_bus[bus]:
-                other, sign = (line.to_bus, -1) if bus == line.from_bus else (line.from_bus, 1)
-                if other not in angles:
-                    angles[other] = angles[bus] + sign * drops[line.name]
-                    reached.append(other)
-    for line in (line for line in books.system.lines if line.name in drops):
-        fits = abs(angles[line.from_bus] - angles[line.to_bus] - drops[line.name]) <= MW
-        books.require(fits, f"{line.name}: the flows round a loop do not fit the reactances")

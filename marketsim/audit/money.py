@@ -7,14 +7,15 @@ import numpy as np
 from marketsim.audit import schedules
 from marketsim.audit.books import Books
 from marketsim.audit.limits import charging, cost_of_curtailing, curtailed
+from marketsim.audit.requirements import curve_ends
 from marketsim.scenario.system import Resource, Series
 
 
 def energy_cost(resource: Resource, output: Series) -> Series:
     """$/h: the area under the offer, from 0 MW to the output."""
-    cost, start = np.zeros(len(output)), -np.inf
+    cost, start = np.zeros(len(output)), np.full(1, -np.inf)
     for block in resource.blocks:
-        end = np.inf if block is resource.blocks[-1] else block.up_to
+        end = np.full(1, np.inf) if block is resource.blocks[-1] else block.up_to
         cost = cost + block.price * (np.clip(output, start, end) - np.clip(0, start, end))
         start = end
     return cost
@@ -23,8 +24,8 @@ def energy_cost(resource: Resource, output: Series) -> Series:
 def offer_cost(books: Books, resource: Resource) -> Series:
     """$/h, with reserve offers, no-load and start costs."""
     cost = energy_cost(resource, books.output(resource) + charging(books, resource))
-    for product, award in books.awards(resource).items():
-        cost = cost + resource.reserve_offers[product].price * award
+    for product in resource.reserve_offers:
+        cost = cost + sum(block.price * block.mw for block in books.by_block(resource, product))
     return cost + schedules.cost(books, resource, books.online(resource))
 
 
@@ -35,9 +36,9 @@ def shortage_cost(books: Books) -> Series:
         cost = cost + system.value_of_lost_load * books.read("prices", "unserved", bus)
     for requirement in system.requirements:
         reached = books.read("requirements", "cleared", requirement.name)
-        for step in requirement.steps:
-            cost = cost + step.price * np.maximum(step.end - reached, 0)
-            reached = np.maximum(reached, step.end)
+        for step, end in zip(requirement.steps, curve_ends(books, requirement), strict=True):
+            cost = cost + step.price * np.maximum(end - reached, 0)
+            reached = np.maximum(reached, end)
     return cost
 
 
@@ -73,7 +74,7 @@ def check_money(books: Books) -> None:
             ("revenue", "lmp", "price"),
             ("scarcity_rent", *["scarcity_adder"] * 2),
         ):
-            money[f"energy_{kind}"] = books.read("prices", of_energy, resource.bus) * output
+            money[f"energy_{kind}"] = books.at(resource, of_energy) * output
             paid = (
                 books.read("reserve_prices", of_reserve, p, resource.zone) * awards[p]
                 for p in awards
@@ -98,8 +99,14 @@ def check_money(books: Books) -> None:
             demand - unserved + surplus
         )
         penalties = penalties + system.surplus_cost * surplus
+    for entry in system.constraints:
+        violation = books.read("constraints", "violation", entry.name)
+        penalties = penalties + (entry.violation_cost or 0) * violation
     for line in system.lines:
-        rent = rent + books.read("flows", "congestion_rent", line.name)
+        flow, earned = (books.read("flows", c, line.name) for c in ("mw", "congestion_rent"))
+        start, end = (books.read("prices", "congestion", b) for b in (line.from_bus, line.to_bus))
+        same(earned, flow * (end - start) * hours, f"{line.name}: congestion_rent")
+        rent = rent + earned
     for column, expected in {
         "offer_cost": sums["offer_cost"],
         "total_cost": sums["offer_cost"] + penalties * hours,
@@ -109,9 +116,9 @@ def check_money(books: Books) -> None:
         "congestion_rent": rent,
     }.items():
         same(books.read("totals", column), expected, f"totals: {column}")
-    received = sums["energy_revenue"] + rent
+    received = sums["energy_revenue"] + rent + books.read("totals", "loss_surplus")
     same(
         books.read("totals", "load_payment"),
         received,
-        "against revenue and congestion rent, what load pays",
+        "against revenue and the network's surplus, what load pays",
     )

@@ -7,7 +7,7 @@ import numpy as np
 from marketsim.audit import limits, schedules
 from marketsim.audit.books import MW, Books
 from marketsim.audit.program import Program, Term, Variable, before
-from marketsim.scenario.system import Resource, Series
+from marketsim.scenario.system import ReserveBlock, Resource, Series
 
 
 class Plan:
@@ -27,9 +27,9 @@ class Plan:
         self.output = program.variable()
         most = schedules.most_awards(books, resource, online)
         self.awards = {name: program.variable(0, limit) for name, limit in most.items()}
-        self.costs: list[Term] = [
-            (offer.price, self.awards[name]) for name, offer in resource.reserve_offers.items()
-        ]
+        self.costs: list[Term] = []
+        for name, offer in resource.reserve_offers.items():
+            self._add_offer(self.awards[name], offer)
         self.curtailed: list[Term] = []
         self.blocks = self._add_blocks()
         self._add_room()
@@ -44,17 +44,25 @@ class Plan:
         revenue = [(lmp, self.output), *((prices[p], award) for p, award in self.awards.items())]
         return [*revenue, *((-price, variable) for price, variable in self.costs)]
 
-    def _held(self, direction: str, weight: str | None = None, **traits: bool) -> list[Term]:
+    def _held(self, direction: str, weight: str | None = None, **traits: object) -> list[Term]:
         return [
             (float(getattr(product, weight)) if weight else 1.0, self.awards[product.name])
             for product in self.books.offered(self.resource, direction, **traits)
         ]
 
+    def _add_offer(self, award: Variable, offer: tuple[ReserveBlock, ...]) -> None:
+        parts = [self.program.variable(0, block.size) for block in offer]
+        self.program.require([(-1.0, award), *((1.0, part) for part in parts)], 0, 0)
+        for block, part in zip(offer, parts, strict=True):
+            self.costs.append((block.price, part))
+            if block.share_of_output is not None:
+                self.program.require([(1.0, part), (-block.share_of_output, self.output)], high=0)
+
     def _add_blocks(self) -> list[Variable]:
-        resource, blocks, start = self.resource, [], -np.inf
-        range_of_output = resource.minimum, np.maximum(resource.capacity, 0)
+        resource, blocks, start = self.resource, [], np.full(1, -np.inf)
+        range_of_output = resource.minimum, np.maximum(resource.maximum, 0)
         for block in resource.blocks:
-            end = np.inf if block is resource.blocks[-1] else block.up_to
+            end = np.full(1, np.inf) if block is resource.blocks[-1] else block.up_to
             zero = np.clip(0, start, end)
             low, high = (self.online * (np.clip(mw, start, end) - zero) for mw in range_of_output)
             blocks.append(self.program.variable(low, high))
@@ -71,18 +79,23 @@ class Plan:
         books, resource, require = self.books, self.resource, self.program.require
         output, store = (1.0, self.output), resource.storage
         lowest = -store.charge_capacity if store else resource.minimum * self.online
-        upward = [output, *self._held("up")]
-        require(upward, high=np.maximum(resource.capacity, 0))
-        if resource.capacity.min() < 0:
-            require([*upward, *self.curtailed], high=resource.capacity * self.online)
-        require([output, *((-1.0, award) for _, award in self._held("down"))], low=lowest)
+        for event in books.events(resource, "up"):
+            upward = [output, *self._held("up", headroom=event)]
+            require(upward, high=np.maximum(resource.capacity, 0))
+            if resource.capacity.min() < 0:
+                require([*upward, *self.curtailed], high=resource.capacity * self.online)
+            if resource.commitment:
+                due, most = schedules.offline_limit(books, resource, self.online, event)
+                require([(1.0, self.awards[name]) for name in due], high=most)
+        for event in books.events(resource, "down"):
+            require(
+                [output, *((-1.0, a) for _, a in self._held("down", headroom=event))], low=lowest
+            )
         for products, reach in limits.response_limits(books, resource):
             require([(1.0, self.awards[name]) for name in products], high=reach)
         if resource.commitment:
             sharing = self._held("up", "shares_ramp", **schedules.spinning(resource))
             require([output, *sharing], high=schedules.most_promised(books, resource, self.online))
-            due, most = schedules.offline_limit(books, resource, self.online)
-            require([(1.0, self.awards[name]) for name in due], high=most)
 
     def _add_ramps(self) -> None:
         books, resource, program = self.books, self.resource, self.program
@@ -94,7 +107,7 @@ class Plan:
         if not unit:
             up, down = (
                 up & (output <= resource.minimum + MW),
-                down & (output >= resource.capacity - MW),
+                down & (output >= resource.maximum - MW),
             )
         same = self.online == books.online(resource)
         # A committed unit's ramp gives way only as far as its earlier outputs could force.
@@ -122,7 +135,11 @@ class Plan:
         change: list[Term] = [(1.0, stored), (-1.0 * ~self.first, before(stored))]
         change += [(-store.efficiency * books.hours, charge)]
         program.require([*change, *((books.hours, block) for block in self.blocks)], start, start)
-        program.require([(-1.0, stored), *self._held("up", "sustain")], high=0)
-        filling = [(store.efficiency * h, award) for h, award in self._held("down", "sustain")]
-        program.require([(1.0, stored), *filling], high=store.energy_capacity)
+        for event in books.events(self.resource, "up"):
+            program.require([(-1.0, stored), *self._held("up", "sustain", headroom=event)], high=0)
+        for event in books.events(self.resource, "down"):
+            filling = [
+                (store.efficiency * h, a) for h, a in self._held("down", "sustain", headroom=event)
+            ]
+            program.require([(1.0, stored), *filling], high=store.energy_capacity)
         return [(-1.0, charge)]

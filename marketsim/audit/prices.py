@@ -1,4 +1,4 @@
-"""The parts of each price add up, and the prices fit the curves and the network."""
+"""The parts of each price add up, and the prices fit lost load and surplus."""
 
 from __future__ import annotations
 
@@ -29,8 +29,15 @@ def check_parts(books: Books) -> None:
     )
     for bus, lmp in lmps.items():
         books.equal(
-            books.read("prices", "congestion", bus), lmp - mean, PRICE, f"{bus}: congestion"
+            books.read("prices", "congestion", bus),
+            lmp - mean - books.read("prices", "loss", bus),
+            PRICE,
+            f"{bus}: congestion",
         )
+    for hub, weights in system.hubs.items():
+        for column in ("lmp", "marginal_cost", "scarcity_adder"):
+            mean = np.sum([w * books.read("prices", column, b) for b, w in weights.items()], 0)
+            books.equal(books.read("hub_prices", column, hub), mean, PRICE, f"hub {hub}: {column}")
     for product in system.products:
         cap = np.inf if product.price_cap is None else product.price_cap
         for zone in system.zones:
@@ -40,7 +47,7 @@ def check_parts(books: Books) -> None:
 
 
 def check_demand_side(books: Books) -> None:
-    """Load, surplus and each demand curve are where they would choose to be at these prices."""
+    """Load and surplus are where they would choose to be at these prices."""
     system = books.system
     dumpable = own_supply(books, filter(only_produces, system.resources))
     for bus, demand in system.demand.items():
@@ -53,37 +60,3 @@ def check_demand_side(books: Books) -> None:
         )
         fits &= (surplus <= MW) | (lmp <= -system.surplus_cost + PRICE)
         books.require(fits, f"{bus}: the LMP does not fit the lost load or the surplus")
-    for requirement in system.requirements:
-        cleared = books.read("requirements", "cleared", requirement.name)
-        shadow = books.read("requirements", "shadow_price", requirement.name)
-        next_mw = last_mw = books.full(0.0)
-        for step in requirement.steps:
-            next_mw = np.maximum(next_mw, step.price * (step.end > cleared + MW))
-            last_mw = np.maximum(last_mw, step.price * (step.end >= cleared - MW))
-        fits = (shadow >= next_mw - PRICE) & (shadow <= last_mw + PRICE)
-        books.require(fits, f"{requirement.name}: the shadow price is off the demand curve")
-
-
-def check_congestion(books: Books) -> None:
-    """Price differences come from the lines at their limits, spread as the reactances dictate."""
-    system = books.system
-    pull = dict.fromkeys(system.buses, books.full(0.0))
-    slack = dict.fromkeys(system.buses, 0.0)
-    for line in system.lines:
-        flow, shadow = (books.read("flows", column, line.name) for column in ("mw", "shadow_price"))
-        fits = (shadow >= -PRICE) & ((shadow <= PRICE) | (abs(flow) >= line.limit - MW))
-        books.require(fits, f"{line.name}: has a shadow price, but is not at its limit")
-        left = (
-            books.uncapped_lmp(line.to_bus)
-            - books.uncapped_lmp(line.from_bus)
-            - np.sign(flow) * shadow
-        )
-        if line.reactance is None:
-            fits = (abs(left) <= PRICE) | (line.limit <= MW)
-            books.require(fits, f"{line.name}: the prices at its ends do not fit its shadow price")
-            continue
-        for bus, sign in ((line.from_bus, 1), (line.to_bus, -1)):
-            pull[bus] = pull[bus] + sign * left / line.reactance
-            slack[bus] += PRICE / abs(line.reactance) if line.limit > MW else np.inf
-    for bus in system.buses:
-        books.require(abs(pull[bus]) <= slack[bus], f"{bus}: the LMP does not fit its neighbours'")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,7 +63,7 @@ def keeps_its_times(books: Books, resource: Resource, online: Series) -> NDArray
     return kept
 
 
-def spinning(resource: Resource) -> dict[str, bool]:
+def spinning(resource: Resource) -> dict[str, Any]:
     """The traits of the products that the resource can hold only while online."""
     return {"offline": False} if resource.commitment and resource.commitment.fast_start else {}
 
@@ -74,16 +74,18 @@ def most_awards(books: Books, resource: Resource, online: Series) -> dict[str, S
     )
     ready = ~may_not_start(books, resource, online)
     return {
-        name: np.where(online > 0.5 if books.products[name] in needs_to_run else ready, o.limit, 0)
-        for name, o in resource.reserve_offers.items()
+        name: np.where(online > 0.5 if books.products[name] in needs_to_run else ready, np.inf, 0)
+        for name in resource.reserve_offers
     }
 
 
-def offline_limit(books: Books, resource: Resource, online: Series) -> tuple[list[str], Series]:
+def offline_limit(
+    books: Books, resource: Resource, online: Series, event: str
+) -> tuple[list[str], Series]:
     """The products due within the interval of a start, and the most that it can then give."""
     unit = resource.commitment
     limit = np.inf if unit is None or unit.start_limit is None else unit.start_limit
-    offered = books.offered(resource, "up", offline=True)
+    offered = books.offered(resource, "up", offline=True, headroom=event)
     due = [p.name for p in offered if p.response_time and p.response_time <= 60 * books.hours]
     return due, np.where(online > 0.5, np.inf, limit)
 
@@ -137,6 +139,7 @@ def check_schedule(books: Books, resource: Resource) -> None:
     books.require(
         ~barred | (books.held(resource, "up") <= MW), f"{name}: holds reserve, but may not start"
     )
-    due, most = offline_limit(books, resource, online)
-    held = sum((books.awards(resource)[product] for product in due), books.full(0.0))
-    books.require(held <= most + MW, f"{name}: holds more reserve offline than its start limit")
+    for event in books.events(resource, "up"):
+        due, most = offline_limit(books, resource, online, event)
+        held = sum((books.awards(resource)[product] for product in due), books.full(0.0))
+        books.require(held <= most + MW, f"{name}: holds more reserve offline than its start limit")

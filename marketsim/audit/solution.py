@@ -9,10 +9,14 @@ import pandas as pd
 from marketsim.audit import prices
 from marketsim.audit.adders import check_adders
 from marketsim.audit.books import Books
+from marketsim.audit.charges import Charges
+from marketsim.audit.constraints import check_constraint_prices, check_constraints
 from marketsim.audit.cures import check_cures
 from marketsim.audit.limits import check_limits
 from marketsim.audit.money import check_money
+from marketsim.audit.network import check_congestion, check_flows
 from marketsim.audit.profit import check_profits
+from marketsim.audit.requirements import check_requirements, check_shadow_prices
 from marketsim.scenario.system import System
 
 
@@ -20,14 +24,20 @@ def audit(system: System, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """Return what is wrong with a solution. Together the checks prove an LP's answer optimal."""
     books = Books(system, tables)
     check_limits(books)
+    check_flows(books)
+    check_constraints(books)
+    check_requirements(books)
     prices.check_parts(books)
     check_money(books)
+    charges = Charges(books)
     if not books.failures:
-        check_cures(books)
+        check_cures(books, charges)
     # A pricing run that relaxes commitment does not aim to support the dispatch.
     if system.pricing == "fixed" or not system.has_commitment:
         prices.check_demand_side(books)
-        prices.check_congestion(books)
+        check_shadow_prices(books)
+        check_constraint_prices(books)
+        check_congestion(books, charges)
         check_adders(books)
-        check_profits(books)
+        check_profits(books, charges)
     return books.failures

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.clearing.price import Run
+from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.lp.instances import Instances
@@ -15,16 +16,24 @@ from marketsim.lp.least_squares import by_size, nearest
 from marketsim.lp.nested_caps import Filler
 from marketsim.lp.problem import NO_COST, Bounds, Floats, Integers
 from marketsim.pricing.outcome import Duals, Quantities
+from marketsim.pricing.requirements import borrowed, curve_origin
 
 
 class Awards(Filler):
     def __init__(self, program: Program) -> None:
         super().__init__(program.matrix, program.indices("award"))
         self.program, self.counts = program, program.sets.offer_counts
+        sets = program.sets
+        # Then an energy-only dispatch cannot tell whether reserve is plenty.
+        self.always_clear = bool(sets.risks or sets.loans) or any(
+            s.awards_help for s in sides_of(sets)
+        )
         self.reach = np.tile(self.counts.sum(axis=0), program.periods)
 
     def give_free_reserve(self, data: WindowData, instances: Instances, values: Floats) -> Integers:
         """Award the $0 offers, in `values`. Return the windows in which that is not plenty."""
+        if self.always_clear:
+            return np.arange(len(instances))
         price = instances.cost.only(self.columns).at(slice(None))
         if n := len(self.columns):
             lower, upper = bounds = instances.only(self.entries).bounds()
@@ -59,12 +68,22 @@ def only_what_is_needed(
 
     It goes pro rata to what the curves want.
     """
-    awards, counts = quantities.awards[0], data.sets.offer_counts
+    sets, awards, counts = data.sets, quantities.awards[0], data.sets.offer_counts
     cut = (paid.shadow_price @ counts > NO_COST) & (own.shadow_price @ counts <= NO_COST)
-    if not (cut := (cut & (data.offer_price == 0))[0]).any():
+    bound = {key for constraint in sets.constraints for key in constraint.awards}
+    owners = (sets.resources[r].name for r in sets.offer_owner)
+    free = np.array(
+        [(r, p.name) not in bound for r, p in zip(owners, sets.product_of, strict=True)], bool
+    )
+    if not (cut := (cut & free & (data.offer_price == 0))[0]).any():
         return quantities
     cleared = awards @ counts.T
-    wanted, blank = np.minimum(cleared, data.spread(data.curve_end)[0]), np.zeros(cleared.shape)
+    ends = data.curve_end + curve_origin(data, quantities) - borrowed(data, quantities)
+    on_loan = quantities.lent - data.series(loan.free for _, loan in sets.loans)
+    wanted, blank = (
+        np.minimum(cleared, np.concatenate([ends, on_loan], axis=-1)[0]),
+        np.zeros(cleared.shape),
+    )
     least = nearest(
         sparse.csr_array(counts),
         np.hstack([awards, cleared]),

@@ -1,105 +1,104 @@
-"""Branch on where a derate overrules a ramp. The rule is either-or, so one LP cannot state it."""
+"""Branch and bound on the rules that are either-or, which one LP cannot state."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 
+from marketsim.clearing import derates
+from marketsim.clearing.burning import Paths
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.ramping import Ramp, rated_ramps
 from marketsim.lp.highs import InfeasibleError
-from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.lp.problem import Bounds, Flags
 from marketsim.pricing.outcome import Duals, Quantities
 
-_MW = 1e-6
+_MOST_STEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Branched:
-    data: WindowData  # with the branches taken
+class Node:
+    data: WindowData  # of one window, with the branches taken
     quantities: Quantities
     duals: Duals
     cheapest: bool = True  # false if the search was cut short
 
-    @property
-    def cost(self) -> float:
-        return float(self.quantities.offer_cost.sum() + self.quantities.penalty.sum())
+    @cached_property
+    def paths(self) -> Paths:
+        return Paths(self.data, self.quantities)
+
+    def beats(self, other: Node) -> bool:
+        """It costs less, or would once every load rose a little."""
+        costs = [n.quantities.offer_cost.sum() + n.quantities.penalty.sum() for n in (self, other)]
+        if abs(costs[0] - costs[1]) > 1e-6 + 1e-12 * abs(costs[1]):
+            return bool(costs[0] < costs[1])
+        return bool(self.duals.lmp.sum() < other.duals.lmp.sum() - 1e-6)
 
 
-def unforced_jumps(data: WindowData, quantities: Quantities) -> Integers:
-    """1 or −1 where a resource outruns its ramp and does not stand at its minimum or capacity."""
-    rise, fall = rated_ramps(data.sets)
-    dispatch, online = quantities.dispatch, quantities.online
-    change = _changes(data, dispatch)
-    change[..., data.sets.curtailable] -= (
-        quantities.curtailed * (change > 0)[..., data.sets.curtailable]
-    )
-    was_online = np.concatenate(
-        [np.broadcast_to(data.state.online, online[:, :1].shape), online[:, :-1]], axis=1
-    )
-    running = (online > 1 - _MW) & (was_online > 1 - _MW)
-    up = (change > rise + _MW) & (dispatch > data.minimum + _MW)
-    down = (change < -fall - _MW) & (dispatch < data.capacity - _MW)
-    return np.asarray((up.astype(np.int64) - down) * running)
+Solve = Callable[[WindowData], Node]
 
 
 def needs_branching(data: WindowData, quantities: Quantities) -> Flags:
-    """For each window. A committed unit's ramps are not branched on."""
-    return np.asarray(_open_jumps(data, quantities).any(axis=(1, 2)))
+    """For each window."""
+    needs = Paths(data, quantities).burning.any(axis=(1, 2))
+    if data.sets.ramped:
+        needs |= derates.open_jumps(data, quantities).any(axis=(1, 2))
+    return np.asarray(needs)
 
 
-def branch_on_ramps(
-    solve: Callable[[WindowData], Branched], data: WindowData, most_solves: int
-) -> Branched:
-    """Branch on one jump at a time, in one window, keeping the cheapest dispatch that has none."""
-    widened = solve(data)
-    if not needs_branching(data, widened.quantities)[0]:
-        return widened
-    best = solve(replace(data, branches=_along(data, widened.quantities.dispatch)))
-    nodes = [(widened, np.full(widened.quantities.dispatch.shape, Ramp.WIDENED))]
+def branch(solve: Solve, data: WindowData, most_solves: int) -> Node:
+    """The cheapest dispatch that keeps every rule, or the best that is found in time."""
+    root = solve(data)
+    if not needs_branching(data, root.quantities)[0]:
+        return root
+    best, nodes = None, [root]
+    with suppress(InfeasibleError):
+        best = _first_answer(solve, root)
     while nodes:
-        node, branches = nodes.pop()
-        if node.cost >= best.cost - 1e-6:
+        node = nodes.pop()
+        if best and not node.beats(best):
             continue
-        if not (jumps := _open_jumps(data, node.quantities)).any():
+        if not (sides := derates.sides(node.data, node.quantities) or node.paths.sides()):
             best = node
-            continue
-        if (most_solves := most_solves - 2) < 0:
+        elif best and (most_solves := most_solves - 2) < 0:
             return replace(best, cheapest=False)
-        first = tuple(np.argwhere(jumps)[0])
-        for side in (Ramp.AT_MINIMUM if jumps[first] > 0 else Ramp.AT_CAPACITY, Ramp.HOLDS):
-            taken = branches.copy()
-            taken[first] = side
+        for side in sides:
             with suppress(InfeasibleError):  # it contradicts the earlier branches
-                nodes.append((solve(replace(data, branches=taken)), taken))
+                nodes.append(solve(side))
+    if best is None:
+        raise InfeasibleError("no dispatch keeps every hard limit")
     return best
 
 
-def _open_jumps(data: WindowData, quantities: Quantities) -> Integers:
-    jumps = unforced_jumps(data, quantities)
-    jumps[..., data.sets.committed] = 0
-    return jumps
+def _first_answer(solve: Solve, root: Node) -> Node:
+    """Hold the dispatch to its ramps. Then move flows from segment to segment while that pays."""
+    node = root
+    if node.data.sets.ramped:
+        node = solve(derates.held_to_ramps(node.data, node.quantities.dispatch))
+    best = _physical(solve, node, None)
+    for _ in range(_MOST_STEPS):
+        if (wider := best.paths.widened()) is None:
+            break
+        node = _physical(solve, solve(wider), best.data.flow_ranges)
+        if not node.beats(best):
+            # Of equals, the one with fewer flows held at the end of a segment has the true prices.
+            return node if not best.beats(node) and node.paths.widened() is None else best
+        best = node
+    return best
 
 
-def _along(data: WindowData, dispatch: Floats) -> Integers:
-    """Branches that are sure to be feasible: those of the dispatch, held back to its ramps."""
-    rise, fall = rated_ramps(data.sets)
-    minimum, capacity = data.spread(data.minimum), data.spread(data.capacity)
-    path, before = dispatch.copy(), data.state.output
-    for t in range(dispatch.shape[1]):
-        within = np.fmin(np.fmax(dispatch[:, t], before - fall), before + rise)
-        before = path[:, t] = np.clip(within, minimum[:, t], capacity[:, t])
-    change = _changes(data, path)
-    forced = [change > rise + 1e-9, change < -fall - 1e-9]
-    branches = np.select(forced, [Ramp.AT_MINIMUM, Ramp.AT_CAPACITY], Ramp.HOLDS)
-    branches[..., data.sets.committed] = Ramp.WIDENED
-    return branches
-
-
-def _changes(data: WindowData, dispatch: Floats) -> Floats:
-    return np.diff(
-        dispatch, axis=1, prepend=np.broadcast_to(data.state.output, dispatch[:, :1].shape)
-    )
+def _physical(solve: Solve, node: Node, before: Bounds | None) -> Node:
+    while node.paths.burning.any():
+        # Power that was burnt may have nowhere else to go, unless less is sent.
+        for retreat in count():
+            try:
+                node = solve(node.paths.confined(before, retreat))
+                break
+            except InfeasibleError:
+                if retreat > max(map(len, node.data.sets.losses.segments_of)):
+                    raise
+    return node

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.clearing.branching import unforced_jumps
 from marketsim.clearing.commit import Schedule
+from marketsim.clearing.derates import unforced_jumps
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import Sets, total_by
 from marketsim.formulation.storage import least_stored
@@ -62,8 +62,9 @@ class Cautions:
             )
         if self._cut_short:
             yield (
-                f"in {counted(self._cut_short, 'window')}, derates overrule ramps too often to try "
-                "every choice; the dispatch keeps each ramp, but may not be the cheapest that does"
+                f"in {counted(self._cut_short, 'window')}, derates that overrule ramps, or losses "
+                "that it pays to overstate, leave too many choices to try them all; the dispatch "
+                "keeps each ramp and its losses are physical, but it may not be the cheapest"
             )
 
 
@@ -85,7 +86,7 @@ def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
         kept = (least > 0) & (quantities.stored < least + _MW)
         for t in reversed(range(kept.shape[1] - 1)):
             kept[:, t] |= kept[:, t + 1] & (quantities.stored[:, t] > _MW)
-        lmp = outcome.of_dispatch.lmp[..., sets.bus_of[stores]]
+        lmp = sets.at_resources(outcome.of_dispatch.lmp)[..., stores]
         wanted = lmp > sets.system.value_of_lost_load - 1e-4
         lost = (quantities.unserved > _MW).any(axis=-1, keepdims=True)
         idle = output < data.capacity[..., stores] - _MW

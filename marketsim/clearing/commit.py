@@ -157,7 +157,7 @@ def _stay_online_if_free(program: Program, data: WindowData, lower: Floats, uppe
         assert unit is not None
         # A start or stop limit above the ramp is a reason to go offline: to jump.
         may_jump = (unit.start_limit or 0) > rise[r] or (unit.stop_limit or 0) > fall[r]
-        derated = r in sets.ramped and np.ptp(data.capacity[..., r]) > 0
+        derated = r in sets.ramped and np.ptp(data.maximum[..., r]) > 0
         if unit.no_load_cost > 0 or data.minimum[..., r].any() or may_jump or derated:
             continue
         if outage.any() and unit.min_down:  # a stop before the outage would let it return sooner

@@ -8,18 +8,20 @@ from typing import TypeVar
 import numpy as np
 
 from marketsim.clearing.awards import Awards
-from marketsim.clearing.branching import Branched, branch_on_ramps, needs_branching
+from marketsim.clearing.branching import Node, branch, needs_branching
 from marketsim.clearing.price import Advance, Pricer, Run
 from marketsim.clearing.quantities import quantities_of
 from marketsim.formulation.build import build_model
 from marketsim.formulation.compiler import compile_model
+from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
+from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.instances import Instances
-from marketsim.lp.problem import Integers
+from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.pricing.outcome import Duals, Quantities, combine
 
 T = TypeVar("T")
-_BRANCHING_EFFORT = 40_000  # entries × solves, spent on the ramps of one window
+_BRANCHING_EFFORT = 40_000  # entries × solves, spent on one window
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class Dispatch:
     quantities: Quantities
     with_reserves: Duals
     energy_only: Duals
-    branched: bool  # a derate overruled a ramp, which is not linear
+    branched: bool  # an either-or rule came into play, which is not linear
     cheapest: bool  # false if that search was cut short
 
 
@@ -41,41 +43,59 @@ class Dispatcher:
         self.with_reserves = Pricer(program, self.awards.entries)
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
         self._kept = np.concatenate([program.indices(n) for n in self.energy_only.program.span])
+        sides = sides_of(data.sets)
+        self.hard = [i for i, side in enumerate(sides) if side.constraint.violation_cost is None]
+        self._on_awards = [i for i, side in enumerate(sides) if side.constraint.awards]
 
     def dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
         """The energy-only run goes first. Where it leaves more free reserve than every curve wants,
         the run with reserves would be the same, and is skipped."""
         instances = self.program.bind(data)
         plain = self._without_reserves(data, instances, advance)
-        values, full = plain.values, plain.duals
-        open_jumps = np.zeros(len(instances), bool)
-        if data.sets.ramped:
-            open_jumps = needs_branching(
-                data, quantities_of(self.program, data, instances.cost, values)
-            )
+        values, full, bare = plain.values, plain.duals, plain.duals
+        either_or = bool(data.sets.ramped or data.sets.losses.paths)
+        bare_branches = full_branches = np.zeros(len(instances), bool)
+        if either_or:
+            bare_branches = needs_branching(data, self._quantities(data, instances, values))
         if len(tight := self.awards.give_free_reserve(data, instances, values)):
             second = self._with_reserves(data.of_windows(tight), instances.take(tight))
             values[tight], full = second.values, _replaced(full, tight, second.duals)
-        quantities, bare = quantities_of(self.program, data, instances.cost, values), plain.duals
+        quantities = self._quantities(data, instances, values)
+        if either_or:
+            full_branches = needs_branching(data, quantities) | bare_branches
 
-        searches: list[Branched] = []
-        if data.sets.ramped:
-            open_jumps |= needs_branching(data, quantities)
-        for window in np.flatnonzero(open_jumps)[:, None]:
-            # Each run takes branches of its own, as it would if it were cleared alone.
-            searches.append(best := self._branch(data.of_windows(window), reserves=True))
-            quantities = _replaced(quantities, window, best.quantities)
-            full, tight = _replaced(full, window, best.duals), np.union1d(tight, window)
-            if best.duals.shadow_price.any():
+        # Each run takes branches of its own, as it would if it were cleared alone.
+        searches: list[Node] = []
+        for window in np.flatnonzero(full_branches)[:, None]:
+            searches.append(best := self._branch(data.of_windows(window), bool(data.sets.products)))
+            quantities, full = (
+                _replaced(quantities, window, best.quantities),
+                _replaced(full, window, best.duals),
+            )
+            tight = np.union1d(tight, window)
+            if bare_branches[window[0]] and self._reserves_matter(best.duals)[0]:
                 searches.append(self._branch(data.of_windows(window), reserves=False))
                 bare = _replaced(bare, window, searches[-1].duals)
+        if (quantities.violation[..., self.hard] > 1e-6).any():
+            raise InfeasibleError("no dispatch keeps every hard limit")
 
-        # Where every shadow price is zero after all, it is the same market.
-        if len(same := tight[~full.shadow_price[tight].any(axis=(1, 2))]):
+        if len(same := tight[~self._reserves_matter(full)[tight]]):
             bare = _replaced(bare, same, combine(lambda a: a[same], full))
         data = searches[0].data if searches and len(instances) == 1 else data
         cheapest = all(search.cheapest for search in searches)
         return Dispatch(data, quantities, full, bare, bool(searches), cheapest)
+
+    def _reserves_matter(self, duals: Duals) -> Flags:
+        """Where none of their limits has a price, the two runs are the same market."""
+        prices = (
+            duals.shadow_price,
+            duals.inflow_price,
+            duals.constraint_price[..., self._on_awards],
+        )
+        return np.asarray(np.any([price.any(axis=(1, 2)) for price in prices], axis=0))
+
+    def _quantities(self, data: WindowData, instances: Instances, values: Floats) -> Quantities:
+        return quantities_of(self.program, data, instances.cost, values)
 
     def _without_reserves(
         self, data: WindowData, instances: Instances, advance: Advance = None
@@ -90,15 +110,13 @@ class Dispatcher:
         self.awards.share(run, instances)
         return run
 
-    def _branch(self, window: WindowData, reserves: bool) -> Branched:
-        def solve(data: WindowData) -> Branched:
+    def _branch(self, window: WindowData, reserves: bool) -> Node:
+        def solve(data: WindowData) -> Node:
             instances = self.program.bind(data)
             run = (self._with_reserves if reserves else self._without_reserves)(data, instances)
-            return Branched(
-                data, quantities_of(self.program, data, instances.cost, run.values), run.duals
-            )
+            return Node(data, self._quantities(data, instances, run.values), run.duals)
 
-        return branch_on_ramps(solve, window, min(_BRANCHING_EFFORT // self.program.entries, 200))
+        return branch(solve, window, min(_BRANCHING_EFFORT // self.program.entries, 200))
 
 
 def _replaced(whole: T, windows: Integers, part: T) -> T:

@@ -8,13 +8,14 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from marketsim.errors import SolverError
+from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.lp.highs import InfeasibleError, least_violation
 from marketsim.names import listed
 from marketsim.text import number
 
-_LINE_WEIGHT = 1e4  # a line is blamed only if no store's final energy could be
+_LINE_WEIGHT = 1e4  # a line is blamed only if nothing else could be
 
 
 @contextmanager
@@ -26,28 +27,44 @@ def causes_named(program: Program, data: WindowData) -> Iterator[None]:
 
 
 def _failure(program: Program, data: WindowData) -> SolverError:
-    """Let stores and lines pass their limits, by as little as will do, and see which need to."""
+    """Let stores, constraints and lines pass their limits, by as little as will do, and see which need to."""
     sets, instances = data.sets, program.bind(data)
     weights = np.zeros(program.columns)
     weights[program.span["flow"]] = _LINE_WEIGHT
+    sides = sides_of(sets)
+    hard = program.indices("violation")[
+        np.tile([s.constraint.violation_cost is None for s in sides], program.periods).astype(bool)
+    ]
+    weights[hard] = 1
     for window, intervals in enumerate(data.intervals):
         bounds, stored = instances.one(window)[1], program.span["stored"]
         weights[stored] = bounds.lower[stored] > 0
+        bounds.upper[hard] = 0
         violation = np.zeros(program.columns)
         with suppress(InfeasibleError):
             violation = least_violation(program.matrix, bounds, program.integer, weights)
         labels = sets.system.time.labels[intervals]
-        lacking, over = (program.part(violation, name) for name in ("stored", "flow"))
-        causes = [
-            f"{sets.resources[sets.stores[s]].name} lacks {number(lacking[t, s], 3)} MWh of "
-            f"its `final_energy` at the end of interval {labels[t]}, even if load is shed to "
-            "charge it; lower `final_energy`"
-            for t, s in np.argwhere(lacking > 1e-7)
-        ] + [
-            f"phase shifts drive line {sets.lines[k].name} {number(over[t, k], 3)} MW past its "
-            f"limit in interval {labels[t]}, whatever the dispatch; reduce a `phase_shift`"
-            for t, k in np.argwhere(over > 1e-7)
-        ]
+        lacking, missed, over = (
+            program.part(violation, n) for n in ("stored", "violation", "flow")
+        )
+        causes = (
+            [
+                f"{sets.resources[sets.stores[s]].name} lacks {number(lacking[t, s], 3)} MWh of "
+                f"its `final_energy` at the end of interval {labels[t]}, even if load is shed to "
+                "charge it; lower `final_energy`"
+                for t, s in np.argwhere(lacking > 1e-7)
+            ]
+            + [
+                f"constraint {sides[i].constraint.name} is missed by {number(missed[t, i], 3)} MW in "
+                f"interval {labels[t]}, even if load is shed; ease it, or give it a `violation_cost`"
+                for t, i in np.argwhere(missed > 1e-7)
+            ]
+            + [
+                f"phase shifts drive line {sets.lines[k].name} {number(over[t, k], 3)} MW past its "
+                f"limit in interval {labels[t]}, whatever the dispatch; reduce a `phase_shift`"
+                for t, k in np.argwhere(over > 1e-7)
+            ]
+        )
         if causes:
             more = f" ({len(causes) - 3:,} more like these)" * (len(causes) > 3)
             return SolverError("; and ".join(causes[:3]) + more)

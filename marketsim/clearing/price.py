@@ -20,6 +20,10 @@ from marketsim.pricing.next_mw import dearest_running, main_supplier
 from marketsim.pricing.outcome import Duals
 
 Advance = Callable[[int], None] | None  # told of windows as they are solved
+_PRICED = (
+    *("balance", "requirement", "lending", "flow", "line_segments"),
+    *("energy_constraint", "award_constraint", "risk", "path_flow"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +44,17 @@ class Pricer:
 
     def run(self, data: WindowData, instances: Instances, advance: Advance = None) -> Run:
         program, count = self.program, len(instances)
-        balance, needs, lines = map(program.indices, ("balance", "requirement", "flow"))
-        values = np.empty((count, program.columns))
-        lmp, energy_cost, offer_cost = np.empty((3, count, len(balance)))
-        shadow_price = np.zeros((count, program.periods * len(data.sets.requirements)))
-        line_price, supplier = np.empty((count, len(lines))), np.empty(lmp.shape, np.int32)
+        balance, sets = program.indices("balance"), data.sets
+        priced = np.concatenate([program.indices(name) for name in _PRICED])
+        values, duals = np.empty((count, program.columns)), np.empty((count, len(priced)))
+        energy_cost, offer_cost = np.empty((2, count, len(balance)))
+        supplier = np.empty(energy_cost.shape, np.int32)
         pinned = np.empty((count, len(self.watched)), np.int8)
         lost_load, unserved = [], program.span["unserved"]
         for region in self.solver.solve(instances):
             optimum, windows = region.optimum, region.instances
             values[windows] = region.values[:, : program.columns]
-            lmp[windows], line_price[windows] = optimum.duals[balance], abs(optimum.duals[lines])
-            shadow_price[windows, : len(needs)] = optimum.duals[needs]
+            duals[windows] = optimum.duals[priced]
             energy_cost[windows], offer_cost[windows] = optimum.duals_by_class[:, balance]
             supplier[windows] = main_supplier(program, region.sensitivity())
             if len(self.watched):
@@ -72,7 +75,30 @@ class Pricer:
                 prices = dearest[np.searchsorted(shedding, windows)][:, periods]
                 energy_cost[windows] += prices @ response
         shape = data.intervals.shape
-        parts: tuple[Any, ...] = lmp, energy_cost, offer_cost, supplier, shadow_price, line_price
-        by_period = [part.reshape(*shape, part.shape[1] // shape[1]) for part in parts]
-        by_period.append(np.full(shape, "requirement" in program.span))
-        return Run(values, Duals(*by_period), pinned)
+        ends = np.cumsum([len(program.indices(name)) for name in _PRICED])
+        parts = dict(zip(_PRICED, np.split(duals, ends[:-1], axis=1), strict=True))
+
+        def of(*names: str, items: int = 0) -> Floats:
+            """Zero for the rows that the energy-only run lacks."""
+            found = [
+                parts[name].reshape(*shape, parts[name].shape[1] // shape[1]) for name in names
+            ]
+            lacking = np.zeros((*shape, max(items - sum(part.shape[2] for part in found), 0)))
+            return np.concatenate([*found, lacking], axis=2)
+
+        found = Duals(
+            lmp=of("balance"),
+            energy_cost=energy_cost.reshape(*shape, -1),
+            reserve_offer_cost=offer_cost.reshape(*shape, -1),
+            marginal_unit=supplier.reshape(*shape, -1).astype(np.int64),
+            shadow_price=of("requirement", "lending", items=len(sets.counts)),
+            line_price=abs(of("flow")) * (data.series(k.in_service for k in sets.lines) > 0),
+            loss_price=of("line_segments"),
+            constraint_price=abs(
+                of("energy_constraint", "award_constraint", items=program.variables["violation"][1])
+            ),
+            risk_price=of("risk", items=len(sets.risks)),
+            inflow_price=-of("path_flow", items=len(sets.loans)),
+            reserves_cleared=np.full(shape, "requirement" in program.span),
+        )
+        return Run(values, found, pinned)

@@ -11,7 +11,7 @@ from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats
 from marketsim.pricing.outcome import Quantities
 
-_AS_NAMED = ("charge", "stored", "unserved", "surplus", "curtailed", "shortage")
+_AS_NAMED = ("charge", "stored", "unserved", "surplus", "curtailed", "shortage", "violation")
 
 
 def quantities_of(
@@ -35,6 +35,9 @@ def quantities_of(
         awards=program.part(values, "award").copy(),
         online=online,
         flows=program.part(values, "flow").copy(),
+        segments=program.part(values, "segment").copy(),
+        lent=program.part(values, "lent").copy(),
+        received=program.part(values, "received").copy(),
         offer_cost=costs[..., :count] + data.cost_at_minimum * always_on,
         penalty=costs[..., count:],
         **{name: program.part(values, name).copy() for name in _AS_NAMED},

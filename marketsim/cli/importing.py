@@ -64,6 +64,17 @@ def pglib_uc(source: Source, out: Out) -> None:
     _tell(marketsim.import_pglib_uc(source, out))
 
 
+@app.command()
+def vspd(
+    source: Source,
+    out: Annotated[
+        Path, Option("--out", metavar="DIR", help="Write a scenario for each interval here.")
+    ],
+) -> None:
+    """A .gdx input file of New Zealand's market. Needs the extra `vspd`."""
+    _tell(marketsim.import_vspd(source, out))
+
+
 def _tell(imported: marketsim.Imported) -> None:
     say(f"Wrote {imported.scenario}. Dropped, approximated or assumed:")
     for note in imported.notes:

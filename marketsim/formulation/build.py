@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from marketsim.formulation import (
     commitment,
+    constraints,
     curtailment,
     energy,
+    losses,
     network,
     ramping,
     reserves,
+    risks,
+    sharing,
     storage,
     surplus,
 )
@@ -17,7 +21,7 @@ from marketsim.formulation.model import Model
 
 
 def build_model(data: WindowData) -> Model:
-    """Minimise energy offers + reserve offers + reserve shortage + lost load + surplus.
+    """Minimise energy offers + reserve offers + reserve shortage + lost load + surplus + violations.
 
     Only commitment puts data into coefficients. Without it, the model serves every window of
     this length.
@@ -30,14 +34,22 @@ def build_model(data: WindowData) -> Model:
     network.add_variables(m)
     storage.add_variables(m)
     commitment.add_variables(m)
+    losses.add_variables(m)
+    constraints.add_variables(m)
+    risks.add_variables(m)
+    sharing.add_variables(m)
 
     energy.add_balance(m)
     surplus.add_limits(m)
     curtailment.add_negative_capacities(m)
     network.add_power_flow(m)
+    losses.add_segments(m)
+    constraints.add_constraints(m)
     reserves.add_room(m)
     reserves.add_response_times(m)
     reserves.add_requirements(m)
+    risks.add_risks(m)
+    sharing.add_loans(m)
     ramping.add_ramps(m)
     storage.add_state_of_charge(m)
     commitment.add_schedule(m)

@@ -170,10 +170,16 @@ def add_offline_reserve(m: Model) -> None:
         free = t >= _held_offline(data, r)
         return m.award[t, o] <= at(data.offer_size, t, o) * free * (1 - stops)
 
-    @m.constraint(r for r in units if offline[r] and units[r].start_limit is not None)
-    def offline_limit(t: int, r: int) -> Any:
+    limited = (r for r in units if offline[r] and units[r].start_limit is not None)
+
+    @m.constraint((r, event) for r in limited for event in sets.by_event(r, "up"))
+    def offline_limit(t: int, r: int, event: str) -> Any:
         """offline, awards due within the interval of a start ≤ the start limit"""
-        times = {o: sets.product_of[o].response_time for o in offline[r]}
+        times = {
+            o: sets.product_of[o].response_time
+            for o in offline[r]
+            if sets.product_of[o].headroom == event
+        }
         due = [o for o, minutes in times.items() if minutes and minutes <= 60 * sets.hours]
         limit = _limits(data, r, t)[0]
         more = at(data.capacity, t, r) - min(at(data.minimum, t, r), 0) - limit

@@ -38,7 +38,7 @@ def compile_model(model: Model) -> Program:
 
     # With variables on both sides Pyomo may turn a relation round, and with it the dual's sign.
     sign = np.ones(len(constraints))
-    for name, parameter in (("balance", "demand"), ("requirement", "curve_end")):
+    for name, parameter in model.right_sides.items():
         for index, constraint in pyomo.component(name).items():
             i = row_of[id(constraint)]
             row = slice(matrix.indptr[i], matrix.indptr[i + 1])
@@ -55,6 +55,7 @@ def compile_model(model: Model) -> Program:
         variables=model.variables,
         constraints={name: len(pyomo.component(name)) for name in model.constraints},
         parameters=model.parameters,
+        conditions=model.conditions,
         for_reserves=frozenset(model.for_reserves),
         matrix=matrix[:, :decisions],
         parameter_matrix=-matrix[:, decisions:],

@@ -39,11 +39,16 @@ def add_negative_capacities(m: Model) -> None:
     sets = m.sets
     loads = [r for r in sets.curtailable if sets.resources[r].capacity.min() < 0]
     m.parameter("negative_capacity", loads, lambda d: d.capacity[..., loads])
+    held = {
+        (r, event): offers
+        for r in loads
+        for event, offers in (sets.by_event(r, "up") or {"": []}).items()
+    }
 
-    @m.constraint(loads)
-    def must_consume(t: int, r: int) -> Any:
+    @m.constraint(held)
+    def must_consume(t: int, r: int, event: str) -> Any:
         """energy + upward reserves ≤ capacity + curtailed"""
-        used = output(m, t, r) + awarded(m, t, sets.offers_in(r, "up")) - m.curtailed[t, r]
+        used = output(m, t, r) + awarded(m, t, held[r, event]) - m.curtailed[t, r]
         if sets.resources[r].commitment:
             return used <= at(m.data.capacity, t, r) * m.online[t, r]
         return used <= m.negative_capacity[t, r]

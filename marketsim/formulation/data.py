@@ -44,6 +44,7 @@ class WindowData:
     swept_demand: Floats | None = None  # in place of the scenario's
     online_bounds: Bounds | None = None  # once a schedule is known
     branches: Integers | None = None  # of one window: where capacity or minimum wins over a ramp
+    flow_ranges: Bounds | None = None  # of one window: for each path whose losses must be physical
 
     def of_windows(self, windows: Integers) -> WindowData:
         if len(windows) == len(self.intervals):
@@ -77,6 +78,29 @@ class WindowData:
         return self.series(r.capacity for r in self.sets.resources)
 
     @cached_property
+    def maximum(self) -> Floats:
+        resources = self.sets.resources
+        if all(np.array_equal(r.maximum, r.capacity) for r in resources):
+            return self.capacity
+        return self.series(r.maximum for r in resources)
+
+    @cached_property
+    def line_limits(self) -> Bounds:
+        lines = self.sets.lines
+        return Bounds(
+            -self.series(k.reverse_limit for k in lines), self.series(k.limit for k in lines)
+        )
+
+    @cached_property
+    def block_span(self) -> Bounds:
+        """A resource's first block reaches down, and its last up, as far as output goes."""
+        far = np.full(1, np.inf)
+        inner = [[block.up_to for block in r.blocks[:-1]] for r in self.sets.resources]
+        ends = self.series(end for blocks in inner for end in (*blocks, far))
+        starts = np.roll(ends, 1, axis=-1)
+        return Bounds(np.where(np.isinf(starts), -np.inf, starts), ends)
+
+    @cached_property
     def minimum(self) -> Floats:
         return self.series(r.minimum for r in self.sets.resources)
 
@@ -96,8 +120,7 @@ class WindowData:
 
     def along_blocks(self, output: Floats) -> Floats:
         """Each resource's output, clipped to the span of each of its blocks."""
-        sets = self.sets
-        return np.clip(output[..., sets.block_owner], sets.block_from, sets.block_to)
+        return np.clip(output[..., self.sets.block_owner], *self.block_span)
 
     @cached_property
     def block_floor(self) -> Floats:
@@ -105,11 +128,11 @@ class WindowData:
 
     @cached_property
     def block_width(self) -> Floats:
-        """The part of each block that lies between the minimum and the capacity.
+        """The part of each block that lies between the minimum and the maximum.
 
         Blocks reach 0 MW even if the capacity is negative, since consumption can be curtailed.
         """
-        return self.along_blocks(np.maximum(self.capacity, 0)) - self.block_floor
+        return self.along_blocks(np.maximum(self.maximum, 0)) - self.block_floor
 
     @cached_property
     def block_taken(self) -> Floats:
@@ -128,14 +151,14 @@ class WindowData:
 
     @cached_property
     def offer_size(self) -> Floats:
-        """An offer's limit, or the resource's whole range if that is less."""
+        """An offer's size, or the resource's whole range if that is less."""
         sets, owner = self.sets, self.sets.offer_owner
         from_zero = [may_hold_offline(sets, offer) for offer in range(len(owner))]
         minimum = self.minimum[..., owner]
         lowest = np.where(from_zero, np.minimum(minimum, 0), minimum)
         lowest = lowest - self.charge_capacity[..., owner]
         room = np.maximum(self.capacity[..., owner] - lowest, 0)
-        return np.minimum(self.series(offer.limit for offer in sets.offers), room)
+        return np.minimum(self.series(offer.size for offer in sets.offers), room)
 
     @cached_property
     def step_price(self) -> Floats:
@@ -150,6 +173,7 @@ class WindowData:
         widths = np.diff(self.step_end, prepend=0)
         first = [steps[0] for steps in self.sets.steps_of]
         widths[..., first] = self.step_end[..., first]
+        widths[..., [first[q] for q in self.sets.set_by_risk]] = np.inf
         return widths
 
     @cached_property

@@ -10,7 +10,7 @@ from marketsim.formulation import ramping
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Cost, Model, Ties, Variable
 from marketsim.formulation.sets import members
-from marketsim.formulation.terms import output
+from marketsim.formulation.terms import arriving, output
 from marketsim.lp.problem import Floats
 
 
@@ -48,11 +48,12 @@ def add_variables(m: Model) -> None:
 def add_balance(m: Model) -> None:
     sets = m.sets
     count = len(sets.buses)
-    at, into, out_of = (members(a, count) for a in (sets.bus_of, sets.to_bus, sets.from_bus))
+    at, into, out_of = sets.located_at(), members(sets.to_bus, count), members(sets.from_bus, count)
 
-    @m.constraint(range(count))
+    @m.constraint(range(count), right="demand")
     def balance(t: int, b: int) -> Any:
-        """output + imports + unserved − surplus = demand"""
-        supply = sum(output(m, t, r) for r in at[b])
-        imports = sum(m.flow[t, k] for k in into[b]) - sum(m.flow[t, k] for k in out_of[b])
+        """output + imports after losses + unserved − surplus = demand"""
+        supply = sum(share * output(m, t, r) for r, share in at[b])
+        imports = sum(arriving(m, t, k, 1) for k in into[b])
+        imports += sum(arriving(m, t, k, -1) for k in out_of[b])
         return supply + imports + m.unserved[t, b] - m.surplus[t, b] == m.demand[t, b]

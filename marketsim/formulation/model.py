@@ -50,7 +50,9 @@ class Variable:
     ties: Ties | None = None
     size: Values = 1.0  # tied variables fill the same share of their size,
     taken: Values = 0.0  # counting what is taken before the variable starts
-    tie_break_cost: float = 0.0  # per MW, between answers whose cost and split are the same
+    tie_break_cost: float | Floats = (
+        0.0  # per MW, between answers whose cost and split are the same
+    )
 
 
 class Model:
@@ -61,6 +63,8 @@ class Model:
         self.variables: dict[str, tuple[Variable, int]] = {}
         self.parameters: dict[str, tuple[Values, int]] = {}
         self.constraints: list[str] = []
+        self.right_sides: dict[str, str] = {}
+        self.conditions: dict[str, Values] = {}
         self.for_reserves: set[str] = set()  # what the energy-only run leaves out
 
     def __getattr__(self, name: str) -> Any:
@@ -73,8 +77,14 @@ class Model:
         """An input. It stands in the algebra as a variable, and compiles to a right-hand side."""
         self.parameters[name] = values, self._add(name, items)
 
-    def constraint(self, items: Iterable[Any]) -> Callable[[Callable[..., Any]], None]:
-        """Decorate `rule(t, item)`, which returns a relation, or None for no row."""
+    def constraint(
+        self, items: Iterable[Any], right: str | None = None, where: Values | None = None
+    ) -> Callable[[Callable[..., Any]], None]:
+        """Decorate `rule(t, item)`, which returns a relation, or None for no row.
+
+        If the dual's sign matters, name what stands on the `right`. A row is free of its bounds
+        in the periods for which `where` is zero.
+        """
 
         def add(rule: Callable[..., Any]) -> None:
             def row(_: object, *index: object) -> Any:
@@ -83,6 +93,10 @@ class Model:
 
             self.pyomo.add_component(rule.__name__, Constraint(self._index(items), rule=row))
             self.constraints.append(rule.__name__)
+            if right:
+                self.right_sides[rule.__name__] = right
+            if where is not None:
+                self.conditions[rule.__name__] = where
 
         return add
 

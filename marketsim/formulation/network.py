@@ -16,20 +16,25 @@ BASE_MVA = 100
 
 def add_variables(m: Model) -> None:
     lines = m.sets.lines
-    limits = np.array([line.limit for line in lines])
-    # Only a link leaves flows a choice. Of the ways to carry the same dispatch, the least is taken.
-    ties = Ties.FLOW if any(line.reactance is None for line in lines) else None
-    m.variable("flow", range(len(lines)), Variable(-limits, limits, ties=ties, size=100.0))
+    # Only links and ties leave flows a choice. Of the ways to carry a dispatch, the least is taken.
+    flow = Variable(
+        lower=lambda d: d.line_limits.lower,
+        upper=lambda d: d.line_limits.upper,
+        ties=None if all(line.reactance for line in lines) else Ties.FLOW,
+        size=100.0,
+    )
+    m.variable("flow", range(len(lines)), flow)
     # In radians × BASE_MVA, which keeps the coefficients near one.
     m.variable("angle", _buses_with_angles(m.sets), Variable(lower=-np.inf))
 
 
 def add_power_flow(m: Model) -> None:
     sets = m.sets
+    wired = [k for k, line in enumerate(sets.lines) if line.reactance is not None]
 
-    @m.constraint(k for k, line in enumerate(sets.lines) if line.reactance is not None)
+    @m.constraint(wired, where=lambda d: d.series(sets.lines[k].in_service for k in wired))
     def power_flow(t: int, k: int) -> Any:
-        """flow = 100 × (angle difference − phase shift) / reactance"""
+        """flow = 100 × (angle difference − phase shift) / reactance, while in service"""
         line = sets.lines[k]
         difference = m.angle.get((t, sets.from_bus[k]), 0) - m.angle.get((t, sets.to_bus[k]), 0)
         shift = BASE_MVA * math.radians(line.phase_shift)

@@ -23,6 +23,7 @@ class Program:
     variables: dict[str, tuple[Variable, int]]  # with the number of items in each period
     constraints: dict[str, int]  # with the number of rows
     parameters: dict[str, tuple[Values, int]]
+    conditions: dict[str, Values]  # where each of these constraints applies
     for_reserves: frozenset[str]
     matrix: Any  # A
     parameter_matrix: Any  # row bounds move by parameter_matrix @ parameters
@@ -113,14 +114,21 @@ class Program:
             parts = (self._flat(getattr(v, field), n, data) for v, n in self.variables.values())
             return ByInstance.join([*parts, of_rows], windows)
 
-        def shifted(bound: Floats) -> Floats:
+        def shifted(bound: Floats, free: float) -> Floats:
             with np.errstate(invalid="ignore"):
-                return np.where(np.isinf(bound), bound, bound + shift.T)
+                moved = np.where(np.isinf(bound), bound, bound + shift.T)
+            for name in self.conditions.keys() & self.constraints.keys():
+                own = self.indices(name) - self.columns
+                applies = self._flat(self.conditions[name], len(own) // self.periods, data)
+                if not applies.all():
+                    moved = np.array(np.broadcast_to(moved, (windows, rows)))
+                    moved[:, own] = np.where(applies, moved[:, own], free)
+            return moved
 
         nothing = np.zeros((1, rows))
         return Instances(
-            lower=joined("lower", shifted(self.row_lower)),
-            upper=joined("upper", shifted(self.row_upper)),
+            lower=joined("lower", shifted(self.row_lower, -np.inf)),
+            upper=joined("upper", shifted(self.row_upper, np.inf)),
             cost=joined("cost", nothing),
             size=joined("size", nothing),
             taken=joined("taken", nothing),

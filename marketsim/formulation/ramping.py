@@ -62,7 +62,7 @@ def ramp_limits(data: WindowData, resources: list[int]) -> tuple[Floats, Floats]
     if not resources:
         return np.zeros((1, 1, 0)), np.zeros((1, 1, 0))
     rise, fall = (rated[resources] for rated in rated_ramps(data.sets))
-    minimum, capacity = (data.spread(a[..., resources]) for a in (data.minimum, data.capacity))
+    minimum, capacity = (data.spread(a[..., resources]) for a in (data.minimum, data.maximum))
     units = [data.sets.resources[r].commitment for r in resources]
     may_restart = np.array([unit is not None for unit in units])
     on_start = np.array([unit.start_limit if unit else None for unit in units], dtype=float)

@@ -34,33 +34,48 @@ def add_variables(m: Model) -> None:
 
 def add_room(m: Model) -> None:
     sets, data = m.sets, m.data
-    resources = range(len(sets.resources))
-    upward = {r: offers for r in resources if (offers := sets.offers_in(r, "up"))}
-    downward = {r: offers for r in resources if (offers := sets.offers_in(r, "down"))}
-    spinning = {r: [o for o in upward[r] if not may_hold_offline(sets, o)] for r in upward}
-    m.parameter("capacity", upward, lambda d: np.maximum(d.capacity[..., list(upward)], 0))
-    m.parameter("charge_capacity", downward, lambda d: d.charge_capacity[..., list(downward)])
-    m.for_reserves |= {"headroom", "online_headroom", "footroom", "online_limit"}
-
-    @m.constraint(
-        r for r in upward if not (sets.resources[r].commitment and spinning[r] == upward[r])
+    upward, downward = (
+        {
+            (r, event): offers
+            for r in range(len(sets.resources))
+            for event, offers in sets.by_event(r, way).items()
+        }
+        for way in ("up", "down")
     )
-    def headroom(t: int, r: int) -> Any:
-        """energy + upward reserves ≤ capacity"""
-        return output(m, t, r) + awarded(m, t, upward[r]) <= m.capacity[t, r]
+    spinning = {key: [o for o in upward[key] if not may_hold_offline(sets, o)] for key in upward}
+    committed = {key for key in upward if sets.resources[key[0]].commitment}
+    rising, falling = ([r for r, _ in keys] for keys in (upward, downward))
+    m.parameter("capacity", upward, lambda d: np.maximum(d.capacity[..., rising], 0))
+    m.parameter("charge_capacity", downward, lambda d: d.charge_capacity[..., falling])
+    m.for_reserves |= {"headroom", "online_headroom", "footroom", "online_limit", "output_share"}
 
-    @m.constraint(r for r in sets.committed if spinning.get(r))
-    def online_headroom(t: int, r: int) -> Any:
+    @m.constraint(key for key in upward if not (key in committed and spinning[key] == upward[key]))
+    def headroom(t: int, r: int, event: str) -> Any:
+        """energy + upward reserves for one event ≤ capacity"""
+        return output(m, t, r) + awarded(m, t, upward[r, event]) <= m.capacity[t, r, event]
+
+    @m.constraint(key for key in upward if key in committed and spinning[key])
+    def online_headroom(t: int, r: int, event: str) -> Any:
         """energy + upward reserves that must spin ≤ capacity × online"""
         capacity = max(at(data.capacity, t, r), 0) * m.online[t, r]
-        return output(m, t, r) + awarded(m, t, spinning[r]) <= capacity
+        return output(m, t, r) + awarded(m, t, spinning[r, event]) <= capacity
 
     @m.constraint(downward)
-    def footroom(t: int, r: int) -> Any:
+    def footroom(t: int, r: int, event: str) -> Any:
         """energy − downward reserves ≥ minimum, which for a store is full charging"""
-        return awarded(m, t, downward[r]) - above_minimum(m, t, r) <= m.charge_capacity[t, r]
+        held = awarded(m, t, downward[r, event])
+        return held - above_minimum(m, t, r) <= m.charge_capacity[t, r, event]
 
-    @m.constraint(o for r in sets.committed for o in (*spinning.get(r, ()), *downward.get(r, ())))
+    @m.constraint(o for o, offer in enumerate(sets.offers) if offer.share_of_output is not None)
+    def output_share(t: int, o: int) -> Any:
+        """award ≤ share × energy"""
+        return m.award[t, o] <= sets.offers[o].share_of_output * output(
+            m, t, int(sets.offer_owner[o])
+        )
+
+    @m.constraint(
+        o for r in sets.committed for o in sets.offers_of[r] if not may_hold_offline(sets, o)
+    )
     def online_limit(t: int, o: int) -> Any:
         """award ≤ limit × online, which tightens the relaxation toward the convex hull"""
         r, limit = int(sets.offer_owner[o]), at(data.offer_size, t, o)
@@ -70,32 +85,36 @@ def add_room(m: Model) -> None:
 
 def add_response_times(m: Model) -> None:
     sets = m.sets
-    due: dict[tuple[int, str, float], tuple[list[int], float]] = {}
+    due: dict[tuple[int, str, str, float], tuple[list[int], float]] = {}
     for r, resource in enumerate(sets.resources):
         for direction, rate in (("up", resource.ramp_rate), ("down", resource.ramp_down_rate)):
-            times = {o: sets.product_of[o].response_time for o in sets.offers_in(r, direction)}
-            timed = {o: minutes for o, minutes in times.items() if minutes is not None}
-            for minutes in sorted(set(timed.values())) if rate is not None else ():
-                offers = [o for o in timed if timed[o] <= minutes]
-                due[r, direction, minutes] = offers, (rate or 0) * minutes
+            for event, held in sets.by_event(r, direction).items() if rate is not None else ():
+                times = {o: sets.product_of[o].response_time for o in held}
+                timed = {o: minutes for o, minutes in times.items() if minutes is not None}
+                for minutes in sorted(set(timed.values())):
+                    offers = [o for o in timed if timed[o] <= minutes]
+                    due[r, direction, event, minutes] = offers, (rate or 0) * minutes
     m.for_reserves.add("response_time")
 
     @m.constraint(due)
-    def response_time(t: int, r: int, direction: str, minutes: float) -> Any:
+    def response_time(t: int, r: int, direction: str, event: str, minutes: float) -> Any:
         """awards due within T ≤ ramp rate × T"""
-        offers, reach = due[r, direction, minutes]
+        offers, reach = due[r, direction, event, minutes]
         spins = sets.resources[r].commitment and not any(may_hold_offline(sets, o) for o in offers)
         return awarded(m, t, offers) <= reach * (m.online[t, r] if spins else 1)
 
 
 def add_requirements(m: Model) -> None:
     sets = m.sets
-    counted = [np.flatnonzero(row).tolist() for row in sets.offer_counts]
+    counted = [np.flatnonzero(row).tolist() for row in sets.offer_counts[: len(sets.requirements)]]
     m.parameter("curve_end", range(len(counted)), lambda d: d.curve_end)
     m.for_reserves.add("requirement")
 
-    @m.constraint(range(len(counted)))
+    @m.constraint(range(len(counted)), right="curve_end")
     def requirement(t: int, q: int) -> Any:
-        """awards that count + shortage on each step ≥ the end of the demand curve"""
+        """awards that count + borrowed + shortage on each step − largest risk ≥ the curve's end"""
         short = sum(m.shortage[t, s] for s in sets.steps_of[q])
-        return awarded(m, t, counted[q]) + short >= m.curve_end[t, q]
+        loans = ((j, loan) for j, (borrower, loan) in enumerate(sets.loans) if borrower == q)
+        borrowed = sum(loan.effectiveness * m.received[t, j] for j, loan in loans)
+        held = awarded(m, t, counted[q]) + borrowed
+        return held + short - m.largest_risk.get((t, q), 0) >= m.curve_end[t, q]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from marketsim.formulation.loss_curves import LossCurves
 from marketsim.lp.problem import Floats, Integers
 from marketsim.scenario.system import Resource, System
 
@@ -24,39 +26,59 @@ class Sets:
         self.requirements = sorted(system.requirements, key=_by_name)
         self.lines = sorted(system.lines, key=_by_name)
 
-        self.bus_of = positions([r.bus for r in self.resources], self.buses)
-        self.zone_of = positions([r.zone for r in self.resources], self.zones)
+        self.constraints = sorted(system.constraints, key=_by_name)
+        self.resource_index = {r.name: i for i, r in enumerate(self.resources)}
+        self.line_index = {line.name: k for k, line in enumerate(self.lines)}
+
+        self.placement = self._over_buses([r.buses for r in self.resources])
+        self.hubs = self._over_buses([system.hubs[name] for name in sorted(system.hubs)])
+        zones = {zone: z for z, zone in enumerate(self.zones)}
+        self.zone_of = np.array([zones.get(r.zone, 0) for r in self.resources])
         self.from_bus = positions([line.from_bus for line in self.lines], self.buses)
         self.to_bus = positions([line.to_bus for line in self.lines], self.buses)
 
         self.blocks = [block for r in self.resources for block in r.blocks]
         self.block_owner = _owners(len(r.blocks) for r in self.resources)
         self.blocks_of = members(self.block_owner, len(self.resources))
-        # A resource's first block reaches down, and its last up, as far as output goes.
-        edges = [[-np.inf, *(b.up_to for b in r.blocks[:-1]), np.inf] for r in self.resources]
-        self.block_from = np.concatenate([e[:-1] for e in edges])
-        self.block_to = np.concatenate([e[1:] for e in edges])
 
-        offered = [item for r in self.resources for item in sorted(r.reserve_offers.items())]
-        self.offers = [offer for _, offer in offered]
-        self.offer_owner = _owners(len(r.reserve_offers) for r in self.resources)
+        # An offer, here, is one block of a resource's offer of a product.
+        offered = [(r, p) for r in self.resources for p in sorted(r.reserve_offers)]
+        self.offers = [block for r, p in offered for block in r.reserve_offers[p]]
+        self.award_of = _owners(len(r.reserve_offers[p]) for r, p in offered)
+        self.offer_owner = _owners(len(r.reserve_offers) for r in self.resources)[self.award_of]
         self.offers_of = members(self.offer_owner, len(self.resources))
-        self.offer_product = positions([p for p, _ in offered], [p.name for p in self.products])
+        self.offer_product = positions([p for _, p in offered], [p.name for p in self.products])[
+            self.award_of
+        ]
         self.product_of = [self.products[p] for p in self.offer_product]
         self.upward = np.array([p.direction == "up" for p in self.product_of], dtype=bool)
 
         self.steps = [step for q in self.requirements for step in q.steps]
         self.step_owner = _owners(len(q.steps) for q in self.requirements)
         self.steps_of = members(self.step_owner, len(self.requirements))
-        # Whether a product, held in a zone, counts toward a requirement.
+        self.risks = [
+            (q, risk)
+            for q, need in enumerate(self.requirements)
+            for risk in sorted(need.risks, key=_by_name)
+        ]
+        self.set_by_risk = _where(q.risks for q in self.requirements)
+        self.loans = [
+            (q, sharing)
+            for q, need in enumerate(self.requirements)
+            for sharing in sorted(need.sharing, key=attrgetter("zone"))
+        ]
+        # Whether a product, held in a zone, counts toward each requirement and then each loan.
+        demands = [(q.products, q.zones) for q in self.requirements]
+        demands += [(self.requirements[q].products, (loan.zone,)) for q, loan in self.loans]
         self.counts = np.array(
             [
-                [[p.name in q.products and z in q.zones for z in self.zones] for p in self.products]
-                for q in self.requirements
+                [[p.name in of and z in at for z in self.zones] for p in self.products]
+                for of, at in demands
             ],
             dtype=float,
-        ).reshape(len(self.requirements), len(self.products), len(self.zones))
+        ).reshape(len(demands), len(self.products), len(self.zones))
         self.offer_counts = self.counts[:, self.offer_product, self.zone_of[self.offer_owner]]
+        self.losses = LossCurves(self.lines, [loan for _, loan in self.loans])
 
         self.stores = _where(r.storage for r in self.resources)
         self.committed = _where(r.commitment for r in self.resources)
@@ -67,6 +89,38 @@ class Sets:
             for r, unit in enumerate(self.resources)
         )
         self.linked = bool(self.stores or self.committed or self.ramped)
+
+    def _over_buses(self, shares: Sequence[Mapping[str, float]]) -> Any:
+        """Item × bus."""
+        buses = positions((bus for item in shares for bus in item), self.buses)
+        weights = [weight for item in shares for weight in item.values()]
+        starts = np.cumsum([0, *map(len, shares)])
+        return sparse.csr_array(
+            (weights, buses, starts), (len(shares), len(self.buses)), dtype=float
+        )
+
+    def at_resources(self, by_bus: Floats) -> Floats:
+        """A price at each resource's bus, or hub."""
+        if self.placement.nnz == len(self.resources):
+            return by_bus[..., self.placement.indices]
+        return weighted(by_bus, self.placement)
+
+    def located_at(self) -> list[list[tuple[int, float]]]:
+        """For each bus, its resources and the share of each one's output that arrives there."""
+        found: list[list[tuple[int, float]]] = [[] for _ in self.buses]
+        placed = self.placement.tocoo()
+        for r, b, share in zip(
+            placed.row.tolist(), placed.col.tolist(), placed.data.tolist(), strict=True
+        ):
+            found[b].append((r, share))
+        return found
+
+    def by_event(self, resource: int, direction: str) -> dict[str, list[int]]:
+        """A resource's offers in one direction, grouped by the room that they share."""
+        groups: dict[str, list[int]] = {}
+        for o in self.offers_in(resource, direction):
+            groups.setdefault(self.product_of[o].headroom, []).append(o)
+        return groups
 
     def _ramp_can_bind(self, resource: Resource) -> bool:
         rates = [r for r in (resource.ramp_rate, resource.ramp_down_rate) if r is not None]
@@ -102,10 +156,16 @@ def total_by(values: Floats, owner: Integers | Sequence[int], count: int) -> Flo
     size = len(owner)
     flat = values.reshape(int(np.prod(values.shape[:-1])), size)
     if size * count <= 4096:
-        totals = flat @ (np.asarray(owner)[:, None] == np.arange(count))
+        totals = flat @ (np.asarray(owner, int)[:, None] == np.arange(count))
     else:
         totals = flat @ sparse.csr_array((np.ones(size), owner, np.arange(size + 1)), (size, count))
     return np.asarray(totals).reshape(*values.shape[:-1], count)
+
+
+def weighted(values: Floats, weights: Any) -> Floats:
+    """Sums over the last axis, one for each row of the sparse `weights`."""
+    flat = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    return np.asarray(flat @ weights.T).reshape(*values.shape[:-1], weights.shape[0])
 
 
 def _owners(counts: Iterable[int]) -> Integers:

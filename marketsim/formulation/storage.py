@@ -44,9 +44,13 @@ def add_state_of_charge(m: Model) -> None:
     sets, stores = m.sets, _stores(m.sets)
     m.for_reserves |= {"sustain_up", "sustain_down"}
 
-    def to_sustain(t: int, r: int, direction: str) -> list[Any]:
-        hours = {o: sets.product_of[o].sustain for o in sets.offers_in(r, direction)}
-        return [h * m.award[t, o] for o, h in hours.items() if h]
+    up, down = (
+        {(r, event): offers for r in stores for event, offers in sets.by_event(r, way).items()}
+        for way in ("up", "down")
+    )
+
+    def to_sustain(t: int, offers: list[int]) -> list[Any]:
+        return [h * m.award[t, o] for o in offers if (h := sets.product_of[o].sustain)]
 
     @m.constraint(stores)
     def state_of_charge(t: int, r: int) -> Any:
@@ -56,16 +60,16 @@ def add_state_of_charge(m: Model) -> None:
         gain = stores[r].efficiency * m.charge[t, r] - discharge
         return m.stored[t, r] == before + sets.hours * gain
 
-    @m.constraint(stores)
-    def sustain_up(t: int, r: int) -> Any:
+    @m.constraint(up)
+    def sustain_up(t: int, r: int, event: str) -> Any:
         """Σ upward award × sustain ≤ stored"""
-        needed = to_sustain(t, r, "up")
+        needed = to_sustain(t, up[r, event])
         return sum(needed) <= m.stored[t, r] if needed else None
 
-    @m.constraint(stores)
-    def sustain_down(t: int, r: int) -> Any:
+    @m.constraint(down)
+    def sustain_down(t: int, r: int, event: str) -> Any:
         """stored + efficiency × Σ downward award × sustain ≤ energy capacity"""
-        needed, store = to_sustain(t, r, "down"), stores[r]
+        needed, store = to_sustain(t, down[r, event]), stores[r]
         full = m.stored[t, r] + store.efficiency * sum(needed)
         return full <= store.energy_capacity if needed else None
 

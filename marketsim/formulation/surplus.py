@@ -12,7 +12,7 @@ import numpy as np
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Ties, Variable
 from marketsim.formulation.ramping import rated_ramps
-from marketsim.formulation.sets import Sets, total_by
+from marketsim.formulation.sets import Sets, weighted
 from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
 
@@ -37,16 +37,18 @@ def add_limits(m: Model) -> None:
     @m.constraint(producers)
     def surplus_limit(t: int, b: int) -> Any:
         """surplus ≤ the bus's own output + negative demand"""
-        return m.surplus[t, b] - sum(output(m, t, r) for r in producers[b]) <= m.spare[t, b]
+        return (
+            m.surplus[t, b] - sum(share * output(m, t, r) for r, share in producers[b])
+            <= m.spare[t, b]
+        )
 
 
-def _producers(sets: Sets) -> dict[int, list[int]]:
+def _producers(sets: Sets) -> dict[int, list[tuple[int, float]]]:
     """By bus, the resources that never consume. With no lines, the balance is limit enough."""
-    found: dict[int, list[int]] = {}
-    for r, resource in enumerate(sets.resources if sets.lines else ()):
-        if not resource.storage and resource.minimum.min() >= 0:
-            found.setdefault(int(sets.bus_of[r]), []).append(r)
-    return found
+    produces = [not r.storage and r.minimum.min() >= 0 for r in sets.resources]
+    located = sets.located_at() if sets.lines else []
+    found = {b: [(r, share) for r, share in here if produces[r]] for b, here in enumerate(located)}
+    return {b: here for b, here in found.items() if here}
 
 
 def _spare(data: WindowData) -> Floats:
@@ -58,9 +60,9 @@ def _spare(data: WindowData) -> Floats:
     both = [r for r, unit in enumerate(sets.resources) if unit.minimum.min() < 0]
     if not both:
         return spare
-    minimum, capacity = (data.spread(a[..., both]) for a in (data.minimum, data.capacity))
+    minimum, capacity = (data.spread(a[..., both]) for a in (data.minimum, data.maximum))
     fall, lowest = rated_ramps(sets)[1][both], data.state.output[both]
     forced = np.empty(minimum.shape)
     for t in range(data.intervals.shape[1]):
         lowest = forced[:, t] = np.minimum(np.fmax(lowest - fall, minimum[:, t]), capacity[:, t])
-    return spare + total_by(np.maximum(forced, 0), sets.bus_of[both], len(sets.buses))
+    return spare + weighted(np.maximum(forced, 0), sets.placement[both].T)

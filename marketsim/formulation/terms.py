@@ -29,6 +29,21 @@ def awarded(m: Model, t: int, offers: Iterable[int]) -> Any:
     return sum(m.award[t, o] for o in offers)
 
 
+def lost(m: Model, t: int, segments: Iterable[int], sign: float) -> Any:
+    """The MW lost in the segments that run one way."""
+    curves = m.sets.losses
+    return sum(float(curves.rate[s]) * m.segment[t, s] for s in segments if curves.sign[s] == sign)
+
+
+def sent(m: Model, t: int, segments: Iterable[int]) -> Any:
+    return sum(float(m.sets.losses.sign[s]) * m.segment[t, s] for s in segments)
+
+
+def arriving(m: Model, t: int, k: int, sign: float) -> Any:
+    """The net MW that a line delivers to its `to` end (1) or its `from` end (−1)."""
+    return sign * m.flow[t, k] - lost(m, t, m.sets.losses.of_line.get(k, ()), sign)
+
+
 def at(values: Floats, t: int, item: int) -> float:
     """A coefficient from the data of the one window for which the model is built."""
     return float(values[0, t if values.shape[1] > 1 else 0, item])

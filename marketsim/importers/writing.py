@@ -38,35 +38,42 @@ def write_scenario(
     notes: Sequence[str],
     series: Mapping[str, pd.DataFrame] | None = None,
 ) -> Imported:
-    """The scenario is checked before it is put in place, so a faulty source leaves nothing."""
-    earlier = Path(out) / SCENARIO
-    if earlier.is_file() and not earlier.read_bytes().startswith(b"# Imported from"):
-        fault = "this was not imported, and would be replaced; choose another folder"
-        raise ScenarioError(Problem(fault, str(earlier)))
+    write_scenarios(source, out, {SCENARIO: document}, notes, series)
+    return Imported(Path(out) / SCENARIO, tuple(notes))
+
+
+def write_scenarios(
+    source: Path,
+    out: PathLike,
+    documents: Mapping[str, Mapping[str, Any]],
+    notes: Sequence[str],
+    series: Mapping[str, pd.DataFrame] | None = None,
+) -> None:
+    """Each is checked before any is put in place, so a faulty source leaves nothing."""
+    for earlier in (Path(out) / name for name in documents):
+        if earlier.is_file() and not earlier.read_bytes().startswith(b"# Imported from"):
+            fault = "this was not imported, and would be replaced; choose another folder"
+            raise ScenarioError(Problem(fault, str(earlier)))
     lines = [f"Imported from {source.name}. Dropped, approximated or assumed:"]
     for note in notes:
         lines += textwrap.wrap(printable(note), 96, initial_indent="- ", subsequent_indent="  ")
     header = "".join(f"# {' '.join(printable(line).splitlines())}\n" for line in lines)
-    tidy = _tidy({"format": 1, **document})
-    body = yaml.dump(
-        tidy,
-        Dumper=_Dumper,
-        default_flow_style=None,
-        sort_keys=False,
-        width=100,
-    )
     with staged_folder(out) as staging:
-        (staging / SCENARIO).write_text(header + body, encoding="utf-8")
         for name, frame in (series or {}).items():
             frame.to_csv(staging / name, float_format="%.10g", date_format="%Y-%m-%d %H:%M")
-        try:
-            # Only series need the folder. A large grid is much quicker to check as it stands.
-            load(staging / SCENARIO) if series else Scenario.from_dict(tidy)
-        except ScenarioError as error:
-            raise ScenarioError(
-                *(Problem(p.message, str(source), key=p.key) for p in error.problems)
-            ) from None
-    return Imported(Path(out) / SCENARIO, tuple(notes))
+        for name, document in documents.items():
+            tidy = _tidy({"format": 1, **document})
+            body = yaml.dump(
+                tidy, Dumper=_Dumper, default_flow_style=None, sort_keys=False, width=100
+            )
+            (staging / name).write_text(header + body, encoding="utf-8")
+            try:
+                # Only series need the folder. A large grid is much quicker to check as it stands.
+                load(staging / name) if series else Scenario.from_dict(tidy)
+            except ScenarioError as error:
+                raise ScenarioError(
+                    *(Problem(p.message, str(source), key=p.key) for p in error.problems)
+                ) from None
 
 
 def _tidy(node: Any) -> Any:

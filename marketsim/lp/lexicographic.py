@@ -33,20 +33,29 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
         return found
 
     # Exactly: solve for the data, and then for each perturbation within the limits that still bind.
-    low, high = bounds
+    (low, high), candidates = bounds, list[Optimum]()
     for index in range(len(sizes) + 1):
-        values = _least_in_turn(simplex, objectives, Bounds(low, high))
+        try:
+            values = _least_in_turn(simplex, objectives, Bounds(low, high))
+        except SolverError:
+            if not candidates:
+                raise
+            break
         if found := tested():
             return found
         rests_low, rests_high = values - low <= AT_BOUND, high - values <= AT_BOUND
+        candidates.append(current(rests_high & ~rests_low))
         if index == 0:
-            fallback = current(rests_high & ~rests_low)
+            # A reduced cost too small to count would have no limit left to stop it.
+            reduced, n = candidates[0].reduced[:OBJECTIVES], simplex.columns
+            noise = reduced * (abs(reduced) <= NO_COST)
+            objectives = objectives[:, :n] - noise[:, :n] - noise[:, n:] @ simplex.problem.matrix
         if index < len(sizes):
             low = np.where(rests_low, perturbations.lower[index], -np.inf)
             high = np.where(rests_high, perturbations.upper[index], np.inf)
 
     # Rounding has blurred a tie in a large problem. Any basis that is optimal for the data will do.
-    for optimum in (current(rests_high & ~rests_low), fallback):
+    for optimum in (candidates[-1], candidates[0]):
         values = optimum.vertex(bounds)[0]
         wrong_way = np.where(optimum.at_upper, 1, -1) * optimum.duals
         feasible = np.maximum(lower - values, values - upper).max() < 1e-5

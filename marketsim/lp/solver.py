@@ -73,12 +73,14 @@ class Solver:
                 pending = yield from explore(optimum, instances, pending, _FIRST_BAND, own)
 
     def _in_order(self, instances: Instances) -> list[Integers]:
-        """Instances with the same costs, sorted so that neighbours share a basis."""
+        """Instances with the same costs and the same infinite bounds, sorted so that neighbours share a basis."""
         weights = self.problem.order[instances.upper.varying]
         key = instances.upper.values[:, weights != 0] @ weights[weights != 0]
         group = np.zeros(len(instances), int)
-        if len(instances.cost.varying):
-            rows = np.ascontiguousarray(instances.cost.values)
+        infinite = np.hstack([np.isinf(side.values) for side in (instances.lower, instances.upper)])
+        rows = np.hstack([instances.cost.values, infinite[:, infinite.any(axis=0)]])
+        if rows.size:
+            rows = np.ascontiguousarray(rows)
             group = np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)[1]
         order = np.lexsort((key, group))
         return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)

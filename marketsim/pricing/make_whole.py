@@ -28,7 +28,7 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
         prices = capped(data, uncapped_prices(data, duals.shadow_price))
         paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
         revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
-        revenue += np.minimum(duals.lmp, cap)[..., sets.bus_of] * quantities.dispatch
+        revenue += sets.at_resources(np.minimum(duals.lmp, cap)) * quantities.dispatch
         net = np.add.reduceat(quantities.offer_cost - revenue, np.flatnonzero(starts), axis=1)
         return np.maximum(net, 0) * sets.hours
 

@@ -23,20 +23,28 @@ class Quantities:
     curtailed: Floats  # by curtailable resource
     shortage: Floats  # on each step of each curve
     flows: Floats
+    segments: Floats  # MW in each segment of each loss curve
+    violation: Floats  # of each side of each constraint
+    lent: Floats
+    received: Floats
     offer_cost: Floats  # $/h by resource
-    penalty: Floats  # $/h of lost load, surplus and reserve shortage, as one item
+    penalty: Floats  # $/h of lost load, surplus, violations and reserve shortage, as one item
 
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """What one run of the LP says of the next MW: at each bus, requirement and line."""
+    """What one run of the LP says of the next MW: at each bus, and at each limit."""
 
     lmp: Floats
     energy_cost: Floats
     reserve_offer_cost: Floats
     marginal_unit: Integers
-    shadow_price: Floats
+    shadow_price: Floats  # of each requirement, and then of each loan in the zone that lends
     line_price: Floats
+    loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost
+    constraint_price: Floats  # of each side
+    risk_price: Floats
+    inflow_price: Floats  # of each loan: what one more MW of flow toward the borrower costs it
     reserves_cleared: Flags  # false where the energy-only run stands for the one with reserves
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from marketsim.formulation.data import WindowData, may_hold_offline
 from marketsim.lp.problem import Floats
-from marketsim.pricing.outcome import Outcome
+from marketsim.pricing.outcome import Outcome, Quantities
 
 _MW = 1e-7
 _SAME = 1e-6  # $/MWh
@@ -28,45 +29,74 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
     """For each reserve offer: the margin on energy that its resource gives up, if it has no room.
 
     Upward, that is the LMP less the price of its next MW. Downward, it is the price of its last
-    MW less the LMP.
+    MW less the LMP. If several events each use up its room, they share that margin, and an offer
+    that is partly taken bears what its price leaves.
     """
-    sets, quantities = data.sets, outcome.priced
-    lost = np.zeros(quantities.awards.shape)
-    for r, offers in enumerate(sets.offers_of):
-        if not offers:
+    sets, quantities, duals = data.sets, outcome.priced, outcome.with_reserves
+    lost, lmps = np.zeros(quantities.awards.shape), sets.at_resources(duals.lmp)
+    for r, direction in product(
+        (r for r, offers in enumerate(sets.offers_of) if offers), ("up", "down")
+    ):
+        if not (events := list(sets.by_event(r, direction).values())):
             continue
-        blocks, online = sets.blocks_of[r], quantities.online[..., r]
-        output, lmp = quantities.dispatch[..., r], outcome.with_reserves.lmp[..., sets.bus_of[r]]
-        prices = data.spread(data.block_price[..., blocks])
-        ends = sets.block_to[blocks[:-1]] * online[..., None]
-        for direction, sign in (("up", 1), ("down", -1)):
-            held = [o for o in sets.offers_in(r, direction) if not may_hold_offline(sets, o)]
-            everything = sets.offers_in(r, direction)
-            if not everything:
-                continue
-            if direction == "up":
-                room = np.minimum(
-                    data.capacity[..., r] * online - output - quantities.awards[..., held].sum(-1),
-                    data.capacity[..., r] - output - quantities.awards[..., everything].sum(-1),
-                )
-            else:
-                lowest = data.minimum[..., r] * online - data.charge_capacity[..., r]
-                room = output - lowest - quantities.awards[..., held].sum(-1)
-            block = (output[..., None] + sign * _MW > ends).sum(axis=-1, keepdims=True)
-            margin = sign * (lmp - np.take_along_axis(prices, block, axis=-1)[..., 0])
-            forgone = np.where((room < _MW) & (online > _MW), np.maximum(margin, 0), 0)
-            lost[..., everything] = forgone[..., None]
+        blocks, online, output = (
+            sets.blocks_of[r],
+            quantities.online[..., r],
+            quantities.dispatch[..., r],
+        )
+        sign = 1 if direction == "up" else -1
+        ends = data.block_span.upper[..., blocks[:-1]] * online[..., None]
+        block = (output[..., None] + sign * _MW > ends).sum(axis=-1, keepdims=True)
+        offer = np.take_along_axis(data.spread(data.block_price[..., blocks]), block, axis=-1)
+        margin = np.maximum(sign * (lmps[..., r] - offer[..., 0]), 0) * (online > _MW)
+        most, capacity = data.maximum[..., r], data.capacity[..., r]
+        if direction == "up" and data.maximum is not data.capacity:
+            margin *= (output < most * online - _MW) | (most == capacity)
+        full = [_room(data, quantities, r, offers) < _MW for offers in events]
+        for offers, used_up in zip(events, full, strict=True):
+            lost[..., offers] = (margin * used_up)[..., None]
+        if len(events) > 1:
+            offers = sets.offers_in(r, direction)
+            left = duals.shadow_price @ sets.offer_counts[:, offers] - data.offer_price[..., offers]
+            shares = [sets.offers[o].share_of_output for o in offers]
+            limit = np.fmin(
+                data.offer_size[..., offers], np.array(shares, float) * output[..., None]
+            )
+            partly = (quantities.awards[..., offers] < limit - _MW) & (np.sum(full, axis=0) > 1)[
+                ..., None
+            ]
+            lost[..., offers] = np.where(
+                partly, np.clip(left, 0, lost[..., offers]), lost[..., offers]
+            )
     return lost
 
 
+def _room(data: WindowData, quantities: Quantities, r: int, offers: list[int]) -> Floats:
+    """What a resource has left, after its energy and its awards for one event."""
+    online, output = quantities.online[..., r], quantities.dispatch[..., r]
+    spinning = [o for o in offers if not may_hold_offline(data.sets, o)]
+    held, everything = (
+        quantities.awards[..., chosen].sum(axis=-1) for chosen in (spinning, offers)
+    )
+    if not data.sets.upward[offers[0]]:
+        return np.asarray(
+            output - data.minimum[..., r] * online + data.charge_capacity[..., r] - held
+        )
+    capacity = data.capacity[..., r]
+    return np.asarray(np.minimum(capacity * online - held, capacity - everything) - output)
+
+
 def price_reserves(data: WindowData, outcome: Outcome, energy_adder: Floats) -> dict[str, Any]:
-    """The columns of the `reserve_prices` table, as … × product × zone."""
+    """The columns of the `reserve_prices` table, as … × product × zone.
+
+    `energy_adder` is at each resource.
+    """
     sets = data.sets
     uncapped = uncapped_prices(data, outcome.with_reserves.shadow_price)
     price = capped(data, uncapped)
     lost = lost_opportunity_costs(data, outcome)
     adder, marginal = np.zeros(price.shape), np.full(price.shape, -1)
-    for p, product in enumerate(sets.products):
+    for p, traits in enumerate(sets.products):
         offers = np.flatnonzero(sets.offer_product == p)
         if not len(offers):
             continue
@@ -81,13 +111,13 @@ def price_reserves(data: WindowData, outcome: Outcome, energy_adder: Floats) -> 
             least = np.take_along_axis(ranked, best, axis=-1)[..., 0]
             found = np.isfinite(least)
             marginal[..., p, z] = np.where(found, owners[best[..., 0]], -1)
-            if product.direction == "up":
+            if traits.direction == "up":
                 # A cap comes off the scarce part of the price first.
                 left = (
                     np.take_along_axis(cost, best, axis=-1)[..., 0]
                     + price[..., p, z]
                     - uncapped[..., p, z]
                 )
-                at_bus = np.take_along_axis(energy_adder, sets.bus_of[owners][best], axis=-1)
+                at_bus = np.take_along_axis(energy_adder, owners[best], axis=-1)
                 adder[..., p, z] = found * np.maximum(0, np.minimum(left, at_bus[..., 0]))
     return {"price": price, "scarcity_adder": adder, "marginal_resource": marginal}

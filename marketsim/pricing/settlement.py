@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import total_by
+from marketsim.formulation.sets import total_by, weighted
 from marketsim.lp.problem import Floats
 from marketsim.pricing.make_whole import make_whole
+from marketsim.pricing.network import constraint_columns, lost_at
 from marketsim.pricing.outcome import Outcome
+from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import price_reserves
 from marketsim.pricing.split import split_prices
 from marketsim.results.tables import Columns
@@ -18,15 +20,22 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     """Columns are interval × item. Settlement has one row, or one for `each_window` of a sweep."""
     sets, quantities, hours = data.sets, outcome.quantities, data.sets.hours
     prices = split_prices(data, outcome)
-    reserves = price_reserves(data, outcome, prices["scarcity_adder"])
+    adder = sets.at_resources(prices["scarcity_adder"])
+    reserves = price_reserves(data, outcome, adder)
     lmp, dispatch, awards = prices["lmp"], quantities.dispatch, quantities.awards
     held_in = sets.offer_product, sets.zone_of[sets.offer_owner]
 
-    energy_revenue = lmp[..., sets.bus_of] * dispatch
-    energy_rent = prices["scarcity_adder"][..., sets.bus_of] * dispatch
+    energy_revenue = sets.at_resources(lmp) * dispatch
+    energy_rent = adder * dispatch
     reserve_revenue = reserves["price"][..., *held_in] * awards
     reserve_rent = reserves["scarcity_adder"][..., *held_in] * awards
-    congestion_rent = quantities.flows * (lmp[..., sets.to_bus] - lmp[..., sets.from_bus]) * hours
+    congestion_rent, loss_surplus = (
+        quantities.flows * (part[..., sets.to_bus] - part[..., sets.from_bus]) * hours
+        for part in (lmp - prices["loss"], prices["loss"])
+    )
+    at_to, at_from = (lost_at(data, quantities, sign) for sign in (1, -1))
+    if sets.losses.lines:
+        loss_surplus -= (at_to * lmp[..., sets.to_bus] + at_from * lmp[..., sets.from_bus]) * hours
     # Surplus is settled at the LMP, like a load.
     taken = prices["demand"] - quantities.unserved + quantities.surplus
 
@@ -57,23 +66,22 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     owed = make_whole(data, outcome)
     settlement["make_whole"] = owed if each_window else owed.sum(axis=0, keepdims=True)
 
-    requirement = data.spread(data.series(q.requirement for q in sets.requirements))
-    cleared = awards @ sets.offer_counts.T
     by_interval = {
         "prices": prices,
         "reserve_prices": reserves,
-        "requirements": {
-            "requirement": requirement,
-            "cleared": cleared,
-            "shortage": np.maximum(requirement - cleared, 0),
-            "shadow_price": outcome.with_reserves.shadow_price,
+        **requirement_tables(data, quantities, outcome.with_reserves),
+        "constraints": constraint_columns(data, quantities, outcome.with_reserves),
+        "hub_prices": {
+            name: weighted(prices[name], sets.hubs)
+            for name in ("lmp", "marginal_cost", "scarcity_adder")
         },
         "dispatch": {"mw": dispatch},
-        "awards": {"mw": awards},
+        "awards": {"mw": total_by(awards, sets.award_of, sets.award_of.max(initial=-1) + 1)},
         "flows": {
             "mw": quantities.flows,
             "shadow_price": outcome.with_reserves.line_price,
             "congestion_rent": congestion_rent,
+            "lost_mw": at_to + at_from,
         },
         "totals": {
             "total_cost": total(quantities.offer_cost) + total(quantities.penalty),
@@ -82,6 +90,7 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
             "reserve_payment": total(reserve_revenue),
             "scarcity_rent": total(energy_rent) + total(reserve_rent),
             "congestion_rent": congestion_rent.sum(axis=-1, keepdims=True),
+            "loss_surplus": loss_surplus.sum(axis=-1, keepdims=True),
         },
     }
     if sets.committed:

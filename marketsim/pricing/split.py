@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation.data import WindowData
+from marketsim.pricing.network import loss_parts
 from marketsim.pricing.outcome import Outcome
 
 _SAME = 1e-7  # $/MWh
@@ -25,6 +26,7 @@ def split_prices(data: WindowData, outcome: Outcome) -> dict[str, Any]:
     demand = data.spread(data.demand)
     total = demand.sum(axis=-1, keepdims=True)
     weights = np.where(total > 0, demand / np.where(total > 0, total, 1), 1 / demand.shape[-1])
+    loss = loss_parts(data, outcome, lmp, weights)
     return {
         "demand": demand,
         "unserved": outcome.quantities.unserved,
@@ -37,6 +39,7 @@ def split_prices(data: WindowData, outcome: Outcome) -> dict[str, Any]:
         "shortage_part": full.lmp - full.energy_cost - full.reserve_offer_cost,
         "cap_part": lmp - full.lmp,
         "energy_only_price": np.minimum(energy_only.lmp, cap),
-        "congestion": lmp - (weights * lmp).sum(axis=-1, keepdims=True),
+        "congestion": lmp - (weights * lmp).sum(axis=-1, keepdims=True) - loss,
+        "loss": loss,
         "marginal_unit": np.where(by_energy_only, energy_only.marginal_unit, full.marginal_unit),
     }

@@ -107,7 +107,7 @@ def _inputs(scenario: Scenario | None, info: Mapping[str, Any]) -> Iterator[List
             (
                 r.name,
                 listed(
-                    f"{product} {span([offer.price], dollars)}"
+                    f"{product} {span([block.price for block in offer], dollars)}"
                     for product, offer in r.reserve_offers.items()
                 ),
                 span([r.capacity], number),

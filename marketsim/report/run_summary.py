@@ -30,9 +30,9 @@ def run_summary(result: Result, most: int = _IN_FILE_ORDER) -> Summary:
         title += f": {settings['intervals']:,} intervals of {length}"
         title += f" from {label(times.iloc[0])}" if isinstance(times.iloc[0], pd.Timestamp) else ""
     if single:
-        listings = [*_buses(result, most), *_lines(result, most), *_requirements(result)]
+        listings = [*_buses(result, most), *_limits(result, most), *_requirements(result)]
     else:
-        listings = [_intervals(result), *_lines(result, most)]
+        listings = [_intervals(result), *_limits(result, most)]
     return Summary(
         title, list(_answer(result, single)), [*listings, _resources(result, single, most)]
     )
@@ -75,6 +75,11 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             )
     if (cut := result._tables["prices"]["cap_part"].to_numpy().min()) < 0:
         yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
+    if "lost_mw" in result._tables["flows"].column_names and (
+        mw := result._tables["flows"]["lost_mw"].to_numpy().sum()
+    ):
+        lost = f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
+        yield f"Losses: {lost}, with a loss surplus of {money(result.totals['loss_surplus'].sum())}"
     rent, doubtful = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
     yield (
         f"Load pays {money(figures['cost_to_load'])}; "
@@ -155,29 +160,38 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
         "marginal_unit": ("Marginal unit", label),
         "demand": ("Demand MW", number),
     }
-    yield listing(
-        "", frame, columns | price_columns(frame) | {"congestion": ("Congestion", dollars)}, 2, note
-    )
+    parts = {"congestion": ("Congestion", dollars)}
+    if "loss" in frame and frame["loss"].any():
+        parts["loss"] = "Loss", dollars
+    yield listing("", frame, columns | price_columns(frame) | parts, 2, note)
 
 
-def _lines(result: Result, most: int) -> Iterator[Listing]:
-    flows = result._tables["flows"]
-    binding = flows.filter(pc.greater(flows["shadow_price"], 0)).to_pandas().astype({"line": str})
-    if binding.empty:
-        return
+def _limits(result: Result, most: int) -> Iterator[Listing]:
     single = len(result._tables["totals"]) == 1
-    frame = binding.groupby("line", sort=False).agg(
-        mw=("mw", "mean"),
-        count=("mw", "size"),
-        price=("shadow_price", "mean"),
-        weight=("shadow_price", "sum"),
-    )
-    columns: dict[str, tuple[str, Format]] = {"line": ("Line at its limit", label)}
-    columns |= {"mw": ("Flow MW", number)} if single else {"count": ("Intervals", number)}
-    columns["price"] = ("Shadow price" if single else "Mean shadow price then", dollars)
-    shown = frame.nlargest(most // 2, "weight").reset_index()
-    note = f"The dearest of {len(frame):,} lines that bind." if len(shown) < len(frame) else ""
-    yield listing("", shown, columns, note=note)
+    for table, key, mw, heading in (
+        ("flows", "line", "mw", "Flow MW"),
+        ("constraints", "constraint", "value", "MW"),
+    ):
+        if (rows := result._tables.get(table)) is None:
+            continue
+        binding = rows.filter(pc.greater(rows["shadow_price"], 0)).to_pandas().astype({key: str})
+        if binding.empty:
+            continue
+        frame = binding.groupby(key, sort=False).agg(
+            mw=(mw, "mean"),
+            count=(mw, "size"),
+            price=("shadow_price", "mean"),
+            weight=("shadow_price", "sum"),
+        )
+        columns: dict[str, tuple[str, Format]] = {key: (f"{key.capitalize()} at its limit", label)}
+        columns |= {"mw": (heading, number)} if single else {"count": ("Intervals", number)}
+        if "violation" in binding and binding["violation"].any():
+            frame["violation"] = binding.groupby(key, sort=False)["violation"].max()
+            columns["violation"] = "Violated by MW" if single else "Violated by up to MW", number
+        columns["price"] = ("Shadow price" if single else "Mean shadow price then", dollars)
+        shown = frame.nlargest(most // 2, "weight").reset_index()
+        note = f"The dearest of {len(frame):,} {key}s that bind." if len(shown) < len(frame) else ""
+        yield listing("", shown, columns, note=note)
 
 
 def _requirements(result: Result) -> Iterator[Listing]:
@@ -188,8 +202,10 @@ def _requirements(result: Result) -> Iterator[Listing]:
         "shortage": ("Short MW", number),
         "shadow_price": ("Shadow price", dollars),
     }
-    if len(result.requirements):
-        yield listing("", result.requirements, columns)
+    if len(frame := result.requirements):
+        risks = {"risk": ("Set by", label)} if "risks" in result._tables else {}
+        first = {"reserve": columns["reserve"]} | risks
+        yield listing("", frame, first | columns, len(first))
 
 
 def _resources(result: Result, single: bool, most: int) -> Listing:

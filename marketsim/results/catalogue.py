@@ -13,7 +13,12 @@ KEYS: dict[str, tuple[str, ...]] = {
     "flows": ("interval", "line"),
     "totals": ("interval",),
     "settlement": ("resource",),
+    "hub_prices": ("interval", "hub"),
+    "constraints": ("interval", "constraint"),
+    "risks": ("interval", "reserve", "risk"),
+    "sharing": ("interval", "reserve", "zone"),
 }
+OPTIONAL = ("hub_prices", "constraints", "risks", "sharing")  # left out if they have no rows
 
 UNITS: dict[str, dict[str, str]] = {
     "prices": {
@@ -22,25 +27,37 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("displacement_part", "reserve_offer_part", "shortage_part"), PRICE),
         **dict.fromkeys(("cap_part", "energy_only_price", "congestion"), PRICE),
         "marginal_unit": NAME,
+        "loss": PRICE,
     },
     "reserve_prices": {"price": PRICE, "scarcity_adder": PRICE, "marginal_resource": NAME},
     "requirements": {
         **dict.fromkeys(("requirement", "cleared", "shortage"), POWER),
         "shadow_price": PRICE,
+        "risk": NAME,
     },
     "dispatch": {"mw": POWER, "online": "1 or 0", "stored_mwh": ENERGY},
     "awards": {"mw": POWER},
-    "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY},
+    "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY, "lost_mw": POWER},
     "totals": {
         **dict.fromkeys(("total_cost", "offer_cost", "load_payment", "reserve_payment"), MONEY),
-        **dict.fromkeys(("scarcity_rent", "congestion_rent"), MONEY),
+        **dict.fromkeys(("scarcity_rent", "congestion_rent", "loss_surplus"), MONEY),
     },
     "settlement": {
         **dict.fromkeys(("energy_mwh", "reserve_mwh"), ENERGY),
         **dict.fromkeys(("energy_revenue", "reserve_revenue", "offer_cost", "profit"), MONEY),
         **dict.fromkeys(("energy_scarcity_rent", "reserve_scarcity_rent", "scarcity_rent"), MONEY),
         "make_whole": MONEY,
+        "owner": NAME,
     },
+    "hub_prices": dict.fromkeys(("lmp", "marginal_cost", "scarcity_adder"), PRICE),
+    "constraints": {
+        "value": POWER,
+        "violation": POWER,
+        "shadow_price": PRICE,
+        "side": "1, 0 or -1",
+    },
+    "risks": {"mw": POWER, "shadow_price": PRICE},
+    "sharing": {"lent": POWER, "counted": POWER, "shadow_price": PRICE, "flow_price": PRICE},
 }
 
 HEADLINES = {

@@ -79,6 +79,8 @@ def _read(
         columns.pop("online", None)
     if not any(resource.storage for resource in system.resources):
         columns.pop("stored_mwh", None)
+    if not any(resource.owner for resource in system.resources):
+        columns.pop("owner", None)
     if not keys or fold(keys[-1]) not in columns:
         fault = f"{quoted(keys[-1])} is not a column" if keys else "name a column"
         raise ValueError(f"{fault}; {suggest(keys[-1] if keys else '', columns)}")
@@ -100,7 +102,7 @@ def _read(
         return (
             float(units.switch(item))
             if column == "online"
-            else units.number(item, _UNITS[columns[column]])
+            else units.number(item, _UNITS.get(columns[column], units.PLAIN))
         )
 
     return column, tuple(map(typed, value if isinstance(value, list) else [value]))

@@ -13,6 +13,7 @@ import pandas as pd
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.results import store
+from marketsim.results.catalogue import KEYS, OPTIONAL, UNITS
 from marketsim.results.tables import Tables, with_plain_names
 from marketsim.scenario.scenario import Scenario
 
@@ -55,6 +56,8 @@ class TableSet:
             return json.dumps(_finite(rows))
 
     def _frame(self, name: str) -> pd.DataFrame:
+        if name in OPTIONAL and name not in self._tables and "prices" in self._tables:
+            return pd.DataFrame(columns=[*KEYS[name], *UNITS[name]])
         if name not in self._tables:
             raise AttributeError(
                 f"there is no table {name}; the tables are {', '.join(self._tables)}"
@@ -86,6 +89,10 @@ class MarketTables(TableSet):
     flows = _Table()
     totals = _Table()
     settlement = _Table()
+    hub_prices = _Table()
+    constraints = _Table()
+    risks = _Table()
+    sharing = _Table()
 
 
 class Result(MarketTables):

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from marketsim.results.catalogue import KEYS, MONEY, NAME, UNITS
+from marketsim.results.catalogue import KEYS, MONEY, NAME, OPTIONAL, UNITS
 from marketsim.scenario.system import System
 
 Columns = dict[str, dict[str, NDArray[Any]]]  # table → column → row group × item, sorted by name
@@ -29,6 +29,10 @@ def row_keys(system: System) -> dict[str, list[tuple[str, ...]]]:
         "flows": [(line.name,) for line in system.lines],
         "totals": [()],
         "settlement": [(name,) for name in resources],
+        "hub_prices": [(hub,) for hub in system.hubs],
+        "constraints": [(constraint.name,) for constraint in system.constraints],
+        "risks": [(q.name, risk.name) for q in system.requirements for risk in q.risks],
+        "sharing": [(q.name, loan.zone) for q in system.requirements for loan in q.sharing],
     }
 
 
@@ -43,9 +47,12 @@ def build_tables(
     starts = system.time.starts
     times = pa.array(intervals + 1 if starts is None else starts[intervals])
     suppliers = pa.array(sorted(r.name for r in system.resources), pa.string())
+    risks = pa.array(sorted({name for _, name in items["risks"]}), pa.string())
     tables = {}
     for table, arrays in columns.items():
         rows, keys = items[table], KEYS[table]
+        if table in OPTIONAL and not rows:
+            continue
         groups = len(next(iter(arrays.values())))
         data = {}
         if points is not None:
@@ -64,14 +71,17 @@ def build_tables(
         order = np.argsort(sorted(range(len(rows)), key=rows.__getitem__)).astype(int)
         for name, unit in UNITS[table].items():
             if name in arrays:
-                data[name] = _column(np.take(arrays[name], order, axis=1).ravel(), unit, suppliers)
+                values = np.take(arrays[name], order, axis=1).ravel()
+                data[name] = _column(values, unit, risks if name == "risk" else suppliers)
+        if table == "settlement" and any(r.owner for r in system.resources):
+            data["owner"] = pa.array([r.owner for r in system.resources] * groups, pa.string())
         tables[table] = pa.table(data)
     return tables
 
 
-def _column(values: NDArray[Any], unit: str, suppliers: pa.Array) -> pa.Array:
+def _column(values: NDArray[Any], unit: str, names: pa.Array) -> pa.Array:
     if unit == NAME:
-        return pa.DictionaryArray.from_arrays(values.astype(np.int32), suppliers, mask=values < 0)
+        return pa.DictionaryArray.from_arrays(values.astype(np.int32), names, mask=values < 0)
     # Rounding takes off the solver's last-digit noise, and adding zero the sign of −0.
     values.round(6 if unit == MONEY else 9, out=values)
     values += 0.0

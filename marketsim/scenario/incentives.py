@@ -17,25 +17,24 @@ def check_incentives(system: System, findings: Findings) -> None:
     def warn(key: tuple[str, ...], applies: Callable[[Resource], object], message: str) -> None:
         if found := [resource for resource in system.resources if applies(resource)]:
             others = f" (also {listed(r.name for r in found[1:])})" * (len(found) > 1)
-            section = "storage" if found[0].storage else "resources"
-            findings.warn((section, found[0].name, *key), message + others)
+            findings.warn((found[0].section, found[0].name, *key), message + others)
 
     dump, shed, cap = system.surplus_cost, system.value_of_lost_load, system.price_cap
     warn(
         ("energy_offer",),
-        lambda r: r.blocks[0].price.min() < -dump and r.capacity.max() > 0,
+        lambda r: r.blocks[0].price.min() < -dump and r.maximum.max() > 0,
         f"the offer is below minus `surplus_cost` ({dollars(-dump)}), so it pays to run only to be "
         "dumped; raise `surplus_cost`",
     )
     warn(
         ("energy_offer",),
-        lambda r: r.blocks[-1].price.max() > shed,
+        lambda r: r.blocks[-1].price.max() > shed and r.maximum.max() > 0,
         f"the offer is above the value of lost load ({dollars(shed)}), so load is shed first",
     )
     if cap is not None:
         warn(
             ("energy_offer",),
-            lambda r: r.blocks[-1].price.max() > cap and r.capacity.max() > 0 and not r.commitment,
+            lambda r: r.blocks[-1].price.max() > cap and r.maximum.max() > 0 and not r.commitment,
             f"the offer is above `price_cap` ({dollars(cap)}), so it may run at a loss, which "
             "make-whole covers only for a unit with `commitment`",
         )
@@ -65,7 +64,7 @@ def _check_shortage_costs(system: System, findings: Findings) -> None:
             if held.direction == "up"
             else (system.surplus_cost, "`surplus_cost`", "output is dumped")
         )
-        if price > limit:
+        if price > limit and not any(q.risks for q in needs):
             together = f" with {listed(q.name for q in needs[1:])}" * (len(needs) > 1)
             findings.warn(
                 ("reserves", needs[0].name),

@@ -25,18 +25,6 @@ def check_settings(document: schema.Document, system: System, series: SeriesRead
         series.forbid_negative(product, ("products", name), "margin_cap", "price_cap")
         if product.offline and product.direction == "down":
             error(("products", name, "offline"), "an offline unit cannot turn down; remove this")
-    for line in system.lines:
-        path = ("network", "lines", line.name)
-        if line.reactance is not None and abs(line.reactance) < 1e-8:
-            error(
-                (*path, "reactance"), "a reactance cannot be zero; omit it for a controllable link"
-            )
-        if line.reactance is None and line.phase_shift:
-            error((*path, "phase_shift"), "a link has no angle to shift; give a `reactance`")
-        if line.limit < 0:
-            error((*path, "limit"), "the value is negative; give the MW allowed each way")
-        if line.from_bus == line.to_bus:
-            error(path, f"both ends are at {quoted(line.to_bus)}; join two different buses")
     time, items = system.time, len(system.resources) + len(system.buses) + len(system.lines)
     window = min(time.horizon + time.lookahead, time.count)
     if system.links_intervals and window * items > limits.WINDOW_BY_ITEMS:
@@ -59,9 +47,8 @@ def check_names(document: schema.Document, system: System, findings: Findings) -
         name: ("products", name) for name in document.products if name not in required
     }
     for resource in system.resources:
-        section = "storage" if resource.storage else "resources"
         for product in sorted(resource.reserve_offers.keys() - required - unused.keys()):
-            path = (section, resource.name, "reserve_offers", product)
+            path = (resource.section, resource.name, "reserve_offers", product)
             if meant := _slip(product, required - resource.reserve_offers.keys()):
                 fault = f"unknown product {quoted(product)}; did you mean {quoted(meant)}?"
                 findings.error(path, f"{fault} If not, list it under `products`")
@@ -107,8 +94,9 @@ def _check_requirement(requirement: Requirement, system: System, findings: Findi
     if len({p.direction for p in system.products if p.name in requirement.products}) > 1:
         findings.warn(path, "upward and downward products both count toward this requirement")
     most = np.zeros(1)
-    for resource in (r for r in system.resources if r.zone in requirement.zones):
-        offered = [o.limit for p, o in resource.reserve_offers.items() if p in requirement.products]
+    zones = {*requirement.zones, *(sharing.zone for sharing in requirement.sharing)}
+    for resource in (r for r in system.resources if r.zone in zones):
+        offered = [b.size for p in requirement.products for b in resource.reserve_offers.get(p, ())]
         room = resource.capacity - np.minimum(
             resource.minimum, 0 if resource.commitment else np.inf
         )

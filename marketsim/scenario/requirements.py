@@ -10,6 +10,7 @@ import numpy as np
 from marketsim.names import counted
 from marketsim.scenario import schema
 from marketsim.scenario.curve_table import curves_by_interval
+from marketsim.scenario.risks import Area
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import Requirement, Series, Step
 from marketsim.scenario.tree import KeyPath
@@ -18,37 +19,40 @@ from marketsim.scenario.tree import KeyPath
 def resolve_requirement(
     name: str,
     entry: schema.Requirement,
-    zones: tuple[str, ...],
+    area: Area,
     demand: Mapping[str, Series],
-    series: SeriesReader,
 ) -> Requirement:
-    path, error = ("reserves", name), series.findings.error
-    level = series(entry.requirement, *path, "requirement")
+    path, series, error = ("reserves", name), area.series, area.series.findings.error
+    given = 0.0 if entry.risks and entry.requirement is None else entry.requirement
+    level = series(given, *path, "requirement")
     series.forbid(level < 0, (*path, "requirement"), "is negative", "give 0 MW or more")
     curve = entry.demand_curve
     listed = curve if isinstance(curve, list) else []
     if entry.shortage_cost is None and not curve:
         error(path, "a requirement needs a price; add `shortage_cost` or `demand_curve`")
-    elif entry.requirement is None and (not listed or listed[0].up_to is None):
+    elif given is None and (not listed or listed[0].up_to is None):
         error(path, "give the MW to hold, as in `requirement: 50`")
-    elif entry.requirement is None:
+    elif given is None:
         level = series(listed[0].up_to, *path, "demand_curve", 0, "up_to")
         if entry.shortage_cost is not None:
             error(path, "`shortage_cost` holds up to the requirement; add `requirement`")
 
+    origin = series(0.0) if entry.risks else level
     steps: list[tuple[KeyPath, Step]] = []
     if entry.shortage_cost is not None:
         place = (*path, "shortage_cost")
-        steps.append((place, Step(level, series(entry.shortage_cost, *place))))
+        steps.append((place, Step(origin, series(entry.shortage_cost, *place))))
     for index, step in enumerate(listed):
         at: KeyPath = (*path, "demand_curve", index)
         if (step.up_to is None) == (step.offset is None):
             error(at, "give either `up_to` (total MW) or `offset` (MW from the requirement)")
+        elif entry.risks and step.offset is None:
+            error((*at, "up_to"), "the largest risk moves the curve, so give an `offset` from it")
         if step.offset is None:
             end = series(step.up_to, *at, "up_to")
             series.forbid(end < 0, (*at, "up_to"), "is negative", "give total MW")
         else:
-            end = level + series(step.offset, *at, "offset")
+            end = origin + series(step.offset, *at, "offset")
         steps.append((at, Step(end, series(step.price, *at, "price"))))
     for at, later in steps:
         series.forbid(later.price < 0, at, "is a negative price", "give $0 or more")
@@ -63,14 +67,16 @@ def resolve_requirement(
     found = [step for _, step in steps]
     if isinstance(curve, schema.CurveTable) and series.settled:
         with series.findings.at(*path, "demand_curve", "table"):
-            found = _with_table(found, curve, level, demand, series, (*path, "demand_curve"))
+            found = _with_table(found, curve, origin, demand, series, (*path, "demand_curve"))
     return Requirement(
         name=name,
         products=tuple(dict.fromkeys(entry.products or [name])),
-        zones=tuple(dict.fromkeys(entry.zones or zones)),
+        zones=tuple(area.zones),
         requirement=level,
-        steps=_in_order(found or [Step(np.zeros(1), np.zeros(1))]),
+        steps=_in_order(found or [Step(np.zeros(1), np.zeros(1))], -np.inf if entry.risks else 0),
         follows_load=isinstance(curve, schema.CurveTable),
+        risks=area.risks(entry.risks, (*path, "risks")),
+        sharing=area.sharing(entry.sharing, (*path, "sharing")),
     )
 
 
@@ -107,9 +113,9 @@ def _with_table(
     return steps + [Step(level + offset, p) for offset, p in zip(offsets, prices, strict=True)]
 
 
-def _in_order(steps: list[Step]) -> tuple[Step, ...]:
+def _in_order(steps: list[Step], start: float) -> tuple[Step, ...]:
     """A step that the one before has overtaken, as a series may cause, gets no width."""
-    end, ordered = np.zeros(1), []
+    end, ordered = np.full(1, float(start)), []
     for step in steps:
         end = np.maximum(end, step.end)
         ordered.append(Step(end, step.price))

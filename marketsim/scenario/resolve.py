@@ -2,61 +2,64 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from datetime import timedelta
 
 import numpy as np
 
-from marketsim.names import quoted, suggest
 from marketsim.scenario import schema
+from marketsim.scenario.constraints import resolve_constraint
 from marketsim.scenario.findings import Findings
+from marketsim.scenario.network import Grid
 from marketsim.scenario.requirements import resolve_requirement
 from marketsim.scenario.resources import resolve_resource
+from marketsim.scenario.risks import Area
 from marketsim.scenario.series import SeriesReader
-from marketsim.scenario.system import Line, Product, Series, System
+from marketsim.scenario.system import Product, Resource, Series, System
 
 
 def resolve(document: schema.Document, series: SeriesReader, findings: Findings) -> System:
-    buses = tuple(document.network.buses) if document.network else ("system",)
-    known = dict.fromkeys(buses)
-
-    def bus(name: str | None, *path: str) -> str:
-        if name is None and len(buses) > 1:
-            findings.error(path, f"with a network, say where it is, as in `bus: {buses[0]}`")
-        elif name is not None and name not in known:
-            remedy = suggest(name, buses) if document.network else "add a `network`, or remove it"
-            findings.error(path, f"unknown bus {quoted(name)}; {remedy}")
-        return name or buses[0]
-
-    if len(known) < len(buses):
-        twice = next(name for name in known if buses.count(name) > 1)
-        findings.error(("network", "buses"), f"{quoted(twice)} is listed twice; keep one")
+    grid = Grid(document.network, series)
+    buses = grid.buses
     if document.format != schema.FORMAT:
         fault = (
             f"this release reads format {schema.FORMAT}; upgrade marketsim, or correct the number"
         )
         findings.error(("format",), fault)
-    for name in document.resources.keys() & document.storage.keys():
-        findings.error(("storage", name), "a resource has this name too; rename one")
-
     demand: dict[str, Series] = dict.fromkeys(buses, np.zeros(1))
     if isinstance(document.demand, dict):
         for name, given in document.demand.items():
-            demand[bus(name, "demand", name)] = series(given, "demand", name)
+            demand[grid.bus(name, "demand", name)] = series(given, "demand", name)
     elif len(buses) > 1:
         findings.error(("demand",), f"with a network, give it by bus, as in {{{buses[0]}: 150}}")
     else:
         demand[buses[0]] = series(document.demand, "demand")
     demand = {name: values * document.demand_scale for name, values in demand.items()}
 
-    resources = tuple(
-        resolve_resource(entry, bus(entry.bus, key, name, "bus"), document, series, (key, name))
-        for key, entries in (("resources", document.resources), ("storage", document.storage))
-        for name, entry in entries.items()
-    )
+    bids = {
+        name: schema.Bid.model_construct(blocks=bid) if isinstance(bid, list) else bid
+        for name, bid in document.bids.items()
+    }
+    named: dict[str, Resource] = {}
+    sections: dict[str, Mapping[str, schema.Participant]]
+    sections = {"resources": document.resources, "storage": document.storage, "bids": bids}
+    for key, entries in sections.items():
+        for name, entry in entries.items():
+            if name in named:
+                findings.error((key, name), "a resource has this name too; rename one")
+            place = grid.place(entry, key, name)
+            named[name] = resolve_resource(entry, place, document, series, (key, name))
+    resources = tuple(named.values())
     named_zones = [zone for entry in document.reserves.values() for zone in entry.zones or ()]
-    zones = tuple(dict.fromkeys([*(r.zone for r in resources), *named_zones])) or ("system",)
+    located = [r.zone for r in resources if r.section != "bids" or r.reserve_offers]
+    zones = tuple(dict.fromkeys([*located, *named_zones])) or ("system",)
     requirements = tuple(
-        resolve_requirement(name, entry, zones, demand, series)
+        resolve_requirement(
+            name,
+            entry,
+            Area(dict.fromkeys(entry.zones or zones), named, grid.lines, series),
+            demand,
+        )
         for name, entry in document.reserves.items()
     )
     products = dict.fromkeys(
@@ -66,17 +69,6 @@ def resolve(document: schema.Document, series: SeriesReader, findings: Findings)
             *(product for resource in resources for product in resource.reserve_offers),
         ]
     )
-    lines = tuple(
-        Line(
-            name,
-            bus(line.from_bus, "network", "lines", name, "from"),
-            bus(line.to_bus, "network", "lines", name, "to"),
-            line.reactance,
-            line.limit,
-            line.phase_shift,
-        )
-        for name, line in (document.network.lines if document.network else {}).items()
-    )
     return System(
         time=series.axis,
         buses=buses,
@@ -85,7 +77,12 @@ def resolve(document: schema.Document, series: SeriesReader, findings: Findings)
         resources=resources,
         products=tuple(_product(n, document.products.get(n, schema.Product())) for n in products),
         requirements=requirements,
-        lines=lines,
+        lines=tuple(grid.lines.values()),
+        hubs=grid.hubs,
+        constraints=tuple(
+            resolve_constraint(name, entry, named, grid.lines, series)
+            for name, entry in document.constraints.items()
+        ),
         value_of_lost_load=document.value_of_lost_load,
         surplus_cost=document.surplus_cost,
         price_cap=document.price_cap,
@@ -103,5 +100,6 @@ def _product(name: str, entry: schema.Product) -> Product:
         sustain=entry.sustain / timedelta(hours=1),
         offline=entry.offline,
         shares_ramp=entry.shares_ramp,
+        headroom=entry.headroom or "",
         price_cap=entry.price_cap,
     )

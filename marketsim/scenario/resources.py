@@ -1,8 +1,9 @@
-"""Resources and stores, with their defaults filled in and their contradictions named."""
+"""Resources, stores and bids, with their defaults filled in and their contradictions named."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from datetime import timedelta
 from itertools import pairwise
 from typing import Any
@@ -11,30 +12,48 @@ import numpy as np
 
 from marketsim.names import counted
 from marketsim.scenario import schema
+from marketsim.scenario.offers import bid_blocks, energy_blocks, reserve_blocks
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import (
     Block,
     Commitment,
-    ReserveOffer,
+    ReserveBlock,
     Resource,
     Series,
     StartCost,
     Storage,
 )
 from marketsim.scenario.tree import KeyPath
+from marketsim.scenario.validation import required
 
 _HOUR = timedelta(hours=1)
 
 
 def resolve_resource(
-    entry: Any, bus: str, document: schema.Document, series: SeriesReader, path: tuple[str, str]
+    entry: Any,
+    buses: Mapping[str, float],
+    document: schema.Document,
+    series: SeriesReader,
+    path: tuple[str, str],
 ) -> Resource:
     store = isinstance(entry, schema.Storage)
-    capacity = series(entry.capacity, *path, "capacity")
-    minimum = series(getattr(entry, "minimum", 0.0), *path, "minimum")
-    committed = not store and entry.commitment is not None
+    offers = {
+        product: reserve_blocks(
+            offer, document.products.get(product), series, (*path, "reserve_offers", product)
+        )
+        for product, offer in entry.reserve_offers.items()
+    }
+    if isinstance(entry, schema.Bid):
+        at = path if isinstance(document.bids[path[1]], list) else (*path, "blocks")
+        blocks, minimum = bid_blocks(entry.blocks, series, at)
+        capacity = maximum = series(0.0)
+    else:
+        minimum = series(getattr(entry, "minimum", 0.0), *path, "minimum")
+        blocks, capacity, maximum = _supply(entry, offers, series, path)
+    committed = getattr(entry, "commitment", None) is not None
     if committed:
         capacity, minimum = _with_outages(capacity, minimum, series, path)
+    maximum = np.minimum(maximum, capacity)
     if (minimum == 0).all():
         series.forbid(capacity < 0, (*path, "capacity"), "is negative", "give 0 MW or more")
     else:
@@ -45,22 +64,26 @@ def resolve_resource(
     series.forbid_negative(entry, path, "ramp_rate", "ramp_down_rate")
     ramp_rate = getattr(entry, "ramp_rate", None)
     ramp_down_rate = getattr(entry, "ramp_down_rate", None)
-    offers = {
-        product: _reserve_offer(
-            offer, document.products.get(product), series, (*path, "reserve_offers", product)
-        )
-        for product, offer in entry.reserve_offers.items()
-    }
-    blocks = _blocks(entry.energy_offer, minimum, capacity, series, (*path, "energy_offer"))
+    below = (maximum < minimum) & (maximum < capacity)
+    series.forbid(below, (*path, "maximum"), "is below the minimum", "raise it")
+    _check_blocks(blocks, minimum, maximum, series, (*path, "energy_offer"))
+    if any(block.share_of_output is not None for offer in offers.values() for block in offer) and (
+        store or minimum.min() < 0
+    ):
+        fault = "`share_of_output` needs a resource that never consumes; give a limit in MW"
+        series.findings.error((*path, "reserve_offers"), fault)
     if store:
         remedy = "it is the cost of discharging, so give $0 or more"
         series.forbid(blocks[0].price < 0, (*path, "energy_offer"), "is negative", remedy)
     return Resource(
         name=path[1],
-        bus=bus,
+        section=path[0],
+        buses=buses,
+        owner=entry.owner,
         zone=entry.zone,
-        type=entry.type or ("storage" if store else None),
+        type=entry.type or {"storage": "storage", "bids": "bid"}.get(path[0]),
         capacity=capacity,
+        maximum=maximum,
         minimum=minimum,
         blocks=blocks,
         reserve_offers=offers,
@@ -90,38 +113,47 @@ def _with_outages(
     return np.where(short, 0.0, capacity), np.where(short, 0.0, minimum)
 
 
-def _blocks(
-    offer: Any, minimum: Series, capacity: Series, series: SeriesReader, path: KeyPath
-) -> tuple[Block, ...]:
-    if not (isinstance(offer, list) and isinstance(offer[0], schema.Block)):
-        return (Block(math.inf, series(offer, *path)),)
-    blocks = tuple(Block(b.up_to, series(b.price, *path, i, "price")) for i, b in enumerate(offer))
-    if blocks[0].up_to < min(minimum.min(), 0):
+def _supply(
+    entry: Any, offers: Mapping[str, tuple[ReserveBlock, ...]], series: SeriesReader, path: KeyPath
+) -> tuple[tuple[Block, ...], Series, Series]:
+    """The blocks, the capacity and the maximum. Blocks and limits can stand for a capacity."""
+    only_reserve = entry.energy_offer is None
+    blocks = energy_blocks(
+        0.0 if only_reserve else entry.energy_offer, series, (*path, "energy_offer")
+    )
+    if only_reserve and not offers:
+        series.findings.error((*path, "energy_offer"), required("energy_offer"))
+    elif only_reserve and entry.capacity is not None and entry.maximum is None:
+        fault = "it has no `energy_offer`, so it offers only reserve; if so, add `maximum: 0`"
+        series.findings.warn(path, fault)
+    if entry.capacity is not None:
+        capacity = series(entry.capacity, *path, "capacity")
+    elif only_reserve:
+        capacity = sum((block.size for offer in offers.values() for block in offer), np.zeros(1))
+    else:
+        capacity = blocks[-1].up_to
+    if np.isinf(capacity).any() or (entry.capacity is None and only_reserve and not offers):
+        series.findings.error((*path, "capacity"), required("capacity"))
+    if getattr(entry, "maximum", None) is None:
+        return blocks, capacity, series(0.0) if only_reserve else capacity
+    maximum = series(entry.maximum, *path, "maximum")
+    series.forbid(maximum < 0, (*path, "maximum"), "is negative", "give 0 MW or more")
+    if only_reserve and maximum.any():
+        series.findings.error((*path, "energy_offer"), required("energy_offer"))
+    return blocks, capacity, maximum
+
+
+def _check_blocks(
+    blocks: tuple[Block, ...], minimum: Series, maximum: Series, series: SeriesReader, path: KeyPath
+) -> None:
+    if (blocks[0].up_to < min(minimum.min(), 0)).any():
         series.findings.error((*path, 0, "up_to"), "blocks start at 0 MW, or a negative minimum")
-    for index, (before, block) in enumerate(pairwise(blocks), 1):
-        if block.up_to <= before.up_to:
-            fault = f"`up_to` is total MW, so give more than the {before.up_to:g} before it"
-            series.findings.error((*path, index, "up_to"), fault)
-        falling = block.price < before.price
-        series.forbid(falling, (*path, index, "price"), "falls", "put the cheaper block first")
-    if blocks[-1].up_to < capacity.max() - 1e-9:
-        fault = (
-            f"the blocks end at {blocks[-1].up_to:g} MW, below the capacity of {capacity.max():g}"
-        )
-        series.findings.error(path, f"{fault}; extend the last block")
-    return blocks
-
-
-def _reserve_offer(
-    offer: Any, product: schema.Product | None, series: SeriesReader, path: KeyPath
-) -> ReserveOffer:
-    if not isinstance(offer, schema.ReserveOffer):
-        return ReserveOffer(series(offer, *path), series(math.inf))
-    limit, margin = series(offer.limit, *path, "limit"), series(offer.margin, *path, "margin")
-    series.forbid(limit < 0, (*path, "limit"), "is negative", "give 0 MW or more")
-    series.forbid(margin < 0, (*path, "margin"), "is negative", "give $0 or more")
-    cap = math.inf if product is None or product.margin_cap is None else product.margin_cap
-    return ReserveOffer(series(offer.price, *path, "price") + np.minimum(margin, cap), limit)
+    end, most = np.broadcast_arrays(blocks[-1].up_to, maximum)
+    if np.isfinite(most).all() and (short := most - end).max() > 1e-9:
+        t = short.argmax()
+        when = f" in interval {series.axis.labels[t]}" * (len(blocks[-1].up_to) > 1)
+        fault = f"the blocks end at {end[t]:g} MW, below the capacity of {most[t]:g}{when}"
+        series.findings.error(path, f"{fault}; extend the last block, or give a `maximum`")
 
 
 def _storage(

@@ -70,6 +70,12 @@ Money = Annotated[float, _number(units.MONEY), _TEXT]
 Ramp = Annotated[float, _number(units.RAMP), _TEXT]
 Duration = Annotated[timedelta, PlainValidator(units.duration), _TEXT]
 Switch = Annotated[bool, PlainValidator(units.switch), WithJsonSchema({"type": "boolean"})]
+State = Annotated[
+    float,
+    PlainValidator(lambda v: float(units.switch(v))),
+    WithJsonSchema({"type": ["boolean", "number"]}),
+]
+Reactance = Annotated[float, _number(units.REACTANCE), _TEXT]
 Name = Annotated[str, PlainValidator(_name), _TEXT]
 Names = Annotated[
     list[Name],
@@ -129,6 +135,11 @@ def _map_or_series(value: object) -> str:
     return TAG + ("long" if isinstance(value, dict) and not is_file_series(value) else "short")
 
 
+def _reserve_form(value: object) -> str:
+    in_blocks = _blocks_or_series(value) == TAG + "long"
+    return TAG + "blocks" if in_blocks else _map_or_series(value)
+
+
 def _long_or_short(value: object) -> str:
     return TAG + ("long" if isinstance(value, dict | list) else "short")
 
@@ -159,21 +170,27 @@ class Time(Keys):
 
 
 class Block(Keys):
-    up_to: Power
+    up_to: SeriesOf[Power]
     price: SeriesOf[Price]
+
+
+class ReserveBlock(Block):
+    share_of_output: Share | None = None
 
 
 class ReserveOffer(Keys):
     price: SeriesOf[Price]
     limit: SeriesOf[Limit] = math.inf
     margin: SeriesOf[Price] = 0.0
+    share_of_output: Share | None = None
 
 
 EnergyOffer = Annotated[
     Long[list[Block]] | Short[SeriesOf[Price]], Discriminator(_blocks_or_series)
 ]
 AnyReserveOffer = Annotated[
-    Long[ReserveOffer] | Short[SeriesOf[Price]], Discriminator(_map_or_series)
+    Long[ReserveOffer] | Annotated[list[ReserveBlock], _tag("blocks")] | Short[SeriesOf[Price]],
+    Discriminator(_reserve_form),
 ]
 
 
@@ -199,15 +216,22 @@ class Commitment(Keys):
 
 
 class Participant(Keys):
-    capacity: SeriesOf[Power]
     reserve_offers: dict[Name, AnyReserveOffer] = {}
     bus: Name | None = None
+    hub: Name | None = None
     zone: Name = "system"
     type: Name | None = None
+    owner: Name | None = None
+
+
+class Bid(Participant):
+    blocks: Annotated[list[Block], Field(min_length=1)]
 
 
 class Resource(Participant):
-    energy_offer: EnergyOffer
+    capacity: SeriesOf[Power] | None = None
+    energy_offer: EnergyOffer | None = None
+    maximum: SeriesOf[Power] | None = None
     minimum: SeriesOf[Power] = 0.0
     ramp_rate: Ramp | None = None
     ramp_down_rate: Ramp | None = None
@@ -216,6 +240,7 @@ class Resource(Participant):
 
 
 class Storage(Participant):
+    capacity: SeriesOf[Power]
     energy_capacity: Energy
     energy_offer: EnergyOffer = 0.0
     charge_capacity: SeriesOf[Power] | None = None
@@ -234,6 +259,33 @@ class CurveTable(Keys):
     table: File
 
 
+# Each name counts once, or by the factor that it is given.
+Factors = Annotated[Long[dict[Name, Number]] | Short[Names], Discriminator(_table_or_steps)]
+
+
+class LossSegment(Keys):
+    up_to: Power
+    rate: Share
+
+
+class Risk(Keys):
+    resources: Factors = {}
+    awards: Factors = {}
+    flows: Factors = {}
+    offset: SeriesOf[Power] = 0.0
+
+
+class Sharing(Keys):
+    zone: Name
+    limit: SeriesOf[Limit] = math.inf
+    lines: Factors = {}
+    capacity: SeriesOf[Limit] = math.inf
+    effectiveness: Share = 1.0
+    free: SeriesOf[Power] = 0.0
+    losses: list[LossSegment] | None = None
+    reverse_losses: list[LossSegment] | None = None
+
+
 class Requirement(Keys):
     requirement: SeriesOf[Power] | None = None
     shortage_cost: SeriesOf[Price] | None = None
@@ -242,6 +294,8 @@ class Requirement(Keys):
     ] = []
     products: Names | None = None
     zones: Names | None = None
+    risks: Annotated[Long[dict[Name, Risk]] | Short[Names], Discriminator(_table_or_steps)] = {}
+    sharing: Annotated[Long[Sharing] | Short[list[Sharing]], Discriminator(_table_or_steps)] = []
 
 
 class Product(Keys):
@@ -250,6 +304,7 @@ class Product(Keys):
     sustain: Duration = timedelta(0)
     offline: Switch = False
     shares_ramp: Switch = False
+    headroom: Name | None = None
     margin_cap: Price | None = None
     price_cap: Price | None = None
 
@@ -257,14 +312,30 @@ class Product(Keys):
 class Line(Keys):
     from_bus: Name = Field(alias="from")
     to_bus: Name = Field(alias="to")
-    reactance: Annotated[float, _number(units.REACTANCE), _TEXT] | None = None
-    limit: Limit = math.inf
+    reactance: Reactance | None = None
+    limit: SeriesOf[Limit] = math.inf
+    reverse_limit: SeriesOf[Limit] | None = None
+    in_service: SeriesOf[State] = True
+    losses: list[LossSegment] | None = None
+    reverse_losses: list[LossSegment] | None = None
+    resistance: Reactance | None = None
     phase_shift: Annotated[float, _number(units.ANGLE), _TEXT] = 0.0
 
 
 class Network(Keys):
     buses: Names
     lines: dict[Name, Line] = {}
+    loss_segments: Number = 0
+    hubs: dict[Name, Factors] = {}
+
+
+class Constraint(Keys):
+    flows: Factors = {}
+    outputs: Factors = {}
+    awards: dict[Name, Factors] = {}
+    at_most: SeriesOf[Limit] | None = None
+    at_least: SeriesOf[Power] | None = None
+    violation_cost: Price | None = None
 
 
 ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(_table_or_steps)]
@@ -290,7 +361,15 @@ class Document(Keys):
     resources: dict[Name, Resource] = {}
     resource_table: ResourceTable | None = None
     storage: dict[Name, Storage] = {}
+    bids: dict[
+        Name,
+        Annotated[
+            Long[Bid] | Short[Annotated[list[Block], Field(min_length=1)]],
+            Discriminator(_table_or_steps),
+        ],
+    ] = {}
     reserves: dict[Name, Requirement] = {}
     products: dict[Name, Product] = {}
     network: Network | None = None
+    constraints: dict[Name, Constraint] = {}
     expect: dict[str, Any] = {}

@@ -49,7 +49,7 @@ class SeriesReader:
 
     def __call__(self, given: Any, *path: str | int) -> Series:
         """The series at `path`. One with a fault is NaN, which trips no later check."""
-        values = np.array([given if isinstance(given, float) else np.nan])
+        values = np.array([given if isinstance(given, float | int) else np.nan], float)
         if path in self.columns and self.settled:
             with self.findings.at(*path):
                 values = self._aligned(self.columns[path]) * _scale(given)
@@ -240,7 +240,7 @@ def _scale(given: Any) -> float:
 def _items(document: schema.Document) -> int:
     network = document.network
     grid = len(network.buses) + len(network.lines) if network else 1
-    return len(document.resources) + len(document.storage) + grid
+    return len(document.resources) + len(document.storage) + len(document.bids) + grid
 
 
 def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
@@ -249,10 +249,7 @@ def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
         isinstance(node, list) and node and isinstance(node[0], float)
     ):
         yield path, node
-    elif isinstance(node, schema.Keys | dict | list) and path[:1] not in (
-        ("expect",),
-        ("network",),
-    ):
+    elif isinstance(node, schema.Keys | dict | list) and path[:1] != ("expect",):
         entries = vars(node) if isinstance(node, schema.Keys) else node
         for key, child in entries.items() if isinstance(entries, dict) else enumerate(entries):
             if child is not None and not isinstance(child, float | str):

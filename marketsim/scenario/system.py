@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,14 +20,15 @@ Series = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    up_to: float  # MW; infinite for an offer of one price
+    up_to: Series  # MW; infinite for an offer of one price
     price: Series
 
 
 @dataclass(frozen=True, eq=False)
-class ReserveOffer:
+class ReserveBlock:
     price: Series  # with the margin, as far as the product's cap allows it
-    limit: Series  # infinite where none is given
+    size: Series  # MW; infinite for an offer with no limit
+    share_of_output: float | None = None
 
 
 @dataclass(frozen=True)
@@ -62,16 +63,23 @@ class Storage:
 
 @dataclass(frozen=True, eq=False)
 class Resource:
-    """A resource or a store. A store's `capacity` and `blocks` are those of its discharge."""
+    """A resource, a store or a bid.
+
+    A store's `capacity` and `blocks` are those of its discharge. A bid is a resource with no
+    capacity, whose blocks run up from a negative minimum.
+    """
 
     name: str
-    bus: str
+    section: str  # the scenario key that it stands under
+    buses: Mapping[str, float]  # the share of its output at each; more than one at a hub
+    owner: str | None
     zone: str
     type: str | None
     capacity: Series
+    maximum: Series  # the most energy: the capacity, unless some of that is for reserve alone
     minimum: Series
     blocks: tuple[Block, ...]
-    reserve_offers: Mapping[str, ReserveOffer]
+    reserve_offers: Mapping[str, tuple[ReserveBlock, ...]]
     ramp_rate: float | None  # MW/min
     ramp_down_rate: float | None  # equal to `ramp_rate` unless given
     initial_output: float | None
@@ -92,6 +100,7 @@ class Product:
     sustain: float  # hours
     offline: bool
     shares_ramp: bool
+    headroom: str  # products with different labels may use the same room
     price_cap: float | None
 
 
@@ -99,8 +108,43 @@ class Product:
 class Step:
     """A step of a demand curve. From step to step `end` does not fall and `price` does not rise."""
 
-    end: Series  # total MW, zero or more; a step that does not apply has no width
+    end: Series  # total MW, or MW from the largest risk; a step that does not apply has no width
     price: Series
+
+
+@dataclass(frozen=True)
+class LossSegment:
+    """Rates rise from segment to segment, and the last reaches as far as the flow goes."""
+
+    up_to: float  # MW sent
+    rate: float  # MW lost per MW
+
+
+class Losses(NamedTuple):
+    """With at least one segment each way."""
+
+    forward: tuple[LossSegment, ...]
+    reverse: tuple[LossSegment, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    name: str
+    outputs: Mapping[str, float]  # factors, by resource
+    awards: Mapping[str, float]  # on its awards that count toward the requirement
+    flows: Mapping[str, float]  # on what arrives: at the `to` end if positive, else at `from`
+    offset: Series
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    zone: str  # that lends
+    limit: Series
+    lines: Mapping[str, float]  # 1 if a positive flow runs toward the borrower, else −1
+    capacity: Series  # of those lines toward the borrower; infinite if there are none
+    effectiveness: float
+    free: Series  # MW that can be lent beyond the zone's awards
+    losses: Losses | None  # of those lines taken as one; forward is toward the borrower
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,16 +155,32 @@ class Requirement:
     requirement: Series
     steps: tuple[Step, ...]  # at least one
     follows_load: bool  # its curves come from a table, and may depend on the day's peak
+    risks: tuple[Risk, ...]  # with any, `requirement` is only the least that it can be
+    sharing: tuple[Sharing, ...]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Line:
     name: str
     from_bus: str
     to_bus: str
-    reactance: float | None  # none for a controllable link
-    limit: float  # infinite where none is given
+    reactance: float | None  # none for a controllable link, and zero for a bus tie
+    limit: Series  # infinite where none is given, and zero out of service
+    reverse_limit: Series
+    in_service: Series  # 1 or 0
     phase_shift: float  # degrees
+    losses: Losses | None
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    name: str
+    flows: Mapping[str, float]
+    outputs: Mapping[str, float]
+    awards: Mapping[tuple[str, str], float]  # by resource and product
+    at_most: Series  # infinite where there is no such limit
+    at_least: Series
+    violation_cost: float | None  # none for a hard limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +189,12 @@ class System:
     buses: tuple[str, ...]
     zones: tuple[str, ...]
     demand: Mapping[str, Series]  # every bus, with `demand_scale` applied
-    resources: tuple[Resource, ...]  # resources, then stores
+    resources: tuple[Resource, ...]  # resources, then stores, then bids
     products: tuple[Product, ...]  # every product that is declared, offered or required
     requirements: tuple[Requirement, ...]
     lines: tuple[Line, ...]
+    hubs: Mapping[str, Mapping[str, float]]  # weights that add up to one
+    constraints: tuple[Constraint, ...]
     value_of_lost_load: float
     surplus_cost: float
     price_cap: float | None

@@ -13,12 +13,13 @@ import pandas as pd
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import Text, fold, located, problem_at, quoted, suggest
-from marketsim.scenario.schema import is_file_series
+from marketsim.scenario.schema import ReserveOffer, is_file_series
 from marketsim.scenario.sources import Sources, path_from
 from marketsim.scenario.yaml_reader import TOO_DEEP, parse_yaml, repeated_key
 
 Tree = dict[str, Any]
 KeyPath = tuple[str | int, ...]
+SECTIONS = ("resources", "storage", "bids", "reserves", "products", "constraints")
 
 
 def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
@@ -26,11 +27,23 @@ def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
     match path:
         case ("demand",):
             return not is_file_series(node)
-        case ("resources" | "storage" | "reserves" | "products",) | ("network", "lines"):
+        case (section,):
+            return section in SECTIONS
+        case ("expect", _, *_) | ("network", "lines" | "hubs") | ("network", "hubs", _):
             return True
-        case ("resources" | "storage", _, "reserve_offers") | ("expect", _, *_):
+        case ("resources" | "storage" | "bids", _, "reserve_offers") | ("reserves", _, "risks"):
             return True
-        case ("resources" | "storage" | "reserves" | "products", _) | ("network", "lines", _):
+        case ("constraints", _, "flows" | "outputs" | "awards", *_):
+            return True
+        case ("reserves", _, "risks", _, "resources" | "awards" | "flows") | (
+            "reserves",
+            _,
+            "sharing",
+            *_,
+            "lines",
+        ):
+            return True
+        case (_, _) | ("network", "lines", _) | ("reserves", _, "risks", _):
             return False
     return path[-1:] == ("where",)
 
@@ -143,7 +156,7 @@ def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: li
             return [*node[:index], *([] if item is None else [item]), *node[index + 1 :]]
         is_price = not isinstance(node, dict) or is_file_series(node)
         if path[2:-1] == ("reserve_offers",) and node is not None and is_price:
-            node = {"price": node} if fold(parts[0]) in ("price", "limit", "margin") else node
+            node = {"price": node} if fold(parts[0]) in ReserveOffer.model_fields else node
         entries = node if isinstance(node, dict) else {}
         if holds_names(path, entries or {parts[0]: None}):
             # A name may hold dots itself, so the longest known one wins.

@@ -12,7 +12,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from marketsim.errors import Problem
 from marketsim.names import closest, quoted, suggest
 from marketsim.scenario import schema
-from marketsim.scenario.tree import KeyPath, Tree, locate
+from marketsim.scenario.tree import SECTIONS, KeyPath, Tree, locate
 
 _EXAMPLES = {
     "demand": "141",
@@ -26,8 +26,9 @@ _EXAMPLES = {
     "buses": "[north, south]",
     "after": "8h",
     "cost": "1000",
+    "rate": "0.02",
+    "blocks": "[{up_to: 50, price: 300}]",
 }
-_SECTIONS = ("resources", "storage", "reserves", "products")
 
 
 def validate(tree: Tree, file: str | None, problems: list[Problem]) -> schema.Document | None:
@@ -46,7 +47,7 @@ def validate(tree: Tree, file: str | None, problems: list[Problem]) -> schema.Do
     for path, _ in faults:
         if path[0] in ("time", "network") or (*path[:-1], "network") in meant:
             return None
-        if path[0] in _SECTIONS and len(path) > 1:
+        if path[0] in SECTIONS and len(path) > 1:
             sound[str(path[0])].pop(path[1], None)
         else:
             sound.pop(str(path[0]), None)
@@ -55,6 +56,10 @@ def validate(tree: Tree, file: str | None, problems: list[Problem]) -> schema.Do
         return schema.Document.model_validate(sound)
     except ValidationError:
         return None
+
+
+def required(key: str) -> str:
+    return f"this key is required; add it, as in `{key}: {_EXAMPLES.get(key, 'NAME')}`"
 
 
 def _path(place: KeyPath) -> KeyPath:
@@ -69,7 +74,7 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
         case "extra_forbidden":
             return f"unknown key {quoted(key)}; {suggest(key, _keys_at(fault['loc']))}"
         case "missing":
-            return f"this key is required; add it, as in `{key}: {_EXAMPLES.get(key, 'NAME')}`"
+            return required(key)
         case "literal_error":
             choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
             written = str(fault["input"])
@@ -110,7 +115,19 @@ def _keys_at(place: KeyPath) -> list[str]:
             model = schema.Product
         case (_, _, "reserve_offers", _):
             model = schema.ReserveOffer
-        case (_, _, "energy_offer", _):
+        case (_, _, "reserve_offers", _, _):
+            model = schema.ReserveBlock
+        case ("bids", _):
+            model = schema.Bid
+        case ("constraints", _):
+            model = schema.Constraint
+        case (*_, "losses" | "reverse_losses", int()):
+            model = schema.LossSegment
+        case ("reserves", _, "risks", _):
+            model = schema.Risk
+        case ("reserves", _, "sharing", *_):
+            model = schema.Sharing
+        case (_, _, "energy_offer", _) | ("bids", *_):
             model = schema.Block
         case (_, _, "commitment"):
             model = schema.Commitment

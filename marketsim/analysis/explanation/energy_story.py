@@ -1,4 +1,4 @@
-"""The story of the next MW at a bus, as steps whose dollars add up to its price."""
+"""The story of the next MW, as steps whose dollars add up to its price."""
 
 from __future__ import annotations
 
@@ -8,66 +8,33 @@ from typing import Any
 import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.sets import total_by
-from marketsim.lp.problem import NO_COST
+from marketsim.lp.problem import NO_COST, Floats
 from marketsim.names import listed
 from marketsim.text import dollars, number
 
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
 
-LIMITS = {
-    "ramp_up": "its ramp up",
-    "online_ramp_up": "its ramp up",
-    "ramp_down": "its ramp down",
-    "online_ramp_down": "its ramp down",
-    "start_stop_limit": "its start or stop limit",
-    "offline_limit": "its start limit",
-    "response_time": "what it can ramp within the response time",
-    "sustain_up": "the energy that it holds",
-    "sustain_down": "the room that it has for energy",
-}
 _MOVES = 1e-6
+_VERBS = {"resources": "produces", "storage": "discharges", "bids": "buys"}
 
 
 class EnergyStory:
-    def __init__(self, sensitivity: Sensitivity, period: int, bus: int) -> None:
+    def __init__(self, sensitivity: Sensitivity, period: int, moves: Floats) -> None:
         self.sensitivity, self.period = sensitivity, period
         self.program, self.data = sensitivity.program, sensitivity.window.data
         self.sets = self.data.sets
-        self.moves = sensitivity.next_megawatt(period, bus)
+        self.moves = moves
         self.costs = self.moves * sensitivity.cost[: len(self.moves)]
 
     def steps(self) -> list[Step]:
         periods = sorted(range(self.program.periods), key=lambda t: (t != self.period, t))
-        return [step for t in periods for step in (*self._resources(t), *self._penalties(t))]
-
-    def limits(self) -> list[Step]:
-        """The lines and ramps that bind, and so shape the moves."""
-        sets, program, outcome = self.sets, self.program, self.sensitivity.window.outcome
-        found: list[Step] = []
-        full = (
-            abs(outcome.priced.flows[0, self.period])
-            > np.array([k.limit for k in sets.lines]) - 1e-6
-        )
-        for k in np.flatnonzero(full):
-            line, price = sets.lines[k], float(outcome.with_reserves.line_price[0, self.period, k])
-            ends = line.from_bus, line.to_bus
-            start, end = ends if outcome.priced.flows[0, self.period, k] >= 0 else ends[::-1]
-            text = (
-                f"Line {line.name} is at its limit of {number(line.limit)} MW from {start} to "
-                f"{end}; its shadow price is {dollars(price)}"
-            )
-            found.append({"kind": "line", "name": line.name, "shadow_price": price, "text": text})
-        found.sort(key=lambda limit: -limit["shadow_price"])
-        moved = {program.owner[j] for j in np.flatnonzero(abs(self.moves) > _MOVES)}
-        blocks = program.part(np.arange(program.entries), "block")[self.period]
-        for r in sets.ramped:
-            rows = self.sensitivity.binding_rows(blocks[sets.blocks_of[r][0]])
-            for limit in dict.fromkeys(LIMITS[row] for row in rows if "ramp" in row):
-                name = sets.resources[r].name
-                text = f"{name} is held by {limit}, into or out of this interval"
-                found.append({"kind": "ramp", "name": name, "moves": r in moved, "text": text})
-        return found
+        return [
+            step
+            for t in periods
+            for step in (*self._resources(t), *self._system(t), *self._penalties(t))
+        ]
 
     def _part(self, name: str, t: int) -> tuple[Any, Any]:
         return self.program.part(self.moves, name)[t], self.program.part(self.costs, name)[t]
@@ -112,8 +79,8 @@ class EnergyStory:
             offers = [o for o in sets.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > _MOVES]
             if abs(mw) > _MOVES or abs(energy_cost[r]) > _MOVES:
                 price = f" at {dollars(energy_cost[r] / mw)}" if abs(mw) > _MOVES else ""
-                verb = "discharges" if sets.resources[r].storage else "produces"
-                text = f"{name} {verb} {_more(mw)}{price}"
+                verb = _VERBS[sets.resources[r].section]
+                text = f"{name} {verb} {_more(-mw if verb == 'buys' else mw)}{price}"
                 if len(offers) == 1 and mw > 0 and abs(awards[offers[0]] + mw) < _MOVES:
                     product = sets.product_of[offers[0]].name
                     text = f"{name} turns {_mw(mw)} of {product} reserve into energy{price}"
@@ -138,6 +105,34 @@ class EnergyStory:
                 )
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
 
+    def _system(self, t: int) -> Iterator[Step]:
+        """Losses, risks and loans cost nothing themselves, but say why the other moves are needed."""
+        sets, duals = self.sets, self.sensitivity.window.outcome.with_reserves
+        curves = sets.losses
+        lost = self._part("segment", t)[0] @ (curves.rate * (curves.curve < len(curves.lines)))
+        if abs(lost) > _MOVES:
+            yield self._step(t, "losses", "lines", lost, 0, f"Lines lose {_more(lost)}")
+        for q, mw in zip(sets.set_by_risk, self._part("largest_risk", t)[0], strict=False):
+            if abs(mw) > _MOVES and duals.shadow_price[0, t, q] > NO_COST:
+                priced = zip(sets.risks, duals.risk_price[0, t], strict=True)
+                risks = listed(
+                    risk.name for (of, risk), price in priced if of == q and price > NO_COST
+                )
+                name = sets.requirements[q].name
+                text = (
+                    f"{name} needs {_more(mw)}, to cover the loss of {risks or 'its largest risk'}"
+                )
+                yield self._step(t, "risk", name, mw, 0, text)
+        for (q, loan), mw in zip(sets.loans, self._part("lent", t)[0], strict=False):
+            if abs(mw) > _MOVES:
+                text = f"{loan.zone} lends {_more(mw)} to {sets.requirements[q].name}"
+                yield self._step(t, "sharing", loan.zone, mw, 0, text)
+        for side, mw, cost in zip(sides_of(sets), *self._part("violation", t), strict=True):
+            if abs(mw) > _MOVES:
+                name = side.constraint.name
+                text = f"{name} is violated by {_more(mw)}, at {dollars(cost / mw)}"
+                yield self._step(t, "violation", name, mw, cost, text)
+
     def _penalties(self, t: int) -> Iterator[Step]:
         sets, data = self.sets, self.data
         moves, costs = self._part("shortage", t)
@@ -145,13 +140,15 @@ class EnergyStory:
             name = sets.requirements[sets.step_owner[s]].name
             price, end = (data.spread(a)[0, t, s] for a in (data.step_price, data.step_end))
             need = sets.requirements[sets.step_owner[s]]
+            required = 0 if need.risks else data.spread(data.series([need.requirement]))[0, t, 0]
             what = f"{'incurs' if moves[s] > 0 else 'is spared'} {_mw(moves[s])} of shortage"
-            if end > data.spread(data.series([need.requirement]))[0, t, 0] + _MOVES:
+            if end > required + _MOVES:
                 what = (
                     f"falls {_mw(moves[s])} {'further' if moves[s] > 0 else 'less'} short of its "
                     "demand curve"
                 )
-            text = f"{name} {what}, on its {dollars(price)} step (to {_mw(end)})"
+            reach = "" if need.risks else f" (to {_mw(end)})"
+            text = f"{name} {what}, on its {dollars(price)} step{reach}"
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
         moves, costs = self._part("curtailed", t)
         for i in np.flatnonzero(abs(moves) > _MOVES):

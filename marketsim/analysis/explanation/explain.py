@@ -10,6 +10,7 @@ import numpy as np
 
 from marketsim import defaults
 from marketsim.analysis.explanation.energy_story import EnergyStory
+from marketsim.analysis.explanation.limits import binding_limits
 from marketsim.analysis.explanation.reserve_story import reserve_stories
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.analysis.explanation.text import tell
@@ -70,7 +71,7 @@ def explain(
     b = buses[int(_lmp(window, buses)[period].argmax())]
 
     sensitivity, columns = Sensitivity(window), settle(window.data, window.outcome)
-    story = EnergyStory(sensitivity, period, b)
+    story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
     prices = {name: values[period, b].item() for name, values in columns["prices"].items()}
     unit, steps = prices["marginal_unit"], story.steps()
     label = system.time.labels[window.data.intervals[0, period]]
@@ -98,7 +99,7 @@ def explain(
         "last_mw_price": last,
         "next_mw_price": alone,
         "steps": steps,
-        "limits": story.limits(),
+        "limits": binding_limits(sensitivity, period, story.moves, columns),
         "at_minimum": held,
         "reserves": reserve_stories(sensitivity, period, columns),
         "warnings": [*scenario.warnings, *clearing.warnings()],

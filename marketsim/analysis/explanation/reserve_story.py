@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.analysis.explanation.energy_story import LIMITS
+from marketsim.analysis.explanation.energy_story import EnergyStory
+from marketsim.analysis.explanation.limits import OWN_LIMITS
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.pricing.reserve_prices import lost_opportunity_costs
 from marketsim.results.tables import Columns
@@ -25,9 +26,10 @@ def reserve_stories(
         name: values[period].reshape(shape) for name, values in columns["reserve_prices"].items()
     }
     needs = {name: values[period] for name, values in columns["requirements"].items()}
-    last = np.where(
-        needs["cleared"] > _SAME, sensitivity.last_shadow_prices(period), needs["shadow_price"]
-    )
+    shadow = outcome.with_reserves.shadow_price[0, period]
+    loans = {name: values[period] for name, values in columns["sharing"].items()}
+    held = np.concatenate([needs["cleared"], loans["lent"]]) > _SAME
+    last = np.where(held, sensitivity.last_shadow_prices(period), shadow)
     lost = lost_opportunity_costs(data, outcome)[0, period]
     stories = []
     for product in sets.system.products:
@@ -36,7 +38,7 @@ def reserve_stories(
         for z in range(shape[1]):
             alike.setdefault(tuple(np.flatnonzero(sets.counts[:, p, z])), []).append(z)
         for counted, zones in alike.items():
-            z, uncapped = zones[0], sum(needs["shadow_price"][q] for q in counted)
+            z, uncapped = zones[0], sum(shadow[q] for q in counted)
             cap = np.inf if product.price_cap is None else product.price_cap
             last_price = min(float(sum(last[q] for q in counted)), cap)
             price = float(priced["price"][p, z])
@@ -47,27 +49,46 @@ def reserve_stories(
                 "scarcity_adder": float(priced["scarcity_adder"][p, z]),
                 "cap_part": float(price - uncapped),
                 "last_mw_price": last_price if abs(last_price - price) > _SAME else None,
-                "shadow_prices": [_requirement(sensitivity, period, q, needs) for q in counted],
+                "shadow_prices": [
+                    _requirement(sensitivity, period, q, needs, loans) for q in counted
+                ],
             }
             marginal = int(priced["marginal_resource"][p, z])
-            stories.append(
-                story | _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
-            )
+            story |= _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
+            # A price that risks, loans or constraints shape equals no offer, so it needs a story.
+            if marginal < 0 and uncapped > _SAME and (sets.risks or sets.loans or sets.constraints):
+                moves = sensitivity.next_reserve(period, list(counted))
+                story["steps"] = EnergyStory(sensitivity, period, moves).steps()
+            stories.append(story)
     return stories
 
 
 def _requirement(
-    sensitivity: Sensitivity, period: int, q: int, needs: dict[str, Any]
+    sensitivity: Sensitivity, period: int, q: int, needs: dict[str, Any], loans: dict[str, Any]
 ) -> dict[str, Any]:
     data = sensitivity.window.data
+    sets = data.sets
+    if (j := q - len(sets.requirements)) >= 0:
+        figures = {name: float(loans[name][j]) for name in ("lent", "counted", "shadow_price")}
+        return {"reserve": sets.requirements[sets.loans[j][0]].name, **figures}
     steps = data.sets.steps_of[q]
     prices, ends = (data.spread(a)[0, period, steps] for a in (data.step_price, data.step_end))
+    ends = ends + needs["requirement"][q] * (q in sets.set_by_risk)
     on_step = (abs(prices - needs["shadow_price"][q]) < _SAME) & (
         ends >= needs["cleared"][q] - _SAME
     )
     end = float(ends[on_step][0]) if on_step.any() and needs["shadow_price"][q] > _SAME else None
-    figures = {name: float(values[q]) for name, values in needs.items()}
-    return {"reserve": data.sets.requirements[q].name, **figures, "curve_step_to": end}
+    figures = {name: float(values[q]) for name, values in needs.items() if name != "risk"}
+    risks = sorted({risk.name for _, risk in sets.risks})
+    return {
+        "reserve": sets.requirements[q].name,
+        **figures,
+        "curve_step_to": end,
+        "risk": risks[needs["risk"][q]] if needs["risk"][q] >= 0 else None,
+        "borrowed": float(
+            sum(mw for (of, _), mw in zip(sets.loans, loans["counted"], strict=True) if of == q)
+        ),
+    }
 
 
 def _supplier(
@@ -94,15 +115,18 @@ def _supplier(
         }
 
     if marginal >= 0:
-        o = offers[sets.offer_owner[offers] == marginal][0]
+        own = offers[sets.offer_owner[offers] == marginal]
+        o = own[abs(offer_prices[own] + lost[own] - price).argmin()]
         return supplier(o, lost[o], [])
     awards = sensitivity.window.outcome.priced.awards[0, period]
     partly = (awards > _SAME) & (awards < data.spread(data.offer_size)[0, period] - _SAME)
     here = np.isin(sets.zone_of[sets.offer_owner], zones)
     for o in offers[(partly & here)[offers]] if sensitivity.reserves_bind else ():
         column = program.part(np.arange(program.entries), "award")[period, o]
-        rows = [row for row in sensitivity.binding_rows(column) if row != "requirement"]
-        if limits := [LIMITS[row] for row in rows if row in LIMITS]:
+        rows = [
+            row for row in sensitivity.binding_rows(column) if row not in ("requirement", "lending")
+        ]
+        if limits := [OWN_LIMITS[row] for row in rows if row in OWN_LIMITS]:
             return supplier(o, price - offer_prices[o], list(dict.fromkeys(limits)))
         if rows:
             return supplier(o, price - offer_prices[o], ["room that has other uses"])

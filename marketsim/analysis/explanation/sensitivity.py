@@ -43,6 +43,16 @@ class Sensitivity:
                 moves[awards] = shared
         return np.asarray(moves[:n].round(7))
 
+    def next_reserve(self, period: int, demands: list[int]) -> Floats:
+        """How each column moves if these requirements and loans each want a MW more."""
+        moves = np.zeros((1, self.program.entries))
+        entries = np.arange(self.program.entries)
+        rows = np.concatenate(
+            [self.program.part(entries, n)[period] for n in ("requirement", "lending")]
+        )
+        moves[0, rows[demands]] = self.optimum.nonbasic[rows[demands]]
+        return np.asarray(self.optimum.basis.complete(moves)[0, : self.program.columns].round(7))
+
     def one_sided_price(self, period: int, bus: int, sign: int) -> float:
         """The price of the next MW (1) or the last (−1) at this bus and in this period alone."""
         load = self._load_at(period, bus)
@@ -54,13 +64,15 @@ class Sensitivity:
         return float(self.program.part(duals, "balance")[period, bus])
 
     def last_shadow_prices(self, period: int) -> Floats:
-        """The requirements' duals with each curve perturbed to be narrower, and not wider."""
+        """The duals of requirements and loans, with each curve perturbed to be narrower, and not wider."""
         if not self.reserves_bind:
-            return np.zeros(len(self.program.sets.requirements))
+            return np.zeros(len(self.program.sets.counts))
         lower, upper = self.perturbations
         narrower = Bounds(lower * np.array([[1], [-1], [1]]), upper)
         duals = self.solver.optimum(self.cost, self.bounds, narrower).duals
-        return np.asarray(self.program.part(duals, "requirement")[period])
+        return np.concatenate(
+            [self.program.part(duals, n)[period] for n in ("requirement", "lending")]
+        )
 
     def binding_rows(self, column: int) -> list[str]:
         """The constraints whose duals add to what a column must earn."""

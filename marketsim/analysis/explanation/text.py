@@ -37,28 +37,34 @@ def _energy(data: Data) -> Iterator[str]:
     yield price_as_sum(data["lmp"], data["marginal_cost"])
     yield ""
     yield "To serve the next MW:"
-    steps = [(step["text"], step["cost"]) for step in data["steps"]]
+    yield from _added_up(data["steps"], data["lmp"], "the LMP")
+    yield ""
+    yield from _notes(data)
+
+
+def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:
+    steps = [(step["text"], step["cost"]) for step in moves]
     if len(steps) > _MOST_STEPS:
         largest = sorted(range(len(steps)), key=lambda i: -abs(steps[i][1]))[: _MOST_STEPS - 1]
         rest = [cost for i, (_, cost) in enumerate(steps) if i not in largest]
         steps = [*(steps[i] for i in sorted(largest)), (f"{len(rest)} smaller moves", sum(rest))]
-    costs = in_cents([cost for _, cost in steps], data["lmp"])
-    width = max(len(dollars(cost)) for cost in (*costs, data["lmp"]))
+    costs = in_cents([cost for _, cost in steps], total)
+    width = max(len(dollars(cost)) for cost in (*costs, total))
     for index, ((text, _), cost) in enumerate(zip(steps, costs, strict=True)):
         sign = "-" if cost < 0 else "+" if index else " "
         yield f"  {sign} {dollars(abs(cost)):>{width}}  {text}"
-    yield f"  = {dollars(data['lmp']):>{width}}  the LMP"
-    yield ""
-    yield from _notes(data)
+    yield f"  = {dollars(total):>{width}}  {what}"
 
 
 def _notes(data: Data) -> Iterator[str]:
     limits = sorted(data["limits"], key=lambda limit: not limit.get("moves", True))
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
+        yield (f"Limits also bind at {listed(limit['name'] for limit in limits[_MOST_LIMITS:])}.")
+    if abs(data["loss"]) >= 0.005:
         yield (
-            "Lines or ramps also bind at "
-            f"{listed(limit['name'] for limit in limits[_MOST_LIMITS:])}."
+            f"Against the load-weighted mean, losses make {dollars(data['loss'])} of the LMP here, "
+            f"and congestion {dollars(data['congestion'])}."
         )
     if data["at_minimum"]:
         yield f"Online, and at the minimum: {listed(data['at_minimum'])}."
@@ -106,9 +112,21 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
         prices = in_cents(
             [need["shadow_price"] for need in needs], story["price"] - story["cap_part"]
         )
-        terms = [f"{dollars(p)} {need['reserve']}" for p, need in zip(prices, needs, strict=True)]
+        terms = [
+            f"{dollars(p)} {'lent to ' * ('lent' in need)}{need['reserve']}"
+            for p, need in zip(prices, needs, strict=True)
+        ]
         yield f"  = {' + '.join(terms + capped)} (shadow price{'s' * (len(needs) > 1)})"
-    if story["price"] and not story["resource"]:
+    if story.get("steps"):
+        yield "  It equals no one offer. To meet one more MW of requirement:"
+        uncapped = story["price"] - story["cap_part"]
+        yield from (
+            f"  {line}"
+            for line in _added_up(
+                story["steps"], uncapped, "the price" + " before its cap" * bool(capped)
+            )
+        )
+    elif story["price"] and not story["resource"]:
         yield "  No offer is marginal, so the price comes from the requirements alone."
     elif story["price"]:
         offer, forgone = in_cents(
@@ -118,10 +136,17 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
         held = f", held by {' and '.join(story['held_by'])}" if story["held_by"] else ""
         yield f"  = {' + '.join(terms)}, at {story['resource']}{held}"
     for need in needs:
+        if "lent" in need:
+            if need["lent"]:
+                yield f"  {number(need['lent'])} MW is lent to {need['reserve']}, and counts there as {number(need['counted'])} MW."
+            continue
+        borrowed = f" ({number(need['borrowed'])} MW of it borrowed)" * bool(need["borrowed"])
         state = (
-            f"{need['reserve']} has {number(need['cleared'])} MW against a requirement of "
+            f"{need['reserve']} has {number(need['cleared'])} MW{borrowed} against a requirement of "
             f"{number(need['requirement'])} MW"
         )
+        if need["risk"]:
+            state += f", set by the loss of {need['risk']}"
         if need["curve_step_to"] is not None:
             step = f"{dollars(need['shadow_price'])} step (to {number(need['curve_step_to'])} MW)"
             state += f", on the curve's {step}"

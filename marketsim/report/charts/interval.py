@@ -159,10 +159,11 @@ def _units(moment: Moment) -> list[dict[str, Any]]:
     def unit(resource: Resource) -> dict[str, Any]:
         mw = output[resource.name]
         held = {product: awards[resource.name, product] for product in resource.reserve_offers}
-        rent = adders[resource.bus] * mw + sum(
-            reserve_adders[p, resource.zone] * held[p] for p in held
+        adder = sum(adders[bus] * share for bus, share in resource.buses.items())
+        rent = adder * mw + sum(reserve_adders[p, resource.zone] * held[p] for p in held)
+        block = next(
+            (b for b in resource.blocks if moment.value(b.up_to) >= mw - 1e-6), resource.blocks[-1]
         )
-        block = next((b for b in resource.blocks if b.up_to >= mw - 1e-6), resource.blocks[-1])
         return {
             "name": resource.name,
             "capacity": moment.value(resource.capacity),
@@ -183,13 +184,12 @@ def demand_curve(moment: Moment, reserve: str | None) -> Chart:
             f"{suggest(reserve or '', needs.index)}"
         )
     name = reserve or str(needs["shadow_price"].idxmax())
-    steps = next(q.steps for q in moment.system.requirements if q.name == name)
+    need = next(q for q in moment.system.requirements if q.name == name)
     cleared, price, required = (
         float(needs[c][name]) for c in ("cleared", "shadow_price", "requirement")
     )
-    ends, prices = (
-        [moment.value(getattr(step, key)) for step in steps] for key in ("end", "price")
-    )
+    ends = [max(moment.value(step.end) + required * bool(need.risks), 0) for step in need.steps]
+    prices = [moment.value(step.price) for step in need.steps]
     corners = pd.DataFrame(
         {"mw": [0, *ends, 1.1 * max(ends[-1], cleared, 1)], "price": [*prices, 0, 0]}
     )

@@ -53,12 +53,12 @@ def exact_sweep(
     edges = np.array([low, *inner, high], float)
     edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
 
-    if ends.sets.ramped:
+    if ends.sets.ramped or ends.sets.losses.paths:
         window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
         if window.pricing.branched:
             raise ScenarioError(
-                "a derate outruns a ramp in this window, which is not a linear limit, so the "
-                f"sweep cannot be exact; {grid}"
+                "in this window a derate outruns a ramp, or it pays to overstate losses; neither is "
+                f"linear, so the sweep cannot be exact; {grid}"
             )
     edges = _where_prices_change(focus, edges).round(9)
     middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
@@ -110,7 +110,7 @@ def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
         values
         for table in columns
         for name, values in columns[table].items()
-        if UNITS[table][name] == PRICE and name != "congestion"
+        if UNITS[table][name] == PRICE and name not in ("congestion", "loss")
     ]
     signs = (
         columns["requirements"]["shadow_price"],

@@ -1,0 +1,124 @@
+"""The whole market over a few intervals, on given schedules, written apart from the model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from marketsim.audit import limits
+from marketsim.audit.books import Books
+from marketsim.audit.network import cell_at
+from marketsim.audit.plans import Plan
+from marketsim.audit.program import Program, Term, Variable
+from marketsim.audit.requirements import inflow
+from marketsim.scenario.system import Line, Requirement, Series
+
+
+class Market:
+    """Each lossy flow stays in its present segment, so that whatever is found is physical."""
+
+    def __init__(self, program: Program, books: Books, schedules: Mapping[str, Series]) -> None:
+        self.program, self.books = program, books
+        self.plans = {
+            name: Plan(program, books, resource, schedules.get(name, books.online(resource)))
+            for name, resource in books.resources.items()
+        }
+        self.costs = [cost for plan in self.plans.values() for cost in plan.costs]
+        self.shortages: list[Term] = []  # the costs of lost load and of reserve shortage
+        self.one = program.variable(1, 1)
+        self.angles = {bus: program.variable() for bus in books.system.buses}
+        self.arriving: dict[tuple[str, float], list[Term]] = {}
+        self.flows = {name: self._add_line(line) for name, line in books.lines.items()}
+        self._add_balances()
+        self._add_constraints()
+        for need in books.system.requirements:
+            self._add_requirement(need)
+
+    def _add_line(self, line: Line) -> Variable:
+        flow = self.program.variable(-line.reverse_limit, line.limit)
+        for way in (1.0, -1.0):
+            self.arriving[line.name, way] = [(way, flow)]
+        if line.losses:
+            now = self.books.read("flows", "mw", line.name)
+            cell = cell_at(line.losses, now)
+            self.program.require([(1.0, flow)], cell.low, cell.high)
+            for way, ends_here in ((1.0, now >= 0), (-1.0, now < 0)):
+                lost = [(-cell.slope * ends_here, flow), (-cell.intercept * ends_here, self.one)]
+                self.arriving[line.name, way] += lost
+        if line.reactance is not None:
+            shift, give = (
+                -100 * math.radians(line.phase_shift),
+                np.where(line.in_service, 0, np.inf),
+            )
+            drop = [(-1.0, self.angles[line.from_bus]), (1.0, self.angles[line.to_bus])]
+            self.program.require([(line.reactance, flow), *drop], shift - give, shift + give)
+        return flow
+
+    def _add_balances(self) -> None:
+        system, program = self.books.system, self.program
+        supply: dict[str, list[Term]] = {bus: [] for bus in system.buses}
+        dumpable: dict[str, list[Term]] = {bus: [] for bus in system.buses}
+        for plan in self.plans.values():
+            for bus, share in plan.resource.buses.items():
+                supply[bus].append((share, plan.output))
+                dumpable[bus].append((-share * limits.only_produces(plan.resource), plan.output))
+        for line in system.lines:
+            supply[line.from_bus] += self.arriving[line.name, -1]
+            supply[line.to_bus] += self.arriving[line.name, 1]
+        for bus, demand in system.demand.items():
+            unserved, surplus = program.variable(0, np.maximum(demand, 0)), program.variable(0)
+            program.require([*supply[bus], (1.0, unserved), (-1.0, surplus)], demand, demand)
+            program.require([(1.0, surplus), *dumpable[bus]], high=np.maximum(-demand, 0))
+            self.costs.append((system.surplus_cost, surplus))
+            self.shortages.append((system.value_of_lost_load, unserved))
+
+    def _add_constraints(self) -> None:
+        for entry in self.books.system.constraints:
+            terms: list[Term] = [(a, self.flows[name]) for name, a in entry.flows.items()]
+            terms += [(a, self.plans[name].output) for name, a in entry.outputs.items()]
+            terms += [(a, self.plans[name].awards[p]) for (name, p), a in entry.awards.items()]
+            for sign in (1.0, -1.0) if entry.violation_cost else ():
+                terms.append((sign, self.program.variable(0)))
+                self.costs.append((entry.violation_cost or 0, terms[-1][1]))
+            self.program.require(terms, entry.at_least, entry.at_most)
+
+    def _held(
+        self, need: Requirement, zones: Collection[str], holders: Mapping[str, float]
+    ) -> list[Term]:
+        plans = ((self.plans[name], factor) for name, factor in holders.items())
+        inside = ((plan, factor) for plan, factor in plans if plan.resource.zone in zones)
+        return [(f, a) for plan, f in inside for p, a in plan.awards.items() if p in need.products]
+
+    def _add_requirement(self, need: Requirement) -> None:
+        books, program, everyone = self.books, self.program, dict.fromkeys(self.plans, 1.0)
+        terms = self._held(need, need.zones, everyone)
+        if need.risks:
+            terms.append((-1.0, largest := program.variable(need.requirement)))
+        for risk in need.risks:
+            size = self._held(need, need.zones, risk.awards)
+            size += [(a, self.plans[name].output) for name, a in risk.outputs.items()]
+            for name, a in risk.flows.items():
+                size += [(abs(a) * f, v) for f, v in self.arriving[name, math.copysign(1, a)]]
+            program.require([*size, (-1.0, largest)], high=-risk.offset)
+        for loan in need.sharing:
+            lent = program.variable(0, loan.limit)
+            path: list[Term] = [(way, self.flows[name]) for name, way in loan.lines.items()]
+            program.require(
+                [*self._held(need, [loan.zone], everyone), (-1.0, lent)], low=-loan.free
+            )
+            program.require([*path, (1.0, lent)], high=loan.capacity)
+            if loan.losses:
+                now, counted = (
+                    books.read("sharing", c, need.name, loan.zone) for c in ("lent", "counted")
+                )
+                program.require([(1.0, lent)], now, now)
+                program.require(path, inflow(books, loan), inflow(books, loan))
+            terms.append((counted, self.one) if loan.losses else (loan.effectiveness, lent))
+        start = np.full(1, -np.inf if need.risks else 0)
+        for step in need.steps:
+            terms.append((1.0, program.variable(0, step.end - start)))
+            self.shortages.append((step.price, terms[-1][1]))
+            start = step.end
+        program.require(terms, low=start)

@@ -1,0 +1,72 @@
+"""Keep losses physical, where burning power or overstating a path's losses would pay."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import total_by
+from marketsim.lp.problem import Bounds, Flags, Floats
+from marketsim.pricing.outcome import Quantities
+
+_MW = 1e-6
+
+
+class Paths:
+    """Each path's flow, and the MW that its curves lose beyond what that flow causes."""
+
+    def __init__(self, data: WindowData, quantities: Quantities) -> None:
+        self.data, self.curves = data, data.sets.losses
+        curves, count = self.curves, len(self.curves.path_of)
+        flows = total_by(quantities.segments * curves.sign, curves.curve, count)
+        extra = (quantities.segments - curves.filled(flows)) * curves.rate
+        self.burnt = total_by(extra, curves.path_of[curves.curve], curves.paths + 1)[..., :-1]
+        first = np.unique(curves.path_of, return_index=True)[1][: curves.paths]
+        self.flow = (flows * curves.way)[..., first]
+        free = np.full(self.flow.shape, np.inf)
+        self.ranges = data.flow_ranges or Bounds(-free, free)
+
+    @property
+    def burning(self) -> Flags:
+        return np.asarray(self.burnt > _MW / 10)
+
+    def sides(self) -> list[WindowData]:
+        """The two branches on the path that burns most, at the breakpoint nearest its flow."""
+        if not self.burning.any():
+            return []
+        at = np.unravel_index(self.burnt.argmax(), self.burnt.shape)
+        points = self.curves.breakpoints(int(at[-1]))
+        points = points[(points > self.ranges.lower[at]) & (points < self.ranges.upper[at])]
+        below, above = (Bounds(*np.array(self.ranges)) for _ in range(2))
+        below.upper[at] = above.lower[at] = points[abs(points - self.flow[at]).argmin()]
+        return [replace(self.data, flow_ranges=ranges) for ranges in (below, above)]
+
+    def confined(self, before: Bounds | None, retreat: int = 0) -> WindowData:
+        """Each burning path, kept to the segment that its flow is in.
+
+        From a breakpoint it takes the side that it was not on `before`. To `retreat` is to take a
+        segment that many nearer to no flow.
+        """
+        ranges = Bounds(*np.array(self.ranges))
+        confined = self.burning | (np.isfinite(ranges.lower) | np.isfinite(ranges.upper)) * bool(
+            retreat
+        )
+        for at in map(tuple, np.argwhere(confined)):
+            points, flow = self.curves.breakpoints(at[-1]), self.flow[at]
+            was_above = before is not None and abs(before.lower[at] - flow) < _MW
+            cell, zero = np.searchsorted(points, [flow + (-_MW if was_above else _MW), 0])
+            cell = np.clip(zero + (flow > 0), cell - retreat, cell + retreat)
+            ranges.lower[at], ranges.upper[at] = points[cell - 1], points[cell]
+        return replace(self.data, flow_ranges=ranges)
+
+    def widened(self) -> WindowData | None:
+        """Each path that rests at the end of its range, with the segment beyond open to it too."""
+        ranges = Bounds(*np.array(self.ranges))
+        resting: Floats = np.minimum(self.flow - ranges.lower, ranges.upper - self.flow)
+        for at in map(tuple, np.argwhere(resting < _MW)):
+            points = self.curves.breakpoints(at[-1])
+            end = abs(points - self.flow[at]).argmin()
+            ranges.lower[at], ranges.upper[at] = points[end - 1], points[end + 1]
+        return replace(self.data, flow_ranges=ranges) if (resting < _MW).any() else None

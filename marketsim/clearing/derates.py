@@ -1,0 +1,73 @@
+"""Either a ramp holds, or a derate overrules it and the resource stands at its limit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.ramping import Ramp, rated_ramps
+from marketsim.lp.problem import Floats, Integers
+from marketsim.pricing.outcome import Quantities
+
+_MW = 1e-6
+
+
+def unforced_jumps(data: WindowData, quantities: Quantities) -> Integers:
+    """1 or −1 where a resource outruns its ramp and does not stand at its minimum or capacity."""
+    rise, fall = rated_ramps(data.sets)
+    dispatch, online = quantities.dispatch, quantities.online
+    change = _changes(data, dispatch)
+    change[..., data.sets.curtailable] -= (
+        quantities.curtailed * (change > 0)[..., data.sets.curtailable]
+    )
+    was_online = np.concatenate(
+        [np.broadcast_to(data.state.online, online[:, :1].shape), online[:, :-1]], axis=1
+    )
+    running = (online > 1 - _MW) & (was_online > 1 - _MW)
+    up = (change > rise + _MW) & (dispatch > data.minimum + _MW)
+    down = (change < -fall - _MW) & (dispatch < data.maximum - _MW)
+    return np.asarray((up.astype(np.int64) - down) * running)
+
+
+def sides(data: WindowData, quantities: Quantities) -> list[WindowData]:
+    """The two branches on a window's first jump, if it has one."""
+    if not (jumps := open_jumps(data, quantities)).any():
+        return []
+    first, found = tuple(np.argwhere(jumps)[0]), []
+    for side in (Ramp.AT_MINIMUM if jumps[first] > 0 else Ramp.AT_CAPACITY, Ramp.HOLDS):
+        taken = (
+            np.full(jumps.shape, Ramp.WIDENED) if data.branches is None else data.branches.copy()
+        )
+        taken[first] = side
+        found.append(replace(data, branches=taken))
+    return found
+
+
+def open_jumps(data: WindowData, quantities: Quantities) -> Integers:
+    """A committed unit's ramps are not branched on."""
+    jumps = unforced_jumps(data, quantities)
+    jumps[..., data.sets.committed] = 0
+    return jumps
+
+
+def held_to_ramps(data: WindowData, dispatch: Floats) -> WindowData:
+    """Branches that are sure to be feasible: those of the dispatch, held back to its ramps."""
+    rise, fall = rated_ramps(data.sets)
+    minimum, capacity = data.spread(data.minimum), data.spread(data.maximum)
+    path, before = dispatch.copy(), data.state.output
+    for t in range(dispatch.shape[1]):
+        within = np.fmin(np.fmax(dispatch[:, t], before - fall), before + rise)
+        before = path[:, t] = np.clip(within, minimum[:, t], capacity[:, t])
+    change = _changes(data, path)
+    forced = [change > rise + 1e-9, change < -fall - 1e-9]
+    branches = np.select(forced, [Ramp.AT_MINIMUM, Ramp.AT_CAPACITY], Ramp.HOLDS)
+    branches[..., data.sets.committed] = Ramp.WIDENED
+    return replace(data, branches=branches)
+
+
+def _changes(data: WindowData, dispatch: Floats) -> Floats:
+    return np.diff(
+        dispatch, axis=1, prepend=np.broadcast_to(data.state.output, dispatch[:, :1].shape)
+    )

@@ -1,0 +1,105 @@
+"""Losses, the part of each LMP that they explain, and the constraints' values and prices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from marketsim.formulation.constraints import sides_of
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import Sets, total_by
+from marketsim.lp.problem import Flags, Floats
+from marketsim.pricing.outcome import Duals, Outcome, Quantities
+
+_TIE, _LINK = 1e-9, 1e6  # stand-ins for their reactances
+
+
+def lost_at(data: WindowData, quantities: Quantities, sign: float) -> Floats:
+    """The MW that each line loses at its `to` end (1) or its `from` end (−1)."""
+    curves, lost = data.sets.losses, np.zeros(quantities.flows.shape)
+    if curves.lines:
+        by_segment = quantities.segments * curves.rate * (curves.sign == sign)
+        lost[..., curves.lines] = total_by(by_segment, curves.curve, len(curves.path_of))[
+            ..., : len(curves.lines)
+        ]
+    return lost
+
+
+def loss_parts(data: WindowData, outcome: Outcome, lmp: Floats, weights: Floats) -> Floats:
+    """The price differences that marginal losses would make with no limit binding.
+
+    They average to zero by `weights` in each island. `lmp` is after any cap.
+    """
+    sets, duals, flows = data.sets, outcome.with_reserves, outcome.priced.flows
+    if not sets.losses.lines:
+        return np.zeros(lmp.shape)
+    marginal = np.zeros(flows.shape)
+    marginal[..., sets.losses.lines] = duals.loss_price
+    kept = np.divide(lmp, duals.lmp, out=np.ones(lmp.shape), where=lmp < duals.lmp)
+    marginal *= np.where(flows >= 0, kept[..., sets.to_bus], kept[..., sets.from_bus])
+    # A link that rests at a limit of zero ties no prices together.
+    limits, links = data.line_limits, np.array([line.reactance is None for line in sets.lines])
+    idle = links & (abs(flows) < 1e-9) & ((limits.lower == 0) | (limits.upper == 0))
+    joins = ~idle & (data.series(line.in_service for line in sets.lines) > 0)
+
+    rows = lmp.size // lmp.shape[-1]
+    by_line, by_bus = marginal.reshape(rows, -1), weights.reshape(rows, -1)
+    parts = np.zeros(by_bus.shape)
+    patterns, which = np.unique(joins.reshape(rows, -1), axis=0, return_inverse=True)
+    for index, pattern in enumerate(patterns):
+        chosen = which.ravel() == index
+        parts[chosen] = _spread(sets, pattern, by_line[chosen], by_bus[chosen])
+    return parts.reshape(lmp.shape)
+
+
+def _spread(sets: Sets, joins: Flags, marginal: Floats, weights: Floats) -> Floats:
+    """Solve price difference + reactance × ν = marginal loss cost, with the ν at each bus summing
+    to zero. These are the LP's own dual equations, without the limits."""
+    from scipy.sparse.csgraph import connected_components
+
+    ends, count = sparse.eye_array(len(sets.buses), format="csr"), int(joins.sum())
+    incidence = ends[sets.to_bus[joins]] - ends[sets.from_bus[joins]]
+    islands, island = connected_components(incidence.T @ incidence, directed=False)
+    free = np.setdiff1d(np.arange(len(island)), np.unique(island, return_index=True)[1])
+    reactance = np.array(
+        [_LINK if k.reactance is None else k.reactance or _TIE for k in sets.lines]
+    )
+    prices = np.zeros(weights.shape)
+    if count:
+        system = sparse.block_array(
+            [
+                [sparse.diags_array(reactance[joins]), incidence[:, free]],
+                [incidence[:, free].T, None],
+            ],
+            format="csc",
+        )
+        right = np.pad(marginal[:, joins], ((0, 0), (0, len(free))))
+        prices[:, free] = splu(system).solve(right.T)[count:].T
+    weights = np.where(abs(total_by(weights, island, islands))[:, island] > 1e-12, weights, 1.0)
+    means = total_by(weights * prices, island, islands) / total_by(weights, island, islands)
+    return np.asarray(prices - means[:, island])
+
+
+def constraint_columns(data: WindowData, quantities: Quantities, duals: Duals) -> dict[str, Any]:
+    sets, sides = data.sets, sides_of(data.sets)
+    value = np.zeros((*data.intervals.shape, len(sets.constraints)))
+    for c, entry in enumerate(sets.constraints):
+        for name, factor in entry.flows.items():
+            value[..., c] += factor * quantities.flows[..., sets.line_index[name]]
+        for name, factor in entry.outputs.items():
+            value[..., c] += factor * quantities.dispatch[..., sets.resource_index[name]]
+        for (name, product), factor in entry.awards.items():
+            offers = sets.offers_of[sets.resource_index[name]]
+            held = [o for o in offers if sets.product_of[o].name == product]
+            value[..., c] += factor * quantities.awards[..., held].sum(axis=-1)
+    places, signs = [side.place for side in sides], [side.sign for side in sides]
+    signed = total_by(duals.constraint_price * signs, places, value.shape[-1]).round(9)
+    return {
+        "value": value,
+        "violation": total_by(quantities.violation, places, value.shape[-1]),
+        "shadow_price": abs(signed),
+        "side": np.sign(signed),
+    }

@@ -1,0 +1,85 @@
+"""What each requirement came to, and what was held against it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import total_by
+from marketsim.lp.problem import Floats
+from marketsim.pricing.network import lost_at
+from marketsim.pricing.outcome import Duals, Quantities
+
+
+def risk_sizes(data: WindowData, quantities: Quantities) -> Floats:
+    sets = data.sets
+    sizes = np.array(data.spread(data.series(risk.offset for _, risk in sets.risks)))
+    lost = {sign: lost_at(data, quantities, sign) for sign in (1.0, -1.0) if sets.risks}
+    for i, (q, risk) in enumerate(sets.risks):
+        for name, factor in risk.outputs.items():
+            sizes[..., i] += factor * quantities.dispatch[..., sets.resource_index[name]]
+        for name, factor in risk.awards.items():
+            r = sets.resource_index[name]
+            own = (
+                quantities.awards[..., sets.offers_of[r]] @ sets.offer_counts[q, sets.offers_of[r]]
+            )
+            sizes[..., i] += factor * own
+        for name, factor in risk.flows.items():
+            k = sets.line_index[name]
+            sizes[..., i] += factor * quantities.flows[..., k]
+            sizes[..., i] -= abs(factor) * lost[math.copysign(1, factor)][..., k]
+    return sizes
+
+
+def _required(data: WindowData, sizes: Floats) -> Floats:
+    required = np.array(data.spread(data.series(q.requirement for q in data.sets.requirements)))
+    for i, (q, _) in enumerate(data.sets.risks):
+        np.maximum(required[..., q], sizes[..., i], out=required[..., q])
+    return required
+
+
+def curve_origin(data: WindowData, quantities: Quantities) -> Floats:
+    """The MW from which each curve's steps count: the requirement if risks set it, and else 0."""
+    by_risk = [bool(q.risks) for q in data.sets.requirements]
+    return np.asarray(_required(data, risk_sizes(data, quantities)) * by_risk)
+
+
+def borrowed(data: WindowData, quantities: Quantities) -> Floats:
+    loans = data.sets.loans
+    effective = quantities.received * [loan.effectiveness for _, loan in loans]
+    return total_by(effective, [q for q, _ in loans], len(data.sets.requirements))
+
+
+def requirement_tables(data: WindowData, quantities: Quantities, duals: Duals) -> dict[str, Any]:
+    sets, count = data.sets, len(data.sets.requirements)
+    sizes = risk_sizes(data, quantities)
+    required = _required(data, sizes)
+    cleared = quantities.awards @ sets.offer_counts[:count].T + borrowed(data, quantities)
+
+    # Of risks that are as large, the one with the highest price is named.
+    names, largest = sorted({risk.name for _, risk in sets.risks}), np.full(required.shape, -1)
+    for q in sets.set_by_risk:
+        own = [i for i, (owner, _) in enumerate(sets.risks) if owner == q]
+        binds = sizes[..., own] > required[..., q, None] - 1e-6
+        first = np.where(binds, duals.risk_price[..., own].round(6), -1).argmax(axis=-1)
+        codes = np.searchsorted(names, [sets.risks[i][1].name for i in own])
+        largest[..., q] = np.where(binds.any(axis=-1), codes[first], -1)
+    return {
+        "requirements": {
+            "requirement": required,
+            "cleared": cleared,
+            "shortage": np.maximum(required - cleared, 0),
+            "shadow_price": duals.shadow_price[..., :count],
+            "risk": largest,
+        },
+        "risks": {"mw": sizes, "shadow_price": duals.risk_price},
+        "sharing": {
+            "lent": quantities.lent,
+            "counted": quantities.received * [loan.effectiveness for _, loan in sets.loans],
+            "shadow_price": duals.shadow_price[..., count:],
+            "flow_price": duals.inflow_price,
+        },
+    }
