@@ -14,7 +14,9 @@ PRODUCTS = {
 }
 
 
-def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_numbers=True):
+def random_market(
+    seed, periods=1, buses=1, ramps=False, storage=False, real=False, round_numbers=True
+):
     rng = random.Random(seed)
 
     def pick(low, high, step=10):
@@ -122,7 +124,117 @@ def random_market(seed, periods=1, buses=1, ramps=False, storage=False, round_nu
             "initial_output": -60,
             **place(),
         }
+    if real:
+        add_real_offers(data, rng, pick, periods, place)
+        add_real_limits(data, rng, pick, periods)
     return data
+
+
+def add_real_offers(data, rng, pick, periods, place):
+    data["products"]["slow"] |= {"headroom": "later"} if rng.random() < 0.5 else {}
+    for name, unit in data["resources"].items():
+        if name.endswith("twin") or name == "pump":
+            continue
+        first, *rest = unit["energy_offer"]
+        if rest and rng.random() < 0.5:
+            first["up_to"] = [min(pick(0, 60), rest[0]["up_to"] - 10) for _ in range(periods)]
+        if "ramp_rate" not in unit and rng.random() < 0.25:
+            unit["maximum"] = pick(10, 60)
+        for product, offer in unit["reserve_offers"].items():
+            shares = [{"share_of_output": rng.choice([0.25, 0.5])}, {}]
+            if unit.get("minimum", 0) >= 0 and rng.random() < 0.5:
+                unit["reserve_offers"][product] = [
+                    {"up_to": pick(10, 20), "price": offer["price"]} | rng.choice(shares),
+                    {"up_to": pick(30, 50), "price": offer["price"] + pick(5, 20, 5)}
+                    | rng.choice(shares),
+                ]
+    blocks = [
+        {"up_to": pick(10, 20), "price": pick(50, 200)},
+        {"up_to": pick(30, 40), "price": pick(10, 40)},
+    ]
+    data["bids"] = {
+        "mill": {"blocks": blocks, "reserve_offers": {"slow": {"price": pick(5, 10, 5)}}, **place()}
+    }
+
+
+def add_real_limits(data, rng, pick, periods):
+    """Twins are left out of each, so that they stay alike."""
+    resources, lines = data["resources"], data.get("network", {}).get("lines", {})
+    single = [n for n in resources if not n.endswith("twin") and f"{n} twin" not in resources]
+
+    def losses():
+        return [
+            {"up_to": pick(10, 30), "rate": pick(1, 3, 1) / 100},
+            {"up_to": 200, "rate": pick(5, 10, 5) / 100},
+        ]
+
+    for index, line in enumerate(lines.values()):
+        line.pop("phase_shift", None)
+        extras = (
+            {"losses": losses()} if index < 2 else {},
+            {"reverse_losses": losses()} if "losses" in line else {},
+            {"limit": [pick(20, 80) for _ in range(periods)]},
+            {"reverse_limit": pick(0, 40)},
+            {"in_service": [rng.random() < 0.6 for _ in range(periods)]},
+            {"reactance": 0},
+        )
+        for keys, chance in zip(extras, (0.7, 0.3, 0.3, 0.3, 0.25, 0.15), strict=True):
+            line |= keys if rng.random() < chance else {}
+    if lines:
+        data["network"]["hubs"] = {"hub": {"bus 0": 1, "bus 1": 3}}
+        for name in single[:1]:
+            resources[name].pop("bus")
+            resources[name]["hub"] = "hub"
+
+    def some(names, factors=(1,)):
+        return {
+            n: rng.choice(factors)
+            for n in rng.sample(list(names), min(len(names), rng.randint(1, 2)))
+        }
+
+    held = {
+        n: some(resources[n]["reserve_offers"])
+        for n in some(single)
+        if resources[n].get("reserve_offers")
+    }
+    soft = {"violation_cost": pick(100, 400)}
+    limits = {
+        "interface": {"flows": some(lines, (1, -1)), "at_most": pick(10, 40)} | soft,
+        "station": {
+            "outputs": some(single),
+            "awards": held,
+            "at_most": [pick(30, 90) for _ in range(periods)],
+        }
+        | soft,
+        "floor": {"outputs": some(single, (1, 0.5)), "awards": held, "at_least": pick(10, 40)}
+        | soft,
+        "cap": {"awards": held, "at_most": pick(10, 20)},
+    }
+    data["constraints"] = {
+        name: limit
+        for name, limit in limits.items()
+        if next(iter(limit.values())) and rng.random() < 0.4
+    }
+    for name, need in data["reserves"].items():
+        if name != "down" and single and rng.random() < 0.6:
+            need["risks"] = {n: {"resources": {n: 1}} for n in some(single)}
+            need["risks"]["import"] = {"flows": some(lines, (1, -1)), "offset": pick(-10, 20)}
+            need["requirement"] = pick(0, 20)
+            for step, offset in zip(
+                need["demand_curve"], (pick(-10, 0), pick(10, 20)), strict=False
+            ):
+                step["offset"] = offset
+                del step["up_to"]
+        if name == "local" and any(unit["zone"] == "west" for unit in resources.values()):
+            need["sharing"] = {
+                "zone": "west",
+                "limit": pick(10, 40),
+                "effectiveness": rng.choice([0.8, 1]),
+                "free": pick(0, 10),
+            }
+            if limited := [n for n, line in lines.items() if "limit" in line]:
+                need["sharing"]["lines"] = some(limited[:1], (1, -1))
+                need["sharing"] |= {"losses": losses()} if rng.random() < 0.5 else {}
 
 
 KINDS = {
@@ -131,6 +243,9 @@ KINDS = {
     "ramps": {"periods": 3, "ramps": True},
     "storage": {"periods": 3, "storage": True},
     "all": {"periods": 3, "buses": 3, "ramps": True, "storage": True},
+    "real offers": {"periods": 2, "real": True},
+    "real network": {"buses": 4, "real": True},
+    "all real": {"periods": 2, "buses": 3, "ramps": True, "storage": True, "real": True},
 }
 
 
@@ -156,9 +271,20 @@ def assert_same_tables(left, right, tolerance=1e-6):
     for name in left:
         keys = [
             c
-            for c in ("point", "interval", "bus", "resource", "product", "zone", "reserve", "line")
+            for c in (
+                "point",
+                "interval",
+                "bus",
+                "resource",
+                "product",
+                "zone",
+                "reserve",
+                "line",
+                "hub",
+                "constraint",
+            )
             if c in left[name]
-        ]
+        ] + ["risk"] * (name == "risks")
         a, b = (side[name].sort_values(keys).reset_index(drop=True) for side in (left, right))
         pd.testing.assert_frame_equal(a, b, check_exact=False, rtol=1e-9, atol=tolerance, obj=name)
 

@@ -75,6 +75,12 @@ SECTIONS = {
     "Product": schema.Product,
     "Network": schema.Network,
     "Line": schema.Line,
+    "Loss segment": schema.LossSegment,
+    "Reserve block": schema.ReserveBlock,
+    "Bid": schema.Bid,
+    "Constraint": schema.Constraint,
+    "Risk": schema.Risk,
+    "Sharing": schema.Sharing,
 }
 
 

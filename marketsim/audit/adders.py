@@ -77,10 +77,16 @@ def _marginal_blocks(
     offer = books.full(resource.blocks[-1].price)
     for block in reversed(resource.blocks[:-1]):
         offer = np.where(output + _TINY <= block.up_to, block.price, offer)
-    margin = np.maximum(books.at(resource, "lmp") - books.at(resource, "cap_part") - offer, 0)
-    forgone = np.where(used_up[books.products[product].headroom] & could_rise, margin, 0)
-    found = []
-    for part in books.by_block(resource, product):
+    margin = books.at(resource, "lmp") - books.at(resource, "cap_part") - offer
+    parts, found = books.by_block(resource, product), []
+    for part in parts:
+        gain = margin
+        for block, other in zip(resource.reserve_offers[product], parts, strict=True):
+            capped = (other.mw > other.most - _TINY) & (other.mw < block.size - _TINY)
+            gain = gain + capped * (block.share_of_output or 0) * np.maximum(
+                part.price - other.price, 0
+            )
+        forgone = np.where(used_up[books.products[product].headroom] & could_rise, gain.clip(0), 0)
         bears_a_part = (sum(used_up.values()) > 1) & (part.mw < part.most - _TINY)
         cost = np.where(bears_a_part, np.clip(price - part.price, 0, forgone), forgone)
         found.append((part.mw, cost, abs(part.price + cost - price)))

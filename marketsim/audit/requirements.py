@@ -42,21 +42,30 @@ def _size(books: Books, need: Requirement, risk: Risk) -> Series:
     return size
 
 
-def _received(books: Books, loan: Sharing, lent: Series) -> Series:
-    """Find by bisection the flow at which the lender gives up `lent` more, and see what arrives."""
-    if loan.losses is None:
-        return lent
+def _net(loan: Sharing, flow: Series, way: int) -> Series:
+    """What the borrower's end (1) takes in, or the lender's (−1) gives out."""
+    return flow - way * loss(loan.losses, flow) * (way * flow > 0)
+
+
+def _called(books: Books, loan: Sharing, lent: Series) -> Series:
+    """The flow at which the lender gives out `lent` more, by bisection."""
     flow = low = inflow(books, loan)
-
-    def net(flow: Series, way: int) -> Series:
-        return flow - way * loss(loan.losses, flow) * (way * flow > 0)
-
+    if loan.losses is None:
+        return flow + lent
     high = flow + (abs(lent) + 1) / (1 - loan.losses.reverse[-1].rate)
-    for _ in range(60):
+    for _ in range(50):
         middle = (low + high) / 2
-        short = net(middle, -1) - net(flow, -1) < lent
+        short = _net(loan, middle, -1) - _net(loan, flow, -1) < lent
         low, high = np.where(short, middle, low), np.where(short, high, middle)
-    return net(low, 1) - net(flow, 1)
+    return low
+
+
+def _received(books: Books, loan: Sharing, lent: Series) -> Series:
+    return _net(loan, _called(books, loan, lent), 1) - _net(loan, inflow(books, loan), 1)
+
+
+def _spare_limit(books: Books, loan: Sharing, lent: Series) -> Series:
+    return loan.limit - (_called(books, loan, lent) - inflow(books, loan))
 
 
 def check_requirements(books: Books) -> None:
@@ -70,7 +79,8 @@ def check_requirements(books: Books) -> None:
             )
             most = np.minimum(most, loan.capacity - inflow(books, loan))
             books.require(
-                (lent >= -MW) & (lent <= most + MW), f"{name}: {loan.zone} lends too much"
+                (lent >= -MW) & (lent <= most + MW) & (_spare_limit(books, loan, lent) >= -MW),
+                f"{name}: {loan.zone} lends too much",
             )
             expected = loan.effectiveness * _received(books, loan, lent)
             books.equal(counted, expected, MW, f"{name}: the reserve that counts from {loan.zone}")
@@ -134,7 +144,7 @@ def _check_loan(books: Books, need: Requirement, loan: Sharing, worth: Series) -
         for rate in (last, (_received(books, loan, lent + step) - received) / step)
     ]
     fits &= (gains[0] >= -10 * PRICE) | (lent <= step)
-    fits &= (gains[1] <= 10 * PRICE) | full | (lent >= loan.limit - MW)
+    fits &= (gains[1] <= 10 * PRICE) | full | (_spare_limit(books, loan, lent) <= MW)
     if loan.losses is None:
         fits &= (on_flow >= -PRICE) & ((on_flow <= PRICE) | full)
         fits &= (on_flow <= gains[1] + PRICE) | (lent <= MW)

@@ -21,22 +21,38 @@ _MOST_STEPS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
-    data: WindowData  # of one window, with the branches taken
+class Relaxation:
+    """One window's LP, with some branches taken."""
+
+    data: WindowData
     quantities: Quantities
-    duals: Duals
-    cheapest: bool = True  # false if the search was cut short
 
     @cached_property
     def paths(self) -> Paths:
         return Paths(self.data, self.quantities)
 
+    def sides(self) -> list[WindowData]:
+        ramps = derates.sides(self.data, self.quantities) if self.data.sets.ramped else []
+        return ramps or self.paths.sides()
+
+    def saving_on(self, other: Relaxation) -> float:
+        """Zero if that is only rounding."""
+        mine, theirs = (
+            n.quantities.offer_cost.sum() + n.quantities.penalty.sum() for n in (self, other)
+        )
+        return float(theirs - mine) if abs(theirs - mine) > 1e-6 + 1e-11 * abs(theirs) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Node(Relaxation):
+    """Its one answer, with prices."""
+
+    duals: Duals
+    cheapest: bool = True  # false if the search was cut short
+
     def beats(self, other: Node) -> bool:
         """It costs less, or would once every load rose a little."""
-        costs = [n.quantities.offer_cost.sum() + n.quantities.penalty.sum() for n in (self, other)]
-        if abs(costs[0] - costs[1]) > 1e-6 + 1e-12 * abs(costs[1]):
-            return bool(costs[0] < costs[1])
-        return bool(self.duals.lmp.sum() < other.duals.lmp.sum() - 1e-6)
+        return (self.saving_on(other) or other.duals.lmp.sum() - self.duals.lmp.sum() - 1e-6) > 0
 
 
 Solve = Callable[[WindowData], Node]
@@ -50,25 +66,31 @@ def needs_branching(data: WindowData, quantities: Quantities) -> Flags:
     return np.asarray(needs)
 
 
-def branch(solve: Solve, data: WindowData, most_solves: int) -> Node:
+def branch(
+    root: Node, solve: Solve, bound: Callable[[WindowData], Relaxation], most_solves: int
+) -> Node:
     """The cheapest dispatch that keeps every rule, or the best that is found in time."""
-    root = solve(data)
-    if not needs_branching(data, root.quantities)[0]:
+    if not root.sides():
         return root
-    best, nodes = None, [root]
+    best, waiting = None, root.sides()
     with suppress(InfeasibleError):
         best = _first_answer(solve, root)
-    while nodes:
-        node = nodes.pop()
-        if best and not node.beats(best):
-            continue
-        if not (sides := derates.sides(node.data, node.quantities) or node.paths.sides()):
-            best = node
-        elif best and (most_solves := most_solves - 2) < 0:
+    if best and not root.beats(best):
+        return best
+    while waiting:
+        if best and (most_solves := most_solves - 1) < 0:
             return replace(best, cheapest=False)
-        for side in sides:
-            with suppress(InfeasibleError):  # it contradicts the earlier branches
-                nodes.append(solve(side))
+        with suppress(InfeasibleError):  # it contradicts the earlier branches
+            node = bound(waiting.pop())
+            saving = node.saving_on(best) if best else 1
+            if saving < 0:
+                continue
+            if not (saving and node.sides()):
+                node = solve(node.data)
+                if best and not node.beats(best):
+                    continue
+                best = best if node.sides() else node
+            waiting += node.sides()
     if best is None:
         raise InfeasibleError("no dispatch keeps every hard limit")
     return best

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from marketsim.clearing.awards import Awards
-from marketsim.clearing.branching import Node, branch, needs_branching
+from marketsim.clearing.branching import Node, Relaxation, branch, needs_branching
 from marketsim.clearing.price import Advance, Pricer, Run
 from marketsim.clearing.quantities import quantities_of
 from marketsim.formulation.build import build_model
@@ -21,7 +21,7 @@ from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.pricing.outcome import Duals, Quantities, combine
 
 T = TypeVar("T")
-_BRANCHING_EFFORT = 40_000  # entries × solves, spent on one window
+_BRANCHING_EFFORT = 500_000  # entries × solves, spent on one window
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,8 @@ class Dispatcher:
         either_or = bool(data.sets.ramped or data.sets.losses.paths)
         bare_branches = full_branches = np.zeros(len(instances), bool)
         if either_or:
-            bare_branches = needs_branching(data, self._quantities(data, instances, values))
+            unreserved = self._quantities(data, instances, values)
+            bare_branches = needs_branching(data, unreserved)
         if len(tight := self.awards.give_free_reserve(data, instances, values)):
             second = self._with_reserves(data.of_windows(tight), instances.take(tight))
             values[tight], full = second.values, _replaced(full, tight, second.duals)
@@ -67,20 +68,20 @@ class Dispatcher:
         # Each run takes branches of its own, as it would if it were cleared alone.
         searches: list[Node] = []
         for window in np.flatnonzero(full_branches)[:, None]:
-            searches.append(best := self._branch(data.of_windows(window), bool(data.sets.products)))
-            quantities, full = (
-                _replaced(quantities, window, best.quantities),
-                _replaced(full, window, best.duals),
-            )
-            tight = np.union1d(tight, window)
+            one = data.of_windows(window)
+            root = Node(one, _taken(quantities, window), _taken(full, window))
+            searches.append(best := self._branch(root, bool(data.sets.products)))
+            quantities = _replaced(quantities, window, best.quantities)
+            full, tight = _replaced(full, window, best.duals), np.union1d(tight, window)
             if bare_branches[window[0]] and self._reserves_matter(best.duals)[0]:
-                searches.append(self._branch(data.of_windows(window), reserves=False))
+                root = Node(one, _taken(unreserved, window), _taken(bare, window))
+                searches.append(self._branch(root, reserves=False))
                 bare = _replaced(bare, window, searches[-1].duals)
         if (quantities.violation[..., self.hard] > 1e-6).any():
             raise InfeasibleError("no dispatch keeps every hard limit")
 
         if len(same := tight[~self._reserves_matter(full)[tight]]):
-            bare = _replaced(bare, same, combine(lambda a: a[same], full))
+            bare = _replaced(bare, same, _taken(full, same))
         data = searches[0].data if searches and len(instances) == 1 else data
         cheapest = all(search.cheapest for search in searches)
         return Dispatch(data, quantities, full, bare, bool(searches), cheapest)
@@ -101,22 +102,38 @@ class Dispatcher:
         self, data: WindowData, instances: Instances, advance: Advance = None
     ) -> Run:
         run = self.energy_only.run(data, instances.only(self._kept), advance)
-        values = np.zeros((len(instances), self.program.columns))
-        values[:, self._kept[: run.values.shape[1]]] = run.values
-        return replace(run, values=values)
+        return replace(run, values=self._widened(run.values))
+
+    def _widened(self, energy_only: Floats) -> Floats:
+        values = np.zeros((len(energy_only), self.program.columns))
+        values[:, self._kept[: energy_only.shape[1]]] = energy_only
+        return values
 
     def _with_reserves(self, data: WindowData, instances: Instances) -> Run:
         run = self.with_reserves.run(data, instances)
         self.awards.share(run, instances)
         return run
 
-    def _branch(self, window: WindowData, reserves: bool) -> Node:
+    def _branch(self, root: Node, reserves: bool) -> Node:
         def solve(data: WindowData) -> Node:
             instances = self.program.bind(data)
             run = (self._with_reserves if reserves else self._without_reserves)(data, instances)
             return Node(data, self._quantities(data, instances, run.values), run.duals)
 
-        return branch(solve, window, min(_BRANCHING_EFFORT // self.program.entries, 200))
+        def bound(data: WindowData) -> Relaxation:
+            instances = self.program.bind(data)
+            if reserves:
+                values = self.with_reserves.solver.any_answer(*instances.one())[None]
+            else:
+                reduced = instances.only(self._kept).one()
+                values = self._widened(self.energy_only.solver.any_answer(*reduced)[None])
+            return Relaxation(data, self._quantities(data, instances, values))
+
+        return branch(root, solve, bound, min(_BRANCHING_EFFORT // self.program.entries, 400))
+
+
+def _taken(whole: T, windows: Integers) -> T:
+    return combine(lambda values: values[windows], whole)
 
 
 def _replaced(whole: T, windows: Integers, part: T) -> T:

@@ -23,8 +23,9 @@ def add_variables(m: Model) -> None:
     m.variable("inflow", items, Variable(lower=-np.inf))
     m.parameter("free_reserve", items, lambda d: -d.series(loan.free for loan in loans))
     m.parameter("path_capacity", items, lambda d: d.series(loan.capacity for loan in loans))
+    m.parameter("swing_limit", items, lambda d: d.series(loan.limit for loan in loans))
     m.for_reserves |= {"lent", "received", "inflow", "lending", "path_flow", "spare_capacity"}
-    m.for_reserves |= {"delivery", "path_segments", "call"}
+    m.for_reserves |= {"delivery", "path_segments", "call", "swing"}
 
 
 def add_loans(m: Model) -> None:
@@ -65,3 +66,8 @@ def add_loans(m: Model) -> None:
     def call(t: int, j: int) -> Any:
         """the flow once called = inflow + lent − the rise in losses at the lender's end"""
         return sent(m, t, after[j]) == m.inflow[t, j] + m.lent[t, j] - extra_loss(t, j, -1)
+
+    @m.constraint(curves.loans)
+    def swing(t: int, j: int) -> Any:
+        """the change in flow ≤ the limit, which binds first where the call cuts a flow"""
+        return sent(m, t, after[j]) - m.inflow[t, j] <= m.swing_limit[t, j]

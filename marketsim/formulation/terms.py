@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
 from marketsim.formulation.model import Model
 from marketsim.lp.problem import Floats
 
@@ -29,19 +31,25 @@ def awarded(m: Model, t: int, offers: Iterable[int]) -> Any:
     return sum(m.award[t, o] for o in offers)
 
 
-def lost(m: Model, t: int, segments: Iterable[int], sign: float) -> Any:
+def lost(m: Model, t: int, segments: range, sign: float) -> Any:
     """The MW lost in the segments that run one way."""
     curves = m.sets.losses
-    return sum(float(curves.rate[s]) * m.segment[t, s] for s in segments if curves.sign[s] == sign)
+    return _over(m, t, segments, curves.rate[segments] * (curves.sign[segments] == sign))
 
 
-def sent(m: Model, t: int, segments: Iterable[int]) -> Any:
-    return sum(float(m.sets.losses.sign[s]) * m.segment[t, s] for s in segments)
+def sent(m: Model, t: int, segments: range) -> Any:
+    return _over(m, t, segments, m.sets.losses.sign[segments])
+
+
+def _over(m: Model, t: int, segments: range, factors: Floats) -> Any:
+    terms = [(a, m.segment[t, s]) for s, a in zip(segments, factors.tolist(), strict=True) if a]
+    return LinearExpression(list(map(MonomialTermExpression, terms))) if terms else 0
 
 
 def arriving(m: Model, t: int, k: int, sign: float) -> Any:
     """The net MW that a line delivers to its `to` end (1) or its `from` end (−1)."""
-    return sign * m.flow[t, k] - lost(m, t, m.sets.losses.of_line.get(k, ()), sign)
+    segments = m.sets.losses.of_line.get(k)
+    return sign * m.flow[t, k] - (lost(m, t, segments, sign) if segments else 0)
 
 
 def at(values: Floats, t: int, item: int) -> float:

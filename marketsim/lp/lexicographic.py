@@ -55,7 +55,10 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
             high = np.where(rests_high, perturbations.upper[index], np.inf)
 
     # Rounding has blurred a tie in a large problem. Any basis that is optimal for the data will do.
-    for optimum in (candidates[-1], candidates[0]):
+    simplex.solve(costs[0], bounds)
+    values = simplex.solution()[0]
+    plain = current((upper - values <= AT_BOUND) & (values - lower > AT_BOUND))
+    for optimum in (candidates[-1], candidates[0], plain):
         values = optimum.vertex(bounds)[0]
         wrong_way = np.where(optimum.at_upper, 1, -1) * optimum.duals
         feasible = np.maximum(lower - values, values - upper).max() < 1e-5

@@ -33,6 +33,11 @@ class Solver:
         costs = self.problem.costs(cost, bounds.lower)
         return find_optimum(self.simplex, costs, perturbations, bounds)
 
+    def any_answer(self, cost: Floats, bounds: Bounds) -> Floats:
+        """The columns of some optimal answer to one instance: far quicker than the one answer."""
+        self.simplex.solve(cost, bounds)
+        return self.simplex.solution()[0][: self.problem.columns]
+
     def breakpoints(
         self, line: Instances, low: float, high: float, resolution: float
     ) -> list[float]:

@@ -29,46 +29,61 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
     """For each reserve offer: the margin on energy that its resource gives up, if it has no room.
 
     Upward, that is the LMP less the price of its next MW. Downward, it is the price of its last
-    MW less the LMP. If several events each use up its room, they share that margin, and an offer
-    that is partly taken bears what its price leaves.
+    MW less the LMP.
     """
     sets, quantities, duals = data.sets, outcome.priced, outcome.with_reserves
     lost, lmps = np.zeros(quantities.awards.shape), sets.at_resources(duals.lmp)
-    for r, direction in product(
-        (r for r, offers in enumerate(sets.offers_of) if offers), ("up", "down")
-    ):
-        if not (events := list(sets.by_event(r, direction).values())):
+    for r, sign in product(np.unique(sets.offer_owner).tolist(), (1, -1)):
+        events = list(sets.by_event(r, "up" if sign > 0 else "down").values())
+        if not (offers := [o for event in events for o in event]):
             continue
         blocks, online, output = (
             sets.blocks_of[r],
             quantities.online[..., r],
             quantities.dispatch[..., r],
         )
-        sign = 1 if direction == "up" else -1
         ends = data.block_span.upper[..., blocks[:-1]] * online[..., None]
         block = (output[..., None] + sign * _MW > ends).sum(axis=-1, keepdims=True)
-        offer = np.take_along_axis(data.spread(data.block_price[..., blocks]), block, axis=-1)
-        margin = np.maximum(sign * (lmps[..., r] - offer[..., 0]), 0) * (online > _MW)
-        most, capacity = data.maximum[..., r], data.capacity[..., r]
-        if direction == "up" and data.maximum is not data.capacity:
-            margin *= (output < most * online - _MW) | (most == capacity)
-        full = [_room(data, quantities, r, offers) < _MW for offers in events]
-        for offers, used_up in zip(events, full, strict=True):
-            lost[..., offers] = (margin * used_up)[..., None]
+        price = np.take_along_axis(data.spread(data.block_price[..., blocks]), block, axis=-1)
+        margin = sign * (
+            lmps[..., r, None] - price + _worth_of_shares(data, quantities, offers, output)
+        )
+        can_move, most = online > _MW, data.maximum[..., r]
+        if sign > 0 and data.maximum is not data.capacity:
+            can_move = can_move & ((output < most * online - _MW) | (most == data.capacity[..., r]))
+        full = np.stack([can_move & (_room(data, quantities, r, e) < _MW) for e in events], axis=-1)
+        forgone = np.maximum(margin, 0) * np.repeat(full, list(map(len, events)), axis=-1)
         if len(events) > 1:
-            offers = sets.offers_in(r, direction)
+            # Events share the margin, and an offer that is partly taken bears what its price leaves.
             left = duals.shadow_price @ sets.offer_counts[:, offers] - data.offer_price[..., offers]
-            shares = [sets.offers[o].share_of_output for o in offers]
-            limit = np.fmin(
-                data.offer_size[..., offers], np.array(shares, float) * output[..., None]
+            limit = np.fmin(data.offer_size[..., offers], _shares(data, offers) * output[..., None])
+            partly = (quantities.awards[..., offers] < limit - _MW) & (
+                full.sum(-1, keepdims=True) > 1
             )
-            partly = (quantities.awards[..., offers] < limit - _MW) & (np.sum(full, axis=0) > 1)[
-                ..., None
-            ]
-            lost[..., offers] = np.where(
-                partly, np.clip(left, 0, lost[..., offers]), lost[..., offers]
-            )
+            forgone = np.where(partly, np.clip(left, 0, forgone), forgone)
+        lost[..., offers] = forgone
     return lost
+
+
+def _shares(data: WindowData, offers: list[int]) -> Floats:
+    return np.array([data.sets.offers[o].share_of_output for o in offers], float)
+
+
+def _worth_of_shares(
+    data: WindowData, quantities: Quantities, offers: list[int], output: Floats
+) -> Floats | float:
+    """For each offer, what a MW of output saves by letting a cheaper block of that product hold more."""
+    if np.isnan(shares := _shares(data, offers)).all():
+        return 0.0
+    awards, prices = quantities.awards[..., offers], data.offer_price[..., offers]
+    capped = (awards > shares * output[..., None] - _MW) & (
+        awards < data.offer_size[..., offers] - _MW
+    )
+    products = data.sets.offer_product[offers]
+    dearer_by = np.maximum(prices[..., :, None] - prices[..., None, :], 0) * (
+        products[:, None] == products
+    )
+    return np.asarray((dearer_by * np.where(capped, shares, 0)[..., None, :]).sum(axis=-1))
 
 
 def _room(data: WindowData, quantities: Quantities, r: int, offers: list[int]) -> Floats:

@@ -46,8 +46,7 @@ def test_each_price_and_its_split_equal_finite_differences(kind, seed):
     data = random_market(seed, round_numbers=False, **KINDS[kind])
     periods = KINDS[kind].get("periods", 1)
     result = cleared(**data)
-    plain = data | {"reserves": {}}
-    base, plain_base = Oracle(data, periods).solve(), Oracle(plain, periods).solve()
+    base, plain_base = Oracle(data, periods).solve(), Oracle(data, periods, reserves=False).solve()
     sheds = base["lost"] + plain_base["lost"] > 1e-6
     rows = list(zip(places(result), result.prices.itertuples(), strict=True))
     for place, row in random.Random(seed).sample(rows, min(len(rows), 3)):
@@ -55,7 +54,7 @@ def test_each_price_and_its_split_equal_finite_differences(kind, seed):
             continue
         more = Oracle(data, periods, extra_load={place: STEP}).solve()
         slope = {kind: (more[kind] - base[kind]) / STEP for kind in base}
-        plain_more = Oracle(plain, periods, extra_load={place: STEP}).solve()
+        plain_more = Oracle(data, periods, extra_load={place: STEP}, reserves=False).solve()
         plain_slope = (plain_more["total"] - plain_base["total"]) / STEP
         assert row.lmp == pytest.approx(slope["total"], abs=1e-3)
         assert min(row.energy_only_price, 3000) == pytest.approx(plain_slope, abs=1e-3)
@@ -96,11 +95,11 @@ def test_the_order_of_the_file_changes_nothing_and_twins_are_equal(kind, seed):
             assert first == pytest.approx(second, abs=1e-6)
 
 
-@pytest.mark.parametrize("buses", [1, 4])
+@pytest.mark.parametrize(("buses", "real"), [(1, False), (4, False), (3, True)])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_an_interval_clears_the_same_alone_as_among_others(buses, seed):
+def test_an_interval_clears_the_same_alone_as_among_others(buses, real, seed):
     periods = 30
-    data = random_market(seed, periods=periods, buses=buses)
+    data = random_market(seed, periods=periods, buses=buses, real=real)
     together = cleared(**data).tables
     del together["settlement"]
     for t in random.Random(seed).sample(range(periods), 4):
@@ -108,7 +107,9 @@ def test_an_interval_clears_the_same_alone_as_among_others(buses, seed):
         def pick(node, t=t):
             if isinstance(node, dict):
                 return {key: pick(child) for key, child in node.items()}
-            return node[t] if isinstance(node, list) and len(node) == periods else node
+            if isinstance(node, list):
+                return node[t] if len(node) == periods else list(map(pick, node))
+            return node
 
         alone = marketsim.clear(marketsim.Scenario.from_dict(pick(data))).tables
         one = {n: f[f.interval == t + 1].assign(interval=1) for n, f in together.items()}

@@ -81,7 +81,8 @@ class EnergyStory:
                 price = f" at {dollars(energy_cost[r] / mw)}" if abs(mw) > _MOVES else ""
                 verb = _VERBS[sets.resources[r].section]
                 text = f"{name} {verb} {_more(-mw if verb == 'buys' else mw)}{price}"
-                if len(offers) == 1 and mw > 0 and abs(awards[offers[0]] + mw) < _MOVES:
+                one_for_one = len(offers) == 1 and abs(awards[offers[0]] + mw) < _MOVES
+                if one_for_one and mw > 0 and self._lacks_room(t, offers[0]):
                     product = sets.product_of[offers[0]].name
                     text = f"{name} turns {_mw(mw)} of {product} reserve into energy{price}"
                     offers = [o for o in offers if abs(awards_paid[o]) > _MOVES]
@@ -104,6 +105,10 @@ class EnergyStory:
                     f"offered at {offer}"
                 )
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
+
+    def _lacks_room(self, t: int, offer: int) -> bool:
+        column = self.program.part(np.arange(self.program.entries), "award")[t, offer]
+        return any(row.endswith("headroom") for row in self.sensitivity.binding_rows(column))
 
     def _system(self, t: int) -> Iterator[Step]:
         """Losses, risks and loans cost nothing themselves, but say why the other moves are needed."""

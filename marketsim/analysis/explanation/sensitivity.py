@@ -41,7 +41,7 @@ class Sensitivity:
             shared = (after - self._awards(values, self.bounds)) / step
             if abs(self.cost[awards] @ (shared - moves[awards])) < 1e-3:
                 moves[awards] = shared
-        return np.asarray(moves[:n].round(7))
+        return np.asarray(moves[:n].round(10))
 
     def next_reserve(self, period: int, demands: list[int]) -> Floats:
         """How each column moves if these requirements and loans each want a MW more."""
@@ -51,7 +51,7 @@ class Sensitivity:
             [self.program.part(entries, n)[period] for n in ("requirement", "lending")]
         )
         moves[0, rows[demands]] = self.optimum.nonbasic[rows[demands]]
-        return np.asarray(self.optimum.basis.complete(moves)[0, : self.program.columns].round(7))
+        return np.asarray(self.optimum.basis.complete(moves)[0, : self.program.columns].round(10))
 
     def one_sided_price(self, period: int, bus: int, sign: int) -> float:
         """The price of the next MW (1) or the last (−1) at this bus and in this period alone."""

@@ -107,6 +107,8 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
     needs = story["shadow_prices"]
     if not needs:
         yield "  It counts toward no requirement."
+    if len(needs) > _MOST_LIMITS:
+        needs = [need for need in needs if need["shadow_price"] > 1e-7] or needs[:1]
     capped = [f"{dollars(story['cap_part'])} price cap"] if story["cap_part"] < 0 else []
     if needs:
         prices = in_cents(

@@ -57,7 +57,9 @@ def read_intervals(path: Path) -> list[Interval]:
 
     wanted = ["i_runMode", *(f"i_dateTime{name}" for name in _NEEDED)]
     if missing := [name for name in wanted if name.lower() not in symbols]:
-        raise fault(f"this GDX file lacks {listed(missing, 3)}")
+        raise fault(
+            f"this GDX file is cut short or of another layout, and lacks {listed(missing, 3)}"
+        )
     intervals: dict[tuple[str, str], Interval] = {}
     for case, time, *period in symbols[f"{_PREFIX}tradeperiodmap"]:
         try:

@@ -63,6 +63,24 @@ class Grid:
         for bus, factor in self.hubs[node].items():
             self.demand[bus] += factor * mw
 
+    def idle_spurs(self) -> list[str]:
+        """The branches with no load beyond them, and no other way round."""
+        at: defaultdict[str, set[str]] = defaultdict(set)
+        for name, line in self.lines.items():
+            at[line["from"]].add(name)
+            at[line["to"]].add(name)
+        spurs, ends = [], list(at)
+        for bus in ends:
+            if len(at[bus]) == 1 and not self.demand[bus]:
+                spurs.append(name := at[bus].pop())
+                ends.append(
+                    other := next(
+                        b for b in (self.lines[name]["from"], self.lines[name]["to"]) if b != bus
+                    )
+                )
+                at[other].remove(name)
+        return spurs
+
     def poles_from(self, island: str) -> list[str]:
         links = (name for name in self.lines if self.branches[name]["HVDCbranch"])
         return [name for name in links if self.island[self.lines[name]["from"]] == island]

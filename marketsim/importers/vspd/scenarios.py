@@ -18,7 +18,8 @@ from marketsim.names import listed
 _NOTES = (
     "Money is in NZ$, and times are on New Zealand's clock. Each interval starts from the outputs "
     "that the file gives, so ramps become each resource's `minimum` and `maximum`.",
-    "Dead buses and nodes are left out. Fixed losses are load at each end of their branch.",
+    "Dead buses and nodes are left out. Fixed losses are load at each end of their branch. "
+    "A spur with no load on it loses nothing on its first 0.001 MW.",
     "Lost load costs the first tranche of the scarcity price. Load is not scaled again, shortfalls "
     "are not moved between nodes, and prices are as solved, with none replaced.",
     f"Constraints and extended contingent events are all but hard, at ${ALL_BUT_HARD:,.0f}/MWh.",
@@ -53,6 +54,10 @@ def import_vspd(source: PathLike, out: PathLike) -> Imported:
 def _document(interval: Interval, note: Note) -> dict[str, Any]:
     grid = Grid(interval, note)
     offers = Offers(interval, grid, note)
+    # With no flow, the loss of either direction is a valid price. This takes the middle.
+    for name in grid.idle_spurs():
+        for key in {"losses", "reverse_losses"} & grid.lines[name].keys():
+            grid.lines[name][key].insert(0, {"up_to": 0.001, "rate": 0})
     scarcity = [tranche["price"] for tranche in interval.table("ScarcityNationalFactor").values()]
     return {
         "time": {
