@@ -21,6 +21,9 @@ app = Typer(
 
 Source = Annotated[Path, Argument(metavar="SOURCE")]
 Out = Annotated[Path, Option("--out", metavar="DIR", help="Write scenario.yaml and its data here.")]
+LossSegments = Annotated[
+    int, Option(metavar="N", help="Give lines losses, in this many segments each.")
+]
 
 
 @app.command()
@@ -30,9 +33,10 @@ def matpower(
     blocks: Annotated[
         int, Option(metavar="N", help="Blocks for each quadratic cost.")
     ] = defaults.QUADRATIC_BLOCKS,
+    loss_segments: LossSegments = 0,
 ) -> None:
     """A MATPOWER .m case, which is parsed and never executed."""
-    _tell(marketsim.import_matpower(source, out, blocks=blocks))
+    _tell(marketsim.import_matpower(source, out, blocks=blocks, loss_segments=loss_segments))
 
 
 @app.command()
@@ -49,11 +53,18 @@ def rts_gmlc(
     shortage_cost: Annotated[
         float, Option(parser=o.price, metavar="PRICE", help="For every requirement.")
     ] = defaults.RTS_SHORTAGE_COST,
+    loss_segments: LossSegments = 0,
 ) -> None:
     """The published RTS-GMLC folder."""
     _tell(
         marketsim.import_rts_gmlc(
-            source, out, start=start, end=end, commitment=commitment, shortage_cost=shortage_cost
+            source,
+            out,
+            start=start,
+            end=end,
+            commitment=commitment,
+            shortage_cost=shortage_cost,
+            loss_segments=loss_segments,
         )
     )
 

@@ -2,94 +2,64 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from marketsim import defaults
-from marketsim.errors import Problem, ScenarioError
+from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.importers.matpower_file import read_case
+from marketsim.importers.losses import losses_note, network, require_segments
+from marketsim.importers.matpower_case import WIDTHS, Case
+from marketsim.importers.matpower_lines import Lines
+from marketsim.importers.matpower_reserves import add_reserves
 from marketsim.importers.writing import Imported, energy_offer, slopes, write_scenario
-from marketsim.names import counted, listed, quoted
+from marketsim.names import counted, listed
 
 # The columns that are read, from zero, as MATPOWER's case format numbers them from one.
 BUS_I, BUS_TYPE, PD, GS, BUS_AREA = 0, 1, 2, 4, 6
 GEN_BUS, GEN_STATUS, PMAX, PMIN = 0, 7, 8, 9
-F_BUS, T_BUS, BR_X, RATE_A, TAP, SHIFT, BR_STATUS, ANGMIN, ANGMAX = 0, 1, 3, 5, 8, 9, 10, 11, 12
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = 0, 1, 2, 3, 4
-DC_STATUS, DC_PMIN, DC_PMAX, LOSS0, LOSS1 = 2, 9, 10, 15, 16
-_WIDTHS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 5, "dcline": 17}
 _ISOLATED = 4
 
 
 def import_matpower(
-    source: PathLike, out: PathLike, *, blocks: int = defaults.QUADRATIC_BLOCKS
+    source: PathLike,
+    out: PathLike,
+    *,
+    blocks: int = defaults.QUADRATIC_BLOCKS,
+    loss_segments: int = 0,
 ) -> Imported:
-    """Write `out/scenario.yaml`. Each quadratic cost becomes `blocks` blocks."""
+    """Write `out/scenario.yaml`. Each quadratic cost becomes `blocks` blocks.
+
+    Lines have losses only if `loss_segments` is above 0.
+    """
     if not 1 <= blocks <= 1000:
         raise ScenarioError("blocks: give a number from 1 to 1,000")
-    case = _Case(Path(source), blocks)
-    demand = case.read_buses()
-    resources, lines = case.read_generators(), case.read_lines()
+    require_segments(loss_segments)
+    case = _Market(Path(source), blocks)
+    demand, resources = case.read_buses(), case.read_generators()
+    grid = Lines(case, loss_segments > 0)
+    for bus, mw in grid.fixed_losses:
+        demand[bus] = demand.get(bus, 0) + mw
     document = {
         "name": case.path.stem,
         "demand": demand,
+        "reserves": add_reserves(case, case.units),
         "resources": resources,
-        "network": {"buses": list(case.areas), "lines": lines},
+        "network": network(list(case.areas), grid.lines, loss_segments, case.note),
+        "constraints": grid.constraints or None,
     }
-    return write_scenario(case.path, out, document, list(case.notes()))
+    return write_scenario(case.path, out, document, list(case.notes(loss_segments)))
 
 
-class _Case:
+class _Market(Case):
     def __init__(self, path: Path, blocks: int) -> None:
-        self.path, self.blocks, self.fields = path, blocks, read_case(path)
-        self.areas: dict[str, str] = {}
-        self.isolated: set[str] = set()
-        self.affected: dict[str, list[str]] = {}  # a note, and the items that it is about
+        super().__init__(path)
+        self.blocks = blocks
+        self.units: dict[int, dict[str, Any]] = {}  # those in service, by their row
         self.constant = self.cost_error = self.price_error = 0.0
-        for name in ("baseMVA", "bus", "gen", "branch", "gencost"):
-            if name not in self.fields or not (self.fields[name] or name == "branch"):
-                raise self.fault(
-                    None,
-                    f"mpc.{name} is missing; the file may be truncated, or not a version 2 case",
-                )
-        line, (self.base, *_) = next(self.rows("baseMVA"))
-        if not 0 < self.base < math.inf:
-            raise self.fault(line, "mpc.baseMVA must be above zero")
-
-    def fault(self, line: int | None, message: str) -> ScenarioError:
-        return ScenarioError(Problem(message, str(self.path), line))
-
-    def note(self, text: str, item: str) -> None:
-        self.affected.setdefault(text, []).append(item)
-
-    def rows(self, name: str) -> Iterator[tuple[int, list[float]]]:
-        rows = self.fields.get(name, [])
-        width = max(_WIDTHS[name], len(rows[0].cells) if rows and name != "gencost" else 0)
-        for row in rows:
-            try:
-                values = [float(cell) for cell in row.cells]
-            except ValueError:
-                values = [math.nan]
-            if any(map(math.isnan, values)) or (name == "baseMVA" and len(values) > 1):
-                raise self.fault(
-                    row.line, f"mpc.{name}: write plain numbers, not {quoted(' '.join(row.cells))}"
-                )
-            if len(values) < width or (len(values) > width and name != "gencost"):
-                raise self.fault(
-                    row.line, f"mpc.{name}: this row has {len(values)} values, and needs {width}"
-                )
-            yield row.line, values
-
-    def bus(self, number: float, line: int, item: str) -> str:
-        name = f"{number:.15g}"
-        if name not in self.areas and name not in self.isolated:
-            raise self.fault(line, f"{item} is at unknown bus {name}; add it to mpc.bus")
-        return name
 
     def read_buses(self) -> dict[str, float]:
         demand = {}
@@ -133,7 +103,7 @@ class _Case:
                 offer = self.offer(name, cost, row[PMIN], row[PMAX])
             except ValueError as error:
                 raise self.fault(cost_line, f"generator {name}: {error}") from None
-            resources[name] = {
+            resources[name] = self.units[index] = {
                 "bus": bus,
                 "zone": self.areas[bus] if zoned else None,
                 "type": fuels[index]
@@ -183,47 +153,13 @@ class _Case:
             )
         return offer
 
-    def read_lines(self) -> dict[str, Any]:
-        lines: dict[str, Any] = {}
-        circuits: Counter[str] = Counter()
-        for field, status in (("branch", BR_STATUS), ("dcline", DC_STATUS)):
-            for line, row in self.rows(field):
-                ends = [self.bus(row[end], line, f"a {field}") for end in (F_BUS, T_BUS)]
-                name = "DC " * (field == "dcline") + "-".join(ends)
-                circuits[name] += 1
-                name += f" ({circuits[name]})" if circuits[name] > 1 else ""
-                if row[status] <= 0 or self.isolated & {*ends}:
-                    self.note("Lines out of service are dropped", name)
-                    continue
-                keys = self.branch(name, row, line) if field == "branch" else self.link(name, row)
-                lines[name] = {"from": ends[0], "to": ends[1], **keys}
-        return lines
-
-    def branch(self, name: str, row: list[float], line: int) -> dict[str, Any]:
-        if not row[BR_X]:
-            raise self.fault(
-                line, f"branch {name} has zero reactance; give it one, or merge its buses"
-            )
-        if any(0 < abs(angle) < 360 for angle in row[ANGMIN : ANGMAX + 1]):
-            self.note("Limits on angle differences are dropped", name)
-        return {
-            "reactance": row[BR_X] * (row[TAP] or 1) * 100 / self.base,
-            "limit": row[RATE_A] if 0 < abs(row[RATE_A]) < 1e9 else None,
-            "phase_shift": row[SHIFT] or None,
-        }
-
-    def link(self, name: str, row: list[float]) -> dict[str, Any]:
-        if row[DC_PMIN] != -row[DC_PMAX]:
-            self.note("DC lines may carry their larger limit either way", name)
-        if row[LOSS0] or row[LOSS1]:
-            self.note("Losses on DC lines are dropped", name)
-        return {"limit": max(abs(row[DC_PMIN]), abs(row[DC_PMAX]))}
-
-    def notes(self) -> Iterator[str]:
+    def notes(self, loss_segments: int) -> Iterator[str]:
         yield (
-            "The DC model drops resistance, line charging, reactive power and its costs, voltages, "
-            "ratings B and C, and the solved state. Ramp data is dropped, as there is one interval."
+            "The DC model drops line charging, reactive power and its costs, voltages, ratings B "
+            "and C, and the solved state. There is one interval, so ramp data is dropped, except "
+            "that RAMP_10 limits any reserve."
         )
+        yield losses_note(loss_segments)
         if self.cost_error:
             yield (
                 f"Quadratic costs became {counted(self.blocks, 'block')} each. Error bound: "
@@ -238,7 +174,7 @@ class _Case:
             )
         for text, items in self.affected.items():
             yield f"{text}: {listed(items)}."
-        if unused := self.fields.keys() - {*_WIDTHS, "version", "gen_name", "genfuel"}:
+        if unused := self.fields.keys() - {*WIDTHS, "version", "gen_name", "genfuel"}:
             yield (
                 f"Fields that are not read: {listed(sorted(f'mpc.{name}' for name in unused), 30)}."
             )

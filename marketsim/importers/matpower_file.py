@@ -41,7 +41,7 @@ def read_case(path: Path) -> dict[str, list[Row]]:
                 continue
             assignment = _ASSIGNMENT.fullmatch(code)
             if not assignment:
-                raise _not_data(path, number, code)
+                raise not_data(path, number, code)
             name, value, opened = assignment[1], assignment[2], number
             fields[name], closer = [], _CLOSERS.get(value[:1], "")
             code = value[1:] if closer else value
@@ -57,7 +57,7 @@ def read_case(path: Path) -> dict[str, list[Row]]:
             cells = []
             if token == closer or not closer:
                 if set(tokens[index + 1 :]) - {";"}:
-                    raise _not_data(path, number, code)
+                    raise not_data(path, number, code)
                 closer = ""
                 break
     if closer:
@@ -66,7 +66,7 @@ def read_case(path: Path) -> dict[str, list[Row]]:
     return fields
 
 
-def _not_data(path: Path, line: int, code: str) -> ScenarioError:
+def not_data(path: Path, line: int, code: str) -> ScenarioError:
     fault = (
         f"{quoted(code)} is code, or is cut short, and case files are never executed; "
         "save the case as plain data with MATPOWER's savecase"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from marketsim import defaults
 from marketsim.files import PathLike
+from marketsim.importers.losses import losses_note, network, require_segments
 from marketsim.importers.rts_gmlc_folder import Folder, Record
 from marketsim.importers.writing import Imported, energy_offer, write_scenario
 from marketsim.names import listed
@@ -23,8 +24,13 @@ def import_rts_gmlc(
     end: str | None = None,
     commitment: bool = False,
     shortage_cost: float = defaults.RTS_SHORTAGE_COST,
+    loss_segments: int = 0,
 ) -> Imported:
-    """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`."""
+    """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`.
+
+    Lines have losses only if `loss_segments` is above 0.
+    """
+    require_segments(loss_segments)
     system = _System(Folder(Path(source), start, end), commitment)
     document = {
         "name": "RTS-GMLC",
@@ -32,7 +38,7 @@ def import_rts_gmlc(
         "demand": system.demand(),
         **system.reserves(shortage_cost),
         **system.fleet(),
-        "network": {"buses": list(system.areas), "lines": system.lines()},
+        "network": network(list(system.areas), system.lines(), loss_segments, system.note),
     }
     notes = [
         "Only the day-ahead series are read. Load is shared among each area's buses by `MW Load`.",
@@ -40,9 +46,10 @@ def import_rts_gmlc(
             "The data gives no price for reserve: offers are $0, "
             f"and shortage costs ${shortage_cost:,g}/MWh by assumption."
         ),
-        "Reactance is X times the tap ratio, and the limit is the continuous rating. Resistance, "
-        "losses on the DC line, reactive power, outages, "
-        "emissions and hydro reservoirs are dropped.",
+        "Reactance is X times the tap ratio, and the limit is the continuous rating. The DC line's "
+        "resistance is `R Line`, in ohms, at `V Mag kV`. Converter losses, reactive power, "
+        "outages, emissions and hydro reservoirs are dropped.",
+        losses_note(loss_segments),
         "Units are first online if the published power flow runs them. Stop costs are dropped."
         if commitment
         else "Commitment is left out, and with it the thermal units' minimums, no-load and start "
@@ -200,9 +207,17 @@ class _System:
                     "from": row.text("From Bus"),
                     "to": row.text("To Bus"),
                     "reactance": row["X"] * (row["Tr Ratio"] or 1) if wired else None,
+                    "resistance": (row["R"] if wired else _link_resistance(row)) or None,
                     "limit": row[rating],
                 }
         return lines
+
+
+def _link_resistance(link: Record) -> float:
+    """From ohms to per unit on 100 MVA."""
+    if link["V Mag kV"] <= 0:
+        raise link.fault("V Mag kV", "give the line's voltage, above 0")
+    return link["R Line"] * 100 / link["V Mag kV"] ** 2
 
 
 def _battery(unit: Record, store: Record) -> dict[str, float]:

@@ -85,7 +85,7 @@ def test_taps_shunts_outages_and_islands(write, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "fault"),
     [
-        ("1 2 0 0.2 0 30", "1 2 0 0 0 30", "case.m:17: branch 1-2 has zero reactance"),
+        ("1 2 0 0.2 0 30 0 0 0 0", "1 2 0 0 0 30 0 0 0 5", "case.m:17: branch 1-2 shifts phase"),
         (
             "  2 0 0 0 0 1 100 1",
             "  3 0 0 0 0 1 100 1",
@@ -160,7 +160,10 @@ def test_rts_gmlc_days_pass_the_audit(shared, tmp_path):
     assert result.requirements.reserve.nunique() == 7
 
     written = yaml.safe_load(imported.scenario.read_text())
-    assert written["network"]["lines"]["DC1"] == {"from": "113", "to": "316", "limit": 100}
+    # 100 MW at 500 kV is 200 A, which loses 0.2 MW in 5 ohms.
+    link = {"from": "113", "to": "316", "resistance": 0.2 * 100 / 100**2, "limit": 100}
+    assert written["network"]["lines"]["DC1"] == link
+    assert not result.flows.lost_mw.any()
     battery = written["storage"]["313_STORAGE_1"]
     assert (battery["energy_capacity"], battery["initial_energy"], battery["efficiency"]) == (
         150,
@@ -169,6 +172,19 @@ def test_rts_gmlc_days_pass_the_audit(shared, tmp_path):
     )
     assert "reserve_offers" not in written["resources"]["121_NUCLEAR_1"]
     assert "minimum" in written["resources"]["122_HYDRO_1"]
+
+
+def test_rts_gmlc_losses_lie_between_the_parabola_and_its_chords(shared, tmp_path):
+    source = shared / "data/rts-gmlc"
+    imported = marketsim.import_rts_gmlc(
+        source, tmp_path, start="2020-07-20 15:00", end="2020-07-20 16:00", loss_segments=4
+    )
+    result = marketsim.clear(imported.scenario)
+    assert marketsim.check(imported.scenario, result).failures == ()
+    branches = pd.read_csv(source / "RTS_Data/SourceData/branch.csv", index_col="UID")
+    flows = result.flows.set_index("line").loc[branches.index]
+    excess = flows.lost_mw - branches.R * flows.mw**2 / 100
+    assert excess.between(-1e-6, branches.R * (branches["Cont Rating"] / 8) ** 2 / 100 + 1e-6).all()
 
 
 def test_rts_gmlc_commitment_costs_agree_with_pglib_uc(shared, tmp_path):
