@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+NO_SCENARIO = "no scenario (.yaml) is in this folder"
+FRAGMENT = "a fragment for `extends`, with no demand or no resources"
+
 
 @dataclass(frozen=True)
 class Problem:

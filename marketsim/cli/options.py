@@ -106,10 +106,12 @@ def as_yaml(flag: str, text: str) -> Any:
 def scenario_from(file: Path, changes: Sequence[str] | None) -> marketsim.Scenario:
     from marketsim.scenario.scenario import load_with_changes
 
-    given = pairs("--set", changes, "demand=150")
-    return load_with_changes(
-        file, {key: as_yaml(f"--set {key}", text) for key, text in given.items()}
-    )
+    return load_with_changes(file, changes_from(changes))
+
+
+def changes_from(texts: Sequence[str] | None) -> dict[str, Any]:
+    given = pairs("--set", texts, "demand=150")
+    return {key: as_yaml(f"--set {key}", text) for key, text in given.items()}
 
 
 def values_of(flag: str, text: str) -> list[Any]:

@@ -12,7 +12,7 @@ from typer import Argument, Exit
 import marketsim
 from marketsim.cli import options as o
 from marketsim.cli.output import note, say, warn
-from marketsim.errors import Problem, ScenarioError, SolverError
+from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, SolverError
 from marketsim.text import table
 
 Paths = Annotated[
@@ -73,9 +73,9 @@ def _for_each(paths: list[Path], passes: Callable[[Path], bool]) -> None:
     for path in paths:
         files, fragments = scenario_files(path) if path.is_dir() else ([path], [])
         if not files:
-            problems.append(Problem("no scenario (.yaml) is in this folder", str(path)))
+            problems.append(Problem(NO_SCENARIO, str(path)))
         for fragment in fragments:
-            say(f"skipped {fragment}: a fragment for `extends`, with no demand or no resources")
+            say(f"skipped {fragment}: {FRAGMENT}")
         for file in files:
             outcomes.append(False)
             try:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -15,7 +16,9 @@ from marketsim.errors import ScenarioError
 
 
 def run(
-    file: o.File,
+    file: Annotated[
+        Path, Argument(metavar="PATH", help="A scenario file, or a folder of them.", readable=False)
+    ],
     changes: o.Changes = None,
     out: o.Out = None,
     format: o.Format = None,
@@ -26,11 +29,14 @@ def run(
     mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
-    """Clear a scenario, and print its prices, dispatch and rents."""
+    """Clear a scenario or a folder of them, and print prices, dispatch and rents."""
     from marketsim.report.run_summary import run_summary
     from marketsim.results.workbook import require_system_fits
 
     delivery, limits = Delivery(out, format, as_json, plot=plot), o.mip_options(mip_gap, time_limit)
+    if os.path.isdir(file):  # noqa: PTH112 - never raises
+        _run_folder(file, o.changes_from(changes), delivery, jobs, scheduler, limits)
+        return
     scenario = o.scenario_from(file, changes)
     if format == "xlsx":
         require_system_fits(scenario._system)
@@ -39,6 +45,26 @@ def run(
             scenario, jobs=jobs, scheduler=scheduler, progress=progress, **limits
         )
     delivery.send(result, run_summary)
+
+
+def _run_folder(
+    folder: Path,
+    changes: dict[str, Any],
+    delivery: Delivery,
+    jobs: int,
+    scheduler: str | None,
+    limits: dict[str, Any],
+) -> None:
+    from marketsim.clearing.commit import MipOptions
+    from marketsim.report.folder_summary import folder_summary
+    from marketsim.studies.folder import clear_folder
+
+    if delivery.plot:
+        raise ScenarioError("--plot draws one scenario, not a folder; give one of its files")
+    options = MipOptions(limits["mip_gap"], limits["time_limit"])
+    with progress_bar("scenarios") as progress:
+        result = clear_folder(folder, changes, options, jobs, scheduler, progress)
+    delivery.send(result, folder_summary)
 
 
 def explain(

@@ -15,7 +15,7 @@ from marketsim.report.charts import interval as one
 from marketsim.report.charts import over_time, studies
 from marketsim.report.charts.style import Chart
 from marketsim.results.headlines import grouped
-from marketsim.results.result import Comparison, Result, Sweep
+from marketsim.results.result import Comparison, FolderResult, Result, Sweep
 
 if TYPE_CHECKING:
     import altair
@@ -51,6 +51,8 @@ def plot(
 def charts_of(
     subject: Subject, interval: object = None, reserve: str | None = None, hour: int | None = None
 ) -> dict[str, Callable[[], Chart]]:
+    if isinstance(subject, FolderResult):
+        raise ScenarioError("charts and reports show one scenario; clear one file, not a folder")
     if isinstance(subject, Sweep):
         return {"prices": lambda: studies.sweep_prices(subject)}
     if isinstance(subject, Comparison):

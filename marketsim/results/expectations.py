@@ -111,6 +111,11 @@ def _read(
 def unmet(
     scenario: Scenario, expectations: list[Expectation], tables: Mapping[str, pd.DataFrame]
 ) -> list[str]:
+    if "scenario" in tables.get("prices", ()):
+        raise ScenarioError(
+            "these tables hold a folder of scenarios; check each file alone, "
+            "as `marketsim check DIR` does"
+        )
     failures = []
     for expectation in expectations:
         frame, keys = tables[expectation.table], KEYS[expectation.table]

@@ -57,7 +57,8 @@ class TableSet:
 
     def _frame(self, name: str) -> pd.DataFrame:
         if name in OPTIONAL and name not in self._tables and "prices" in self._tables:
-            return pd.DataFrame(columns=[*KEYS[name], *UNITS[name]])
+            leading = ["scenario"] * isinstance(self, FolderResult)
+            return pd.DataFrame(columns=[*leading, *KEYS[name], *UNITS[name]])
         if name not in self._tables:
             raise AttributeError(
                 f"there is no table {name}; the tables are {', '.join(self._tables)}"
@@ -101,6 +102,12 @@ class Result(MarketTables):
     _kind = "run"
 
 
+class FolderResult(Result):
+    """The scenarios of a folder. Each table has a leading `scenario`."""
+
+    _kind = "folder"
+
+
 class Sweep(MarketTables):
     """Many runs. Each table has a leading `point`, which `points` describes."""
 
@@ -131,7 +138,7 @@ def _finite(value: Any) -> Any:
 def load_result(folder: PathLike) -> Result | Sweep | Comparison:
     """Open a folder that `save` or `--out` wrote, in any format."""
     tables, info = store.load(folder)
-    for kind in (Result, Sweep, Comparison):
+    for kind in (Result, FolderResult, Sweep, Comparison):
         if kind._kind == info.get("kind"):
             return kind(tables, info)
     raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")

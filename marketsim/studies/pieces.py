@@ -8,13 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marketsim.clearing.cautions import doubt_about, within_gap
+from marketsim.clearing.commit import MipOptions
 from marketsim.clearing.rolling import in_sequence, kept_part
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.data import State, WindowData
 from marketsim.formulation.sets import Sets
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
-from marketsim.results.tables import Columns, Tables, build_tables
+from marketsim.results.tables import Columns, Tables, build_tables, concatenate
+from marketsim.scenario.system import System
 
 _MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in use
 
@@ -65,6 +67,18 @@ def clear_span(clearing: Clearing, span: range) -> Piece:
     settlement = {"settlement": columns.pop("settlement")}
     gap = clearing.cautions.gap
     return Piece(build_tables(system, columns, intervals), settlement, warnings, gap, rent)
+
+
+def joined(system: System, pieces: Sequence[Piece]) -> Tables:
+    settlement = build_tables(system, summed([p.settlement for p in pieces]), np.zeros(0, int))
+    return concatenate(piece.tables for piece in pieces) | settlement
+
+
+def gap_settings(pieces: Sequence[Piece], options: MipOptions) -> dict[str, object]:
+    """What was asked of commitment and what was reached, if there is any."""
+    gap = pieces[0].mip_gap
+    reached = {"mip_gap_reached": gap, "rent_within_gap": pieces[0].rent_within_gap}
+    return {} if gap is None else vars(options) | reached
 
 
 def summed(parts: Sequence[Columns]) -> Columns:

@@ -1,10 +1,10 @@
-"""Clear one scenario."""
+"""Clear one scenario, or a folder of them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-
-import numpy as np
+import os
+from collections.abc import Sequence
+from pathlib import Path
 
 from marketsim import defaults
 from marketsim.clearing.commit import MipOptions
@@ -13,13 +13,11 @@ from marketsim.files import PathLike
 from marketsim.formulation.sets import Sets
 from marketsim.results.provenance import provenance
 from marketsim.results.result import Result
-from marketsim.results.tables import Tables, build_tables, concatenate
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
-from marketsim.studies.executors import executor_for, require_jobs
-from marketsim.studies.pieces import Piece, clear_span, spans_of, summed
-
-Progress = Callable[[int, int], None]  # told how much is done, and of how much
+from marketsim.studies.executors import Progress, executor_for, require_jobs
+from marketsim.studies.folder import clear_folder
+from marketsim.studies.pieces import Piece, clear_span, gap_settings, joined, spans_of
 
 _WORTH_PROCESSES = 2_000_000  # intervals × resources; less is done before a worker has started
 
@@ -37,8 +35,14 @@ def clear(
 
     Independent intervals are spread over `jobs` processes, or over the Dask cluster at
     `scheduler`. `mip_gap` and `time_limit` (seconds) apply to each window with commitment.
+
+    Given a folder, it clears every scenario there, and each table has a leading `scenario`.
+    Whole scenarios are then what is spread, and what `progress` counts.
     """
-    scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
+    options = MipOptions(mip_gap, time_limit)
+    if isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):  # noqa: PTH112 - never raises
+        return clear_folder(Path(scenario), {}, options, jobs, scheduler, progress)
+    scenario = as_scenario(scenario)
     require_jobs(jobs)
     system, done = scenario._system, 0
 
@@ -65,16 +69,9 @@ def clear(
 
 
 def result_of(scenario: Scenario, pieces: Sequence[Piece], options: MipOptions) -> Result:
-    gap = pieces[0].mip_gap
-    reached = {"mip_gap_reached": gap, "rent_within_gap": pieces[0].rent_within_gap}
-    reached = {} if gap is None else vars(options) | reached
+    reached = gap_settings(pieces, options)
     info = provenance(scenario, (w for piece in pieces for w in piece.warnings), **reached)
     return Result(joined(scenario._system, pieces), info, scenario)
-
-
-def joined(system: System, pieces: Sequence[Piece]) -> Tables:
-    settlement = build_tables(system, summed([p.settlement for p in pieces]), np.zeros(0, int))
-    return concatenate(piece.tables for piece in pieces) | settlement
 
 
 def _clear_task(task: tuple[System, range, MipOptions]) -> tuple[range, Piece]:

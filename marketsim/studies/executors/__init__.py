@@ -10,6 +10,8 @@ from marketsim.errors import ScenarioError
 from marketsim.studies.executors.cluster import cluster_at
 from marketsim.studies.executors.processes import Processes
 
+Progress = Callable[[int, int], None]  # told how much is done, and of how much
+
 
 def require_jobs(jobs: int) -> None:
     if not isinstance(jobs, int) or jobs < 1:

@@ -11,9 +11,8 @@ from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.result import Sweep
 from marketsim.scenario.scenario import Scenario, as_scenario
-from marketsim.studies.executors import executor_for, require_jobs
+from marketsim.studies.executors import Progress, executor_for, require_jobs
 from marketsim.studies.executors.checkpoint import Checkpoint
-from marketsim.studies.run import Progress
 from marketsim.studies.sweeps.plan import Plan
 from marketsim.studies.sweeps.tasks import Done, Task, run_task
 

@@ -17,8 +17,7 @@ from marketsim.results.headlines import headlines
 from marketsim.results.tables import Tables, concatenate
 from marketsim.scenario.system import System
 from marketsim.studies.focus import Focus
-from marketsim.studies.pieces import clear_span, spans_of
-from marketsim.studies.run import joined
+from marketsim.studies.pieces import clear_span, joined, spans_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,41 @@
+"""A folder's run, with a row for each scenario."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from marketsim.names import counted
+from marketsim.report.run_summary import price_columns
+from marketsim.report.sections import Format, Summary, label, listing, money_format
+from marketsim.results.headlines import SHORT, headlines
+from marketsim.results.result import Result
+from marketsim.results.stacking import unstacked
+from marketsim.text import number
+
+_MOST_PRODUCTS = 3
+
+
+def folder_summary(result: Result) -> Summary:
+    info, rows = result.info, []
+    for name, tables in unstacked(result._tables).items():
+        settings = info["settings"][name]
+        figures = {k: v[0] for k, v in headlines(tables, settings["interval_hours"]).items()}
+        rows.append({"scenario": name, "intervals": settings["intervals"], **figures})
+    frame = pd.DataFrame(rows)
+    columns: dict[str, tuple[str, Format]] = {"scenario": ("Scenario", label)}
+    if frame["intervals"].max() > 1:
+        columns["intervals"] = "Intervals", number
+    prices, note = price_columns(frame), ""
+    energy = price_columns(frame[[]])
+    if len(prices) - len(energy) > _MOST_PRODUCTS:
+        prices, note = energy, "Reserve prices are left out; --out DIR writes all."
+    columns |= prices
+    for column, heading in (("hours_short", "Hours short"), ("unserved_mwh", "Lost MWh")):
+        if frame[column].max() > SHORT:
+            columns[column] = heading, number
+    columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
+    return Summary(
+        f"{info['name']}: {counted(len(frame), 'scenario')}",
+        ["Energy prices are weighted by load, and reserve prices are those of the dearest zone."],
+        [listing("", frame, columns, note=note)],
+    )

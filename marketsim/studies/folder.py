@@ -1,0 +1,140 @@
+"""Clear every scenario in a folder into one set of tables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.window import Clearing
+from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, SolverError
+from marketsim.formulation.sets import Sets
+from marketsim.names import counted, listed
+from marketsim.results.provenance import provenance, versions
+from marketsim.results.result import FolderResult
+from marketsim.results.stacking import stacked
+from marketsim.results.tables import Tables
+from marketsim.scenario.scenario import load_with_changes
+from marketsim.scenario.shipped import scenario_files
+from marketsim.scenario.system import System
+from marketsim.studies.executors import Progress, executor_for, require_jobs
+from marketsim.studies.pieces import clear_span, gap_settings, joined, spans_of
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    file: Path
+    changes: Mapping[str, Any]
+    options: MipOptions
+    solve: bool
+    loaded: tuple[System, dict[str, Any]] | None = None  # with its provenance
+
+
+@dataclass(frozen=True, eq=False)
+class _Cleared:
+    tables: Tables
+    info: dict[str, Any]
+
+
+def clear_folder(
+    folder: Path,
+    changes: Mapping[str, Any],
+    options: MipOptions,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> FolderResult:
+    require_jobs(jobs)
+    files, fragments = scenario_files(folder)
+    if not files:
+        raise ScenarioError(Problem(NO_SCENARIO, str(folder)))
+    cleared: dict[Path, _Cleared] = {}
+    faults: dict[Path, ScenarioError] = {}
+
+    def tasks() -> Iterator[_Task]:
+        for file in files:
+            # After a fault the rest are only read, so that every bad file is named soon.
+            task = _Task(file, changes, options, solve=not faults)
+            try:
+                # A cluster's workers cannot see the files.
+                sent = replace(task, loaded=_load(task)) if scheduler else task
+            except ScenarioError as error:
+                faults[file] = error
+            else:
+                yield sent
+
+    with executor_for(jobs, scheduler, len(files)) as spread:
+        for done, (file, answer) in enumerate(spread(_clear, tasks()), 1):
+            if isinstance(answer, ScenarioError):
+                faults[file] = answer
+            elif answer:
+                cleared[file] = answer
+            if progress:
+                progress(done, len(files))
+    if faults:
+        named = (
+            replace(p, file=p.file or str(f)) for f in sorted(faults) for p in faults[f].problems
+        )
+        raise ScenarioError(*dict.fromkeys(named))
+
+    names = _names(folder, files)
+    tables, cautions = stacked({names[file]: cleared[file].tables for file in files})
+    skipped = [f"skipped {fragment}: {FRAGMENT}" for fragment in fragments]
+    info = {
+        "name": folder.resolve().name,
+        "versions": versions(),
+        "settings": {names[file]: cleared[file].info["settings"] for file in files},
+        "inputs": {k: v for file in files for k, v in cleared[file].info["inputs"].items()},
+        "warnings": [*skipped, *cautions, *_merged_warnings(cleared, names)],
+    }
+    return FolderResult(tables, info)
+
+
+def _load(task: _Task) -> tuple[System, dict[str, Any]]:
+    scenario = load_with_changes(task.file, task.changes)
+    return scenario._system, provenance(scenario, ())
+
+
+def _clear(task: _Task) -> tuple[Path, _Cleared | ScenarioError | None]:
+    try:
+        system, info = task.loaded or _load(task)
+        if not task.solve:
+            return task.file, None
+        clearing = Clearing(Sets(system), task.options)
+        pieces = [clear_span(clearing, span) for span in spans_of(clearing.sets)]
+    except ScenarioError as error:
+        return task.file, error
+    except SolverError as error:
+        raise SolverError(f"{task.file}: {error}") from None
+    info["settings"] |= gap_settings(pieces, task.options)
+    info["warnings"] += [warning for piece in pieces for warning in piece.warnings]
+    return task.file, _Cleared(joined(system, pieces), info)
+
+
+def _names(folder: Path, files: list[Path]) -> dict[Path, str]:
+    """Stems, or as much more of the paths as tells them apart."""
+    paths = [file.relative_to(folder) for file in files]
+    choices = (
+        [path.stem for path in paths],
+        [path.with_suffix("").as_posix() for path in paths],
+        [path.as_posix() for path in paths],
+    )
+    return dict(zip(files, next(c for c in choices if len({*c}) == len(c)), strict=True))
+
+
+def _merged_warnings(cleared: Mapping[Path, _Cleared], names: Mapping[Path, str]) -> Iterator[str]:
+    alike: dict[str, dict[str, str]] = {}  # what is said → scenario → the warning with its place
+    for file, name in names.items():
+        for warning in cleared[file].info["warnings"]:
+            said = re.sub(rf"^{re.escape(str(file))}(:\d+)?: ", "", warning)
+            alike.setdefault(said, {})[name] = warning if said != warning else f"{file}: {said}"
+    for said, given in alike.items():
+        if len(given) == 1:
+            yield from given.values()
+        elif len(given) == len(names):
+            yield f"in every scenario: {said}"
+        else:
+            yield f"in {counted(len(given), 'scenario')} ({listed(given, 3)}): {said}"
