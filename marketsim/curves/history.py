@@ -14,7 +14,7 @@ from marketsim.curves.settings import TightDaySettings
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted, suggest
 from marketsim.results.headlines import grouped, mean_prices
-from marketsim.results.result import Result, load_result
+from marketsim.results.result import FolderResult, Result, load_result
 from marketsim.tables import units
 from marketsim.tables.moments import read_zone
 from marketsim.tables.numbers import in_unit
@@ -99,7 +99,7 @@ def from_table(table: Table, settings: TightDaySettings) -> History:
 
 def from_run(run: Result | Path, settings: TightDaySettings) -> History:
     result = load_result(run) if isinstance(run, Path) else run
-    if not isinstance(result, Result):
+    if not isinstance(result, Result) or isinstance(result, FolderResult):
         raise ScenarioError(Problem("these are not the results of one run; give those", str(run)))
     needs = result.requirements
     names = list(needs["reserve"].unique())
