@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections import Counter
 from itertools import islice
@@ -33,7 +32,9 @@ def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | 
         f"separated by {_SEPARATORS[separator]}" if separator in _SEPARATORS else "one column"
     )
     options = {"separator": separator, "decimal": decimal}
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # Line by line, since a StringIO would copy the text at four bytes to a character.
+    each_line = (found[0] for found in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(each_line, delimiter=separator, skipinitialspace=True)
     lines = text.count("\n") + (not text.endswith("\n"))
     rows: list[list[str]] = []
     numbers: list[int] = []

@@ -51,7 +51,8 @@ class Numbers:
     def complete(self, blanks: bool = False) -> NDArray[np.float64]:
         missing = np.isnan(self.values)
         if blanks and missing.any():
-            missing &= np.array([cell not in _BLANKS for cell in self.table.text(self.column)])
+            blank = pc.is_in(self.table.cells(self.column), pa.array(_BLANKS))
+            missing &= ~blank.to_numpy(zero_copy_only=False)
         if missing.any():
             raise self.fault(int(missing.argmax()))
         return self.values
@@ -90,6 +91,8 @@ def _read(table: Table, column: int, unit: units.Unit) -> Numbers:
     mark = decimal_mark(table, column) if pa.types.is_string(cells.type) else "."
     values = None
     if mark == ".":
+        if pa.types.is_string(cells.type):
+            cells = pc.if_else(pc.equal(cells, ""), None, cells)
         try:
             values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
