@@ -81,7 +81,7 @@ class Column:
 
 
 def read_column(table: Table, timeline: Timeline | None, name: str | None, unit: Unit) -> Column:
-    counter = None if timeline else _counter(table, name)
+    counter = None if timeline else find_counter(table, name)
     taken = timeline.columns if timeline else (counter,)
     others = [i for i in range(len(table.names)) if i not in taken]
     if name is None and len(others) != 1:
@@ -96,16 +96,22 @@ def read_column(table: Table, timeline: Timeline | None, name: str | None, unit:
         return Column(label, cells.values[timeline.order], timeline, cells)
     if counter is None:
         return Column(label, cells.complete(), None, cells)
+    order, step, opens_at = counted_rows(table, counter)
+    return Column(label, cells.complete()[order], None, cells, step, opens_at)
+
+
+def counted_rows(table: Table, counter: int) -> tuple[Seconds, int | None, tuple[int, ...]]:
+    """The order of the rows of an undated table, and its `step` and `opens_at`."""
     order, step, first = _counted_order(table, counter)
     opens_at: tuple[int, ...] = ()
     if step:
         opens_at = first, first - step
     elif first > 1 and counter in hour_columns(table):
         opens_at = first * moments.HOUR, (first - 1) * moments.HOUR
-    return Column(label, cells.complete()[order], None, cells, step, opens_at)
+    return order, step, opens_at
 
 
-def _counter(table: Table, value_column: str | None) -> int | None:
+def find_counter(table: Table, value_column: str | None) -> int | None:
     """In a table without dates, the column that numbers the intervals or gives clock times."""
     named = [
         i for i, n in enumerate(table.names) if re.search("^(interval|t)$|date|stamp", fold(n))
@@ -114,7 +120,8 @@ def _counter(table: Table, value_column: str | None) -> int | None:
     return found[0] if found and len(table.names) > 1 else None
 
 
-def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]:
+def counter_marks(table: Table, column: int) -> Values:
+    """Each row's number, or its clock time in seconds."""
     cells = table.text(column)
     clocked = ":" in cells[0]
     marks = []
@@ -124,7 +131,12 @@ def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]
         except (ValueError, OverflowError):
             fault = f"{quoted(cell)} is not a time; write 2025-01-13 16:00, or number the rows"
             raise table.fault(row, column, fault) from None
-    counts = np.array(marks, dtype=float)
+    return np.array(marks, dtype=float)
+
+
+def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]:
+    cells, counts = table.text(column), counter_marks(table, column)
+    clocked = ":" in cells[0]
     steps = np.diff(counts)
     cycle = moments.DAY if clocked else 24
     wraps = (steps < 0).any() and len(set(steps % cycle)) == 1 and counts.max() <= cycle

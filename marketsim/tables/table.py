@@ -73,6 +73,11 @@ class Table:
         kept = tuple(column.filter(mask) for column in self.columns)
         return replace(self, columns=kept, rows=self.rows[keep])
 
+    def pick(self, rows: NDArray[np.int64]) -> Table:
+        """These rows, in this order."""
+        picked = tuple(column.take(rows) for column in self.columns)
+        return replace(self, columns=picked, rows=self.rows[rows])
+
     def where(self, conditions: Mapping[str, str]) -> Table:
         table = self
         for name, wanted in conditions.items():

@@ -64,8 +64,17 @@ def read_timeline(
     """None if the table has no dates. `zone` is the clock of times that name none, and
     `own_zone` the one that the user gave for this file."""
     read = read_stamps(table, time_column, dates)
-    if read is None:
-        return None
+    return timeline_of(table, read, stamps, zone, interval, own_zone) if read else None
+
+
+def timeline_of(
+    table: Table,
+    read: Stamps,
+    stamps: str | None,
+    zone: tzinfo | None,
+    interval: int | None,
+    own_zone: tzinfo | None,
+) -> Timeline:
     ending = stamps == "end" if stamps else read.ending
     if ending is None and read.hours is not None:
         remedy = "add `stamps: end` if hour 1 ends at 01:00, or `stamps: start` if it starts then"

@@ -1,0 +1,130 @@
+"""The times of a table in which many rows share each."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marketsim.names import counted, quoted
+from marketsim.tables.columns import Column, Values, counted_rows, counter_marks, find_counter
+from marketsim.tables.stamps import Seconds, Stamps, read_stamps
+from marketsim.tables.table import Table
+from marketsim.tables.timeline import as_index, as_seconds, spell_moment, timeline_of
+
+Indices = NDArray[np.int64]
+
+
+class TimeOptions(NamedTuple):
+    time_column: list[str] | None
+    stamps: str | None
+    dates: str | None
+    zone: tzinfo | None
+    interval: int | None
+    own_zone: tzinfo | None
+
+
+@dataclass(frozen=True, eq=False)
+class SharedTimes:
+    of_row: Indices  # counted from the earliest; −1 for an empty row at a time that clocks skip
+    times: Column | None  # with those counts as its values; none if the table tells no time
+    columns: tuple[int, ...]
+    reading: str
+
+
+def read_shared_times(
+    table: Table, options: TimeOptions, subjects: Indices, ranks: Values
+) -> SharedTimes:
+    """The rows of one subject at one time are those whose `ranks` rise. Where the ranks start
+    again in an hour that the clocks repeat, its second pass begins."""
+    named = [table.index(name) for name in options.time_column or ()]
+    first = table.cells(named[0])[0].as_py() if len(named) == 1 else ""
+    if re.fullmatch(r"\d{1,4}|\d\d?:\d\d(:\d\d)?", first):
+        return _undated(table, named[0])
+    read = read_stamps(table, options.time_column, options.dates)
+    if read is None:
+        return _undated(table, find_counter(table, None))
+    clock = options.own_zone or read.zone or options.zone
+    unmarked = clock is not None and read.offsets is None and read.again is None
+    if clock and unmarked:
+        read.again = _second_passes(read.shown, clock, subjects, ranks)
+    arrays: dict[str, Any] = {k: v for k, v in vars(read).items() if isinstance(v, np.ndarray)}
+    codes = pd.DataFrame(arrays).groupby(list(arrays), sort=False).ngroup().to_numpy()
+    firsts = np.unique(codes, return_index=True)[1]
+    distinct: Stamps = replace(read, **{key: array[firsts] for key, array in arrays.items()})
+    line = timeline_of(
+        table.pick(firsts),
+        distinct,
+        options.stamps,
+        options.zone,
+        options.interval,
+        options.own_zone,
+    )
+    if clock and unmarked:
+        gaps = np.flatnonzero(line.ends[:-1] < line.starts[1:])
+        shown = as_seconds(as_index(line.ends[gaps], clock).tz_localize(None))
+        if (unsure := _repeats(shown, clock)).any():
+            raise table.fault(
+                int(firsts[line.order[gaps[unsure][0]]]),
+                read.columns[0],
+                f"the clocks of {clock} repeat {spell_moment(shown[unsure][0], None)}, and the "
+                "file does not tell the two hours apart; give both, with UTC offsets, or with the "
+                "rows in order and numbered within each time",
+            )
+    places = np.full(len(firsts), -1)
+    places[line.order] = np.arange(len(line.order))
+    times = Column(table.file, np.arange(len(line.order), dtype=float), line)
+    return SharedTimes(places[codes], times, line.columns, line.reading)
+
+
+def _undated(table: Table, counter: int | None) -> SharedTimes:
+    if counter is None:
+        return SharedTimes(np.zeros(len(table), np.int64), None, (), "no times, so it always holds")
+    codes = table.distinct(counter)[1]
+    spelt = table.pick(np.unique(codes, return_index=True)[1])
+    marks = counter_marks(spelt, counter)
+    _, firsts, places = np.unique(marks, return_index=True, return_inverse=True)
+    _, step, opens_at = counted_rows(spelt.pick(firsts), counter)
+    name = quoted(table.names[counter])
+    values = np.arange(len(firsts), dtype=float)
+    times = Column(f"column {name} of {table.file}", values, step=step, opens_at=opens_at)
+    reading = f"no dates, {counted(len(firsts), 'interval')} from {name}"
+    return SharedTimes(places[codes], times, (counter,), reading)
+
+
+def _repeats(shown: Seconds, zone: tzinfo) -> NDArray[np.bool_]:
+    index = as_index(shown, None).tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward")
+    return np.asarray(index.isna())
+
+
+def _second_passes(
+    shown: Seconds, zone: tzinfo, subjects: Indices, ranks: Values
+) -> NDArray[np.bool_]:
+    """None is marked unless the order of the rows leaves no doubt."""
+    again = np.zeros(len(shown), bool)
+    distinct, codes = np.unique(shown, return_inverse=True)
+    repeats = _repeats(distinct, zone)
+    # A stamp may end its interval, on the old clock or on the new.
+    twofold = (repeats | _repeats(distinct - 1, zone))[codes]
+    if not twofold.any():
+        return again
+    plain = np.flatnonzero(~repeats[codes])
+    plain = plain[np.argsort(subjects[plain], kind="stable")]
+    steps = np.diff(shown[plain])[np.diff(subjects[plain]) == 0]
+    if (steps < 0).any() and (steps > 0).any():
+        return again
+    order = np.lexsort((shown, subjects))
+    opens = np.append(True, (np.diff(shown[order]) != 0) | (np.diff(subjects[order]) != 0))
+    restarts = ~opens & np.append(False, np.diff(ranks[order]) <= 0)
+    group, seen = np.cumsum(opens) - 1, np.cumsum(restarts)
+    passes = seen - seen[opens][group]
+    if passes.max() > 1 or (restarts & ~twofold[order]).any():
+        return again
+    newest_first = (steps < 0).any()
+    again[order] = np.isin(group, group[restarts]) & (passes == (0 if newest_first else 1))
+    return again
