@@ -11,5 +11,6 @@ WORKBOOK_CELLS = 10_000_000
 TABLE_COLUMNS = 20_000
 INTERVALS = 2_000_000
 INTERVALS_BY_ITEMS = 200_000_000  # intervals × (resources + buses + lines)
+INTERVALS_BY_BLOCKS = 100_000_000  # of offer tables, each offer counted at its most blocks
 WINDOW_BY_ITEMS = 2_000_000  # the same, for the intervals that are cleared together
 MAGNITUDE = 1e9  # beyond it, a solver's rounding reaches the cents

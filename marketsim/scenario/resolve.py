@@ -11,6 +11,7 @@ from marketsim.scenario import schema
 from marketsim.scenario.constraints import resolve_constraint
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.network import Grid
+from marketsim.scenario.offered import Offered, warn_of_reserve_only_room
 from marketsim.scenario.requirements import resolve_requirement
 from marketsim.scenario.resources import resolve_resource
 from marketsim.scenario.risks import Area
@@ -18,7 +19,12 @@ from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import Product, Resource, Series, System
 
 
-def resolve(document: schema.Document, series: SeriesReader, findings: Findings) -> System:
+def resolve(
+    document: schema.Document,
+    series: SeriesReader,
+    offered: Mapping[str, Offered],
+    findings: Findings,
+) -> System:
     grid = Grid(document.network, series)
     buses = grid.buses
     if document.format != schema.FORMAT:
@@ -48,7 +54,10 @@ def resolve(document: schema.Document, series: SeriesReader, findings: Findings)
             if name in named:
                 findings.error((key, name), "a resource has this name too; rename one")
             place = grid.place(entry, key, name)
-            named[name] = resolve_resource(entry, place, document, series, (key, name))
+            named[name] = resolve_resource(
+                entry, place, document, series, offered.get(name), (key, name)
+            )
+    warn_of_reserve_only_room(offered.values(), findings)
     resources = tuple(named.values())
     named_zones = [zone for entry in document.reserves.values() for zone in entry.zones or ()]
     located = [r.zone for r in resources if r.section != "bids" or r.reserve_offers]

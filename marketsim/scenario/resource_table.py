@@ -19,13 +19,18 @@ from marketsim.tables.header import is_value
 from marketsim.tables.numbers import decimal_mark, with_decimal_point
 from marketsim.tables.table import Table, split_unit
 
-_LABELS = ("name", "bus", "zone", "type")
+_LABELS = ("name", "bus", "hub", "zone", "type", "owner")
 _PLAIN = (
     *_LABELS,
-    *("capacity", "minimum", "energy_offer", "up_to"),
+    *("capacity", "minimum", "maximum", "energy_offer", "up_to"),
     *("ramp_rate", "ramp_down_rate", "initial_output"),
 )
-_OFFER_KEYS = {"offer": "price", "limit": "limit", "margin": "margin"}
+_OFFER_KEYS = {
+    "offer": "price",
+    "limit": "limit",
+    "margin": "margin",
+    "share_of_output": "share_of_output",
+}
 
 
 def with_resource_table(
@@ -41,7 +46,7 @@ def with_resource_table(
     spec = given if isinstance(given, schema.TableFile) else schema.TableFile(file=given)
     try:
         table = sources.table(spec.file, spec.sheet, spec.encoding, spec.decimal)
-        entries = _entries(table, _products(tree), problems, sources.warnings)
+        entries = _entries(table, product_names(tree), problems, sources.warnings)
     except ScenarioError as error:
         for problem in error.problems:
             problems.append(
@@ -61,8 +66,8 @@ def with_resource_table(
     return tree | {"resources": resources | entries}
 
 
-def _products(tree: Tree) -> list[str]:
-    """Product names in the scenario, to which a header is matched in any case and spacing."""
+def product_names(tree: Tree) -> list[str]:
+    """Product names in the scenario, which a table may spell in any case and spacing."""
     sections = [tree.get(key) for key in ("reserves", "products")]
     names = [name for section in sections if isinstance(section, dict) for name in section]
     for entry in sections[0].values() if isinstance(sections[0], dict) else ():
@@ -76,7 +81,9 @@ def _key_path(header: str, products: Iterable[str]) -> KeyPath | None:
         return (fold(header),)
     if fold(header) in schema.Commitment.model_fields:
         return "commitment", fold(header)
-    found = re.fullmatch(r"(.+?)[\s_-]+(offer|limit|margin)", header[:200], re.IGNORECASE)
+    found = re.fullmatch(
+        r"(.+?)[\s_-]+(offer|limit|margin|share[\s_-]of[\s_-]output)", header[:200], re.IGNORECASE
+    )
     if not found:
         return None
     alike = [product for product in products if fold(product) == fold(found[1])]

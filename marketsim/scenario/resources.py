@@ -9,9 +9,11 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from marketsim.names import counted
 from marketsim.scenario import schema
+from marketsim.scenario.offered import Offered
 from marketsim.scenario.offers import bid_blocks, energy_blocks, reserve_blocks
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import (
@@ -34,6 +36,7 @@ def resolve_resource(
     buses: Mapping[str, float],
     document: schema.Document,
     series: SeriesReader,
+    offered: Offered | None,
     path: tuple[str, str],
 ) -> Resource:
     store = isinstance(entry, schema.Storage)
@@ -43,13 +46,17 @@ def resolve_resource(
         )
         for product, offer in entry.reserve_offers.items()
     }
+    offers |= offered.reserve_blocks() if offered else {}
+    out = np.zeros(1, bool)
     if isinstance(entry, schema.Bid):
         at = path if isinstance(document.bids[path[1]], list) else (*path, "blocks")
         blocks, minimum = bid_blocks(entry.blocks, series, at)
         capacity = maximum = series(0.0)
     else:
         minimum = series(getattr(entry, "minimum", 0.0), *path, "minimum")
-        blocks, capacity, maximum = _supply(entry, offers, series, path)
+        blocks, capacity, maximum = _supply(entry, offers, offered, series, path)
+        if offered:
+            capacity, maximum, minimum, out = offered.limits(capacity, maximum, minimum, series)
     committed = getattr(entry, "commitment", None) is not None
     if committed:
         capacity, minimum = _with_outages(capacity, minimum, series, path)
@@ -66,7 +73,8 @@ def resolve_resource(
     ramp_down_rate = getattr(entry, "ramp_down_rate", None)
     below = (maximum < minimum) & (maximum < capacity)
     series.forbid(below, (*path, "maximum"), "is below the minimum", "raise it")
-    _check_blocks(blocks, minimum, maximum, series, (*path, "energy_offer"))
+    if not (offered and offered.energy):
+        _check_blocks(blocks, minimum, maximum, series, (*path, "energy_offer"))
     if any(block.share_of_output is not None for offer in offers.values() for block in offer) and (
         store or minimum.min() < 0
     ):
@@ -93,7 +101,7 @@ def resolve_resource(
         commitment=_commitment(entry, minimum, series, (*path, "commitment"))
         if committed
         else None,
-        storage=_storage(entry, capacity, series, path) if store else None,
+        storage=_storage(entry, capacity, out, series, path) if store else None,
     )
 
 
@@ -114,11 +122,16 @@ def _with_outages(
 
 
 def _supply(
-    entry: Any, offers: Mapping[str, tuple[ReserveBlock, ...]], series: SeriesReader, path: KeyPath
+    entry: Any,
+    offers: Mapping[str, tuple[ReserveBlock, ...]],
+    offered: Offered | None,
+    series: SeriesReader,
+    path: KeyPath,
 ) -> tuple[tuple[Block, ...], Series, Series]:
     """The blocks, the capacity and the maximum. Blocks and limits can stand for a capacity."""
-    only_reserve = entry.energy_offer is None
-    blocks = energy_blocks(
+    from_table = offered.energy_blocks() if offered else ()
+    only_reserve = entry.energy_offer is None and not from_table
+    blocks = from_table or energy_blocks(
         0.0 if only_reserve else entry.energy_offer, series, (*path, "energy_offer")
     )
     if only_reserve and not offers:
@@ -126,10 +139,13 @@ def _supply(
     elif only_reserve and entry.capacity is not None and entry.maximum is None:
         fault = "it has no `energy_offer`, so it offers only reserve; if so, add `maximum: 0`"
         series.findings.warn(path, fault)
+    reserve = sum((block.size for offer in offers.values() for block in offer), np.zeros(1))
     if entry.capacity is not None:
         capacity = series(entry.capacity, *path, "capacity")
     elif only_reserve:
-        capacity = sum((block.size for offer in offers.values() for block in offer), np.zeros(1))
+        capacity = reserve
+    elif offered and offered.energy and np.isfinite(reserve).all():
+        capacity = np.where(offered.energy.present, blocks[-1].up_to, reserve)
     else:
         capacity = blocks[-1].up_to
     if np.isinf(capacity).any() or (entry.capacity is None and only_reserve and not offers):
@@ -157,7 +173,11 @@ def _check_blocks(
 
 
 def _storage(
-    entry: schema.Storage, capacity: Series, series: SeriesReader, path: KeyPath
+    entry: schema.Storage,
+    capacity: Series,
+    out: NDArray[np.bool_],
+    series: SeriesReader,
+    path: KeyPath,
 ) -> Storage:
     error = series.findings.error
     series.forbid_negative(entry, path, "energy_capacity", "initial_energy", "final_energy")
@@ -165,6 +185,7 @@ def _storage(
     if entry.charge_capacity is not None:
         charge = series(entry.charge_capacity, *at)
         series.forbid(charge < 0, at, "is negative", "give 0 MW or more")
+        charge = np.where(out, 0.0, charge) if out.any() else charge
         if len(charge) == 1 and charge[0] > 0 and capacity.min() == 0 < capacity.max():
             fault = "the store can charge while its capacity is 0; for an outage, give a series"
             series.findings.warn(at, fault)

@@ -14,12 +14,14 @@ from marketsim.names import counted, fold
 from marketsim.scenario import plausibility
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.incentives import check_incentives
+from marketsim.scenario.offer_entries import with_offered_resources
+from marketsim.scenario.offer_table import OfferTables
 from marketsim.scenario.resolve import resolve
 from marketsim.scenario.resource_table import with_resource_table
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import System
-from marketsim.scenario.tree import Tree, canonical, changed, extended, read_file
+from marketsim.scenario.tree import TABLES, Tree, canonical, changed, extended, read_file
 from marketsim.scenario.validation import validate
 from marketsim.tables.units import spell_duration
 from marketsim.text import number
@@ -46,7 +48,7 @@ class Scenario:
     warnings: tuple[str, ...]
     readings: tuple[str, ...] = field(repr=False)  # how each table file was read
     _system: System = field(repr=False)
-    _tree: Tree = field(repr=False)  # with the resource table and the changes in place
+    _tree: Tree = field(repr=False)  # with the resources of tables and the changes in place
     _origin: Origin = field(repr=False)
 
     @staticmethod
@@ -110,24 +112,29 @@ def _build(origin: Origin, problems: list[Problem]) -> Scenario:
     tree = origin.tree
     if any(fold(key) == "extends" for key, _ in origin.changes):
         raise ScenarioError("extends: this cannot be changed after loading; set it in a file")
-    # The table is chosen first, so that other changes can reach the resources in it.
+    # The tables are chosen first, so that other changes can reach the resources in them.
     for of_table in (True, False):
         for key, value in origin.changes:
-            if (fold(key.partition(".")[0]) == "resource_table") == of_table:
+            if (fold(key.partition(".")[0]) in TABLES) == of_table:
                 tree = changed(tree, key, value, problems, hints)
         if of_table:
             tree = with_resource_table(tree, origin.sources, problems, readings)
+            tree = with_offered_resources(tree, origin.sources, problems)
 
     findings = Findings(tree, origin.file, problems)
     document = validate(tree, origin.file, problems)
     if document is not None:
         whole = not problems
         series = SeriesReader(document, origin.sources, findings)
-        system = resolve(document, series, findings)
-        plausibility.check_settings(document, system, series)
-        if whole:
-            check_incentives(system, findings)
-            plausibility.check_names(document, system, findings)
+        tables = OfferTables(document, series)
+        series.settle(document)
+        # Without the offers, every resource would be reported as lacking one.
+        if (offered := tables.on_axis()) is not None:
+            system = resolve(document, series, offered, findings)
+            plausibility.check_settings(document, system, series)
+            if whole:
+                check_incentives(system, findings)
+                plausibility.check_names(document, system, findings)
     if problems or document is None:
         ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.file or "", p.line or 0))
         raise ScenarioError(*hints, *ordered)

@@ -72,7 +72,7 @@ Duration = Annotated[timedelta, PlainValidator(units.duration), _TEXT]
 Switch = Annotated[bool, PlainValidator(units.switch), WithJsonSchema({"type": "boolean"})]
 State = Annotated[
     float,
-    PlainValidator(lambda v: float(units.switch(v))),
+    _number(units.STATE),
     WithJsonSchema({"type": ["boolean", "number"]}),
 ]
 Reactance = Annotated[float, _number(units.REACTANCE), _TEXT]
@@ -98,14 +98,23 @@ class TableFile(Keys):
     decimal: Literal[".", ","] | None = None
 
 
-class FileSeries(TableFile):
-    column: Name | None = None
-    scale: Number | None = None
+class TimedFile(TableFile):
     where: dict[str, Name] = {}
     time_column: Names | None = None
     stamps: Annotated[Literal["start", "end"], Choice] | None = None
     dates: Annotated[Literal["day-first", "month-first"], Choice] | None = None
     timezone: Name | None = None
+
+
+class FileSeries(TimedFile):
+    column: Name | None = None
+    scale: Number | None = None
+
+
+class OfferTable(TimedFile):
+    resource_column: Name | None = None
+    pairs: Name | None = None
+    missing: Annotated[Literal["error", "unavailable"], Choice] = "error"
 
 
 def is_file_series(node: Mapping[Any, Any]) -> bool:
@@ -146,6 +155,10 @@ def _long_or_short(value: object) -> str:
 
 def _table_or_steps(value: object) -> str:
     return TAG + ("long" if isinstance(value, dict) else "short")
+
+
+def _one_or_list(value: object) -> str:
+    return TAG + ("list" if isinstance(value, list) else "one")
 
 
 Value = TypeVar("Value")
@@ -339,6 +352,11 @@ class Constraint(Keys):
 
 
 ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(_table_or_steps)]
+AnyOfferTable = Annotated[Long[OfferTable] | Short[File], Discriminator(_table_or_steps)]
+OfferTables = Annotated[
+    Annotated[AnyOfferTable, _tag("one")] | Annotated[list[AnyOfferTable], _tag("list")],
+    Discriminator(_one_or_list),
+]
 
 
 class Document(Keys):
@@ -360,6 +378,7 @@ class Document(Keys):
     pricing: Annotated[Literal["fixed", "fast-start", "relaxed"], Choice] = "fixed"
     resources: dict[Name, Resource] = {}
     resource_table: ResourceTable | None = None
+    offer_table: OfferTables | None = None
     storage: dict[Name, Storage] = {}
     bids: dict[
         Name,

@@ -44,7 +44,10 @@ class SeriesReader:
         self.axis = TimeAxis(1, timedelta(hours=1), None, 24, 0)
         self.edges = np.zeros(0, np.int64)
         self.settled = False
-        with findings.at("time"):
+
+    def settle(self, document: schema.Document) -> None:
+        """Fix the time axis, once `columns` holds all that has a say in it."""
+        with self.findings.at("time"):
             self._settle_axis(_items(document))
 
     def __call__(self, given: Any, *path: str | int) -> Series:
@@ -52,7 +55,7 @@ class SeriesReader:
         values = np.array([given if isinstance(given, float | int) else np.nan], float)
         if path in self.columns and self.settled:
             with self.findings.at(*path):
-                values = self._aligned(self.columns[path]) * _scale(given)
+                values = self.aligned(self.columns[path]) * _scale(given)
         values.flags.writeable = False
         return values
 
@@ -81,7 +84,7 @@ class SeriesReader:
         own_zone = moments.read_zone(given.timezone) if given.timezone else None
         options = given.time_column, given.stamps, given.dates, self.zone, self.interval, own_zone
         timeline = table.memo(repr(options), read_timeline, *options)
-        unit = units.PRICE if priced else units.POWER
+        unit = units.PRICE if priced else units.STATE if path[-1] == "in_service" else units.POWER
         column = read_column(
             table, timeline, name, unit if given.scale is None else unit.or_percent
         )
@@ -206,7 +209,7 @@ class SeriesReader:
             self.findings.error(("time", key), fault)
         return span // interval if span else 0
 
-    def _aligned(self, column: Column) -> Series:
+    def aligned(self, column: Column) -> Series:
         if column.timeline:
             return column.over(self.edges)
         if len(column.values) != self.axis.count:

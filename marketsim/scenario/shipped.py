@@ -54,5 +54,5 @@ def _is_fragment(path: Path) -> bool:
         keys = read_file(path, Sources(), []).keys()
     except ScenarioError:
         return False  # so that its fault is reported
-    whole = "demand" in keys and keys & {"resources", "resource_table", "storage"}
+    whole = "demand" in keys and keys & {"resources", "resource_table", "offer_table", "storage"}
     return not (whole or keys & {"expect", "extends"})

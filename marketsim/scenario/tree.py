@@ -20,6 +20,7 @@ from marketsim.scenario.yaml_reader import TOO_DEEP, parse_yaml, repeated_key
 Tree = dict[str, Any]
 KeyPath = tuple[str | int, ...]
 SECTIONS = ("resources", "storage", "bids", "reserves", "products", "constraints")
+TABLES = ("resource_table", "offer_table")
 
 
 def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
@@ -157,6 +158,8 @@ def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: li
         is_price = not isinstance(node, dict) or is_file_series(node)
         if path[2:-1] == ("reserve_offers",) and node is not None and is_price:
             node = {"price": node} if fold(parts[0]) in ReserveOffer.model_fields else node
+        if isinstance(node, str | Path) and path[0] in TABLES:
+            node = {"file": node}
         entries = node if isinstance(node, dict) else {}
         if holds_names(path, entries or {parts[0]: None}):
             # A name may hold dots itself, so the longest known one wins.

@@ -45,7 +45,7 @@ def validate(tree: Tree, file: str | None, problems: list[Problem]) -> schema.Do
 
     sound = {key: dict(v) if isinstance(v, dict) else v for key, v in tree.items()}
     for path, _ in faults:
-        if path[0] in ("time", "network") or (*path[:-1], "network") in meant:
+        if path[0] in ("time", "network", "offer_table") or (*path[:-1], "network") in meant:
             return None
         if path[0] in SECTIONS and len(path) > 1:
             sound[str(path[0])].pop(path[1], None)
@@ -105,6 +105,8 @@ def _keys_at(place: KeyPath) -> list[str]:
             model = schema.Line
         case ("resource_table",):
             model = schema.TableFile
+        case ("offer_table", *_):
+            model = schema.OfferTable
         case ("resources", _):
             model = schema.Resource
         case ("storage", _):

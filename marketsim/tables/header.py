@@ -24,6 +24,7 @@ _VALUE = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"[(\[]?(\$|%|(\$/|usd/)?[kmg]wh?(/min|/h)?|utc)[)\]]?", re.IGNORECASE)
+_SWITCH = re.compile(r"true|false|yes|no", re.IGNORECASE)
 _NOTE = re.compile(r"^[*#]|: |(\S+ ){3}")
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|average|avg|mean|peak|max(imum)?|min(imum)?):?", re.IGNORECASE
@@ -57,6 +58,8 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
         if i <= index:
             continue
         if row == names or is_value(next(filter(None, row))) or _is_units_row(row):
+            break
+        if all(map(_SWITCH.fullmatch, filter(None, row))):
             break
         if (
             filled[i] > filled[index] and not any(map(is_value, row[:1] + row[filled[index] :]))

@@ -35,6 +35,7 @@ MONEY = Unit("$", {"$": 1, "$/start": 1})
 MONEY_RATE = Unit("$/h", {"$": 1, "$/h": 1, "$/hr": 1, "$/hour": 1})
 RAMP = Unit("MW/min", {"mw/min": 1, "mw/h": 1 / 60, "mw/hr": 1 / 60, "mw/hour": 1 / 60, "mw/s": 60})
 ANGLE = Unit("degrees", {"°": 1, "deg": 1, "degrees": 1, "rad": 180 / math.pi})
+STATE = Unit("true or false", {})
 REACTANCE = Unit("per unit", {"pu": 1, "p.u.": 1})
 
 _NUMBER = re.compile(
@@ -54,6 +55,8 @@ _SPAN = r"(\d+(?:\.\d+)?)\s*([a-z]+)\s*"
 
 
 def number(value: object, unit: Unit = PLAIN) -> float:
+    if unit is STATE:
+        return float(switch(value))
     if isinstance(value, str):
         result = _from_text(value, unit)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
