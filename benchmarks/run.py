@@ -7,10 +7,12 @@ import compileall
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from invented_offers import write_invented_offers
 from measuring import measure
 
 import marketsim
@@ -166,11 +168,47 @@ def commitment():
         print(f"  Egret: {theirs}; cost {their_total:,.1f}")
 
 
+def real_markets():
+    for group in ("live", "testbed"):
+        nodes, reserves, seconds = [], [], []
+        for file in sorted((DATA / "vspd" / group).glob("*.gdx")):
+            hubs, prices = [], []
+            for path in sorted(marketsim.import_vspd(file, file.stem).scenario.glob("*.yaml")):
+                scenario, started = marketsim.load(path), time.process_time()
+                result = marketsim.clear(scenario)
+                seconds.append(time.process_time() - started)
+                hubs.append(result.hub_prices.set_index(["interval", "hub"]).lmp)
+                prices.append(
+                    result.reserve_prices.set_index(["interval", "zone", "product"]).price
+                )
+            theirs, islands = (
+                pd.read_csv(
+                    file.with_name(f"{file.stem}-{part}.csv"), parse_dates=[0], index_col=[0, 1]
+                )
+                for part in ("nodes", "islands")
+            )
+            by_class = islands[["FIR_price", "SIR_price"]].set_axis(["FIR", "SIR"], axis=1).stack()
+            nodes += list(abs(pd.concat(hubs)[theirs.index].to_numpy() - theirs.price.to_numpy()))
+            reserves += list(
+                abs(pd.concat(prices)[by_class.index].to_numpy() - by_class.to_numpy())
+            )
+        print(
+            f"New Zealand, {group}: {np.mean(np.array(nodes) <= 0.01):.2%} of {len(nodes):,} node "
+            f"prices within a cent, worst {max(nodes):.2f}; {len(reserves)} reserve prices, worst "
+            f"{max(reserves):.4f}; an interval cleared, split and settled in "
+            f"{np.median(seconds):.2f} s (slowest {max(seconds[1:]):.2f} s)"
+        )
+    print(f"  one interval, whole process: {run_of(path)}")
+    write_invented_offers(Path("offers"))
+    print(f"a month of invented offers from 1,000 resources: {run_of('offers/scenario.yaml')}")
+
+
 if __name__ == "__main__":
     PEER_PYTHON, *chosen = sys.argv[1:]
     PEER_PYTHON = Path(PEER_PYTHON).absolute()
     sections = {
-        f.__name__: f for f in (year, grids, small, sweeps, week, five_minutes, jobs, commitment)
+        f.__name__: f
+        for f in (year, grids, small, sweeps, week, five_minutes, jobs, commitment, real_markets)
     }
     sys.stdout.reconfigure(line_buffering=True)
     compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers

@@ -17,6 +17,7 @@ from tests.conftest import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PUBLIC_DATA = {
     "pglib_opf_case5_pjm.m": "data/pglib-opf/pglib_opf_case5_pjm.m",
+    "RTD_202502261155.gdx": "data/vspd/testbed/RTD_202502261155.gdx",
     "RTS-GMLC": "data/rts-gmlc",
     "2020-07-06.json": "data/pglib-uc/rts_gmlc/2020-07-06.json",
 }
@@ -81,12 +82,14 @@ SECTIONS = {
     "Constraint": schema.Constraint,
     "Risk": schema.Risk,
     "Sharing": schema.Sharing,
+    "Offer table": schema.OfferTable,
 }
 
 
 @pytest.mark.parametrize("title", SECTIONS)
 def test_the_scenario_reference_has_every_key_and_default(title):
-    rows = dict(re.findall(r"(?m)^\| `(\w+)` \|.*?([^|]*) \|$", section("scenario.md", title)))
+    page = "offer-tables.md" if title == "Offer table" else "scenario.md"
+    rows = dict(re.findall(r"(?m)^\| `(\w+)` \|.*?([^|]*) \|$", section(page, title)))
     fields = {field.alias or name: field for name, field in SECTIONS[title].model_fields.items()}
     assert rows.keys() == fields.keys()
     for key, field in fields.items():

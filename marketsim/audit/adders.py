@@ -81,9 +81,9 @@ def _marginal_blocks(
     parts, found = books.by_block(resource, product), []
     for part in parts:
         gain = margin
-        for block, other in zip(resource.reserve_offers[product], parts, strict=True):
-            capped = (other.mw > other.most - _TINY) & (other.mw < block.size - _TINY)
-            gain = gain + capped * (block.share_of_output or 0) * np.maximum(
+        for offered, other in zip(resource.reserve_offers[product], parts, strict=True):
+            capped = (other.mw > other.most - _TINY) & (other.mw < offered.size - _TINY)
+            gain = gain + capped * (offered.share_of_output or 0) * np.maximum(
                 part.price - other.price, 0
             )
         forgone = np.where(used_up[books.products[product].headroom] & could_rise, gain.clip(0), 0)

@@ -27,7 +27,7 @@ def causes_named(program: Program, data: WindowData) -> Iterator[None]:
 
 
 def _failure(program: Program, data: WindowData) -> SolverError:
-    """Let stores, constraints and lines pass their limits, by as little as will do, and see which need to."""
+    """Let stores, constraints and lines pass their limits, and see which need to."""
     sets, instances = data.sets, program.bind(data)
     weights = np.zeros(program.columns)
     weights[program.span["flow"]] = _LINE_WEIGHT
@@ -55,8 +55,9 @@ def _failure(program: Program, data: WindowData) -> SolverError:
                 for t, s in np.argwhere(lacking > 1e-7)
             ]
             + [
-                f"constraint {sides[i].constraint.name} is missed by {number(missed[t, i], 3)} MW in "
-                f"interval {labels[t]}, even if load is shed; ease it, or give it a `violation_cost`"
+                f"constraint {sides[i].constraint.name} is missed by {number(missed[t, i], 3)} "
+                f"MW in interval {labels[t]}, even if load is shed; ease it, or give it a "
+                "`violation_cost`"
                 for t, i in np.argwhere(missed > 1e-7)
             ]
             + [

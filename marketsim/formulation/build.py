@@ -21,7 +21,7 @@ from marketsim.formulation.model import Model
 
 
 def build_model(data: WindowData) -> Model:
-    """Minimise energy offers + reserve offers + reserve shortage + lost load + surplus + violations.
+    """Minimise energy and reserve offers + reserve shortage + lost load + surplus + violations.
 
     Only commitment puts data into coefficients. Without it, the model serves every window of
     this length.

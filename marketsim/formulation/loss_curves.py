@@ -1,4 +1,4 @@
-"""Loss curves, cut into segments: those of lines, and those of the paths that reserve is lent over."""
+"""Loss curves, cut into segments: of lines, and of the paths that reserve is lent over."""
 
 from __future__ import annotations
 

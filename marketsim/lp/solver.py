@@ -78,7 +78,7 @@ class Solver:
                 pending = yield from explore(optimum, instances, pending, _FIRST_BAND, own)
 
     def _in_order(self, instances: Instances) -> list[Integers]:
-        """Instances with the same costs and the same infinite bounds, sorted so that neighbours share a basis."""
+        """Groups with the same costs and infinite bounds, sorted so neighbours share a basis."""
         weights = self.problem.order[instances.upper.varying]
         key = instances.upper.values[:, weights != 0] @ weights[weights != 0]
         group = np.zeros(len(instances), int)

@@ -54,7 +54,7 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
         full = np.stack([can_move & (_room(data, quantities, r, e) < _MW) for e in events], axis=-1)
         forgone = np.maximum(margin, 0) * np.repeat(full, list(map(len, events)), axis=-1)
         if len(events) > 1:
-            # Events share the margin, and an offer that is partly taken bears what its price leaves.
+            # Events share the margin. An offer that is partly taken bears what its price leaves.
             left = duals.shadow_price @ sets.offer_counts[:, offers] - data.offer_price[..., offers]
             limit = np.fmin(data.offer_size[..., offers], _shares(data, offers) * output[..., None])
             partly = (quantities.awards[..., offers] < limit - _MW) & (
@@ -72,7 +72,7 @@ def _shares(data: WindowData, offers: list[int]) -> Floats:
 def _worth_of_shares(
     data: WindowData, quantities: Quantities, offers: list[int], output: Floats
 ) -> Floats | float:
-    """For each offer, what a MW of output saves by letting a cheaper block of that product hold more."""
+    """For each offer, what a MW of output saves by letting a cheaper block hold more."""
     if np.isnan(shares := _shares(data, offers)).all():
         return 0.0
     awards, prices = quantities.awards[..., offers], data.offer_price[..., offers]

@@ -17,7 +17,7 @@ def assert_adds_up(explanation, result):
     ]
     assert data["lmp"] == approx(row.lmp.item(), abs=1e-6)
     assert sum(step["cost"] for step in data["steps"]) == approx(row.lmp.item(), abs=1e-3)
-    shown = re.findall(r"(?m)^  ([-+ ]) +\$([\d,.]+)  ", str(explanation).split("the LMP")[0])
+    shown = re.findall(r"(?m)^  ([-+ ]) +\$([\d,.]+)  ", str(explanation).split("  the LMP")[0])
     assert sum(float(sign.strip() + sum_.replace(",", "")) for sign, sum_ in shown) == approx(
         row.lmp.item(), abs=0.0051
     )

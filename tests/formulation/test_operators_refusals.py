@@ -104,8 +104,9 @@ def with_outage(capacity, minimum=60, time=None, ramp_rate=None, **rules):
 @pytest.mark.parametrize("must_run", [False, True])
 @pytest.mark.parametrize(("low", "minimum"), [(0, 60), (40, 60), (0, 0), (0, [60, 0, 60, 60])])
 def test_an_outage_is_a_stop(horizon, must_run, low, minimum):
+    # Derated in the third hour, so that stopping an hour early would cost more.
     result = with_outage(
-        [150, low, 150, 150], minimum, {"horizon": horizon}, min_down="2h", must_run=must_run
+        [150, low, 90, 150], minimum, {"horizon": horizon}, min_down="2h", must_run=must_run
     )
     assert mw(result, "Steam", "online") == [1, 0, 0, 1]
     assert cost(result) == 2 * 1000 + 2 * 5000 + 500

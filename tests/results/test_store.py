@@ -61,15 +61,16 @@ def test_the_columns_are_those_of_the_contract(shipped):
     assert columns == {
         "prices": "interval bus demand unserved surplus lmp marginal_cost scarcity_adder "
         "displacement_part "
-        "reserve_offer_part shortage_part cap_part energy_only_price congestion marginal_unit",
+        "reserve_offer_part shortage_part cap_part energy_only_price congestion marginal_unit "
+        "loss",
         "reserve_prices": "interval product zone price scarcity_adder marginal_resource",
-        "requirements": "interval reserve requirement cleared shortage shadow_price",
+        "requirements": "interval reserve requirement cleared shortage shadow_price risk",
         "dispatch": "interval resource mw",
         "awards": "interval resource product mw",
-        "flows": "interval line mw shadow_price congestion_rent",
+        "flows": "interval line mw shadow_price congestion_rent lost_mw",
         "totals": (
             "interval total_cost offer_cost load_payment reserve_payment scarcity_rent "
-            "congestion_rent"
+            "congestion_rent loss_surplus"
         ),
         "settlement": "resource energy_mwh reserve_mwh energy_revenue reserve_revenue offer_cost "
         "profit "

@@ -122,8 +122,8 @@ def test_all_errors_come_at_once_with_their_lines(write):
     ).splitlines()
     expected = [
         "3: resources.A.capcity: unknown key 'capcity'; did you mean 'capacity'?",
-        "4: resources.B.capacity: the value is negative",
         "4: resources.B.energy_offer: the list has 2 values, but the scenario has 3 intervals",
+        "4: resources.B.capacity: the value is negative",
         "7: resources.C.energy_offer.1.price: the value falls",
         "7: resources.C.energy_offer: the blocks end at 80 MW, below the capacity of 100",
         "8: duplicate key: 'C' is given twice, on line 5 and line 8",
@@ -166,8 +166,8 @@ STORE = {"storage.S": {"capacity": 10, "energy_capacity": 50}}
         ),
         (GRID | {"resources.A.bus": "c"}, "resources.A.bus: unknown bus 'c'"),
         (
-            GRID | {"network.lines.L.reactance": 0},
-            "network.lines.L.reactance: a reactance cannot be zero",
+            GRID | {"network.lines.L.reactance": 1e-12},
+            "network.lines.L.reactance: this is too small to solve; give 0 for a bus tie",
         ),
         (GRID | {"demand": 5}, "give it by bus"),
         (
@@ -272,10 +272,15 @@ UNITS = {
     "energy_capacity": " MWh",
     "price": " $/MWh",
 }
-NAMED = ("resources", "storage", "reserves", "products", "reserve_offers", "lines", "demand")
+# How many levels of keys below each of these are the user's own names.
+NAMED = {
+    **dict.fromkeys(("resources", "storage", "reserves", "products", "reserve_offers"), 1),
+    **dict.fromkeys(("lines", "demand", "bids", "constraints", "flows", "outputs", "risks"), 1),
+    **dict.fromkeys(("awards", "hubs"), 2),
+}
 
 
-def respelt(node, rng, key="", names=False):
+def respelt(node, rng, key="", names=0):
     if isinstance(node, dict):
         styles = (
             str,
@@ -285,7 +290,7 @@ def respelt(node, rng, key="", names=False):
         )
         return {
             k if names else rng.choice(styles)(k): respelt(
-                v, rng, "" if names else k, not names and k in NAMED
+                v, rng, "" if names else k, names - 1 if names else NAMED.get(k, 0)
             )
             for k, v in node.items()
         }

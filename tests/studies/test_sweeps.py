@@ -45,6 +45,14 @@ def test_the_exact_sweep_of_case_1(shipped):
     assert points.lmp.tolist() == [50, 100, 107, 118, 150, 10_000]
 
 
+def test_each_loss_segment_is_a_segment_of_the_sweep_unless_burning_would_pay(shipped):
+    points = marketsim.exact_sweep(shipped("losses"), 0, 120).points
+    assert points.demand_from.tolist() == approx([0, 48.75, 95])
+    assert points.lmp.tolist() == approx([20 / 0.975, 20 / 0.925, 20 / 0.875])
+    paid = shipped("losses").with_changes({"resources.Hydro.energy_offer": -20})
+    assert "cannot be exact" in refusal(marketsim.exact_sweep, paid, 0, 120)
+
+
 def test_a_very_narrow_segment_is_found_with_few_solves(monkeypatch):
     solves, solve = [], Simplex.solve
     monkeypatch.setattr(Simplex, "solve", lambda *given: solves.append(solve(*given)))
@@ -89,6 +97,10 @@ def test_segments_equal_single_runs_just_inside_both_ends(kind, seed):
     t = KINDS[kind].get("periods", 1) // 2
     if isinstance(data["demand"], dict):
         data["demand"]["bus 0"][t] += 10
+    # Losses that it pays to overstate are not linear, and these markets have negative prices.
+    for entry in (*data.get("network", {}).get("lines", {}).values(), *data["reserves"].values()):
+        for key in ("losses", "reverse_losses"):
+            entry.get("sharing", entry).pop(key, None)
     sweep = marketsim.exact_sweep(scenario(**data), 0, 500, interval=t + 1)
     assert sweep.points.demand_to[:-1].tolist() == sweep.points.demand_from[1:].tolist()
     previous = None

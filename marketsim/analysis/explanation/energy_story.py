@@ -111,7 +111,7 @@ class EnergyStory:
         return any(row.endswith("headroom") for row in self.sensitivity.binding_rows(column))
 
     def _system(self, t: int) -> Iterator[Step]:
-        """Losses, risks and loans cost nothing themselves, but say why the other moves are needed."""
+        """Violations; and losses, risks and loans, which cost nothing but explain the rest."""
         sets, duals = self.sets, self.sensitivity.window.outcome.with_reserves
         curves = sets.losses
         lost = self._part("segment", t)[0] @ (curves.rate * (curves.curve < len(curves.lines)))
@@ -163,8 +163,10 @@ class EnergyStory:
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
             moves, costs = self._part(kind, t)
             # Buses that move the same way make one line, since pro rata can spread a MW over many.
-            for buses in filter(len, (np.flatnonzero(sign * moves > _MOVES) for sign in (1, -1))):
-                mw, cost = moves[buses].sum(), costs[buses].sum()
+            for moved in (moves > 0, moves < 0):
+                if abs(mw := moves[moved].sum()) <= _MOVES:
+                    continue
+                cost, buses = costs[moved].sum(), np.flatnonzero(moved & (abs(moves) > _MOVES))
                 names = listed((sets.buses[b] for b in buses), 3)
                 where = f" at {names}" if len(sets.buses) > 1 else ""
                 text = f"{_more(mw)} {noun}{where}, at {dollars(cost / mw)}"

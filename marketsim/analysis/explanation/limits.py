@@ -61,7 +61,8 @@ def _lines(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
             text = f"Line {line.name} is out of service"
             yield {"kind": "outage", "name": line.name, "shadow_price": 0.0, "text": text}
         elif flows[k] or prices[k] > NO_COST:
-            state = f"Line {line.name} is at its limit of {number(abs(flows[k]))} MW from {start} to {end}"
+            mw = number(abs(flows[k]))
+            state = f"Line {line.name} is at its limit of {mw} MW from {start} to {end}"
             yield _priced("line", line.name, prices[k], state)
 
 
@@ -74,7 +75,8 @@ def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator
             found["side"][c],
         )
         how = f"is {number(over)} MW past" if over > 1e-6 else "is at"
-        limit = f"{'upper' if side > 0 else 'lower'} limit of {number(found['value'][c] - side * over)} MW"
+        mw = number(found["value"][c] - side * over)
+        limit = f"{'upper' if side > 0 else 'lower'} limit of {mw} MW"
         yield _priced(
             "constraint", name, found["shadow_price"][c], f"Constraint {name} {how} its {limit}"
         )

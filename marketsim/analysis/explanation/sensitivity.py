@@ -64,7 +64,7 @@ class Sensitivity:
         return float(self.program.part(duals, "balance")[period, bus])
 
     def last_shadow_prices(self, period: int) -> Floats:
-        """The duals of requirements and loans, with each curve perturbed to be narrower, and not wider."""
+        """The duals of requirements and loans, with each curve perturbed to be narrower."""
         if not self.reserves_bind:
             return np.zeros(len(self.program.sets.counts))
         lower, upper = self.perturbations

@@ -140,12 +140,13 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
     for need in needs:
         if "lent" in need:
             if need["lent"]:
-                yield f"  {number(need['lent'])} MW is lent to {need['reserve']}, and counts there as {number(need['counted'])} MW."
+                lent, counted = number(need["lent"]), number(need["counted"])
+                yield f"  {lent} MW is lent to {need['reserve']}, and counts there as {counted} MW."
             continue
         borrowed = f" ({number(need['borrowed'])} MW of it borrowed)" * bool(need["borrowed"])
         state = (
-            f"{need['reserve']} has {number(need['cleared'])} MW{borrowed} against a requirement of "
-            f"{number(need['requirement'])} MW"
+            f"{need['reserve']} has {number(need['cleared'])} MW{borrowed} against a "
+            f"requirement of {number(need['requirement'])} MW"
         )
         if need["risk"]:
             state += f", set by the loss of {need['risk']}"

@@ -57,8 +57,8 @@ def exact_sweep(
         window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
         if window.pricing.branched:
             raise ScenarioError(
-                "in this window a derate outruns a ramp, or it pays to overstate losses; neither is "
-                f"linear, so the sweep cannot be exact; {grid}"
+                "in this window a derate outruns a ramp, or it pays to overstate losses; neither "
+                f"is linear, so the sweep cannot be exact; {grid}"
             )
     edges = _where_prices_change(focus, edges).round(9)
     middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
