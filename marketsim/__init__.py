@@ -17,6 +17,7 @@ __all__ = [
     "Result",
     "Scenario",
     "ScenarioError",
+    "Simulation",
     "SolverError",
     "SteppedCurve",
     "Sweep",
@@ -41,6 +42,7 @@ __all__ = [
     "margin_adder",
     "plot",
     "save_plot",
+    "simulate",
     "sloped_curve",
     "sweep",
     "tight_day_curve",
@@ -63,10 +65,11 @@ if TYPE_CHECKING:
     from marketsim.importers.writing import Imported
     from marketsim.report.page import write_report
     from marketsim.report.plots import plot, save_plot
-    from marketsim.results.result import Comparison, Result, Sweep, load_result
+    from marketsim.results.result import Comparison, Result, Simulation, Sweep, load_result
     from marketsim.scenario.scenario import Scenario, load
     from marketsim.scenario.shipped import copy_examples, examples
     from marketsim.scenario.validation import json_schema
+    from marketsim.studies.draws.simulate import simulate
     from marketsim.studies.run import clear
     from marketsim.studies.sweeps.exact import exact_sweep
     from marketsim.studies.sweeps.grid import sweep
@@ -75,7 +78,8 @@ else:
     _HOMES = {
         "scenario.scenario": ("Scenario", "load"),
         "studies.run": ("clear",),
-        "results.result": ("Result", "Sweep", "Comparison", "load_result"),
+        "results.result": ("Result", "Sweep", "Comparison", "Simulation", "load_result"),
+        "studies.draws.simulate": ("simulate",),
         "analysis.checking": ("check", "Check"),
         "studies.sweeps.grid": ("sweep",),
         "studies.sweeps.exact": ("exact_sweep",),

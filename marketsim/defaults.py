@@ -6,3 +6,4 @@ RESERVE = "spin"  # the requirement that a derived curve names
 QUADRATIC_BLOCKS = 10
 RTS_SHORTAGE_COST = 850.0  # $/MWh
 SEASONS = {"winter": (12, 1, 2), "spring": (3, 4, 5), "summer": (6, 7, 8), "fall": (9, 10, 11)}
+DRAWS = 100

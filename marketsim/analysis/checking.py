@@ -11,7 +11,7 @@ from marketsim.audit.solution import audit
 from marketsim.files import PathLike
 from marketsim.results.expectations import read_expectations, unmet
 from marketsim.results.result import Result
-from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.run import clear
 
 
@@ -33,6 +33,12 @@ def check(
     expectations = read_expectations(scenario)
     result = clear(scenario) if result is None else result
     tables = result.tables if isinstance(result, Result) else result
-    failures = unmet(scenario, expectations, tables)
-    failures += [f"audit: {failure}" for failure in audit(scenario._system, tables)]
+    failures = unmet(scenario, [e for e in expectations if not e.is_day_ahead], tables)
+    system, first = scenario._system, None
+    if system.day_ahead:
+        # Bare tables are real time's alone.
+        first = (getattr(result, "day_ahead", None) or clear(day_ahead_of(scenario))).tables
+        failures += unmet(scenario, [e for e in expectations if e.is_day_ahead], first)
+        failures += [f"day-ahead audit: {failure}" for failure in audit(system.day_ahead, first)]
+    failures += [f"audit: {failure}" for failure in audit(system, tables, first)]
     return Check(len(expectations), tuple(failures))

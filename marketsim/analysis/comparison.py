@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from marketsim import defaults
@@ -13,48 +14,62 @@ from marketsim.clearing.commit import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.catalogue import RESERVE_PRICE, unit_of
-from marketsim.results.headlines import headlines
-from marketsim.results.provenance import versions
+from marketsim.results.provenance import provenance, versions
 from marketsim.results.result import Comparison
+from marketsim.results.tables import Tables, concatenate
 from marketsim.scenario.scenario import Scenario, as_scenario
-from marketsim.studies.executors import executor_for, require_jobs
-from marketsim.studies.run import clear
+from marketsim.scenario.system import System
+from marketsim.studies.draws.experiment import Experiment, Tally
+from marketsim.studies.executors import Progress, counting, executor_for, require_jobs
+from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, figures_of, is_headline
+from marketsim.studies.markets import Markets
 
 Design = Scenario | PathLike
-_UNTYPED = "(no type)"
+Figures = Mapping[str, Mapping[str, float]]  # by design, and then by key
+_CONFIDENCE = 0.95
 
 
 def compare(
     designs: Iterable[Design] | Mapping[str, Design],
     *,
+    draws: int | None = None,
+    seed: int = 0,
     jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
     mip_gap: float = defaults.MIP_GAP,
     time_limit: float | None = None,
+    progress: Progress | None = None,
 ) -> Comparison:
-    """Clear each design, and give its figures with their differences from the first."""
+    """Clear each design, and give its figures with their differences from the first.
+
+    With `draws`, all meet the same ones, as in `simulate`, and each figure has a standard error.
+    """
     options = MipOptions(mip_gap, time_limit)
     require_jobs(jobs)
+    if resume and draws is None:
+        raise ScenarioError("only draws can be resumed; add --draws N, or leave out --resume")
     scenarios = _named(designs)
-    large = any(s._system.time.count > 1000 or s._system.has_commitment for s in scenarios.values())
-    with executor_for(jobs if large else 1, None, len(scenarios)) as spread:
-        done = dict(spread(_figures, ((name, s, options) for name, s in scenarios.items())))
-    figures = {name: done[name] for name in scenarios}
-
-    summary = _side_by_side(figures, "summary", "measure", "value")
-    units = [unit_of("points", measure) for measure in summary["measure"].to_pylist()]
-    tables = {
-        "summary": summary.add_column(1, "unit", pa.array(units, pa.string())),
-        "rent_by_resource": _side_by_side(figures, "by_resource", "resource", "scarcity_rent"),
-        "rent_by_type": _side_by_side(figures, "by_type", "type", "scarcity_rent"),
-    }
-    infos = {name: design["info"] for name, design in figures.items()}
+    systems = [scenario._system for scenario in scenarios.values()]
+    if draws is None:
+        figures, infos = _cleared(scenarios, options, jobs, scheduler, progress)
+        tables, notes = _side_by_side(figures, {}), []
+    else:
+        experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
+        tally = experiment.run(scenarios)
+        tables, infos, notes = _over_draws(tally, draws), tally.infos, tally.warnings
     warnings = [
         f"{name}: {warning}" for name, info in infos.items() for warning in info["warnings"]
     ]
-    if len({s._system.time.count * s._system.time.interval for s in scenarios.values()}) > 1:
-        warnings.append(
-            "the designs cover different lengths of time, so their totals do not compare"
+    if len({system.time.count * system.time.interval for system in systems}) > 1:
+        notes.append("the designs cover different lengths of time, so their totals do not compare")
+    if len({system.value_of_lost_load for system in systems}) > 1:
+        notes.append(
+            "the designs value lost load differently, so their costs with it do not compare"
         )
+    if draws and len({system.time.interval for system in systems}) > 1:
+        notes.append("real time's intervals differ, so the designs do not meet quite the same days")
     info = {
         "name": " against ".join(scenarios),
         "versions": versions(),
@@ -62,9 +77,21 @@ def compare(
         "inputs": {
             file: digest for info in infos.values() for file, digest in info["inputs"].items()
         },
-        "warnings": warnings,
+        "warnings": [*warnings, *notes],
     }
-    return Comparison(tables, info)
+    return Comparison(tables, info | ({"caveat": _caveat(systems)} if draws is None else {}))
+
+
+def _caveat(systems: list[System]) -> str:
+    if any(system.is_uncertain for system in systems):
+        return (
+            "With its uncertainty left out, this cannot show a gain in reliability; add --draws N."
+        )
+    if any(system.day_ahead for system in systems):
+        return "With no uncertainty, one outcome cannot show a gain in reliability on other days."
+    return (
+        "With no uncertainty every forecast is perfect, so this cannot show a gain in reliability."
+    )
 
 
 def _named(designs: Iterable[Design] | Mapping[str, Design]) -> dict[str, Scenario]:
@@ -92,34 +119,76 @@ def _named(designs: Iterable[Design] | Mapping[str, Design]) -> dict[str, Scenar
     return dict(zip(names, scenarios, strict=True))
 
 
-def _figures(task: tuple[str, Scenario, MipOptions]) -> tuple[str, dict[str, Any]]:
-    name, scenario, options = task
-    result, system = clear(scenario, **vars(options)), scenario._system
-    rents = result.settlement.set_index("resource")["scarcity_rent"]
-    types = [resource.type or _UNTYPED for resource in system.resources]
-    return name, {
-        "summary": {
-            key: float(v[0]) for key, v in headlines(result._tables, system.time.hours).items()
+def _cleared(
+    scenarios: Mapping[str, Scenario],
+    options: MipOptions,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> tuple[Figures, dict[str, dict[str, Any]]]:
+    large = any(s._system.time.count > 1000 or s._system.has_commitment for s in scenarios.values())
+    figures, infos, advance = {}, {}, counting(progress, len(scenarios))
+    with executor_for(jobs if large else 1, scheduler, len(scenarios)) as spread:
+        tasks = ((name, scenario._system, options) for name, scenario in scenarios.items())
+        for name, figures[name], warnings, settings in spread(_clear, tasks):
+            infos[name] = provenance(scenarios[name], warnings, **settings)
+            advance(1)
+    return {name: figures[name] for name in scenarios}, {name: infos[name] for name in scenarios}
+
+
+def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
+    name, system, options = task
+    cleared = Markets(options).clear(system)
+    return name, figures_of(system, cleared), cleared.warnings, cleared.settings
+
+
+def _over_draws(tally: Tally, draws: int) -> Tables:
+    from scipy.special import stdtrit
+
+    reach = stdtrit(max(draws - 1, 1), (1 + _CONFIDENCE) / 2)
+    errors = {
+        "standard_error": {name: m.standard_error for name, m in tally.values.items()},
+        "difference_standard_error": {
+            name: m.standard_error for name, m in tally.differences.items()
         },
-        "by_resource": rents.to_dict(),
-        "by_type": rents.groupby(types, sort=False).sum().to_dict(),
-        "info": result.info,
+        "noise": {
+            name: (reach * m.standard_error).round(9) for name, m in tally.differences.items()
+        },
     }
-
-
-def _side_by_side(figures: Mapping[str, Any], part: str, key: str, value: str) -> pa.Table:
-    """What a design lacks is left empty, and so is its difference."""
-    first = next(iter(figures.values()))[part]
-    keys = list(dict.fromkeys(item for design in figures.values() for item in design[part]))
-    if part == "summary":
-        keys[3:] = sorted(keys[3:], key=lambda k: not k.startswith(RESERVE_PRICE))
-    rows = []
-    for item in keys:
-        for name, design in figures.items():
-            figure, base = design[part].get(item), first.get(item)
-            difference = None if figure is None or base is None else round(figure - base, 6) + 0.0
-            rows.append({key: item, "design": name, value: figure, "difference": difference})
-    numbers = dict.fromkeys((value, "difference"), pa.float64())
-    return pa.Table.from_pylist(
-        rows, pa.schema({key: pa.string(), "design": pa.string()} | numbers)
+    means: dict[str, Any] = {name: (m.mean.round(9) + 0.0).to_dict() for name, m in tally.values.items()}
+    each = (
+        {"draws": tally.draws(name).add_column(0, "design", pa.repeat(name, draws))}
+        for name in tally.infos
     )
+    return _side_by_side(means, errors) | concatenate(each)
+
+
+def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:
+    """What a design lacks is left empty, and so is its difference."""
+    first = next(iter(figures.values()))
+    keys = list(dict.fromkeys(key for design in figures.values() for key in design))
+    measures = list(filter(is_headline, keys))
+    measures[3:] = sorted(measures[3:], key=lambda key: not key.startswith(RESERVE_PRICE))
+
+    def table(label: str, prefix: str, value: str) -> pa.Table:
+        rows = []
+        for key in (key for key in keys if key.startswith(prefix)) if prefix else measures:
+            for name, design in figures.items():
+                figure, base = design.get(key, np.nan), first.get(key, np.nan)
+                more = (part[name].get(key, np.nan) for part in beside.values())
+                rows.append(
+                    (key.removeprefix(prefix), name, figure, round(figure - base, 6) + 0.0, *more)
+                )
+        names = (label, "design", value, "difference", *beside)
+        columns = (
+            pa.array(cells, from_pandas=True) for cells in map(np.array, zip(*rows, strict=True))
+        )
+        return pa.table(dict(zip(names, columns, strict=True)))
+
+    summary = table("measure", "", "value")
+    units = [unit_of("points", measure) for measure in summary["measure"].to_pylist()]
+    return {
+        "summary": summary.add_column(1, "unit", pa.array(units, pa.string())),
+        "rent_by_resource": table("resource", OF_RESOURCE, "scarcity_rent"),
+        "rent_by_type": table("type", OF_TYPE, "scarcity_rent"),
+    }

@@ -37,6 +37,7 @@ class Books:
         self.resources = {resource.name: resource for resource in system.resources}
         self.lines = {line.name: line for line in system.lines}
         self.failures: list[str] = []
+        self.ahead: Books | None = None  # the day-ahead market's, if this is real time
         self._rows: dict[str, dict[Any, Any]] = {}
         self._columns: dict[tuple[str, str], NDArray[Any]] = {}
 
@@ -53,6 +54,11 @@ class Books:
         values = self._columns[table, column][self._rows[table].get(key, slice(0))]
         length = self.count if "interval" in KEYS[table] else 1
         return values if len(values) == length else np.full(length, np.nan)
+
+    def read_ahead(self, table: str, column: str, *key: str) -> Series:
+        """The day-ahead figure, held through each of its intervals."""
+        assert self.ahead is not None
+        return np.repeat(self.ahead.read(table, column, *key), self.count // self.ahead.count)
 
     def full(self, values: Series | float) -> Series:
         return np.broadcast_to(values, self.count)
@@ -71,11 +77,13 @@ class Books:
         return {p: self.read("awards", "mw", resource.name, p) for p in resource.reserve_offers}
 
     def offered(self, resource: Resource, direction: str, **traits: object) -> list[Product]:
+        """Among the traits, `spins` picks those that it can hold only while online."""
         return [
             product
             for product in map(self.products.__getitem__, resource.reserve_offers)
             if product.direction == direction
-            and all(getattr(product, key) == value for key, value in traits.items())
+            and not (traits.get("spins") and resource.holds_offline(product))
+            and all(getattr(product, k) == value for k, value in traits.items() if k != "spins")
         ]
 
     def held(self, resource: Resource, direction: str, **traits: object) -> Series:

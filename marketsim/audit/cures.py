@@ -25,7 +25,11 @@ _WORTH_TELLING = 1.0  # $
 
 def check_cures(books: Books, charges: Charges) -> None:
     short = shortage_cost(books) * books.hours
-    units = [resource for resource in books.system.resources if resource.commitment]
+    units = [
+        r
+        for r in books.system.resources
+        if r.commitment and (r.commitment.fast_start or not books.ahead)
+    ]
     for t in np.flatnonzero(short > _WORTH_TELLING).tolist() if units else ():
         cures = (
             (unit, _saving(PriceTaker(books, unit, charges), online, short, t))
@@ -55,7 +59,10 @@ def _longer_schedules(books: Books, resource: Resource, t: int) -> Iterator[Seri
         (a, min(b, restarts)) for a in starts for b in (t + 1, max(a + length, t + 1), restarts)
     }
     settling = max(books.intervals_in(unit.min_down), resource.ramp_down_rate is not None)
+    earliest = horizon.start + books.intervals_in(unit.start_time) if books.ahead else 0
     for start, stop in sorted(runs, key=lambda run: run[1] - run[0]):
+        if start < earliest or (time.breaks and horizon.stop not in time.whole_horizons):
+            continue
         # What the unit was to do in the lookahead is not in the tables, so leave it free to.
         ends_offline = not online[min(stop, horizon.stop - 1)]
         if time.lookahead and ends_offline and stop + settling > horizon.stop < books.count:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from marketsim.audit.books import MW, Books
 from marketsim.audit.network import arriving
-from marketsim.audit.schedules import check_schedule, spinning
-from marketsim.scenario.system import Resource, Series, Storage
+from marketsim.audit.schedules import check_schedule
+from marketsim.scenario.system import Resource, Series
 
 
 def check_limits(books: Books) -> None:
@@ -30,7 +30,7 @@ def _check_room(books: Books, resource: Resource) -> None:
     fits, above = output <= np.maximum(resource.maximum, 0) + MW, np.ones(books.count, bool)
     for event in books.events(resource, "up"):
         upward = books.held(resource, "up", headroom=event)
-        spins = books.held(resource, "up", headroom=event, **spinning(resource))
+        spins = books.held(resource, "up", headroom=event, spins=True)
         fits &= (output + upward <= capacity + MW) | (upward == spins)
         fits &= output + spins <= capacity * online + MW
     books.require(fits, f"{name}: energy and upward reserves exceed the capacity")
@@ -98,7 +98,7 @@ def _past_ramps(books: Books, resource: Resource) -> tuple[Series, Series]:
     wins_down = forced_down & (
         bool(unit) | (output >= resource.maximum - MW) | (-change <= fall + MW)
     )
-    up = books.held(resource, "up", shares_ramp=True, **spinning(resource))
+    up = books.held(resource, "up", shares_ramp=True, spins=True)
     down = books.held(resource, "down", shares_ramp=True)
     return (
         np.where(free | wins_up, 0, change + up - rise),
@@ -145,10 +145,15 @@ def horizon_ends(books: Books) -> NDArray[np.bool_]:
     return np.isin(np.arange(1, books.count + 1), books.system.time.horizons)
 
 
-def least_stored(books: Books, store: Storage) -> Series:
+def least_stored(books: Books, resource: Resource) -> Series:
     """With a lookahead, the default end state shows in the tables only at the end of the run."""
+    if books.system.values_energy(resource):
+        return books.full(0.0)
+    store = resource.storage
+    assert store is not None
     each = store.ends_each_horizon or not books.system.time.lookahead
-    binds = horizon_ends(books) if each else np.arange(books.count) == books.count - 1
+    ends = np.isin(np.arange(1, books.count + 1), books.system.time.whole_horizons)
+    binds = ends if each else np.arange(books.count) == books.count - 1
     return np.where(binds, store.final_energy, 0.0)
 
 
@@ -174,7 +179,7 @@ def _check_storage(books: Books, resource: Resource) -> None:
     books.require(stored >= needed["up"] - MW, f"{name}: holds too little energy for its awards")
     room = stored + store.efficiency * needed["down"] <= store.energy_capacity + MW
     books.require(room, f"{name}: has too little room for its energy and awards")
-    enough = stored >= least_stored(books, store) - MW
+    enough = stored >= least_stored(books, resource) - MW
     books.require(enough, f"{name}: ends a horizon below its final energy")
 
 

@@ -25,6 +25,10 @@ class Market:
             name: Plan(program, books, resource, schedules.get(name, books.online(resource)))
             for name, resource in books.resources.items()
         }
+        for plan in self.plans.values():
+            if plan.stored is not None and books.system.values_energy(plan.resource):
+                actual = books.read("dispatch", "stored_mwh", plan.resource.name)
+                program.hold(plan.stored, actual, limits.horizon_ends(books))
         self.costs = [cost for plan in self.plans.values() for cost in plan.costs]
         self.shortages: list[Term] = []  # the costs of lost load and of reserve shortage
         self.one = program.variable(1, 1)

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from marketsim.audit import schedules
 from marketsim.audit.books import Books
 from marketsim.audit.limits import charging, cost_of_curtailing, curtailed
 from marketsim.audit.requirements import curve_ends
-from marketsim.scenario.system import Resource, Series
+from marketsim.scenario.system import Line, Resource, Series
+
+Figure = Callable[[Books], Series]
 
 
 def energy_cost(resource: Resource, output: Series) -> Series:
@@ -48,13 +52,76 @@ def _make_whole(books: Books, resource: Resource, profit: Series) -> float:
     loss = np.maximum(-np.add.reduceat(profit, system.time.netting_periods[:-1]), 0).sum()
     if resource.commitment:
         return float(loss)
-    if system.pricing == "fixed" or not system.has_commitment:
+    methods = {market.pricing for market in (system, system.day_ahead or system)}
+    if methods == {"fixed"} or not system.has_commitment:
         return 0.0
-    free = not resource.storage and resource.ramp_down_rate is None and system.price_cap is None
+    free = (
+        not (books.ahead or resource.storage)
+        and resource.ramp_down_rate is None
+        and system.price_cap is None
+    )
     free &= resource.minimum.max() <= 0 <= resource.capacity.min()
     free &= all(books.products[p].price_cap is None for p in resource.reserve_offers)
     paid = books.read("settlement", "make_whole", resource.name)[0] / books.hours
     return float(loss if free else np.clip(paid, 0, loss))
+
+
+def _settled(books: Books, mw: Figure, price: Figure) -> tuple[Series, Series]:
+    """$/h in all, and the part of that which is settled day-ahead."""
+    if books.ahead is None:
+        return mw(books) * price(books), books.full(0.0)
+    sold, paid = (np.repeat(f(books.ahead), books.count // books.ahead.count) for f in (mw, price))
+    return sold * paid + (mw(books) - sold) * price(books), sold * paid
+
+
+def _revenue(
+    books: Books, name: str, of_energy: str, of_reserve: str
+) -> tuple[Series, Series, Series]:
+    """For energy, for reserve, and of both the day-ahead part."""
+    resource, markets = books.resources[name], filter(None, (books, books.ahead))
+    energy, ahead = _settled(
+        books, lambda b: b.output(resource), lambda b: b.at(resource, of_energy)
+    )
+    reserve = books.full(0.0)
+    for product in {p: None for b in markets for p in b.resources[name].reserve_offers}:
+
+        def held(b: Books, product: str = product) -> Series:
+            return b.awards(b.resources[name]).get(product, b.full(0.0))
+
+        def price(b: Books, product: str = product) -> Series:
+            known = product in b.products
+            return (
+                b.read("reserve_prices", of_reserve, product, resource.zone)
+                if known
+                else b.full(0.0)
+            )
+
+        whole, part = _settled(books, held, price)
+        reserve, ahead = reserve + whole, ahead + part
+    return energy, reserve, ahead
+
+
+def _paid_by_load(books: Books, bus: str) -> tuple[Series, Series]:
+    def taken(b: Books) -> Series:
+        return (
+            b.system.demand[bus]
+            - b.read("prices", "unserved", bus)
+            + b.read("prices", "surplus", bus)
+        )
+
+    return _settled(books, taken, lambda b: b.read("prices", "lmp", bus))
+
+
+def _congestion_rent(books: Books, line: Line) -> tuple[Series, Series]:
+    def flow(b: Books) -> Series:
+        return b.read("flows", "mw", line.name) if line.name in b.lines else b.full(0.0)
+
+    def spread(b: Books) -> Series:
+        return b.read("prices", "congestion", line.to_bus) - b.read(
+            "prices", "congestion", line.from_bus
+        )
+
+    return _settled(books, flow, spread)
 
 
 def check_money(books: Books) -> None:
@@ -70,16 +137,12 @@ def check_money(books: Books) -> None:
         output, awards = books.output(resource), books.awards(resource)
         money = {"offer_cost": offer_cost(books, resource), "energy_mwh": output}
         money["reserve_mwh"] = sum(awards.values(), zero)
-        for kind, of_energy, of_reserve in (
-            ("revenue", "lmp", "price"),
-            ("scarcity_rent", *["scarcity_adder"] * 2),
-        ):
-            money[f"energy_{kind}"] = books.at(resource, of_energy) * output
-            paid = (
-                books.read("reserve_prices", of_reserve, p, resource.zone) * awards[p]
-                for p in awards
-            )
-            money[f"reserve_{kind}"] = sum(paid, zero)
+        energy, reserve, ahead = _revenue(books, resource.name, "lmp", "price")
+        money |= {"energy_revenue": energy, "reserve_revenue": reserve}
+        if books.ahead:
+            money |= {"day_ahead_revenue": ahead, "balancing_revenue": energy + reserve - ahead}
+        energy, reserve, _ = _revenue(books, resource.name, "scarcity_adder", "scarcity_adder")
+        money |= {"energy_scarcity_rent": energy, "reserve_scarcity_rent": reserve}
         money["scarcity_rent"] = money["energy_scarcity_rent"] + money["reserve_scarcity_rent"]
         money["profit"] = money["energy_revenue"] + money["reserve_revenue"] - money["offer_cost"]
         money["make_whole"] = np.array([_make_whole(books, resource, money["profit"])])
@@ -88,25 +151,29 @@ def check_money(books: Books) -> None:
             same(found, rate.sum() * hours, f"{resource.name}: {column}")
         sums = {column: total + money[column] * hours for column, total in sums.items()}
 
-    paid_by_load, penalties, rent = zero, shortage_cost(books), zero
+    penalties = shortage_cost(books)
     for resource in system.resources:
         penalties = penalties + curtailed(books, resource) * cost_of_curtailing(books, resource)
-    for bus, demand in system.demand.items():
-        unserved, surplus = (
-            books.read("prices", column, bus) for column in ("unserved", "surplus")
-        )
-        paid_by_load = paid_by_load + books.read("prices", "lmp", bus) * (
-            demand - unserved + surplus
-        )
-        penalties = penalties + system.surplus_cost * surplus
+    for bus in system.buses:
+        penalties = penalties + system.surplus_cost * books.read("prices", "surplus", bus)
     for entry in system.constraints:
         violation = books.read("constraints", "violation", entry.name)
         penalties = penalties + (entry.violation_cost or 0) * violation
-    for line in system.lines:
-        flow, earned = (books.read("flows", c, line.name) for c in ("mw", "congestion_rent"))
-        start, end = (books.read("prices", "congestion", b) for b in (line.from_bus, line.to_bus))
-        same(earned, flow * (end - start) * hours, f"{line.name}: congestion_rent")
-        rent = rent + earned
+    paid_by_load, paid_ahead = np.sum([_paid_by_load(books, bus) for bus in system.buses], axis=0)
+    rent = rent_ahead = zero
+    for name, line in ((books.ahead.lines if books.ahead else {}) | books.lines).items():
+        earned, ahead = _congestion_rent(books, line)
+        if name in books.lines:
+            same(
+                books.read("flows", "congestion_rent", name),
+                earned * hours,
+                f"{name}: congestion_rent",
+            )
+        rent, rent_ahead = rent + earned * hours, rent_ahead + ahead * hours
+    balancing = {
+        "balancing_load_payment": (paid_by_load - paid_ahead) * hours,
+        "balancing_congestion_rent": rent - rent_ahead,
+    }
     for column, expected in {
         "offer_cost": sums["offer_cost"],
         "total_cost": sums["offer_cost"] + penalties * hours,
@@ -114,6 +181,7 @@ def check_money(books: Books) -> None:
         "reserve_payment": sums["reserve_revenue"],
         "scarcity_rent": sums["scarcity_rent"],
         "congestion_rent": rent,
+        **(balancing if books.ahead else {}),
     }.items():
         same(books.read("totals", column), expected, f"totals: {column}")
     received = sums["energy_revenue"] + rent + books.read("totals", "loss_surplus")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.audit import limits, schedules
+from marketsim.audit import limits, real_time, schedules
 from marketsim.audit.books import MW, Books
 from marketsim.audit.program import Program, Term, Variable, before
 from marketsim.scenario.system import ReserveBlock, Resource, Series
@@ -23,6 +23,8 @@ class Plan:
         ends = limits.horizon_ends(books)
         self.first = np.isin(intervals, [*time.horizons, program.span.start])
         self.given = np.where(ends, time.lookahead > 0, intervals == program.span.stop - 1)
+        self.given |= np.isin(intervals + 1, np.setdiff1d(time.breaks, time.whole_horizons))
+        self.stored: Variable | None = None
 
         self.output = program.variable()
         most = schedules.most_awards(books, resource, online)
@@ -42,6 +44,8 @@ class Plan:
 
     def profit(self, lmp: Series, prices: dict[str, Series]) -> list[Term]:
         revenue = [(lmp, self.output), *((prices[p], award) for p, award in self.awards.items())]
+        if self.stored is not None:
+            revenue.append((real_time.worth_of_energy(self.books, self.resource), self.stored))
         return [*revenue, *((-price, variable) for price, variable in self.costs)]
 
     def _held(self, direction: str, weight: str | None = None, **traits: object) -> list[Term]:
@@ -94,8 +98,11 @@ class Plan:
         for products, reach in limits.response_limits(books, resource):
             require([(1.0, self.awards[name]) for name in products], high=reach)
         if resource.commitment:
-            sharing = self._held("up", "shares_ramp", **schedules.spinning(resource))
+            sharing = self._held("up", "shares_ramp", spins=True)
             require([output, *sharing], high=schedules.most_promised(books, resource, self.online))
+            most, promised = real_time.winding_down(books, resource)
+            require([output], high=most)
+            require([output, *sharing], high=promised)
 
     def _add_ramps(self) -> None:
         books, resource, program = self.books, self.resource, self.program
@@ -119,7 +126,7 @@ class Plan:
             program.hold(self.awards[product], award, held)
         for sign, direction, ramp, forced in ((1, "up", rise, up), (-1, "down", fall, down)):
             change: list[Term] = [(sign, self.output), (-sign * ~self.first, before(self.output))]
-            change += self._held(direction, "shares_ramp", **schedules.spinning(resource))
+            change += self._held(direction, "shares_ramp", spins=True)
             free = forced | ~stays | np.isnan(start)
             cut = self.curtailed if sign > 0 else []
             program.require([*change, *cut], high=np.where(free, np.inf, ramp + sign * start))
@@ -129,7 +136,8 @@ class Plan:
         assert store is not None
         actual = books.read("dispatch", "stored_mwh", self.resource.name)
         charge = program.variable(0, store.charge_capacity)
-        stored = program.variable(limits.least_stored(books, store), store.energy_capacity)
+        least = limits.least_stored(books, self.resource)
+        stored = self.stored = program.variable(least, store.energy_capacity)
         program.hold(stored, actual, self.given)
         start = self.first * limits.earlier(actual, store.initial_energy)
         change: list[Term] = [(1.0, stored), (-1.0 * ~self.first, before(stored))]

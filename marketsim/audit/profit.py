@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.audit import limits, schedules
+from marketsim.audit import limits, real_time, schedules
 from marketsim.audit.books import PRICE, Books
 from marketsim.audit.charges import Charges
 from marketsim.audit.money import energy_cost, offer_cost
@@ -50,6 +50,9 @@ class PriceTaker:
         earned = self.lmp * books.output(resource) - offer_cost(books, resource)
         for product, award in books.awards(resource).items():
             earned = earned + self.prices[product] * award
+        if resource.storage:
+            stored = books.read("dispatch", "stored_mwh", resource.name)
+            earned = earned + real_time.worth_of_energy(books, resource) * stored
         return earned - limits.curtailed(books, resource) * limits.cost_of_curtailing(
             books, resource
         )

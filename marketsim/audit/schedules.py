@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,15 +63,8 @@ def keeps_its_times(books: Books, resource: Resource, online: Series) -> NDArray
     return kept
 
 
-def spinning(resource: Resource) -> dict[str, Any]:
-    """The traits of the products that the resource can hold only while online."""
-    return {"offline": False} if resource.commitment and resource.commitment.fast_start else {}
-
-
 def most_awards(books: Books, resource: Resource, online: Series) -> dict[str, Series]:
-    needs_to_run = books.offered(resource, "up", **spinning(resource)) + books.offered(
-        resource, "down"
-    )
+    needs_to_run = books.offered(resource, "up", spins=True) + books.offered(resource, "down")
     ready = ~may_not_start(books, resource, online)
     return {
         name: np.where(online > 0.5 if books.products[name] in needs_to_run else ready, np.inf, 0)
@@ -93,7 +86,7 @@ def offline_limit(
 def most_promised(books: Books, resource: Resource, online: Series) -> Series:
     """The start and stop limits, in the intervals to which they apply."""
     most = np.full(books.count, np.inf)
-    on_start, on_stop = _limit(books, resource, True), _limit(books, resource, False)
+    on_start, on_stop = output_limit(books, resource, True), output_limit(books, resource, False)
     for t, is_start, _ in changes(books, resource, online):
         if is_start:
             most[t] = on_start[t]
@@ -106,7 +99,7 @@ def _outage(books: Books, resource: Resource) -> NDArray[np.bool_]:
     return np.broadcast_to(resource.outage, books.count)
 
 
-def _limit(books: Books, resource: Resource, start: bool) -> Series:
+def output_limit(books: Books, resource: Resource, start: bool) -> Series:
     unit = resource.commitment
     assert unit is not None
     given, rate = (
@@ -129,12 +122,10 @@ def check_schedule(books: Books, resource: Resource) -> None:
     books.require(
         keeps_its_times(books, resource, online), f"{name}: breaks its minimum up or down time"
     )
-    promised = books.output(resource) + books.held(
-        resource, "up", shares_ramp=True, **spinning(resource)
-    )
+    promised = books.output(resource) + books.held(resource, "up", shares_ramp=True, spins=True)
     gentle = promised <= most_promised(books, resource, online) + MW
     if unit.initially_online and not online[0] and not resource.outage[0]:
-        gentle[0] = (resource.initial_output or 0) <= _limit(books, resource, False)[0] + MW
+        gentle[0] = (resource.initial_output or 0) <= output_limit(books, resource, False)[0] + MW
     books.require(gentle, f"{name}: breaks its start or stop limit")
     books.require(
         ~barred | (books.held(resource, "up") <= MW), f"{name}: holds reserve, but may not start"

@@ -16,13 +16,21 @@ from marketsim.audit.limits import check_limits
 from marketsim.audit.money import check_money
 from marketsim.audit.network import check_congestion, check_flows
 from marketsim.audit.profit import check_profits
+from marketsim.audit.real_time import check_departures
 from marketsim.audit.requirements import check_requirements, check_shadow_prices
 from marketsim.scenario.system import System
 
 
-def audit(system: System, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def audit(
+    system: System,
+    tables: Mapping[str, pd.DataFrame],
+    day_ahead: Mapping[str, pd.DataFrame] | None = None,
+) -> list[str]:
     """Return what is wrong with a solution. Together the checks prove an LP's answer optimal."""
     books = Books(system, tables)
+    if system.day_ahead and day_ahead is not None:
+        books.ahead = Books(system.day_ahead, day_ahead)
+        check_departures(books)
     check_limits(books)
     check_flows(books)
     check_constraints(books)

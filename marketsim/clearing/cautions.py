@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.clearing.commit import Schedule
 from marketsim.clearing.derates import unforced_jumps
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import Sets, total_by
@@ -34,13 +33,13 @@ _CAUTIONS = {
 
 class Cautions:
     def __init__(self) -> None:
-        self.schedules: list[Schedule] = []
+        self.gaps: list[float] = []  # of each schedule
         self._counts: dict[str, Floats] = {}  # of intervals, for each resource
         self._cut_short = 0
 
     @property
     def gap(self) -> float | None:
-        return max((schedule.gap for schedule in self.schedules), default=None)
+        return max(self.gaps, default=None)
 
     def note(self, data: WindowData, outcome: Outcome, kept: int, cheapest: bool) -> None:
         self._cut_short += not cheapest

@@ -11,10 +11,9 @@ import numpy as np
 
 from marketsim import defaults
 from marketsim.errors import ScenarioError, SolverError
-from marketsim.formulation.commitment import online_bounds
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
-from marketsim.formulation.ramping import rated_ramps
+from marketsim.formulation.schedules import freedom, own_bounds
 from marketsim.lp.highs import Found, solve_once
 from marketsim.lp.problem import Bounds, Flags, Floats
 
@@ -37,29 +36,46 @@ class MipOptions:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    online: Floats
+    online: Floats  # period × unit
     gap: float  # the share of its cost by which a better one might undercut it
     open_cost: float  # the same in $
 
 
-def find_schedule(program: Program, data: WindowData, options: MipOptions) -> Schedule:
-    search = _Search(program, data, options.time_limit)
-    best, bound = search.within(options.mip_gap)
-    if best.cost - bound > _WORTH_SAVING:
-        best = search.around_shortages(best)
-    online = program.part(best.values[None], "online").round() + 0.0
-    left = _gap(best.cost, bound)
-    return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
+class Scheduler:
+    def __init__(self) -> None:
+        self._relaxed: dict[int, Found] = {}  # the last relaxation of each length, to start from
+
+    def find(self, program: Program, data: WindowData, options: MipOptions) -> Schedule:
+        least, most = freedom(data).online
+        if (least == most).all():
+            return Schedule(least, 0.0, 0.0)
+        search = _Search(program.with_coefficients(data), data, options.time_limit)
+        relaxed = None
+        if data.sets.day_ahead or len(search.online) >= _LARGE:
+            relaxed = search.relaxation(self._relaxed.get(program.periods))
+            if relaxed and data.sets.day_ahead:
+                self._relaxed[program.periods] = relaxed
+        best, bound = search.within(options.mip_gap, relaxed)
+        if best.cost - bound > _WORTH_SAVING:
+            best = search.around_shortages(best)
+        if data.sets.day_ahead:
+            best = search.or_as_scheduled(best)
+        online = program.part(best.values, "online").round() + 0.0
+        left = _gap(best.cost, bound)
+        return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
 
 
 def pricing_bounds(data: WindowData, online: Floats) -> Bounds | None:
     """Those of the on/off variables in the pricing run; none if it would be the dispatch's."""
-    pricing = data.sets.system.pricing
-    units = [r.commitment for r in data.sets.resources if r.commitment]
-    eased = [pricing == "fast-start" and unit.fast_start and not unit.must_run for unit in units]
-    bounds = (
-        online_bounds(data) if pricing == "relaxed" else Bounds(np.where(eased, 0, online), online)
-    )
+    system, units = data.sets.system, data.sets.units
+    if system.pricing == "fixed":
+        return None
+    if system.pricing == "relaxed":
+        # In a short window of real time, a unit that cannot start must not hide a shortage.
+        bounds = own_bounds(data) if system.sees_as_far else freedom(data).online
+        bounds = Bounds(np.minimum(bounds.lower, online), np.maximum(bounds.upper, online))
+    else:
+        bounds = Bounds(np.where(units.fast_start & ~units.must_run, 0, online), online)
     return None if (bounds.lower == bounds.upper).all() else bounds
 
 
@@ -74,21 +90,28 @@ class _Search:
         self.online = program.indices("online")
         self.deadline = time.monotonic() + (time_limit or math.inf)
 
-    def within(self, gap: float) -> tuple[Found, float]:
+    def relaxation(self, start: Found | None) -> Found | None:
+        return self._solve(self.lower[self.online], self.upper[self.online], False, start)
+
+    def within(self, gap: float, relaxed: Found | None) -> tuple[Found, float]:
         """A schedule within the gap, and the cost that none can beat."""
         online, best, bound = self.online, None, -math.inf
         free = self.lower[online], self.upper[online]
+        small = (free[0] < free[1]).sum() <= _SMALL and len(online) < _LARGE
         # The relaxation is tight, so settling only what it leaves fractional is often good enough.
-        if len(online) >= _LARGE and (relaxed := self._solve(*free, integer=False)):
+        if relaxed:
             bound, whole = relaxed.cost, relaxed.values[online].round()
             decided = abs(relaxed.values[online] - whole) < 1e-6
-            with suppress(SolverError):
-                least, most = (np.where(decided, whole, side) for side in free)
-                best = self._solve(least, most, mip_rel_gap=gap / 10, mip_max_nodes=100)
-        elif len(online) <= _SMALL:
+            if decided.all():
+                return relaxed, bound
+        if small:
             # A case that can be checked by hand should match the hand's answer.
             best = self._solve(*free, mip_rel_gap=0, mip_max_nodes=200)
             bound = best.bound if best else bound
+        elif relaxed:
+            with suppress(SolverError):
+                least, most = (np.where(decided, whole, side) for side in free)
+                best = self._solve(least, most, mip_rel_gap=gap / 10, mip_max_nodes=100)
         if best is None or _gap(best.cost, bound) > gap:
             found = self._solve(*free, start=best, mip_rel_gap=gap)
             best, bound = found or best, max(bound, found.bound if found else bound)
@@ -117,6 +140,15 @@ class _Search:
             if found is None or found.cost > best.cost - _WORTH_SAVING:
                 return best
             best = found
+
+    def or_as_scheduled(self, best: Found) -> Found:
+        """Real time runs no more units than it must, unless that saves something."""
+        least = self.lower[self.online]
+        if (best.values[self.online].round() != least).any():
+            with suppress(SolverError):
+                plain = self._solve(least, least, False, best)
+                return plain if plain and plain.cost < best.cost + _WORTH_SAVING else best
+        return best
 
     def _short(self, found: Found) -> Flags:
         """The periods in which reserve is short or load is lost."""
@@ -151,21 +183,29 @@ def _spells_around(online: Floats, short: Flags) -> Flags:
 
 def _stay_online_if_free(program: Program, data: WindowData, lower: Floats, upper: Floats) -> None:
     """A unit that loses nothing by being online is, lest a tie take it away and raise the price."""
-    sets, (rise, fall) = data.sets, rated_ramps(data.sets)
-    for i, r in enumerate(sets.committed):
-        unit, outage = sets.resources[r].commitment, data.outage[0, :, r]
-        assert unit is not None
-        # A start or stop limit above the ramp is a reason to go offline: to jump.
-        may_jump = (unit.start_limit or 0) > rise[r] or (unit.stop_limit or 0) > fall[r]
-        derated = r in sets.ramped and np.ptp(data.maximum[..., r]) > 0
-        if unit.no_load_cost > 0 or data.minimum[..., r].any() or may_jump or derated:
+    sets, units = data.sets, data.sets.units
+    # A start or stop limit above the ramp is a reason to go offline: to jump.
+    may_jump = (units.start_limit > units.rise) | (units.stop_limit > units.fall)
+    free = (units.no_load_cost <= 0) & ~data.minimum[..., sets.committed].any(axis=(0, 1))
+    least, most, may_stop = (
+        program.part(lower, "online"),
+        program.part(upper, "online"),
+        program.part(upper, "stop"),
+    )
+    for i in np.flatnonzero(free & ~may_jump):
+        r = sets.committed[i]
+        outage = data.outage[0, :, r]
+        if r in sets.ramped and np.ptp(data.maximum[..., r]) > 0:
             continue
-        if outage.any() and unit.min_down:  # a stop before the outage would let it return sooner
+        if (
+            outage.any() and units.min_down[i]
+        ):  # a stop before the outage would let it return sooner
             continue
-        free_start = not unit.start_costs[-1].cost
-        held = free_start | (data.state.online[r] & ~np.maximum.accumulate(outage))
-        program.part(lower, "online")[held, i] = program.part(upper, "online")[held, i]
-        program.part(upper, "stop")[~outage, i] = 0
+        held = (not units.cold_start_cost[i]) | (
+            data.state.online[r] & ~np.maximum.accumulate(outage)
+        )
+        least[held, i] = most[held, i]
+        may_stop[most[:, i] > 0, i] = 0
 
 
 def _gap(cost: float, bound: float) -> float:

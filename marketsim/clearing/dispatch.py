@@ -11,10 +11,9 @@ from marketsim.clearing.awards import Awards
 from marketsim.clearing.branching import Node, Relaxation, branch, needs_branching
 from marketsim.clearing.price import Advance, Pricer, Run
 from marketsim.clearing.quantities import quantities_of
-from marketsim.formulation.build import build_model
-from marketsim.formulation.compiler import compile_model
 from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
+from marketsim.formulation.program import Program
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Flags, Floats, Integers
@@ -37,13 +36,13 @@ class Dispatch:
 class Dispatcher:
     """The compiled model for windows of one length."""
 
-    def __init__(self, data: WindowData) -> None:
-        self.program = program = compile_model(build_model(data))
+    def __init__(self, program: Program) -> None:
+        self.program = program
         self.awards = Awards(program)
         self.with_reserves = Pricer(program, self.awards.entries)
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
         self._kept = np.concatenate([program.indices(n) for n in self.energy_only.program.span])
-        sides = sides_of(data.sets)
+        sides = sides_of(program.sets)
         self.hard = [i for i, side in enumerate(sides) if side.constraint.violation_cost is None]
         self._on_awards = [i for i, side in enumerate(sides) if side.constraint.awards]
 

@@ -28,6 +28,7 @@ def causes_named(program: Program, data: WindowData) -> Iterator[None]:
 
 def _failure(program: Program, data: WindowData) -> SolverError:
     """Let stores, constraints and lines pass their limits, and see which need to."""
+    program = program.with_coefficients(data)
     sets, instances = data.sets, program.bind(data)
     weights = np.zeros(program.columns)
     weights[program.span["flow"]] = _LINE_WEIGHT

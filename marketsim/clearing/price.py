@@ -13,6 +13,7 @@ from marketsim.clearing.quantities import online_share
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.one_answer import problem_of
 from marketsim.formulation.program import Program
+from marketsim.formulation.real_time import worth_of_storage
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Floats, Integers
 from marketsim.lp.solver import Solver
@@ -23,6 +24,7 @@ Advance = Callable[[int], None] | None  # told of windows as they are solved
 _PRICED = (
     *("balance", "requirement", "lending", "flow", "line_segments"),
     *("energy_constraint", "award_constraint", "risk", "path_flow"),
+    *("state_of_charge", "stored"),
 )
 
 
@@ -86,6 +88,11 @@ class Pricer:
             lacking = np.zeros((*shape, max(items - sum(part.shape[2] for part in found), 0)))
             return np.concatenate([*found, lacking], axis=2)
 
+        stored_value = of("stored")
+        stored_value[:, :-1] -= of("state_of_charge")[:, 1:]
+        stored_value *= sets.hours
+        if sets.valued:
+            stored_value[:, -1, np.isin(sets.stores, sets.valued)] += worth_of_storage(data)[:, -1]
         found = Duals(
             lmp=of("balance"),
             energy_cost=energy_cost.reshape(*shape, -1),
@@ -99,6 +106,7 @@ class Pricer:
             ),
             risk_price=of("risk", items=len(sets.risks)),
             inflow_price=-of("path_flow", items=len(sets.loans)),
+            stored_value=stored_value,
             reserves_cleared=np.full(shape, "requirement" in program.span),
         )
         return Run(values, found, pinned)

@@ -26,6 +26,7 @@ def quantities_of(
 
     spent = values * cost.constant[:n]
     spent[:, cost.varying] = values[:, cost.varying] * cost.values
+    spent[:, program.notional[:n]] = 0
     # Penalties have no owner, and fall in a last item of their own.
     payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
     costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)

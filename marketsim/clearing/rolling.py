@@ -2,23 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.clearing.window import Clearing, Window
 from marketsim.formulation.data import State, WindowData, may_hold_offline
 from marketsim.formulation.sets import Sets, total_by
+from marketsim.lp.problem import Floats, Integers
 from marketsim.pricing.outcome import Outcome, combine
+from marketsim.scenario.trips import as_foreseen
 
 
-def in_sequence(clearing: Clearing, until: int | None = None) -> Iterator[Window]:
-    time, state = clearing.sets.system.time, State.initial(clearing.sets)
-    for start in time.horizons[time.horizons < (time.count if until is None else until)]:
-        window = clearing.clear(_window_from(clearing.sets, start, state))
+def in_sequence(
+    clearing: Clearing, until: int | None = None, outages: ForcedOutages | None = None
+) -> Iterator[Window]:
+    start, state = 0, State.initial(clearing.sets)
+    while start < (clearing.sets.system.time.count if until is None else until):
+        window = _through_trips(clearing, partial(_window_from, start=start, state=state), outages)
         clearing.advance(window.kept)
         yield window
-        state = _state_after(window)
+        start, state = start + window.kept, _state_after(window)
+
+
+def cleared_through(
+    clearing: Clearing, intervals: Integers, outages: ForcedOutages | None
+) -> Window:
+    """Intervals that nothing links, all at once."""
+    return _through_trips(clearing, lambda s: WindowData(s, intervals, State.initial(s)), outages)
+
+
+def _through_trips(
+    clearing: Clearing, data_of: Callable[[Sets], WindowData], outages: ForcedOutages | None
+) -> Window:
+    """A forced outage changes `clearing.sets`, and its window is cleared again."""
+    window = clearing.attempt(data_of(clearing.sets))
+    while outages and (struck := outages.strike(window)):
+        clearing.sets = struck
+        window = clearing.attempt(data_of(struck))
+    return clearing.accept(window)
 
 
 def window_at(clearing: Clearing, start: int) -> WindowData:
@@ -31,27 +55,41 @@ def window_at(clearing: Clearing, start: int) -> WindowData:
 
 def kept_part(window: Window) -> Outcome:
     """The outcome without the lookahead."""
-    return combine(lambda values: values[:, : window.kept], window.outcome)
+    return combine(lambda values: values[:, : window.kept].copy(), window.outcome)
 
 
 def _window_from(sets: Sets, start: int, state: State) -> WindowData:
     time = sets.system.time
-    end = min(time.horizon_of(start).stop + time.lookahead, time.count)
-    return WindowData(sets, np.arange(start, end)[None], state)
+    span = time.window_from(start)
+    surprise = any(start < interval < span.stop for interval in time.breaks)
+    foreseen = [as_foreseen(resource, span) for resource in sets.resources] if surprise else None
+    return WindowData(sets, np.array(span)[None], state, foreseen=foreseen)
 
 
 def _state_after(window: Window) -> State:
-    state, sets, quantities = window.data.state, window.data.sets, kept_part(window).quantities
-    online = quantities.online[0] > 0.5
+    state, sets, quantities = window.data.state, window.data.sets, window.outcome.quantities
+    online, last = quantities.online[0, : window.kept] > 0.5, window.kept - 1
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
     throughout = (unbroken == len(online)) & (online[-1] == state.online)
     stored = np.zeros(len(sets.resources))
-    stored[sets.stores] = quantities.stored[0, -1]
+    stored[sets.stores] = quantities.stored[0, last]
     sharing = [
         p.shares_ramp and p.direction == "up" and not may_hold_offline(sets, o)
         for o, p in enumerate(sets.product_of)
     ]
-    held = total_by(quantities.awards[0, -1] * sharing, sets.offer_owner, len(stored))
-    output = quantities.dispatch[0, -1]
+    held = total_by(quantities.awards[0, last] * sharing, sets.offer_owner, len(stored))
+    output = quantities.dispatch[0, last]
     in_state_for = unbroken * sets.hours + np.where(throughout, state.in_state_for, 0)
-    return State(output, output + held, stored, online[-1], in_state_for)
+    return State(output, output + held, stored, online[-1], in_state_for, _orders(window))
+
+
+def _orders(window: Window) -> Floats:
+    """Real time orders a start that the next window would be too late to decide."""
+    sets = window.data.sets
+    due = np.full(len(sets.resources), np.inf)
+    if window.schedule and sets.day_ahead:
+        starts = np.diff(window.schedule.online, axis=0)[window.kept - 1 :] > 0
+        t = np.arange(len(starts))[:, None]
+        ordered = starts & sets.units.fast_start & (t < sets.units.start_time)
+        due[sets.committed] = np.where(ordered, t, np.inf).min(axis=0, initial=np.inf)
+    return due

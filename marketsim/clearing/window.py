@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from marketsim.clearing.awards import only_what_is_needed
 from marketsim.clearing.cautions import Cautions
-from marketsim.clearing.commit import MipOptions, find_schedule, pricing_bounds
+from marketsim.clearing.commit import MipOptions, Schedule, Scheduler, pricing_bounds
 from marketsim.clearing.dispatch import Dispatch, Dispatcher
 from marketsim.clearing.failures import causes_named
+from marketsim.formulation.build import build_model
+from marketsim.formulation.compiler import compile_model
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Bounds
@@ -22,6 +26,8 @@ class Window:
     kept: int  # periods before the lookahead
     pricing: Dispatch  # the runs that set the prices
     model: Dispatcher
+    schedule: Schedule | None
+    cheapest: bool
 
     @property
     def data(self) -> WindowData:
@@ -34,40 +40,64 @@ class Clearing:
     options: MipOptions
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
     cautions: Cautions = field(default_factory=Cautions)
-    _compiled: dict[int, Dispatcher] = field(default_factory=dict)
+    scheduler: Scheduler = field(default_factory=Scheduler)
+    compiled: dict[object, Dispatcher] = field(default_factory=dict)
 
     def clear(self, data: WindowData) -> Window:
+        return self.accept(self.attempt(data))
+
+    def attempt(self, data: WindowData) -> Window:
         """Commit, dispatch and price."""
         sets, model = self.sets, self.model_for(data)
         with causes_named(model.program, data):
-            fixed = relaxed = None
+            schedule = fixed = relaxed = None
             if sets.committed:
-                schedule = find_schedule(model.program, data, self.options)
-                self.cautions.schedules.append(schedule)
-                fixed = Bounds(schedule.online, schedule.online)
-                relaxed = pricing_bounds(data, schedule.online)
+                far = _to_the_slowest_start(data)
+                schedule = self.scheduler.find(self.model_for(far).program, far, self.options)
+                online = schedule.online[: data.intervals.shape[1]]
+                fixed, relaxed = Bounds(online, online), pricing_bounds(data, online)
 
             advance = None if sets.linked else self.advance
             dispatch = pricing = model.dispatch(replace(data, online_bounds=fixed), advance)
             quantities = dispatch.quantities
 
             if relaxed:
+                model = Dispatcher(model.program.with_coefficients(data))
                 pricing = model.dispatch(replace(data, online_bounds=relaxed))
                 own, paid = dispatch.with_reserves, pricing.with_reserves
                 quantities = only_what_is_needed(data, quantities, own, paid)
 
         duals = pricing.with_reserves, pricing.energy_only, dispatch.with_reserves
         outcome = Outcome(quantities, pricing.quantities, *duals)
-        kept = len(sets.system.time.horizon_of(data.intervals[0, 0])) if sets.linked else 1
-        self.cautions.note(data, outcome, kept, dispatch.cheapest and pricing.cheapest)
-        return Window(outcome, kept, pricing, model)
+        start = data.intervals[0, 0]
+        kept = sets.system.time.horizon_of(start).stop - start if sets.linked else 1
+        return Window(
+            outcome, kept, pricing, model, schedule, dispatch.cheapest and pricing.cheapest
+        )
+
+    def accept(self, window: Window) -> Window:
+        self.cautions.note(window.data, window.outcome, window.kept, window.cheapest)
+        self.cautions.gaps += [window.schedule.gap] if window.schedule else []
+        return window
 
     def model_for(self, data: WindowData) -> Dispatcher:
-        """Only commitment puts data into coefficients. Otherwise one model serves each length."""
-        periods = data.intervals.shape[1]
-        if self.sets.committed or periods not in self._compiled:
-            self._compiled[periods] = Dispatcher(data)
-        return self._compiled[periods]
+        """One model serves all windows of a length, and every draw that has the same rows."""
+        key = data.intervals.shape[1], *data.sets.shape
+        if key not in self.compiled:
+            self.compiled[key] = Dispatcher(compile_model(build_model(data)))
+        return self.compiled[key]
 
     def warnings(self) -> list[str]:
         return list(self.cautions.told(self.sets, self.options.mip_gap))
+
+
+def _to_the_slowest_start(data: WindowData) -> WindowData:
+    """To order a start that falls beyond its window, real time takes the last interval to go on."""
+    sets, intervals = data.sets, data.intervals
+    slowest = sets.units.start_time[sets.units.fast_start].max(initial=0) if sets.day_ahead else 0
+    more = min(slowest + 1, sets.system.time.count - intervals[0, 0]) - intervals.shape[1]
+    return (
+        replace(data, intervals=np.pad(intervals, ((0, 0), (0, more)), "edge"))
+        if more > 0
+        else data
+    )

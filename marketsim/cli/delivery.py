@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,22 @@ import marketsim
 from marketsim.cli.output import note, say, warn
 from marketsim.errors import ScenarioError
 from marketsim.files import require_file, require_folder
+
+
+@contextmanager
+def pieces_kept(out: Path | None, work: str) -> Iterator[Path | None]:
+    """The folder for finished pieces, which goes once the result is delivered."""
+    from marketsim.studies.executors.checkpoint import discard, folder_for
+
+    pieces = folder_for(out, work) if out else None
+    try:
+        yield pieces
+    except BaseException:
+        if pieces and any(pieces.glob("piece-*")):
+            note(f"The finished pieces are kept in {pieces}, for --resume.")
+        raise
+    if pieces:
+        discard(pieces)
 
 
 @dataclass(frozen=True)

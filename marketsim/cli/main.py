@@ -27,7 +27,8 @@ app = typer.Typer(
 )
 for command in (
     *(studies.run, scenarios.check, scenarios.validate, studies.explain, studies.sweep),
-    *(studies.compare, studies.report, curves.margin_adder, scenarios.examples, scenarios.schema),
+    *(studies.simulate, studies.compare, studies.report, curves.margin_adder),
+    *(scenarios.examples, scenarios.schema),
 ):
     app.command()(command)
 app.add_typer(curves.app, name="curve")

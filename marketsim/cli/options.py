@@ -32,6 +32,10 @@ Jobs = Annotated[int, Option("--jobs", metavar="N", help="Local processes to use
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
+Resume = Annotated[
+    bool, Option("--resume", help="Finish what was cut short, given the same --out.")
+]
+Seed = Annotated[int, Option("--seed", metavar="S", help="The same seed gives the same draws.")]
 Interval = Annotated[
     str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")
 ]

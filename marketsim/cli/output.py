@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from marketsim.text import printable
+
+_QUIET_FOR = 30  # seconds between lines, where there is no terminal
 
 
 def say(text: str = "") -> None:
@@ -22,11 +25,25 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"warning: {warning}")
 
 
+def _logger(unit: str) -> Callable[[int, int], None]:
+    last, before = time.monotonic(), 0
+
+    def log(done: int, total: int) -> None:
+        nonlocal last, before
+        if (waited := time.monotonic() - last) >= _QUIET_FOR and before < done < total:
+            seconds = (total - done) * waited / (done - before)
+            left = f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:,.0f} min"
+            note(f"Cleared {done:,} of {total:,} {unit}; about {left} left at this pace")
+            last, before = time.monotonic(), done
+
+    return log
+
+
 @contextmanager
-def progress_bar(unit: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on a terminal, and nothing elsewhere."""
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and elsewhere a line now and then."""
     if not sys.stderr.isatty():
-        yield None
+        yield _logger(unit)
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn

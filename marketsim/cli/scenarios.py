@@ -11,7 +11,7 @@ from typer import Argument, Exit
 
 import marketsim
 from marketsim.cli import options as o
-from marketsim.cli.output import note, say, warn
+from marketsim.cli.output import note, progress_bar, say, warn
 from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, SolverError
 from marketsim.text import table
 
@@ -35,7 +35,8 @@ def check(
     def checked(file: Path) -> bool:
         scenario = o.scenario_from(file, changes)
         read_expectations(scenario)
-        result = marketsim.clear(scenario, **limits)
+        with progress_bar("intervals") as progress:
+            result = marketsim.clear(scenario, progress=progress, **limits)
         warn(result.warnings)
         outcome = marketsim.check(scenario, result)
         detail = f"{counted(outcome.expectations, 'expectation')} and the audit"

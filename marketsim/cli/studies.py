@@ -9,9 +9,10 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 import marketsim
+from marketsim import defaults
 from marketsim.cli import options as o
-from marketsim.cli.delivery import Delivery
-from marketsim.cli.output import note, progress_bar, say, warn
+from marketsim.cli.delivery import Delivery, pieces_kept
+from marketsim.cli.output import progress_bar, say, warn
 from marketsim.errors import ScenarioError
 
 
@@ -71,6 +72,9 @@ def explain(
     file: o.File,
     interval: o.Interval = None,
     bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
+    day_ahead: Annotated[
+        bool, Option("--day-ahead", help="Of two markets, explain the first.")
+    ] = False,
     changes: o.Changes = None,
     as_json: o.Json = False,
     mip_gap: o.MipGap = o.MIP_GAP,
@@ -78,7 +82,9 @@ def explain(
 ) -> None:
     """Tell the story of the next MW, by default in the dearest interval."""
     limits = o.mip_options(mip_gap, time_limit)
-    explanation = marketsim.explain(o.scenario_from(file, changes), interval, bus, **limits)
+    explanation = marketsim.explain(
+        o.scenario_from(file, changes), interval, bus, day_ahead=day_ahead, **limits
+    )
     warn(explanation.to_dict()["warnings"])
     say(explanation.to_json() if as_json else str(explanation))
 
@@ -104,13 +110,12 @@ def sweep(
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
-    resume: Annotated[bool, Option("--resume", help="Finish a sweep that was cut short.")] = False,
+    resume: o.Resume = False,
     mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Clear a scenario over a range of demand, or of any keys."""
     from marketsim.report.study_summaries import sweep_summary
-    from marketsim.studies.executors.checkpoint import discard, folder_for
     from marketsim.tables.units import POWER
 
     delivery = Delivery(out, format, as_json, report, plot)
@@ -125,8 +130,7 @@ def sweep(
         return
 
     varied = o.pairs("--vary", vary, "reserves.spin.shortage_cost=18,50,850")
-    pieces = folder_for(out) if out else None
-    try:
+    with pieces_kept(out, "sweep") as pieces:
         with progress_bar("points") as progress:
             result = marketsim.sweep(
                 o.scenario_from(file, changes),
@@ -142,18 +146,43 @@ def sweep(
                 **o.mip_options(mip_gap, time_limit),
             )
         delivery.send(result, sweep_summary)
-    except BaseException:
-        if pieces and any(pieces.glob("piece-*")):
-            note(f"The finished pieces are kept in {pieces}, for --resume.")
-        raise
-    if pieces:
-        discard(pieces)
     if result.points["error"].notna().any():
         raise Exit(1)
 
 
+def simulate(
+    file: o.File,
+    draws: Annotated[int, Option("--draws", metavar="N", help="How many.")] = defaults.DRAWS,
+    seed: o.Seed = 0,
+    changes: o.Changes = None,
+    out: o.Out = None,
+    format: o.Format = None,
+    as_json: o.Json = False,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
+    mip_gap: o.MipGap = o.MIP_GAP,
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Clear real time on many draws of forecast errors and forced outages."""
+    from marketsim.report.draw_summaries import simulation_summary
+
+    delivery, limits = Delivery(out, format, as_json), o.mip_options(mip_gap, time_limit)
+    with pieces_kept(out, "simulation") as pieces:
+        work: dict[str, Any]
+        work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
+        with progress_bar("draws") as progress:
+            scenario = o.scenario_from(file, changes)
+            result = marketsim.simulate(scenario, draws, seed, progress=progress, **work | limits)
+        delivery.send(result, simulation_summary)
+
+
 def compare(
     files: Annotated[list[Path], Argument(metavar="FILE FILE...", help="The first is the base.")],
+    draws: Annotated[
+        int | None, Option("--draws", metavar="N", help="Meet the same N draws of the uncertainty.")
+    ] = None,
+    seed: o.Seed = 0,
     changes: o.Changes = None,
     out: o.Out = None,
     format: o.Format = None,
@@ -161,6 +190,8 @@ def compare(
     report: o.Report = None,
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
     mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
@@ -169,8 +200,15 @@ def compare(
 
     delivery = Delivery(out, format, as_json, report, plot)
     designs = [o.scenario_from(file, changes) for file in files] if changes else files
-    comparison = marketsim.compare(designs, jobs=jobs, **o.mip_options(mip_gap, time_limit))
-    delivery.send(comparison, comparison_summary)
+    with pieces_kept(out if draws else None, "simulation") as pieces:
+        work: dict[str, Any]
+        work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
+        work |= o.mip_options(mip_gap, time_limit)
+        with progress_bar("draws" if draws else "designs") as progress:
+            comparison = marketsim.compare(
+                designs, draws=draws, seed=seed, progress=progress, **work
+            )
+        delivery.send(comparison, comparison_summary)
 
 
 def report(

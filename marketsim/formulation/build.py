@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from marketsim.formulation import (
     commitment,
+    committed_output,
     constraints,
     curtailment,
     energy,
     losses,
     network,
     ramping,
+    real_time,
     reserves,
     risks,
     sharing,
@@ -23,8 +25,7 @@ from marketsim.formulation.model import Model
 def build_model(data: WindowData) -> Model:
     """Minimise energy and reserve offers + reserve shortage + lost load + surplus + violations.
 
-    Only commitment puts data into coefficients. Without it, the model serves every window of
-    this length.
+    The model serves every window of this length.
     """
     m = Model(data)
     energy.add_variables(m)
@@ -53,7 +54,10 @@ def build_model(data: WindowData) -> Model:
     ramping.add_ramps(m)
     storage.add_state_of_charge(m)
     commitment.add_schedule(m)
-    commitment.add_output_limits(m)
-    commitment.add_offline_reserve(m)
     commitment.add_start_costs(m)
+    committed_output.add_start_and_stop_limits(m)
+    committed_output.add_ramps(m)
+    committed_output.add_offline_reserve(m)
+    real_time.add_worth_of_storage(m)
+    real_time.add_scheduled_stops(m)
     return m

@@ -7,7 +7,7 @@ from pyomo.repn.plugins import standard_form
 from scipy import sparse
 
 from marketsim.formulation.model import Model
-from marketsim.formulation.program import Program
+from marketsim.formulation.program import Products, Program
 
 # Pyomo 6.11 renamed the option, and warns of the old name.
 _MIXED_FORM = (
@@ -25,6 +25,8 @@ def compile_model(model: Model) -> Program:
     variables = [
         v for n in (*model.variables, *model.parameters) for v in pyomo.component(n).values()
     ]
+    inputs_end = len(variables)
+    variables += [stand_in for stand_in, _, _ in model.products.values()]
     constraints = [c for name in model.constraints for c in pyomo.component(name).values()]
     column_of = {id(variable): j for j, variable in enumerate(variables)}
     row_of = {id(constraint): i for i, constraint in enumerate(constraints)}
@@ -49,6 +51,8 @@ def compile_model(model: Model) -> Program:
     sense, bound = sense * sign, bound * sign
 
     decisions = len(model.periods) * sum(items for _, items in model.variables.values())
+    factors = [(column_of[id(p)], column_of[id(v)]) for _, p, v in model.products.values()]
+    inputs, column = np.array(factors, np.int64).reshape(-1, 2).T
     return Program(
         sets=model.sets,
         periods=len(model.periods),
@@ -58,7 +62,8 @@ def compile_model(model: Model) -> Program:
         conditions=model.conditions,
         for_reserves=frozenset(model.for_reserves),
         matrix=matrix[:, :decisions],
-        parameter_matrix=-matrix[:, decisions:],
+        parameter_matrix=-matrix[:, decisions:inputs_end],
+        products=Products(matrix[:, inputs_end:], inputs - decisions, column) if factors else None,
         row_lower=np.where(sense <= 0, bound, -np.inf),
         row_upper=np.where(sense >= 0, bound, np.inf),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Cost, Model, Variable
 from marketsim.formulation.ramping import rated_ramps
-from marketsim.formulation.terms import at, awarded, output
+from marketsim.formulation.terms import awarded, output
 from marketsim.lp.problem import Floats
 
 
@@ -50,5 +50,5 @@ def add_negative_capacities(m: Model) -> None:
         """energy + upward reserves ≤ capacity + curtailed"""
         used = output(m, t, r) + awarded(m, t, held[r, event]) - m.curtailed[t, r]
         if sets.resources[r].commitment:
-            return used <= at(m.data.capacity, t, r) * m.online[t, r]
+            return used <= m.times(m.negative_capacity[t, r], m.online[t, r])
         return used <= m.negative_capacity[t, r]

@@ -5,15 +5,18 @@ Each array is window × period × item. An axis along which nothing varies may h
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
 from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import Bounds, Flags, Floats, Integers
-from marketsim.scenario.system import Series
+from marketsim.scenario.system import Resource, Series
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,7 @@ class State:
     stored: Floats
     online: Flags
     in_state_for: Floats  # hours
+    due: Floats  # the period of a start that real time has ordered; infinite if none
 
     @staticmethod
     def initial(sets: Sets) -> State:
@@ -33,7 +37,7 @@ class State:
         output = np.where(online, np.array([r.initial_output for r in resources], dtype=float), 0)
         stored = np.array([r.storage.initial_energy if r.storage else 0.0 for r in resources])
         hours = np.array([r.commitment.in_state_for if r.commitment else np.inf for r in resources])
-        return State(output, output, stored, online, hours)
+        return State(output, output, stored, online, hours, np.full(len(resources), np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,19 @@ class WindowData:
     online_bounds: Bounds | None = None  # once a schedule is known
     branches: Integers | None = None  # of one window: where capacity or minimum wins over a ramp
     flow_ranges: Bounds | None = None  # of one window: for each path whose losses must be physical
+    foreseen: Sequence[Resource] | None = None  # the resources, if a trip lies unseen ahead
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def resources(self) -> Sequence[Resource]:
+        return self.foreseen or self.sets.resources
+
+    def derived(self, work: Callable[[WindowData], T]) -> T:
+        """Work that several bounds or parameters share is done once."""
+        if work not in self._derived:
+            self._derived[work] = work(self)
+        found: T = self._derived[work]
+        return found
 
     def of_windows(self, windows: Integers) -> WindowData:
         if len(windows) == len(self.intervals):
@@ -75,14 +92,13 @@ class WindowData:
 
     @cached_property
     def capacity(self) -> Floats:
-        return self.series(r.capacity for r in self.sets.resources)
+        return self.series(r.capacity for r in self.resources)
 
     @cached_property
     def maximum(self) -> Floats:
-        resources = self.sets.resources
-        if all(np.array_equal(r.maximum, r.capacity) for r in resources):
+        if self.sets.all_capacity_is_energy:
             return self.capacity
-        return self.series(r.maximum for r in resources)
+        return self.series(r.maximum for r in self.resources)
 
     @cached_property
     def line_limits(self) -> Bounds:
@@ -102,17 +118,19 @@ class WindowData:
 
     @cached_property
     def minimum(self) -> Floats:
-        return self.series(r.minimum for r in self.sets.resources)
+        return self.series(r.minimum for r in self.resources)
 
     @cached_property
     def charge_capacity(self) -> Floats:
         none = np.zeros(1)
-        stores = (r.storage for r in self.sets.resources)
+        stores = (r.storage for r in self.resources)
         return self.series(store.charge_capacity if store else none for store in stores)
 
     @cached_property
     def outage(self) -> Flags:
-        return self.spread(self.series(r.outage.astype(float) for r in self.sets.resources)) > 0
+        committed = np.zeros(len(self.resources), bool)
+        committed[self.sets.committed] = True
+        return np.asarray((self.spread(self.capacity) == 0) & (self.minimum == 0) & committed)
 
     @cached_property
     def block_price(self) -> Floats:
@@ -181,6 +199,9 @@ class WindowData:
         return self.step_end[..., [steps[-1] for steps in self.sets.steps_of]]
 
 
+def once_per_window(work: Callable[[WindowData], T]) -> Callable[[WindowData], T]:
+    return wraps(work)(lambda data: data.derived(work))
+
+
 def may_hold_offline(sets: Sets, offer: int) -> bool:
-    commitment = sets.resources[sets.offer_owner[offer]].commitment
-    return bool(commitment and commitment.fast_start and sets.product_of[offer].offline)
+    return sets.resources[int(sets.offer_owner[offer])].holds_offline(sets.product_of[offer])

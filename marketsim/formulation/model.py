@@ -12,12 +12,12 @@ from enum import Enum, auto
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Var
+from pyomo.core import ConcreteModel, Constraint, Var, VarList
 
 from marketsim.formulation.data import WindowData
-from marketsim.lp.problem import Floats, Integers
+from marketsim.lp.problem import Flags, Floats, Integers
 
-Values = float | Floats | Callable[[WindowData], Floats]
+Values = float | Floats | Callable[[WindowData], Floats | Flags]
 
 
 class Cost(Enum):
@@ -47,6 +47,7 @@ class Variable:
     cost_class: Cost = Cost.ENERGY
     owner: Integers | Sequence[int] | None = None  # the resource whose offer cost this is
     integer: bool = False
+    notional: bool = False  # its cost guides the dispatch, but nobody bears it
     ties: Ties | None = None
     size: Values = 1.0  # tied variables fill the same share of their size,
     taken: Values = 0.0  # counting what is taken before the variable starts
@@ -58,7 +59,9 @@ class Variable:
 class Model:
     def __init__(self, data: WindowData) -> None:
         self.pyomo = ConcreteModel()
-        self.data, self.sets = data, data.sets
+        self.pyomo.product = VarList()
+        self.products: dict[tuple[int, int], tuple[Any, Any, Any]] = {}
+        self.sets = data.sets
         self.periods = range(data.intervals.shape[1])
         self.variables: dict[str, tuple[Variable, int]] = {}
         self.parameters: dict[str, tuple[Values, int]] = {}
@@ -76,6 +79,13 @@ class Model:
     def parameter(self, name: str, items: Iterable[Any], values: Values) -> None:
         """An input. It stands in the algebra as a variable, and compiles to a right-hand side."""
         self.parameters[name] = values, self._add(name, items)
+
+    def times(self, parameter: Any, variable: Any) -> Any:
+        """A variable whose coefficient is an input. Only on/off, start and stop have these."""
+        key = id(parameter), id(variable)
+        if key not in self.products:
+            self.products[key] = self.pyomo.product.add(), parameter, variable
+        return self.products[key][0]
 
     def constraint(
         self, items: Iterable[Any], right: str | None = None, where: Values | None = None

@@ -8,12 +8,22 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Values, Variable
 from marketsim.formulation.sets import Sets
 from marketsim.lp.instances import ByInstance, Instances
 from marketsim.lp.problem import Flags, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Terms of the rows that are a parameter times a column."""
+
+    matrix: Any  # row × term
+    parameter: Integers
+    column: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,7 @@ class Program:
     for_reserves: frozenset[str]
     matrix: Any  # A
     parameter_matrix: Any  # row bounds move by parameter_matrix @ parameters
+    products: Products | None
     row_lower: Floats
     row_upper: Floats
 
@@ -79,6 +90,10 @@ class Program:
         return np.asarray(self.trait(lambda v: v.integer, False), bool)
 
     @cached_property
+    def notional(self) -> Flags:
+        return np.asarray(self.trait(lambda v: v.notional, False), bool)
+
+    @cached_property
     def output(self) -> Floats:
         """The MW that one unit of each entry adds to its owner's output."""
         balance = self.matrix[self.indices("balance") - self.columns].sum(axis=0)
@@ -96,43 +111,65 @@ class Program:
             for_reserves=frozenset(),
             matrix=self.matrix[rows][:, columns],
             parameter_matrix=self.parameter_matrix[rows],
+            products=None,  # its instances are cut from the whole program's
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
         )
 
-    def bind(self, data: WindowData) -> Instances:
-        windows, rows = len(data.intervals), len(self.row_lower)
-        parameters = ByInstance.join(
-            (self._flat(d, n, data) for d, n in self.parameters.values()), windows
+    def with_coefficients(self, data: WindowData) -> Program:
+        """For one window, with its products in the matrix, so that their columns are free."""
+        if (terms := self.products) is None:
+            return self
+        factors = self._parameters(data).constant[terms.parameter]
+        starts, shape = np.arange(len(factors) + 1), (len(factors), self.columns)
+        matrix = self.matrix + terms.matrix @ sparse.csr_array(
+            (factors, terms.column, starts), shape
         )
-        moving = self.parameter_matrix[:, parameters.varying]
+        return replace(self, matrix=matrix.tocsc(), products=None)
+
+    def bind(self, data: WindowData) -> Instances:
+        """The columns of any products must be fixed. They then move to the right-hand side."""
+        windows, rows = len(data.intervals), len(self.row_lower)
+
+        def of_columns(field: str) -> list[Floats]:
+            return [self._flat(getattr(v, field), n, data) for v, n in self.variables.values()]
+
+        parameters, least = self._parameters(data), of_columns("lower")
+        moving = self.parameter_matrix[:, parameters.varying] if len(parameters.varying) else None
         shift = self.parameter_matrix @ parameters.constant[:, None]
-        if moving.nnz:
+        if moving is not None and moving.nnz:
             shift = shift + moving @ parameters.values.T
-
-        def joined(field: str, of_rows: Floats) -> ByInstance:
-            parts = (self._flat(getattr(v, field), n, data) for v, n in self.variables.values())
-            return ByInstance.join([*parts, of_rows], windows)
-
-        def shifted(bound: Floats, free: float) -> Floats:
-            with np.errstate(invalid="ignore"):
-                moved = np.where(np.isinf(bound), bound, bound + shift.T)
-            for name in self.conditions.keys() & self.constraints.keys():
-                own = self.indices(name) - self.columns
-                applies = self._flat(self.conditions[name], len(own) // self.periods, data)
-                if not applies.all():
-                    moved = np.array(np.broadcast_to(moved, (windows, rows)))
-                    moved[:, own] = np.where(applies, moved[:, own], free)
-            return moved
+        if terms := self.products:
+            fixed = np.concatenate([part[0] for part in least])[terms.column]
+            shift = shift - terms.matrix @ (parameters.constant[terms.parameter] * fixed)[:, None]
+        with np.errstate(invalid="ignore"):
+            lower, upper = (
+                np.where(np.isinf(bound), bound, bound + shift.T)
+                for bound in (self.row_lower, self.row_upper)
+            )
+        for name in self.conditions.keys() & self.constraints.keys():
+            own = slice(self.span[name].start - self.columns, self.span[name].stop - self.columns)
+            applies = self._flat(
+                self.conditions[name], self.constraints[name] // self.periods, data
+            )
+            if not applies.all():
+                if len(lower) < windows:
+                    lower, upper = (np.repeat(side, windows, axis=0) for side in (lower, upper))
+                lower[:, own] = np.where(applies, lower[:, own], -np.inf)
+                upper[:, own] = np.where(applies, upper[:, own], np.inf)
 
         nothing = np.zeros((1, rows))
         return Instances(
-            lower=joined("lower", shifted(self.row_lower, -np.inf)),
-            upper=joined("upper", shifted(self.row_upper, np.inf)),
-            cost=joined("cost", nothing),
-            size=joined("size", nothing),
-            taken=joined("taken", nothing),
+            lower=ByInstance.join([*least, lower], windows),
+            upper=ByInstance.join([*of_columns("upper"), upper], windows),
+            cost=ByInstance.join([*of_columns("cost"), nothing], windows),
+            size=ByInstance.join([*of_columns("size"), nothing], windows),
+            taken=ByInstance.join([*of_columns("taken"), nothing], windows),
         )
+
+    def _parameters(self, data: WindowData) -> ByInstance:
+        parts = (self._flat(values, n, data) for values, n in self.parameters.values())
+        return ByInstance.join(parts, len(data.intervals))
 
     def _flat(self, declared: Values, items: int, data: WindowData) -> Floats:
         if not items:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import may_hold_offline
+from marketsim.formulation.data import WindowData, may_hold_offline
 from marketsim.formulation.model import Cost, Model, Ties, Variable
-from marketsim.formulation.terms import above_minimum, at, awarded, output
+from marketsim.formulation.terms import above_minimum, awarded, output
+from marketsim.lp.problem import Flags
 
 
 def add_variables(m: Model) -> None:
@@ -33,7 +34,7 @@ def add_variables(m: Model) -> None:
 
 
 def add_room(m: Model) -> None:
-    sets, data = m.sets, m.data
+    sets = m.sets
     upward, downward = (
         {
             (r, event): offers
@@ -57,7 +58,7 @@ def add_room(m: Model) -> None:
     @m.constraint(key for key in upward if key in committed and spinning[key])
     def online_headroom(t: int, r: int, event: str) -> Any:
         """energy + upward reserves that must spin ≤ capacity × online"""
-        capacity = max(at(data.capacity, t, r), 0) * m.online[t, r]
+        capacity = m.times(m.capacity[t, r, event], m.online[t, r])
         return output(m, t, r) + awarded(m, t, spinning[r, event]) <= capacity
 
     @m.constraint(downward)
@@ -73,14 +74,22 @@ def add_room(m: Model) -> None:
             m, t, int(sets.offer_owner[o])
         )
 
-    @m.constraint(
-        o for r in sets.committed for o in sets.offers_of[r] if not may_hold_offline(sets, o)
-    )
+    limited = [
+        o
+        for r in sets.committed
+        for o in sets.offers_of[r]
+        if not may_hold_offline(sets, o) and np.isfinite(sets.offers[o].size).any()
+    ]
+    m.parameter("offer_size", limited, lambda d: d.offer_size[..., limited])
+
+    def below_the_range(data: WindowData) -> Flags:
+        room = (data.capacity - data.minimum)[..., sets.offer_owner[limited]]
+        return data.offer_size[..., limited] < room
+
+    @m.constraint(limited, where=below_the_range)
     def online_limit(t: int, o: int) -> Any:
         """award ≤ limit × online, which tightens the relaxation toward the convex hull"""
-        r, limit = int(sets.offer_owner[o]), at(data.offer_size, t, o)
-        binds = limit < at(data.capacity, t, r) - at(data.minimum, t, r)
-        return m.award[t, o] <= limit * m.online[t, r] if binds else None
+        return m.award[t, o] <= m.times(m.offer_size[t, o], m.online[t, int(sets.offer_owner[o])])
 
 
 def add_response_times(m: Model) -> None:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from marketsim.formulation.day_ahead import DayAhead
 from marketsim.formulation.loss_curves import LossCurves
+from marketsim.formulation.units import Units
 from marketsim.lp.problem import Floats, Integers
 from marketsim.scenario.system import Resource, System
 
@@ -17,8 +20,8 @@ _by_name = attrgetter("name")
 
 
 class Sets:
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, day_ahead: DayAhead | None = None) -> None:
+        self.system, self.day_ahead = system, day_ahead
         self.hours = system.time.hours
         self.buses, self.zones = sorted(system.buses), sorted(system.zones)
         self.resources = sorted(system.resources, key=_by_name)
@@ -80,8 +83,13 @@ class Sets:
         self.offer_counts = self.counts[:, self.offer_product, self.zone_of[self.offer_owner]]
         self.losses = LossCurves(self.lines, [loan for _, loan in self.loans])
 
+        self.all_capacity_is_energy = all(
+            np.array_equal(r.maximum, r.capacity) for r in self.resources
+        )
         self.stores = _where(r.storage for r in self.resources)
         self.committed = _where(r.commitment for r in self.resources)
+        self.units = Units(self.resources, self.hours)
+        self.valued = _where(map(system.values_energy, self.resources))
         self.ramped = _where(self._ramp_can_bind(r) for r in self.resources)
         # Those that their own limits can force to consume.
         self.curtailable = _where(
@@ -122,11 +130,24 @@ class Sets:
             groups.setdefault(self.product_of[o].headroom, []).append(o)
         return groups
 
+    @cached_property
+    def shape(self) -> tuple[object, ...]:
+        """What a trip or a forecast error could change about the model's rows."""
+        consuming = _where(r.minimum.min() < 0 for r in self.resources)
+        failing = filter(self.may_fail, self.committed)
+        return tuple(map(tuple, (self.ramped, self.curtailable, consuming, failing)))
+
+    def may_fail(self, resource: int) -> bool:
+        unit = self.resources[resource]
+        return bool(unit.outage.any() or (self.day_ahead and unit.mean_time_to_failure))
+
     def _ramp_can_bind(self, resource: Resource) -> bool:
         rates = [r for r in (resource.ramp_rate, resource.ramp_down_rate) if r is not None]
         outputs = [resource.minimum.min(), resource.capacity.max()]
         if resource.initial_output is not None:
             outputs.append(resource.initial_output)
+        if self.system.day_ahead and resource.mean_time_to_failure and not resource.commitment:
+            outputs.append(0.0)
         return bool(rates) and min(rates) * 60 * self.hours < max(outputs) - min(outputs)
 
     def offers_in(self, resource: int, direction: str, **traits: bool) -> list[int]:

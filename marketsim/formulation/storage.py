@@ -26,7 +26,8 @@ def add_variables(m: Model) -> None:
     )
     m.variable("charge", stores, charge)
     m.variable("stored", stores, Variable(lower=least_stored, upper=energy))
-    m.parameter("initial_energy", stores, lambda d: d.state.stored[list(stores)])
+    first = np.array(m.periods)[:, None] == 0
+    m.parameter("initial_energy", stores, lambda d: first * d.state.stored[list(stores)])
 
 
 def least_stored(data: WindowData) -> Floats:
@@ -34,9 +35,10 @@ def least_stored(data: WindowData) -> Floats:
     stores, ends = _stores(data.sets).values(), data.intervals[..., None] + 1
     binds = np.where(
         [store.ends_each_horizon for store in stores],
-        np.isin(ends, data.sets.system.time.horizons),
+        np.isin(ends, data.sets.system.time.whole_horizons),
         ends == ends[:, -1:],
     )
+    binds = binds & ~np.isin(data.sets.stores, data.sets.valued)
     return np.where(binds, [store.final_energy for store in stores], 0.0)
 
 
@@ -52,10 +54,10 @@ def add_state_of_charge(m: Model) -> None:
     def to_sustain(t: int, offers: list[int]) -> list[Any]:
         return [h * m.award[t, o] for o in offers if (h := sets.product_of[o].sustain)]
 
-    @m.constraint(stores)
+    @m.constraint(stores, right="initial_energy")
     def state_of_charge(t: int, r: int) -> Any:
         """stored = stored before + (efficiency × charge − discharge) × hours"""
-        before = m.stored[t - 1, r] if t else m.initial_energy[t, r]
+        before = m.initial_energy[t, r] + (m.stored[t - 1, r] if t else 0)
         discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
         gain = stores[r].efficiency * m.charge[t, r] - discharge
         return m.stored[t, r] == before + sets.hours * gain

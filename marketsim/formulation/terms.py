@@ -7,7 +7,9 @@ from typing import Any
 
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
+from marketsim.formulation.data import may_hold_offline
 from marketsim.formulation.model import Model
+from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats
 
 
@@ -19,7 +21,7 @@ def above_minimum(m: Model, t: int, r: int) -> Any:
 
 def output(m: Model, t: int, r: int) -> Any:
     if m.sets.resources[r].commitment:
-        return at(m.data.minimum, t, r) * m.online[t, r] + above_minimum(m, t, r)
+        return m.times(m.minimum[t, r], m.online[t, r]) + above_minimum(m, t, r)
     return m.minimum[t, r] + above_minimum(m, t, r)
 
 
@@ -29,6 +31,11 @@ def curtailed(m: Model, t: int, r: int) -> Any:
 
 def awarded(m: Model, t: int, offers: Iterable[int]) -> Any:
     return sum(m.award[t, o] for o in offers)
+
+
+def sharing_the_ramp(sets: Sets, r: int, direction: str) -> list[int]:
+    offers = sets.offers_in(r, direction, shares_ramp=True)
+    return [o for o in offers if not may_hold_offline(sets, o)]
 
 
 def lost(m: Model, t: int, segments: range, sign: float) -> Any:
@@ -50,8 +57,3 @@ def arriving(m: Model, t: int, k: int, sign: float) -> Any:
     """The net MW that a line delivers to its `to` end (1) or its `from` end (−1)."""
     segments = m.sets.losses.of_line.get(k)
     return sign * m.flow[t, k] - (lost(m, t, segments, sign) if segments else 0)
-
-
-def at(values: Floats, t: int, item: int) -> float:
-    """A coefficient from the data of the one window for which the model is built."""
-    return float(values[0, t if values.shape[1] > 1 else 0, item])

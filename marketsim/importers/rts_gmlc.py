@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,11 @@ from marketsim import defaults
 from marketsim.files import PathLike
 from marketsim.importers.losses import losses_note, network, require_segments
 from marketsim.importers.rts_gmlc_folder import Folder, Record
+from marketsim.importers.rts_gmlc_reserves import inferred_reserves, listed_reserves
 from marketsim.importers.writing import Imported, energy_offer, write_scenario
 from marketsim.names import listed
+
+_NOT_GIVEN = 9999  # hours
 
 
 def import_rts_gmlc(
@@ -25,13 +27,15 @@ def import_rts_gmlc(
     commitment: bool = False,
     shortage_cost: float = defaults.RTS_SHORTAGE_COST,
     loss_segments: int = 0,
+    real_time: bool = False,
 ) -> Imported:
     """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`.
 
-    Lines have losses only if `loss_segments` is above 0.
+    Lines have losses only if `loss_segments` is above 0. `real_time` adds a second market on the
+    five-minute series, with start times and failure rates.
     """
     require_segments(loss_segments)
-    system = _System(Folder(Path(source), start, end), commitment)
+    system = _System(Folder(Path(source), start, end), commitment, real_time)
     document = {
         "name": "RTS-GMLC",
         "time": {"interval": "1h", "horizon": "24h"},
@@ -40,15 +44,25 @@ def import_rts_gmlc(
         **system.fleet(),
         "network": network(list(system.areas), system.lines(), loss_segments, system.note),
     }
+    if real_time:
+        document["real_time"] = {
+            "time": {"interval": "5min", "lookahead": "55min"},
+            **system.actual,
+        }
     notes = [
-        "Only the day-ahead series are read. Load is shared among each area's buses by `MW Load`.",
+        "Real time clears five minutes at a time and, by assumption, sees the next 55 as they will "
+        "be. `MTTF Hr` trips units in `simulate` alone."
+        if real_time
+        else "Only the day-ahead series are read; add --real-time for the five-minute ones.",
+        "Load is shared among each area's buses by `MW Load`.",
         (
             "The data gives no price for reserve: offers are $0, "
             f"and shortage costs ${shortage_cost:,g}/MWh by assumption."
         ),
         "Reactance is X times the tap ratio, and the limit is the continuous rating. The DC line's "
         "resistance is `R Line`, in ohms, at `V Mag kV`. Converter losses, reactive power, "
-        "outages, emissions and hydro reservoirs are dropped.",
+        f"{'repair times' if real_time else 'outages'}, emissions and hydro reservoirs "
+        "are dropped.",
         losses_note(loss_segments),
         "Units are first online if the published power flow runs them. Stop costs are dropped."
         if commitment
@@ -61,17 +75,41 @@ def import_rts_gmlc(
 
 
 class _System:
-    def __init__(self, folder: Folder, commitment: bool) -> None:
-        self.folder, self.commitment = folder, commitment
+    def __init__(self, folder: Folder, commitment: bool, real_time: bool) -> None:
+        self.folder, self.commitment, self.real_time = folder, commitment, real_time
+        self.actual: dict[str, Any] = {}  # what real time changes
         self.buses = folder.records("bus.csv")
         self.areas = {bus.text("Bus ID"): bus.text("Area") for bus in self.buses}
         self.files: dict[str, dict[str, pd.Series[float]]] = {}
         self.affected: dict[str, list[str]] = {}
         self.eligible: list[tuple[str, list[str], list[str]]] = []  # product, areas, categories
 
-    def stored(self, file: str, column: str, values: pd.Series[float]) -> dict[str, Any]:
-        self.files.setdefault(file, {})[column] = values
-        return {"file": file, "column": column}
+    def stored(
+        self,
+        file: str,
+        column: str,
+        pointer: tuple[str, str, str | None],
+        most: float | None = None,
+    ) -> list[dict[str, Any]]:
+        """A series for the day-ahead market, and one for real time if it has its own."""
+        files = {"DAY_AHEAD": file}
+        if self.real_time and self.folder.has(*pointer[:2], "REAL_TIME"):
+            files["REAL_TIME"] = f"real-time-{file}"
+        elif self.real_time:
+            self.note("With no real-time series, the day-ahead one is held", column)
+        for market, name in files.items():
+            values = self.folder.series(market, *pointer)
+            self.files.setdefault(name, {})[column] = values.clip(upper=most)
+        return [{"file": name, "column": column} for name in files.values()]
+
+    def placed(self, values: list[Any], *path: str) -> Any:
+        """The day-ahead value. Real time's, if there is one, goes to its own place."""
+        for value in values[1:]:
+            node = self.actual
+            for key in path[:-1]:
+                node = node.setdefault(key, {})
+            node[path[-1]] = value
+        return values[0]
 
     def note(self, text: str, name: str) -> None:
         self.affected.setdefault(text, []).append(name)
@@ -81,24 +119,34 @@ class _System:
         for area in dict.fromkeys(self.areas.values()):
             loads = {b.text("Bus ID"): b["MW Load"] for b in self.buses if b.text("Area") == area}
             if total := sum(loads.values()):
-                series = self.stored(
-                    "load.csv", f"area {area}", self.folder.series(area, "MW Load")
-                )
-                demand |= {bus: series | {"scale": mw / total} for bus, mw in loads.items() if mw}
+                series = self.stored("load.csv", f"area {area}", (area, "MW Load", None))
+                for bus, mw in loads.items():
+                    shares = [market | {"scale": mw / total} for market in series]
+                    demand |= {bus: self.placed(shares, "demand", bus)} if mw else {}
         return demand
 
     def reserves(self, shortage_cost: float) -> dict[str, Any]:
         products, requirements = {}, {}
-        for row in self.folder.records("reserves.csv"):
-            name, areas = row.text("Reserve Product"), row.items("Eligible Regions")
-            product = re.sub(r"_R\d+$", "", name)
+        published = (self.folder.path / "reserves.csv").exists()
+        every_area = list(dict.fromkeys(self.areas.values()))
+        for reserve in (
+            listed_reserves(self.folder)
+            if published
+            else inferred_reserves(self.folder, every_area)
+        ):
+            name, areas, product = reserve.name, reserve.areas, reserve.product
+            if not published:
+                self.note(
+                    "This copy has no reserves.csv, so the repository's terms are assumed", name
+                )
             products[product] = {
-                "direction": row.text("Direction").lower(),
-                "response_time": f"{row['Timeframe (sec)'] / 60:g}min",
+                "direction": reserve.direction,
+                "response_time": f"{reserve.minutes:g}min",
             }
-            level: Any = row["Requirement (MW)"]
-            if (name, "Requirement") in self.folder.pointers:
-                level = self.stored("reserves.csv", name, self.folder.series(name, "Requirement"))
+            level: Any = reserve.level
+            if self.folder.has(name, "Requirement"):
+                series = self.stored("reserves.csv", name, (name, "Requirement", None))
+                level = self.placed(series, "reserves", name, "requirement")
             everywhere = {*areas} >= {*self.areas.values()}
             requirements[name] = {
                 "requirement": level,
@@ -106,7 +154,7 @@ class _System:
                 "products": [product],
                 "zones": None if everywhere else [f"area {area}" for area in areas],
             }
-            self.eligible.append((product, areas, row.items("Eligible Device SubCategories")))
+            self.eligible.append((product, areas, reserve.categories))
         return {"products": products, "reserves": requirements}
 
     def fleet(self) -> dict[str, Any]:
@@ -134,7 +182,9 @@ class _System:
                 "zone": f"area {area}",
                 "capacity": unit["PMax MW"],
             }
-            closing = {"reserve_offers": offers or None}
+            closing: dict[str, Any] = {"reserve_offers": offers or None}
+            if self.real_time and unit["MTTF Hr"]:
+                closing["mean_time_to_failure"] = f"{unit['MTTF Hr']:g}h"
             if not unit["PMax MW"]:
                 self.note("Units of 0 MW are dropped", name)
             elif category in ("Storage", "CSP") and name not in stores:
@@ -142,18 +192,19 @@ class _System:
             elif category == "Storage":
                 storage[name] = entry | _battery(unit, stores[name]) | closing
             elif category == "CSP":
-                inflow = self.folder.series(stores[name].text("Storage"), "Natural_Inflow", name)
-                capacity = self.stored("availability.csv", name, inflow.clip(upper=unit["PMax MW"]))
+                pointer = stores[name].text("Storage"), "Natural_Inflow", name
+                series = self.stored("availability.csv", name, pointer, unit["PMax MW"])
+                capacity = self.placed(series, "resources", name, "capacity")
                 ramp = unit["Ramp Rate MW/Min"]
                 resources[name] = (
                     entry | {"capacity": capacity, "energy_offer": 0, "ramp_rate": ramp} | closing
                 )
                 self.note("CSP runs on each hour's inflow, with no store and no minimum", name)
-            elif (name, "PMax MW") in self.folder.pointers:
-                capacity = self.stored(
-                    "availability.csv", name, self.folder.series(name, "PMax MW")
-                )
-                minimum = capacity if (name, "PMin MW") in self.folder.pointers else None
+            elif self.folder.has(name, "PMax MW"):
+                series = self.stored("availability.csv", name, (name, "PMax MW", None))
+                capacity = self.placed(series, "resources", name, "capacity")
+                taken = self.folder.has(name, "PMin MW")
+                minimum = self.placed(series, "resources", name, "minimum") if taken else None
                 resources[name] = (
                     entry | {"capacity": capacity, "minimum": minimum, "energy_offer": 0} | closing
                 )
@@ -194,7 +245,18 @@ class _System:
                     "Units that start hot, and may stop, within an hour are taken as fast-start",
                     name,
                 )
+            if self.real_time:
+                entry["commitment"]["start_time"] = self.start_time(name, unit)
         return entry
+
+    def start_time(self, name: str, unit: Record) -> str | None:
+        if unit["Start Time Cold Hr"] <= 1:
+            self.placed([None, True], "resources", name, "commitment", "fast_start")
+            self.note(
+                "Real time may start, in its hot time, a unit that starts cold in an hour", name
+            )
+        hours = unit["Start Time Hot Hr"]
+        return f"{hours:g}h" if 0 < hours < _NOT_GIVEN else None
 
     def lines(self) -> dict[str, Any]:
         lines: dict[str, Any] = {}

@@ -101,6 +101,7 @@ class Found:
     values: Floats
     cost: float
     bound: float  # no solution costs less
+    basis: Any = None  # of an LP
 
 
 def solve_once(
@@ -115,7 +116,10 @@ def solve_once(
     """An LP or a MIP, with no rule for ties. None if a limit came before a solution."""
     highs = _load(matrix, cost, bounds, integer)
     highs.changeObjectiveOffset(offset)
-    if start is not None:
+    if start is not None and not integer.any():
+        if start.basis is not None:
+            highs.setBasis(start.basis)
+    elif start is not None:
         highs.setSolution(
             len(start.values), np.arange(len(start.values), dtype=np.int32), start.values
         )
@@ -131,7 +135,8 @@ def solve_once(
         raise _failure(highs)
     least = float(info.objective_function_value)
     bound = float(info.mip_dual_bound) if integer.any() else least
-    return Found(np.array(highs.getSolution().col_value), least, bound)
+    basis = None if integer.any() else highs.getBasis()
+    return Found(np.array(highs.getSolution().col_value), least, bound, basis)
 
 
 def _interruptible(highs: Any) -> Callable[[], None]:

@@ -7,8 +7,9 @@ import numpy as np
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
-from marketsim.pricing.outcome import Duals, Outcome
+from marketsim.pricing.outcome import Duals, Outcome, Quantities
 from marketsim.pricing.reserve_prices import capped, uncapped_prices
+from marketsim.pricing.two_markets import Positions
 
 
 def make_whole(data: WindowData, outcome: Outcome) -> Floats:
@@ -20,19 +21,29 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
     sets, quantities, system = data.sets, outcome.quantities, data.sets.system
     if not sets.committed:
         return np.zeros((len(data.intervals), len(sets.resources)))
-    cap = np.inf if system.price_cap is None else system.price_cap
     starts = np.isin(data.intervals[0], system.time.netting_periods)
     starts[0] = True
 
-    def loss(duals: Duals) -> Floats:
-        prices = capped(data, uncapped_prices(data, duals.shadow_price))
-        paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
-        revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
-        revenue += sets.at_resources(np.minimum(duals.lmp, cap)) * quantities.dispatch
+    def loss(duals: Duals, earned_ahead: Floats | float) -> Floats:
+        revenue = revenue_at(data, quantities, duals) + earned_ahead
         net = np.add.reduceat(quantities.offer_cost - revenue, np.flatnonzero(starts), axis=1)
         return np.maximum(net, 0) * sets.hours
 
-    its_own = loss(outcome.of_dispatch)
+    if ahead := sets.day_ahead:
+        paid = loss(outcome.with_reserves, np.add(*Positions(data).sold_for("lmp", "price")))
+        its_own = loss(outcome.of_dispatch, ahead.at("dispatch", "earned", data.intervals))
+    else:
+        paid, its_own = loss(outcome.with_reserves, 0.0), loss(outcome.of_dispatch, 0.0)
     its_own[..., sets.committed] = 0
-    owed = loss(outcome.with_reserves) - its_own
-    return np.asarray(np.maximum(owed, 0).sum(axis=1))
+    return np.asarray(np.maximum(paid - its_own, 0).sum(axis=1))
+
+
+def revenue_at(data: WindowData, quantities: Quantities, duals: Duals) -> Floats:
+    """$/h by resource in this market alone, at one run's prices."""
+    sets, cap = data.sets, data.sets.system.price_cap
+    lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
+    prices = capped(data, uncapped_prices(data, duals.shadow_price))
+    paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
+    revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
+    revenue += sets.at_resources(lmp) * quantities.dispatch
+    return revenue - np.add(*Positions(data).worth(lmp, prices)) if sets.day_ahead else revenue

@@ -13,6 +13,7 @@ from marketsim.pricing.outcome import Outcome
 from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import price_reserves
 from marketsim.pricing.split import split_prices
+from marketsim.pricing.two_markets import Positions
 from marketsim.results.tables import Columns
 
 
@@ -27,8 +28,10 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
 
     energy_revenue = sets.at_resources(lmp) * dispatch
     energy_rent = adder * dispatch
-    reserve_revenue = reserves["price"][..., *held_in] * awards
-    reserve_rent = reserves["scarcity_adder"][..., *held_in] * awards
+    reserve_revenue, reserve_rent = (
+        total_by(reserves[part][..., *held_in] * awards, sets.offer_owner, len(sets.resources))
+        for part in ("price", "scarcity_adder")
+    )
     congestion_rent, loss_surplus = (
         quantities.flows * (part[..., sets.to_bus] - part[..., sets.from_bus]) * hours
         for part in (lmp - prices["loss"], prices["loss"])
@@ -37,7 +40,25 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     if sets.losses.lines:
         loss_surplus -= (at_to * lmp[..., sets.to_bus] + at_from * lmp[..., sets.from_bus]) * hours
     # Surplus is settled at the LMP, like a load.
-    taken = prices["demand"] - quantities.unserved + quantities.surplus
+    load_payment = lmp * (prices["demand"] - quantities.unserved + quantities.surplus)
+    all_congestion = congestion_rent.sum(axis=-1, keepdims=True)
+    loss_surplus = loss_surplus.sum(axis=-1, keepdims=True)
+    if sets.day_ahead:
+        ahead = Positions(data)
+        sold, worth = ahead.sold_for("lmp", "price"), ahead.worth(lmp, reserves["price"])
+        energy_revenue = energy_revenue + sold.energy - worth.energy
+        reserve_revenue = reserve_revenue + sold.reserve - worth.reserve
+        rents = ahead.sold_for("scarcity_adder", "scarcity_adder")
+        worth = ahead.worth(prices["scarcity_adder"], reserves["scarcity_adder"])
+        energy_rent = energy_rent + rents.energy - worth.energy
+        reserve_rent = reserve_rent + rents.reserve - worth.reserve
+        load_payment = load_payment + ahead.taken * (ahead.at("prices", "lmp") - lmp)
+        by_line, in_all = ahead.congestion(lmp - prices["loss"])
+        congestion_rent, all_congestion = (
+            congestion_rent + by_line * hours,
+            all_congestion + in_all * hours,
+        )
+        loss_surplus = loss_surplus + ahead.losses(lmp, prices["loss"]) * hours
 
     def total(rate: Floats) -> Floats:
         return np.asarray(rate.sum(axis=-1, keepdims=True) * hours)
@@ -46,17 +67,14 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         by_window: Floats = rate.sum(axis=1) * hours
         return by_window if each_window else np.asarray(by_window.sum(axis=0, keepdims=True))
 
-    def by_resource(of_offers: Floats) -> Floats:
-        return total_by(of_offers, sets.offer_owner, len(sets.resources))
-
     settlement = {
         "energy_mwh": over_time(dispatch),
-        "reserve_mwh": by_resource(over_time(awards)),
+        "reserve_mwh": total_by(over_time(awards), sets.offer_owner, len(sets.resources)),
         "energy_revenue": over_time(energy_revenue),
-        "reserve_revenue": by_resource(over_time(reserve_revenue)),
+        "reserve_revenue": over_time(reserve_revenue),
         "offer_cost": over_time(quantities.offer_cost),
         "energy_scarcity_rent": over_time(energy_rent),
-        "reserve_scarcity_rent": by_resource(over_time(reserve_rent)),
+        "reserve_scarcity_rent": over_time(reserve_rent),
     }
     profit = settlement["energy_revenue"] + settlement["reserve_revenue"] - settlement["offer_cost"]
     settlement["profit"] = profit
@@ -86,19 +104,31 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         "totals": {
             "total_cost": total(quantities.offer_cost) + total(quantities.penalty),
             "offer_cost": total(quantities.offer_cost),
-            "load_payment": total(lmp * taken),
+            "load_payment": total(load_payment),
             "reserve_payment": total(reserve_revenue),
             "scarcity_rent": total(energy_rent) + total(reserve_rent),
-            "congestion_rent": congestion_rent.sum(axis=-1, keepdims=True),
-            "loss_surplus": loss_surplus.sum(axis=-1, keepdims=True),
+            "congestion_rent": all_congestion,
+            "loss_surplus": loss_surplus,
         },
     }
+    if sets.day_ahead:
+        totals, first = by_interval["totals"], over_time(sold.energy + sold.reserve)
+        revenue = settlement["energy_revenue"] + settlement["reserve_revenue"]
+        settlement |= {"day_ahead_revenue": first, "balancing_revenue": revenue - first}
+        for column in ("load_payment", "congestion_rent"):
+            paid = ahead.at("totals", column) / sets.day_ahead.ratio
+            totals[f"balancing_{column}"] = totals[column] - paid
     if sets.committed:
         committed = np.isin(np.arange(len(sets.resources)), sets.committed)
         by_interval["dispatch"]["online"] = np.where(committed, quantities.online, np.nan)
     if sets.stores:
-        by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
-        stored[..., sets.stores] = quantities.stored
+        of_stores = {
+            "stored_mwh": quantities.stored,
+            "stored_value": outcome.of_dispatch.stored_value,
+        }
+        for column, values in of_stores.items():
+            by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
+            by_interval["dispatch"][column][..., sets.stores] = values
     count = data.intervals.size
     columns = {
         table: {name: a.reshape(count, a.size // count) for name, a in arrays.items()}

@@ -39,6 +39,9 @@ def write_report(subject: Subject, path: PathLike) -> None:
                 k: v for k, v in subject.info["settings"].items() if k in ("mip_gap", "time_limit")
             }
             explanation = str(explain(scenario, dearest_interval(subject) + 1, **options))
+            if ahead := subject.day_ahead:
+                first = explain(scenario, dearest_interval(ahead) + 1, day_ahead=True, **options)
+                explanation += f"\n\n{first}"
     info = subject.info if isinstance(subject, TableSet) else {"versions": versions()}
     environment = jinja2.Environment(
         autoescape=True, finalize=lambda value: printable(value) if type(value) is str else value

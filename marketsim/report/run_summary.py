@@ -44,9 +44,12 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         k: float(v[0]) for k, v in headlines(result._tables, settings["interval_hours"]).items()
     }
     one_price = len(result._tables["prices"]) == 1
-    yield ("" if one_price else "Load-weighted ") + price_as_sum(
-        figures["lmp"], figures["marginal_cost"]
-    )
+    lead, ahead = "" if one_price else "Load-weighted ", result.day_ahead
+    if ahead:
+        first = {name: float(values[0]) for name, values in mean_prices(ahead._tables, 1).items()}
+        yield f"Day-ahead: {lead.lower()}{price_as_sum(first['lmp'], first['marginal_cost'])}"
+        lead = f"Real time: {lead.lower()}"
+    yield lead + price_as_sum(figures["lmp"], figures["marginal_cost"])
     if single:
         for product, zones in result.reserve_prices.groupby("product", sort=False):
             groups = zones.groupby(["price", "scarcity_adder"], sort=False)
@@ -82,18 +85,34 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         yield f"Losses: {lost}, with a loss surplus of {money(result.totals['loss_surplus'].sum())}"
     rent, doubtful = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
     yield (
-        f"Load pays {money(figures['cost_to_load'])}; "
+        f"{'Over both markets, load' if ahead else 'Load'} pays {money(figures['cost_to_load'])}; "
         f"offers cost {money(figures['production_cost'])}; "
         f"scarcity rent is {money(figures['scarcity_rent'])}"
         + f" ({money(doubtful)} of it rests on shortages within the solver's gap)"
         * (doubtful >= 0.5)
         + (f"; congestion rent is {money(rent)}" if abs(rent) >= 0.005 else "")
     )
+    if ahead:
+        energy, congestion = result.totals[
+            ["balancing_load_payment", "balancing_congestion_rent"]
+        ].sum()
+        yield (
+            f"For energy, load pays {money(ahead.totals['load_payment'].sum())} day-ahead and "
+            f"{money(energy)} in balancing"
+            + f"; balancing congestion rent is {money(congestion)}"
+            * (abs(congestion) >= 0.005)
+        )
+    if settings.get("real_time_starts"):
+        yield f"{counted(settings['real_time_starts'], 'start')} in real time, beyond the schedule"
     if "pricing" in settings:
+        method = ahead.info["settings"]["pricing"] if ahead else settings["pricing"]
+        if method != settings["pricing"]:
+            yield f"Day-ahead, under {pricing_method(method)}"
         yield f"Under {pricing_method(settings['pricing'])}"
+        gaps = (market.info["settings"]["mip_gap_reached"] for market in (result, ahead or result))
         yield (
             f"Make-whole {money(figures['make_whole'])}; "
-            f"commitment solved to a gap of {settings['mip_gap_reached']:.2%}"
+            f"commitment solved to a gap of {max(gaps):.2%}"
         )
     if settings["scarcity_rule"] != "marginal-unit":
         yield f"Scarcity rule: {settings['scarcity_rule']}"
@@ -130,6 +149,9 @@ def price_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
 
 def _intervals(result: Result) -> Listing:
     frame, title = by_interval(result), ""
+    if result.day_ahead:
+        expected = by_interval(result.day_ahead)["lmp"].to_numpy()
+        frame["day_ahead"] = expected.repeat(len(frame) // len(expected))
     if len(frame) > _EVERY_INTERVAL:
         order = ["unserved", "shortage", "scarcity_adder", "lmp"]
         frame, title = (
@@ -139,6 +161,7 @@ def _intervals(result: Result) -> Listing:
     columns = {
         "interval": ("Interval", label),
         "demand": ("Demand MW", number),
+        **({"day_ahead": ("Day-ahead LMP", dollars)} if result.day_ahead else {}),
         **price_columns(frame),
     }
     for column, heading in (("shortage", "Short MW"), ("unserved", "Lost MW")):
@@ -228,7 +251,14 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
         if frame["reserve_mwh"].any():
             columns["reserve_mwh"] = "Reserve MWh", columns["energy_mwh"][1]
     show = money_format(frame["revenue"])
-    columns |= {"revenue": ("Revenue", show), "profit": ("Profit", show)}
+    if result.day_ahead:
+        columns |= {
+            "day_ahead_revenue": ("Day-ahead", show),
+            "balancing_revenue": ("Balancing", show),
+        }
+    else:
+        columns["revenue"] = "Revenue", show
+    columns["profit"] = "Profit", show
     if "pricing" in result.info["settings"]:
         columns["make_whole"] = "Make-whole", show
     columns["scarcity_rent"] = "Scarcity rent", show

@@ -9,11 +9,37 @@ from typing import Any
 import pandas as pd
 
 from marketsim import text
+from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.text import dollars, number, shown_cost, to_cent
 
 Format = Callable[[Any], str]
 
 _TO_CENT = ("lmp", "scarcity_adder", "price", "shadow_price", "offer", "rent")
+
+
+MEASURES = {
+    "lmp": "LMP, load-weighted",
+    "marginal_cost": "Marginal cost",
+    "scarcity_adder": "Scarcity adder",
+    "hours_short": "Hours short of reserve",
+    "unserved_mwh": "Unserved MWh",
+    "cost_to_load": "Cost to load",
+    "production_cost": "Production cost",
+    "scarcity_rent": "Scarcity rent",
+    "make_whole": "Make-whole",
+    "hours_lost_load": "Hours of lost load",
+    "cost_with_lost_load": "Production cost plus lost load",
+    "real_time_starts": "Real-time starts",
+}
+
+
+def measure_name(measure: str) -> str:
+    return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
+
+
+def is_shown(measure: str, committed: bool) -> bool:
+    """`total_cost` scores each design by its own curves, so it does not compare."""
+    return measure != "total_cost" and (committed or measure != "make_whole")
 
 
 @dataclass(frozen=True)

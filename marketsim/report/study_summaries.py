@@ -10,37 +10,22 @@ import pandas as pd
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.names import counted, listed
+from marketsim.report.draw_summaries import paired_summary
 from marketsim.report.run_summary import price_columns
 from marketsim.report.sections import (
     Format,
     Listing,
     Summary,
     as_shown,
+    is_shown,
     label,
     listing,
+    measure_name,
     money,
     money_format,
 )
-from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.result import Comparison, Sweep
 from marketsim.text import dollars, number, pricing_method, to_cent
-
-MEASURES = {
-    "lmp": "LMP, load-weighted",
-    "marginal_cost": "Marginal cost",
-    "scarcity_adder": "Scarcity adder",
-    "hours_short": "Hours short of reserve",
-    "unserved_mwh": "Unserved MWh",
-    "cost_to_load": "Cost to load",
-    "production_cost": "Production cost",
-    "total_cost": "Cost with penalties",
-    "scarcity_rent": "Scarcity rent",
-    "make_whole": "Make-whole",
-}
-
-
-def measure_name(measure: str) -> str:
-    return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
 
 
 def _thinned(frame: pd.DataFrame, most: int, noun: str) -> tuple[pd.DataFrame, str]:
@@ -80,6 +65,8 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
         answer.append(f"Interval {settings['interval']}")
     if settings["buses"] > 1 or (settings["intervals"] > 1 and settings["interval"] is None):
         answer.append("Energy prices are weighted by load, and reserve prices are means over time.")
+    if sweep._scenario and sweep._scenario._system.day_ahead:
+        answer.append("Prices and demand are real time's; rent covers both markets.")
     if "pricing" in settings and "pricing" not in settings["varied"]:
         answer.append(f"Under {pricing_method(settings['pricing'])}")
     title = f"{sweep.info['name']}: {counted(len(points), noun)}"
@@ -87,6 +74,8 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
 
 
 def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
+    if "draws" in comparison._tables:
+        return paired_summary(comparison, most)
     summary, settings = comparison.summary, comparison.info["settings"]
     designs = list(settings)
     header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
@@ -113,7 +102,7 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
             rows.append(
                 row(name, group.assign(value=cents, difference=cents - cents[0]), "value", dollars)
             )
-        elif committed or measure != "make_whole":
+        elif is_shown(str(measure), committed):
             rows.append(row(name, group, "value", money if "$" in unit else number))
     listings = [Listing("", ["", *header], rows)]
     for key, table in (
@@ -131,6 +120,7 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
     methods = [
         f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s
     ]
+    caveat = filter(None, [comparison.info.get("caveat")])
     answer = [
         (
             f"LMP: {', '.join(map(dollars, prices['lmp']))}; scarcity adder: "
@@ -139,7 +129,7 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
     ]
     return Summary(
         f"{listed(designs)} compared",
-        [*answer, f"Changes are from {designs[0]}.", *methods],
+        [*answer, f"Changes are from {designs[0]}.", *methods, *caveat],
         listings,
     )
 

@@ -35,18 +35,20 @@ UNITS: dict[str, dict[str, str]] = {
         "shadow_price": PRICE,
         "risk": NAME,
     },
-    "dispatch": {"mw": POWER, "online": "1 or 0", "stored_mwh": ENERGY},
+    "dispatch": {"mw": POWER, "online": "1 or 0", "stored_mwh": ENERGY, "stored_value": PRICE},
     "awards": {"mw": POWER},
     "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY, "lost_mw": POWER},
     "totals": {
         **dict.fromkeys(("total_cost", "offer_cost", "load_payment", "reserve_payment"), MONEY),
         **dict.fromkeys(("scarcity_rent", "congestion_rent", "loss_surplus"), MONEY),
+        **dict.fromkeys(("balancing_load_payment", "balancing_congestion_rent"), MONEY),
     },
     "settlement": {
         **dict.fromkeys(("energy_mwh", "reserve_mwh"), ENERGY),
         **dict.fromkeys(("energy_revenue", "reserve_revenue", "offer_cost", "profit"), MONEY),
         **dict.fromkeys(("energy_scarcity_rent", "reserve_scarcity_rent", "scarcity_rent"), MONEY),
         "make_whole": MONEY,
+        **dict.fromkeys(("day_ahead_revenue", "balancing_revenue"), MONEY),
         "owner": NAME,
     },
     "hub_prices": dict.fromkeys(("lmp", "marginal_cost", "scarcity_adder"), PRICE),
@@ -66,7 +68,11 @@ HEADLINES = {
     "unserved_mwh": ENERGY,
     **dict.fromkeys(("cost_to_load", "production_cost", "total_cost"), MONEY),
     **dict.fromkeys(("scarcity_rent", "make_whole"), MONEY),
+    "hours_lost_load": "h",
+    "cost_with_lost_load": MONEY,
+    "real_time_starts": "starts",
 }
+DAY_AHEAD = "day_ahead/"  # before the name of each table of the first of two markets
 RESERVE_PRICE = "reserve_price."  # followed by the product, among the headlines
 
 

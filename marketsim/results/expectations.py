@@ -16,10 +16,12 @@ from marketsim.results.catalogue import KEYS, NAME, UNITS
 from marketsim.results.tables import row_keys
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.scenario import Scenario
+from marketsim.scenario.system import System
 from marketsim.scenario.tree import KeyPath, locate
 from marketsim.tables import units
 
 TOLERANCE = 0.005
+_OF_TWO_MARKETS = ("day_ahead_", "balancing_")
 _UNITS = {
     catalogue.PRICE: units.PRICE,
     catalogue.POWER: units.POWER,
@@ -37,8 +39,13 @@ class Expectation:
     values: tuple[float | str | None, ...]  # one for all intervals, or one for each
     tolerance: float
 
+    @property
+    def is_day_ahead(self) -> bool:
+        return self.path[1] == "day_ahead"
+
 
 def read_expectations(scenario: Scenario) -> list[Expectation]:
+    """Those under `day_ahead` are of the first of two markets."""
     findings = Findings(scenario._tree, scenario._origin.file, [])
     given = dict(scenario._tree.get("expect", {}))
     tolerance, found = TOLERANCE, []
@@ -46,18 +53,24 @@ def read_expectations(scenario: Scenario) -> list[Expectation]:
         tolerance = units.number(given.pop("tolerance", TOLERANCE), units.PRICE)
         if tolerance < 0:
             raise ValueError("the value is negative; give 0 or more")
-    items = row_keys(scenario._system)
-    for table, entries in given.items():
-        if table not in KEYS:
-            findings.error(
-                ("expect", table), f"unknown table; {suggest(table, [*KEYS, 'tolerance'])}"
-            )
-            continue
-        for keys, value in _leaves(entries, ()):
-            path = ("expect", table, *keys)
-            with findings.at(*path):
-                column, values = _read(scenario, table, keys, value, items[table])
-                found.append(Expectation(path, table, keys[:-1], column, values, tolerance))
+    markets: dict[KeyPath, tuple[System, Any]] = {("expect",): (scenario._system, given)}
+    if scenario._system.day_ahead and isinstance(given.get("day_ahead"), dict):
+        markets["expect", "day_ahead"] = scenario._system.day_ahead, given.pop("day_ahead")
+    for place, (system, tables) in markets.items():
+        items = row_keys(system)
+        for table, entries in tables.items():
+            if table not in KEYS:
+                remedy = suggest(table, [*KEYS, "tolerance"])
+                remedy = (
+                    "it needs `real_time`, and tables under it" if table == "day_ahead" else remedy
+                )
+                findings.error((*place, table), f"unknown table; {remedy}")
+                continue
+            for keys, value in _leaves(entries, ()):
+                path = (*place, table, *keys)
+                with findings.at(*path):
+                    column, values = _read(system, table, keys, value, items[table])
+                    found.append(Expectation(path, table, keys[:-1], column, values, tolerance))
     if findings.problems:
         raise ScenarioError(*findings.problems)
     return found
@@ -72,13 +85,18 @@ def _leaves(node: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...],
 
 
 def _read(
-    scenario: Scenario, table: str, keys: tuple[str, ...], value: Any, rows: list[tuple[str, ...]]
+    system: System, table: str, keys: tuple[str, ...], value: Any, rows: list[tuple[str, ...]]
 ) -> tuple[str, tuple[float | str | None, ...]]:
-    system, columns = scenario._system, dict(UNITS[table])
+    columns = {
+        c: unit
+        for c, unit in UNITS[table].items()
+        if system.day_ahead or not c.startswith(_OF_TWO_MARKETS)
+    }
     if not system.has_commitment:
         columns.pop("online", None)
     if not any(resource.storage for resource in system.resources):
         columns.pop("stored_mwh", None)
+        columns.pop("stored_value", None)
     if not any(resource.owner for resource in system.resources):
         columns.pop("owner", None)
     if not keys or fold(keys[-1]) not in columns:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.tables import Tables
+from marketsim.scenario.system import System
 
 SHORT = 1e-6  # MW
 
@@ -54,3 +55,24 @@ def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, Values
         "make_whole": make_whole,
     }
     return {name: values.round(9) + 0.0 for name, values in figures.items()}
+
+
+def design_figures(tables: Tables, system: System) -> dict[str, float]:
+    """One run's headlines, and those that score designs alike, whatever their curves."""
+    time = system.time
+    figures = {name: float(values[0]) for name, values in headlines(tables, time.hours).items()}
+    short = grouped(tables, "prices", "unserved", time.count).sum(axis=1) > SHORT
+    cost = figures["production_cost"] + system.value_of_lost_load * figures["unserved_mwh"]
+    return figures | {
+        "hours_lost_load": round(float(short.sum() * time.hours), 9),
+        "cost_with_lost_load": round(cost, 6),
+    }
+
+
+def real_time_starts(system: System, tables: Tables, day_ahead: Tables) -> int:
+    """The starts in intervals for which the unit was not scheduled."""
+    online = grouped(tables, "dispatch", "online", system.time.count) == 1
+    ahead = grouped(day_ahead, "dispatch", "online", len(day_ahead["totals"])) == 1
+    first = [bool(r.commitment and r.commitment.initially_online) for r in system.resources]
+    scheduled = np.repeat(ahead, len(online) // len(ahead), axis=0)
+    return int((online & ~np.vstack([first, online[:-1]]) & ~scheduled).sum())

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.scenario.scenario import Scenario
+from marketsim.scenario.system import System
 from marketsim.version import __version__
 
 
@@ -28,16 +29,22 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
         "name": scenario.name,
         "versions": versions(),
         "settings": {
-            "interval_hours": system.time.hours,
-            "intervals": system.time.count,
-            "buses": len(system.buses),
-            "scarcity_rule": system.scarcity_rule,
-            **({"pricing": system.pricing} if system.has_commitment else {}),
+            **market_settings(system),
             "changes": {key: plain(value) for key, value in origin.changes},
             **settings,
         },
         "inputs": {file: f"sha256:{digest}" for file, digest in origin.sources.hashes.items()},
         "warnings": list(dict.fromkeys([*scenario.warnings, *warnings])),
+    }
+
+
+def market_settings(system: System) -> dict[str, Any]:
+    return {
+        "interval_hours": system.time.hours,
+        "intervals": system.time.count,
+        "buses": len(system.buses),
+        "scarcity_rule": system.scarcity_rule,
+        **({"pricing": system.pricing} if system.has_commitment else {}),
     }
 
 

@@ -6,7 +6,8 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -28,6 +29,7 @@ class TableSet:
     _tables: Tables
     _info: Mapping[str, Any]
     _scenario: Scenario | None = None  # none once it has been stored and loaded
+    _day_ahead: Any = None  # one of its own kind, if this is a real-time market
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
 
     @property
@@ -45,15 +47,20 @@ class TableSet:
 
     def save(self, folder: PathLike, format: str = "csv") -> None:
         """Write the tables as csv, parquet or xlsx, with `run.json`. All appear, or none."""
-        store.save(self._tables, self.info, folder, format)
+        ahead = self._day_ahead and (self._day_ahead._tables, self._day_ahead.info)
+        store.save(self._tables, self.info, folder, format, ahead)
 
     def to_json(self) -> str:
         """Table → list of rows. JSON has no infinity, so that is the text "inf"."""
-        rows = {name: store.with_text_times(t).to_pylist() for name, t in self._tables.items()}
+        rows = self._rows()
         try:
             return json.dumps(rows, allow_nan=False)
         except ValueError:  # rare, and a search of every cell is slow
             return json.dumps(_finite(rows))
+
+    def _rows(self) -> dict[str, Any]:
+        rows = {name: store.with_text_times(t).to_pylist() for name, t in self._tables.items()}
+        return rows | ({"day_ahead": self._day_ahead._rows()} if self._day_ahead else {})
 
     def _frame(self, name: str) -> pd.DataFrame:
         if name in OPTIONAL and name not in self._tables and "prices" in self._tables:
@@ -95,6 +102,12 @@ class MarketTables(TableSet):
     risks = _Table()
     sharing = _Table()
 
+    @property
+    def day_ahead(self) -> Self | None:
+        """With `real_time`, the result without it. The other tables are then real time's."""
+        first: Self | None = self._day_ahead
+        return first
+
 
 class Result(MarketTables):
     """A cleared market."""
@@ -116,6 +129,15 @@ class Sweep(MarketTables):
     points = _Table()
 
 
+class Simulation(TableSet):
+    """The headline figures of each draw, and their means with standard errors."""
+
+    _kind = "simulation"
+
+    draws = _Table()
+    summary = _Table()
+
+
 class Comparison(TableSet):
     """Designs side by side. Each table gives a value and its difference from the first design."""
 
@@ -124,6 +146,7 @@ class Comparison(TableSet):
     summary = _Table()
     rent_by_resource = _Table()
     rent_by_type = _Table()
+    draws = _Table()
 
 
 def _finite(value: Any) -> Any:
@@ -135,10 +158,13 @@ def _finite(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def load_result(folder: PathLike) -> Result | Sweep | Comparison:
+def load_result(folder: PathLike) -> Result | Sweep | Comparison | Simulation:
     """Open a folder that `save` or `--out` wrote, in any format."""
     tables, info = store.load(folder)
-    for kind in (Result, FolderResult, Sweep, Comparison):
+    for kind in (Result, FolderResult, Sweep, Comparison, Simulation):
         if kind._kind == info.get("kind"):
-            return kind(tables, info)
+            ahead = (
+                load_result(Path(folder) / store.DAY_AHEAD) if info.get(store.DAY_AHEAD) else None
+            )
+            return kind(tables, info, None, ahead)
     raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")

@@ -23,6 +23,7 @@ from marketsim.results.tables import Tables, with_plain_names
 FORMAT = 1
 FORMATS = ("csv", "parquet", "xlsx")
 MANIFEST = "run.json"
+DAY_AHEAD = "day_ahead"
 
 # A spreadsheet takes a cell that starts so for a formula. An apostrophe before it keeps it text,
 # and one that is there already is doubled, so that reading can undo it.
@@ -34,24 +35,39 @@ def require_format(format: str) -> None:
         raise ScenarioError(f"unknown format {quoted(format)}; {suggest(format, FORMATS)}")
 
 
-def save(tables: Tables, info: Mapping[str, Any], folder: PathLike, format: str) -> None:
+def save(
+    tables: Tables,
+    info: Mapping[str, Any],
+    folder: PathLike,
+    format: str,
+    day_ahead: tuple[Tables, Mapping[str, Any]] | None = None,
+) -> None:
     require_format(format)
+    with staged_folder(folder, _earlier_files, info["inputs"]) as staging:
+        _write(tables, {**info, **({DAY_AHEAD: True} if day_ahead else {})}, staging, format)
+        if day_ahead:
+            (staging / DAY_AHEAD).mkdir()
+            _write(*day_ahead, staging / DAY_AHEAD, format)
+    with suppress(OSError):
+        (Path(folder) / DAY_AHEAD).rmdir()  # if an earlier run's is left empty
+
+
+def _write(tables: Tables, info: Mapping[str, Any], folder: Path, format: str) -> None:
     manifest = {
         **info,
         "format": FORMAT,
         "file_format": format,
         "tables": {n: {f.name: _type_name(f.type) for f in t.schema} for n, t in tables.items()},
     }
-    with staged_folder(folder, _earlier_files, info["inputs"]) as staging:
-        if format == "xlsx":
-            workbook.write(tables, staging / workbook.FILE)
-        for name, table in tables.items():
-            if format == "csv":
-                write_csv(table, staging / f"{name}.csv")
-            elif format == "parquet":
-                _write_parquet(table, staging / f"{name}.parquet")
-        text = json.dumps(manifest, indent=2, ensure_ascii=False, default=str)
-        (staging / MANIFEST).write_text(text + "\n", encoding="utf-8")
+    if format == "xlsx":
+        workbook.write(tables, folder / workbook.FILE)
+    for name, table in tables.items():
+        if format == "csv":
+            write_csv(table, folder / f"{name}.csv")
+        elif format == "parquet":
+            _write_parquet(table, folder / f"{name}.parquet")
+    text = json.dumps(manifest, indent=2, ensure_ascii=False, default=str)
+    (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
 
 def load(folder: PathLike) -> tuple[Tables, dict[str, Any]]:
@@ -167,5 +183,7 @@ def _earlier_files(folder: Path) -> list[str]:
         info = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         names = [f"{name}.{info['file_format']}" for name in info["tables"]]
         files = [workbook.FILE] if info["file_format"] == "xlsx" else names
-        return [name for name in files if re.fullmatch(r"\w+\.(csv|parquet|xlsx)", name)]
+        inner = [MANIFEST, *_earlier_files(folder / DAY_AHEAD)] if info.get(DAY_AHEAD) else []
+        own = [name for name in files if re.fullmatch(r"\w+\.(csv|parquet|xlsx)", name)]
+        return [*own, *(f"{DAY_AHEAD}/{name}" for name in inner)]
     return []

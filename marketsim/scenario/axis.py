@@ -25,6 +25,7 @@ class TimeAxis:
     starts: pd.DatetimeIndex | None  # on the market's own clock; none without dates
     horizon: int  # intervals cleared together, but for a change of the clock
     lookahead: int  # further intervals that are solved and thrown away
+    breaks: tuple[int, ...] = ()  # where a trip cuts a horizon short
 
     @property
     def hours(self) -> float:
@@ -32,10 +33,12 @@ class TimeAxis:
 
     @cached_property
     def horizons(self) -> NDArray[np.int64]:
-        """The first interval of each horizon, and then the count.
+        """The first interval of each horizon, and then the count."""
+        return np.union1d(self.whole_horizons, np.array(self.breaks, np.int64))
 
-        Horizons that fit the day keep their place in it when the clock changes.
-        """
+    @cached_property
+    def whole_horizons(self) -> NDArray[np.int64]:
+        """Horizons that fit the day keep their place in it when the clock changes."""
         span = self.horizon * self.interval
         fits_the_day = not (span % _DAY and _DAY % span)
         if self.starts is None or not (fits_the_day and self.interval <= _HOUR < span):
@@ -55,11 +58,16 @@ class TimeAxis:
     @property
     def netting_periods(self) -> NDArray[np.int64]:
         """The edges of the spans over which make-whole nets losses against profits."""
-        return self.horizons if self.horizon * self.interval > _DAY else self.days
+        return self.whole_horizons if self.horizon * self.interval > _DAY else self.days
 
     def horizon_of(self, interval: int) -> range:
         index = np.searchsorted(self.horizons, interval, side="right")
         return range(self.horizons[index - 1], self.horizons[index])
+
+    def window_from(self, start: int) -> range:
+        """To the end of the whole horizon and its lookahead."""
+        end = self.whole_horizons[np.searchsorted(self.whole_horizons, start, side="right")]
+        return range(start, min(end + self.lookahead, self.count))
 
     @property
     def labels(self) -> pd.Index[Any]:

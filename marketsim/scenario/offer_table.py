@@ -90,7 +90,7 @@ class OfferTables:
         if times is None:
             return np.zeros(1, np.int64)
         if (line := times.timeline) is None:
-            return self.series.aligned(times).astype(np.int64)
+            return self.series.aligned(times, path).astype(np.int64)
         within = (line.starts > edges[0]) & (line.starts < edges[-1])
         if not np.isin(line.starts[within], edges).all():
             # Stamps that are some seconds late make the step look a little short.

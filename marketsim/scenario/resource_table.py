@@ -23,7 +23,7 @@ _LABELS = ("name", "bus", "hub", "zone", "type", "owner")
 _PLAIN = (
     *_LABELS,
     *("capacity", "minimum", "maximum", "energy_offer", "up_to"),
-    *("ramp_rate", "ramp_down_rate", "initial_output"),
+    *("ramp_rate", "ramp_down_rate", "initial_output", "mean_time_to_failure"),
 )
 _OFFER_KEYS = {
     "offer": "price",

@@ -83,6 +83,9 @@ def resolve_resource(
     if store:
         remedy = "it is the cost of discharging, so give $0 or more"
         series.forbid(blocks[0].price < 0, (*path, "energy_offer"), "is negative", remedy)
+    if (lifetime := getattr(entry, "mean_time_to_failure", None)) == timedelta(0):
+        fault = "give a time above 0, or leave it out for a resource that never fails"
+        series.findings.error((*path, "mean_time_to_failure"), fault)
     return Resource(
         name=path[1],
         section=path[0],
@@ -102,6 +105,7 @@ def resolve_resource(
         if committed
         else None,
         storage=_storage(entry, capacity, out, series, path) if store else None,
+        mean_time_to_failure=None if lifetime is None else lifetime / _HOUR,
     )
 
 
@@ -197,7 +201,7 @@ def _storage(
             error((*path, key), f"the store holds only {entry.energy_capacity:g} MWh; lower it")
     first = np.broadcast_to(charge, series.axis.count)[: series.axis.horizons[1]]
     reach = entry.initial_energy + entry.efficiency * first.sum() * series.axis.hours
-    if series.settled and reach + 1e-9 < final <= entry.energy_capacity:
+    if series.settled and not series.day_ahead and reach + 1e-9 < final <= entry.energy_capacity:
         fault = f"charging throughout the first horizon reaches only {reach:g} MWh; lower it"
         error((*path, "final_energy"), fault)
     energies = entry.energy_capacity, entry.efficiency, entry.initial_energy, final
@@ -240,6 +244,7 @@ def _commitment(
         start_limit=entry.start_limit,
         stop_limit=entry.stop_limit,
         fast_start=entry.fast_start,
+        start_time=entry.start_time / _HOUR,
         must_run=entry.must_run,
         initially_online=online,
         in_state_for=in_state,

@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import counted, fold
-from marketsim.scenario import plausibility
+from marketsim.scenario import plausibility, real_time
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.incentives import check_incentives
 from marketsim.scenario.offer_entries import with_offered_resources
 from marketsim.scenario.offer_table import OfferTables
 from marketsim.scenario.resolve import resolve
 from marketsim.scenario.resource_table import with_resource_table
-from marketsim.scenario.series import SeriesReader
+from marketsim.scenario.schema import Document
+from marketsim.scenario.series import DayAheadAxis, SeriesReader
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import System
 from marketsim.scenario.tree import TABLES, Tree, canonical, changed, extended, read_file
+from marketsim.scenario.uncertainty import resolve_errors
 from marketsim.scenario.validation import validate
 from marketsim.tables.units import spell_duration
 from marketsim.text import number
@@ -97,6 +100,9 @@ def describe(scenario: Scenario) -> str:
     system, time = scenario._system, scenario._system.time
     span = f"{counted(time.count, 'interval')} of {spell_duration(time.interval)}"
     span += "" if time.starts is None else f" from {time.starts[0]}"
+    if ahead := system.day_ahead:
+        length = spell_duration(ahead.time.interval)
+        span += f" in real time, after {ahead.time.count:,} of {length} day-ahead"
     demand = system.total_demand()
     levels = dict.fromkeys((number(demand.min()), number(demand.max())))
     parts = [span, f"demand {' to '.join(levels)} MW", counted(len(system.resources), "resource")]
@@ -122,31 +128,81 @@ def _build(origin: Origin, problems: list[Problem]) -> Scenario:
             tree = with_offered_resources(tree, origin.sources, problems)
 
     findings = Findings(tree, origin.file, problems)
-    document = validate(tree, origin.file, problems)
-    if document is not None:
-        whole = not problems
-        series = SeriesReader(document, origin.sources, findings)
-        tables = OfferTables(document, series)
-        series.settle(document)
-        # Without the offers, every resource would be reported as lacking one.
-        if (offered := tables.on_axis()) is not None:
-            system = resolve(document, series, offered, findings)
-            plausibility.check_settings(document, system, series)
-            if whole:
-                check_incentives(system, findings)
-                plausibility.check_names(document, system, findings)
-    if problems or document is None:
+    document, system = _read_market(findings, origin.sources, readings, None)
+    if document and system and document.real_time is not None and not problems:
+        system = _read_real_time(system, findings, origin.sources, readings)
+    if problems or document is None or system is None:
         ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.file or "", p.line or 0))
         raise ScenarioError(*hints, *ordered)
     return Scenario(
         name=document.name or (Path(origin.file).stem if origin.file else "scenario"),
         description=document.description,
         warnings=(*dict.fromkeys(origin.sources.warnings), *findings.warnings),
-        readings=tuple(_reading(how, uses) for how, uses in (readings | series.readings).items()),
+        readings=tuple(_reading(how, uses) for how, uses in readings.items()),
         _system=system,
         _tree=tree,
         _origin=origin,
     )
+
+
+def _read_market(
+    findings: Findings,
+    sources: Sources,
+    readings: dict[str, list[str]],
+    day_ahead: DayAheadAxis | None,
+) -> tuple[Document | None, System | None]:
+    if (document := validate(findings.tree, findings.file, findings.problems)) is None:
+        return None, None
+    whole, system = not findings.problems, None
+    series = SeriesReader(document, sources, findings, day_ahead)
+    tables = OfferTables(document, series)
+    series.settle(document)
+    # Without the offers, every resource would be reported as lacking one.
+    if (offered := tables.on_axis()) is not None:
+        system = resolve(document, series, offered, findings)
+        plausibility.check_settings(document, system, series)
+        if whole:
+            check_incentives(system, findings)
+            plausibility.check_names(document, system, findings)
+        if whole and document.real_time is None:
+            system = replace(
+                system, errors=(*resolve_errors(document.uncertainty, system, series),)
+            )
+    for how, uses in series.readings.items():
+        readings[how] = list(dict.fromkeys([*readings.get(how, ()), *uses]))
+    return document, system
+
+
+def _read_real_time(
+    day_ahead: System, findings: Findings, sources: Sources, readings: dict[str, list[str]]
+) -> System | None:
+    layer = real_time.written_layer(findings, sources, readings)
+    if findings.problems:
+        return None
+    problems: list[Problem] = []
+    tree = real_time.merged_tree(findings.tree, layer, problems)
+    if "offer_table" in layer:
+        tree = with_offered_resources(tree, sources, problems)
+    own = Findings(tree, findings.file, problems)
+    axis = DayAheadAxis(day_ahead.time, partial(real_time.is_inherited, layer))
+    _, system = _read_market(own, sources, readings, axis)
+    for problem in problems:
+        inside = problem.key and not problem.key.startswith("uncertainty")
+        findings.problems.append(
+            replace(problem, key=f"real_time.{problem.key}") if inside else problem
+        )
+    for warning in (warning for warning in own.warnings if warning not in findings.warnings):
+        findings.warnings[f"in real time: {warning}"] = None
+    return None if problems or system is None else real_time.following(system, day_ahead, findings)
+
+
+def day_ahead_of(scenario: Scenario) -> Scenario:
+    """The scenario without its `real_time`."""
+    assert scenario._system.day_ahead is not None
+    old = scenario._origin
+    origin = replace(old, changes=(*old.changes, ("real_time", None)))
+    tree = {key: value for key, value in scenario._tree.items() if key != "real_time"}
+    return replace(scenario, _system=scenario._system.day_ahead, _tree=tree, _origin=origin)
 
 
 def _reading(how: str, uses: list[str]) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import pandas as pd
 from pydantic import (
@@ -223,6 +223,7 @@ class Commitment(Keys):
     start_limit: Power | None = None
     stop_limit: Power | None = None
     fast_start: Switch = False
+    start_time: Duration = timedelta(0)
     must_run: Switch = False
     initially_online: Switch | None = None
     in_state_for: Duration | None = None
@@ -250,6 +251,7 @@ class Resource(Participant):
     ramp_down_rate: Ramp | None = None
     initial_output: Power | None = None
     commitment: Commitment | None = None
+    mean_time_to_failure: Duration | None = None
 
 
 class Storage(Participant):
@@ -260,6 +262,7 @@ class Storage(Participant):
     efficiency: Share = 1.0
     initial_energy: Energy = 0.0
     final_energy: Energy | None = None
+    mean_time_to_failure: Duration | None = None
 
 
 class Step(Keys):
@@ -351,6 +354,35 @@ class Constraint(Keys):
     violation_cost: Price | None = None
 
 
+class Amount(NamedTuple):
+    size: float
+    relative: bool
+
+
+def _amount(value: object) -> Amount:
+    relative = isinstance(value, str) and value.rstrip().endswith("%")
+    return Amount(units.number(value, units.SHARE if relative else units.POWER), relative)
+
+
+PowerOrShare = Annotated[Amount, PlainValidator(_amount), _TEXT]
+
+
+class ForecastError(Keys):
+    deviation: PowerOrShare | None = None
+    mean: PowerOrShare | None = None
+    persistence: Duration | None = None
+    observed: FileSeries | None = None
+
+
+class CapacityError(ForecastError):
+    at_most: Power | None = None
+
+
+class Uncertainty(Keys):
+    demand_error: ForecastError | None = None
+    capacity_errors: dict[Name, CapacityError] = {}
+
+
 ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(_table_or_steps)]
 AnyOfferTable = Annotated[Long[OfferTable] | Short[File], Discriminator(_table_or_steps)]
 OfferTables = Annotated[
@@ -391,4 +423,6 @@ class Document(Keys):
     products: dict[Name, Product] = {}
     network: Network | None = None
     constraints: dict[Name, Constraint] = {}
+    real_time: dict[str, Any] | None = None
+    uncertainty: Uncertainty = Uncertainty.model_construct()
     expect: dict[str, Any] = {}

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import timedelta, tzinfo
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,11 +25,27 @@ from marketsim.tables.numbers import header_factor
 from marketsim.tables.timeline import Timeline, as_index, as_seconds, read_timeline, spans
 
 _PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin")
+_NOT_SERIES = (("expect",), ("real_time",), ("uncertainty",))
+_Span = tuple[int | None, int, int, tzinfo | None]  # the start and step in seconds, and the count
+
+
+class DayAheadAxis(NamedTuple):
+    """The span that real time covers, and which of its series are the day-ahead market's."""
+
+    axis: TimeAxis
+    inherited: Callable[[KeyPath], bool]
 
 
 class SeriesReader:
-    def __init__(self, document: schema.Document, sources: Sources, findings: Findings) -> None:
+    def __init__(
+        self,
+        document: schema.Document,
+        sources: Sources,
+        findings: Findings,
+        day_ahead: DayAheadAxis | None = None,
+    ) -> None:
         self.time, self.sources, self.findings = document.time, sources, findings
+        self.day_ahead = day_ahead
         self.interval = round(self.time.interval.total_seconds()) if self.time.interval else None
         self.zone: tzinfo | None = None
         self.columns: dict[KeyPath, Column] = {}
@@ -40,7 +56,7 @@ class SeriesReader:
             findings.error(("time", "interval"), "give an interval of a second or more")
         for path, given in _varying(document, ()):
             with findings.at(*path):
-                self.columns[path] = self._read(path, given)
+                self.columns[path] = self.read(path, given)
         self.axis = TimeAxis(1, timedelta(hours=1), None, 24, 0)
         self.edges = np.zeros(0, np.int64)
         self.settled = False
@@ -55,7 +71,7 @@ class SeriesReader:
         values = np.array([given if isinstance(given, float | int) else np.nan], float)
         if path in self.columns and self.settled:
             with self.findings.at(*path):
-                values = self.aligned(self.columns[path]) * _scale(given)
+                values = self.aligned(self.columns[path], path) * scale_of(given)
         values.flags.writeable = False
         return values
 
@@ -70,7 +86,7 @@ class SeriesReader:
             if (getattr(entry, key, None) or 0) < 0:
                 self.findings.error((*path, key), "the value is negative; give 0 or more")
 
-    def _read(self, path: KeyPath, given: Any) -> Column:
+    def read(self, path: KeyPath, given: Any) -> Column:
         if isinstance(given, list):
             return Column("the list", np.array(given, dtype=float))
         if isinstance(given, pd.Series):
@@ -137,6 +153,54 @@ class SeriesReader:
 
     def _settle_axis(self, items: int) -> None:
         dated = {path: c.timeline for path, c in self.columns.items() if c.timeline}
+        zoned = any(line.zone for line in dated.values())
+        if zoned and (plain := [path for path, line in dated.items() if not line.zone]):
+            raise ValueError(
+                f"the times of {dotted(plain[0])} have no time zone, but other series have one; "
+                "set `time.timezone` to the clock that they keep"
+            )
+        start, step, count, zone = (self._span_within if self.day_ahead else self._span)(dated)
+        if count > limits.INTERVALS or count * items > limits.INTERVALS_BY_ITEMS:
+            raise ValueError(
+                f"{count:,} intervals of {items:,} resources, buses and lines pass the limit of "
+                f"{limits.INTERVALS:,} intervals, or {limits.INTERVALS_BY_ITEMS:,} for the two "
+                "multiplied; shorten the span or lengthen the interval"
+            )
+        self.edges = (start or 0) + step * np.arange(count + 1)
+        interval = timedelta(seconds=step)
+        horizon = 1 if self.day_ahead else max(moments.DAY // step, 1)
+        self.axis = TimeAxis(
+            count,
+            interval,
+            None if start is None else as_index(self.edges[:-1], zone),
+            self._intervals("horizon", self.time.horizon, interval) or horizon,
+            self._intervals("lookahead", self.time.lookahead, interval),
+        )
+        self.settled = True
+
+    def _span_within(self, dated: dict[KeyPath, Timeline]) -> _Span:
+        assert self.day_ahead is not None
+        axis = self.day_ahead.axis
+        whole = round(axis.interval.total_seconds())
+        step = self.interval or min([whole, *(line.step for line in dated.values())])
+        if whole % step:
+            own, theirs = map(units.spell_duration, (timedelta(seconds=step), axis.interval))
+            raise ValueError(
+                f"intervals of {own} do not divide the day-ahead ones of {theirs}; "
+                "set `real_time.time.interval` to one that does"
+            )
+        if axis.starts is None:
+            if dated:
+                raise ValueError(
+                    f"{dotted(next(iter(dated)))} has dates, but the day-ahead market has none; "
+                    "set `time.start`"
+                )
+            return None, step, axis.count * whole // step, None
+        if any(bool(line.zone) != bool(axis.starts.tz) for line in dated.values()):
+            raise ValueError("only one market's times have a time zone; set `time.timezone`")
+        return int(as_seconds(axis.starts[:1])[0]), step, axis.count * whole // step, axis.starts.tz
+
+    def _span(self, dated: dict[KeyPath, Timeline]) -> _Span:
         undated = {path: c for path, c in self.columns.items() if not c.timeline}
         steps = [line.step for line in dated.values()] or [
             c.step for c in undated.values() if c.step
@@ -146,11 +210,6 @@ class SeriesReader:
         leaders = [line for path, line in dated.items() if path[0] == "demand"]
         leaders = leaders or [line for line in dated.values() if line.step == min(steps)]
         zones = [line.zone for line in (*leaders, *dated.values()) if line.zone]
-        if zones and (plain := [path for path, line in dated.items() if not line.zone]):
-            raise ValueError(
-                f"the times of {dotted(plain[0])} have no time zone, but other series have one; "
-                "set `time.timezone` to the clock that they keep"
-            )
         zone = self.zone or next(iter(zones), None)
         start = min((int(line.starts[0]) for line in leaders), default=None)
         end = max((int(line.ends[-1]) for line in leaders), default=None)
@@ -173,22 +232,7 @@ class SeriesReader:
             )
         else:
             count = -((start - end) // step)
-        if count > limits.INTERVALS or count * items > limits.INTERVALS_BY_ITEMS:
-            raise ValueError(
-                f"{count:,} intervals of {items:,} resources, buses and lines pass the limit of "
-                f"{limits.INTERVALS:,} intervals, or {limits.INTERVALS_BY_ITEMS:,} for the two "
-                "multiplied; shorten the span or lengthen the interval"
-            )
-        self.edges = (start or 0) + step * np.arange(count + 1)
-        interval = timedelta(seconds=step)
-        self.axis = TimeAxis(
-            count,
-            interval,
-            None if start is None else as_index(self.edges[:-1], zone),
-            self._intervals("horizon", self.time.horizon, interval) or max(moments.DAY // step, 1),
-            self._intervals("lookahead", self.time.lookahead, interval),
-        )
-        self.settled = True
+        return start, step, count, zone
 
     def _moment(
         self, key: str, text: str, zone: tzinfo | None, dated: bool
@@ -209,12 +253,15 @@ class SeriesReader:
             self.findings.error(("time", key), fault)
         return span // interval if span else 0
 
-    def aligned(self, column: Column) -> Series:
+    def aligned(self, column: Column, path: KeyPath) -> Series:
         if column.timeline:
             return column.over(self.edges)
+        if self.day_ahead and self.day_ahead.inherited(path):
+            return np.repeat(column.values, self.axis.count // self.day_ahead.axis.count)
         if len(column.values) != self.axis.count:
+            market = "real time" if self.day_ahead else "the scenario"
             raise ValueError(
-                f"{column.label} has {counted(len(column.values), 'value')}, but the scenario has "
+                f"{column.label} has {counted(len(column.values), 'value')}, but {market} has "
                 f"{counted(self.axis.count, 'interval')}; give one for each, or a single number"
             )
         start = None if self.axis.starts is None else self.axis.starts[0]
@@ -236,7 +283,7 @@ class SeriesReader:
         return column.values
 
 
-def _scale(given: Any) -> float:
+def scale_of(given: Any) -> float:
     return 1.0 if getattr(given, "scale", None) is None else float(given.scale)
 
 
@@ -252,7 +299,7 @@ def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
         isinstance(node, list) and node and isinstance(node[0], float)
     ):
         yield path, node
-    elif isinstance(node, schema.Keys | dict | list) and path[:1] != ("expect",):
+    elif isinstance(node, schema.Keys | dict | list) and path[:1] not in _NOT_SERIES:
         entries = vars(node) if isinstance(node, schema.Keys) else node
         for key, child in entries.items() if isinstance(entries, dict) else enumerate(entries):
             if child is not None and not isinstance(child, float | str):

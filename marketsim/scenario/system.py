@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class Commitment:
     start_limit: float | None  # MW in the interval of a start
     stop_limit: float | None  # MW in the interval before a stop
     fast_start: bool
+    start_time: float  # hours from an order in real time
     must_run: bool
     initially_online: bool
     in_state_for: float  # hours; infinite if not given
@@ -85,6 +87,13 @@ class Resource:
     initial_output: float | None
     commitment: Commitment | None
     storage: Storage | None
+    mean_time_to_failure: float | None  # hours
+    tripped: NDArray[np.bool_] | None = None  # the outages that real time does not foresee
+
+    def holds_offline(self, product: Product) -> bool:
+        unit, minutes = self.commitment, product.response_time
+        in_time = unit is not None and (minutes is None or unit.start_time * 60 <= minutes + 1e-9)
+        return bool(unit and unit.fast_start and product.offline and in_time)
 
     @property
     def outage(self) -> NDArray[np.bool_]:
@@ -184,6 +193,18 @@ class Constraint:
 
 
 @dataclass(frozen=True, eq=False)
+class ForecastError:
+    name: str  # its key, which with the seed and the draw's number settles its values
+    resources: tuple[str, ...]  # whose total capacity it moves; none for demand
+    mean: float
+    deviation: float
+    relative: bool  # shares of the series, and not MW
+    persistence: float  # hours
+    observed: NDArray[np.float64] | None  # MW as day × interval, in place of a normal error
+    at_most: float | None  # MW
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     time: TimeAxis
     buses: tuple[str, ...]
@@ -200,6 +221,30 @@ class System:
     price_cap: float | None
     scarcity_rule: Literal["marginal-unit", "energy-only"]
     pricing: Literal["fixed", "fast-start", "relaxed"]
+    day_ahead: System | None = None  # if this is a real-time market
+    errors: tuple[ForecastError, ...] = ()
+
+    @cached_property
+    def sees_as_far(self) -> bool:
+        """Whether each real-time window takes in a whole day-ahead one."""
+        if self.day_ahead is None:
+            return True
+        own, ahead = self.time, self.day_ahead.time
+        ratio = own.count // ahead.count
+        ends = np.minimum(ahead.horizons[1:] + ahead.lookahead, ahead.count) * ratio
+        return np.array_equal(own.whole_horizons, ahead.horizons * ratio) and bool(
+            (own.whole_horizons[1:] + own.lookahead >= ends).all()
+        )
+
+    def values_energy(self, resource: Resource) -> bool:
+        """Whether a store goes by its energy's day-ahead worth, in place of a final energy."""
+        if not (resource.storage and self.day_ahead):
+            return False
+        return not self.sees_as_far or resource.mean_time_to_failure is not None
+
+    @property
+    def is_uncertain(self) -> bool:
+        return bool(self.errors) or any(r.mean_time_to_failure for r in self.resources)
 
     @property
     def has_commitment(self) -> bool:

@@ -26,6 +26,10 @@ TABLES = ("resource_table", "offer_table")
 def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
     """Whether the keys here are the user's own names, which are kept as written."""
     match path:
+        case ("real_time", *inner):
+            return holds_names(tuple(inner), node)
+        case ("uncertainty", "capacity_errors"):
+            return True
         case ("demand",):
             return not is_file_series(node)
         case (section,):
@@ -90,7 +94,7 @@ def extended(tree: Tree, origin: Path | None, sources: Sources, problems: list[P
     merged: Tree = {}
     chain = (origin.resolve(),) if origin else ()
     for layer in _layers(tree, chain, set(), sources, problems):
-        merged = _merge(merged, layer, (), problems)
+        merged = merge(merged, layer, (), problems)
     return merged
 
 
@@ -122,11 +126,13 @@ def _layers(
     yield {key: value for key, value in tree.items() if key != "extends"}
 
 
-def _merge(base: Tree, layer: Tree, path: KeyPath, problems: list[Problem]) -> Tree:
+def merge(base: Tree, layer: Tree, path: KeyPath, problems: list[Problem]) -> Tree:
     merged = dict(base)
     for key, value in layer.items():
         if value is None and re.search(r":\S", key) and key not in merged:
             problems.append(problem_at(key, f"put a space after the colon in {quoted(key)}"))
+        elif value is None and key not in merged and path[:1] == ("real_time",):
+            merged[key] = None  # it removes the day-ahead market's key, later
         elif value is None and key not in merged and holds_names(path, layer):
             remedy = suggest(key, base) if base else "give it a value, or {} for the defaults"
             fault = f"{quoted(key)} is empty, and there is no such entry to remove; {remedy}"
@@ -135,7 +141,7 @@ def _merge(base: Tree, layer: Tree, path: KeyPath, problems: list[Problem]) -> T
             merged.pop(key, None)
         elif isinstance(value, dict):
             below = merged[key] if isinstance(merged.get(key), dict) else {}
-            merged[key] = _merge(below, value, (*path, key), problems)
+            merged[key] = merge(below, value, (*path, key), problems)
         else:
             merged[key] = value
     # Of two equal keys a dict keeps the older, but errors should point at the newer.
@@ -156,9 +162,10 @@ def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: li
             item = descend(node[index], parts[1:], (*path, index))
             return [*node[:index], *([] if item is None else [item]), *node[index + 1 :]]
         is_price = not isinstance(node, dict) or is_file_series(node)
-        if path[2:-1] == ("reserve_offers",) and node is not None and is_price:
+        inner = path[1:] if path[:1] == ("real_time",) else path
+        if inner[2:-1] == ("reserve_offers",) and node is not None and is_price:
             node = {"price": node} if fold(parts[0]) in ReserveOffer.model_fields else node
-        if isinstance(node, str | Path) and path[0] in TABLES:
+        if isinstance(node, str | Path) and inner and inner[0] in TABLES:
             node = {"file": node}
         entries = node if isinstance(node, dict) else {}
         if holds_names(path, entries or {parts[0]: None}):

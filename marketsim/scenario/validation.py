@@ -97,6 +97,14 @@ def _keys_at(place: KeyPath) -> list[str]:
     match _path(place)[:-1]:
         case _ if place[-2:-1] == (schema.TAG + "map",):
             model = schema.FileSeries
+        case ("uncertainty", *_, "observed"):
+            model = schema.FileSeries
+        case ("uncertainty",):
+            model = schema.Uncertainty
+        case ("uncertainty", "demand_error"):
+            model = schema.ForecastError
+        case ("uncertainty", _, _):
+            model = schema.CapacityError
         case ("time",):
             model = schema.Time
         case ("network",):
@@ -167,4 +175,5 @@ class _ForEditors(GenerateJsonSchema):
 def json_schema() -> dict[str, Any]:
     """The JSON Schema of a scenario file, for editors."""
     body = schema.Document.model_json_schema(schema_generator=_ForEditors)
+    body["properties"]["real_time"] = {"anyOf": [{"$ref": "#"}, {"type": "null"}]}
     return {"$schema": _ForEditors.schema_dialect, **body, "title": "marketsim scenario"}

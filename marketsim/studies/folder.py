@@ -9,11 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.window import Clearing
 from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, SolverError
-from marketsim.formulation.sets import Sets
 from marketsim.names import counted, listed
-from marketsim.results.provenance import provenance, versions
+from marketsim.results.provenance import market_settings, provenance, versions
 from marketsim.results.result import FolderResult
 from marketsim.results.stacking import stacked
 from marketsim.results.tables import Tables
@@ -21,7 +19,7 @@ from marketsim.scenario.scenario import load_with_changes
 from marketsim.scenario.shipped import scenario_files
 from marketsim.scenario.system import System
 from marketsim.studies.executors import Progress, executor_for, require_jobs
-from marketsim.studies.pieces import clear_span, gap_settings, joined, spans_of
+from marketsim.studies.markets import Markets
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +35,7 @@ class _Task:
 class _Cleared:
     tables: Tables
     info: dict[str, Any]
+    day_ahead: _Cleared | None
 
 
 def clear_folder(
@@ -80,17 +79,24 @@ def clear_folder(
         )
         raise ScenarioError(*dict.fromkeys(named))
 
-    names = _names(folder, files)
-    tables, cautions = stacked({names[file]: cleared[file].tables for file in files})
     skipped = [f"skipped {fragment}: {FRAGMENT}" for fragment in fragments]
+    return _stacked(folder.resolve().name, cleared, _names(folder, files), skipped)
+
+
+def _stacked(
+    name: str, cleared: Mapping[Path, _Cleared], names: Mapping[Path, str], notes: list[str]
+) -> FolderResult:
+    tables, cautions = stacked({names[file]: cleared[file].tables for file in names})
     info = {
-        "name": folder.resolve().name,
+        "name": name,
         "versions": versions(),
-        "settings": {names[file]: cleared[file].info["settings"] for file in files},
-        "inputs": {k: v for file in files for k, v in cleared[file].info["inputs"].items()},
-        "warnings": [*skipped, *cautions, *_merged_warnings(cleared, names)],
+        "settings": {names[file]: cleared[file].info["settings"] for file in names},
+        "inputs": {k: v for file in names for k, v in cleared[file].info["inputs"].items()},
+        "warnings": [*notes, *cautions, *_merged_warnings(cleared, names)],
     }
-    return FolderResult(tables, info)
+    ahead = {file: first for file in names if (first := cleared[file].day_ahead)}
+    first_markets = _stacked(name, ahead, {f: names[f] for f in ahead}, []) if ahead else None
+    return FolderResult(tables, info, None, first_markets)
 
 
 def _load(task: _Task) -> tuple[System, dict[str, Any]]:
@@ -103,15 +109,19 @@ def _clear(task: _Task) -> tuple[Path, _Cleared | ScenarioError | None]:
         system, info = task.loaded or _load(task)
         if not task.solve:
             return task.file, None
-        clearing = Clearing(Sets(system), task.options)
-        pieces = [clear_span(clearing, span) for span in spans_of(clearing.sets)]
+        own = Markets(task.options).clear(system)
     except ScenarioError as error:
         return task.file, error
     except SolverError as error:
         raise SolverError(f"{task.file}: {error}") from None
-    info["settings"] |= gap_settings(pieces, task.options)
-    info["warnings"] += [warning for piece in pieces for warning in piece.warnings]
-    return task.file, _Cleared(joined(system, pieces), info)
+    ahead = None
+    if own.day_ahead and system.day_ahead:
+        settings = info["settings"] | market_settings(system.day_ahead) | own.day_ahead.settings
+        told = info | {"settings": settings, "warnings": own.day_ahead.warnings}
+        ahead = _Cleared(own.day_ahead.tables, told, None)
+    info["settings"] |= own.settings
+    info["warnings"] += own.warnings
+    return task.file, _Cleared(own.tables, info, ahead)
 
 
 def _names(folder: Path, files: list[Path]) -> dict[Path, str]:

@@ -9,10 +9,13 @@ import numpy as np
 
 from marketsim.clearing.cautions import doubt_about, within_gap
 from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.rolling import in_sequence, kept_part
+from marketsim.clearing.forced_outages import ForcedOutages
+from marketsim.clearing.rolling import cleared_through, in_sequence, kept_part
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.data import State, WindowData
+from marketsim.formulation.day_ahead import HANDED_ON
 from marketsim.formulation.sets import Sets
+from marketsim.pricing.make_whole import revenue_at
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
 from marketsim.results.tables import Columns, Tables, build_tables, concatenate
@@ -30,6 +33,7 @@ class Piece:
     warnings: list[str] = field(default_factory=list)
     mip_gap: float | None = None
     rent_within_gap: float = 0.0
+    handed_on: Columns | None = None  # by a day-ahead market
 
 
 def windows_at_once(sets: Sets) -> int:
@@ -47,26 +51,37 @@ def spans_of(sets: Sets) -> list[range]:
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def clear_span(clearing: Clearing, span: range) -> Piece:
-    sets = clearing.sets
-    system, intervals = sets.system, np.arange(span.start, span.stop)
-    if sets.linked:
-        data = WindowData(sets, intervals[None], State.initial(sets))
-        outcomes = [kept_part(window) for window in in_sequence(clearing)]
+def clear_span(
+    clearing: Clearing, span: range, outages: ForcedOutages | None = None, hand_on: bool = False
+) -> Piece:
+    intervals, open_cost = np.arange(span.start, span.stop), []
+    if clearing.sets.linked:
+        outcomes = []
+        for window in in_sequence(clearing, outages=outages):
+            outcomes.append(kept_part(window))
+            open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
+        data = WindowData(clearing.sets, intervals[None], State.initial(clearing.sets))
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
     else:
-        data = WindowData(sets, intervals[:, None], State.initial(sets))
-        outcome = clearing.clear(data).outcome
+        window = cleared_through(clearing, intervals[:, None], outages)
+        data, outcome = window.data, window.outcome
     columns, warnings, rent = settle(data, outcome), clearing.warnings(), 0.0
-    if sets.committed:
-        by_window = [schedule.open_cost for schedule in clearing.cautions.schedules]
-        open_cost = np.repeat(by_window, np.diff(system.time.horizons))
-        rents = columns["totals"]["scarcity_rent"][within_gap(data, outcome, open_cost)[0]]
+    if open_cost:
+        rents = columns["totals"]["scarcity_rent"][
+            within_gap(data, outcome, np.array(open_cost))[0]
+        ]
         if (rent := round(float(rents.sum()), 6)) >= 0.5:
             warnings.append(doubt_about(rent, int((rents != 0).sum())))
-    settlement = {"settlement": columns.pop("settlement")}
-    gap = clearing.cautions.gap
-    return Piece(build_tables(system, columns, intervals), settlement, warnings, gap, rent)
+    settlement, handed_on = {"settlement": columns.pop("settlement")}, None
+    if hand_on:
+        earned = revenue_at(data, outcome.quantities, outcome.of_dispatch).reshape(len(span), -1)
+        handed_on = {
+            table: {c: columns[table][c] for c in names if c in columns[table]}
+            for table, names in HANDED_ON.items()
+        }
+        handed_on["dispatch"]["earned"] = earned
+    tables = build_tables(data.sets.system, columns, intervals)
+    return Piece(tables, settlement, warnings, clearing.cautions.gap, rent, handed_on)
 
 
 def joined(system: System, pieces: Sequence[Piece]) -> Tables:

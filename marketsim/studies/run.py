@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 from marketsim import defaults
 from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.window import Clearing
 from marketsim.files import PathLike
-from marketsim.formulation.sets import Sets
 from marketsim.results.provenance import provenance
 from marketsim.results.result import Result
-from marketsim.scenario.scenario import Scenario, as_scenario
-from marketsim.scenario.system import System
-from marketsim.studies.executors import Progress, executor_for, require_jobs
+from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
+from marketsim.studies.executors import Progress, counting, require_jobs
 from marketsim.studies.folder import clear_folder
-from marketsim.studies.pieces import Piece, clear_span, gap_settings, joined, spans_of
-
-_WORTH_PROCESSES = 2_000_000  # intervals × resources; less is done before a worker has started
+from marketsim.studies.markets import Cleared, Markets, intervals_in
 
 
 def clear(
@@ -44,36 +38,11 @@ def clear(
         return clear_folder(Path(scenario), {}, options, jobs, scheduler, progress)
     scenario = as_scenario(scenario)
     require_jobs(jobs)
-    system, done = scenario._system, 0
-
-    def advance(intervals: int) -> None:
-        nonlocal done
-        done += intervals
-        if progress:
-            progress(done, system.time.count)
-
-    clearing = Clearing(Sets(system), options)
-    spans = spans_of(clearing.sets)
-    large = len(spans) > 1 and system.time.count * len(system.resources) > _WORTH_PROCESSES
-    if scheduler or (jobs > 1 and large):
-        by_start = {}
-        with executor_for(jobs, scheduler, len(spans)) as spread:
-            for span, piece in spread(_clear_task, ((system, s, options) for s in spans)):
-                by_start[span.start] = piece
-                advance(len(span))
-        pieces = [by_start[span.start] for span in spans]
-    else:
-        clearing.advance = advance
-        pieces = [clear_span(clearing, span) for span in spans]
-    return result_of(scenario, pieces, options)
+    advance = counting(progress, intervals_in(scenario._system))
+    return _result(scenario, Markets(options, advance, jobs, scheduler).clear(scenario._system))
 
 
-def result_of(scenario: Scenario, pieces: Sequence[Piece], options: MipOptions) -> Result:
-    reached = gap_settings(pieces, options)
-    info = provenance(scenario, (w for piece in pieces for w in piece.warnings), **reached)
-    return Result(joined(scenario._system, pieces), info, scenario)
-
-
-def _clear_task(task: tuple[System, range, MipOptions]) -> tuple[range, Piece]:
-    system, span, options = task
-    return span, clear_span(Clearing(Sets(system), options), span)
+def _result(scenario: Scenario, cleared: Cleared) -> Result:
+    first = cleared.day_ahead and _result(day_ahead_of(scenario), cleared.day_ahead)
+    info = provenance(scenario, cleared.warnings, **cleared.settings)
+    return Result(cleared.tables, info, scenario, first)

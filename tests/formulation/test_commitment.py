@@ -151,7 +151,7 @@ def test_only_a_fast_start_unit_holds_reserve_offline(fast, awards):
 
 def test_without_commitment_no_integer_solve_is_made(monkeypatch, shipped):
     monkeypatch.setattr(
-        "marketsim.clearing.window.find_schedule", lambda *_: pytest.fail("a MIP was solved")
+        "marketsim.clearing.commit.Scheduler.find", lambda *_: pytest.fail("a MIP was solved")
     )
     assert "mip_gap" not in marketsim.clear(shipped("battery-shortage")).info["settings"]
 

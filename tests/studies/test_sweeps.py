@@ -90,7 +90,16 @@ def with_total(data, total, t):
 
 
 @pytest.mark.parametrize(
-    ("kind", "seed"), [*((kind, seed) for kind in KINDS for seed in SEEDS), *CHANGES_WITHIN_A_BASIS]
+    ("kind", "seed"),
+    [
+        pytest.param(
+            kind, seed, marks=[pytest.mark.slow] * (seed > 1 and kind not in ("one bus", "network"))
+        )
+        for kind, seed in (
+            *((kind, seed) for kind in KINDS for seed in SEEDS),
+            *CHANGES_WITHIN_A_BASIS,
+        )
+    ],
 )
 def test_segments_equal_single_runs_just_inside_both_ends(kind, seed):
     data = random_market(seed, round_numbers=seed % 2 == 0, **KINDS[kind])

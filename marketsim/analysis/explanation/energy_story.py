@@ -33,7 +33,12 @@ class EnergyStory:
         return [
             step
             for t in periods
-            for step in (*self._resources(t), *self._system(t), *self._penalties(t))
+            for step in (
+                *self._resources(t),
+                *self._stores(t),
+                *self._system(t),
+                *self._penalties(t),
+            )
         ]
 
     def _part(self, name: str, t: int) -> tuple[Any, Any]:
@@ -105,6 +110,17 @@ class EnergyStory:
                     f"offered at {offer}"
                 )
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
+
+    def _stores(self, t: int) -> Iterator[Step]:
+        (above, gain), (below, loss) = self._part("above_plan", t), self._part("below_plan", t)
+        for r, mw, cost in zip(self.sets.valued, above - below, gain + loss, strict=True):
+            if abs(mw) > _MOVES:
+                name, mwh = self.sets.resources[r].name, number(abs(mw) * self.sets.hours, 3)
+                text = (
+                    f"{name} is left with {mwh} MWh {'more' if mw > 0 else 'less'}, which the "
+                    f"day-ahead market valued at {dollars(-cost / mw)}/MWh"
+                )
+                yield self._step(t, "stored", name, mw, cost, text)
 
     def _lacks_room(self, t: int, offer: int) -> bool:
         column = self.program.part(np.arange(self.program.entries), "award")[t, offer]

@@ -13,17 +13,18 @@ from marketsim.analysis.explanation.energy_story import EnergyStory
 from marketsim.analysis.explanation.limits import binding_limits
 from marketsim.analysis.explanation.reserve_story import reserve_stories
 from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.analysis.explanation.surprises import since_day_ahead
 from marketsim.analysis.explanation.text import tell
 from marketsim.clearing.commit import MipOptions
 from marketsim.clearing.rolling import in_sequence
 from marketsim.clearing.window import Clearing, Window
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.formulation.sets import Sets
 from marketsim.names import quoted, suggest
 from marketsim.pricing.settlement import settle
-from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.focus import Focus
+from marketsim.studies.markets import clearing_for
 from marketsim.studies.pieces import clear_span, spans_of
 from marketsim.text import dollars
 
@@ -50,23 +51,29 @@ def explain(
     interval: object = None,
     bus: str | None = None,
     *,
+    day_ahead: bool = False,
     mip_gap: float = defaults.MIP_GAP,
     time_limit: float | None = None,
 ) -> Explanation:
-    """Explain the LMP and the reserve prices. The interval and the bus default to the dearest."""
+    """Explain the LMP and the reserve prices. The interval and the bus default to the dearest.
+
+    Of two markets it explains real time, or with `day_ahead` the first.
+    """
     scenario = as_scenario(scenario)
+    two_markets = scenario._system.day_ahead is not None
+    scenario = day_ahead_of(scenario) if day_ahead and two_markets else scenario
     system = scenario._system
-    clearing = Clearing(Sets(system), MipOptions(mip_gap, time_limit))
-    sets = clearing.sets
     if bus is not None and str(bus) not in system.buses:
         raise ScenarioError(f"bus: unknown bus {quoted(bus)}; {suggest(str(bus), system.buses)}")
+    position = None if interval is None else system.time.locate(interval)
+    clearing = clearing_for(system, MipOptions(mip_gap, time_limit))
+    sets = clearing.sets
     buses = list(range(len(sets.buses))) if bus is None else [sets.buses.index(str(bus))]
     if interval is None and sets.linked:
         window = max(in_sequence(clearing), key=lambda w: _lmp(w, buses).max())
         period = int(_lmp(window, buses).max(axis=1).argmax())
     else:
-        position = _dearest(clearing, bus) if interval is None else system.time.locate(interval)
-        focus = Focus.on(clearing, position)
+        focus = Focus.on(clearing, _dearest(clearing, bus) if position is None else position)
         window, period = clearing.clear(focus.data), focus.period
     b = buses[int(_lmp(window, buses)[period].argmax())]
 
@@ -104,6 +111,10 @@ def explain(
         "reserves": reserve_stories(sensitivity, period, columns),
         "warnings": [*scenario.warnings, *clearing.warnings()],
     }
+    if two_markets:
+        data["market"] = "day-ahead" if day_ahead else "real time"
+    if sets.day_ahead:
+        data["since_day_ahead"] = since_day_ahead(window, period, b)
     return Explanation(json.dumps(_rounded(data)))
 
 

@@ -20,6 +20,8 @@ OWN_LIMITS = {
     "ramp_down": "its ramp down",
     "online_ramp_down": "its ramp down",
     "start_stop_limit": "its start or stop limit",
+    "wind_down": "its ramp down to a scheduled stop",
+    "before_stop": "its stop limit",
     "offline_limit": "its start limit",
     "response_time": "what it can ramp within the response time",
     "sustain_up": "the energy that it holds",
@@ -100,6 +102,10 @@ def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:
     blocks = program.part(np.arange(program.entries), "block")[t]
     for r in sets.ramped:
         rows, name = sensitivity.binding_rows(blocks[sets.blocks_of[r][0]]), sets.resources[r].name
-        for limit in dict.fromkeys(OWN_LIMITS[row] for row in rows if "ramp" in row):
+        for limit in dict.fromkeys(
+            OWN_LIMITS[row]
+            for row in rows
+            if "ramp" in OWN_LIMITS.get(row, "") and row != "response_time"
+        ):
             text = f"{name} is held by {limit}, into or out of this interval"
             yield {"kind": "ramp", "name": name, "moves": r in moved, "text": text}

@@ -30,7 +30,7 @@ def tell(data: Data) -> str:
 def _energy(data: Data) -> Iterator[str]:
     place = [f"interval {data['interval']}"] * (data["intervals"] > 1)
     place += [f"bus {data['bus']}"] * (data["buses"] > 1)
-    yield ", ".join([data["scenario"], *place])
+    yield ", ".join([data["scenario"], *filter(None, [data.get("market")]), *place])
     if data["pricing"]:
         yield f"Under {pricing_method(data['pricing'])}."
     yield ""
@@ -39,7 +39,25 @@ def _energy(data: Data) -> Iterator[str]:
     yield "To serve the next MW:"
     yield from _added_up(data["steps"], data["lmp"], "the LMP")
     yield ""
+    if "since_day_ahead" in data:
+        yield from _surprises(data["since_day_ahead"], data["lmp"])
     yield from _notes(data)
+
+
+def _surprises(since: Data, lmp: float) -> Iterator[str]:
+    misses = [
+        f"{what} is {number(abs(mw))} MW {'above' if mw > 0 else 'below'}"
+        for what, mw in (("demand", since["demand"]), ("running capacity", since["capacity"]))
+        if abs(mw) >= 0.005
+    ]
+    against = f" Against its forecast, {' and '.join(misses)}." * bool(misses)
+    yield f"The day-ahead LMP was {dollars(since['lmp'])}.{against}"
+    if since["tripped"]:
+        yield f"Tripped: {listed(since['tripped'])}."
+    if since["started"]:
+        yield f"Online, though not scheduled: {listed(since['started'])}."
+    if since["cannot_start"] and lmp > since["lmp"] + 0.005:
+        yield f"Not scheduled, and too slow to start now: {listed(since['cannot_start'])}."
 
 
 def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:

@@ -11,6 +11,7 @@ from marketsim.errors import ScenarioError
 from marketsim.names import listed
 from marketsim.report.charts import style
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
+from marketsim.report.draw_summaries import with_error
 from marketsim.report.sections import label
 from marketsim.results.result import Comparison, Sweep
 from marketsim.text import dollars
@@ -205,6 +206,11 @@ def compared_prices(comparison: Comparison) -> Chart:
     ends = frame.assign(
         low=frame[_PRICES[:2]].max(axis=1).clip(lower=0), text=frame["lmp"].map(dollars)
     )
+    if "standard_error" in summary:
+        errors = summary.loc[summary["measure"] == "lmp", "standard_error"]
+        ends["text"] = [
+            with_error(*pair, dollars) for pair in zip(frame["lmp"], errors, strict=True)
+        ]
     totals = base(ends).mark_text(align="left", dx=5, fontSize=12).encode(x=x, y=y, text="text:N")
     return finish([bars, totals], "Designs compared: price", height=alt.Step(36))
 
@@ -224,6 +230,10 @@ def compared_rents(comparison: Comparison) -> Chart:
         .rename(columns={key: "name"})
         .dropna(subset="scarcity_rent")
     )
+    frame["text"] = frame["scarcity_rent"].round().map(dollars)
+    if "standard_error" in frame:
+        figures = frame[["scarcity_rent", "standard_error"]].round().to_numpy().tolist()
+        frame["text"] = [with_error(mean, error, dollars) for mean, error in figures]
     reach = alt.Scale(
         domain=[min(frame["scarcity_rent"].min(), 0), 1.3 * max(frame["scarcity_rent"].max(), 1)],
         nice=False,
@@ -240,7 +250,5 @@ def compared_rents(comparison: Comparison) -> Chart:
     )
     note = f"The 10 largest of {len(sizes):,}" * (len(sizes) > 10)
     bars = rents.mark_bar().encode(color=colours(designs, "design"))
-    sums = rents.mark_text(align="left", dx=4, fontSize=11).encode(
-        text=alt.Text("scarcity_rent:Q", format="$,.0f")
-    )
+    sums = rents.mark_text(align="left", dx=4, fontSize=11).encode(text="text:N")
     return finish([bars, sums], f"Designs compared: scarcity rent by {key}", [note], alt.Step(14))

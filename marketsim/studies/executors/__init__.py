@@ -18,6 +18,19 @@ def require_jobs(jobs: int) -> None:
         raise ScenarioError(f"jobs: {jobs!r} is not a count of processes; give 1 or more")
 
 
+def counting(progress: Progress | None, total: int) -> Callable[[int], None]:
+    """A function to call with each amount that is newly done."""
+    done = 0
+
+    def advance(more: int) -> None:
+        nonlocal done
+        done += more
+        if progress:
+            progress(done, total)
+
+    return advance
+
+
 @contextmanager
 def executor_for(
     jobs: int, scheduler: str | None, tasks: int

@@ -1,4 +1,4 @@
-"""Finished pieces of a sweep, kept on disk so that it can be resumed and need not fit in memory."""
+"""Finished pieces of long work, kept on disk: it can be resumed, and need not fit in memory."""
 
 from __future__ import annotations
 
@@ -6,29 +6,47 @@ import hashlib
 import json
 import os
 import shutil
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Protocol
 
 import pyarrow as pa
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, recover, staged_folder
 from marketsim.results.tables import Tables
-from marketsim.studies.sweeps.tasks import Done, Task
+from marketsim.studies.executors import executor_for
 from marketsim.version import __version__
 
-_PLAN = "sweep.json"
+_PLAN = "plan.json"
 _MAPPED_FROM = 1_000_000  # bytes
 _CHANGED = (
-    "the inputs have changed since this sweep began, or marketsim has; restore them, "
+    "the inputs have changed since this {} began, or marketsim has; restore them, "
     "or run it without --resume"
 )
 
 
-def folder_for(out: Path) -> Path:
-    """Inside `out` if that exists, since its parent may be read-only. A begun sweep stays put."""
+class Task(Protocol):
+    @property
+    def index(self) -> int: ...
+    @property
+    def inputs(self) -> Mapping[str, str]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    index: int
+    tables: Tables
+    inputs: dict[str, str]
+    warnings: list[str]
+    solver_failed: bool = False
+
+
+def folder_for(out: Path, work: str) -> Path:
+    """Inside `out` if that exists, since its parent may be read-only. Begun work stays put."""
     out = out.resolve()
-    inside, beside = out / "sweep.partial", out.parent / f"{out.name}.partial"
+    inside, beside = out / f"{work}.partial", out.parent / f"{out.name}.partial"
     begun = os.access(beside, os.W_OK | os.X_OK) and (beside / _PLAN).is_file()
     return inside if inside.exists() or (out.is_dir() and not begun) else beside
 
@@ -36,7 +54,8 @@ def folder_for(out: Path) -> Path:
 class Checkpoint:
     """With no folder it keeps nothing."""
 
-    def __init__(self, folder: PathLike | None, identity: object, resume: bool) -> None:
+    def __init__(self, folder: PathLike | None, identity: object, resume: bool, work: str) -> None:
+        self.changed = _CHANGED.format(work)
         self.folder, self.resume = None if folder is None else Path(folder), resume
         self.notes: list[str] = []
         if self.folder is None:
@@ -50,17 +69,39 @@ class Checkpoint:
         if plan.is_file() and plan.read_bytes() == _plan(identity):
             return
         if plan.is_file() and resume:
-            raise ScenarioError(Problem(_CHANGED, str(self.folder)))
+            raise ScenarioError(Problem(self.changed, str(self.folder)))
         if plan.is_file():
-            self.notes.append(f"{self.folder} held pieces of another sweep, which were discarded")
+            self.notes.append(f"{self.folder} held pieces of another {work}, which were discarded")
             discard(self.folder)
         elif self.folder.is_dir() and any(self.folder.iterdir()):
-            fault = "a sweep keeps its pieces here, but the folder holds other files; move them"
+            fault = f"a {work} keeps its pieces here, but the folder holds other files; move them"
             raise ScenarioError(Problem(fault, str(self.folder)))
         elif resume:
-            self.notes.append("no unfinished sweep was found, so it ran from the start")
+            self.notes.append(f"no unfinished {work} was found, so it ran from the start")
         with staged_folder(self.folder) as staging:
             (staging / _PLAN).write_bytes(_plan(identity))
+
+    def run(
+        self,
+        work: Callable[[Any], Done],
+        tasks: Iterable[Task],
+        count: int,
+        jobs: int,
+        scheduler: str | None,
+        record: Callable[[Done], None],
+    ) -> None:
+        """Record each task's answer: the saved one, or else a new one as it comes."""
+
+        def unfinished() -> Iterator[Task]:
+            for task in tasks:
+                if done := self.load(task):
+                    record(done)
+                else:
+                    yield task
+
+        with executor_for(jobs, scheduler, count) as spread:
+            for done in spread(work, unfinished()):
+                record(self.keep(done))
 
     def load(self, task: Task) -> Done | None:
         if self.folder is None:
@@ -73,9 +114,11 @@ class Checkpoint:
             return None  # not finished, or cut short by a crash
         if sorted(about["inputs"].values()) != sorted(task.inputs.values()):
             if self.resume:
-                raise ScenarioError(Problem(_CHANGED, str(self.folder)))
+                raise ScenarioError(Problem(self.changed, str(self.folder)))
             return None
-        return Done(task.index, tables, task.inputs, about["warnings"], about["solver_failed"])
+        return Done(
+            task.index, tables, dict(task.inputs), about["warnings"], about["solver_failed"]
+        )
 
     def keep(self, done: Done) -> Done:
         if self.folder is None:

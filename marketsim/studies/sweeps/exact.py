@@ -7,10 +7,8 @@ import pyarrow as pa
 
 from marketsim import limits
 from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.window import Clearing
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Flags, Floats
 from marketsim.results.catalogue import PRICE, UNITS
 from marketsim.results.headlines import headlines
@@ -18,6 +16,7 @@ from marketsim.results.provenance import provenance
 from marketsim.results.result import Sweep
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.studies.focus import Focus
+from marketsim.studies.markets import clearing_for
 from marketsim.studies.sweeps.plan import held_curves
 
 _RESOLUTION = 5e-8  # MW
@@ -43,7 +42,7 @@ def exact_sweep(
             f"--interval '{system.time.labels[0]}'"
         )
     position = 0 if interval is None else system.time.locate(interval)
-    focus = Focus.on(Clearing(Sets(system), MipOptions()), position)
+    focus = Focus.on(clearing_for(system, MipOptions()), position)
     ends = focus.at(np.array([low, high], float))
     model = focus.clearing.model_for(ends)
     line, found = focus.at(np.array([0.0, 1.0])), []
@@ -110,7 +109,7 @@ def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
         values
         for table in columns
         for name, values in columns[table].items()
-        if UNITS[table][name] == PRICE and name not in ("congestion", "loss")
+        if UNITS[table][name] == PRICE and name not in ("congestion", "loss", "stored_value")
     ]
     signs = (
         columns["requirements"]["shadow_price"],

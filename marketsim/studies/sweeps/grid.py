@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from marketsim import defaults
@@ -11,10 +11,10 @@ from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.result import Sweep
 from marketsim.scenario.scenario import Scenario, as_scenario
-from marketsim.studies.executors import Progress, executor_for, require_jobs
-from marketsim.studies.executors.checkpoint import Checkpoint
+from marketsim.studies.executors import Progress, require_jobs
+from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.sweeps.plan import Plan
-from marketsim.studies.sweeps.tasks import Done, Task, run_task
+from marketsim.studies.sweeps.tasks import run_task
 
 MOST_ROWS_IN_MEMORY = 250_000_000
 _WORTH_PROCESSES = 3  # estimated seconds
@@ -49,23 +49,16 @@ def sweep(
             f"the sweep is too large for memory, at {plan.rows:,} rows; write it to a folder "
             "(--out, or `checkpoint`), or keep `points_only`"
         )
-    saved = Checkpoint(checkpoint if plan.tasks > 1 or resume else None, plan.identity(), resume)
+    saved = Checkpoint(
+        checkpoint if plan.tasks > 1 or resume else None, plan.identity(), resume, "sweep"
+    )
     finished: dict[int, Done] = {}
 
     def record(done: Done) -> None:
         finished[done.index] = done
         if progress:
-            progress(sum(len(d.points) for d in finished.values()), plan.count)
-
-    def unfinished() -> Iterator[Task]:
-        for task in plan.build_tasks():
-            if done := saved.load(task):
-                record(done)
-            else:
-                yield task
+            progress(sum(len(d.tables["points"]) for d in finished.values()), plan.count)
 
     workers = jobs if plan.seconds > _WORTH_PROCESSES else 1
-    with executor_for(workers, scheduler, plan.tasks) as spread:
-        for done in spread(run_task, unfinished()):
-            record(saved.keep(done))
+    saved.run(run_task, plan.build_tasks(), plan.tasks, workers, scheduler, record)
     return plan.assemble([finished[index] for index in sorted(finished)], saved.notes)

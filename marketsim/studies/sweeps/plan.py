@@ -16,14 +16,16 @@ from marketsim.clearing.commit import MipOptions
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.formulation.sets import Sets
 from marketsim.names import counted
-from marketsim.results.provenance import plain, provenance
+from marketsim.results.catalogue import DAY_AHEAD
+from marketsim.results.provenance import market_settings, plain, provenance
 from marketsim.results.result import Sweep
 from marketsim.results.tables import concatenate, row_keys
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
+from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.focus import shares_of
 from marketsim.studies.pieces import windows_at_once
-from marketsim.studies.sweeps.tasks import Done, Job, Task
+from marketsim.studies.sweeps.tasks import Job, Task
 from marketsim.tables import units
 
 MOST_POINTS = 2_000_000
@@ -81,7 +83,7 @@ class Plan:
             )
         sets = Sets(system)
         self.seconds = scenarios * 0.02 + rows * 1e-6 * (30 if sets.linked else 1)
-        self.seconds += self.count * 0.2 * bool(sets.committed)
+        self.seconds += self.count * 0.2 * bool(sets.committed) * (len(system.time.horizons) - 1)
         window = min(system.time.horizon + system.time.lookahead, system.time.count)
         at_once = windows_at_once(sets) // (window if sets.linked else 1)
         self.demands_at_once = 5 if sets.committed else max(1, at_once)
@@ -150,14 +152,7 @@ class Plan:
         if len(errors) == self.count:
             raise (SolverError if pieces[0].solver_failed else ScenarioError)(errors[0])
         varied = dict(self.vary) | ({} if self.demand is None else {"demand": self.demand})
-        places = np.unravel_index(np.arange(self.count), [len(v) for v in varied.values()])
-        columns = {"point": figures["point"]}
-        columns |= {
-            key: _column(values).take(at)
-            for (key, values), at in zip(varied.items(), places, strict=True)
-        }
-        names = [name for name in figures.column_names if name not in (*columns, "error")]
-        points = pa.table(columns | {name: figures[name] for name in (*names, "error")})
+        points = _described(figures, varied)
 
         warnings = [*notes, *(warning for piece in pieces for warning in piece.warnings)]
         warnings += held_curves(self.scenario._system) if self.batched else []
@@ -173,7 +168,25 @@ class Plan:
             settings |= vars(self.options)
         info = provenance(self.scenario, warnings, **settings)
         info["inputs"] |= {f: f"sha256:{h}" for piece in pieces for f, h in piece.inputs.items()}
-        return Sweep({"points": points, **tables}, info, self.scenario)
+        first = {n.removeprefix(DAY_AHEAD): tables.pop(n) for n in list(tables) if DAY_AHEAD in n}
+        ahead, system = None, self.scenario._system
+        if first:
+            first = {"points": _described(first.pop("points"), varied), **first}
+            own = info["settings"] | market_settings(system.day_ahead or system)
+            ahead = Sweep(first, info | {"settings": own})
+        return Sweep({"points": points, **tables}, info, self.scenario, ahead)
+
+
+def _described(figures: pa.Table, varied: Mapping[str, Any]) -> pa.Table:
+    """Each point's figures, after the values that it was given."""
+    places = np.unravel_index(figures["point"].to_numpy() - 1, [len(v) for v in varied.values()])
+    columns = {"point": figures["point"]}
+    columns |= {
+        key: _column(values).take(at)
+        for (key, values), at in zip(varied.items(), places, strict=True)
+    }
+    names = [name for name in figures.column_names if name not in (*columns, "error")]
+    return pa.table(columns | {name: figures[name] for name in (*names, "error")})
 
 
 def _attempt(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario | str:
@@ -191,10 +204,10 @@ def _at_flat_demand(scenario: Scenario, total: float) -> Scenario:
         column if time.starts is None else pd.Series(column, time.starts)
         for column in total * shares_of(present).T
     ]
-    demand = dict(zip(system.buses, series, strict=True))
-    return scenario.with_changes(
-        {"demand": demand, "demand_scale": 1, "time.interval": time.interval}
-    )
+    demand = dict(zip(system.buses, series, strict=True)) if len(series) > 1 else series[0]
+    changes = {"demand": demand, "demand_scale": 1, "time.interval": time.interval}
+    market = "real_time." if system.day_ahead else ""
+    return scenario.with_changes({market + key: value for key, value in changes.items()})
 
 
 def _listed(key: str, values: Iterable[Any]) -> list[Any]:

@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.window import Clearing
 from marketsim.errors import ScenarioError, SolverError
-from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats
+from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.headlines import headlines
 from marketsim.results.tables import Tables, concatenate
 from marketsim.scenario.system import System
+from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.focus import Focus
-from marketsim.studies.pieces import clear_span, joined, spans_of
+from marketsim.studies.markets import Markets, clearing_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +44,6 @@ class Task:
         return {file: digest for job in self.jobs for file, digest in job.inputs.items()}
 
 
-@dataclass(frozen=True, eq=False)
-class Done:
-    index: int
-    tables: Tables
-    inputs: dict[str, str]
-    warnings: list[str]
-    solver_failed: bool
-
-    @property
-    def points(self) -> pa.Table:
-        return self.tables["points"]
-
-
 def run_task(task: Task) -> Done:
     pieces, warnings, solver_failed = [], [], False
     for job in task.jobs:
@@ -79,13 +66,16 @@ def run_task(task: Task) -> Done:
 
 
 def _clear(job: Job, system: System, options: MipOptions) -> tuple[Tables, list[str]]:
-    clearing = Clearing(Sets(system), options)
     if job.batch is not None:
-        interval, demands = job.batch
+        (interval, demands), clearing = job.batch, clearing_for(system, options)
         return Focus.on(clearing, interval).tables(demands, job.points), [*clearing.warnings()]
-    pieces = [clear_span(clearing, span) for span in spans_of(clearing.sets)]
+    cleared = Markets(options).clear(system)
+    tables = cleared.both_markets
+    if cleared.day_ahead and system.day_ahead:
+        figures = headlines(cleared.day_ahead.tables, system.day_ahead.time.hours)
+        tables[f"{DAY_AHEAD}points"] = pa.table(figures | {"error": pa.nulls(1, pa.string())})
     numbered = {
         name: table.add_column(0, "point", pa.repeat(job.points[0], len(table)))
-        for name, table in joined(system, pieces).items()
+        for name, table in tables.items()
     }
-    return numbered, [warning for piece in pieces for warning in piece.warnings]
+    return numbered, cleared.warnings

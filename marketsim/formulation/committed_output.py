@@ -1,0 +1,188 @@
+"""What a committed unit can do online, at a start or a stop, and offline."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData, may_hold_offline
+from marketsim.formulation.model import Model
+from marketsim.formulation.ramping import ramp_limits
+from marketsim.formulation.schedules import held_offline, output_limits
+from marketsim.formulation.terms import above_minimum, awarded, curtailed, output, sharing_the_ramp
+from marketsim.lp.problem import Bounds, Flags, Floats
+
+
+class _Room(NamedTuple):
+    width: Floats
+    on_start: Floats  # the MW that a start rules out
+    on_stop: Floats
+    applies: Flags
+
+
+def add_start_and_stop_limits(m: Model) -> None:
+    sets, limited = m.sets, m.sets.units.limited
+
+    def of_blocks(data: WindowData) -> Bounds:
+        return Bounds(data.block_floor, data.block_floor + data.block_width)
+
+    blocks = {k: r for r in sets.committed for k in sets.blocks_of[r]}
+    rows, room, measure = _add_room(m, "block", blocks, of_blocks)
+
+    @m.constraint(rows, where=lambda d: d.derived(measure).applies)
+    def block_limit(t: int, k: int, form: int) -> Any:
+        """block ≤ its width × online, less what a start or a stop rules out"""
+        return m.block[t, k] <= room(t, k, form)
+
+    up = {r: sharing_the_ramp(sets, r, "up") for r in sets.committed}
+    units = {
+        r: r for r, has_limit in zip(sets.committed, limited, strict=True) if up[r] and has_limit
+    }
+    keys, unit_room, cuts = _add_room(m, "unit", units, lambda d: Bounds(d.minimum, d.capacity))
+
+    def below_capacity(data: WindowData) -> Flags:
+        owners = [r for r, _ in keys]
+        least = np.minimum(*output_limits(data))[:, np.searchsorted(sets.committed, owners)]
+        first = np.array([not form for _, form in keys])
+        return np.asarray(
+            (least < data.capacity[..., owners]) & (first | data.derived(cuts).applies)
+        )
+
+    @m.constraint(keys, where=below_capacity)
+    def start_stop_limit(t: int, r: int, form: int) -> Any:
+        """energy + awards that share the ramp ≤ the start limit, or the stop limit"""
+        return above_minimum(m, t, r) + awarded(m, t, up[r]) <= unit_room(t, r, form)
+
+
+def _add_room(
+    m: Model, name: str, owner: dict[int, int], span: Callable[[WindowData], Bounds]
+) -> tuple[list[tuple[int, int]], Callable[[int, int, int], Any], Callable[[WindowData], _Room]]:
+    """The free MW in each item's `span`: none offline, and fewer at a start or a stop.
+
+    If a unit may start and stop at once, each of two forms of the row takes one cut in full.
+    """
+    units, place = m.sets.units, {r: i for i, r in enumerate(m.sets.committed)}
+    brief = units.limited & (units.min_up < 2)
+    rows = [(k, form) for k, r in owner.items() for form in range(1 + brief[place[r]])]
+    item, second = np.array(rows, np.int64).reshape(-1, 2).T
+    unit = [place[owner[k]] for k, _ in rows]
+
+    def measure(data: WindowData) -> _Room:
+        low, high = (data.spread(side[..., item])[0] for side in span(data))
+        start, stop = (high - np.clip(limit[:, unit], low, high) for limit in output_limits(data))
+        stop[-1] = 0
+        shared = np.minimum(start, stop) * brief[unit]
+        applies = np.where(second, shared, high - low) > 0
+        return _Room(high - low, start - shared * second, stop - shared * (1 - second), applies)
+
+    m.parameter(f"{name}_width", rows, lambda d: d.derived(measure).width)
+    m.parameter(f"{name}_on_start", rows, lambda d: d.derived(measure).on_start)
+    m.parameter(f"{name}_on_stop", rows, lambda d: d.derived(measure).on_stop)
+    width, on_start, on_stop = (getattr(m, f"{name}_{p}") for p in ("width", "on_start", "on_stop"))
+
+    def room(t: int, k: int, form: int) -> Any:
+        r = owner[k]
+        free = m.times(width[t, k, form], m.online[t, r])
+        if units.limited[place[r]]:
+            free -= m.times(on_start[t, k, form], m.start[t, r])
+            free -= m.times(on_stop[t, k, form], m.stop[t + 1, r]) if t + 1 in m.periods else 0
+        return free
+
+    return rows, room, measure
+
+
+class _Ramps(NamedTuple):
+    rise: Floats
+    fall: Floats
+    on_start: Floats
+    least_before: Floats  # the output in the period before a stop
+    most_before: Floats
+    rise_binds: Flags
+    fall_binds: Flags
+
+
+def add_ramps(m: Model) -> None:
+    sets = m.sets
+    ramped = [r for r in sets.ramped if sets.resources[r].commitment]
+    unit = np.searchsorted(sets.committed, ramped)
+
+    def measure(data: WindowData) -> _Ramps:
+        rise, fall = (limits[0] for limits in ramp_limits(data, ramped))
+        minimum, capacity = (data.spread(a[..., ramped])[0] for a in (data.minimum, data.capacity))
+        start, stop = (np.minimum(limit[:, unit], capacity) for limit in output_limits(data))
+        least, most, highest = (
+            np.vstack([data.state.output[ramped], a[:-1]]) for a in (minimum, stop, capacity)
+        )
+        figures = (np.nan_to_num(a, posinf=0) for a in (rise, fall, start, least, most))
+        return _Ramps._make([*figures, rise < capacity - least, fall < highest - minimum])
+
+    m.parameter("rise", ramped, lambda d: d.derived(measure).rise)
+    m.parameter("fall", ramped, lambda d: d.derived(measure).fall)
+    m.parameter("on_start", ramped, lambda d: d.derived(measure).on_start)
+    m.parameter("least_before", ramped, lambda d: d.derived(measure).least_before)
+    m.parameter("most_before", ramped, lambda d: d.derived(measure).most_before)
+    up, down = ({r: sharing_the_ramp(sets, r, way) for r in ramped} for way in ("up", "down"))
+
+    def change(t: int, r: int) -> Any:
+        return output(m, t, r) - (output(m, t - 1, r) if t else m.least_before[t, r])
+
+    def if_it_stays(ramp: Any, t: int, r: int) -> Any:
+        return m.times(ramp[t, r], m.online[t, r]) - m.times(ramp[t, r], m.start[t, r])
+
+    @m.constraint(ramped, where=lambda d: d.derived(measure).rise_binds)
+    def online_ramp_up(t: int, r: int) -> Any:
+        """rise in energy + awards that share the ramp ≤ the ramp if it stays online"""
+        allowed = if_it_stays(m.rise, t, r) + m.times(m.on_start[t, r], m.start[t, r])
+        allowed -= m.times(m.least_before[t, r], m.stop[t, r])
+        return change(t, r) + awarded(m, t, up[r]) - curtailed(m, t, r) <= allowed
+
+    @m.constraint(ramped, where=lambda d: d.derived(measure).fall_binds)
+    def online_ramp_down(t: int, r: int) -> Any:
+        """fall in energy + awards that share the ramp ≤ the ramp if it stays online"""
+        allowed = if_it_stays(m.fall, t, r) + m.times(m.most_before[t, r], m.stop[t, r])
+        allowed -= m.times(m.minimum[t, r], m.start[t, r])
+        return awarded(m, t, down[r]) - change(t, r) <= allowed
+
+
+def add_offline_reserve(m: Model) -> None:
+    sets, units = m.sets, m.sets.units
+    place = {r: i for i, r in enumerate(sets.committed)}
+    offline = {r: [o for o in sets.offers_of[r] if may_hold_offline(sets, o)] for r in place}
+    m.for_reserves |= {"may_start", "offline_limit"}
+    waiting = {o: r for r in place if units.min_down[place[r]] for o in offline[r]}
+
+    def once_free(data: WindowData) -> Floats:
+        held = held_offline(data)[[place[r] for r in waiting.values()]]
+        return data.offer_size[..., list(waiting)] * (np.array(m.periods)[:, None] >= held)
+
+    m.parameter("ready", waiting, once_free)
+
+    @m.constraint(waiting)
+    def may_start(t: int, o: int) -> Any:
+        """award ≤ limit × (1 − stops within the minimum down time)"""
+        r = waiting[o]
+        recent = range(max(t + 1 - units.min_down[place[r]], 0), t + 1)
+        return m.award[t, o] <= m.ready[t, o] - sum(
+            m.times(m.ready[t, o], m.stop[i, r]) for i in recent
+        )
+
+    due: dict[tuple[int, str], list[int]] = {}
+    for r in (r for r in place if not np.isnan(units.start_limit[place[r]])):
+        for o in offline[r]:
+            if 0 < (sets.product_of[o].response_time or 0) <= 60 * sets.hours:
+                due.setdefault((r, sets.product_of[o].headroom), []).append(o)
+    holders = [r for r, _ in due]
+    limits = units.start_limit[[place[r] for r in holders]]
+
+    def beyond(data: WindowData) -> Floats:
+        return np.maximum((data.capacity - np.minimum(data.minimum, 0))[..., holders] - limits, 0)
+
+    m.parameter("beyond_start_limit", due, beyond)
+
+    @m.constraint(due, where=beyond)
+    def offline_limit(t: int, r: int, event: str) -> Any:
+        """offline, awards due within the interval of a start ≤ the start limit"""
+        more = m.times(m.beyond_start_limit[t, r, event], m.online[t, r])
+        return awarded(m, t, due[r, event]) <= float(units.start_limit[place[r]]) + more

@@ -1,0 +1,78 @@
+"""What the day-ahead market hands to real time. Methods take real-time intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from marketsim.lp.problem import Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from marketsim.formulation.sets import Sets
+
+# `earned` is each resource's $/h at the prices of the dispatch run, and is in no result table.
+HANDED_ON = {
+    "prices": ("demand", "unserved", "surplus", "lmp", "scarcity_adder"),
+    "reserve_prices": ("price", "scarcity_adder"),
+    "dispatch": ("mw", "online", "stored_mwh", "stored_value", "earned"),
+    "awards": ("mw",),
+    "flows": ("mw", "congestion_rent", "lost_mw"),
+    "totals": ("load_payment", "congestion_rent", "loss_surplus"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DayAhead:
+    sets: Sets  # its own
+    columns: Mapping[str, Mapping[str, Any]]  # of its result tables, as interval × item
+    ratio: int  # real-time intervals in each of its own
+
+    def at(self, table: str, column: str, intervals: Integers) -> Floats:
+        values: Floats = self.columns[table][column][intervals // self.ratio]
+        return values
+
+    def until_scheduled(self, intervals: Integers) -> Floats:
+        """The intervals until each committed unit is next scheduled; zero while it is."""
+        return self._until(self._next_online, intervals)
+
+    def until_stop(self, intervals: Integers) -> Floats:
+        """Likewise until it is not. An outage is no stop to prepare for."""
+        return self._until(self._next_stop, intervals)
+
+    def stored(self, intervals: Integers) -> Floats:
+        """MWh in each store at the end of each interval."""
+        stores, (hour, part) = self.sets.stores, np.divmod(intervals, self.ratio)
+        path = self.columns["dispatch"]["stored_mwh"]
+        first = [unit.storage.initial_energy for unit in self.sets.resources if unit.storage]
+        before = np.where(hour[..., None] > 0, path[hour - 1][..., stores], first)
+        share = (part[..., None] + 1) / self.ratio
+        return np.asarray(before + share * (path[hour][..., stores] - before))
+
+    def _until(self, following: Floats, intervals: Integers) -> Floats:
+        return np.maximum(following[intervals // self.ratio] * self.ratio - intervals[:, None], 0)
+
+    @cached_property
+    def _scheduled(self) -> Flags:
+        return np.asarray(self.columns["dispatch"]["online"][:, self.sets.committed] > 0.5)
+
+    @cached_property
+    def _next_online(self) -> Floats:
+        return _first_from(self._scheduled)
+
+    @cached_property
+    def _next_stop(self) -> Floats:
+        stops, count = _first_from(~self._scheduled), len(self._scheduled)
+        for i, r in enumerate(self.sets.committed):
+            outages = np.flatnonzero(np.broadcast_to(self.sets.resources[r].outage, count))
+            stops[np.isin(stops[:, i], outages) & self._scheduled[:, i], i] = np.inf
+        return stops
+
+
+def _first_from(flags: Flags) -> Floats:
+    """For each row, the first row from there on that is flagged."""
+    rows = np.where(flags, np.arange(len(flags))[:, None], np.inf)
+    return np.minimum.accumulate(rows[::-1])[::-1].copy()

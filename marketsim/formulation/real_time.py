@@ -1,0 +1,91 @@
+"""What lies beyond a real-time window: the later use of stored energy, and scheduled stops.
+
+A window as long as the day-ahead market's needs neither, and ends as that market's does.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.model import Model, Variable
+from marketsim.formulation.schedules import keeping, output_limits
+from marketsim.formulation.terms import awarded, output, sharing_the_ramp
+from marketsim.lp.problem import Floats
+
+
+def worth_of_storage(data: WindowData) -> Floats:
+    """$/MWh that the day-ahead market found for each valued store's energy."""
+    assert data.sets.day_ahead is not None
+    return data.sets.day_ahead.at("dispatch", "stored_value", data.intervals)[..., data.sets.valued]
+
+
+def add_worth_of_storage(m: Model) -> None:
+    sets, last = m.sets, m.periods[-1]
+    stores = [store for r in sets.valued if (store := sets.resources[r].storage)]
+    at_the_end = np.where(np.array(m.periods)[:, None] == last, np.inf, 0)
+    # Where it gains nothing either way, a store follows its day-ahead plan.
+    following = np.array([2 / store.efficiency for store in stores])
+
+    def departure(sign: int) -> Variable:
+        """From the plan, in MW for one interval."""
+        return Variable(
+            upper=at_the_end,
+            cost=lambda d: -sign * worth_of_storage(d),
+            notional=True,
+            tie_break_cost=following,
+        )
+
+    def plan(data: WindowData) -> Floats:
+        assert data.sets.day_ahead is not None
+        return data.sets.day_ahead.stored(data.intervals)[..., np.isin(sets.stores, sets.valued)]
+
+    m.variable("above_plan", sets.valued, departure(1))
+    m.variable("below_plan", sets.valued, departure(-1))
+    m.parameter("planned_energy", sets.valued, plan)
+
+    @m.constraint(sets.valued)
+    def end_state(t: int, r: int) -> Any:
+        """stored = the day-ahead plan + what is above it − what is below"""
+        departs = sets.hours * (m.above_plan[t, r] - m.below_plan[t, r])
+        return m.stored[t, r] == m.planned_energy[t, r] + departs if t == last else None
+
+
+def add_scheduled_stops(m: Model) -> None:
+    sets, units, last = m.sets, m.sets.units, m.periods[-1]
+    slow = units.limited & ~units.fast_start & ~units.must_run & bool(sets.day_ahead)
+    stopping = np.array(sets.committed, int)[slow].tolist()
+    up = {r: offers for r in stopping if (offers := sharing_the_ramp(sets, r, "up"))}
+
+    def ceilings(data: WindowData) -> tuple[Floats, Floats]:
+        """On energy, and on what is promised. Where one does not apply, it passes the capacity."""
+        ahead, least, end = data.sets.day_ahead, keeping(data), data.intervals[0, -1:]
+        assert ahead is not None
+        until = ahead.until_stop(end)[0]
+        if data.sets.system.sees_as_far:
+            until = np.where(until > 0, np.inf, 0)
+        wait = ahead.until_scheduled(end)[0]
+        more = np.maximum(until - 1, least.left[-1])
+        more[(wait > 0) & (wait <= units.min_down)] = np.inf
+        with np.errstate(invalid="ignore"):
+            path = output_limits(data)[1][-1] + np.where(more > 0, more * units.fall, 0)
+        path = np.where(np.isinf(more), np.inf, np.maximum(path, least.lowest[-1]))
+        beyond = np.maximum(data.capacity[0, -1, sets.committed], 0) + 1
+        return np.minimum(path, beyond), np.minimum(np.where(more > 0, np.inf, path), beyond)
+
+    promising = np.isin(sets.committed, list(up))
+    m.parameter("most_output", stopping, lambda d: d.derived(ceilings)[0][slow])
+    m.parameter("most_promised", up, lambda d: d.derived(ceilings)[1][promising])
+
+    @m.constraint(stopping)
+    def wind_down(t: int, r: int) -> Any:
+        """energy ≤ the stop limit + the ramp down × the intervals left before a scheduled stop"""
+        return output(m, t, r) <= m.most_output[t, r] if t == last else None
+
+    @m.constraint(up)
+    def before_stop(t: int, r: int) -> Any:
+        """just before that stop, energy + awards that share the ramp ≤ the stop limit"""
+        promised = output(m, t, r) + awarded(m, t, up[r])
+        return promised <= m.most_promised[t, r] if t == last else None

@@ -1,0 +1,55 @@
+"""Outages that real time does not foresee."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marketsim.scenario.system import Resource, Series, System
+
+
+def with_trips(system: System, trips: Mapping[str, NDArray[np.bool_]]) -> System:
+    """Each resource is out in the intervals given, and then for its start time."""
+    time, resources, breaks = system.time, [], set(system.time.breaks)
+    for resource in system.resources:
+        if resource.name not in trips or not (out := trips[resource.name]).any():
+            resources.append(resource)
+            continue
+        hours = resource.commitment.start_time if resource.commitment else 0
+        now = np.arange(time.count)
+        since = now - np.maximum.accumulate(np.where(out, now, -np.inf))
+        out = since <= math.ceil(hours / time.hours - 1e-9)
+        out = out if resource.tripped is None else out | resource.tripped
+        breaks.update(np.flatnonzero(out & ~np.append(False, out[:-1])).tolist())
+        stopped = _with_limits(resource, lambda limit, out=out: np.where(out, 0.0, limit))  # type: ignore[misc]
+        resources.append(replace(stopped, tripped=out))
+    time = replace(time, breaks=tuple(sorted(breaks)))
+    return replace(system, resources=tuple(resources), time=time)
+
+
+def as_foreseen(resource: Resource, window: range) -> Resource:
+    """Through a trip that begins later in the window, its limits seem to stay as they were."""
+    if resource.tripped is None:
+        return resource
+    out = resource.tripped[window.start : window.stop]
+    unseen = out & ~np.minimum.accumulate(out)
+    if not unseen.any():
+        return resource
+    source = np.arange(len(resource.tripped))
+    source[window.start : window.stop] = np.maximum.accumulate(np.where(unseen, 0, window))
+    return _with_limits(resource, lambda limit: limit[source])
+
+
+def _with_limits(resource: Resource, change: Callable[[Series], Series]) -> Resource:
+    store = resource.storage
+    return replace(
+        resource,
+        capacity=change(resource.capacity),
+        maximum=change(resource.maximum),
+        minimum=change(resource.minimum),
+        storage=store and replace(store, charge_capacity=change(store.charge_capacity)),
+    )

@@ -1,0 +1,1 @@
+"""Real time, cleared again and again on forecast errors and forced outages."""

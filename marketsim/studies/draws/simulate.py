@@ -1,0 +1,51 @@
+"""What a design does on average, when forecasts are wrong and units fail."""
+
+from __future__ import annotations
+
+import pyarrow as pa
+
+from marketsim import defaults
+from marketsim.clearing.commit import MipOptions
+from marketsim.files import PathLike
+from marketsim.results.catalogue import unit_of
+from marketsim.results.result import Simulation
+from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.studies.draws.experiment import Experiment
+from marketsim.studies.executors import Progress
+
+
+def simulate(
+    scenario: Scenario | PathLike,
+    draws: int = defaults.DRAWS,
+    seed: int = 0,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
+    mip_gap: float = defaults.MIP_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Clear the day-ahead market once, and real time for each draw of the uncertainty.
+
+    `jobs`, `scheduler`, `checkpoint` and `resume` are as for `sweep`, and change no result.
+    """
+    options = MipOptions(mip_gap, time_limit)
+    experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
+    scenario = as_scenario(scenario)
+    tally = experiment.run({scenario.name: scenario})
+    table, moments, info = (
+        tally.draws(scenario.name),
+        tally.values[scenario.name],
+        tally.infos[scenario.name],
+    )
+    measures = table.column_names[1:]
+    summary = {
+        "measure": measures,
+        "unit": [unit_of("points", measure) for measure in measures],
+        "mean": moments.mean[measures].round(9).to_numpy() + 0.0,
+        "standard_error": pa.array(moments.standard_error[measures], pa.float64()),
+    }
+    info["warnings"] += tally.warnings
+    return Simulation({"draws": table, "summary": pa.table(summary)}, info, scenario)

@@ -1,0 +1,67 @@
+"""A batch of draws, as it travels to a worker."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.dispatch import Dispatcher
+from marketsim.clearing.window import Clearing
+from marketsim.errors import SolverError
+from marketsim.formulation.day_ahead import DayAhead
+from marketsim.formulation.sets import Sets
+from marketsim.scenario.system import System
+from marketsim.studies.draws.sampling import Draw
+from marketsim.studies.executors.checkpoint import Done
+from marketsim.studies.figures import figures_of
+from marketsim.studies.markets import Cleared, after
+from marketsim.studies.pieces import clear_span, spans_of
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """With its day-ahead market cleared, which every draw shares."""
+
+    name: str
+    system: System
+    first: Cleared
+    day_ahead: DayAhead
+
+    def clear(
+        self, draw: Draw, options: MipOptions, compiled: dict[object, Dispatcher]
+    ) -> tuple[System, Cleared]:
+        """Also the system as it turned out."""
+        sets, outages = Sets(draw.system(self.system), self.day_ahead), draw.outages(self.system)
+        clearing = Clearing(sets, options, compiled=compiled)
+        pieces = [clear_span(clearing, span, outages) for span in spans_of(sets)]
+        return clearing.sets.system, after(self.first, clearing.sets.system, pieces, options)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    index: int
+    designs: list[Design]
+    seed: int
+    numbers: range
+    options: MipOptions
+    inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
+
+
+def run_task(task: Task) -> Done:
+    """A table for each design, named by its place, with a row for each draw."""
+    tables, warnings = {}, []
+    for place, design in enumerate(task.designs):
+        compiled: dict[object, Dispatcher] = {}
+        rows, label = [], f"{design.name}, " * (len(task.designs) > 1)
+        for number in task.numbers:
+            try:
+                system, cleared = design.clear(Draw(task.seed, number), task.options, compiled)
+            except SolverError as error:
+                raise SolverError(f"{label}draw {number}: {error}") from None
+            rows.append(figures_of(system, cleared))
+            own = cleared.warnings[len(design.first.warnings) :]
+            warnings += [f"{label}draw {number}: {warning}" for warning in own]
+        tables[str(place)] = pa.Table.from_pylist(rows)
+    return Done(task.index, tables, {}, warnings)
