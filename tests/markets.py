@@ -237,6 +237,50 @@ def add_real_limits(data, rng, pick, periods):
                 need["sharing"] |= {"losses": losses()} if rng.random() < 0.5 else {}
 
 
+def random_fleet(seed, periods):
+    rng = random.Random(seed)
+    resources = {"dear": unit(300, [{"up_to": 300, "price": 150}], zone="z")}
+    for name in ("g", "h"):
+        low, high, first = rng.choice([0, 20, 40]), rng.choice([60, 100]), rng.choice([10, 20, 30])
+        cold = rng.choice([0, 300, 1500])
+        rules = {
+            "start_cost": rng.choice(
+                [cold, [{"after": "1h", "cost": cold / 3}, {"after": "2h", "cost": cold}]]
+            ),
+            "no_load_cost": rng.choice([0, 200, 900]),
+            "min_up": f"{rng.randint(0, 3)}h",
+            "min_down": f"{rng.randint(0, 2)}h",
+            "initially_online": rng.random() < 0.5,
+            "in_state_for": f"{rng.randint(1, 3)}h",
+            "fast_start": rng.random() < 0.4,
+        }
+        rules |= {
+            key: low + rng.choice([0, 15])
+            for key in ("start_limit", "stop_limit")
+            if rng.random() < 0.4
+        }
+        offer = [{"up_to": 50, "price": first}, {"up_to": high, "price": first + 15}]
+        offers = {"spin": {"price": 1}, "slow": {"price": 0, "limit": 30}}
+        resources[name] = unit(
+            high, offer, minimum=low, commitment=rules, zone="z", reserve_offers=offers
+        )
+        if rng.random() < 0.5:
+            resources[name]["ramp_rate"] = rng.choice([0.5, 0.75])
+    if seed % 4 == 3:
+        high = resources["g"]["capacity"]
+        resources["g"]["capacity"] = [rng.choice([0, high, high]) for _ in range(periods)]
+    curve = [{"up_to": rng.choice([10, 30]), "price": 200}]
+    return {
+        "demand": [rng.choice([0, 10, 50, 90, 170]) for _ in range(periods)],
+        "resources": resources,
+        "products": {"spin": {"shares_ramp": seed % 2 == 0}, "slow": {"offline": True}},
+        "reserves": {
+            "spin": {"products": ["spin"], "demand_curve": curve},
+            "all": {"products": ["spin", "slow"], "demand_curve": curve},
+        },
+    }
+
+
 KINDS = {
     "one bus": {},
     "network": {"buses": 4},

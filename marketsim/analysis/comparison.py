@@ -155,7 +155,9 @@ def _over_draws(tally: Tally, draws: int) -> Tables:
             name: (reach * m.standard_error).round(9) for name, m in tally.differences.items()
         },
     }
-    means: dict[str, Any] = {name: (m.mean.round(9) + 0.0).to_dict() for name, m in tally.values.items()}
+    means: dict[str, Any] = {
+        name: (m.mean.round(9) + 0.0).to_dict() for name, m in tally.values.items()
+    }
     each = (
         {"draws": tally.draws(name).add_column(0, "design", pa.repeat(name, draws))}
         for name in tally.infos

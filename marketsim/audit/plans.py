@@ -44,8 +44,11 @@ class Plan:
 
     def profit(self, lmp: Series, prices: dict[str, Series]) -> list[Term]:
         revenue = [(lmp, self.output), *((prices[p], award) for p, award in self.awards.items())]
-        if self.stored is not None:
-            revenue.append((real_time.worth_of_energy(self.books, self.resource), self.stored))
+        if self.stored is not None and self.books.system.values_energy(self.resource):
+            plan, of_more, of_less = real_time.worth_of_energy(self.books, self.resource)
+            above, below = self.program.variable(0), self.program.variable(0)
+            self.program.require([(1.0, self.stored), (-1.0, above), (1.0, below)], plan, plan)
+            revenue += [(of_more, above), (-of_less, below)]
         return [*revenue, *((-price, variable) for price, variable in self.costs)]
 
     def _held(self, direction: str, weight: str | None = None, **traits: object) -> list[Term]:
@@ -103,6 +106,13 @@ class Plan:
             most, promised = real_time.winding_down(books, resource)
             require([output], high=most)
             require([output, *sharing], high=promised)
+            # It may have made ready for a stop that the tables do not show.
+            limit = schedules.output_limit(books, resource, start=False)
+            promised = books.output(resource) + books.held(
+                resource, "up", shares_ramp=True, spins=True
+            )
+            ready = self.given & (abs(promised - limit) <= MW)
+            require([output, *sharing], high=np.where(ready, limit, np.inf))
 
     def _add_ramps(self) -> None:
         books, resource, program = self.books, self.resource, self.program

@@ -50,9 +50,10 @@ class PriceTaker:
         earned = self.lmp * books.output(resource) - offer_cost(books, resource)
         for product, award in books.awards(resource).items():
             earned = earned + self.prices[product] * award
-        if resource.storage:
-            stored = books.read("dispatch", "stored_mwh", resource.name)
-            earned = earned + real_time.worth_of_energy(books, resource) * stored
+        if books.system.values_energy(resource):
+            plan, of_more, of_less = real_time.worth_of_energy(books, resource)
+            above = books.read("dispatch", "stored_mwh", resource.name) - plan
+            earned = earned + above * np.where(above > 0, of_more, of_less)
         return earned - limits.curtailed(books, resource) * limits.cost_of_curtailing(
             books, resource
         )

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from marketsim.audit import limits, schedules
 from marketsim.audit.books import MW, Books
+from marketsim.results.catalogue import STORE_VALUES
 from marketsim.scenario.system import Resource, Series
 
 
@@ -51,7 +52,7 @@ def _cannot_stop(books: Books, resource: Resource) -> NDArray[np.bool_]:
 def winding_down(books: Books, resource: Resource) -> tuple[Series, Series]:
     """The most that a slow unit may produce, and promise, on its way to a scheduled stop."""
     unit = resource.commitment
-    if not (books.ahead and unit) or unit.fast_start or unit.must_run:
+    if books.system.sees_as_far or unit is None or unit.fast_start or unit.must_run:
         return books.full(np.inf), books.full(np.inf)
     left, fall = _until(~scheduled(books, resource)) - 1, limits.ramps(books, resource)[1]
     limit, output = schedules.output_limit(books, resource, start=False), books.output(resource)
@@ -61,12 +62,20 @@ def winding_down(books: Books, resource: Resource) -> tuple[Series, Series]:
     return np.maximum(most, output), np.where(left > 0, np.inf, np.maximum(limit, promised))
 
 
-def worth_of_energy(books: Books, resource: Resource) -> Series:
-    """$/h for each MWh that a store holds at the end of a horizon."""
-    if not books.system.values_energy(resource):
-        return books.full(0.0)
-    value = books.read_ahead("dispatch", "stored_value", resource.name)
-    return value * limits.horizon_ends(books) / books.hours
+def worth_of_energy(books: Books, resource: Resource) -> tuple[Series, Series, Series]:
+    """A store's plan in MWh, and the $/h of each MWh above and below it at a horizon's end."""
+    assert books.ahead is not None
+    assert resource.storage is not None
+    path = [
+        resource.storage.initial_energy,
+        *books.ahead.read("dispatch", "stored_mwh", resource.name),
+    ]
+    plan = np.interp(np.arange(1, books.count + 1), np.linspace(0, books.count, len(path)), path)
+    above, below = (
+        books.read("dispatch", column, resource.name) * limits.horizon_ends(books) / books.hours
+        for column in STORE_VALUES
+    )
+    return plan, above, below
 
 
 def _until(flags: NDArray[np.bool_]) -> Series:

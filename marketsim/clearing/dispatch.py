@@ -46,6 +46,11 @@ class Dispatcher:
         self.hard = [i for i, side in enumerate(sides) if side.constraint.violation_cost is None]
         self._on_awards = [i for i, side in enumerate(sides) if side.constraint.awards]
 
+    @property
+    def whole(self) -> Program:
+        """With commitment still to be decided."""
+        return self.program.cut_from.whole if self.program.cut_from else self.program
+
     def dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
         """The energy-only run goes first. Where it leaves more free reserve than every curve wants,
         the run with reserves would be the same, and is skipped."""

@@ -13,7 +13,6 @@ from marketsim.clearing.quantities import online_share
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.one_answer import problem_of
 from marketsim.formulation.program import Program
-from marketsim.formulation.real_time import worth_of_storage
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Floats, Integers
 from marketsim.lp.solver import Solver
@@ -24,7 +23,6 @@ Advance = Callable[[int], None] | None  # told of windows as they are solved
 _PRICED = (
     *("balance", "requirement", "lending", "flow", "line_segments"),
     *("energy_constraint", "award_constraint", "risk", "path_flow"),
-    *("state_of_charge", "stored"),
 )
 
 
@@ -50,7 +48,7 @@ class Pricer:
         priced = np.concatenate([program.indices(name) for name in _PRICED])
         values, duals = np.empty((count, program.columns)), np.empty((count, len(priced)))
         energy_cost, offer_cost = np.empty((2, count, len(balance)))
-        supplier = np.empty(energy_cost.shape, np.int32)
+        supplier, asked = np.full(energy_cost.shape, -1, np.int32), len(self.solver.problem.inputs)
         pinned = np.empty((count, len(self.watched)), np.int8)
         lost_load, unserved = [], program.span["unserved"]
         for region in self.solver.solve(instances):
@@ -58,7 +56,7 @@ class Pricer:
             values[windows] = region.values[:, : program.columns]
             duals[windows] = optimum.duals[priced]
             energy_cost[windows], offer_cost[windows] = optimum.duals_by_class[:, balance]
-            supplier[windows] = main_supplier(program, region.sensitivity())
+            supplier[windows, :asked] = main_supplier(program, region.sensitivity())
             if len(self.watched):
                 side = optimum.at_upper.astype(np.int8) - optimum.at_lower
                 pinned[windows] = (side * optimum.pinned)[self.watched]
@@ -72,10 +70,10 @@ class Pricer:
         if lost_load:
             shedding = np.unique(np.concatenate([windows for windows, _, _ in lost_load]))
             short, blocks = data.of_windows(shedding), program.part(values[shedding], "block")
-            dearest = dearest_running(short, blocks, online_share(program, values[shedding]))
+            dearest = dearest_running(short, blocks, online_share(program, short, values[shedding]))
             for windows, periods, response in lost_load:
                 prices = dearest[np.searchsorted(shedding, windows)][:, periods]
-                energy_cost[windows] += prices @ response
+                energy_cost[windows, :asked] += prices @ response
         shape = data.intervals.shape
         ends = np.cumsum([len(program.indices(name)) for name in _PRICED])
         parts = dict(zip(_PRICED, np.split(duals, ends[:-1], axis=1), strict=True))
@@ -88,11 +86,6 @@ class Pricer:
             lacking = np.zeros((*shape, max(items - sum(part.shape[2] for part in found), 0)))
             return np.concatenate([*found, lacking], axis=2)
 
-        stored_value = of("stored")
-        stored_value[:, :-1] -= of("state_of_charge")[:, 1:]
-        stored_value *= sets.hours
-        if sets.valued:
-            stored_value[:, -1, np.isin(sets.stores, sets.valued)] += worth_of_storage(data)[:, -1]
         found = Duals(
             lmp=of("balance"),
             energy_cost=energy_cost.reshape(*shape, -1),
@@ -106,7 +99,6 @@ class Pricer:
             ),
             risk_price=of("risk", items=len(sets.risks)),
             inflow_price=-of("path_flow", items=len(sets.loans)),
-            stored_value=stored_value,
             reserves_cleared=np.full(shape, "requirement" in program.span),
         )
         return Run(values, found, pinned)

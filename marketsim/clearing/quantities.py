@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from marketsim.formulation.commitment import cost_of_running
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
+from marketsim.formulation.schedules import freedom
 from marketsim.formulation.sets import total_by
 from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats
@@ -17,7 +19,7 @@ _AS_NAMED = ("charge", "stored", "unserved", "surplus", "curtailed", "shortage",
 def quantities_of(
     program: Program, data: WindowData, cost: ByInstance, values: Floats
 ) -> Quantities:
-    sets, online = data.sets, online_share(program, values)
+    sets, online = data.sets, online_share(program, data, values)
     count, n = len(sets.resources), program.columns
     dispatch = data.minimum * online + total_by(
         program.part(values, "block"), sets.block_owner, count
@@ -31,6 +33,9 @@ def quantities_of(
     payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
     costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
     always_on = ~np.isin(np.arange(count), sets.committed)
+    if sets.committed and "online" not in program.variables:
+        starts = freedom(data).start.lower * sets.units.cold_start_cost / sets.hours
+        costs[..., sets.committed] += online[..., sets.committed] * cost_of_running(data) + starts
     return Quantities(
         dispatch=dispatch,
         awards=program.part(values, "award").copy(),
@@ -45,10 +50,14 @@ def quantities_of(
     )
 
 
-def online_share(program: Program, values: Floats) -> Floats:
+def online_share(program: Program, data: WindowData, values: Floats) -> Floats:
     shape = len(values), program.periods, len(program.sets.resources)
     if not program.sets.committed:
         return np.broadcast_to(1.0, shape)
     online = np.ones(shape)
-    online[..., program.sets.committed] = program.part(values, "online")
+    online[..., program.sets.committed] = (
+        program.part(values, "online")
+        if "online" in program.variables
+        else freedom(data).online.lower
+    )
     return online

@@ -49,11 +49,11 @@ class Clearing:
     def attempt(self, data: WindowData) -> Window:
         """Commit, dispatch and price."""
         sets, model = self.sets, self.model_for(data)
-        with causes_named(model.program, data):
+        with causes_named(model.whole, data):
             schedule = fixed = relaxed = None
             if sets.committed:
                 far = _to_the_slowest_start(data)
-                schedule = self.scheduler.find(self.model_for(far).program, far, self.options)
+                schedule = self.scheduler.find(self.model_for(far).whole, far, self.options)
                 online = schedule.online[: data.intervals.shape[1]]
                 fixed, relaxed = Bounds(online, online), pricing_bounds(data, online)
 
@@ -62,7 +62,7 @@ class Clearing:
             quantities = dispatch.quantities
 
             if relaxed:
-                model = Dispatcher(model.program.with_coefficients(data))
+                model = Dispatcher(model.whole.with_coefficients(data))
                 pricing = model.dispatch(replace(data, online_bounds=relaxed))
                 own, paid = dispatch.with_reserves, pricing.with_reserves
                 quantities = only_what_is_needed(data, quantities, own, paid)
@@ -84,7 +84,7 @@ class Clearing:
         """One model serves all windows of a length, and every draw that has the same rows."""
         key = data.intervals.shape[1], *data.sets.shape
         if key not in self.compiled:
-            self.compiled[key] = Dispatcher(compile_model(build_model(data)))
+            self.compiled[key] = Dispatcher(compile_model(build_model(data)).on_a_schedule())
         return self.compiled[key]
 
     def warnings(self) -> list[str]:

@@ -23,7 +23,7 @@ def add_variables(m: Model) -> None:
     online = Variable(
         lower=lambda d: freedom(d).online.lower,
         upper=lambda d: freedom(d).online.upper,
-        cost=lambda d: units.no_load_cost + d.cost_at_minimum[..., owner],
+        cost=cost_of_running,
         owner=owner,
         integer=True,
     )
@@ -40,6 +40,11 @@ def add_variables(m: Model) -> None:
     m.variable("online", owner, online)
     m.variable("start", owner, start)
     m.variable("stop", owner, stop)
+    m.for_schedule |= {"online", "start", "stop", "transition", "min_up", "min_down"}
+
+
+def cost_of_running(data: WindowData) -> Floats:
+    return data.sets.units.no_load_cost + data.cost_at_minimum[..., data.sets.committed]
 
 
 def add_schedule(m: Model) -> None:

@@ -30,6 +30,7 @@ def add_start_and_stop_limits(m: Model) -> None:
 
     blocks = {k: r for r in sets.committed for k in sets.blocks_of[r]}
     rows, room, measure = _add_room(m, "block", blocks, of_blocks)
+    m.caps_on_schedule |= {"block_limit", "may_start", "online_limit"}
 
     @m.constraint(rows, where=lambda d: d.derived(measure).applies)
     def block_limit(t: int, k: int, form: int) -> Any:

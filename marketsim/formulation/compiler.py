@@ -61,6 +61,8 @@ def compile_model(model: Model) -> Program:
         parameters=model.parameters,
         conditions=model.conditions,
         for_reserves=frozenset(model.for_reserves),
+        for_schedule=frozenset(model.for_schedule),
+        caps_on_schedule=frozenset(model.caps_on_schedule),
         matrix=matrix[:, :decisions],
         parameter_matrix=-matrix[:, decisions:inputs_end],
         products=Products(matrix[:, inputs_end:], inputs - decisions, column) if factors else None,

@@ -14,11 +14,12 @@ from marketsim.lp.problem import Flags, Floats, Integers
 if TYPE_CHECKING:
     from marketsim.formulation.sets import Sets
 
-# `earned` is each resource's $/h at the prices of the dispatch run, and is in no result table.
+# `earned` is $/h by resource, at the prices of the dispatch run. It and the stores' values are in
+# none of the day-ahead market's own tables.
 HANDED_ON = {
     "prices": ("demand", "unserved", "surplus", "lmp", "scarcity_adder"),
     "reserve_prices": ("price", "scarcity_adder"),
-    "dispatch": ("mw", "online", "stored_mwh", "stored_value", "earned"),
+    "dispatch": ("mw", "online", "stored_mwh", "earned", "value_above_plan", "value_below_plan"),
     "awards": ("mw",),
     "flows": ("mw", "congestion_rent", "lost_mw"),
     "totals": ("load_payment", "congestion_rent", "loss_surplus"),

@@ -69,6 +69,8 @@ class Model:
         self.right_sides: dict[str, str] = {}
         self.conditions: dict[str, Values] = {}
         self.for_reserves: set[str] = set()  # what the energy-only run leaves out
+        self.for_schedule: set[str] = set()  # what a known schedule settles,
+        self.caps_on_schedule: set[str] = set()  # and the rows that it turns into bounds
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.pyomo, name)

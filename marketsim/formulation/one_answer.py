@@ -18,6 +18,8 @@ def problem_of(program: Program) -> Problem:
 
     net_load = -np.sign(program.output)
     net_load[program.span["balance"]] = 1
+    # Of the lookahead, nobody asks where the power flows or who would serve the next MW.
+    kept = np.diff(program.sets.system.time.whole_horizons).max()
     # First every load rises, and then each curve's first step widens.
     load = more_load(program, np.ones(len(program.indices("balance"))))
     return Problem(
@@ -27,10 +29,10 @@ def problem_of(program: Program) -> Problem:
         perturbations=Bounds(*np.stack([load, _wider_curves(program)], axis=1)),
         second_cost=~where("cost_class", Cost.ENERGY),  # the smaller adder
         tie_break_cost=program.trait(lambda v: v.tie_break_cost, 0.0),
-        shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW)],
+        shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
         left_to_fill=where("ties", Ties.RESERVE),
         cost_classes=[where("cost_class", kind) for kind in SPLIT],
-        inputs=program.indices("balance"),
+        inputs=program.indices("balance")[: kept * len(program.sets.buses)],
         outputs=program.output != 0,
         order=net_load,
         interior_point_first=len(program.sets.buses) > _LARGE_NETWORK,

@@ -27,6 +27,31 @@ class Products:
 
 
 @dataclass(frozen=True, eq=False)
+class Cut:
+    """How a program comes from a whole one. The columns left out rest at their lower bounds."""
+
+    whole: Program
+    kept: Integers  # entries
+    left_out: Any  # kept row × column
+    caps: Integers  # the entries of rows that now only cap one column,
+    capped: Integers  # that column,
+    beside: Any  # and those rows' other terms
+
+    def apply(self, instances: Instances) -> Instances:
+        if not len(self.caps) and not self.left_out.nnz:
+            return instances.only(self.kept)
+        lower, upper = instances.one()[1]
+        resting, rows = lower[: self.whole.columns], self.kept[self.kept >= self.whole.columns]
+        room = np.maximum(upper[self.caps] - self.beside @ resting, lower[self.capped])
+        np.minimum.at(upper, self.capped, room)
+        shift = self.left_out @ resting
+        lower[rows] -= shift
+        upper[rows] -= shift
+        sides = (ByInstance.join([side[None]], 1) for side in (lower, upper))
+        return Instances(*sides, instances.cost, instances.size, instances.taken).only(self.kept)
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     sets: Sets
     periods: int
@@ -35,11 +60,14 @@ class Program:
     parameters: dict[str, tuple[Values, int]]
     conditions: dict[str, Values]  # where each of these constraints applies
     for_reserves: frozenset[str]
+    for_schedule: frozenset[str]
+    caps_on_schedule: frozenset[str]
     matrix: Any  # A
     parameter_matrix: Any  # row bounds move by parameter_matrix @ parameters
     products: Products | None
     row_lower: Floats
     row_upper: Floats
+    cut_from: Cut | None = None
 
     @property
     def columns(self) -> int:
@@ -100,20 +128,38 @@ class Program:
         return np.where(self.owner >= 0, np.pad(balance, (0, self.matrix.shape[0])), 0)
 
     def without_reserves(self) -> Program:
-        kept = np.ones(self.entries, bool)
-        for name in self.for_reserves:
+        return self._without(self.for_reserves, frozenset())
+
+    def on_a_schedule(self) -> Program:
+        """With on/off, start and stop known, the matrix is the same in every window."""
+        return self._without(self.for_schedule, self.caps_on_schedule) if self.products else self
+
+    def _without(self, names: frozenset[str], caps: frozenset[str]) -> Program:
+        kept, n, gone = np.ones(self.entries, bool), self.columns, names | caps
+        for name in gone & self.span.keys():
             kept[self.span[name]] = False
-        columns, rows = np.flatnonzero(kept[: self.columns]), np.flatnonzero(kept[self.columns :])
+        columns, rows = np.flatnonzero(kept[:n]), np.flatnonzero(kept[n:])
+        capping = np.concatenate([self.indices(name) for name in ("", *sorted(caps))])
+        by_row = self.matrix.tocsr()
+        capped = by_row[capping - n][:, columns]
+        assert (capped.data == 1).all()
+        assert (np.diff(capped.indptr) == 1).all()
+        # Reserve that is left out is zero, and moves nothing.
+        others = sparse.diags_array(~kept[:n] * float(bool(caps)))
+        left_out = by_row[rows] @ others
+        left_out.eliminate_zeros()
+        beside = by_row[capping - n] @ others
         return replace(
             self,
-            variables={n: v for n, v in self.variables.items() if n not in self.for_reserves},
-            constraints={n: v for n, v in self.constraints.items() if n not in self.for_reserves},
-            for_reserves=frozenset(),
-            matrix=self.matrix[rows][:, columns],
-            parameter_matrix=self.parameter_matrix[rows],
-            products=None,  # its instances are cut from the whole program's
+            variables={name: v for name, v in self.variables.items() if name not in gone},
+            constraints={name: v for name, v in self.constraints.items() if name not in gone},
+            matrix=by_row[rows][:, columns].tocsc(),
+            products=None,
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
+            cut_from=Cut(
+                self, np.flatnonzero(kept), left_out, capping, columns[capped.indices], beside
+            ),
         )
 
     def with_coefficients(self, data: WindowData) -> Program:
@@ -129,6 +175,8 @@ class Program:
 
     def bind(self, data: WindowData) -> Instances:
         """The columns of any products must be fixed. They then move to the right-hand side."""
+        if self.cut_from:
+            return self.cut_from.apply(self.cut_from.whole.bind(data))
         windows, rows = len(data.intervals), len(self.row_lower)
 
         def of_columns(field: str) -> list[Floats]:
@@ -175,5 +223,9 @@ class Program:
         if not items:
             return np.zeros((1, 0))
         values = np.asarray(declared(data) if callable(declared) else declared, dtype=float)
+        if values.size == 1:
+            return np.full((1, self.periods * items), values.item())
+        if values.shape[-2:] == (self.periods, items):
+            return values.reshape(-1, self.periods * items)
         windows = values.shape[0] if values.ndim == 3 else 1
         return np.broadcast_to(values, (windows, self.periods, items)).reshape(windows, -1)

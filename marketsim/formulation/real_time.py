@@ -16,12 +16,6 @@ from marketsim.formulation.terms import awarded, output, sharing_the_ramp
 from marketsim.lp.problem import Floats
 
 
-def worth_of_storage(data: WindowData) -> Floats:
-    """$/MWh that the day-ahead market found for each valued store's energy."""
-    assert data.sets.day_ahead is not None
-    return data.sets.day_ahead.at("dispatch", "stored_value", data.intervals)[..., data.sets.valued]
-
-
 def add_worth_of_storage(m: Model) -> None:
     sets, last = m.sets, m.periods[-1]
     stores = [store for r in sets.valued if (store := sets.resources[r].storage)]
@@ -29,11 +23,18 @@ def add_worth_of_storage(m: Model) -> None:
     # Where it gains nothing either way, a store follows its day-ahead plan.
     following = np.array([2 / store.efficiency for store in stores])
 
-    def departure(sign: int) -> Variable:
-        """From the plan, in MW for one interval."""
+    def departure(sign: int, column: str) -> Variable:
+        """From the plan, in MW for one interval, at what the day-ahead market found it worth."""
+
+        def cost(data: WindowData) -> Floats:
+            assert data.sets.day_ahead is not None
+            return (
+                -sign * data.sets.day_ahead.at("dispatch", column, data.intervals)[..., sets.valued]
+            )
+
         return Variable(
             upper=at_the_end,
-            cost=lambda d: -sign * worth_of_storage(d),
+            cost=cost,
             notional=True,
             tie_break_cost=following,
         )
@@ -42,8 +43,8 @@ def add_worth_of_storage(m: Model) -> None:
         assert data.sets.day_ahead is not None
         return data.sets.day_ahead.stored(data.intervals)[..., np.isin(sets.stores, sets.valued)]
 
-    m.variable("above_plan", sets.valued, departure(1))
-    m.variable("below_plan", sets.valued, departure(-1))
+    m.variable("above_plan", sets.valued, departure(1, "value_above_plan"))
+    m.variable("below_plan", sets.valued, departure(-1, "value_below_plan"))
     m.parameter("planned_energy", sets.valued, plan)
 
     @m.constraint(sets.valued)
@@ -55,7 +56,7 @@ def add_worth_of_storage(m: Model) -> None:
 
 def add_scheduled_stops(m: Model) -> None:
     sets, units, last = m.sets, m.sets.units, m.periods[-1]
-    slow = units.limited & ~units.fast_start & ~units.must_run & bool(sets.day_ahead)
+    slow = units.limited & ~units.fast_start & ~units.must_run & (not sets.system.sees_as_far)
     stopping = np.array(sets.committed, int)[slow].tolist()
     up = {r: offers for r in stopping if (offers := sharing_the_ramp(sets, r, "up"))}
 
@@ -64,8 +65,6 @@ def add_scheduled_stops(m: Model) -> None:
         ahead, least, end = data.sets.day_ahead, keeping(data), data.intervals[0, -1:]
         assert ahead is not None
         until = ahead.until_stop(end)[0]
-        if data.sets.system.sees_as_far:
-            until = np.where(until > 0, np.inf, 0)
         wait = ahead.until_scheduled(end)[0]
         more = np.maximum(until - 1, least.left[-1])
         more[(wait > 0) & (wait <= units.min_down)] = np.inf

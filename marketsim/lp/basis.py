@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,50 +12,106 @@ from scipy.sparse.linalg import splu
 from marketsim.lp.problem import Floats, Integers, Problem
 
 _NOISE = 1e-10
+_WORTH_PARTING = 600  # rows
 
 
 class Basis:
+    """Only the kernel is factorised: the basic columns, on the rows that bind."""
+
     def __init__(self, problem: Problem, basic: Integers) -> None:
-        self.problem, self.basic = problem, basic
-        self.factors = splu(_columns(problem.extended, basic), relax=1, panel_size=1)
+        self.problem, self.basic, n = problem, basic, problem.columns
+        self.columns, self.slacks = np.split(basic, [np.searchsorted(basic, n)])
+        binds = np.ones(problem.entries - n, bool)
+        binds[self.slacks - n] = False
+        self.rows = np.flatnonzero(binds)
+        self.place = np.where(binds, np.cumsum(binds) - 1, -1)  # of each row, in the kernel
+        self.kernel = self._on_kernel(self.columns)
+        self.factors = splu(self.kernel, relax=1, panel_size=1)
 
     def reduced_costs(self, costs: Floats) -> Floats:
         """Solve Bᵀy = c for each row of costs. At a constraint's entry the result is its dual."""
-        duals = self.factors.solve(costs[:, self.basic].T, trans="T")
-        reduced = costs - (self.problem.transposed @ duals).T
+        n, transposed = self.problem.columns, self.problem.transposed
+        duals, own = np.zeros((len(self.place), len(costs))), costs[:, self.columns].T
+        if costs[:, n:].any():
+            duals[self.slacks - n] = -costs[:, self.slacks].T
+            own = own - (transposed @ duals)[self.columns]
+        duals[self.rows] = self.factors.solve(own, trans="T")
+        reduced = costs - (transposed @ duals).T
         reduced[:, self.basic] = 0
         return np.asarray(reduced)
 
     def complete(self, values: Floats) -> Floats:
         """Fill in, in place, the basic entries that follow from the others in each row."""
-        values[:, self.basic] = 0
-        values[:, self.basic] = self.factors.solve(-(self.problem.extended @ values.T)).T
+        n, matrix = self.problem.columns, self.problem.by_row
+        columns = values[:, :n].T.copy()
+        columns[self.columns] = 0
+        lacking = values[:, n + self.rows].T - (matrix @ columns)[self.rows]
+        columns[self.columns] = found = self.factors.solve(lacking)
+        values[:, self.columns] = found.T
+        values[:, self.slacks] = (matrix @ columns)[self.slacks - n].T
         return values
 
     def response(self, of: Integers, to: Integers) -> Floats:
         """How far each basic entry in `of` moves as each nonbasic entry in `to` rises by one."""
-        size = self.problem.entries
-        moves = np.zeros((len(of), len(to)))
-        piece = max(1, 2_000_000 // size)
-        # One solve gives a row of the answer or a column, so take whichever there are fewer of.
-        for start in range(0, min(len(of), len(to)), piece):
-            part = slice(start, start + piece)
-            chosen = of[part] if len(of) <= len(to) else to[part]
-            units = np.zeros((len(chosen), size))
-            units[np.arange(len(chosen)), chosen] = 1
-            if len(of) <= len(to):
-                moves[part] = self.reduced_costs(units)[:, to]
-            else:
-                moves[:, part] = self.complete(units)[:, of].T
+        if not (len(of) and len(to)):
+            return np.zeros((len(of), len(to)))
+        n, pushes = self.problem.columns, self._on_kernel(to)
+        moves, is_column = np.zeros((len(of), len(to))), of < n
+        moves[is_column] = self._of_columns(np.searchsorted(self.columns, of[is_column]), pushes)
+        if not is_column.all():
+            rows = self.problem.extended_by_row[of[~is_column] - n]
+            duals = self.factors.solve(rows[:, self.columns].T.toarray(), trans="T")
+            moves[~is_column] = rows[:, to].toarray() - (pushes.T @ duals).T
         moves[abs(moves) < _NOISE] = 0
         return moves
 
+    def _of_columns(self, chosen: Integers, pushes: Any) -> Floats:
+        """One solve gives a column of the answer, or a row for each separate part of the kernel."""
+        size, count = len(self.rows), pushes.shape[1]
+        if not len(chosen):
+            return np.zeros((0, count))
+        of_row, of_column = self._parts
+        part = of_column[chosen]
+        order = np.argsort(part, kind="stable")
+        turn = np.empty(len(chosen), np.int64)
+        turn[order] = np.arange(len(chosen)) - np.searchsorted(part[order], part[order])
+        if turn.max() >= count:
+            return np.asarray(-self.factors.solve(pushes.toarray(order="F"))[chosen])
+        units = np.zeros((size, turn.max() + 1), order="F")
+        units[chosen, turn] = 1
+        duals = self.factors.solve(units, trans="T")
+        if not of_row.any():
+            return np.asarray(-(pushes.T @ duals).T[turn])
+        whose = np.zeros((of_row.max() + 1, units.shape[1]), np.int64)
+        whose[part, turn] = np.arange(len(chosen))
+        rows, turns = np.nonzero(duals)
+        spread = sparse.csr_array(
+            (duals[rows, turns], (whose[of_row[rows], turns], rows)), (len(chosen), size)
+        )
+        return np.asarray(-(spread @ pushes).toarray())
 
-def _columns(matrix: Any, chosen: Integers) -> Any:
-    # Several times faster than SciPy's own indexing, on a path taken for every basis.
-    starts = matrix.indptr[chosen]
-    counts = matrix.indptr[chosen + 1] - starts
-    pointers = np.concatenate([[0], np.cumsum(counts)]).astype(matrix.indptr.dtype)
-    taken = np.repeat(starts - pointers[:-1], counts) + np.arange(pointers[-1])
-    shape = matrix.shape[0], len(chosen)
-    return sparse.csc_array((matrix.data[taken], matrix.indices[taken], pointers), shape)
+    @cached_property
+    def _parts(self) -> tuple[Integers, Integers]:
+        """For each row and column, its connected part: as a rule, one period of a window."""
+        kernel, size = self.kernel, len(self.rows)
+        if size < _WORTH_PARTING:
+            return np.zeros(size, np.int64), np.zeros(size, np.int64)
+        from scipy.sparse.csgraph import connected_components
+
+        pointers = np.concatenate([np.zeros(size, np.int32), kernel.indptr])
+        graph = sparse.csr_array((kernel.data, kernel.indices, pointers), (2 * size, 2 * size))
+        labels = connected_components(graph, directed=False)[1]
+        return labels[:size], labels[size:]
+
+    def _on_kernel(self, entries: Integers) -> Any:
+        """These entries' columns. It is several times faster than SciPy's own indexing."""
+        matrix = self.problem.extended
+        starts = matrix.indptr[entries]
+        counts = matrix.indptr[entries + 1] - starts
+        pointers = np.concatenate([[0], np.cumsum(counts)])
+        taken = np.repeat(starts - pointers[:-1], counts) + np.arange(pointers[-1])
+        rows = self.place[matrix.indices[taken]]
+        kept = rows >= 0
+        pointers = np.concatenate([[0], np.cumsum(kept)])[pointers].astype(np.int32)
+        parts = matrix.data[taken[kept]], rows[kept].astype(np.int32), pointers
+        return sparse.csc_array(parts, (len(self.rows), len(entries)))

@@ -69,6 +69,14 @@ class Problem:
         return sparse.hstack([self.matrix, -sparse.eye_array(self.matrix.shape[0])], format="csc")
 
     @cached_property
+    def by_row(self) -> Any:
+        return self.matrix.tocsr()
+
+    @cached_property
+    def extended_by_row(self) -> Any:
+        return self.extended.tocsr()
+
+    @cached_property
     def transposed(self) -> Any:
         return self.extended.T.tocsr()
 

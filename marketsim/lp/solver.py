@@ -38,6 +38,10 @@ class Solver:
         self.simplex.solve(cost, bounds)
         return self.simplex.solution()[0][: self.problem.columns]
 
+    def any_duals(self, cost: Floats, bounds: Bounds) -> Floats:
+        self.simplex.solve(cost, bounds)
+        return self.simplex.solution()[1]
+
     def breakpoints(
         self, line: Instances, low: float, high: float, resolution: float
     ) -> list[float]:

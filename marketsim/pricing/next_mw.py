@@ -19,10 +19,10 @@ def main_supplier(program: Program, sensitivity: Sensitivity) -> Integers:
     """
     columns, weights, response = sensitivity
     buses = len(program.sets.buses)
-    supplier = np.full((len(weights), program.periods * buses), -1)
+    supplier = np.full((len(weights), response.shape[1]), -1)
     output, owner, period = program.output[columns], program.owner[columns], program.period[columns]
     supplying = (output != 0) & response.any(axis=1)
-    for t in range(program.periods):
+    for t in range(response.shape[1] // buses):
         chosen = np.flatnonzero(supplying & (period == t))
         if not len(chosen):
             continue

@@ -45,7 +45,6 @@ class Duals:
     constraint_price: Floats  # of each side
     risk_price: Floats
     inflow_price: Floats  # of each loan: what one more MW of flow toward the borrower costs it
-    stored_value: Floats  # of each store's last MWh, to the intervals after this one
     reserves_cleared: Flags  # false where the energy-only run stands for the one with reserves
 
 

@@ -14,6 +14,7 @@ from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import price_reserves
 from marketsim.pricing.split import split_prices
 from marketsim.pricing.two_markets import Positions
+from marketsim.results.catalogue import STORE_VALUES
 from marketsim.results.tables import Columns
 
 
@@ -122,13 +123,10 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         committed = np.isin(np.arange(len(sets.resources)), sets.committed)
         by_interval["dispatch"]["online"] = np.where(committed, quantities.online, np.nan)
     if sets.stores:
-        of_stores = {
-            "stored_mwh": quantities.stored,
-            "stored_value": outcome.of_dispatch.stored_value,
-        }
-        for column, values in of_stores.items():
-            by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
-            by_interval["dispatch"][column][..., sets.stores] = values
+        by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
+        stored[..., sets.stores] = quantities.stored
+    if sets.valued:
+        by_interval["dispatch"] |= {column: ahead.at("dispatch", column) for column in STORE_VALUES}
     count = data.intervals.size
     columns = {
         table: {name: a.reshape(count, a.size // count) for name, a in arrays.items()}

@@ -20,6 +20,8 @@ KEYS: dict[str, tuple[str, ...]] = {
 }
 OPTIONAL = ("hub_prices", "constraints", "risks", "sharing")  # left out if they have no rows
 
+STORE_VALUES = ("value_above_plan", "value_below_plan")
+
 UNITS: dict[str, dict[str, str]] = {
     "prices": {
         **dict.fromkeys(("demand", "unserved", "surplus"), POWER),
@@ -35,7 +37,12 @@ UNITS: dict[str, dict[str, str]] = {
         "shadow_price": PRICE,
         "risk": NAME,
     },
-    "dispatch": {"mw": POWER, "online": "1 or 0", "stored_mwh": ENERGY, "stored_value": PRICE},
+    "dispatch": {
+        "mw": POWER,
+        "online": "1 or 0",
+        "stored_mwh": ENERGY,
+        **dict.fromkeys(STORE_VALUES, PRICE),
+    },
     "awards": {"mw": POWER},
     "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY, "lost_mw": POWER},
     "totals": {

@@ -21,7 +21,7 @@ from marketsim.scenario.tree import KeyPath, locate
 from marketsim.tables import units
 
 TOLERANCE = 0.005
-_OF_TWO_MARKETS = ("day_ahead_", "balancing_")
+_OF_TWO_MARKETS = ("day_ahead_", "balancing_", "value_")
 _UNITS = {
     catalogue.PRICE: units.PRICE,
     catalogue.POWER: units.POWER,
@@ -96,7 +96,6 @@ def _read(
         columns.pop("online", None)
     if not any(resource.storage for resource in system.resources):
         columns.pop("stored_mwh", None)
-        columns.pop("stored_value", None)
     if not any(resource.owner for resource in system.resources):
         columns.pop("owner", None)
     if not keys or fold(keys[-1]) not in columns:

@@ -11,6 +11,7 @@ from marketsim.clearing.cautions import doubt_about, within_gap
 from marketsim.clearing.commit import MipOptions
 from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.clearing.rolling import cleared_through, in_sequence, kept_part
+from marketsim.clearing.stored_energy import worth_of_energy
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.data import State, WindowData
 from marketsim.formulation.day_ahead import HANDED_ON
@@ -18,6 +19,7 @@ from marketsim.formulation.sets import Sets
 from marketsim.pricing.make_whole import revenue_at
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
+from marketsim.results.catalogue import STORE_VALUES
 from marketsim.results.tables import Columns, Tables, build_tables, concatenate
 from marketsim.scenario.system import System
 
@@ -54,11 +56,12 @@ def spans_of(sets: Sets) -> list[range]:
 def clear_span(
     clearing: Clearing, span: range, outages: ForcedOutages | None = None, hand_on: bool = False
 ) -> Piece:
-    intervals, open_cost = np.arange(span.start, span.stop), []
+    intervals, open_cost, worth = np.arange(span.start, span.stop), [], []
     if clearing.sets.linked:
         outcomes = []
         for window in in_sequence(clearing, outages=outages):
             outcomes.append(kept_part(window))
+            worth += [worth_of_energy(clearing, window)] if hand_on and clearing.sets.stores else []
             open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
         data = WindowData(clearing.sets, intervals[None], State.initial(clearing.sets))
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
@@ -80,6 +83,8 @@ def clear_span(
             for table, names in HANDED_ON.items()
         }
         handed_on["dispatch"]["earned"] = earned
+        if worth:
+            handed_on["dispatch"] |= zip(STORE_VALUES, np.concatenate(worth, axis=1), strict=True)
     tables = build_tables(data.sets.system, columns, intervals)
     return Piece(tables, settlement, warnings, clearing.cautions.gap, rent, handed_on)
 

@@ -25,7 +25,7 @@ def system(demand, **turbine):
 def stops_early(monkeypatch):
     """The search ends on the schedule with fewest units online, as if that were within the gap."""
 
-    def within(search, gap):
+    def within(search, gap, relaxed):
         least = search.lower[search.online]
         return search._solve(least, least), 0.0
 

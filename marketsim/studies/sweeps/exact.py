@@ -10,7 +10,7 @@ from marketsim.clearing.commit import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.lp.problem import Flags, Floats
-from marketsim.results.catalogue import PRICE, UNITS
+from marketsim.results.catalogue import PRICE, STORE_VALUES, UNITS
 from marketsim.results.headlines import headlines
 from marketsim.results.provenance import provenance
 from marketsim.results.result import Sweep
@@ -109,7 +109,7 @@ def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
         values
         for table in columns
         for name, values in columns[table].items()
-        if UNITS[table][name] == PRICE and name not in ("congestion", "loss", "stored_value")
+        if UNITS[table][name] == PRICE and name not in ("congestion", "loss", *STORE_VALUES)
     ]
     signs = (
         columns["requirements"]["shadow_price"],

@@ -1,0 +1,43 @@
+"""What a store's energy is worth to the day-ahead market, for real time to go by.
+
+A store that is full, empty or at full power has no one dual. So the market is solved with a little
+more energy in each store, and with a little less.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.clearing.window import Clearing, Window
+from marketsim.lp.highs import InfeasibleError
+from marketsim.lp.problem import Bounds, Floats
+
+_LITTLE = 1e-5  # MWh in each period
+
+
+def worth_of_energy(clearing: Clearing, window: Window) -> Floats:
+    """$/MWh of more energy at each period's end, and then of less, as 2 × period × resource."""
+    data, sets = window.data, window.data.sets
+    if window.schedule:
+        data = replace(data, online_bounds=Bounds(*[window.schedule.online] * 2))
+    model = clearing.model_for(data)
+    with_reserves = window.outcome.of_dispatch.reserves_cleared.any()
+    pricer = model.with_reserves if with_reserves else model.energy_only
+    program, found = pricer.program, np.full((2, window.kept, len(sets.resources)), np.nan)
+    (cost, bounds), inflow = program.bind(data).one(), np.zeros(program.entries)
+    inflow[program.span["state_of_charge"]] = _LITTLE
+    for side, (sign, extreme) in enumerate(((1, np.minimum), (-1, np.maximum))):
+        try:
+            duals = pricer.solver.any_duals(cost, bounds.plus(sign, Bounds(inflow, inflow)))
+        except InfeasibleError:
+            duals = pricer.solver.any_duals(cost, bounds)
+        # Part way through an interval, energy may serve what is left of it, or the ones after.
+        later, now = (
+            -program.part(duals, "state_of_charge")[1:],
+            program.part(duals, "stored").copy(),
+        )
+        now[:-1] = extreme(now[:-1] + later, later)
+        found[side][:, sets.stores] = (now[: window.kept] * sets.hours).round(9)
+    return np.sort(found, axis=0)
