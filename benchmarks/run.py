@@ -168,6 +168,16 @@ def commitment():
         print(f"  Egret: {theirs}; cost {their_total:,.1f}")
 
 
+def real_time():
+    dates = ("--start", "2020-07-20", "--end", "2020-07-27", "--commitment", "--real-time")
+    imported = ours("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates)
+    print(f"an RTS-GMLC week with commitment and five-minute real time, imported: {imported}")
+    print(f"  cleared and audited, with no failure: {ours('check', 'case/scenario.yaml')}")
+    for draws in (200, 2000):
+        cost = ours("simulate", ROOT / "scenarios" / "forecast-error.yaml", "--draws", draws)
+        print(f"{draws:,} draws of two units: {cost}")
+
+
 def real_markets():
     for group in ("live", "testbed"):
         nodes, reserves, seconds = [], [], []
@@ -208,7 +218,18 @@ if __name__ == "__main__":
     PEER_PYTHON = Path(PEER_PYTHON).absolute()
     sections = {
         f.__name__: f
-        for f in (year, grids, small, sweeps, week, five_minutes, jobs, commitment, real_markets)
+        for f in (
+            year,
+            grids,
+            small,
+            sweeps,
+            week,
+            five_minutes,
+            jobs,
+            commitment,
+            real_markets,
+            real_time,
+        )
     }
     sys.stdout.reconfigure(line_buffering=True)
     compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers

@@ -83,12 +83,19 @@ SECTIONS = {
     "Risk": schema.Risk,
     "Sharing": schema.Sharing,
     "Offer table": schema.OfferTable,
+    "Uncertainty": schema.Uncertainty,
+    "Forecast error": schema.CapacityError,
+}
+ELSEWHERE = {
+    "Offer table": "offer-tables.md",
+    "Uncertainty": "real-time.md",
+    "Forecast error": "real-time.md",
 }
 
 
 @pytest.mark.parametrize("title", SECTIONS)
 def test_the_scenario_reference_has_every_key_and_default(title):
-    page = "offer-tables.md" if title == "Offer table" else "scenario.md"
+    page = ELSEWHERE.get(title, "scenario.md")
     rows = dict(re.findall(r"(?m)^\| `(\w+)` \|.*?([^|]*) \|$", section(page, title)))
     fields = {field.alias or name: field for name, field in SECTIONS[title].model_fields.items()}
     assert rows.keys() == fields.keys()
@@ -102,8 +109,9 @@ def test_the_scenario_reference_has_every_key_and_default(title):
 def test_every_part_of_the_schema_has_a_section():
     named = {model.__name__ for model in SECTIONS.values()}
     assert marketsim.json_schema()["$defs"].keys() - named == {
-        "TableFile"
-    }  # under "Resource table"
+        "TableFile",
+        "ForecastError",
+    }  # parts of others
 
 
 @pytest.mark.parametrize("table", UNITS)

@@ -53,5 +53,5 @@ def _wider_curves(program: Program) -> Bounds:
         lower[program.span["requirement"]] = 1
         program.part(upper, "shortage")[:, [steps[0] for steps in program.sets.steps_of]] = 2
     # Limits that only say "at most all of it" ease faster, so that they add to no price.
-    upper[program.span["unserved"]] = 1
+    upper[program.span["unserved"]] = upper[program.span["surplus_limit"]] = 1
     return Bounds(lower, upper)

@@ -33,6 +33,7 @@ class Cut:
     whole: Program
     kept: Integers  # entries
     left_out: Any  # kept row × column
+    pattern: Any  # likewise, where the kept columns stand
     caps: Integers  # the entries of rows that now only cap one column,
     capped: Integers  # that column,
     beside: Any  # and those rows' other terms
@@ -47,6 +48,10 @@ class Cut:
         shift = self.left_out @ resting
         lower[rows] -= shift
         upper[rows] -= shift
+        # A row of an offline unit has nothing left to limit, and would only add degenerate bases.
+        idle = rows[self.pattern @ ((upper != 0) | (lower != 0))[: self.whole.columns] == 0]
+        idle = idle[(lower[idle] < upper[idle]) & (lower[idle] <= 0) & (upper[idle] >= 0)]
+        lower[idle], upper[idle] = -np.inf, np.inf
         sides = (ByInstance.join([side[None]], 1) for side in (lower, upper))
         return Instances(*sides, instances.cost, instances.size, instances.taken).only(self.kept)
 
@@ -148,6 +153,7 @@ class Program:
         others = sparse.diags_array(~kept[:n] * float(bool(caps)))
         left_out = by_row[rows] @ others
         left_out.eliminate_zeros()
+        pattern = abs(by_row[rows]) @ sparse.diags_array(kept[:n] * 1.0)
         beside = by_row[capping - n] @ others
         return replace(
             self,
@@ -158,7 +164,13 @@ class Program:
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
             cut_from=Cut(
-                self, np.flatnonzero(kept), left_out, capping, columns[capped.indices], beside
+                self,
+                np.flatnonzero(kept),
+                left_out,
+                pattern,
+                capping,
+                columns[capped.indices],
+                beside,
             ),
         )
 

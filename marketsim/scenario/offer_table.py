@@ -65,7 +65,12 @@ class OfferTables:
         table, columns = open_table(given, series.sources)
         own_zone = read_zone(given.timezone) if given.timezone else None
         options = TimeOptions(
-            given.time_column, given.stamps, given.dates, series.zone, series.interval, own_zone
+            given.time_column,
+            given.stamps,
+            given.dates,
+            series.zone,
+            series.interval_of(path),
+            own_zone,
         )
         arguments = columns, options, product_names(self.findings.tree)
         rows = table.memo(repr(arguments), read_offer_rows, *arguments)

@@ -86,11 +86,17 @@ class SeriesReader:
             if (getattr(entry, key, None) or 0) < 0:
                 self.findings.error((*path, key), "the value is negative; give 0 or more")
 
+    def interval_of(self, path: KeyPath) -> int | None:
+        """The seconds for which a row of this series holds, if its times cannot tell."""
+        if self.day_ahead and self.day_ahead.inherited(path):
+            return round(self.day_ahead.axis.interval.total_seconds())
+        return self.interval
+
     def read(self, path: KeyPath, given: Any) -> Column:
         if isinstance(given, list):
             return Column("the list", np.array(given, dtype=float))
         if isinstance(given, pd.Series):
-            return self._from_pandas(given)
+            return self._from_pandas(given, self.interval_of(path))
         priced = path[-1] in _PRICE_KEYS or path[2:-1] == ("reserve_offers",)
         table = self.sources.table(given.file, given.sheet, given.encoding, given.decimal)
         table = table.where(given.where)
@@ -98,7 +104,14 @@ class SeriesReader:
         if name is None and (recast := table.memo("days", day_per_row)):
             table, name = recast, "value"
         own_zone = moments.read_zone(given.timezone) if given.timezone else None
-        options = given.time_column, given.stamps, given.dates, self.zone, self.interval, own_zone
+        options = (
+            given.time_column,
+            given.stamps,
+            given.dates,
+            self.zone,
+            self.interval_of(path),
+            own_zone,
+        )
         timeline = table.memo(repr(options), read_timeline, *options)
         unit = units.PRICE if priced else units.STATE if path[-1] == "in_service" else units.POWER
         column = read_column(
@@ -129,7 +142,7 @@ class SeriesReader:
                 path, f"{column.label} needs a scale of {factor:g} to be in {unit.name}"
             )
 
-    def _from_pandas(self, given: pd.Series[Any]) -> Column:
+    def _from_pandas(self, given: pd.Series[Any], interval: int | None) -> Column:
         try:
             labels = given.index
             index = (
@@ -147,7 +160,7 @@ class SeriesReader:
             raise ValueError("the Series needs rows, each with a time of its own")
         order = index.argsort()
         values = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)[order]
-        starts, ends, step = spans(as_seconds(index)[order], False, self.interval)
+        starts, ends, step = spans(as_seconds(index)[order], False, interval)
         usable = np.where(abs(values) <= limits.MAGNITUDE, values, np.nan)
         return Column("the Series", usable, Timeline(order, starts, ends, step, index.tz))
 
