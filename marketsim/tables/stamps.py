@@ -41,6 +41,7 @@ class Stamps:
     hours: Seconds | None = None  # where hours are numbered, and not given as clock times
     parts: Seconds | None = None  # where the intervals within each hour are numbered from 1
     ending: bool | None = None  # none if the file does not tell
+    spans: bool = False  # numbered periods and ranges name both ends, whatever `stamps` says
     dates_only: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -211,7 +212,7 @@ def _add_hours(table: Table, stamps: Stamps, named: list[int]) -> None:
         in_a_day = 48 if "settlement" in name else periods.max()
         if in_a_day in (48, 96, 288) and periods.min() >= 1:
             stamps.shown += (periods - 1) * (DAY // in_a_day)
-            stamps.ending = False
+            stamps.ending, stamps.spans = False, True
             return
     starts = moments.starts_of_ranges(spellings)
     clocks = []

@@ -75,7 +75,7 @@ def timeline_of(
     interval: int | None,
     own_zone: tzinfo | None,
 ) -> Timeline:
-    ending = stamps == "end" if stamps else read.ending
+    ending = stamps == "end" if stamps and not read.spans else read.ending
     if ending is None and read.hours is not None:
         remedy = "add `stamps: end` if hour 1 ends at 01:00, or `stamps: start` if it starts then"
         raise table.fault(0, read.columns[-1], f"the hours could count from 0 or 1; {remedy}")

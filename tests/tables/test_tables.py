@@ -400,3 +400,18 @@ def test_faults_in_a_resource_table(write, old, new, fault):
     assert fault in refusal(
         scenario, demand=1, resource_table=write("fleet.csv", FLEET.replace(old, new))
     )
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize(
+    "label",
+    [str, lambda n: f"{(n - 1) // 2:02}:{(n - 1) % 2 * 30:02} - {n // 2:02}:{n % 2 * 30:02}"],
+)
+def test_numbered_periods_and_ranges_are_not_moved_by_stamps(write, stamps, label):
+    rows = "".join(f"2025-01-13,{label(n)},{n}\n" for n in range(1, 49))
+    demand = {"file": write("load.csv", "date,period,load\n" + rows), "stamps": stamps}
+    fleet = {"A": {"capacity": 100, "energy_offer": 1}}
+    first = marketsim.clear(
+        marketsim.Scenario.from_dict({"demand": demand, "resources": fleet})
+    ).prices.iloc[0]
+    assert (str(first.interval), first.demand) == ("2025-01-13 00:00:00", 1)
