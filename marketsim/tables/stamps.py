@@ -120,7 +120,8 @@ def _read_column(table: Table, column: int, order: str | None) -> Stamps:
     # A spreadsheet may show a date with a time of midnight, and give the hour beside it.
     stamps.dates_only = not any(c and (c.seconds or c.offset is not None) for c in clocks)
     _add_clocks(table, stamps, column, [clock or Clock(0) for clock in clocks], codes)
-    stamps.ending = False if starts else stamps.ending
+    if starts:
+        stamps.ending, stamps.spans = False, True
     both = np.array(days, dtype=float)[codes].T
     readings, chosen = dict(zip(("month-first", "day-first"), both, strict=True)), "month-first"
     if not np.array_equal(*both):
@@ -222,7 +223,8 @@ def _add_hours(table: Table, stamps: Stamps, named: list[int]) -> None:
         except ValueError as error:
             raise table.fault(int((codes == code).argmax()), column, str(error)) from None
     _add_clocks(table, stamps, column, clocks, codes)
-    stamps.ending = False if starts else stamps.ending
+    if starts:
+        stamps.ending, stamps.spans = False, True
     for part in (i for i, n in enumerate(table.names) if re.fullmatch(r"\w*interval", fold(n))):
         values = numbers(table, part).values
         if {*values} in ({1, 2, 3, 4}, {*range(1, 13)}) and stamps.hours is not None:
