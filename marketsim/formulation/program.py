@@ -52,8 +52,8 @@ class Cut:
         idle = rows[self.pattern @ ((upper != 0) | (lower != 0))[: self.whole.columns] == 0]
         idle = idle[(lower[idle] < upper[idle]) & (lower[idle] <= 0) & (upper[idle] >= 0)]
         lower[idle], upper[idle] = -np.inf, np.inf
-        sides = (ByInstance.join([side[None]], 1) for side in (lower, upper))
-        return Instances(*sides, instances.cost, instances.size, instances.taken).only(self.kept)
+        least, most = (ByInstance.join([side[None]], 1) for side in (lower, upper))
+        return replace(instances, lower=least, upper=most).only(self.kept)
 
 
 @dataclass(frozen=True, eq=False)

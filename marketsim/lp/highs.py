@@ -101,7 +101,38 @@ class Found:
     values: Floats
     cost: float
     bound: float  # no solution costs less
-    basis: Any = None  # of an LP
+
+
+class Relaxation:
+    """An LP with no rule for ties, re-solved from its last basis as some columns' bounds change."""
+
+    def __init__(
+        self, matrix: Any, cost: Floats, bounds: Bounds, offset: float, basis: Any
+    ) -> None:
+        self.highs = _load(matrix, cost, bounds, np.zeros(len(cost), bool))
+        self.highs.changeObjectiveOffset(offset)
+        if basis is not None:
+            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+            self.highs.setBasis(basis)
+        self.run = _interruptible(self.highs) if len(cost) > _LONG_SOLVE else self.highs.run
+
+    def limit(self, columns: Integers, bounds: Bounds) -> None:
+        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
+
+    def solve(self, seconds: float) -> Found | None:
+        """None if there is no solution, or no time to find it."""
+        highs = self.highs
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        self.run()
+        # Devex weights, since exact ones take longer to set up than a warm solve takes.
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        if highs.getModelStatus() != _STATUS.kOptimal:
+            return None
+        least = float(highs.getInfo().objective_function_value)
+        return Found(np.array(highs.getSolution().col_value), least, least)
+
+    def basis(self) -> Any:
+        return self.highs.getBasis()
 
 
 def solve_once(
@@ -116,10 +147,7 @@ def solve_once(
     """An LP or a MIP, with no rule for ties. None if a limit came before a solution."""
     highs = _load(matrix, cost, bounds, integer)
     highs.changeObjectiveOffset(offset)
-    if start is not None and not integer.any():
-        if start.basis is not None:
-            highs.setBasis(start.basis)
-    elif start is not None:
+    if start is not None:
         highs.setSolution(
             len(start.values), np.arange(len(start.values), dtype=np.int32), start.values
         )
@@ -135,8 +163,7 @@ def solve_once(
         raise _failure(highs)
     least = float(info.objective_function_value)
     bound = float(info.mip_dual_bound) if integer.any() else least
-    basis = None if integer.any() else highs.getBasis()
-    return Found(np.array(highs.getSolution().col_value), least, bound, basis)
+    return Found(np.array(highs.getSolution().col_value), least, bound)
 
 
 def _interruptible(highs: Any) -> Callable[[], None]:

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import marketsim
-from marketsim.clearing import commit
+from marketsim.clearing import search
 from marketsim.report.run_summary import run_summary
 from tests.markets import scenario, unit
 
@@ -25,11 +25,11 @@ def system(demand, **turbine):
 def stops_early(monkeypatch):
     """The search ends on the schedule with fewest units online, as if that were within the gap."""
 
-    def within(search, gap, relaxed):
-        least = search.lower[search.online]
-        return search._solve(least, least), 0.0
+    def within(self, gap, relaxed):
+        least = self.lower[self.online]
+        return self._solve(least, least), 0.0
 
-    monkeypatch.setattr(commit._Search, "within", within)
+    monkeypatch.setattr(search.Search, "within", within)
 
 
 @pytest.mark.parametrize(
