@@ -19,6 +19,7 @@ from marketsim.lp.problem import Bounds, Flags, Floats
 
 _SMALL = 60  # on/off variables, up to which the best schedule is sought whatever the gap
 LARGE = 500  # and from which the relaxation is rounded first
+_TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 WORTH_SAVING = 0.01  # $/h
 
 
@@ -53,7 +54,7 @@ class Search:
             # A case that can be checked by hand should match the hand's answer.
             best = self._solve(*free, mip_rel_gap=0, mip_max_nodes=200)
             bound = best.bound if best else bound
-        elif relaxed:
+        elif relaxed and self.program.entries <= _TOO_SLOW_TO_ROUND:
             best = self._rounded(relaxed, free, gap)
         if relaxed and (best is None or gap_of(best.cost, bound) > gap):
             # The relaxation is tight, so searching only what it leaves fractional may be enough.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,75 +24,87 @@ class _Room(NamedTuple):
 
 
 def add_start_and_stop_limits(m: Model) -> None:
-    sets, limited = m.sets, m.sets.units.limited
+    sets = m.sets
 
     def of_blocks(data: WindowData) -> Bounds:
         return Bounds(data.block_floor, data.block_floor + data.block_width)
 
-    blocks = {k: r for r in sets.committed for k in sets.blocks_of[r]}
-    rows, room, measure = _add_room(m, "block", blocks, of_blocks)
+    blocks = _Rooms(
+        m, "block", {k: r for r in sets.committed for k in sets.blocks_of[r]}, of_blocks
+    )
     m.caps_on_schedule |= {"block_limit", "may_start", "online_limit"}
 
-    @m.constraint(rows, where=lambda d: d.derived(measure).applies)
+    @m.constraint(blocks.rows, where=blocks.applies)
     def block_limit(t: int, k: int, form: int) -> Any:
         """block ≤ its width × online, less what a start or a stop rules out"""
-        return m.block[t, k] <= room(t, k, form)
+        return m.block[t, k] <= blocks.free(t, k, form)
 
-    up = {r: sharing_the_ramp(sets, r, "up") for r in sets.committed}
-    units = {
-        r: r for r, has_limit in zip(sets.committed, limited, strict=True) if up[r] and has_limit
-    }
-    keys, unit_room, cuts = _add_room(m, "unit", units, lambda d: Bounds(d.minimum, d.capacity))
+    up = {r: sharing_the_ramp(sets, r, "up") for r in compress(sets.committed, sets.units.limited)}
+    promising = {r: r for r in up if up[r]}
+    units = _Rooms(m, "unit", promising, lambda d: Bounds(d.minimum, d.capacity), only_if_cut=True)
 
-    def below_capacity(data: WindowData) -> Flags:
-        owners = [r for r, _ in keys]
-        least = np.minimum(*output_limits(data))[:, np.searchsorted(sets.committed, owners)]
-        first = np.array([not form for _, form in keys])
-        return np.asarray(
-            (least < data.capacity[..., owners]) & (first | data.derived(cuts).applies)
-        )
-
-    @m.constraint(keys, where=below_capacity)
+    @m.constraint(units.rows, where=units.applies)
     def start_stop_limit(t: int, r: int, form: int) -> Any:
         """energy + awards that share the ramp ≤ the start limit, or the stop limit"""
-        return above_minimum(m, t, r) + awarded(m, t, up[r]) <= unit_room(t, r, form)
+        return above_minimum(m, t, r) + awarded(m, t, up[r]) <= units.free(t, r, form)
 
 
-def _add_room(
-    m: Model, name: str, owner: dict[int, int], span: Callable[[WindowData], Bounds]
-) -> tuple[list[tuple[int, int]], Callable[[int, int, int], Any], Callable[[WindowData], _Room]]:
+class _Rooms:
     """The free MW in each item's `span`: none offline, and fewer at a start or a stop.
 
     If a unit may start and stop at once, each of two forms of the row takes one cut in full.
     """
-    units, place = m.sets.units, {r: i for i, r in enumerate(m.sets.committed)}
-    brief = units.limited & (units.min_up < 2)
-    rows = [(k, form) for k, r in owner.items() for form in range(1 + brief[place[r]])]
-    item, second = np.array(rows, np.int64).reshape(-1, 2).T
-    unit = [place[owner[k]] for k, _ in rows]
 
-    def measure(data: WindowData) -> _Room:
-        low, high = (data.spread(side[..., item])[0] for side in span(data))
-        start, stop = (high - np.clip(limit[:, unit], low, high) for limit in output_limits(data))
-        stop[-1] = 0
-        shared = np.minimum(start, stop) * brief[unit]
-        applies = np.where(second, shared, high - low) > 0
-        return _Room(high - low, start - shared * second, stop - shared * (1 - second), applies)
+    def __init__(
+        self,
+        m: Model,
+        name: str,
+        owner: dict[int, int],
+        span: Callable[[WindowData], Bounds],
+        only_if_cut: bool = False,
+    ) -> None:
+        self.m, self.owner, self.span, self.only_if_cut = m, owner, span, only_if_cut
+        sets = m.sets
+        self.brief = sets.units.limited & (sets.units.min_up < 2)
+        place = {r: i for i, r in enumerate(sets.committed)}
+        rows = [
+            (k, form, place[r])
+            for k, r in owner.items()
+            for form in range(1 + self.brief[place[r]])
+        ]
+        self.items = np.array(rows, np.int64).reshape(-1, 3)
+        steady = np.array([sets.steady[owner[k]] for k, _, _ in rows], bool)
+        needed = ~steady | (self._measure(m.data).applies.any(axis=0) if rows else False)
+        self.items, flags = self.items[needed], steady[needed].tolist()
+        self.rows = [(k, form) for k, form, _ in self.items.tolist()]
+        self.limited = set(compress(sets.committed, sets.units.limited))
+        m.coefficient(f"{name}_width", self.rows, lambda d: d.derived(self._measure).width, flags)
+        m.coefficient(
+            f"{name}_start", self.rows, lambda d: d.derived(self._measure).on_start, flags
+        )
+        m.coefficient(f"{name}_stop", self.rows, lambda d: d.derived(self._measure).on_stop, flags)
+        self.terms = [getattr(m, f"{name}_{term}") for term in ("width", "start", "stop")]
 
-    m.parameter(f"{name}_width", rows, lambda d: d.derived(measure).width)
-    m.parameter(f"{name}_on_start", rows, lambda d: d.derived(measure).on_start)
-    m.parameter(f"{name}_on_stop", rows, lambda d: d.derived(measure).on_stop)
-    width, on_start, on_stop = (getattr(m, f"{name}_{p}") for p in ("width", "on_start", "on_stop"))
+    def applies(self, data: WindowData) -> Flags:
+        return data.derived(self._measure).applies
 
-    def room(t: int, k: int, form: int) -> Any:
-        r = owner[k]
+    def free(self, t: int, k: int, form: int) -> Any:
+        m, r, (width, on_start, on_stop) = self.m, self.owner[k], self.terms
         free = m.times(width[t, k, form], m.online[t, r])
-        if units.limited[place[r]]:
+        if r in self.limited:
             free -= m.times(on_start[t, k, form], m.start[t, r])
             free -= m.times(on_stop[t, k, form], m.stop[t + 1, r]) if t + 1 in m.periods else 0
         return free
 
-    return rows, room, measure
+    def _measure(self, data: WindowData) -> _Room:
+        item, second, unit = self.items.T
+        low, high = (data.spread(side[..., item])[0] for side in self.span(data))
+        start, stop = (high - np.clip(limit[:, unit], low, high) for limit in output_limits(data))
+        first = np.maximum(start, stop) if self.only_if_cut else high - low
+        stop[-1] = 0
+        shared = np.minimum(start, stop) * self.brief[unit]
+        applies = np.where(second, shared, first) > 0
+        return _Room(high - low, start - shared * second, stop - shared * (1 - second), applies)
 
 
 class _Ramps(NamedTuple):

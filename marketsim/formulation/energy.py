@@ -18,7 +18,7 @@ def add_variables(m: Model) -> None:
     sets, system = m.sets, m.sets.system
     buses = range(len(sets.buses))
     m.parameter("demand", buses, lambda d: d.demand)
-    m.parameter("minimum", range(len(sets.resources)), lambda d: d.minimum)
+    m.coefficient("minimum", range(len(sets.resources)), lambda d: d.minimum, sets.steady)
 
     def sheddable(data: WindowData) -> Floats:
         return np.maximum(data.demand, 0)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Model:
         self.pyomo = ConcreteModel()
         self.pyomo.product = VarList()
         self.products: dict[tuple[int, int], tuple[Any, Any, Any]] = {}
-        self.sets = data.sets
+        self.data, self.sets = data, data.sets  # the data is any one window's
         self.periods = range(data.intervals.shape[1])
         self.variables: dict[str, tuple[Variable, int]] = {}
         self.parameters: dict[str, tuple[Values, int]] = {}
@@ -82,8 +83,31 @@ class Model:
         """An input. It stands in the algebra as a variable, and compiles to a right-hand side."""
         self.parameters[name] = values, self._add(name, items)
 
+    def coefficient(
+        self,
+        name: str,
+        items: Iterable[Any],
+        values: Callable[[WindowData], Any],
+        steady: Sequence[bool],
+    ) -> None:
+        """A parameter. For an item that is `steady` from window to window, it is a plain number."""
+        keys, varies = self._index(items), ~np.array(steady, bool)
+        self.parameter(
+            name, [key[1:] for key in compress(keys, varies)], lambda d: values(d)[..., varies]
+        )
+        if not varies.all():
+            first = values(self.data)
+            numbers = np.broadcast_to(
+                first[0] if first.ndim == 3 else first, (len(self.periods), len(varies))
+            )
+            self.__dict__[name] = (
+                dict(zip(keys, numbers.ravel().tolist(), strict=True)) | self.__dict__[name]
+            )
+
     def times(self, parameter: Any, variable: Any) -> Any:
         """A variable whose coefficient is an input. Only on/off, start and stop have these."""
+        if isinstance(parameter, float):
+            return parameter * variable if parameter else 0
         key = id(parameter), id(variable)
         if key not in self.products:
             self.products[key] = self.pyomo.product.add(), parameter, variable

@@ -137,7 +137,9 @@ class Program:
 
     def on_a_schedule(self) -> Program:
         """With on/off, start and stop known, the matrix is the same in every window."""
-        return self._without(self.for_schedule, self.caps_on_schedule) if self.products else self
+        return (
+            self._without(self.for_schedule, self.caps_on_schedule) if self.sets.committed else self
+        )
 
     def _without(self, names: frozenset[str], caps: frozenset[str]) -> Program:
         kept, n, gone = np.ones(self.entries, bool), self.columns, names | caps
@@ -186,7 +188,7 @@ class Program:
         return replace(self, matrix=matrix.tocsc(), products=None)
 
     def bind(self, data: WindowData) -> Instances:
-        """The columns of any products must be fixed. They then move to the right-hand side."""
+        """The columns of any products must be fixed, and then move to the right-hand side."""
         if self.cut_from:
             return self.cut_from.apply(self.cut_from.whole.bind(data))
         windows, rows = len(data.intervals), len(self.row_lower)

@@ -46,7 +46,8 @@ def add_room(m: Model) -> None:
     spinning = {key: [o for o in upward[key] if not may_hold_offline(sets, o)] for key in upward}
     committed = {key for key in upward if sets.resources[key[0]].commitment}
     rising, falling = ([r for r, _ in keys] for keys in (upward, downward))
-    m.parameter("capacity", upward, lambda d: np.maximum(d.capacity[..., rising], 0))
+    steady = [sets.steady[r] for r in rising]
+    m.coefficient("capacity", upward, lambda d: np.maximum(d.capacity[..., rising], 0), steady)
     m.parameter("charge_capacity", downward, lambda d: d.charge_capacity[..., falling])
     m.for_reserves |= {"headroom", "online_headroom", "footroom", "online_limit", "output_share"}
 

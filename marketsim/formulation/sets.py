@@ -131,6 +131,25 @@ class Sets:
         return groups
 
     @cached_property
+    def steady(self) -> list[bool]:
+        """For each resource, whether it is a committed unit whose limits are always the same."""
+        drawn = {name for error in self.system.errors for name in error.resources}
+        return [
+            bool(unit.commitment)
+            and not (self.may_fail(r) or unit.name in drawn)
+            and all(
+                len(s) == 1
+                for s in (
+                    unit.capacity,
+                    unit.maximum,
+                    unit.minimum,
+                    *(b.up_to for b in unit.blocks),
+                )
+            )
+            for r, unit in enumerate(self.resources)
+        ]
+
+    @cached_property
     def shape(self) -> tuple[object, ...]:
         """What a trip or a forecast error could change about the model's rows."""
         consuming = _where(r.minimum.min() < 0 for r in self.resources)

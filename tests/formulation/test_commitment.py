@@ -113,10 +113,10 @@ def test_without_commitment_no_integer_solve_is_made(monkeypatch, shipped):
 
 
 def test_stopping_short_of_the_gap_is_a_warning(monkeypatch, shipped):
-    from marketsim.clearing import window
+    from marketsim.clearing.commit import Scheduler
 
-    find = window.find_schedule
-    monkeypatch.setattr(window, "find_schedule", lambda *given: replace(find(*given), gap=0.04))
+    find = Scheduler.find
+    monkeypatch.setattr(Scheduler, "find", lambda *given: replace(find(*given), gap=0.04))
     result = marketsim.clear(shipped("start-cost"), time_limit=60)
     assert result.info["settings"]["mip_gap_reached"] == 0.04
     assert "gap of 4.00%, short of the 1.00%" in result.warnings[0]
