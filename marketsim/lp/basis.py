@@ -20,7 +20,7 @@ class Basis:
 
     def __init__(self, problem: Problem, basic: Integers) -> None:
         self.problem, self.basic, n = problem, basic, problem.columns
-        self.columns, self.slacks = np.split(basic, [np.searchsorted(basic, n)])
+        self.columns, self.slacks = basic[: (count := basic.searchsorted(n))], basic[count:]
         binds = np.ones(problem.entries - n, bool)
         binds[self.slacks - n] = False
         self.rows = np.flatnonzero(binds)
@@ -29,13 +29,9 @@ class Basis:
         self.factors = splu(self.kernel, relax=1, panel_size=1)
 
     def reduced_costs(self, costs: Floats) -> Floats:
-        """Solve Bᵀy = c for each row of costs. At a constraint's entry the result is its dual."""
-        n, transposed = self.problem.columns, self.problem.transposed
-        duals, own = np.zeros((len(self.place), len(costs))), costs[:, self.columns].T
-        if costs[:, n:].any():
-            duals[self.slacks - n] = -costs[:, self.slacks].T
-            own = own - (transposed @ duals)[self.columns]
-        duals[self.rows] = self.factors.solve(own, trans="T")
+        """Solve Bᵀy = c for each row of costs, which only columns have. A row gets its dual."""
+        transposed, duals = self.problem.transposed, np.zeros((len(self.place), len(costs)))
+        duals[self.rows] = self.factors.solve(costs[:, self.columns].T, trans="T")
         reduced = costs - (transposed @ duals).T
         reduced[:, self.basic] = 0
         return np.asarray(reduced)
@@ -50,6 +46,14 @@ class Basis:
         values[:, self.columns] = found.T
         values[:, self.slacks] = (matrix @ columns)[self.slacks - n].T
         return values
+
+    def tableau(self, of: Integers) -> Floats:
+        """The response of these basic columns to every entry."""
+        units = np.zeros((len(of), self.problem.entries))
+        units[np.arange(len(of)), of] = 1
+        moves = self.reduced_costs(units)
+        moves[abs(moves) < _NOISE] = 0
+        return moves
 
     def response(self, of: Integers, to: Integers) -> Floats:
         """How far each basic entry in `of` moves as each nonbasic entry in `to` rises by one."""
@@ -108,7 +112,7 @@ class Basis:
         matrix = self.problem.extended
         starts = matrix.indptr[entries]
         counts = matrix.indptr[entries + 1] - starts
-        pointers = np.concatenate([[0], np.cumsum(counts)])
+        pointers = np.append(0, counts.cumsum())
         taken = np.repeat(starts - pointers[:-1], counts) + np.arange(pointers[-1])
         rows = self.place[matrix.indices[taken]]
         kept = rows >= 0

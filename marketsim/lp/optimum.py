@@ -90,8 +90,9 @@ class Optimum:
     def _tableau(self) -> Floats | None:
         """In a small problem, the response of the marginal columns to every entry."""
         entries = self.problem.entries
-        small = len(self.marginal) * entries <= 400_000
-        return self.basis.response(self.marginal, np.arange(entries)) if small else None
+        return (
+            self.basis.tableau(self.marginal) if len(self.marginal) * entries <= 400_000 else None
+        )
 
     def response(self, to: Integers) -> Floats:
         tableau = self._tableau

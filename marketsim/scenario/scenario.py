@@ -20,8 +20,9 @@ from marketsim.scenario.offer_table import OfferTables
 from marketsim.scenario.resolve import resolve
 from marketsim.scenario.resource_table import with_resource_table
 from marketsim.scenario.schema import Document
-from marketsim.scenario.series import DayAheadAxis, SeriesReader
+from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.sources import Sources
+from marketsim.scenario.span import DayAheadAxis
 from marketsim.scenario.system import System
 from marketsim.scenario.tree import TABLES, Tree, canonical, changed, extended, read_file
 from marketsim.scenario.uncertainty import resolve_errors
@@ -187,7 +188,8 @@ def _read_real_time(
     axis = DayAheadAxis(day_ahead.time, partial(real_time.is_inherited, layer))
     _, system = _read_market(own, sources, readings, axis)
     for problem in problems:
-        inside = problem.key and not problem.key.startswith("uncertainty")
+        top = (problem.key or "").partition(".")[0]
+        inside = top.isidentifier() and top != "uncertainty"
         findings.problems.append(
             replace(problem, key=f"real_time.{problem.key}") if inside else problem
         )

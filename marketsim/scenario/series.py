@@ -1,39 +1,31 @@
-"""Read every series of a scenario, settle the time axis, and put the series on it."""
+"""Read every series of a scenario, and put each on the time axis."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta, tzinfo
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim import limits
-from marketsim.errors import ScenarioError
 from marketsim.names import counted
 from marketsim.scenario import schema
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.sources import Sources
+from marketsim.scenario.span import DayAheadAxis, Span
 from marketsim.scenario.system import Series
 from marketsim.scenario.tree import KeyPath, dotted
 from marketsim.tables import moments, units
 from marketsim.tables.columns import Column, day_per_row, read_column
 from marketsim.tables.numbers import header_factor
-from marketsim.tables.timeline import Timeline, as_index, as_seconds, read_timeline, spans
+from marketsim.tables.timeline import Timeline, as_seconds, read_timeline, spans
 
 _PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin")
 _NOT_SERIES = (("expect",), ("real_time",), ("uncertainty",))
-_Span = tuple[int | None, int, int, tzinfo | None]  # the start and step in seconds, and the count
-
-
-class DayAheadAxis(NamedTuple):
-    """The span that real time covers, and which of its series are the day-ahead market's."""
-
-    axis: TimeAxis
-    inherited: Callable[[KeyPath], bool]
 
 
 class SeriesReader:
@@ -64,7 +56,11 @@ class SeriesReader:
     def settle(self, document: schema.Document) -> None:
         """Fix the time axis, once `columns` holds all that has a say in it."""
         with self.findings.at("time"):
-            self._settle_axis(_items(document))
+            span = Span(
+                self.time, self.interval, self.zone, self.columns, self.day_ahead, self.findings
+            )
+            self.axis, self.edges = span.settled(_items(document))
+            self.settled = True
 
     def __call__(self, given: Any, *path: str | int) -> Series:
         """The series at `path`. One with a fault is NaN, which trips no later check."""
@@ -163,108 +159,6 @@ class SeriesReader:
         starts, ends, step = spans(as_seconds(index)[order], False, interval)
         usable = np.where(abs(values) <= limits.MAGNITUDE, values, np.nan)
         return Column("the Series", usable, Timeline(order, starts, ends, step, index.tz))
-
-    def _settle_axis(self, items: int) -> None:
-        dated = {path: c.timeline for path, c in self.columns.items() if c.timeline}
-        zoned = any(line.zone for line in dated.values())
-        if zoned and (plain := [path for path, line in dated.items() if not line.zone]):
-            raise ValueError(
-                f"the times of {dotted(plain[0])} have no time zone, but other series have one; "
-                "set `time.timezone` to the clock that they keep"
-            )
-        start, step, count, zone = (self._span_within if self.day_ahead else self._span)(dated)
-        if count > limits.INTERVALS or count * items > limits.INTERVALS_BY_ITEMS:
-            raise ValueError(
-                f"{count:,} intervals of {items:,} resources, buses and lines pass the limit of "
-                f"{limits.INTERVALS:,} intervals, or {limits.INTERVALS_BY_ITEMS:,} for the two "
-                "multiplied; shorten the span or lengthen the interval"
-            )
-        self.edges = (start or 0) + step * np.arange(count + 1)
-        interval = timedelta(seconds=step)
-        horizon = 1 if self.day_ahead else max(moments.DAY // step, 1)
-        self.axis = TimeAxis(
-            count,
-            interval,
-            None if start is None else as_index(self.edges[:-1], zone),
-            self._intervals("horizon", self.time.horizon, interval) or horizon,
-            self._intervals("lookahead", self.time.lookahead, interval),
-        )
-        self.settled = True
-
-    def _span_within(self, dated: dict[KeyPath, Timeline]) -> _Span:
-        assert self.day_ahead is not None
-        axis = self.day_ahead.axis
-        whole = round(axis.interval.total_seconds())
-        step = self.interval or min([whole, *(line.step for line in dated.values())])
-        if whole % step:
-            own, theirs = map(units.spell_duration, (timedelta(seconds=step), axis.interval))
-            raise ValueError(
-                f"intervals of {own} do not divide the day-ahead ones of {theirs}; "
-                "set `real_time.time.interval` to one that does"
-            )
-        if axis.starts is None:
-            if dated:
-                raise ValueError(
-                    f"{dotted(next(iter(dated)))} has dates, but the day-ahead market has none; "
-                    "set `time.start`"
-                )
-            return None, step, axis.count * whole // step, None
-        if any(bool(line.zone) != bool(axis.starts.tz) for line in dated.values()):
-            raise ValueError("only one market's times have a time zone; set `time.timezone`")
-        return int(as_seconds(axis.starts[:1])[0]), step, axis.count * whole // step, axis.starts.tz
-
-    def _span(self, dated: dict[KeyPath, Timeline]) -> _Span:
-        undated = {path: c for path, c in self.columns.items() if not c.timeline}
-        steps = [line.step for line in dated.values()] or [
-            c.step for c in undated.values() if c.step
-        ]
-        step = self.interval or min(steps, default=moments.HOUR)
-        # Demand sets the span. Failing that, the finest data does.
-        leaders = [line for path, line in dated.items() if path[0] == "demand"]
-        leaders = leaders or [line for line in dated.values() if line.step == min(steps)]
-        zones = [line.zone for line in (*leaders, *dated.values()) if line.zone]
-        zone = self.zone or next(iter(zones), None)
-        start = min((int(line.starts[0]) for line in leaders), default=None)
-        end = max((int(line.ends[-1]) for line in leaders), default=None)
-        if self.time.start:
-            start, zone = self._moment("start", self.time.start, zone, bool(dated))
-        if self.time.end:
-            end, zone = self._moment("end", self.time.end, zone, start is not None)
-        if end is None:
-            first = sorted(undated, key=lambda path: path[0] != "demand")[:1]
-            count = len(undated[first[0]].values) if first else 1
-        elif start is None:
-            raise ValueError("`end` needs a `start`, since no series has dates")
-        elif end <= start:
-            raise ValueError(
-                "the end is not after the start; check `start` and `end` against the data"
-            )
-        elif self.time.end and (end - start) % step:
-            raise ValueError(
-                "`start` to `end` is not a whole number of intervals; move one of them"
-            )
-        else:
-            count = -((start - end) // step)
-        return start, step, count, zone
-
-    def _moment(
-        self, key: str, text: str, zone: tzinfo | None, dated: bool
-    ) -> tuple[int, tzinfo | None]:
-        try:
-            moment = moments.read_moment(text, zone)
-            if moment.tzinfo and dated and not zone:
-                raise ValueError(
-                    "this has an offset, but the other times do not; set `time.timezone`"
-                )
-        except ValueError as error:
-            raise ScenarioError(self.findings.problem(("time", key), str(error))) from None
-        return int(as_seconds(pd.DatetimeIndex([moment]))[0]), zone or moment.tzinfo
-
-    def _intervals(self, key: str, span: timedelta | None, interval: timedelta) -> int:
-        if span is not None and (span % interval or (key == "horizon" and not span)):
-            fault = f"give a whole number of intervals of {units.spell_duration(interval)}"
-            self.findings.error(("time", key), fault)
-        return span // interval if span else 0
 
     def aligned(self, column: Column, path: KeyPath) -> Series:
         if column.timeline:

@@ -16,6 +16,7 @@ from marketsim.scenario import schema
 from marketsim.scenario.series import SeriesReader, scale_of
 from marketsim.scenario.system import ForecastError, System
 from marketsim.scenario.tree import KeyPath, dotted
+from marketsim.scenario.values import Amount
 from marketsim.tables.moments import DAY
 from marketsim.tables.timeline import as_index, as_seconds
 
@@ -53,8 +54,8 @@ def _error(
     entry: schema.ForecastError, resources: tuple[str, ...], path: KeyPath, series: SeriesReader
 ) -> ForecastError:
     error, observed = series.findings.error, None
-    deviation = entry.deviation or schema.Amount(0.0, False)
-    mean = entry.mean or schema.Amount(0.0, deviation.relative)
+    deviation = entry.deviation or Amount(0.0, False)
+    mean = entry.mean or Amount(0.0, deviation.relative)
     if (entry.deviation is None) == (entry.observed is None):
         error(path, "give either a `deviation`, in MW or per cent, or a file of `observed` errors")
     elif entry.observed and (entry.mean or entry.persistence is not None):
