@@ -13,7 +13,7 @@ import marketsim
 
 SPAN = {"start": "2020-07-05", "end": "2020-08-02"}
 REAL_TIME = {"real_time.time": {"interval": "15min", "lookahead": "30min"}}
-SETTINGS = marketsim.TightDaySettings(within=150, bands=(), reserve="Flex_Up")
+SETTINGS = marketsim.TightDaySettings(within=25, bands=(), reserve="Flex_Up")
 
 
 def outcome(result):
