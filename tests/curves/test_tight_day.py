@@ -140,10 +140,10 @@ def test_a_table_gives_each_interval_its_curve(write, monkeypatch):
         summer,0,,,60,55
         """,
     )
-    from marketsim.clearing import dispatch
+    from marketsim.clearing import window
 
-    built, build = [], dispatch.build_model
-    monkeypatch.setattr(dispatch, "build_model", lambda data: built.append(1) or build(data))
+    built, build = [], window.build_model
+    monkeypatch.setattr(window, "build_model", lambda data: built.append(1) or build(data))
     result = cleared(
         time={"start": "2025-02-27", "interval": "12h"},
         demand=[90, 60, 90, 110, 90, 130],

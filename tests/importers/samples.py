@@ -48,7 +48,7 @@ PGLIB_UC = {
             "unit_on_t0": online,
             "time_up_t0": online,
             "time_down_t0": 1 - online,
-            "startup": [{"lag": 1, "cost": 100}, {"lag": 3, "cost": 900}],
+            "startup": [{"lag": 1, "cost": 150}, {"lag": 3, "cost": 900}],
             "piecewise_production": [
                 {"mw": 20, "cost": 1000},
                 {"mw": 120, "cost": 1000 + 100 * price},

@@ -118,7 +118,7 @@ def test_a_pglib_uc_instance_by_hand(write, tmp_path):
     )
     assert (
         marketsim.clear(tighter.scenario, mip_gap=0).totals.total_cost.sum()
-        == 1400 + 1550 + 2000 + 1000 + 1600 + 100
+        == 1400 + 1550 + 2000 + 1000 + 1600 + 150
     )
 
 

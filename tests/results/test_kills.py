@@ -118,12 +118,14 @@ def test_a_killed_chart_leaves_nothing_after_the_next(tmp_path):
 def test_a_kill_while_pieces_are_discarded_blocks_no_later_sweep(tmp_path):
     for step in itertools.count():
         folder = tmp_path / str(step)
-        Checkpoint(folder, "one", resume=False)
+        Checkpoint(folder, "one", resume=False, work="sweep")
         for index in range(8):
             (folder / f"piece-{index}").mkdir()
-        if not killed(lambda folder=folder: Checkpoint(folder, "two", resume=False), step):
+        if not killed(
+            lambda folder=folder: Checkpoint(folder, "two", resume=False, work="sweep"), step
+        ):
             break
-        Checkpoint(folder, "two", resume=False)
+        Checkpoint(folder, "two", resume=False, work="sweep")
         discard(folder)
         assert not folder.exists()
     assert step > 8
