@@ -162,7 +162,7 @@ def _over_draws(tally: Tally, draws: int) -> Tables:
         {"draws": tally.draws(name).add_column(0, "design", pa.repeat(name, draws))}
         for name in tally.infos
     )
-    return _side_by_side(means, errors) | concatenate(each)
+    return {**_side_by_side(means, errors), **concatenate(each)}
 
 
 def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,24 +32,31 @@ _CAUTIONS = {
 }
 
 
+@dataclass(eq=False)
 class Cautions:
-    def __init__(self) -> None:
-        self.gaps: list[float] = []  # of each schedule
-        self._counts: dict[str, Floats] = {}  # of intervals, for each resource
-        self._cut_short = 0
+    gap: float | None = None  # the widest of any schedule
+    cut_short: int = 0  # windows
+    counts: dict[str, Floats] = field(default_factory=dict)  # of intervals, for each resource
+    doubtful_rent: float = 0.0
+    doubtful_intervals: int = 0
 
-    @property
-    def gap(self) -> float | None:
-        return max(self.gaps, default=None)
+    def note(
+        self, data: WindowData, outcome: Outcome, kept: int, cheapest: bool, gap: float | None
+    ) -> None:
+        found = _found_in(data, outcome) if data.sets.linked or data.sets.curtailable else {}
+        counts = {name: applies[:, :kept].sum(axis=(0, 1)) for name, applies in found.items()}
+        self.add(Cautions(gap, int(not cheapest), counts))
 
-    def note(self, data: WindowData, outcome: Outcome, kept: int, cheapest: bool) -> None:
-        self._cut_short += not cheapest
-        if data.sets.linked or data.sets.curtailable:
-            for name, applies in _found_in(data, outcome).items():
-                self._counts[name] = self._counts.get(name, 0) + applies[:, :kept].sum(axis=(0, 1))
+    def add(self, other: Cautions) -> None:
+        self.gap = max((gap for gap in (self.gap, other.gap) if gap is not None), default=None)
+        self.cut_short += other.cut_short
+        self.doubtful_rent = round(self.doubtful_rent + other.doubtful_rent, 6)
+        self.doubtful_intervals += other.doubtful_intervals
+        for name, counts in other.counts.items():
+            self.counts[name] = self.counts.get(name, 0) + counts
 
     def told(self, sets: Sets, gap_asked: float) -> Iterator[str]:
-        for caution, counts in self._counts.items():
+        for caution, counts in self.counts.items():
             if affected := [
                 f"{sets.resources[r].name} ({counted(int(counts[r]), 'interval')})"
                 for r in np.flatnonzero(counts)
@@ -59,11 +67,18 @@ class Cautions:
                 f"the time limit stopped the commitment at a gap of {self.gap:.2%}, short of the "
                 f"{gap_asked:.2%} asked for; the schedule and its prices may not be the best"
             )
-        if self._cut_short:
+        if self.cut_short:
             yield (
-                f"in {counted(self._cut_short, 'window')}, derates that overrule ramps, or losses "
+                f"in {counted(self.cut_short, 'window')}, derates that overrule ramps, or losses "
                 "that it pays to overstate, leave too many choices to try them all; the dispatch "
                 "keeps each ramp and its losses are physical, but it may not be the cheapest"
+            )
+        if self.doubtful_rent >= 0.5:
+            yield (
+                f"{dollars(round(self.doubtful_rent))} of the scarcity rent comes from "
+                f"{counted(self.doubtful_intervals, 'interval')} whose shortage costs less than "
+                "the commitment's gap leaves open; a cheaper schedule may not have it, so try a "
+                "smaller --mip-gap"
             )
 
 
@@ -99,11 +114,3 @@ def within_gap(data: WindowData, outcome: Outcome, open_cost: Floats) -> Flags:
     cost = (quantities.shortage * data.step_price).sum(axis=-1)
     cost += quantities.unserved.sum(axis=-1) * sets.system.value_of_lost_load
     return np.asarray((cost > 0.01) & (cost * sets.hours < open_cost))
-
-
-def doubt_about(rent: float, intervals: int) -> str:
-    return (
-        f"{dollars(round(rent))} of the scarcity rent comes from {counted(intervals, 'interval')} "
-        "whose shortage costs less than the commitment's gap leaves open; a cheaper schedule may "
-        "not have it, so try a smaller --mip-gap"
-    )

@@ -49,6 +49,8 @@ class Scheduler:
         if (least == most).all():
             return Schedule(least, 0.0, 0.0)
         if data.intervals[0, 0] != self._window:
+            if data.intervals[0, 0] in data.sets.system.time.stages:
+                self._latest = {}  # as it is for a run that resumes here
             self._window, self._before = data.intervals[0, 0], dict(self._latest)
         shape, relaxed = program.matrix.shape, None
         search = Search(

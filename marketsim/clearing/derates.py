@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.ramping import Ramp, rated_ramps
+from marketsim.formulation.ramping import Ramp
 from marketsim.lp.problem import Floats, Integers
 from marketsim.pricing.outcome import Quantities
 
@@ -16,7 +16,7 @@ _MW = 1e-6
 
 def unforced_jumps(data: WindowData, quantities: Quantities) -> Integers:
     """1 or −1 where a resource outruns its ramp and does not stand at its minimum or capacity."""
-    rise, fall = rated_ramps(data.sets)
+    rise, fall = data.sets.rise, data.sets.fall
     dispatch, online = quantities.dispatch, quantities.online
     change = _changes(data, dispatch)
     change[..., data.sets.curtailable] -= (
@@ -54,7 +54,7 @@ def open_jumps(data: WindowData, quantities: Quantities) -> Integers:
 
 def held_to_ramps(data: WindowData, dispatch: Floats) -> WindowData:
     """Branches that are sure to be feasible: those of the dispatch, held back to its ramps."""
-    rise, fall = rated_ramps(data.sets)
+    rise, fall = data.sets.rise, data.sets.fall
     minimum, capacity = data.spread(data.minimum), data.spread(data.maximum)
     path, before = dispatch.copy(), data.state.output
     for t in range(dispatch.shape[1]):

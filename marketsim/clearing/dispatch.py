@@ -59,15 +59,17 @@ class Dispatcher:
         values, full, bare = plain.values, plain.duals, plain.duals
         either_or = bool(data.sets.ramped or data.sets.losses.paths)
         bare_branches = full_branches = np.zeros(len(instances), bool)
-        if either_or:
-            unreserved = self._quantities(data, instances, values)
-            bare_branches = needs_branching(data, unreserved)
+        without = values.copy() if either_or else values
         if len(tight := self.awards.give_free_reserve(data, instances, values)):
             second = self._with_reserves(data.of_windows(tight), instances.take(tight))
             values[tight], full = second.values, _replaced(full, tight, second.duals)
-        quantities = self._quantities(data, instances, values)
+        unreserved = quantities = self._quantities(data, instances, values)
         if either_or:
-            full_branches = needs_branching(data, quantities) | bare_branches
+            bare_branches = full_branches = needs_branching(data, quantities)
+        if either_or and len(tight):
+            unreserved = self._quantities(data, instances, without)
+            bare_branches = needs_branching(data, unreserved)
+            full_branches = full_branches | bare_branches
 
         # Each run takes branches of its own, as it would if it were cleared alone.
         searches: list[Node] = []

@@ -54,12 +54,14 @@ class Pricer:
         for region in self.solver.solve(instances):
             optimum, windows = region.optimum, region.instances
             values[windows] = region.values[:, : program.columns]
-            duals[windows] = optimum.duals[priced]
-            energy_cost[windows], offer_cost[windows] = optimum.duals_by_class[:, balance]
+            duals[windows] = optimum.duals.take(priced, axis=-1)
+            energy_cost[windows], offer_cost[windows] = optimum.duals_by_class.take(
+                balance, axis=-1
+            )
             supplier[windows, :asked] = main_supplier(program, region.sensitivity())
             if len(self.watched):
                 side = optimum.at_upper.astype(np.int8) - optimum.at_lower
-                pinned[windows] = (side * optimum.pinned)[self.watched]
+                pinned[windows] = (side * optimum.pinned).take(self.watched, axis=-1)
             marginal = optimum.marginal
             if (shed := (marginal >= unserved.start) & (marginal < unserved.stop)).any():
                 periods = program.period[marginal[shed]]
@@ -92,7 +94,8 @@ class Pricer:
             reserve_offer_cost=offer_cost.reshape(*shape, -1),
             marginal_unit=supplier.reshape(*shape, -1).astype(np.int64),
             shadow_price=of("requirement", "lending", items=len(sets.counts)),
-            line_price=abs(of("flow")) * (data.series(k.in_service for k in sets.lines) > 0),
+            line_price=abs(of("flow"))
+            * (data.series((k.in_service for k in sets.lines), "in_service") > 0),
             loss_price=of("line_segments"),
             constraint_price=abs(
                 of("energy_constraint", "award_constraint", items=program.variables["violation"][1])

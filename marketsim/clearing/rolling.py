@@ -9,7 +9,7 @@ import numpy as np
 
 from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.clearing.window import Clearing, Window
-from marketsim.formulation.data import State, WindowData, may_hold_offline
+from marketsim.formulation.data import State, WindowData
 from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import Floats, Integers
 from marketsim.pricing.outcome import Outcome, combine
@@ -17,14 +17,19 @@ from marketsim.scenario.trips import as_foreseen
 
 
 def in_sequence(
-    clearing: Clearing, until: int | None = None, outages: ForcedOutages | None = None
+    clearing: Clearing,
+    span: range | None = None,
+    state: State | None = None,
+    outages: ForcedOutages | None = None,
 ) -> Iterator[Window]:
-    start, state = 0, State.initial(clearing.sets)
-    while start < (clearing.sets.system.time.count if until is None else until):
+    """From `state`. By default, the whole scenario from its initial state."""
+    span = range(clearing.sets.system.time.count) if span is None else span
+    start, state = span.start, state or State.initial(clearing.sets)
+    while start < span.stop:
         window = _through_trips(clearing, partial(_window_from, start=start, state=state), outages)
         clearing.advance(window.kept)
         yield window
-        start, state = start + window.kept, _state_after(window)
+        start, state = start + window.kept, state_after(window)
 
 
 def cleared_through(
@@ -48,8 +53,8 @@ def _through_trips(
 def window_at(clearing: Clearing, start: int) -> WindowData:
     """The window that begins at `start`, as the ones before it leave it."""
     state = State.initial(clearing.sets)
-    for window in in_sequence(clearing, until=start):
-        state = _state_after(window)
+    for window in in_sequence(clearing, range(start)):
+        state = state_after(window)
     return _window_from(clearing.sets, start, state)
 
 
@@ -66,7 +71,7 @@ def _window_from(sets: Sets, start: int, state: State) -> WindowData:
     return WindowData(sets, np.array(span)[None], state, foreseen=foreseen)
 
 
-def _state_after(window: Window) -> State:
+def state_after(window: Window) -> State:
     state, sets, quantities = window.data.state, window.data.sets, window.outcome.quantities
     online, last = quantities.online[0, : window.kept] > 0.5, window.kept - 1
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
@@ -74,7 +79,7 @@ def _state_after(window: Window) -> State:
     stored = np.zeros(len(sets.resources))
     stored[sets.stores] = quantities.stored[0, last]
     sharing = [
-        p.shares_ramp and p.direction == "up" and not may_hold_offline(sets, o)
+        p.shares_ramp and p.direction == "up" and not sets.held_offline[o]
         for o, p in enumerate(sets.product_of)
     ]
     held = total_by(quantities.awards[0, last] * sharing, sets.offer_owner, len(stored))

@@ -15,7 +15,9 @@ from marketsim.clearing.failures import causes_named
 from marketsim.formulation.build import build_model
 from marketsim.formulation.compiler import compile_model
 from marketsim.formulation.data import WindowData
+from marketsim.formulation.program import Program
 from marketsim.formulation.sets import Sets
+from marketsim.formulation.stretching import stretched
 from marketsim.lp.problem import Bounds
 from marketsim.pricing.outcome import Outcome
 
@@ -42,6 +44,7 @@ class Clearing:
     cautions: Cautions = field(default_factory=Cautions)
     scheduler: Scheduler = field(default_factory=Scheduler)
     compiled: dict[object, Dispatcher] = field(default_factory=dict)
+    _short: dict[object, Program] = field(default_factory=dict)
 
     def clear(self, data: WindowData) -> Window:
         return self.accept(self.attempt(data))
@@ -76,16 +79,24 @@ class Clearing:
         )
 
     def accept(self, window: Window) -> Window:
-        self.cautions.note(window.data, window.outcome, window.kept, window.cheapest)
-        self.cautions.gaps += [window.schedule.gap] if window.schedule else []
+        gap = window.schedule.gap if window.schedule else None
+        self.cautions.note(window.data, window.outcome, window.kept, window.cheapest, gap)
         return window
 
     def model_for(self, data: WindowData) -> Dispatcher:
         """One model serves all windows of a length, and every draw that has the same rows."""
         key = data.intervals.shape[1], *data.sets.shape
         if key not in self.compiled:
-            self.compiled[key] = Dispatcher(compile_model(build_model(data)).on_a_schedule())
+            self.compiled[key] = Dispatcher(self._program_for(data).on_a_schedule())
         return self.compiled[key]
+
+    def _program_for(self, data: WindowData) -> Program:
+        if not data.sets.repeats:
+            return compile_model(build_model(data))
+        if (key := data.sets.shape) not in self._short:
+            two = replace(data, intervals=data.intervals[:, [0, -1]])
+            self._short[key] = compile_model(build_model(two))
+        return stretched(self._short[key], data.periods)
 
     def warnings(self) -> list[str]:
         return list(self.cautions.told(self.sets, self.options.mip_gap))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import marketsim
@@ -28,6 +29,13 @@ def pieces_kept(out: Path | None, work: str) -> Iterator[Path | None]:
         raise
     if pieces:
         discard(pieces)
+
+
+@contextmanager
+def scratch_for_pieces() -> Iterator[Path]:
+    """With no --out, a long run's tables still stay out of memory."""
+    with TemporaryDirectory(prefix="marketsim-", ignore_cleanup_errors=True) as scratch:
+        yield Path(scratch) / "pieces"
 
 
 @dataclass(frozen=True)

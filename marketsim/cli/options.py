@@ -35,6 +35,18 @@ Scheduler = Annotated[
 Resume = Annotated[
     bool, Option("--resume", help="Finish what was cut short, given the same --out.")
 ]
+Split = Annotated[
+    str | None,
+    Option(
+        "--split",
+        metavar="DURATION",
+        help="Clear linked intervals in separate pieces, for --jobs. Results move a little.",
+    ),
+]
+RunIn = Annotated[
+    str | None,
+    Option("--run-in", metavar="DURATION", help="Cleared before each piece, and thrown away."),
+]
 Seed = Annotated[int, Option("--seed", metavar="S", help="The same seed gives the same draws.")]
 Interval = Annotated[
     str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 import marketsim
 from marketsim import defaults
 from marketsim.cli import options as o
-from marketsim.cli.delivery import Delivery, pieces_kept
+from marketsim.cli.delivery import Delivery, pieces_kept, scratch_for_pieces
 from marketsim.cli.output import progress_bar, say, warn
 from marketsim.errors import ScenarioError
 
@@ -27,25 +27,32 @@ def run(
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
+    split: o.Split = None,
+    run_in: o.RunIn = None,
+    resume: o.Resume = False,
     mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Clear a scenario or a folder of them, and print prices, dispatch and rents."""
     from marketsim.report.run_summary import run_summary
     from marketsim.results.workbook import require_system_fits
+    from marketsim.studies.run import refuse_for_a_folder
 
     delivery, limits = Delivery(out, format, as_json, plot=plot), o.mip_options(mip_gap, time_limit)
     if os.path.isdir(file):  # noqa: PTH112 - never raises
+        refuse_for_a_folder(split or run_in, resume)
         _run_folder(file, o.changes_from(changes), delivery, jobs, scheduler, limits)
         return
     scenario = o.scenario_from(file, changes)
     if format == "xlsx":
         require_system_fits(scenario._system)
-    with progress_bar("intervals") as progress:
-        result = marketsim.clear(
-            scenario, jobs=jobs, scheduler=scheduler, progress=progress, **limits
-        )
-    delivery.send(result, run_summary)
+    limits |= {"jobs": jobs, "scheduler": scheduler, "split": split, "run_in": run_in}
+    with pieces_kept(out, "run") if out or resume else scratch_for_pieces() as pieces:
+        with progress_bar("intervals") as progress:
+            result = marketsim.clear(
+                scenario, checkpoint=pieces, resume=resume, progress=progress, **limits
+            )
+        delivery.send(result, run_summary)
 
 
 def _run_folder(

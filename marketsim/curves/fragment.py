@@ -27,5 +27,7 @@ def save_curve(
     body = yaml.safe_dump({"reserves": {reserve: keys}}, default_flow_style=None, sort_keys=False)
     with staged_folder(folder, inputs=filter(None, [source])) as staging:
         for name, frame in tables.items():
-            write_csv(pa.Table.from_pandas(frame, preserve_index=False), staging / f"{name}.csv")
+            write_csv(
+                staging / f"{name}.csv", iter([pa.Table.from_pandas(frame, preserve_index=False)])
+            )
         (staging / FRAGMENT).write_text(header + body, encoding="utf-8")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData, may_hold_offline
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model
 from marketsim.formulation.ramping import ramp_limits
 from marketsim.formulation.schedules import held_offline, output_limits
@@ -163,7 +163,7 @@ def add_ramps(m: Model) -> None:
 def add_offline_reserve(m: Model) -> None:
     sets, units = m.sets, m.sets.units
     place = {r: i for i, r in enumerate(sets.committed)}
-    offline = {r: [o for o in sets.offers_of[r] if may_hold_offline(sets, o)] for r in place}
+    offline = {r: [o for o in sets.offers_of[r] if sets.held_offline[o]] for r in place}
     m.for_reserves |= {"may_start", "offline_limit"}
     waiting = {o: r for r in place if units.min_down[place[r]] for o in offline[r]}
 

@@ -68,4 +68,5 @@ def compile_model(model: Model) -> Program:
         products=Products(matrix[:, inputs_end:], inputs - decisions, column) if factors else None,
         row_lower=np.where(sense <= 0, bound, -np.inf),
         row_upper=np.where(sense >= 0, bound, np.inf),
+        row_period=np.array([t for name in model.constraints for t, *_ in pyomo.component(name)]),
     )

@@ -8,7 +8,6 @@ import numpy as np
 
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Cost, Model, Variable
-from marketsim.formulation.ramping import rated_ramps
 from marketsim.formulation.terms import awarded, output
 from marketsim.lp.problem import Floats
 
@@ -17,7 +16,7 @@ def add_variables(m: Model) -> None:
     """The MW by which a resource passes its ramp up, or a negative capacity, on the way to 0 MW."""
     sets, bidders = m.sets, m.sets.curtailable
     last_blocks = [sets.blocks_of[r][-1] for r in bidders]
-    rise = rated_ramps(sets)[0][bidders]
+    rise = sets.rise[bidders]
 
     def most(data: WindowData) -> Floats:
         minimum, capacity = (a[..., bidders] for a in (data.minimum, data.capacity))

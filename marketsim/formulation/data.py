@@ -56,6 +56,10 @@ class WindowData:
     def resources(self) -> Sequence[Resource]:
         return self.foreseen or self.sets.resources
 
+    @property
+    def periods(self) -> int:
+        return int(self.intervals.shape[1])
+
     def derived(self, work: Callable[[WindowData], T]) -> T:
         """Work that several bounds or parameters share is done once."""
         if work not in self._derived:
@@ -69,16 +73,21 @@ class WindowData:
         demand = None if self.swept_demand is None else self.swept_demand[windows]
         return replace(self, intervals=self.intervals[windows], swept_demand=demand)
 
-    def series(self, items: Iterable[Series]) -> Floats:
-        columns = list(items)
-        varying = [i for i, column in enumerate(columns) if len(column) > 1]
-        first = np.array([column[0] for column in columns], dtype=float)
+    def series(self, items: Iterable[Series], name: str | None = None) -> Floats:
+        """Side by side. Given a `name`, the items are gone through only for the first window."""
+        stacks = self.sets.stacks if name and not self.foreseen else {}
+        if name not in stacks:
+            columns = list(items)
+            first = np.array([column[0] for column in columns], dtype=float)
+            first.flags.writeable = False
+            stacks[name] = first, {i: s for i, s in enumerate(columns) if len(s) > 1}
+        first, varying = stacks[name]
         if not varying:
-            return first[None, None]
-        values = np.empty((len(columns), *self.intervals.shape))
+            return np.asarray(first[None, None])
+        values = np.empty((len(first), *self.intervals.shape))
         values[...] = first[:, None, None]
-        for i in varying:
-            values[i] = columns[i][self.intervals]
+        for i, column in varying.items():
+            values[i] = column[self.intervals]
         return values.transpose(1, 2, 0)
 
     def spread(self, values: Floats) -> Floats:
@@ -88,43 +97,46 @@ class WindowData:
     def demand(self) -> Floats:
         if self.swept_demand is not None:
             return self.swept_demand
-        return self.series(self.sets.system.demand[bus] for bus in self.sets.buses)
+        return self.series((self.sets.system.demand[bus] for bus in self.sets.buses), "demand")
 
     @cached_property
     def capacity(self) -> Floats:
-        return self.series(r.capacity for r in self.resources)
+        return self.series((r.capacity for r in self.resources), "capacity")
 
     @cached_property
     def maximum(self) -> Floats:
         if self.sets.all_capacity_is_energy:
             return self.capacity
-        return self.series(r.maximum for r in self.resources)
+        return self.series((r.maximum for r in self.resources), "maximum")
 
     @cached_property
     def line_limits(self) -> Bounds:
         lines = self.sets.lines
         return Bounds(
-            -self.series(k.reverse_limit for k in lines), self.series(k.limit for k in lines)
+            -self.series((k.reverse_limit for k in lines), "reverse_limit"),
+            self.series((k.limit for k in lines), "limit"),
         )
 
     @cached_property
     def block_span(self) -> Bounds:
         """A resource's first block reaches down, and its last up, as far as output goes."""
         far = np.full(1, np.inf)
-        inner = [[block.up_to for block in r.blocks[:-1]] for r in self.sets.resources]
-        ends = self.series(end for blocks in inner for end in (*blocks, far))
+        inner = ([block.up_to for block in r.blocks[:-1]] for r in self.sets.resources)
+        ends = self.series((end for blocks in inner for end in (*blocks, far)), "block_end")
         starts = np.roll(ends, 1, axis=-1)
         return Bounds(np.where(np.isinf(starts), -np.inf, starts), ends)
 
     @cached_property
     def minimum(self) -> Floats:
-        return self.series(r.minimum for r in self.resources)
+        return self.series((r.minimum for r in self.resources), "minimum")
 
     @cached_property
     def charge_capacity(self) -> Floats:
         none = np.zeros(1)
         stores = (r.storage for r in self.resources)
-        return self.series(store.charge_capacity if store else none for store in stores)
+        return self.series(
+            (store.charge_capacity if store else none for store in stores), "charge_capacity"
+        )
 
     @cached_property
     def outage(self) -> Flags:
@@ -134,7 +146,7 @@ class WindowData:
 
     @cached_property
     def block_price(self) -> Floats:
-        return self.series(block.price for block in self.sets.blocks)
+        return self.series((block.price for block in self.sets.blocks), "block_price")
 
     def along_blocks(self, output: Floats) -> Floats:
         """Each resource's output, clipped to the span of each of its blocks."""
@@ -165,26 +177,25 @@ class WindowData:
 
     @cached_property
     def offer_price(self) -> Floats:
-        return self.series(offer.price for offer in self.sets.offers)
+        return self.series((offer.price for offer in self.sets.offers), "offer_price")
 
     @cached_property
     def offer_size(self) -> Floats:
         """An offer's size, or the resource's whole range if that is less."""
         sets, owner = self.sets, self.sets.offer_owner
-        from_zero = [may_hold_offline(sets, offer) for offer in range(len(owner))]
         minimum = self.minimum[..., owner]
-        lowest = np.where(from_zero, np.minimum(minimum, 0), minimum)
+        lowest = np.where(sets.held_offline, np.minimum(minimum, 0), minimum)
         lowest = lowest - self.charge_capacity[..., owner]
         room = np.maximum(self.capacity[..., owner] - lowest, 0)
-        return np.minimum(self.series(offer.size for offer in sets.offers), room)
+        return np.minimum(self.series((offer.size for offer in sets.offers), "offer_size"), room)
 
     @cached_property
     def step_price(self) -> Floats:
-        return self.series(step.price for step in self.sets.steps)
+        return self.series((step.price for step in self.sets.steps), "step_price")
 
     @cached_property
     def step_end(self) -> Floats:
-        return self.series(step.end for step in self.sets.steps)
+        return self.series((step.end for step in self.sets.steps), "step_end")
 
     @cached_property
     def step_width(self) -> Floats:
@@ -201,7 +212,3 @@ class WindowData:
 
 def once_per_window(work: Callable[[WindowData], T]) -> Callable[[WindowData], T]:
     return wraps(work)(lambda data: data.derived(work))
-
-
-def may_hold_offline(sets: Sets, offer: int) -> bool:
-    return sets.resources[int(sets.offer_owner[offer])].holds_offline(sets.product_of[offer])

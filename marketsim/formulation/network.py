@@ -32,7 +32,9 @@ def add_power_flow(m: Model) -> None:
     sets = m.sets
     wired = [k for k, line in enumerate(sets.lines) if line.reactance is not None]
 
-    @m.constraint(wired, where=lambda d: d.series(sets.lines[k].in_service for k in wired))
+    @m.constraint(
+        wired, where=lambda d: d.series((sets.lines[k].in_service for k in wired), "wired")
+    )
     def power_flow(t: int, k: int) -> Any:
         """flow = 100 × (angle difference − phase shift) / reactance, while in service"""
         line = sets.lines[k]

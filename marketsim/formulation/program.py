@@ -72,6 +72,7 @@ class Program:
     products: Products | None
     row_lower: Floats
     row_upper: Floats
+    row_period: Integers
     cut_from: Cut | None = None
 
     @property
@@ -165,6 +166,7 @@ class Program:
             products=None,
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
+            row_period=self.row_period[rows],
             cut_from=Cut(
                 self,
                 np.flatnonzero(kept),

@@ -8,13 +8,13 @@ on each branch: either the ramp holds, or the resource stands at its capacity (o
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model
-from marketsim.formulation.sets import Sets
 from marketsim.formulation.terms import awarded, curtailed, output
 from marketsim.lp.problem import Floats
 
@@ -32,8 +32,9 @@ def add_ramps(m: Model) -> None:
     sets = m.sets
     ramped = [r for r in sets.ramped if not sets.resources[r].commitment]
     m.parameter("initial_output", ramped, lambda d: np.nan_to_num(d.state.output[ramped]))
-    m.parameter("rise_limit", ramped, lambda d: ramp_limits(d, ramped)[0])
-    m.parameter("fall_limit", ramped, lambda d: ramp_limits(d, ramped)[1])
+    limits = partial(ramp_limits, resources=ramped)
+    m.parameter("rise_limit", ramped, lambda d: d.derived(limits)[0])
+    m.parameter("fall_limit", ramped, lambda d: d.derived(limits)[1])
     up, down = ({r: sets.offers_in(r, d, shares_ramp=True) for r in ramped} for d in ("up", "down"))
 
     def rise(t: int, r: int) -> Any:
@@ -50,18 +51,11 @@ def add_ramps(m: Model) -> None:
         return awarded(m, t, down[r]) - rise(t, r) <= m.fall_limit[t, r]
 
 
-def rated_ramps(sets: Sets) -> tuple[Floats, Floats]:
-    """The MW that each resource can rise and fall in one interval."""
-    rates = np.array([(r.ramp_rate, r.ramp_down_rate) for r in sets.resources], dtype=float)
-    rise, fall = np.where(np.isnan(rates), np.inf, rates * 60 * sets.hours).T
-    return rise, fall
-
-
 def ramp_limits(data: WindowData, resources: list[int]) -> tuple[Floats, Floats]:
     """The rated ramps, widened by as much as a minimum or a capacity could force."""
     if not resources:
         return np.zeros((1, 1, 0)), np.zeros((1, 1, 0))
-    rise, fall = (rated[resources] for rated in rated_ramps(data.sets))
+    rise, fall = data.sets.rise[resources], data.sets.fall[resources]
     minimum, capacity = (data.spread(a[..., resources]) for a in (data.minimum, data.maximum))
     units = [data.sets.resources[r].commitment for r in resources]
     may_restart = np.array([unit is not None for unit in units])
@@ -69,8 +63,9 @@ def ramp_limits(data: WindowData, resources: list[int]) -> tuple[Floats, Floats]
     start = data.state.output[resources]
     unknown = np.isnan(start)
     lowest, highest = np.where(unknown, -np.inf, start), np.where(unknown, np.inf, start)
-    rises, falls = np.empty(minimum.shape), np.empty(minimum.shape)
-    for t in range(minimum.shape[1]):
+    rises, falls = np.full(minimum.shape, rise), np.full(minimum.shape, fall)
+    steady = (minimum == minimum[:, :1]).all() and (capacity == capacity[:, :1]).all()
+    for t in range(1 if steady else data.periods):
         low, high = minimum[:, t], capacity[:, t]
         rises[:, t], falls[:, t] = np.maximum(rise, low - lowest), np.maximum(fall, highest - high)
         lowest = np.where(may_restart, low, np.clip(lowest - fall, low, high))

@@ -33,7 +33,7 @@ def add_worth_of_storage(m: Model) -> None:
             )
 
         return Variable(
-            upper=at_the_end,
+            upper=at_the_end if stores else 0.0,
             cost=cost,
             notional=True,
             tie_break_cost=following,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData, may_hold_offline
+from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Cost, Model, Ties, Variable
 from marketsim.formulation.terms import above_minimum, awarded, output
 from marketsim.lp.problem import Flags
@@ -43,7 +43,7 @@ def add_room(m: Model) -> None:
         }
         for way in ("up", "down")
     )
-    spinning = {key: [o for o in upward[key] if not may_hold_offline(sets, o)] for key in upward}
+    spinning = {key: [o for o in upward[key] if not sets.held_offline[o]] for key in upward}
     committed = {key for key in upward if sets.resources[key[0]].commitment}
     rising, falling = ([r for r, _ in keys] for keys in (upward, downward))
     steady = [sets.steady[r] for r in rising]
@@ -79,7 +79,7 @@ def add_room(m: Model) -> None:
         o
         for r in sets.committed
         for o in sets.offers_of[r]
-        if not may_hold_offline(sets, o) and np.isfinite(sets.offers[o].size).any()
+        if not sets.held_offline[o] and np.isfinite(sets.offers[o].size).any()
     ]
     m.parameter("offer_size", limited, lambda d: d.offer_size[..., limited])
 
@@ -110,7 +110,7 @@ def add_response_times(m: Model) -> None:
     def response_time(t: int, r: int, direction: str, event: str, minutes: float) -> Any:
         """awards due within T ≤ ramp rate × T"""
         offers, reach = due[r, direction, event, minutes]
-        spins = sets.resources[r].commitment and not any(may_hold_offline(sets, o) for o in offers)
+        spins = sets.resources[r].commitment and not any(sets.held_offline[o] for o in offers)
         return awarded(m, t, offers) <= reach * (m.online[t, r] if spins else 1)
 
 

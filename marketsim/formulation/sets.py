@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
@@ -13,7 +14,7 @@ from scipy import sparse
 from marketsim.formulation.day_ahead import DayAhead
 from marketsim.formulation.loss_curves import LossCurves
 from marketsim.formulation.units import Units
-from marketsim.lp.problem import Floats, Integers
+from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.scenario.system import Resource, System
 
 _by_name = attrgetter("name")
@@ -23,6 +24,7 @@ class Sets:
     def __init__(self, system: System, day_ahead: DayAhead | None = None) -> None:
         self.system, self.day_ahead = system, day_ahead
         self.hours = system.time.hours
+        self.stacks: dict[str | None, Any] = {}  # series that every window reads
         self.buses, self.zones = sorted(system.buses), sorted(system.zones)
         self.resources = sorted(system.resources, key=_by_name)
         self.products = sorted(system.products, key=_by_name)
@@ -90,6 +92,10 @@ class Sets:
         self.committed = _where(r.commitment for r in self.resources)
         self.units = Units(self.resources, self.hours)
         self.valued = _where(map(system.values_energy, self.resources))
+        self.consuming = _where(r.minimum.min() < 0 for r in self.resources)
+        # The MW that each resource can rise, and fall, in one interval.
+        rates = np.array([(r.ramp_rate, r.ramp_down_rate) for r in self.resources], dtype=float)
+        self.rise, self.fall = np.where(np.isnan(rates), np.inf, rates * 60 * self.hours).T
         self.ramped = _where(self._ramp_can_bind(r) for r in self.resources)
         # Those that their own limits can force to consume.
         self.curtailable = _where(
@@ -97,6 +103,8 @@ class Sets:
             for r, unit in enumerate(self.resources)
         )
         self.linked = bool(self.stores or self.committed or self.ramped)
+        # Every period after the first has the same rows, which reach back one period at most.
+        self.repeats = self.linked and not (self.committed or self.valued)
 
     def _over_buses(self, shares: Sequence[Mapping[str, float]]) -> Any:
         """Item × bus."""
@@ -152,9 +160,14 @@ class Sets:
     @cached_property
     def shape(self) -> tuple[object, ...]:
         """What a trip or a forecast error could change about the model's rows."""
-        consuming = _where(r.minimum.min() < 0 for r in self.resources)
         failing = filter(self.may_fail, self.committed)
-        return tuple(map(tuple, (self.ramped, self.curtailable, consuming, failing)))
+        return tuple(map(tuple, (self.ramped, self.curtailable, self.consuming, failing)))
+
+    @cached_property
+    def held_offline(self) -> Flags:
+        """For each offer, whether its unit can hold it while offline."""
+        owners = (self.resources[r] for r in self.offer_owner)
+        return np.array(list(map(Resource.holds_offline, owners, self.product_of)), bool)
 
     def may_fail(self, resource: int) -> bool:
         unit = self.resources[resource]
@@ -194,9 +207,12 @@ def members(owner: Integers, count: int) -> list[list[int]]:
 def total_by(values: Floats, owner: Integers | Sequence[int], count: int) -> Floats:
     """Sum the last axis into `count` groups."""
     size = len(owner)
-    flat = values.reshape(int(np.prod(values.shape[:-1])), size)
+    flat = values.reshape(math.prod(values.shape[:-1]), size)
     if size * count <= 4096:
         totals = flat @ (np.asarray(owner, int)[:, None] == np.arange(count))
+    elif flat.size <= 100_000:
+        groups = np.asarray(owner) + count * np.arange(len(flat))[:, None]
+        totals = np.bincount(groups.ravel(), flat.ravel(), len(flat) * count)
     else:
         totals = flat @ sparse.csr_array((np.ones(size), owner, np.arange(size + 1)), (size, count))
     return np.asarray(totals).reshape(*values.shape[:-1], count)

@@ -26,8 +26,12 @@ def add_variables(m: Model) -> None:
     )
     m.variable("charge", stores, charge)
     m.variable("stored", stores, Variable(lower=least_stored, upper=energy))
-    first = np.array(m.periods)[:, None] == 0
-    m.parameter("initial_energy", stores, lambda d: first * d.state.stored[list(stores)])
+
+    def initial_energy(data: WindowData) -> Floats:
+        first = np.arange(data.periods)[:, None] == 0
+        return np.where(first, data.state.stored[list(stores)], 0)
+
+    m.parameter("initial_energy", stores, initial_energy)
 
 
 def least_stored(data: WindowData) -> Floats:

@@ -11,7 +11,6 @@ import numpy as np
 
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Ties, Variable
-from marketsim.formulation.ramping import rated_ramps
 from marketsim.formulation.sets import Sets, weighted
 from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
@@ -57,11 +56,10 @@ def _spare(data: WindowData) -> Floats:
     No more of such a resource counts, or it could consume and dump at once.
     """
     sets, spare = data.sets, np.maximum(-data.demand, 0)
-    both = [r for r, unit in enumerate(sets.resources) if unit.minimum.min() < 0]
-    if not both:
+    if not (both := sets.consuming):
         return spare
     minimum, capacity = (data.spread(a[..., both]) for a in (data.minimum, data.maximum))
-    fall, lowest = rated_ramps(sets)[1][both], data.state.output[both]
+    fall, lowest = sets.fall[both], data.state.output[both]
     forced = np.empty(minimum.shape)
     for t in range(data.intervals.shape[1]):
         lowest = forced[:, t] = np.minimum(np.fmax(lowest - fall, minimum[:, t]), capacity[:, t])

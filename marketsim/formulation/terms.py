@@ -7,7 +7,6 @@ from typing import Any
 
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from marketsim.formulation.data import may_hold_offline
 from marketsim.formulation.model import Model
 from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats
@@ -35,7 +34,7 @@ def awarded(m: Model, t: int, offers: Iterable[int]) -> Any:
 
 def sharing_the_ramp(sets: Sets, r: int, direction: str) -> list[int]:
     offers = sets.offers_in(r, direction, shares_ramp=True)
-    return [o for o in offers if not may_hold_offline(sets, o)]
+    return [o for o in offers if not sets.held_offline[o]]
 
 
 def lost(m: Model, t: int, segments: range, sign: float) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from marketsim.lp.problem import Floats, Integers, Problem
+from marketsim.lp.slices import nonzeros
 
 _NOISE = 1e-10
 _WORTH_PARTING = 600  # rows
@@ -23,99 +25,122 @@ class Basis:
         self.columns, self.slacks = basic[: (count := basic.searchsorted(n))], basic[count:]
         binds = np.ones(problem.entries - n, bool)
         binds[self.slacks - n] = False
-        self.rows = np.flatnonzero(binds)
-        self.place = np.where(binds, np.cumsum(binds) - 1, -1)  # of each row, in the kernel
+        self.rows = binds.nonzero()[0]
+        self.place = binds.cumsum(dtype=np.int32) * binds - 1  # of each row, in the kernel
         self.kernel = self._on_kernel(self.columns)
         self.factors = splu(self.kernel, relax=1, panel_size=1)
 
     def reduced_costs(self, costs: Floats) -> Floats:
         """Solve Bᵀy = c for each row of costs, which only columns have. A row gets its dual."""
-        transposed, duals = self.problem.transposed, np.zeros((len(self.place), len(costs)))
-        duals[self.rows] = self.factors.solve(costs[:, self.columns].T, trans="T")
-        reduced = costs - (transposed @ duals).T
-        reduced[:, self.basic] = 0
-        return np.asarray(reduced)
+        duals = np.zeros((len(self.place), len(costs)))
+        duals[self.rows] = self.factors.solve(costs.take(self.columns, axis=1).T, trans="T")
+        priced = self.problem.transposed @ duals
+        priced[self.basic] = costs.take(self.basic, axis=1).T
+        return np.asarray(costs - priced.T)
 
     def complete(self, values: Floats) -> Floats:
         """Fill in, in place, the basic entries that follow from the others in each row."""
-        n, matrix = self.problem.columns, self.problem.by_row
-        columns = values[:, :n].T.copy()
+        n, matrix, entries = self.problem.columns, self.problem.by_row, values.T.copy()
+        columns, rows = entries[:n], entries[n:]
         columns[self.columns] = 0
-        lacking = values[:, n + self.rows].T - (matrix @ columns)[self.rows]
-        columns[self.columns] = found = self.factors.solve(lacking)
-        values[:, self.columns] = found.T
-        values[:, self.slacks] = (matrix @ columns)[self.slacks - n].T
+        columns[self.columns] = self.factors.solve((rows - matrix @ columns).take(self.rows, 0))
+        entries[self.slacks] = (matrix @ columns).take(self.slacks - n, axis=0)
+        values[:] = entries.T
         return values
-
-    def tableau(self, of: Integers) -> Floats:
-        """The response of these basic columns to every entry."""
-        units = np.zeros((len(of), self.problem.entries))
-        units[np.arange(len(of)), of] = 1
-        moves = self.reduced_costs(units)
-        moves[abs(moves) < _NOISE] = 0
-        return moves
 
     def response(self, of: Integers, to: Integers) -> Floats:
         """How far each basic entry in `of` moves as each nonbasic entry in `to` rises by one."""
-        if not (len(of) and len(to)):
-            return np.zeros((len(of), len(to)))
-        n, pushes = self.problem.columns, self._on_kernel(to)
-        moves, is_column = np.zeros((len(of), len(to))), of < n
-        moves[is_column] = self._of_columns(np.searchsorted(self.columns, of[is_column]), pushes)
-        if not is_column.all():
-            rows = self.problem.extended_by_row[of[~is_column] - n]
-            duals = self.factors.solve(rows[:, self.columns].T.toarray(), trans="T")
-            moves[~is_column] = rows[:, to].toarray() - (pushes.T @ duals).T
-        moves[abs(moves) < _NOISE] = 0
-        return moves
-
-    def _of_columns(self, chosen: Integers, pushes: Any) -> Floats:
-        """One solve gives a column of the answer, or a row for each separate part of the kernel."""
-        size, count = len(self.rows), pushes.shape[1]
-        if not len(chosen):
-            return np.zeros((0, count))
-        of_row, of_column = self._parts
-        part = of_column[chosen]
-        order = np.argsort(part, kind="stable")
-        turn = np.empty(len(chosen), np.int64)
-        turn[order] = np.arange(len(chosen)) - np.searchsorted(part[order], part[order])
-        if turn.max() >= count:
-            return np.asarray(-self.factors.solve(pushes.toarray(order="F"))[chosen])
-        units = np.zeros((size, turn.max() + 1), order="F")
-        units[chosen, turn] = 1
-        duals = self.factors.solve(units, trans="T")
-        if not of_row.any():
-            return np.asarray(-(pushes.T @ duals).T[turn])
-        whose = np.zeros((of_row.max() + 1, units.shape[1]), np.int64)
-        whose[part, turn] = np.arange(len(chosen))
-        rows, turns = np.nonzero(duals)
-        spread = sparse.csr_array(
-            (duals[rows, turns], (whose[of_row[rows], turns], rows)), (len(chosen), size)
+        if len(of) <= len(to) or (of >= self.problem.columns).any():
+            return self.tableau(of).to(to)
+        which, rows, factors = nonzeros(self.problem.extended, to)
+        which, rows, factors = (
+            a[self.place[rows] >= 0] for a in (which, self.place[rows], factors)
         )
-        return np.asarray(-(spread @ pushes).toarray())
+        places, turn, same_part = self.columns.searchsorted(of), np.arange(len(to)), True
+        if len(self.rows) >= _WORTH_PARTING and len(to) > 4:
+            part = np.zeros(len(to), np.int64)
+            part[which] = of_row = self._parts[0][rows]
+            if np.array_equal(part[which], of_row):
+                turn, same_part = _turns(part), self._parts[1][places, None] == part
+        pushes = np.zeros((len(self.rows), turn.max(initial=0) + 1), order="F")
+        pushes[rows, turn[which]] = -factors
+        return np.asarray(_clean(self.factors.solve(pushes)[places]).take(turn, 1) * same_part)
+
+    def tableau(self, of: Integers) -> Tableau:
+        """For these basic entries. One solve serves a column in each separate part."""
+        n, size, count = self.problem.columns, len(self.rows), len(of)
+        is_column, places = of < n, self.columns.searchsorted(of)
+        turn, whose = np.arange(count), None
+        if size >= _WORTH_PARTING and count > 4 and is_column.all():
+            of_row, part = self._parts[0], self._parts[1][places]
+            turn = _turns(part)
+            by_part = np.zeros((of_row.max() + 1, turn.max() + 1), np.int64)
+            by_part[part, turn] = np.arange(count)
+            whose = by_part.take(of_row[self.place], axis=0)
+        units = np.zeros((size, turn.max(initial=-1) + 1), order="F")
+        duals = np.zeros((len(self.place), units.shape[1]))
+        units[places[is_column], turn[is_column]] = 1
+        if not is_column.all():
+            rows, turns = of[~is_column] - n, turn[~is_column]
+            which, columns, factors = nonzeros(self.problem.by_row, rows)
+            at = self.columns.searchsorted(columns)
+            basic = np.append(self.columns, -1)[at] == columns
+            units[at[basic], turns[which[basic]]] = factors[basic]
+            duals[rows, turns] = -1
+        if count:
+            duals[self.rows] = self.factors.solve(units, trans="T")
+        return Tableau(self.problem, count, duals, whose)
 
     @cached_property
     def _parts(self) -> tuple[Integers, Integers]:
         """For each row and column, its connected part: as a rule, one period of a window."""
-        kernel, size = self.kernel, len(self.rows)
-        if size < _WORTH_PARTING:
-            return np.zeros(size, np.int64), np.zeros(size, np.int64)
         from scipy.sparse.csgraph import connected_components
 
+        kernel, size = self.kernel, len(self.rows)
         pointers = np.concatenate([np.zeros(size, np.int32), kernel.indptr])
         graph = sparse.csr_array((kernel.data, kernel.indices, pointers), (2 * size, 2 * size))
         labels = connected_components(graph, directed=False)[1]
         return labels[:size], labels[size:]
 
     def _on_kernel(self, entries: Integers) -> Any:
-        """These entries' columns. It is several times faster than SciPy's own indexing."""
-        matrix = self.problem.extended
-        starts = matrix.indptr[entries]
-        counts = matrix.indptr[entries + 1] - starts
-        pointers = np.append(0, counts.cumsum())
-        taken = np.repeat(starts - pointers[:-1], counts) + np.arange(pointers[-1])
-        rows = self.place[matrix.indices[taken]]
-        kept = rows >= 0
-        pointers = np.concatenate([[0], np.cumsum(kept)])[pointers].astype(np.int32)
-        parts = matrix.data[taken[kept]], rows[kept].astype(np.int32), pointers
-        return sparse.csc_array(parts, (len(self.rows), len(entries)))
+        which, rows, factors = nonzeros(self.problem.extended, entries)
+        places = self.place[rows]
+        kept = places >= 0
+        pointers = which[kept].searchsorted(np.arange(len(entries) + 1)).astype(np.int32)
+        return sparse.csc_array((factors[kept], places[kept], pointers), (len(entries),) * 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Tableau:
+    """Rows of the simplex tableau, kept as the sums of the problem's rows that give them."""
+
+    problem: Problem
+    count: int
+    duals: Floats  # row × solve
+    whose: Integers | None  # likewise: which tableau row it belongs to, if solves are shared
+
+    def to(self, entries: Integers) -> Floats:
+        """The response to these nonbasic entries."""
+        which, rows, factors = nonzeros(self.problem.extended, entries)
+        whose = np.arange(self.count) if self.whose is None else self.whose[rows]
+        places, moves = whose * len(entries) + which[:, None], factors[:, None] * self.duals[rows]
+        sums = np.bincount(places.ravel(), -moves.ravel(), self.count * len(entries))
+        return _clean(sums.reshape(self.count, len(entries)).astype(float, copy=False))
+
+    def whole(self) -> Floats:
+        """The response to every entry. Each basic one has −1 at its own place."""
+        if self.whose is not None:
+            return self.to(np.arange(self.problem.entries))
+        return _clean(-(self.problem.transposed @ self.duals).T.copy())
+
+
+def _turns(part: Integers) -> Integers:
+    """For each item, how many before it are in the same part."""
+    order, turn = np.argsort(part, kind="stable"), np.empty(len(part), np.int64)
+    turn[order] = np.arange(len(part)) - np.searchsorted(part[order], part[order])
+    return turn
+
+
+def _clean(moves: Floats) -> Floats:
+    moves[abs(moves) < _NOISE] = 0
+    return moves

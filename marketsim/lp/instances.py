@@ -9,6 +9,8 @@ import numpy as np
 
 from marketsim.lp.problem import Bounds, Floats, Integers
 
+_NONE = np.zeros(0, np.int64)
+
 
 @dataclass(frozen=True, eq=False)
 class ByInstance:
@@ -21,6 +23,8 @@ class ByInstance:
     @staticmethod
     def join(parts: Iterable[Floats], count: int) -> ByInstance:
         """Side by side, from parts with a row for each instance or one row for all."""
+        if count == 1:
+            return ByInstance(np.concatenate([part[0] for part in parts]), _NONE, np.zeros((1, 0)))
         constants, varying, values, offset = [], [np.zeros(0, int)], [np.zeros((count, 0))], 0
         for part in parts:
             constants.append(part[0].copy())
@@ -41,6 +45,8 @@ class ByInstance:
         return dense
 
     def only(self, entries: Integers) -> ByInstance:
+        if not len(self.varying):
+            return ByInstance(self.constant[entries], self.varying, self.values)
         place = np.full(len(self.constant), -1)
         place[entries] = np.arange(len(entries))
         kept = place[self.varying] >= 0

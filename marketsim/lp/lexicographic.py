@@ -23,7 +23,7 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
 
     def tested() -> Optimum | None:
         optimum = current()
-        sound = optimum.is_optimal and optimum.holds(optimum.vertex(bounds), bounds)[0]
+        sound = optimum.is_optimal and optimum.holds(optimum.values, bounds)[0]
         return optimum if sound else None
 
     sizes = _OF_BOUNDS[-len(perturbations.lower) :]
@@ -59,7 +59,7 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
     values = simplex.solution()[0]
     plain = current((upper - values <= AT_BOUND) & (values - lower > AT_BOUND))
     for optimum in (candidates[-1], candidates[0], plain):
-        values = optimum.vertex(bounds)[0]
+        values = optimum.values[0]
         wrong_way = np.where(optimum.at_upper, 1, -1) * optimum.duals
         feasible = np.maximum(lower - values, values - upper).max() < 1e-5
         if feasible and wrong_way[upper > lower].max(initial=0) < 1e-5:

@@ -1,16 +1,19 @@
 """A lexicographically optimal basis, and the test of which instances lie in its critical region.
 
 Reduced costs do not depend on the bounds. So wherever the basis stays feasible it stays optimal,
-with the same duals, and that instance needs no solver.
+with the same duals, and that instance needs no solver. Under other costs it may be optimal too,
+with some columns at their other bounds: see `repricing.py`.
 """
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from marketsim.lp.basis import Basis
+from marketsim.lp.basis import Basis, Tableau
 from marketsim.lp.problem import (
     AT_BOUND,
     NO_COST,
@@ -23,10 +26,15 @@ from marketsim.lp.problem import (
 )
 from marketsim.lp.swaps import Swaps, find_swaps
 
+_SMALL = 400_000  # numbers in a tableau that is worth having whole
 _RANK = 0.5 ** np.arange(8)  # each outweighs all that follow
 
 
 class Optimum:
+    """Arrays run along the entries. Once repriced, the duals and sides have a row per instance."""
+
+    flips: Any  # then 1 where a column has gone to its upper bound, and −1 to its lower
+
     def __init__(
         self,
         problem: Problem,
@@ -39,7 +47,7 @@ class Optimum:
         """`bounds` only tells which are finite. `at_upper` overrides the reduced costs' signs."""
         self.problem, self.basis = problem, Basis(problem, basic)
         self.reduced = self.basis.reduced_costs(costs)
-        self.duals = self.reduced[0]
+        self.cost, self.duals = costs[0], self.reduced[0]
         self.duals_by_class = self.reduced[OBJECTIVES + len(problem.shared) :]
         self.nonbasic = np.ones(problem.entries, bool)
         self.nonbasic[basic] = False
@@ -47,15 +55,16 @@ class Optimum:
         sign = _leading_sign(self.reduced[:OBJECTIVES], NO_COST)
         no_lower, no_upper = np.isinf(bounds.lower), np.isinf(bounds.upper)
         self.is_optimal = not ((sign < 0) & no_upper | (sign > 0) & no_lower).any()
+        self.boxed = ~(no_lower | no_upper)
         wants_upper = sign < 0 if at_upper is None else at_upper
         self.at_upper = self.nonbasic & ~no_upper & (wants_upper | no_lower)
         self.at_lower = self.nonbasic & ~no_lower & ~self.at_upper
         # What no answer that is as good can move off its bound.
         self.pinned: Flags = np.asarray((abs(self.reduced[: OBJECTIVES - 1]) > NO_COST).any(axis=0))
 
-        drift = self.vertex(perturbations)
-        self.may_rest_low = _leading_sign(drift - perturbations.lower, AT_BOUND) >= 0
-        self.may_rest_high = _leading_sign(perturbations.upper - drift, AT_BOUND) >= 0
+        self._perturbations, self._tied = perturbations, dict[int, Integers]()
+        both = self.vertex(Bounds(*map(np.vstack, zip(perturbations, bounds, strict=True))))
+        self.drift, self.values = both[:-1], both[-1:]  # along each perturbation; at `bounds`
 
     def vertex(self, bounds: Bounds) -> Floats:
         values = np.where(self.at_upper, bounds.upper, np.where(self.at_lower, bounds.lower, 0))
@@ -63,10 +72,42 @@ class Optimum:
 
     def holds(self, values: Floats, bounds: Bounds) -> Flags:
         """For each instance, whether the values keep their bounds, also once perturbed."""
-        least = np.where(self.may_rest_low | self.nonbasic, -AT_BOUND, AT_BOUND)
-        most = np.where(self.may_rest_high | self.nonbasic, -AT_BOUND, AT_BOUND)
-        within = (values - bounds.lower >= least) & (bounds.upper - values >= most)
-        return np.asarray(within.all(axis=1))
+        room = np.array([values - bounds.lower, bounds.upper - values])
+        within = room.min(axis=(0, 2)) >= -AT_BOUND
+        resting = (room < AT_BOUND) & ~self.nonbasic & within[:, None]
+        side, instance, entry = np.unravel_index(resting.ravel().nonzero()[0], room.shape)
+        if len(entry):
+            drift = self._drift_of(instance, entry)
+            lower, upper = (levels[:, entry] for levels in self._perturbations)
+            opening = np.where(side, upper - drift, drift - lower)
+            within[instance[_leading_sign(opening, AT_BOUND) < 0]] = False
+        return np.asarray(within)
+
+    def _drift_of(self, instance: Integers, entry: Integers) -> Floats:
+        drift = self.drift[:, entry]
+        if self.at_upper.ndim > 1:
+            for level, (lower, upper) in enumerate(zip(*self._perturbations, strict=True)):
+                if (moves := self.flips * (upper - lower)).any():
+                    drift[level] += self.basis.complete(moves)[instance, entry]
+        return drift
+
+    def repriced(self, duals: Floats, by_class: Floats, flipped: Flags) -> Optimum:
+        """For instances with these duals, in which some columns are at their other bounds."""
+        other = copy(self)
+        other.duals, other.duals_by_class = duals, by_class
+        other.at_upper, other.at_lower = self.at_upper ^ flipped, self.at_lower ^ flipped
+        other.flips = other.at_upper.view(np.int8) - self.at_upper
+        return other
+
+    def take(self, chosen: Flags | slice | Integers) -> Optimum:
+        """For some of the instances for which it was repriced."""
+        if self.at_upper.ndim == 1:
+            return self
+        other = copy(self)
+        other.duals, other.duals_by_class = self.duals[chosen], self.duals_by_class[:, chosen]
+        other.at_upper, other.at_lower = self.at_upper[chosen], self.at_lower[chosen]
+        other.flips = self.flips[chosen]
+        return other
 
     def face(self, bounds: Bounds) -> Bounds:
         """The bounds within which every feasible point is as good."""
@@ -77,26 +118,35 @@ class Optimum:
 
     def tied(self, group: int) -> Integers:
         """The nonbasic entries that move a shared group's columns at no cost."""
-        moves = abs(self.reduced[OBJECTIVES + group]) > NO_COST
-        return np.flatnonzero(moves & ~self.pinned & ~self.problem.equation)
+        if group not in self._tied:
+            moves = abs(self.reduced[OBJECTIVES + group]) > NO_COST
+            self._tied[group] = (moves & ~(self.pinned | self.problem.equation)).nonzero()[0]
+        return self._tied[group]
 
     @cached_property
     def marginal(self) -> Integers:
         """The basic columns whose sensitivities are wanted."""
         basic, problem = self.basis.basic, self.problem
-        return basic[np.flatnonzero(problem.shared[0][basic] | problem.outputs[basic])]
+        return basic[problem.shared[0][basic] | problem.outputs[basic]]
 
     @cached_property
-    def _tableau(self) -> Floats | None:
-        """In a small problem, the response of the marginal columns to every entry."""
-        entries = self.problem.entries
-        return (
-            self.basis.tableau(self.marginal) if len(self.marginal) * entries <= 400_000 else None
-        )
+    def _rows(self) -> Tableau:
+        return self.basis.tableau(self.marginal)
+
+    @cached_property
+    def tableau(self) -> Floats | None:
+        """In a small problem, the response of the marginal columns to every nonbasic entry."""
+        small = len(self.marginal) * self.problem.entries <= _SMALL
+        return self._rows.whole() * self.nonbasic if small else None
 
     def response(self, to: Integers) -> Floats:
-        tableau = self._tableau
-        return self.basis.response(self.marginal, to) if tableau is None else tableau[:, to]
+        """Of the marginal columns."""
+        tableau = vars(self).get("tableau")
+        if tableau is not None:
+            return np.asarray(tableau.take(to, axis=1))
+        if len(self.marginal) > max(8 * len(to), 200):
+            return self.basis.response(self.marginal, to)
+        return self._rows.to(to) * self.nonbasic[to]
 
     @cached_property
     def response_to_inputs(self) -> Floats:
@@ -119,25 +169,8 @@ class Optimum:
     def crossed_by_swaps(self) -> Integers:
         return np.flatnonzero(self.moved_by(self.swaps.members))
 
-    def screen(self) -> Bounds | None:
-        """Weights on the lower and upper bounds whose sums are ≥ 0 throughout the region.
-
-        They say that each marginal column, with those that it may swap with, stays within bounds.
-        """
-        if self._tableau is None:
-            return None
-        group = np.zeros(self._tableau.shape)
-        group[np.arange(len(group)), self.marginal] = 1
-        if self.swaps.simple:
-            group[self.swaps.leader, self.swaps.members] = 1
-        total = self._tableau + group * self.nonbasic
-        on_lower, on_upper = total * self.at_lower, total * self.at_upper
-        return Bounds(
-            np.vstack([on_lower - group, -on_lower]), np.vstack([on_upper, group - on_upper])
-        )
-
 
 def _leading_sign(levels: Floats, tolerance: float) -> Floats:
-    """The sign of the first row that is not zero, in each column."""
-    signs = (levels > tolerance).astype(float) - (levels < -tolerance)
-    return np.asarray(np.sign(_RANK[: len(levels)] @ signs))
+    """In each column, a number with the sign of the first row that is not zero."""
+    signs = (levels > tolerance).view(np.int8) - (levels < -tolerance)
+    return np.asarray(_RANK[: len(levels)] @ signs)

@@ -56,11 +56,11 @@ class Problem:
     order: Floats  # instances whose upper bounds weigh the same tend to share a basis
     interior_point_first: bool = False
 
-    @property
+    @cached_property
     def columns(self) -> int:
         return int(self.matrix.shape[1])
 
-    @property
+    @cached_property
     def entries(self) -> int:
         return int(sum(self.matrix.shape))
 
@@ -71,10 +71,6 @@ class Problem:
     @cached_property
     def by_row(self) -> Any:
         return self.matrix.tocsr()
-
-    @cached_property
-    def extended_by_row(self) -> Any:
-        return self.extended.tocsr()
 
     @cached_property
     def transposed(self) -> Any:

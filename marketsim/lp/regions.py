@@ -2,31 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from marketsim.lp.instances import Instances
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import AT_BOUND, Flags, Floats, Integers
-from marketsim.lp.swaps import Sensitivity, pro_rata
+from marketsim.lp.problem import AT_BOUND, Bounds, Floats, Integers
+from marketsim.lp.repricing import Costs, Repricing
+from marketsim.lp.screening import Limits, Screen
+from marketsim.lp.swaps import Sensitivity, Swaps, pro_rata
 
 _MOST_AT_ONCE = 500_000  # entries × instances
-_FINITE = 1e15
 _NONE = np.zeros(0, np.int64)
 _SHARE_STEP = 1e-5  # added to a swap's total, to see who takes it
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Instances that share one optimal basis, and so its duals."""
+    """Instances that share one optimal basis, and so its duals if their costs are the same."""
 
     optimum: Optimum
     instances: Integers
     values: Floats  # instance × entry
     shares: Floats | None = None  # of a rise within each swap, if pro rata has settled every tie
     tied_moves: Sensitivity | None = None  # if other limits have shaped the ties
+
+    def take(self, chosen: slice | Integers) -> Region:
+        shares = None if self.shares is None else self.shares[chosen]
+        return Region(
+            self.optimum.take(chosen), self.instances[chosen], self.values[chosen], shares
+        )
 
     def sensitivity(self) -> Sensitivity:
         """How the answer, with its ties shared, moves with each input."""
@@ -36,76 +43,79 @@ class Region:
         return self.tied_moves or Sensitivity(marginal, np.ones((1, len(marginal))), response)
 
 
-def explore(
-    optimum: Optimum, instances: Instances, pending: Integers, band: int, own: Integers = _NONE
-) -> Generator[Region, None, Integers]:
-    """Yield `own`, for which the optimum was found, and what of `pending` is in its region.
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Instances that may share bases."""
 
-    Return the instances that are left. The band that is tested grows while it keeps paying.
-    """
-    screen = _screen(optimum, instances) if len(pending) else None
-    left = np.ones(len(pending), bool)
-    most = max(1, _MOST_AT_ONCE // optimum.problem.entries)
-    start = 0
-    while start < len(pending) or len(own):
-        places = np.arange(start, min(start + band, len(pending)))
-        likely = places[screen(pending[places])] if screen else places
-        for piece in range(0, max(len(likely), len(own)), most):
-            tried = likely[piece : piece + most]
-            for part in _inside(
-                optimum, instances, np.concatenate([own, pending[tried]]), len(own)
-            ):
-                left[tried] &= ~np.isin(pending[tried], part.instances)
-                yield part
-            own = _NONE
-        start += band
-        if left[places[len(places) // 2 :]].all():
-            break
-        band *= 2
-    return pending[left]
+    instances: Instances
+    limits: Limits | None  # none if it has a single member
+    costs: Costs | None  # none if all have the same
 
+    def explore(
+        self, optimum: Optimum, pending: Integers, band: int, own: Integers = _NONE
+    ) -> Generator[Region, None, Integers]:
+        """Yield `own`, for which the optimum was found, and what of `pending` is in its region.
 
-def _screen(optimum: Optimum, instances: Instances) -> Callable[[Integers], Flags] | None:
-    """A quick test that rules out most of the instances outside the region."""
-    weights = optimum.screen()
-    if weights is None:
-        return None
-    (on_lower, on_upper), lower, upper = weights, instances.lower, instances.upper
-    fixed = on_lower @ lower.constant.clip(-_FINITE) + on_upper @ upper.constant.clip(None, _FINITE)
-    on_lower, on_upper = on_lower[:, lower.varying].T, on_upper[:, upper.varying].T
-
-    def passes(chosen: Integers) -> Flags:
-        with np.errstate(invalid="ignore"):
-            room = lower.values[chosen] @ on_lower + upper.values[chosen] @ on_upper + fixed
-        return np.asarray(~(room < -1e-6).any(axis=1))
-
-    return passes
+        Return the instances that are left. The band that is tested grows while it keeps paying.
+        """
+        most = max(1, _MOST_AT_ONCE // optimum.problem.entries)
+        repricing, start = None, 0
+        left = np.ones(len(self.instances), bool)
+        if self.limits and len(pending):
+            repricing = Repricing(optimum, self.costs) if self.costs else None
+            screen = Screen(optimum, self.limits, repricing)
+        while start < len(pending) or len(own):
+            tested = pending[start : start + band]
+            likely = np.concatenate([own, tested[screen.passes(tested)] if len(tested) else _NONE])
+            for piece in range(0, len(likely), most):
+                tried = likely[piece : piece + most]
+                priced = repricing.apply(tried) if repricing and len(tried) > len(own) else optimum
+                for part in _inside(priced, self.instances, tried, len(own)):
+                    left[part.instances] = False
+                    yield part
+                own = _NONE
+            if left[tested[len(tested) // 2 :]].all():
+                break
+            start, band = start + band, 2 * band
+        return pending[left[pending]]
 
 
 def _inside(optimum: Optimum, instances: Instances, chosen: Integers, certain: int) -> list[Region]:
     """Test the instances in full. The first `certain` of them are known to pass at the vertex."""
-    lower, upper = bounds = instances.bounds(chosen)
-    values = optimum.vertex(bounds)
-    at_vertex = optimum.holds(values, bounds)
-    at_vertex[:certain] = True
-    parts = []
+    bounds = instances.bounds(chosen)
+    values = optimum.vertex(bounds) if len(chosen) > certain else optimum.values
+    parts, rest = [], np.arange(len(chosen))
     if (swaps := optimum.swaps).simple:
         # Pro rata is both the answer wanted and a wider test, since it ignores who is basic.
-        members = swaps.members
-        sizes, taken = (data.at(chosen)[:, members] for data in (instances.size, instances.taken))
-        limits = swaps.starts, lower[:, members], upper[:, members], sizes, taken
-        totals = swaps.totals(values[:, members])
-        shared, split = values.copy(), pro_rata(totals, *limits)
+        members, near = swaps.members, optimum.crossed_by_swaps
+        sizes, taken = (d.at(chosen).take(members, 1) for d in (instances.size, instances.taken))
+        split, shares = _shares(swaps, values, bounds.take((..., members)), sizes, taken)
+        shared = values.copy()
         shared[:, members] = split
         fits = optimum.holds(optimum.basis.complete(shared), bounds)
         # A limit that the shares just reach would change who takes a rise.
-        near = optimum.crossed_by_swaps
-        room = np.minimum(shared[:, near] - lower[:, near], upper[:, near] - shared[:, near])
-        fits &= (room > AT_BOUND).all(axis=1)
+        room = np.minimum(shared - bounds.lower, bounds.upper - shared).take(near, axis=1)
+        fits &= room.min(axis=1, initial=1) > AT_BOUND
+        if fits.all():
+            return [Region(optimum, chosen, shared, shares)]
         if fits.any():
-            shares = (pro_rata(totals + _SHARE_STEP, *limits) - split) / _SHARE_STEP
-            parts.append(Region(optimum, chosen[fits], shared[fits], shares[fits]))
-            at_vertex &= ~fits
-    if at_vertex.any():
-        parts.append(Region(optimum, chosen[at_vertex], values[at_vertex]))
+            parts.append(Region(optimum.take(fits), chosen[fits], shared[fits], shares[fits]))
+        rest = rest[~fits]
+        optimum, values, bounds = optimum.take(rest), values[rest], bounds.take(rest)
+    holds = rest < certain
+    if not holds.all():
+        holds |= optimum.holds(values, bounds)
+    if holds.any():
+        parts.append(Region(optimum.take(holds), chosen[rest[holds]], values[holds]))
     return parts
+
+
+def _shares(
+    swaps: Swaps, values: Floats, bounds: Bounds, sizes: Floats, taken: Floats
+) -> tuple[Floats, Floats]:
+    """The members' values under pro rata, and their shares of a rise."""
+    totals = swaps.totals(values.take(swaps.members, axis=1))
+    twice = (np.concatenate([a, a]) for a in (*bounds, sizes, taken))
+    both = pro_rata(np.concatenate([totals, totals + _SHARE_STEP]), swaps.starts, *twice)
+    split = both[: len(values)]
+    return split, (both[len(values) :] - split) / _SHARE_STEP

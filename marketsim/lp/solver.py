@@ -11,21 +11,23 @@ from marketsim.lp.instances import Instances
 from marketsim.lp.lexicographic import find_optimum
 from marketsim.lp.optimum import Optimum
 from marketsim.lp.problem import Bounds, Floats, Integers, Problem
-from marketsim.lp.regions import Region, explore
+from marketsim.lp.regions import Family, Region
+from marketsim.lp.repricing import Costs, distinct
+from marketsim.lp.screening import Limits
 from marketsim.lp.ties import with_ties_shared
 
-_FIRST_BAND = 512
+_BAND = 512  # instances that a new basis is first tested on
 _PROBE = 0.0123  # past a breakpoint: near, for a warm start, and not round
 
 
 class Solver:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.simplex = problem, Simplex(problem)
-        self._known: list[tuple[Floats, Optimum]] = []  # with its costs; tried first
+        self._known: list[Optimum] = []  # tried first
 
     def solve(self, instances: Instances) -> Iterator[Region]:
         """Every instance once, with its one answer."""
-        return with_ties_shared(self.problem, instances, self._regions(instances))
+        return with_ties_shared(instances, self._regions(instances))
 
     def optimum(self, cost: Floats, bounds: Bounds, perturbations: Bounds | None = None) -> Optimum:
         """Of one instance, under the problem's own perturbations or others."""
@@ -56,8 +58,8 @@ class Solver:
             probe = start + min(_PROBE, (end - start) / 2)
             bounds = origin.plus(probe, slope)
             optimum = self.optimum(cost, bounds)
-            self._known.insert(0, (cost, optimum))  # the high end is asked for most
-            values, moves = optimum.vertex(bounds)[0], optimum.vertex(slope)[0]
+            self._known.insert(0, optimum)  # the high end is asked for most
+            values, moves = optimum.values[0], optimum.vertex(slope)[0]
             room = np.maximum(np.concatenate([values - bounds.lower, bounds.upper - values]), 0)
             opening = np.concatenate([moves - slope.lower, slope.upper - moves])
             back = (room[opening > 1e-9] / opening[opening > 1e-9]).min(initial=np.inf)
@@ -68,28 +70,35 @@ class Solver:
         return found
 
     def _regions(self, instances: Instances) -> Iterator[Region]:
-        for pending in self._in_order(instances):
+        limits = Limits(instances) if len(instances) > 1 or self._known else None
+        for pending in self._families(instances):
             cost, bounds = instances.one(pending[0])
-            costs = self.problem.costs(cost, bounds.lower)
+            objectives = self.problem.costs(cost, bounds.lower)
             perturbations = self.problem.perturbations_at(bounds)
-            for known_cost, optimum in self._known:
-                if len(pending) and np.array_equal(known_cost, cost):
-                    pending = yield from explore(optimum, instances, pending, len(pending))
+            costs = Costs(instances.cost, pending) if len(pending) > 1 else None
+            family = Family(instances, limits, costs if costs and len(costs.varying) else None)
+            for optimum in self._known:
+                if len(pending) and not family.costs and np.array_equal(optimum.cost, cost):
+                    pending = yield from family.explore(optimum, pending, len(pending))
+            in_vain = 0
             while len(pending):
-                own, pending = pending[:1], pending[1:]
-                bounds = instances.bounds(own).take(0)
-                optimum = find_optimum(self.simplex, costs, perturbations, bounds)
-                pending = yield from explore(optimum, instances, pending, _FIRST_BAND, own)
+                own, others = pending[:1], pending[1:]
+                cost, bounds = instances.one(own[0])
+                if family.costs:
+                    objectives = self.problem.costs(cost, bounds.lower)
+                optimum = find_optimum(self.simplex, objectives, perturbations, bounds)
+                # Where bases keep serving one instance each, the search for more dies down.
+                pending = yield from family.explore(optimum, others, _BAND >> in_vain // 8, own)
+                in_vain = min(in_vain + 1, 56) if len(pending) == len(others) else 0
 
-    def _in_order(self, instances: Instances) -> list[Integers]:
-        """Groups with the same costs and infinite bounds, sorted so neighbours share a basis."""
-        weights = self.problem.order[instances.upper.varying]
+    def _families(self, instances: Instances) -> list[Integers]:
+        """Each has the same second cost and infinite bounds. Neighbours tend to share a basis."""
+        if len(instances) == 1:
+            return [np.zeros(1, np.int64)]
+        weights, cost = self.problem.order[instances.upper.varying], instances.cost
         key = instances.upper.values[:, weights != 0] @ weights[weights != 0]
-        group = np.zeros(len(instances), int)
         infinite = np.hstack([np.isinf(side.values) for side in (instances.lower, instances.upper)])
-        rows = np.hstack([instances.cost.values, infinite[:, infinite.any(axis=0)]])
-        if rows.size:
-            rows = np.ascontiguousarray(rows)
-            group = np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)[1]
-        order = np.lexsort((key, group))
-        return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
+        second = cost.values[:, self.problem.second_cost[cost.varying]]
+        family = distinct(np.hstack([second, infinite[:, infinite.any(axis=0)]]))[1]
+        order = np.lexsort((key, family))
+        return np.split(order, np.flatnonzero(np.diff(family[order])) + 1)

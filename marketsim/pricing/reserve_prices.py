@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData, may_hold_offline
+from marketsim.formulation.data import WindowData
 from marketsim.lp.problem import Floats
 from marketsim.pricing.outcome import Outcome, Quantities
 
@@ -89,7 +89,7 @@ def _worth_of_shares(
 def _room(data: WindowData, quantities: Quantities, r: int, offers: list[int]) -> Floats:
     """What a resource has left, after its energy and its awards for one event."""
     online, output = quantities.online[..., r], quantities.dispatch[..., r]
-    spinning = [o for o in offers if not may_hold_offline(data.sets, o)]
+    spinning = [o for o in offers if not data.sets.held_offline[o]]
     held, everything = (
         quantities.awards[..., chosen].sum(axis=-1) for chosen in (spinning, offers)
     )

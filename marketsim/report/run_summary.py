@@ -114,6 +114,11 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             f"Make-whole {money(figures['make_whole'])}; "
             f"commitment solved to a gap of {max(gaps):.2%}"
         )
+    if split := settings.get("split") or (ahead and ahead.info["settings"].get("split")):
+        yield (
+            f"Split into {counted(split['pieces'], 'piece')} of {split['length']}, "
+            f"each after a run-in of {split['run_in']}"
+        )
     if settings["scarcity_rule"] != "marginal-unit":
         yield f"Scarcity rule: {settings['scarcity_rule']}"
 

@@ -38,6 +38,11 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
     }
 
 
+def fingerprint(scenario: Scenario) -> Any:
+    """What must be the same for work on it to be resumed."""
+    return plain([scenario._tree, sorted(scenario._origin.sources.hashes.values())])
+
+
 def market_settings(system: System) -> dict[str, Any]:
     return {
         "interval_hours": system.time.hours,

@@ -42,11 +42,11 @@ def stacked(runs: Mapping[str, Tables]) -> tuple[Tables, list[str]]:
 
 def unstacked(tables: Tables) -> dict[str, Tables]:
     """Each scenario's own rows, with nothing copied."""
-    runs: dict[str, Tables] = {}
+    runs: dict[str, dict[str, pa.Table]] = {}
     for name, table in tables.items():
         start = 0
         for run in pc.value_counts(table["scenario"].cast(pa.string())).to_pylist():
             runs.setdefault(run["values"], {})[name] = table.slice(start, run["counts"])
             start += run["counts"]
     empty = {name: table.slice(0, 0) for name, table in tables.items()}
-    return {scenario: empty | own for scenario, own in runs.items()}
+    return {scenario: {**empty, **own} for scenario, own in runs.items()}

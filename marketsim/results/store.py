@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, recover, staged_folder
 from marketsim.names import quoted, suggest
 from marketsim.results import workbook
+from marketsim.results.on_disk import pieces_of
 from marketsim.results.tables import Tables, with_plain_names
 
 FORMAT = 1
@@ -57,15 +59,17 @@ def _write(tables: Tables, info: Mapping[str, Any], folder: Path, format: str) -
         **info,
         "format": FORMAT,
         "file_format": format,
-        "tables": {n: {f.name: _type_name(f.type) for f in t.schema} for n, t in tables.items()},
+        "tables": {
+            name: {f.name: _type_name(f.type) for f in next(pieces_of(tables, name)).schema}
+            for name in tables
+        },
     }
     if format == "xlsx":
         workbook.write(tables, folder / workbook.FILE)
-    for name, table in tables.items():
-        if format == "csv":
-            write_csv(table, folder / f"{name}.csv")
-        elif format == "parquet":
-            _write_parquet(table, folder / f"{name}.parquet")
+    else:
+        for name in tables:
+            write = write_csv if format == "csv" else _write_parquet
+            write(folder / f"{name}.{format}", pieces_of(tables, name))
     text = json.dumps(manifest, indent=2, ensure_ascii=False, default=str)
     (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
@@ -95,15 +99,16 @@ def load(folder: PathLike) -> tuple[Tables, dict[str, Any]]:
         raise ScenarioError(Problem(fault, str(path))) from None
 
 
-def write_csv(table: pa.Table, path: Path) -> None:
+def write_csv(path: Path, pieces: Iterator[pa.Table]) -> None:
     def as_text(names: Any) -> Any:
         return pc.replace_substring_regex(names, _FORMULA, r"'\1")
 
+    table = next(pieces)
     header = as_text(pa.array(table.column_names)).to_pylist()
     plain = [n if re.fullmatch(r"[\w.]*", n) else '"' + n.replace('"', '""') + '"' for n in header]
     with path.open("wb") as file:
         file.write((",".join(plain) + "\n").encode())
-        for batch in table.to_batches(500_000):
+        for batch in (b for piece in chain([table], pieces) for b in piece.to_batches(500_000)):
             columns = []
             for column in batch.columns:
                 if pa.types.is_dictionary(column.type):
@@ -145,12 +150,16 @@ def _read_csv(path: Path, schema: pa.Schema) -> pa.Table:
     return pa.table(restored, names=schema.names)
 
 
-def _write_parquet(table: pa.Table, path: Path) -> None:
+def _write_parquet(path: Path, pieces: Iterator[pa.Table]) -> None:
     import pyarrow.parquet
 
+    table = next(pieces)
     # Prices and MW seldom repeat enough to repay the time that a dictionary takes.
     keys = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
-    pyarrow.parquet.write_table(table, path, use_dictionary=keys, write_statistics=False)
+    settings = {"use_dictionary": keys, "write_statistics": False}
+    with pyarrow.parquet.ParquetWriter(path, table.schema, **settings) as writer:
+        for piece in chain([table], pieces):
+            writer.write_table(piece)
 
 
 def _read_parquet(path: Path, schema: pa.Schema) -> pa.Table:

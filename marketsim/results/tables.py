@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -14,7 +14,7 @@ from marketsim.results.catalogue import KEYS, MONEY, NAME, OPTIONAL, UNITS
 from marketsim.scenario.system import System
 
 Columns = dict[str, dict[str, NDArray[Any]]]  # table → column → row group × item, sorted by name
-Tables = dict[str, pa.Table]
+Tables = Mapping[str, pa.Table]
 
 
 def row_keys(system: System) -> dict[str, list[tuple[str, ...]]]:
@@ -88,7 +88,7 @@ def _column(values: NDArray[Any], unit: str, names: pa.Array) -> pa.Array:
     return pa.array(values, from_pandas=bool(np.isnan(values.sum())))
 
 
-def concatenate(pieces: Iterable[Tables]) -> Tables:
+def concatenate(pieces: Iterable[Tables]) -> dict[str, pa.Table]:
     by_name: dict[str, list[pa.Table]] = {}
     for piece in pieces:
         for name, table in piece.items():

@@ -16,6 +16,7 @@ from marketsim.names import quoted
 from marketsim.tables.moments import read_moment
 
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+_STAGE = 336  # intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,22 @@ class TimeAxis:
     def netting_periods(self) -> NDArray[np.int64]:
         """The edges of the spans over which make-whole nets losses against profits."""
         return self.whole_horizons if self.horizon * self.interval > _DAY else self.days
+
+    def cut_every(self, length: timedelta, netting: bool) -> NDArray[np.int64]:
+        """The edges of pieces about so long, of whole horizons and, if asked, netting periods."""
+        edges = self.whole_horizons
+        edges = (np.intersect1d(edges, self.netting_periods) if netting else edges)[:-1]
+        if self.starts is None or self.interval > _HOUR:
+            elapsed = edges * self.interval.total_seconds()
+        else:
+            clock = self.starts[edges].tz_localize(None)
+            elapsed = (clock - clock[0]).total_seconds().to_numpy()
+        return np.append(edges, self.count)[_edges(elapsed // length.total_seconds())]
+
+    @cached_property
+    def stages(self) -> NDArray[np.int64]:
+        """The edges of the pieces in which linked intervals are settled and saved."""
+        return self.cut_every(min(_STAGE, self.count) * self.interval, netting=True)
 
     def horizon_of(self, interval: int) -> range:
         index = np.searchsorted(self.horizons, interval, side="right")

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
+from marketsim.clearing.cautions import Cautions
 from marketsim.clearing.commit import MipOptions
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.day_ahead import DayAhead
 from marketsim.formulation.sets import Sets
 from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.headlines import real_time_starts
-from marketsim.results.tables import Tables
+from marketsim.results.on_disk import OnDisk
+from marketsim.results.tables import Tables, build_tables, concatenate
 from marketsim.scenario.system import System
-from marketsim.studies.executors import executor_for
-from marketsim.studies.pieces import Piece, clear_span, gap_settings, joined, spans_of
+from marketsim.studies.executors.checkpoint import Checkpoint, Done
+from marketsim.studies.packing import packed, unpacked
+from marketsim.studies.pieces import Piece, clear_span, spans_of
+from marketsim.studies.splitting import Split
 
 _WORTH_PROCESSES = 2_000_000  # intervals × resources; less is done before a worker has started
+_worker = threading.local()  # keeps its compiled models from one piece of a market to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +38,9 @@ class Cleared:
     day_ahead: Cleared | None = None
 
     @property
-    def both_markets(self) -> Tables:
+    def both_markets(self) -> dict[str, Any]:
         ahead = self.day_ahead.tables if self.day_ahead else {}
-        return self.tables | {DAY_AHEAD + name: table for name, table in ahead.items()}
+        return {**self.tables, **{DAY_AHEAD + name: table for name, table in ahead.items()}}
 
 
 @dataclass(frozen=True)
@@ -41,38 +49,71 @@ class Markets:
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
     jobs: int = 1
     scheduler: str | None = None
+    split: Split | None = None
+    saved: Checkpoint = field(default_factory=lambda: Checkpoint(None, None, False, "run"))
 
     def clear(self, system: System) -> Cleared:
         if system.day_ahead is None:
-            return gathered(system, self._pieces(Sets(system)), self.options)
+            return self._cleared(Sets(system))[0]
         first, handed_on = self.day_ahead(system)
-        return after(first, system, self._pieces(Sets(system, handed_on)), self.options)
+        return after(first, system, self._cleared(Sets(system, handed_on))[0])
 
     def day_ahead(self, real_time: System) -> tuple[Cleared, DayAhead]:
-        system = real_time.day_ahead
-        assert system is not None
-        pieces = self._pieces(sets := Sets(system), hand_on=True)
-        parts = [piece.handed_on for piece in pieces if piece.handed_on]
+        assert real_time.day_ahead is not None
+        cleared, pieces = self._cleared(sets := Sets(real_time.day_ahead), hand_on=True)
+        parts = [piece.handed_on for piece in pieces]
         columns = {
             t: {c: np.concatenate([p[t][c] for p in parts]) for c in parts[0][t]} for t in parts[0]
         }
-        ratio = real_time.time.count // system.time.count
-        return gathered(system, pieces, self.options), DayAhead(sets, columns, ratio)
+        return cleared, DayAhead(sets, columns, real_time.time.count // sets.system.time.count)
 
-    def _pieces(self, sets: Sets, hand_on: bool = False) -> list[Piece]:
-        spans = spans_of(sets)
-        large = len(spans) > 1 and sets.system.time.count * len(sets.resources) > _WORTH_PROCESSES
-        if not (self.scheduler or (self.jobs > 1 and large)):
-            clearing = Clearing(sets, self.options, self.advance)
-            return [clear_span(clearing, span, hand_on=hand_on) for span in spans]
-        by_start = {}
-        with executor_for(self.jobs, self.scheduler, len(spans)) as spread:
-            for span, piece in spread(
-                _clear_task, ((sets, s, self.options, hand_on) for s in spans)
-            ):
-                by_start[span.start] = piece
-                self.advance(len(span))
-        return [by_start[span.start] for span in spans]
+    def _cleared(self, sets: Sets, hand_on: bool = False) -> tuple[Cleared, list[Piece]]:
+        split, market = self.split if sets.linked else None, uuid4().hex
+        tasks = [
+            _Task(
+                2 * place + bool(sets.day_ahead), market, sets, span, self.options, hand_on, split
+            )
+            for place, span in enumerate(split.spans(sets) if split else spans_of(sets))
+        ]
+        large = sets.system.time.count * len(sets.resources) > _WORTH_PROCESSES
+        apart = split or (not sets.linked and (self.scheduler or (self.jobs > 1 and large)))
+        by_index, folders = {}, [f for task in tasks if (f := self.saved.place_of(task.index))]
+        names: list[str] = []
+
+        def record(index: int, piece: Piece) -> None:
+            names[:] = piece.tables
+            by_index[index] = replace(piece, tables={}) if folders else piece
+
+        if apart:
+
+            def finished(done: Done) -> None:
+                record(done.index, piece := unpacked(done.tables))
+                self.advance(len(piece.tables["totals"]))
+
+            self.saved.run(_clear_apart, tasks, len(tasks), self.jobs, self.scheduler, finished)
+            vars(_worker).clear()
+        else:
+            for index, piece in self._in_turn(tasks):
+                record(index, piece)
+        pieces = [by_index[task.index] for task in tasks]
+        cleared = gathered(sets, pieces, self.options, folders, names)
+        if split:
+            cleared.settings["split"], warnings = split.report(sets, pieces)
+            cleared.warnings.extend(warnings)
+        return cleared, pieces
+
+    def _in_turn(self, tasks: list[_Task]) -> Iterator[tuple[int, Piece]]:
+        clearing, state = Clearing(tasks[0].sets, self.options, self.advance), None
+        for task in tasks:
+            if done := self.saved.load(task):
+                piece = unpacked(done.tables)
+                self.advance(len(task.span))
+            else:
+                piece = clear_span(clearing, task.span, state, hand_on=task.hand_on)
+                if self.saved.folder:
+                    self.saved.keep(Done(task.index, packed(piece), {}, []))
+            state = piece.ends[-1] if piece.ends else None
+            yield task.index, piece
 
 
 def clearing_for(system: System, options: MipOptions) -> Clearing:
@@ -81,13 +122,29 @@ def clearing_for(system: System, options: MipOptions) -> Clearing:
     return Clearing(Sets(system, day_ahead), options)
 
 
-def gathered(system: System, pieces: list[Piece], options: MipOptions) -> Cleared:
-    warnings = [warning for piece in pieces for warning in piece.warnings]
-    return Cleared(joined(system, pieces), warnings, gap_settings(pieces, options))
+def gathered(
+    sets: Sets,
+    pieces: Sequence[Piece],
+    options: MipOptions,
+    folders: Sequence[Path] = (),
+    names: Sequence[str] = (),
+) -> Cleared:
+    """If the pieces' tables are in `folders`, they stay there."""
+    cautions = Cautions()
+    for piece in pieces:
+        cautions.add(piece.cautions)
+    sums = {c: np.sum([p.settlement[c] for p in pieces], axis=0) for c in pieces[0].settlement}
+    settlement = build_tables(sets.system, {"settlement": sums}, np.zeros(0, int))
+    tables = {**concatenate(piece.tables for piece in pieces), **settlement}
+    reached = {"mip_gap_reached": cautions.gap, "rent_within_gap": cautions.doubtful_rent}
+    return Cleared(
+        OnDisk(folders, names, tables) if folders else tables,
+        list(cautions.told(sets, options.mip_gap)),
+        {} if cautions.gap is None else vars(options) | reached,
+    )
 
 
-def after(first: Cleared, system: System, pieces: list[Piece], options: MipOptions) -> Cleared:
-    own = gathered(system, pieces, options)
+def after(first: Cleared, system: System, own: Cleared) -> Cleared:
     if system.has_commitment:
         own.settings["real_time_starts"] = real_time_starts(system, own.tables, first.tables)
     warnings = [*(f"day-ahead: {warning}" for warning in first.warnings), *own.warnings]
@@ -98,6 +155,22 @@ def intervals_in(system: System) -> int:
     return system.time.count + (system.day_ahead.time.count if system.day_ahead else 0)
 
 
-def _clear_task(task: tuple[Sets, range, MipOptions, bool]) -> tuple[range, Piece]:
-    sets, span, options, hand_on = task
-    return span, clear_span(Clearing(sets, options), span, hand_on=hand_on)
+@dataclass(frozen=True, eq=False)
+class _Task:
+    index: int  # odd in real time
+    market: str
+    sets: Sets
+    span: range
+    options: MipOptions
+    hand_on: bool
+    split: Split | None
+    inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
+
+
+def _clear_apart(task: _Task) -> Done:
+    if getattr(_worker, "market", None) != task.market:
+        _worker.market, _worker.compiled = task.market, {}
+    clearing = Clearing(task.sets, task.options, compiled=_worker.compiled)
+    state = task.split.state_at(clearing, task.span.start) if task.split else None
+    piece = clear_span(clearing, task.span, state, hand_on=task.hand_on)
+    return Done(task.index, packed(piece), {}, [])

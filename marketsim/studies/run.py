@@ -7,13 +7,18 @@ from pathlib import Path
 
 from marketsim import defaults
 from marketsim.clearing.commit import MipOptions
+from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.results.provenance import provenance
+from marketsim.formulation.sets import Sets
+from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.results.result import Result
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.executors import Progress, counting, require_jobs
+from marketsim.studies.executors.checkpoint import Checkpoint
 from marketsim.studies.folder import clear_folder
 from marketsim.studies.markets import Cleared, Markets, intervals_in
+from marketsim.studies.pieces import spans_of
+from marketsim.studies.splitting import Duration, Split
 
 
 def clear(
@@ -21,6 +26,10 @@ def clear(
     *,
     jobs: int = 1,
     scheduler: str | None = None,
+    split: Duration | None = None,
+    run_in: Duration | None = None,
+    checkpoint: PathLike | None = None,
+    resume: bool = False,
     mip_gap: float = defaults.MIP_GAP,
     time_limit: float | None = None,
     progress: Progress | None = None,
@@ -30,16 +39,40 @@ def clear(
     Independent intervals are spread over `jobs` processes, or over the Dask cluster at
     `scheduler`. `mip_gap` and `time_limit` (seconds) apply to each window with commitment.
 
+    Linked intervals are spread too if they are `split` into pieces of that length, such as "30d",
+    each cleared after a `run_in` that is thrown away. That changes results a little.
+
+    A long run keeps its finished pieces in the folder `checkpoint`, to `resume` from. The result
+    then reads its tables from there, so keep the folder while the result is in use.
+
     Given a folder, it clears every scenario there, and each table has a leading `scenario`.
     Whole scenarios are then what is spread, and what `progress` counts.
     """
-    options = MipOptions(mip_gap, time_limit)
+    options, pieces = MipOptions(mip_gap, time_limit), Split.of(split, run_in)
     if isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):  # noqa: PTH112 - never raises
+        refuse_for_a_folder(split, resume)
         return clear_folder(Path(scenario), {}, options, jobs, scheduler, progress)
     scenario = as_scenario(scenario)
     require_jobs(jobs)
-    advance = counting(progress, intervals_in(scenario._system))
-    return _result(scenario, Markets(options, advance, jobs, scheduler).clear(scenario._system))
+    system = scenario._system
+    markets = [Sets(market) for market in (system.day_ahead, system) if market]
+    spans = [pieces.spans(s) if pieces and s.linked else spans_of(s) for s in markets]
+    folder = checkpoint if resume or max(map(len, spans)) > 1 else None
+    identity = plain([fingerprint(scenario), options, pieces]) if folder else None
+    saved = Checkpoint(folder, identity, resume, "run")
+    advance = counting(progress, intervals_in(system))
+    cleared = Markets(options, advance, jobs, scheduler, pieces, saved).clear(system)
+    cleared.warnings.extend(saved.notes)
+    if pieces and not any(sets.linked for sets in markets):
+        cleared.warnings.append("split: nothing links these intervals, so it changes nothing")
+    return _result(scenario, cleared)
+
+
+def refuse_for_a_folder(split: Duration | None, resume: bool) -> None:
+    if split is not None or resume:
+        raise ScenarioError(
+            "--split and --resume are for one scenario, not a folder; give one of its files"
+        )
 
 
 def _result(scenario: Scenario, cleared: Cleared) -> Result:

@@ -43,7 +43,8 @@ def solved(lp, *data):
     """For each instance: its values, its duals, and the region that it lies in."""
     found = {}
     for region in Solver(lp).solve(instances(*data)):
-        for instance, values in zip(region.instances, region.values, strict=True):
+        duals = np.broadcast_to(region.optimum.duals, region.values.shape)
+        for instance, *answer in zip(region.instances, region.values, duals, strict=True):
             assert instance not in found
-            found[instance] = values, region.optimum.duals, region
+            found[instance] = *answer, region
     return [found[instance] for instance in range(len(found))]

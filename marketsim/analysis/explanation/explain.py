@@ -25,7 +25,7 @@ from marketsim.pricing.settlement import settle
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
-from marketsim.studies.pieces import clear_span, spans_of
+from marketsim.studies.pieces import in_turn
 from marketsim.text import dollars
 
 
@@ -126,7 +126,7 @@ def _dearest(clearing: Clearing, bus: str | None) -> int:
     system = clearing.sets.system
     if system.time.count == 1:
         return 0
-    tables = [clear_span(clearing, span).tables["prices"] for span in spans_of(clearing.sets)]
+    tables = [piece.tables["prices"] for piece in in_turn(clearing)]
     uncapped = np.concatenate([t["lmp"].to_numpy() - t["cap_part"].to_numpy() for t in tables])
     prices = uncapped.round(7).reshape(system.time.count, -1)
     return int(

@@ -15,7 +15,7 @@ from marketsim.clearing.commit import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.formulation.sets import Sets
-from marketsim.results.provenance import plain, provenance
+from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.scenario.scenario import Scenario
 from marketsim.studies.draws.moments import Moments
 from marketsim.studies.draws.tasks import Design, Task, run_task
@@ -61,7 +61,7 @@ class Experiment:
         seconds = sum(map(_seconds, scenarios.values()))
         size = max(int(1 / seconds), 1)
         count, settings = -(-self.draws // size), {"draws": int(self.draws), "seed": int(self.seed)}
-        inputs = [[s._tree, sorted(s._origin.sources.hashes.values())] for s in scenarios.values()]
+        inputs = list(map(fingerprint, scenarios.values()))
         identity = plain([inputs, list(scenarios), settings, vars(self.options)])
         folder = self.checkpoint if count > 1 or self.resume else None
         saved = Checkpoint(folder, identity, self.resume, "simulation")

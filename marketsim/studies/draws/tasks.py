@@ -16,8 +16,8 @@ from marketsim.scenario.system import System
 from marketsim.studies.draws.sampling import Draw
 from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.figures import figures_of
-from marketsim.studies.markets import Cleared, after
-from marketsim.studies.pieces import clear_span, spans_of
+from marketsim.studies.markets import Cleared, after, gathered
+from marketsim.studies.pieces import in_turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,8 @@ class Design:
         """Also the system as it turned out."""
         sets, outages = Sets(draw.system(self.system), self.day_ahead), draw.outages(self.system)
         clearing = Clearing(sets, options, compiled=compiled)
-        pieces = [clear_span(clearing, span, outages) for span in spans_of(sets)]
-        return clearing.sets.system, after(self.first, clearing.sets.system, pieces, options)
+        pieces, system = list(in_turn(clearing, outages)), clearing.sets.system
+        return system, after(self.first, system, gathered(clearing.sets, pieces, options))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-import pyarrow as pa
-
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, recover, staged_folder
+from marketsim.results.on_disk import read_piece, write_piece
 from marketsim.results.tables import Tables
 from marketsim.studies.executors import executor_for
 from marketsim.version import __version__
@@ -103,13 +102,15 @@ class Checkpoint:
             for done in spread(work, unfinished()):
                 record(self.keep(done))
 
+    def place_of(self, index: int) -> Path | None:
+        return self.folder and self.folder / f"piece-{index}"
+
     def load(self, task: Task) -> Done | None:
-        if self.folder is None:
+        if (piece := self.place_of(task.index)) is None:
             return None
-        piece = self.folder / f"piece-{task.index}"
         try:
             about = json.loads((piece / "piece.json").read_text())
-            tables = _read(piece, about["tables"])
+            tables = {name: read_piece(piece, name, _MAPPED_FROM) for name in about["tables"]}
         except (OSError, ValueError, KeyError):
             return None  # not finished, or cut short by a crash
         if sorted(about["inputs"].values()) != sorted(task.inputs.values()):
@@ -121,34 +122,20 @@ class Checkpoint:
         )
 
     def keep(self, done: Done) -> Done:
-        if self.folder is None:
+        if (piece := self.place_of(done.index)) is None:
             return done
-        piece = self.folder / f"piece-{done.index}"
-        about = {**vars(done), "tables": list(done.tables)}
         with staged_folder(piece) as staging:
-            for name, table in done.tables.items():
-                with pa.ipc.new_stream(str(staging / f"{name}.arrow"), table.schema) as writer:
-                    writer.write_table(table)
+            write_piece(done.tables, staging)
+            about = {**vars(done), "tables": list(done.tables)}
             (staging / "piece.json").write_text(json.dumps(about))
         # Small tables stay in memory, since a process may map only so many files.
         large = [name for name, table in done.tables.items() if table.nbytes > _MAPPED_FROM]
-        return replace(done, tables=done.tables | _read(piece, large))
+        return replace(done, tables={**done.tables, **{n: read_piece(piece, n) for n in large}})
 
 
 def _plan(identity: object) -> bytes:
     digest = hashlib.sha256(json.dumps([__version__, identity]).encode()).hexdigest()
     return json.dumps({"sha256": digest}).encode()
-
-
-def _read(piece: Path, names: list[str]) -> Tables:
-    tables = {}
-    for name in names:
-        path = piece / f"{name}.arrow"
-        # Windows could not delete a file that is mapped.
-        mapped = os.name == "posix" and path.stat().st_size > _MAPPED_FROM
-        with (pa.memory_map if mapped else pa.OSFile)(str(path)) as source:
-            tables[name] = pa.ipc.open_stream(source).read_all()
-    return tables
 
 
 def discard(folder: Path) -> None:

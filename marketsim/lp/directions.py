@@ -1,0 +1,107 @@
+"""Least squares along the few directions in which an optimal answer is free to move.
+
+Each direction is a nonbasic entry, and the basic ones follow. Their limits are added only once
+they are crossed, so the problem stays small and dense, and DAQP's active-set method solves it.
+"""
+
+from __future__ import annotations
+
+import daqp
+import numpy as np
+
+from marketsim.lp.optimum import Optimum
+from marketsim.lp.problem import AT_BOUND, Bounds, Flags, Floats, Integers
+
+_FIXED = 1e-9
+_SLACK = 1e-11  # keeps equations that repeat one another from seeming to conflict
+_FAR = 1e30  # DAQP's infinity
+_MOST_DIRECTIONS = 400
+_MOST_ROUNDS = 12
+_SETTINGS = {"primal_tol": 1e-10, "eps_prox": -1e-4, "eta_prox": 1e-10, "iter_limit": 5000}
+
+
+class Directions:
+    """`free` are the nonbasic entries that may move. A shared group's entries are what counts."""
+
+    def __init__(self, optimum: Optimum, free: Integers, group: int) -> None:
+        self.optimum, self.free, self.weighted = optimum, free, optimum.problem.shared[group]
+        followers = (self.weighted & ~optimum.nonbasic).nonzero()[0] if group else optimum.marginal
+        if group:
+            tied = np.isin(free, optimum.tied(group), kind="table")
+            moves = optimum.basis.response(followers, free[tied])
+        else:
+            tied, moves = np.ones(len(free), bool), optimum.response(free)
+        moved = moves.any(axis=1)
+        self.followers, self.response = followers[moved], np.zeros((moved.sum(), len(free)))
+        self.response[:, tied] = moves[moved]
+        self.watched = np.full(len(self.followers), not group)  # those whose limits are in
+
+    def nearest(
+        self, start: Floats, bounds: Bounds, weight: Floats, target: Floats
+    ) -> tuple[Floats, Flags] | None:
+        """As `least_squares.nearest`, with the limits that have a price. None if it is too hard."""
+        down, up = np.minimum(bounds.lower - start, 0), np.maximum(bounds.upper - start, 0)
+        moves, priced = np.zeros(start.shape), np.zeros(start.shape, bool)
+        pending, aim = np.arange(len(start)), target - start
+        for _ in range(_MOST_ROUNDS):
+            used = self.weighted[self.free] | self.response.any(axis=0)
+            if not used.any():
+                return start, priced
+            if used.sum() > _MOST_DIRECTIONS:
+                return None
+            entries = np.concatenate([self.free[used], self.followers])
+            response = self.response.compress(used, axis=1)
+            data = (a.take(entries, axis=1)[pending] for a in (down, up, weight, aim))
+            found = [_least(response, self.watched, *own) for own in zip(*data, strict=True)]
+            if any(answer is None for answer in found):
+                return None
+            tried = np.zeros((len(pending), start.shape[1]))
+            tried[:, entries], priced[pending[:, None], entries] = zip(*found, strict=True)
+            moves[pending] = self.optimum.basis.complete(tried)
+            crossed = (tried < down[pending] - AT_BOUND) | (tried > up[pending] + AT_BOUND)
+            if not len(pending := pending[crossed.any(axis=1)]):
+                return start + moves, priced
+            beyond = np.asarray(crossed.any(axis=0))
+            if beyond[self.free].any() or beyond[self.followers[self.watched]].any():
+                return None
+            self._watch(beyond)
+        return None
+
+    def loose(self) -> Flags:
+        """The entries that can move while all that counts stands still."""
+        problem, blank = self.optimum.problem, ~self.weighted[self.free]
+        nudge, ties = problem.weights[1, self.free[blank]], self.response[:, blank]
+        if (ties := ties[self.weighted[self.followers]]).any():
+            nudge = nudge - np.linalg.lstsq(ties, ties @ nudge)[0]
+        moves = np.zeros((1, problem.entries))
+        moves[0, self.free[blank]] = nudge
+        return np.asarray(abs(self.optimum.basis.complete(moves)[0]) > 1e-7)
+
+    def _watch(self, basic: Flags) -> None:
+        self.watched |= basic[self.followers]
+        basic[self.followers] = False
+        if len(new := basic.nonzero()[0]):
+            self.followers = np.concatenate([self.followers, new])
+            self.watched = np.append(self.watched, np.ones(len(new), bool))
+            self.response = np.vstack([self.response, self.optimum.basis.response(new, self.free)])
+
+
+def _least(
+    response: Floats, watched: Flags, down: Floats, up: Floats, weight: Floats, aim: Floats
+) -> tuple[Floats, Flags] | None:
+    """One instance's moves, and the limits that have a price. Directions precede followers."""
+    n, moves, room = response.shape[1], np.zeros(len(down)), up - down > _FIXED
+    priced, own = ~room, room[:n].nonzero()[0]
+    if not len(own):
+        return moves, priced
+    rows, weight = response.take(own, axis=1), weight * room
+    curvature, pull = rows.T @ (weight[n:, None] * rows), weight * aim
+    curvature.flat[:: len(own) + 1] += weight[own]
+    limited = np.concatenate([own, n + watched.nonzero()[0]])
+    limits = np.minimum(up[limited] + _SLACK, _FAR), np.maximum(down[limited] - _SLACK, -_FAR)
+    slope = -pull[own] - pull[n:] @ rows
+    x, _, status, more = daqp.solve(curvature, slope, rows[watched], *limits, **_SETTINGS)
+    if status < 1:
+        return None
+    moves[own], priced[limited] = x, priced[limited] | (abs(more["lam"]) > 1e-9)
+    return moves, priced

@@ -1,0 +1,63 @@
+"""Tables in pieces on disk, so that a long run's result need not fit in memory."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.results.tables import Tables
+
+
+def write_piece(tables: Mapping[str, pa.Table], folder: Path) -> None:
+    for name, table in tables.items():
+        with pa.ipc.new_stream(str(folder / f"{name}.arrow"), table.schema) as writer:
+            writer.write_table(table)
+
+
+def read_piece(folder: Path, name: str, mapped_from: int = 0) -> pa.Table:
+    """A file of over `mapped_from` bytes takes memory only where it is read, and while it is."""
+    path = folder / f"{name}.arrow"
+    # Windows could not delete a file that is mapped.
+    mapped = os.name == "posix" and path.stat().st_size > mapped_from
+    with (pa.memory_map if mapped else pa.OSFile)(str(path)) as source:
+        return pa.ipc.open_stream(source).read_all()
+
+
+class OnDisk(Mapping[str, pa.Table]):
+    """Each table is opened anew whenever it is asked for."""
+
+    def __init__(self, folders: Sequence[Path], names: Sequence[str], in_memory: Tables) -> None:
+        self.folders, self.names, self.in_memory = folders, [*names, *in_memory], in_memory
+
+    def pieces(self, name: str) -> Iterator[pa.Table]:
+        if name not in self.names:
+            raise KeyError(name)
+        if name in self.in_memory:
+            yield self.in_memory[name]
+            return
+        for folder in self.folders:
+            try:
+                yield read_piece(folder, name)
+            except FileNotFoundError:
+                fault = "this result's tables were here; keep the checkpoint until it is saved"
+                raise ScenarioError(Problem(fault, str(folder.parent))) from None
+
+    def __getitem__(self, name: str) -> pa.Table:
+        return pa.concat_tables(self.pieces(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def pieces_of(tables: Mapping[str, pa.Table], name: str) -> Iterator[pa.Table]:
+    return tables.pieces(name) if isinstance(tables, OnDisk) else iter([tables[name]])

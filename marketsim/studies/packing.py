@@ -1,0 +1,58 @@
+"""A piece of a run as tables alone, which is what a checkpoint keeps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from marketsim.clearing.cautions import Cautions
+from marketsim.formulation.data import State
+from marketsim.results.tables import Tables
+from marketsim.studies.pieces import Piece
+
+_REST = "rest"
+
+
+def packed(piece: Piece) -> Tables:
+    rest = {
+        "settlement": piece.settlement,
+        "cautions": vars(piece.cautions),
+        "handed_on": piece.handed_on,
+        "ends": {str(place): vars(state) for place, state in enumerate(piece.ends)},
+    }
+    fields, columns = [], []
+    for path, values in _leaves(rest):
+        flat = pa.array(values.ravel())
+        fields.append(
+            pa.field(
+                path, pa.large_list(flat.type), metadata={"shape": " ".join(map(str, values.shape))}
+            )
+        )
+        columns.append(pa.LargeListArray.from_arrays([0, len(flat)], flat))
+    return {**piece.tables, _REST: pa.table(columns, pa.schema(fields))}
+
+
+def unpacked(tables: Tables) -> Piece:
+    rest: dict[str, Any] = {"handed_on": {}, "ends": {}}
+    for field, column in zip(tables[_REST].schema, tables[_REST].columns, strict=True):
+        shape = tuple(map(int, field.metadata[b"shape"].split()))
+        values = np.array(column.chunk(0).values.to_numpy(zero_copy_only=False)).reshape(shape)
+        node, (*parents, name) = rest, field.name.split("/")
+        for parent in parents:
+            node = node.setdefault(parent, {})
+        node[name] = values if shape else values.item()
+    own = {name: table for name, table in tables.items() if name != _REST}
+    ends = [State(**state) for state in rest["ends"].values()]
+    return Piece(own, rest["settlement"], Cautions(**rest["cautions"]), rest["handed_on"], ends)
+
+
+def _leaves(tree: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    found = []
+    for name, value in tree.items():
+        if isinstance(value, dict):
+            found += _leaves(value, f"{prefix}{name}/")
+        elif value is not None:
+            found.append((prefix + name, np.asarray(value)))
+    return found
