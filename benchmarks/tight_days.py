@@ -16,6 +16,15 @@ REAL_TIME = {"real_time.time": {"interval": "15min", "lookahead": "30min"}}
 SETTINGS = marketsim.TightDaySettings(within=25, bands=(), reserve="Flex_Up")
 
 
+def tight_days(result):
+    try:
+        return marketsim.tight_day_curve(result, SETTINGS).tables["counts"].tight_days.sum()
+    except marketsim.ScenarioError as error:
+        if "there are no tight days" not in str(error):
+            raise
+        return 0
+
+
 def outcome(result):
     prices = result.prices.assign(paid=lambda p: p.lmp * p.demand)
     system = prices.groupby("interval")[["paid", "demand", "unserved"]].sum()
@@ -23,7 +32,7 @@ def outcome(result):
     lost = system.unserved.sum() * result.info["settings"]["interval_hours"]
     totals, make_whole = result.totals.sum(numeric_only=True), result.settlement.make_whole.sum()
     return {
-        "tight days": marketsim.tight_day_curve(result, SETTINGS).tables["counts"].tight_days.sum(),
+        "tight days": tight_days(result),
         "real-time starts": result.info["settings"]["real_time_starts"],
         "intervals in which the price falls as load rises": falls.sum(),
         "make-whole, $": make_whole,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.commitment import cost_of_running
+from marketsim.formulation.commitment import cost_of_running, cost_of_starts
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.formulation.schedules import freedom
@@ -34,7 +34,7 @@ def quantities_of(
     costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
     always_on = ~np.isin(np.arange(count), sets.committed)
     if sets.committed and "online" not in program.variables:
-        starts = freedom(data).start.lower * sets.units.cold_start_cost / sets.hours
+        starts = cost_of_starts(data)
         costs[..., sets.committed] += online[..., sets.committed] * cost_of_running(data) + starts
     return Quantities(
         dispatch=dispatch,

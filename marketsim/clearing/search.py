@@ -74,14 +74,16 @@ class Search:
         return best, bound
 
     def _rounded(self, relaxed: Found, free: Bounds, gap: float) -> Found | None:
-        """Day-ahead, rounding may not open a shortage that the relaxation does not have."""
+        """Day-ahead, rounding may open no shortage or surplus that the relaxation does not have."""
         top_steps = [steps[0] for steps in self.program.sets.steps_of]
         top = self.program.part(np.arange(self.program.entries), "shortage")[:, top_steps].ravel()
+        top = np.concatenate([top, *map(self.program.indices, ("unserved", "surplus"))])
         shut = top[(relaxed.values[top] < 1e-9) & (not self.real_time)]
         self._relaxation.limit(shut, Bounds(self.lower[shut], self.lower[shut]))
         by_unit = self.online.reshape(self.program.periods, -1)
         too_dear = relaxed.cost + abs(relaxed.cost) * gap
-        found = dive(self.dispatch, relaxed, by_unit, free, self.sizes, too_dear)
+        costs = None if self.real_time else self.cost[by_unit]
+        found = dive(self.dispatch, relaxed, by_unit, free, self.sizes, too_dear, costs)
         self._relaxation.limit(shut, Bounds(self.lower[shut], self.upper[shut]))
         return found
 

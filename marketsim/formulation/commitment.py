@@ -16,6 +16,7 @@ from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Variable
 from marketsim.formulation.schedules import freedom
 from marketsim.lp.problem import Flags, Floats
+from marketsim.scenario.system import Commitment
 
 
 def add_variables(m: Model) -> None:
@@ -86,22 +87,39 @@ def add_schedule(m: Model) -> None:
         return sum(stops) <= 1 - m.online[t, r]
 
 
+def cost_of_starts(data: WindowData) -> Floats:
+    """$/h by period and unit, for a schedule that is known."""
+    sets, starts = data.sets, freedom(data).start.lower
+    costs, online = starts * 0.0, freedom(data).online.lower
+    for t, i in np.argwhere(starts).tolist():
+        r, ran = sets.committed[i], np.flatnonzero(online[:t, i])
+        before = 0 if data.state.online[r] else data.state.in_state_for[r]
+        offline = (t - 1 - ran[-1]) * sets.hours if len(ran) else before + t * sets.hours
+        costs[t, i] = _start_cost(sets.units.each[i], offline) / sets.hours
+    return costs
+
+
+def _start_cost(unit: Commitment, hours_offline: Floats | float) -> Floats:
+    afters, costs = (
+        [step.after for step in unit.start_costs[1:]],
+        [step.cost for step in unit.start_costs],
+    )
+    return np.asarray(np.take(costs, np.searchsorted(afters, hours_offline + 1e-9, "right")))
+
+
 def add_start_costs(m: Model) -> None:
     """A start pays the cold cost, less a saving if it is matched to a stop shortly before."""
     sets, count, t = m.sets, len(m.periods), np.array(m.periods)
-    steps = {r: unit.start_costs for r, unit in zip(sets.committed, sets.units.each, strict=True)}
+    units = dict(zip(sets.committed, sets.units.each, strict=True))
+    m.for_schedule |= {"warm_start", "one_stop_per_start", "one_start_per_stop", "one_first_start"}
 
     def saving(r: int, hours_offline: Floats) -> Floats:
-        reached = np.searchsorted(
-            [step.after for step in steps[r][1:]], hours_offline + 1e-9, "right"
-        )
-        costs = np.array([step.cost for step in steps[r]])
-        return np.asarray((costs[-1] - costs[reached]) / sets.hours)
+        return (units[r].start_costs[-1].cost - _start_cost(units[r], hours_offline)) / sets.hours
 
     # Lag 0 stands for the stop before the window.
     lags: dict[int, list[int]] = {}
     for r, down in zip(sets.committed, sets.units.min_down.tolist(), strict=True):
-        if steps[r][0].cost < steps[r][-1].cost:
+        if units[r].start_costs[0].cost < units[r].start_costs[-1].cost:
             lags[r] = [
                 0,
                 *(lag for lag in t[saving(r, t * sets.hours) > 0].tolist() if lag >= max(down, 1)),

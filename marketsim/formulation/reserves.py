@@ -103,7 +103,9 @@ def add_response_times(m: Model) -> None:
                 timed = {o: minutes for o, minutes in times.items() if minutes is not None}
                 for minutes in sorted(set(timed.values())):
                     offers = [o for o in timed if timed[o] <= minutes]
-                    due[r, direction, event, minutes] = offers, (rate or 0) * minutes
+                    reach = (rate or 0) * minutes
+                    if reach <= sets.widest[r] or sets.held_offline[offers].any():
+                        due[r, direction, event, minutes] = offers, reach
     m.for_reserves.add("response_time")
 
     @m.constraint(due)

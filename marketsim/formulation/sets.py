@@ -141,10 +141,9 @@ class Sets:
     @cached_property
     def steady(self) -> list[bool]:
         """For each resource, whether it is a committed unit whose limits are always the same."""
-        drawn = {name for error in self.system.errors for name in error.resources}
         return [
             bool(unit.commitment)
-            and not (self.may_fail(r) or unit.name in drawn)
+            and not (self.may_fail(r) or unit.name in self._drawn)
             and all(
                 len(s) == 1
                 for s in (
@@ -158,10 +157,26 @@ class Sets:
         ]
 
     @cached_property
+    def widest(self) -> list[float]:
+        """For each committed unit, the most room above its minimum, which no reserve can pass."""
+        return [
+            float((unit.capacity - unit.minimum).max())
+            if unit.commitment and unit.name not in self._drawn and unit.minimum.min() >= 0
+            else np.inf
+            for unit in self.resources
+        ]
+
+    @cached_property
+    def _drawn(self) -> set[str]:
+        return {name for error in self.system.errors for name in error.resources}
+
+    @cached_property
     def shape(self) -> tuple[object, ...]:
         """What a trip or a forecast error could change about the model's rows."""
         failing = filter(self.may_fail, self.committed)
-        return tuple(map(tuple, (self.ramped, self.curtailable, self.consuming, failing)))
+        return tuple(
+            map(tuple, (self.ramped, self.curtailable, self.consuming, failing, self.widest))
+        )
 
     @cached_property
     def held_offline(self) -> Flags:

@@ -25,15 +25,15 @@ class Directions:
 
     def __init__(self, optimum: Optimum, free: Integers, group: int) -> None:
         self.optimum, self.free, self.weighted = optimum, free, optimum.problem.shared[group]
-        followers = (self.weighted & ~optimum.nonbasic).nonzero()[0] if group else optimum.marginal
+        self.used = self.weighted[free] | np.isin(free, optimum.tied(group), kind="table")
         if group:
-            tied = np.isin(free, optimum.tied(group), kind="table")
-            moves = optimum.basis.response(followers, free[tied])
+            followers = (self.weighted & ~optimum.nonbasic).nonzero()[0]
+            moves = optimum.basis.response(followers, free[self.used])
         else:
-            tied, moves = np.ones(len(free), bool), optimum.response(free)
+            followers = optimum.marginal[self.weighted[optimum.marginal]]
+            moves = optimum.response(free[self.used])[self.weighted[optimum.marginal]]
         moved = moves.any(axis=1)
-        self.followers, self.response = followers[moved], np.zeros((moved.sum(), len(free)))
-        self.response[:, tied] = moves[moved]
+        self.followers, self.response = followers[moved], moves[moved]  # follower × used direction
         self.watched = np.full(len(self.followers), not group)  # those whose limits are in
 
     def nearest(
@@ -44,15 +44,13 @@ class Directions:
         moves, priced = np.zeros(start.shape), np.zeros(start.shape, bool)
         pending, aim = np.arange(len(start)), target - start
         for _ in range(_MOST_ROUNDS):
-            used = self.weighted[self.free] | self.response.any(axis=0)
-            if not used.any():
+            if not self.used.any():
                 return start, priced
-            if used.sum() > _MOST_DIRECTIONS:
+            if self.used.sum() > _MOST_DIRECTIONS:
                 return None
-            entries = np.concatenate([self.free[used], self.followers])
-            response = self.response.compress(used, axis=1)
+            entries = np.concatenate([self.free[self.used], self.followers])
             data = (a.take(entries, axis=1)[pending] for a in (down, up, weight, aim))
-            found = [_least(response, self.watched, *own) for own in zip(*data, strict=True)]
+            found = [_least(self.response, self.watched, *own) for own in zip(*data, strict=True)]
             if any(answer is None for answer in found):
                 return None
             tried = np.zeros((len(pending), start.shape[1]))
@@ -70,20 +68,24 @@ class Directions:
     def loose(self) -> Flags:
         """The entries that can move while all that counts stands still."""
         problem, blank = self.optimum.problem, ~self.weighted[self.free]
-        nudge, ties = problem.weights[1, self.free[blank]], self.response[:, blank]
-        if (ties := ties[self.weighted[self.followers]]).any():
-            nudge = nudge - np.linalg.lstsq(ties, ties @ nudge)[0]
         moves = np.zeros((1, problem.entries))
-        moves[0, self.free[blank]] = nudge
+        moves[0, self.free[blank]] = problem.weights[1, self.free[blank]]
+        if (ties := self.response[self.weighted[self.followers]][:, blank[self.used]]).any():
+            own = self.free[blank & self.used]
+            moves[0, own] -= np.linalg.lstsq(ties, ties @ moves[0, own])[0]
         return np.asarray(abs(self.optimum.basis.complete(moves)[0]) > 1e-7)
 
     def _watch(self, basic: Flags) -> None:
         self.watched |= basic[self.followers]
         basic[self.followers] = False
         if len(new := basic.nonzero()[0]):
+            moves = self.optimum.basis.response(new, self.free)
+            before, self.used = self.used, self.used | moves.any(axis=0)
+            response = np.zeros((len(self.followers), self.used.sum()))
+            response[:, before[self.used]] = self.response
+            self.response = np.vstack([response, moves[:, self.used]])
             self.followers = np.concatenate([self.followers, new])
             self.watched = np.append(self.watched, np.ones(len(new), bool))
-            self.response = np.vstack([self.response, self.optimum.basis.response(new, self.free)])
 
 
 def _least(

@@ -14,6 +14,7 @@ from marketsim.lp.problem import Bounds, Floats, Integers
 
 _WHOLE = 1e-6
 _WORTH_A_SECOND_LOOK = 5e-4  # of the cost
+_CHEAP = 1e-3
 
 
 def is_whole(values: Floats) -> bool:
@@ -27,20 +28,27 @@ def dive(
     bounds: Bounds,
     weights: Floats,
     give_up: float,
+    costs: Floats | None = None,
 ) -> Found | None:
     """`columns` is member × group, and the groups of most weight go first.
 
-    None if it meets a dead end, or a cost above `give_up`.
+    Given the variables' `costs`, a group that is cheap to round up is not tried down first: its
+    share would only pass from one like it to the next. None if it meets a dead end, or a cost above `give_up`.
     """
+    # What is on throughout stays on, which spares the simplex many pivots.
+    always = np.broadcast_to((found.values[columns] > 1 - _WHOLE).all(axis=0), columns.shape)
+    bounds = Bounds(np.where(always.ravel(), 1.0, bounds.lower), bounds.upper)
     while not is_whole(values := found.values[columns]):
         doubt = np.minimum(values, 1 - values)
         group = int(((doubt * (doubt >= _WHOLE)).sum(axis=0) * weights).argmax())
         shares = values[:, group] * (doubt[:, group] >= _WHOLE)
         chosen = np.zeros(values.shape, bool)
-        chosen[:, group] = shares > shares.max() / 2
+        chosen[:, group] = shares > shares.max() * (0.5 if costs is None else 0.05)
         up = Bounds(np.where(chosen.ravel(), 1.0, bounds.lower), bounds.upper)
         down = Bounds(bounds.lower, np.where(chosen.ravel(), 0.0, bounds.upper))
-        bounds, other = (up, down) if shares.max() > 0.5 else (down, up)
+        rise = np.inf if costs is None else ((1 - values) * costs)[chosen].sum()
+        upward = shares.max() > 0.5 or rise < _CHEAP * abs(found.cost)
+        bounds, other = (up, down) if upward else (down, up)
         best = solve(bounds)
         if best is None or best.cost - found.cost > _WORTH_A_SECOND_LOOK * abs(found.cost):
             second = solve(other)

@@ -55,7 +55,15 @@ class Simplex:
         if problem.interior_point_first:
             self.highs.setOptionValue("solver", "ipx")
 
-    def solve(self, cost: Floats, bounds: Bounds) -> None:
+    def refine(self, cost: Floats, bounds: Bounds) -> bool:
+        """A few more pivots. False if they do not reach an optimum."""
+        self.highs.setOptionValue("simplex_iteration_limit", 200 + self.problem.entries // 50)
+        self._change(cost, bounds)
+        self.run()
+        self.highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+        return bool(self.highs.getModelStatus() == _STATUS.kOptimal)
+
+    def _change(self, cost: Floats, bounds: Bounds) -> None:
         highs, n, (lower, upper) = self.highs, self.columns, bounds
         priced = np.flatnonzero(cost[:n] != self.cost[:n]).astype(np.int32)
         if len(priced):
@@ -65,6 +73,10 @@ class Simplex:
         highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
         highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows])
         self.cost, self.lower, self.upper = cost, lower, upper
+
+    def solve(self, cost: Floats, bounds: Bounds) -> None:
+        highs = self.highs
+        self._change(cost, bounds)
         self.run()
         highs.setOptionValue("solver", "simplex")
         # After a failure the old values remain, so the status is checked every time.

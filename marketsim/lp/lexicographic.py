@@ -12,6 +12,7 @@ from marketsim.lp.problem import AT_BOUND, NO_COST, OBJECTIVES, Bounds, Flags, F
 # Finite stand-ins for the perturbations. They only guess: the exact test has the last word.
 _OF_BOUNDS = np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7])
 _OF_COSTS = np.array([1, 1e-5, 1e-6, 1e-6])
+_MAGNIFIED = 1e3
 
 
 def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds: Bounds) -> Optimum:
@@ -30,6 +31,11 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
     eased = Bounds(lower + sizes @ perturbations.lower, upper + sizes @ perturbations.upper)
     simplex.solve(_OF_COSTS @ objectives, eased)
     if found := tested():
+        return found
+    # Among thousands of weights, some differ by less than HiGHS's tolerance unless magnified.
+    if simplex.refine(
+        _MAGNIFIED * _OF_COSTS @ objectives, Bounds(*_MAGNIFIED * np.array(eased))
+    ) and (found := tested()):
         return found
 
     # Exactly: solve for the data, and then for each perturbation within the limits that still bind.

@@ -71,7 +71,7 @@ class EnergyStory:
         awards_paid = award_costs if len(award_costs) else awards
         charge = dict(zip(sets.stores, self._part("charge", t)[0], strict=True))
         scheduling = program.integer[:n].copy()
-        scheduling[program.span["warm_start"]] = True
+        scheduling[program.indices("warm_start")] = True
         scheduling &= (program.period[:n] == t) & (program.owner[:n] >= 0)
         owners = program.owner[:n][scheduling]
         with_it, commitment_cost = (
