@@ -21,6 +21,17 @@ _SMALL = 60  # on/off variables, up to which the best schedule is sought whateve
 LARGE = 500  # and from which the relaxation is rounded first
 _TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 WORTH_SAVING = 0.01  # $/h
+# With a good schedule in hand, plain branching proves it, or betters it, several times faster.
+_TO_PROVE = {
+    "mip_rel_gap": 0,
+    "mip_abs_gap": WORTH_SAVING,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 class Search:
@@ -29,6 +40,12 @@ class Search:
     ) -> None:
         self.program, self.time_limit, self.basis = program, time_limit, basis
         self.real_time = data.sets.day_ahead is not None
+        # Of real time's periods, those for which no later window could still order a start.
+        first, units = int(data.intervals[0, 0]), data.sets.units
+        lead = units.start_time[units.fast_start].max(initial=0) + 1
+        kept = data.sets.system.time.horizon_of(first).stop - first
+        rolls = self.real_time and not data.sets.system.sees_as_far
+        self.settled = kept + lead if rolls else data.periods
         self.sizes = abs(data.capacity[..., data.sets.committed]).max(axis=(0, 1)) + 1
         self.cost, (self.lower, self.upper) = program.bind(data).one()
         # The gap is a share of the whole cost, which includes what no variable carries.
@@ -101,8 +118,7 @@ class Search:
             if not (idle & ~tried).any():
                 return best
             tried, most = idle, np.where(idle, self.upper[self.online], online)
-            exactly = {"mip_rel_gap": 0, "mip_abs_gap": WORTH_SAVING}
-            found = self._solve(online, most, best, **exactly)
+            found = self._solve(online, most, best, **_TO_PROVE)
             if found is None or found.cost > best.cost - WORTH_SAVING:
                 return best
             best = found
@@ -129,10 +145,11 @@ class Search:
         return max(self.deadline - time.monotonic(), 1e-3)
 
     def _short(self, found: Found) -> Flags:
-        """The periods in which reserve is short or load is lost."""
+        """The periods in which reserve is short or load is lost, but for those that can wait."""
         spent = found.values * self.cost[: len(found.values)]
         parts = (self.program.part(spent, name) for name in ("shortage", "unserved", "curtailed"))
-        return np.asarray(sum(part.sum(axis=1) for part in parts) > WORTH_SAVING)
+        short = sum(part.sum(axis=1) for part in parts) > WORTH_SAVING
+        return np.asarray(short & (np.arange(self.program.periods) < self.settled))
 
     def _solve(
         self,

@@ -33,7 +33,7 @@ def dive(
     """`columns` is member × group, and the groups of most weight go first.
 
     Given the variables' `costs`, a group that is cheap to round up is not tried down first: its
-    share would only pass from one like it to the next. None if it meets a dead end, or a cost above `give_up`.
+    share would only pass to the next one like it. None at a dead end, or a cost above `give_up`.
     """
     # What is on throughout stays on, which spares the simplex many pivots.
     always = np.broadcast_to((found.values[columns] > 1 - _WHOLE).all(axis=0), columns.shape)
@@ -43,12 +43,15 @@ def dive(
         group = int(((doubt * (doubt >= _WHOLE)).sum(axis=0) * weights).argmax())
         shares = values[:, group] * (doubt[:, group] >= _WHOLE)
         chosen = np.zeros(values.shape, bool)
-        chosen[:, group] = shares > shares.max() * (0.5 if costs is None else 0.05)
+        chosen[:, group] = shares > shares.max() / 20
+        cheap = costs is not None and ((1 - values) * costs)[chosen].sum() < _CHEAP * abs(
+            found.cost
+        )
+        if not cheap:
+            chosen[:, group] = shares > shares.max() / 2
         up = Bounds(np.where(chosen.ravel(), 1.0, bounds.lower), bounds.upper)
         down = Bounds(bounds.lower, np.where(chosen.ravel(), 0.0, bounds.upper))
-        rise = np.inf if costs is None else ((1 - values) * costs)[chosen].sum()
-        upward = shares.max() > 0.5 or rise < _CHEAP * abs(found.cost)
-        bounds, other = (up, down) if upward else (down, up)
+        bounds, other = (up, down) if cheap or shares.max() > 0.5 else (down, up)
         best = solve(bounds)
         if best is None or best.cost - found.cost > _WORTH_A_SECOND_LOOK * abs(found.cost):
             second = solve(other)

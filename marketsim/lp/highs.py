@@ -52,6 +52,8 @@ class Simplex:
         # Let HiGHS pick the primal simplex when only costs have changed.
         self.highs.setOptionValue("simplex_strategy", 0)
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        # HiGHS's own perturbation would drown ours, at the price of thousands of pivots.
+        self.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
         if problem.interior_point_first:
             self.highs.setOptionValue("solver", "ipx")
 

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import LinearConstraint, milp
 
+from marketsim.lp.directions import Directions
 from marketsim.lp.highs import InfeasibleError, Simplex, least_violation
 from marketsim.lp.nested_caps import Filler
 from marketsim.lp.problem import Bounds
@@ -28,6 +29,22 @@ def test_one_basis_solves_its_whole_critical_region(monkeypatch):
         [sums < 4, sums < 8], [2, 5], 9
     ).tolist()
     assert len(solves) == 3
+
+
+def test_one_basis_serves_every_order_of_the_costs(monkeypatch):
+    """Three columns of 4 meet a sum of 6, so the one of middle cost is basic."""
+    solves, solve = [], Simplex.solve
+    monkeypatch.setattr(Simplex, "solve", lambda *given: solves.append(solve(*given)))
+    costs = np.random.default_rng(0).uniform(1, 9, (300, 3))
+    lp = problem([[1, 1, 1]], cost_classes=[np.arange(4) == 0])
+    found = solved(lp, costs, *totals([4, 4, 4], [6]))
+    rank = costs.argsort(axis=1).argsort(axis=1)
+    assert np.array([values[:3] for values, _, _ in found]) == approx(4.0 - 2 * rank)
+    assert [duals[3] for _, duals, _ in found] == approx(np.median(costs, axis=1))
+    assert len(solves) == 3
+    for region in {id(region): region for _, _, region in found}.values():
+        of_first = (costs[:, 0] * (rank[:, 0] == 1))[region.instances]
+        assert region.optimum.duals_by_class[0, ..., 3] == approx(of_first)
 
 
 @pytest.mark.parametrize(("direction", "dual"), [(1, 5), (-1, 2)])
@@ -89,7 +106,7 @@ def random_lp(seed):
     caps = np.repeat(rng.integers(2, 7, (25, 2)), [1, 2], axis=1)
     lower = np.hstack([np.zeros((25, 6)), sums, caps * -INF])
     upper = np.hstack([np.tile([*rng.integers(1, 4, 5), 20], (25, 1)), sums, caps])
-    cost = np.column_stack([rng.integers(1, 4, (2, 5)), [9, 9]])[rng.integers(0, 2, 25)]
+    cost = np.column_stack([rng.integers(1, 4, (6, 5)), [9] * 6])[rng.integers(0, 6, 25)]
     return matrix, cost, lower, upper
 
 
@@ -120,6 +137,16 @@ def test_an_instance_has_the_same_answer_alone_as_among_others(seed):
         ((values, duals, _),) = solved(problem(matrix), *(part[k] for part in data))
         assert values == approx(together[k][0], abs=1e-6)
         assert duals == approx(together[k][1], abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_ties_are_shared_alike_along_directions_and_by_interior_point(seed, monkeypatch):
+    matrix, *data = random_lp(seed)
+    lp = problem(matrix, shared=[np.arange(10) < 4])
+    dense = solved(lp, *data)
+    monkeypatch.setattr(Directions, "nearest", lambda *_: None)
+    for (values, _, _), (others, _, _) in zip(dense, solved(lp, *data), strict=True):
+        assert values[:4] == approx(others[:4], abs=1e-5)
 
 
 def test_an_infeasible_instance_is_refused_and_its_least_violation_found():
