@@ -12,14 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from commands import CASES, DATA, ROOT, ours, peer, rts_gmlc, run_of, table
 from invented_offers import write_invented_offers
-from measuring import measure
+from linked import fortnight, linked, memory, month, real_time, split
 
 import marketsim
 
-ROOT = Path(__file__).resolve().parent.parent
-SHARED = Path(os.environ.get("MARKETSIM_TEST_DATA", ROOT.parent / "shared"))
-CASES, DATA = SHARED / "cases" / "rts-gmlc", SHARED / "data"
 SLIDE = ROOT / "scenarios" / "pjm-case-1.yaml"
 # The best cost and the lower bound that Egret 0.6.2 reached on each instance.
 COMMITMENT = {
@@ -27,23 +25,6 @@ COMMITMENT = {
     "rts_gmlc/2020-07-06": (3_732_298, 3_728_520),
     "ca/2014-09-01_reserves_3": (48_408.8, 48_404.5),
 }
-
-
-def ours(*arguments, cores=1):
-    return measure(sys.executable, "-m", "marketsim", *arguments, cores=cores)
-
-
-def run_of(scenario, *more, cores=1):
-    return ours("run", scenario, "--out", "out", "--format", "parquet", *more, cores=cores)
-
-
-def peer(script, *arguments):
-    cost = measure(PEER_PYTHON, ROOT / "benchmarks" / "peers" / script, *arguments, "peer.npy")
-    return cost, np.load("peer.npy").ravel()
-
-
-def table(name, column):
-    return pd.read_parquet(f"out/{name}.parquet", columns=[column])[column].to_numpy()
 
 
 def beside(name, cost, other, prices=None):
@@ -55,7 +36,7 @@ def beside(name, cost, other, prices=None):
 
 
 def year():
-    for case in ("copperplate", "network"):
+    for case in ("network-gas", "copperplate-gas", "network", "copperplate"):
         path = CASES / f"{case}.yaml"
         print(f"{case} year: {(cost := run_of(path))}")
         if case == "copperplate":
@@ -101,10 +82,7 @@ def sweeps():
 
 
 def week():
-    dates = ("--start", "2020-07-20", "--end", "2020-07-27")
-    cost = ours("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates) + run_of(
-        "case/scenario.yaml"
-    )
+    cost = rts_gmlc("2020-07-20", "2020-07-27") + run_of("case/scenario.yaml")
     print(
         f"an RTS-GMLC week with ramps, the battery and all products, imported and cleared: {cost}"
     )
@@ -148,7 +126,11 @@ def jobs():
     costs = []
     for count in (1, 2):
         vary = ("--vary", "reserves.spin.shortage_cost=350:1100:50")
-        costs.append(ours("sweep", CASES / "network.yaml", *vary, "--jobs", count, cores=count))
+        costs.append(
+            ours(
+                "sweep", CASES / "network.yaml", *vary, "--jobs", count, cores=count, by_clock=True
+            )
+        )
         print(f"16 designs of the network year on {count} core(s): {costs[-1]}")
     print(f"  two cores are {costs[0].seconds / costs[1].seconds:.2f} times as fast")
 
@@ -166,16 +148,6 @@ def commitment():
         print(f"{name}: {cost}; cost {total:,.1f}, {total / best - 1:+.3%} from the listed best")
         theirs, (their_total,) = peer("egret_commitment.py", path)
         print(f"  Egret: {theirs}; cost {their_total:,.1f}")
-
-
-def real_time():
-    dates = ("--start", "2020-07-20", "--end", "2020-07-27", "--commitment", "--real-time")
-    imported = ours("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates)
-    print(f"an RTS-GMLC week with commitment and five-minute real time, imported: {imported}")
-    print(f"  cleared and audited, with no failure: {ours('check', 'case/scenario.yaml')}")
-    for draws in (200, 2000):
-        cost = ours("simulate", ROOT / "scenarios" / "forecast-error.yaml", "--draws", draws)
-        print(f"{draws:,} draws of two units: {cost}")
 
 
 def real_markets():
@@ -214,26 +186,11 @@ def real_markets():
 
 
 if __name__ == "__main__":
-    PEER_PYTHON, *chosen = sys.argv[1:]
-    PEER_PYTHON = Path(PEER_PYTHON).absolute()
-    sections = {
-        f.__name__: f
-        for f in (
-            year,
-            grids,
-            small,
-            sweeps,
-            week,
-            five_minutes,
-            jobs,
-            commitment,
-            real_markets,
-            real_time,
-        )
-    }
+    quick = (year, linked, fortnight, memory, split, grids, small, sweeps, week, five_minutes)
+    sections = {f.__name__: f for f in (*quick, jobs, commitment, real_markets, real_time, month)}
     sys.stdout.reconfigure(line_buffering=True)
     compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for section in chosen or sections:
+        for section in sys.argv[2:] or sections:
             sections[section]()

@@ -24,6 +24,10 @@ varying = case.widths.columns[case.widths.min() < size]
 network.generators_t.p_max_pu = (case.widths / size)[varying].rename_axis(
     index="snapshot", columns="name"
 )
+if not case.moving_prices.empty:
+    network.generators_t.marginal_cost = case.moving_prices.rename_axis(
+        index="snapshot", columns="name"
+    )
 loaded = case.demand.loc[:, case.demand.max() > 0]
 network.add(
     "Generator",

@@ -13,7 +13,7 @@ VALUE_OF_LOST_LOAD = 10_000
 def read_case(path):
     path = Path(path)
     data = yaml.load(path.read_text(), yaml.CSafeLoader)
-    files = {name: pd.read_csv(path.parent / name) for name in ("load.csv", "availability.csv")}
+    files = {n: pd.read_csv(path.parent / n) for n in ("load.csv", "availability.csv", "gas.csv")}
     hours = len(files["load.csv"])
 
     def series(given):
@@ -24,12 +24,14 @@ def read_case(path):
     network = data.get("network", {"buses": ["system"], "lines": {}})
     loads = data["demand"] if "network" in data else {"system": data["demand"]}
     demand = {bus: series(loads.get(bus, 0)) * data["demand_scale"] for bus in network["buses"]}
-    blocks, widths, holders = [], {}, []
+    blocks, widths, prices, holders = [], {}, {}, []
     for name, unit in data["resources"].items():
         offer, capacity, start = unit["energy_offer"], series(unit["capacity"]), 0
         for block in offer if isinstance(offer, list) else [{"up_to": np.inf, "price": offer}]:
             key = f"{name} {start}"
-            blocks.append((key, name, unit.get("bus", "system"), block["price"]))
+            price = series(block["price"])
+            blocks.append((key, name, unit.get("bus", "system"), price[0]))
+            prices |= {key: price} if np.ptp(price) else {}
             widths[key] = np.clip(capacity, start, block["up_to"]) - start
             start = block["up_to"]
         if "reserve_offers" in unit:
@@ -46,6 +48,7 @@ def read_case(path):
         demand=pd.DataFrame(demand),
         blocks=pd.DataFrame(blocks, columns=["name", "unit", "bus", "price"]).set_index("name"),
         widths=pd.DataFrame(widths),
+        moving_prices=pd.DataFrame(prices),
         holders=pd.DataFrame(holders, columns=["unit", "zone", "capacity", "limit"]).set_index(
             "unit"
         ),

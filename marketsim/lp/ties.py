@@ -112,8 +112,10 @@ def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Sensitivity | N
     plain = np.vstack([optimum.response_to_inputs, unmoved, of_limits[:, len(ties) :]])
     entries = np.concatenate([marginal, ties, limits])
     weight = problem.shared[0][entries] / np.sqrt(np.maximum(size[entries], 1e-4))
-    weight = np.where(stuck[entries], _FIRM, weight)[:, None]
-    correction = np.linalg.pinv(weight * along, 1e-13) @ (weight * plain)
-    kept = len(marginal) + len(ties)
-    moves = (plain[:kept] - along[:kept] @ correction).round(9)
+    moved, kept = along.any(axis=1), len(marginal) + len(ties)
+    weight = np.where(stuck[entries], _FIRM, weight)[moved, None]
+    asked = np.flatnonzero(plain[moved].any(axis=0))
+    correction = np.linalg.pinv(weight * along[moved], 1e-13) @ (weight * plain[moved][:, asked])
+    moves, rows = plain[:kept], np.flatnonzero(moved[:kept])[:, None]
+    moves[rows, asked] = (moves[rows, asked] - along[rows[:, 0]] @ correction).round(9)
     return Sensitivity(entries[:kept], np.ones((1, kept)), moves)
