@@ -78,7 +78,7 @@ def split():
             f"{name}: whole {whole}; split by {length} {one}; on two cores {two}, "
             f"{one.seconds / two.seconds:.2f} times as fast\n"
             f"  cost {table('totals', 'total_cost').sum() / cost - 1:+.4%}; mean LMP "
-            f"{np.average(moved, weights=load):+.4f}; {np.mean(abs(moved) > 0.01):.2%} of them move; "
+            f"{np.average(moved, weights=load):+.4f}; {np.mean(abs(moved) > 0.01):.2%} move; "
             f"{json.loads(Path('out/run.json').read_text())['settings']['split']}"
         )
 

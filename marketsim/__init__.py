@@ -15,6 +15,7 @@ __all__ = [
     "Explanation",
     "Imported",
     "Result",
+    "RunSummary",
     "Scenario",
     "ScenarioError",
     "Simulation",
@@ -44,6 +45,7 @@ __all__ = [
     "save_plot",
     "simulate",
     "sloped_curve",
+    "summarize",
     "sweep",
     "tight_day_curve",
     "write_report",
@@ -53,6 +55,7 @@ if TYPE_CHECKING:
     from marketsim.analysis.checking import Check, check
     from marketsim.analysis.comparison import compare
     from marketsim.analysis.explanation.explain import Explanation, explain
+    from marketsim.analysis.summary.summarize import summarize
     from marketsim.curves.cutting import SteppedCurve, sloped_curve
     from marketsim.curves.lolp import lolp_curve
     from marketsim.curves.margin import margin_adder
@@ -65,7 +68,8 @@ if TYPE_CHECKING:
     from marketsim.importers.writing import Imported
     from marketsim.report.page import write_report
     from marketsim.report.plots import plot, save_plot
-    from marketsim.results.result import Comparison, Result, Simulation, Sweep, load_result
+    from marketsim.results.result import Comparison, Result, RunSummary, Simulation, Sweep
+    from marketsim.results.saved import load_result
     from marketsim.scenario.scenario import Scenario, load
     from marketsim.scenario.shipped import copy_examples, examples
     from marketsim.scenario.validation import json_schema
@@ -78,7 +82,9 @@ else:
     _HOMES = {
         "scenario.scenario": ("Scenario", "load"),
         "studies.run": ("clear",),
-        "results.result": ("Result", "Sweep", "Comparison", "Simulation", "load_result"),
+        "results.result": ("Result", "Sweep", "Comparison", "Simulation", "RunSummary"),
+        "results.saved": ("load_result",),
+        "analysis.summary.summarize": ("summarize",),
         "studies.draws.simulate": ("simulate",),
         "analysis.checking": ("check", "Check"),
         "studies.sweeps.grid": ("sweep",),

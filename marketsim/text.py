@@ -83,6 +83,31 @@ def price_as_sum(lmp: float, marginal_cost: float) -> str:
     return f"LMP {as_sum(lmp, lmp - marginal_cost)}"
 
 
+def valued_at(value_of_lost_load: float, by_default: bool) -> str:
+    source = ", which is marketsim's default; set `value_of_lost_load`" * by_default
+    return f"valued at {dollars(value_of_lost_load)}/MWh{source}"
+
+
+def rent_arithmetic(terms: Iterable[tuple[float, float]], hours: float) -> str:
+    """Each adder times its MW, as in $18 × 91 + $18 × 29 = $2,160."""
+    kept = [(adder, mw) for adder, mw in terms if abs(adder * mw) >= 1e-6]
+    if not kept:
+        return "$0"
+    rent = sum(adder * mw for adder, mw in kept) * hours
+    shown = sum(to_cent(adder) * round(mw, 3) for adder, mw in kept) * round(hours, 4)
+    products = [
+        f"{'-' if adder * mw < 0 else '+'} {dollars(abs(adder))} × {number(abs(mw), 3)}"
+        for adder, mw in kept
+    ]
+    total = " ".join(products).removeprefix("+ ")
+    total = total if hours == 1 else f"({total}) × {number(hours, 4)} h"
+    return f"{total} {'=' if to_cent(shown) == to_cent(rent) else '≈'} {dollars(rent)}"
+
+
+def component_name(component: str) -> str:
+    return component.removeprefix("fuel.") if "." in component else component.replace("_", " ")
+
+
 def pricing_method(pricing: str) -> str:
     meanings = {
         "fixed": "the schedule is held, so start and no-load costs set no price",

@@ -11,7 +11,7 @@ from nbclient import NotebookClient
 import marketsim
 from marketsim import limits
 from marketsim.results.catalogue import UNITS
-from marketsim.scenario import schema
+from marketsim.scenario import forms, schema
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -63,7 +63,7 @@ def section(page, title):
 SECTIONS = {
     "Top level": schema.Document,
     "Time": schema.Time,
-    "File series": schema.FileSeries,
+    "File series": forms.FileSeries,
     "Resource": schema.Resource,
     "Block": schema.Block,
     "Reserve offer": schema.ReserveOffer,
@@ -82,7 +82,7 @@ SECTIONS = {
     "Constraint": schema.Constraint,
     "Risk": schema.Risk,
     "Sharing": schema.Sharing,
-    "Offer table": schema.OfferTable,
+    "Offer table": forms.OfferTable,
     "Uncertainty": schema.Uncertainty,
     "Forecast error": schema.CapacityError,
 }

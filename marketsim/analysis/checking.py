@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from marketsim.audit.solution import audit
+from marketsim.audit.sums import check_sums
 from marketsim.files import PathLike
 from marketsim.results.expectations import read_expectations, unmet
 from marketsim.results.result import Result
+from marketsim.results.saved import NO_SCENARIO, as_run
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.run import clear
 
@@ -19,6 +21,7 @@ from marketsim.studies.run import clear
 class Check:
     expectations: int  # how many were compared
     failures: tuple[str, ...]
+    missing: tuple[str, ...] = ()  # what could not be checked
 
     @property
     def passed(self) -> bool:
@@ -26,10 +29,19 @@ class Check:
 
 
 def check(
-    scenario: Scenario | PathLike, result: Result | Mapping[str, pd.DataFrame] | None = None
+    scenario: Scenario | Result | PathLike,
+    result: Result | Mapping[str, pd.DataFrame] | None = None,
 ) -> Check:
-    """Check `result`, or tables laid out like one. Without it, the scenario is cleared first."""
-    scenario = as_scenario(scenario)
+    """Check `result`, or tables laid out like one. Without it, the scenario is cleared first.
+
+    A result, or its folder, may also be given alone.
+    """
+    if run := as_run(scenario):
+        if run._scenario is None:
+            fault = f"{NO_SCENARIO}, so only its own sums are checked; for the audit, run it again"
+            return Check(0, tuple(check_sums(run.tables)), (fault,))
+        scenario, result = run._scenario, run if result is None else result
+    scenario = as_scenario(scenario)  # type: ignore[arg-type]
     expectations = read_expectations(scenario)
     result = clear(scenario) if result is None else result
     tables = result.tables if isinstance(result, Result) else result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,21 +11,23 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim import defaults
+from marketsim.analysis.differences import differences
 from marketsim.clearing.commit import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.catalogue import RESERVE_PRICE, unit_of
-from marketsim.results.provenance import provenance, versions
-from marketsim.results.result import Comparison
+from marketsim.results.provenance import market_settings, provenance, versions
+from marketsim.results.result import Comparison, Result
+from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of
 from marketsim.results.tables import Tables, concatenate
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
 from marketsim.studies.draws.experiment import Experiment, Tally
 from marketsim.studies.executors import Progress, counting, executor_for, require_jobs
-from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, figures_of, is_headline
+from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, PER_MW_YEAR, figures_of, is_headline
 from marketsim.studies.markets import Markets
 
-Design = Scenario | PathLike
+Design = Scenario | Result | PathLike
 Figures = Mapping[str, Mapping[str, float]]  # by design, and then by key
 _CONFIDENCE = 0.95
 
@@ -44,16 +47,22 @@ def compare(
 ) -> Comparison:
     """Clear each design, and give its figures with their differences from the first.
 
+    A design is a scenario, or a run that is done: a result, or its folder.
     With `draws`, all meet the same ones, as in `simulate`, and each figure has a standard error.
     """
     options = MipOptions(mip_gap, time_limit)
     require_jobs(jobs)
     if resume and draws is None:
         raise ScenarioError("only draws can be resumed; add --draws N, or leave out --resume")
-    scenarios = _named(designs)
+    named, manifests = _named(designs)
+    known = {n: d._scenario if isinstance(d, Result) else d for n, d in named.items()}
+    scenarios = {name: scenario for name, scenario in known.items() if scenario}
+    bare = [f"{name}: {NO_SCENARIO}" for name in named if name not in scenarios]
+    if bare and draws is not None:
+        raise ScenarioError(*(f"{fault}; for draws, give the scenario's file" for fault in bare))
     systems = [scenario._system for scenario in scenarios.values()]
     if draws is None:
-        figures, infos = _cleared(scenarios, options, jobs, scheduler, progress)
+        figures, infos = _cleared(named, options, jobs, scheduler, progress)
         tables, notes = _side_by_side(figures, {}), []
     else:
         experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
@@ -62,7 +71,12 @@ def compare(
     warnings = [
         f"{name}: {warning}" for name, info in infos.items() for warning in info["warnings"]
     ]
-    if len({system.time.count * system.time.interval for system in systems}) > 1:
+    notes += [
+        f"{fault}, so its types, capacities and inputs do not compare; run it again"
+        for fault in bare
+    ]
+    lengths = (i["settings"]["intervals"] * i["settings"]["interval_hours"] for i in infos.values())
+    if len({round(hours, 6) for hours in lengths}) > 1:
         notes.append("the designs cover different lengths of time, so their totals do not compare")
     if len({system.value_of_lost_load for system in systems}) > 1:
         notes.append(
@@ -71,14 +85,16 @@ def compare(
     if draws and len({system.time.interval for system in systems}) > 1:
         notes.append("real time's intervals differ, so the designs do not meet quite the same days")
     info = {
-        "name": " against ".join(scenarios),
+        "name": " against ".join(named),
         "versions": versions(),
         "settings": {name: info["settings"] for name, info in infos.items()},
         "inputs": {
             file: digest for info in infos.values() for file, digest in info["inputs"].items()
-        },
+        }
+        | manifests,
         "warnings": [*warnings, *notes],
     }
+    tables = {**tables, "differences": differences({} if bare else scenarios)}
     return Comparison(tables, info | ({"caveat": _caveat(systems)} if draws is None else {}))
 
 
@@ -94,52 +110,72 @@ def _caveat(systems: list[System]) -> str:
     )
 
 
-def _named(designs: Iterable[Design] | Mapping[str, Design]) -> dict[str, Scenario]:
+def _named(
+    designs: Iterable[Design] | Mapping[str, Design],
+) -> tuple[dict[str, Scenario | Result], dict[str, str]]:
+    """With the manifests of the saved runs among them."""
     several = isinstance(designs, Iterable) and not isinstance(designs, str)
     given = list(designs.values() if isinstance(designs, Mapping) else designs) if several else []
     if len(given) < 2:
         raise ScenarioError("give two or more scenarios to compare")
-    scenarios = []
+    found: list[Scenario | Result] = []
     problems: list[Problem] = []
     for design in given:
         try:
-            scenarios.append(as_scenario(design))
+            found.append(as_run(design) or as_scenario(design))  # type: ignore[arg-type]
         except ScenarioError as error:
             problems += error.problems
     if problems:
         raise ScenarioError(*dict.fromkeys(problems))
-    files = [s._origin.file or s.name for s in scenarios]
+    short, files = zip(*map(_names_for, given, found), strict=True)
     choices = (
         [str(name) for name in designs] if isinstance(designs, Mapping) else [],
-        [Path(s._origin.file).stem if s._origin.file else s.name for s in scenarios],
+        short,
         files,
         [f"{file} ({index})" for index, file in enumerate(files, 1)],
     )
-    names = next(names for names in choices if len(set(names)) == len(scenarios))
-    return dict(zip(names, scenarios, strict=True))
+    names = next(names for names in choices if len(set(names)) == len(found))
+    manifests = {file: digest for design in given for file, digest in manifest_of(design).items()}
+    return dict(zip(names, found, strict=True)), manifests
+
+
+def _names_for(given: Design, design: Scenario | Result) -> tuple[str, str]:
+    """A short one, and one that is more likely its own."""
+    if isinstance(design, Result) and isinstance(given, str | os.PathLike):
+        return Path(given).resolve().name, str(given)
+    source = design._source if isinstance(design, Result) else design
+    if isinstance(source, Scenario) and source._origin.file:
+        return Path(source._origin.file).stem, source._origin.file
+    name = design.info["name"] if isinstance(design, Result) else design.name
+    return name, name
 
 
 def _cleared(
-    scenarios: Mapping[str, Scenario],
+    designs: Mapping[str, Scenario | Result],
     options: MipOptions,
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
 ) -> tuple[Figures, dict[str, dict[str, Any]]]:
+    scenarios = {name: design for name, design in designs.items() if isinstance(design, Scenario)}
+    runs = {name: design for name, design in designs.items() if isinstance(design, Result)}
+    infos = {name: run.info for name, run in runs.items()}
+    figures = {name: figures_of(run._tables, infos[name]["settings"]) for name, run in runs.items()}
     large = any(s._system.time.count > 1000 or s._system.has_commitment for s in scenarios.values())
-    figures, infos, advance = {}, {}, counting(progress, len(scenarios))
+    advance = counting(progress, len(scenarios))
     with executor_for(jobs if large else 1, scheduler, len(scenarios)) as spread:
         tasks = ((name, scenario._system, options) for name, scenario in scenarios.items())
         for name, figures[name], warnings, settings in spread(_clear, tasks):
             infos[name] = provenance(scenarios[name], warnings, **settings)
             advance(1)
-    return {name: figures[name] for name in scenarios}, {name: infos[name] for name in scenarios}
+    return {name: figures[name] for name in designs}, {name: infos[name] for name in designs}
 
 
 def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
     name, system, options = task
     cleared = Markets(options).clear(system)
-    return name, figures_of(system, cleared), cleared.warnings, cleared.settings
+    figures = figures_of(cleared.tables, market_settings(system) | cleared.settings)
+    return name, figures, cleared.warnings, cleared.settings
 
 
 def _over_draws(tally: Tally, draws: int) -> Tables:
@@ -182,15 +218,23 @@ def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:
                     (key.removeprefix(prefix), name, figure, round(figure - base, 6) + 0.0, *more)
                 )
         names = (label, "design", value, "difference", *beside)
+        kinds = [pa.string()] * 2 + [pa.float64()] * (len(names) - 2)
         columns = (
-            pa.array(cells, from_pandas=True) for cells in map(np.array, zip(*rows, strict=True))
+            pa.array([row[place] for row in rows], kind, from_pandas=True)
+            for place, kind in enumerate(kinds)
         )
         return pa.table(dict(zip(names, columns, strict=True)))
 
     summary = table("measure", "", "value")
     units = [unit_of("points", measure) for measure in summary["measure"].to_pylist()]
+    yearly = table("key", PER_MW_YEAR, "value")
+    parts = [key.split(":", 2) for key in yearly["key"].to_pylist()]
+    yearly = yearly.drop_columns("key")
+    for place, name in enumerate(("measure", "by", "group")):
+        yearly = yearly.add_column(place, name, pa.array([p[place] for p in parts], pa.string()))
     return {
         "summary": summary.add_column(1, "unit", pa.array(units, pa.string())),
         "rent_by_resource": table("resource", OF_RESOURCE, "scarcity_rent"),
         "rent_by_type": table("type", OF_TYPE, "scarcity_rent"),
+        "per_mw_year": yearly,
     }

@@ -18,6 +18,7 @@ from marketsim.audit.network import check_congestion, check_flows
 from marketsim.audit.profit import check_profits
 from marketsim.audit.real_time import check_departures
 from marketsim.audit.requirements import check_requirements, check_shadow_prices
+from marketsim.audit.sums import check_components
 from marketsim.scenario.system import System
 
 
@@ -48,4 +49,4 @@ def audit(
         check_congestion(books, charges)
         check_adders(books)
         check_profits(books, charges)
-    return books.failures
+    return books.failures or list(check_components(tables))

@@ -16,6 +16,7 @@ from marketsim.formulation.program import Program
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Floats, Integers
 from marketsim.lp.solver import Solver
+from marketsim.pricing.components import NextMegawatt
 from marketsim.pricing.next_mw import dearest_running, main_supplier
 from marketsim.pricing.outcome import Duals
 
@@ -24,6 +25,7 @@ _PRICED = (
     *("balance", "requirement", "lending", "flow", "line_segments"),
     *("energy_constraint", "award_constraint", "risk", "path_flow"),
 )
+_RAMPS = ("ramp_up", "ramp_down", "online_ramp_up", "online_ramp_down", "wind_down")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +44,26 @@ class Pricer:
     def solver(self) -> Solver:
         return Solver(problem_of(self.program))
 
+    @cached_property
+    def _ramps(self) -> tuple[Integers, Any]:
+        """Their rows, and the terms in them of each ramped resource's output."""
+        program, sets = self.program, self.program.sets
+        rows = np.concatenate([program.indices(name) for name in _RAMPS])
+        blocks = program.part(np.arange(program.columns), "block")
+        columns = blocks[:, [sets.blocks_of[r][0] for r in sets.ramped]].ravel()
+        return rows, program.matrix[:, columns][rows - program.columns].T.tocsr()
+
     def run(self, data: WindowData, instances: Instances, advance: Advance = None) -> Run:
         program, count = self.program, len(instances)
         balance, sets = program.indices("balance"), data.sets
-        priced = np.concatenate([program.indices(name) for name in _PRICED])
+        priced = np.concatenate([*map(program.indices, _PRICED), self._ramps[0]])
         values, duals = np.empty((count, program.columns)), np.empty((count, len(priced)))
         energy_cost, offer_cost = np.empty((2, count, len(balance)))
         supplier, asked = np.full(energy_cost.shape, -1, np.int32), len(self.solver.problem.inputs)
         pinned = np.empty((count, len(self.watched)), np.int8)
-        lost_load, unserved = [], program.span["unserved"]
+        lost_load, followed = [], NextMegawatt(program, data)
+        is_loss = np.zeros(program.entries, bool)
+        is_loss[program.span["unserved"]] = is_loss[program.span["curtailed"]] = True
         for region in self.solver.solve(instances):
             optimum, windows = region.optimum, region.instances
             values[windows] = region.values[:, : program.columns]
@@ -58,27 +71,27 @@ class Pricer:
             energy_cost[windows], offer_cost[windows] = optimum.duals_by_class.take(
                 balance, axis=-1
             )
-            supplier[windows, :asked] = main_supplier(program, region.sensitivity())
+            sensitivity = region.sensitivity()
+            supplier[windows, :asked] = main_supplier(program, sensitivity)
+            followed.follow(windows, sensitivity)
             if len(self.watched):
                 side = optimum.at_upper.astype(np.int8) - optimum.at_lower
                 pinned[windows] = (side * optimum.pinned).take(self.watched, axis=-1)
-            marginal = optimum.marginal
-            if (shed := (marginal >= unserved.start) & (marginal < unserved.stop)).any():
-                periods = program.period[marginal[shed]]
-                lost_load.append((windows, periods, optimum.response_to_inputs[shed]))
+            if (shed := is_loss[optimum.marginal]).any():
+                lost_load.append(
+                    (windows, optimum.marginal[shed], optimum.response_to_inputs[shed])
+                )
             if advance:
                 advance(len(windows))
 
-        if lost_load:
-            shedding = np.unique(np.concatenate([windows for windows, _, _ in lost_load]))
-            short, blocks = data.of_windows(shedding), program.part(values[shedding], "block")
-            dearest = dearest_running(short, blocks, online_share(program, short, values[shedding]))
-            for windows, periods, response in lost_load:
-                prices = dearest[np.searchsorted(shedding, windows)][:, periods]
-                energy_cost[windows, :asked] += prices @ response
-        shape = data.intervals.shape
+        lost, as_energy = _cost_of_losing(program, data, instances, values, lost_load)
         ends = np.cumsum([len(program.indices(name)) for name in _PRICED])
-        parts = dict(zip(_PRICED, np.split(duals, ends[:-1], axis=1), strict=True))
+        *by_name, on_ramps = np.split(duals, ends, axis=1)
+        parts, shape = dict(zip(_PRICED, by_name, strict=True)), data.intervals.shape
+        classes = {"energy": energy_cost, "reserve_offers": offer_cost, "lost_load": lost}
+        supply, elsewhere, components = followed.total(
+            instances.cost, {"lmp": parts["balance"], **classes}
+        )
 
         def of(*names: str, items: int = 0) -> Floats:
             """Zero for the rows that the energy-only run lacks."""
@@ -90,8 +103,13 @@ class Pricer:
 
         found = Duals(
             lmp=of("balance"),
-            energy_cost=energy_cost.reshape(*shape, -1),
+            energy_cost=(energy_cost + as_energy).reshape(*shape, -1),
             reserve_offer_cost=offer_cost.reshape(*shape, -1),
+            lost_load_part=(lost - as_energy).reshape(*shape, -1),
+            supply=supply,
+            supply_elsewhere=elsewhere,
+            components=components,
+            ramp_price=-(self._ramps[1] @ on_ramps.T).T.reshape(*shape, len(sets.ramped)),
             marginal_unit=supplier.reshape(*shape, -1).astype(np.int64),
             shadow_price=of("requirement", "lending", items=len(sets.counts)),
             line_price=abs(of("flow"))
@@ -105,3 +123,24 @@ class Pricer:
             reserves_cleared=np.full(shape, "requirement" in program.span),
         )
         return Run(values, found, pinned)
+
+
+def _cost_of_losing(
+    program: Program,
+    data: WindowData,
+    instances: Instances,
+    values: Floats,
+    losses: list[tuple[Integers, Integers, Floats]],
+) -> tuple[Floats, Floats]:
+    """What lost load and cut bids add to each LMP, and the part of it that counts as energy."""
+    lost, as_energy = np.zeros((2, len(instances), len(program.indices("balance"))))
+    if losses:
+        shedding = np.unique(np.concatenate([windows for windows, _, _ in losses]))
+        short, blocks = data.of_windows(shedding), program.part(values[shedding], "block")
+        dearest = dearest_running(short, blocks, online_share(program, short, values[shedding]))
+        for windows, columns, response in losses:
+            firm, asked = columns < program.span["unserved"].stop, response.shape[1]
+            prices = dearest[np.searchsorted(shedding, windows)][:, program.period[columns]]
+            lost[windows, :asked] = instances.cost.at(windows)[:, columns] @ response
+            as_energy[windows, :asked] = (prices * firm) @ response
+    return lost, as_energy

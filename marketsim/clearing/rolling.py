@@ -26,7 +26,7 @@ def in_sequence(
     span = range(clearing.sets.system.time.count) if span is None else span
     start, state = span.start, state or State.initial(clearing.sets)
     while start < span.stop:
-        window = _through_trips(clearing, partial(_window_from, start=start, state=state), outages)
+        window = _through_trips(clearing, partial(window_from, start=start, state=state), outages)
         clearing.advance(window.kept)
         yield window
         start, state = start + window.kept, state_after(window)
@@ -55,7 +55,7 @@ def window_at(clearing: Clearing, start: int) -> WindowData:
     state = State.initial(clearing.sets)
     for window in in_sequence(clearing, range(start)):
         state = state_after(window)
-    return _window_from(clearing.sets, start, state)
+    return window_from(clearing.sets, start, state)
 
 
 def kept_part(window: Window) -> Outcome:
@@ -63,7 +63,7 @@ def kept_part(window: Window) -> Outcome:
     return combine(lambda values: values[:, : window.kept].copy(), window.outcome)
 
 
-def _window_from(sets: Sets, start: int, state: State) -> WindowData:
+def window_from(sets: Sets, start: int, state: State) -> WindowData:
     time = sets.system.time
     span = time.window_from(start)
     surprise = any(start < interval < span.stop for interval in time.breaks)

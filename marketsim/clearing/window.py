@@ -49,14 +49,15 @@ class Clearing:
     def clear(self, data: WindowData) -> Window:
         return self.accept(self.attempt(data))
 
-    def attempt(self, data: WindowData) -> Window:
-        """Commit, dispatch and price."""
+    def attempt(self, data: WindowData, schedule: Schedule | None = None) -> Window:
+        """Commit, unless the schedule is known; dispatch; and price."""
         sets, model = self.sets, self.model_for(data)
         with causes_named(model.whole, data):
-            schedule = fixed = relaxed = None
-            if sets.committed:
+            fixed = relaxed = None
+            if sets.committed and schedule is None:
                 far = _to_the_slowest_start(data)
                 schedule = self.scheduler.find(self.model_for(far).whole, far, self.options)
+            if schedule:
                 online = schedule.online[: data.intervals.shape[1]]
                 fixed, relaxed = Bounds(online, online), pricing_bounds(data, online)
 

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from marketsim.cli import curves, importing, scenarios, studies
+from marketsim.cli import answers, curves, importing, scenarios, studies
 from marketsim.cli.output import note, say
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.version import __version__
@@ -26,9 +26,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    *(studies.run, scenarios.check, scenarios.validate, studies.explain, studies.sweep),
-    *(studies.simulate, studies.compare, studies.report, curves.margin_adder),
-    *(scenarios.examples, scenarios.schema),
+    *(studies.run, scenarios.check, scenarios.validate, answers.explain, answers.summarize),
+    *(studies.sweep, studies.simulate, answers.compare, answers.report, answers.plot),
+    *(curves.margin_adder, scenarios.examples, scenarios.schema),
 ):
     app.command()(command)
 app.add_typer(curves.app, name="curve")

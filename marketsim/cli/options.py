@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -123,6 +124,22 @@ def scenario_from(file: Path, changes: Sequence[str] | None) -> marketsim.Scenar
     from marketsim.scenario.scenario import load_with_changes
 
     return load_with_changes(file, changes_from(changes))
+
+
+def subject_from(path: Path, changes: Sequence[str] | None) -> marketsim.Scenario | Path:
+    """A scenario, or a folder. With changes, a saved run stands for its scenario."""
+    if not os.path.isdir(path):  # noqa: PTH112 - never raises
+        return scenario_from(path, changes)
+    if not changes:
+        return path
+    from marketsim.results.saved import NO_SCENARIO, as_run
+
+    run = as_run(path)
+    if run is None or run._scenario is None:
+        raise ScenarioError(
+            Problem(f"{NO_SCENARIO}; for --set, give the scenario's file", str(path))
+        )
+    return run._scenario.with_changes(changes_from(changes))
 
 
 def changes_from(texts: Sequence[str] | None) -> dict[str, Any]:

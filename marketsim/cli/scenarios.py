@@ -26,26 +26,30 @@ def check(
     mip_gap: o.MipGap = o.MIP_GAP,
     time_limit: o.TimeLimit = None,
 ) -> None:
-    """Compare each `expect`, and audit each solution."""
+    """Compare each `expect`, and audit each solution, or a saved run."""
     from marketsim.names import counted
     from marketsim.results.expectations import read_expectations
 
     limits = o.mip_options(mip_gap, time_limit)
 
     def checked(file: Path) -> bool:
-        scenario = o.scenario_from(file, changes)
-        read_expectations(scenario)
-        with progress_bar("intervals") as progress:
-            result = marketsim.clear(scenario, progress=progress, **limits)
-        warn(result.warnings)
-        outcome = marketsim.check(scenario, result)
+        if isinstance(subject := o.subject_from(file, changes), Path):
+            outcome = marketsim.check(subject)
+        else:
+            read_expectations(subject)
+            with progress_bar("intervals") as progress:
+                result = marketsim.clear(subject, progress=progress, **limits)
+            warn(result.warnings)
+            outcome = marketsim.check(subject, result)
+        warn(f"{file}: {missing}" for missing in outcome.missing)
         detail = f"{counted(outcome.expectations, 'expectation')} and the audit"
+        detail = "its sums" if outcome.missing else detail
         say(f"ok      {file}: {detail}" if outcome.passed else f"FAILED  {file}")
         for failure in outcome.failures:
             say(f"        {failure}")
         return outcome.passed
 
-    _for_each(paths, checked)
+    _for_each(paths, checked, saved_runs=True)
 
 
 def validate(paths: Paths, changes: o.Changes = None) -> None:
@@ -65,7 +69,7 @@ def validate(paths: Paths, changes: o.Changes = None) -> None:
     _for_each(paths, validated)
 
 
-def _for_each(paths: list[Path], passes: Callable[[Path], bool]) -> None:
+def _for_each(paths: list[Path], passes: Callable[[Path], bool], saved_runs: bool = False) -> None:
     """A bad file does not stop the rest."""
     from marketsim.scenario.shipped import scenario_files
 
@@ -73,6 +77,8 @@ def _for_each(paths: list[Path], passes: Callable[[Path], bool]) -> None:
     outcomes = []
     for path in paths:
         files, fragments = scenario_files(path) if path.is_dir() else ([path], [])
+        if not files and saved_runs and (path / "run.json").is_file():
+            files, fragments = [path], []
         if not files:
             problems.append(Problem(NO_SCENARIO, str(path)))
         for fragment in fragments:

@@ -12,7 +12,7 @@ import marketsim
 from marketsim import defaults
 from marketsim.cli import options as o
 from marketsim.cli.delivery import Delivery, pieces_kept, scratch_for_pieces
-from marketsim.cli.output import progress_bar, say, warn
+from marketsim.cli.output import progress_bar
 from marketsim.errors import ScenarioError
 
 
@@ -73,27 +73,6 @@ def _run_folder(
     with progress_bar("scenarios") as progress:
         result = clear_folder(folder, changes, options, jobs, scheduler, progress)
     delivery.send(result, folder_summary)
-
-
-def explain(
-    file: o.File,
-    interval: o.Interval = None,
-    bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
-    day_ahead: Annotated[
-        bool, Option("--day-ahead", help="Of two markets, explain the first.")
-    ] = False,
-    changes: o.Changes = None,
-    as_json: o.Json = False,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
-) -> None:
-    """Tell the story of the next MW, by default in the dearest interval."""
-    limits = o.mip_options(mip_gap, time_limit)
-    explanation = marketsim.explain(
-        o.scenario_from(file, changes), interval, bus, day_ahead=day_ahead, **limits
-    )
-    warn(explanation.to_dict()["warnings"])
-    say(explanation.to_json() if as_json else str(explanation))
 
 
 def sweep(
@@ -182,59 +161,3 @@ def simulate(
             scenario = o.scenario_from(file, changes)
             result = marketsim.simulate(scenario, draws, seed, progress=progress, **work | limits)
         delivery.send(result, simulation_summary)
-
-
-def compare(
-    files: Annotated[list[Path], Argument(metavar="FILE FILE...", help="The first is the base.")],
-    draws: Annotated[
-        int | None, Option("--draws", metavar="N", help="Meet the same N draws of the uncertainty.")
-    ] = None,
-    seed: o.Seed = 0,
-    changes: o.Changes = None,
-    out: o.Out = None,
-    format: o.Format = None,
-    as_json: o.Json = False,
-    report: o.Report = None,
-    plot: o.Plot = None,
-    jobs: o.Jobs = 1,
-    scheduler: o.Scheduler = None,
-    resume: o.Resume = False,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
-) -> None:
-    """Set designs side by side, with their differences from the first."""
-    from marketsim.report.study_summaries import comparison_summary
-
-    delivery = Delivery(out, format, as_json, report, plot)
-    designs = [o.scenario_from(file, changes) for file in files] if changes else files
-    with pieces_kept(out if draws else None, "simulation") as pieces:
-        work: dict[str, Any]
-        work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
-        work |= o.mip_options(mip_gap, time_limit)
-        with progress_bar("draws" if draws else "designs") as progress:
-            comparison = marketsim.compare(
-                designs, draws=draws, seed=seed, progress=progress, **work
-            )
-        delivery.send(comparison, comparison_summary)
-
-
-def report(
-    file: o.File,
-    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
-        "report.html"
-    ),
-    changes: o.Changes = None,
-    plot: o.Plot = None,
-    jobs: o.Jobs = 1,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
-) -> None:
-    """Write one HTML file with the prices, their explanation, charts and tables."""
-    from marketsim.report.run_summary import run_summary
-
-    delivery, limits = Delivery(report=out, plot=plot), o.mip_options(mip_gap, time_limit)
-    with progress_bar("intervals") as progress:
-        result = marketsim.clear(
-            o.scenario_from(file, changes), jobs=jobs, progress=progress, **limits
-        )
-    delivery.send(result, lambda cleared: "\n".join(run_summary(cleared).answer))

@@ -14,7 +14,8 @@ from marketsim.curves.settings import TightDaySettings
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted, suggest
 from marketsim.results.headlines import grouped, mean_prices
-from marketsim.results.result import FolderResult, Result, load_result
+from marketsim.results.result import FolderResult, Result
+from marketsim.results.saved import load_result
 from marketsim.tables import units
 from marketsim.tables.moments import read_zone
 from marketsim.tables.numbers import in_unit

@@ -13,6 +13,7 @@ from marketsim.names import suggest
 from marketsim.tables import units
 
 COLUMNS = ("time", "load", "reserves", "requirement", "lmp")
+TESTS = ("original", "revised")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,7 @@ class TightDaySettings:
     def __post_init__(self) -> None:
         months = [month for season in self.seasons.values() for month in season]
         rules = [
-            (self.test in ("original", "revised"), "test: give original or revised"),
+            (self.test in TESTS, "test: give original or revised"),
             (0 <= self.within < 1e9, "within: give 0 MW or more"),
             (0 <= self.load_change < 1e9, "load change: give 0 MW or more"),
             (

@@ -14,7 +14,7 @@ from marketsim import defaults
 from marketsim.curves import history
 from marketsim.curves.days import classify
 from marketsim.curves.fragment import save_curve
-from marketsim.curves.settings import TightDaySettings
+from marketsim.curves.settings import TESTS, TightDaySettings
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import counted, listed
@@ -33,6 +33,7 @@ class TightDayCurves:
     warnings: tuple[str, ...]
     _tables: Mapping[str, pd.DataFrame] = field(repr=False)
     _source: str | None = field(default=None, repr=False)
+    _test: str = field(default="original", repr=False)
 
     @property
     def curve(self) -> pd.DataFrame:
@@ -121,6 +122,12 @@ def _from_daily(table: Table, settings: TightDaySettings) -> TightDayCurves:
 def _from_history(past: history.History, settings: TightDaySettings) -> TightDayCurves:
     classified, warnings = classify(past, settings), list(past.notes)
     days, missing = classified.complete, classified.incomplete
+    for test in TESTS:
+        days[f"tight_{test}"] = (
+            classify(past, replace(settings, test=test)).complete["tight"]
+            if test != settings.test
+            else days["tight"]
+        )
     if days.empty:
         raise ScenarioError("the history has no complete day; give whole days, with no blanks")
     if len(missing):
@@ -159,6 +166,8 @@ def _from_history(past: history.History, settings: TightDaySettings) -> TightDay
                     "peak_lmp": peak_lmp,
                     "thin": thin,
                 }
+                | {f"tight_{test}": days[f"tight_{test}"][chosen].sum() for test in TESTS}
+                | {f"share_{test}": days[f"tight_{test}"][chosen].mean().round(9) for test in TESTS}
             )
             for hour, additional in enumerate(classified.additional[chosen].T):
                 if (known := ~np.isnan(additional)).any():
@@ -185,7 +194,9 @@ def _from_history(past: history.History, settings: TightDaySettings) -> TightDay
         "counts": pd.DataFrame(counts),
         "days": days,
     }
-    return _finished(tables, settings.reserve or past.reserve, warnings)
+    return replace(
+        _finished(tables, settings.reserve or past.reserve, warnings), _test=settings.test
+    )
 
 
 def _finished(

@@ -100,6 +100,13 @@ class WindowData:
         return self.series((self.sets.system.demand[bus] for bus in self.sets.buses), "demand")
 
     @cached_property
+    def load_shares(self) -> Floats:
+        """Each bus's share of the demand; equal shares where that is not above zero in all."""
+        demand = self.spread(self.demand)
+        total = demand.sum(axis=-1, keepdims=True)
+        return np.where(total > 0, demand / np.where(total > 0, total, 1), 1 / demand.shape[-1])
+
+    @cached_property
     def capacity(self) -> Floats:
         return self.series((r.capacity for r in self.resources), "capacity")
 

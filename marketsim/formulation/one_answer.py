@@ -9,6 +9,7 @@ from marketsim.formulation.program import Program
 from marketsim.lp.problem import Bounds, Flags, Floats, Problem
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
+_COSTLY = ("violation", "curtailed", "above_plan", "below_plan")  # followed, though no output
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
@@ -18,6 +19,9 @@ def problem_of(program: Program) -> Problem:
 
     net_load = -np.sign(program.output)
     net_load[program.span["balance"]] = 1
+    followed = program.output != 0
+    for name in _COSTLY:
+        followed[program.indices(name)] = True
     # Of the lookahead, nobody asks where the power flows or who would serve the next MW.
     kept = np.diff(program.sets.system.time.whole_horizons).max()
     # First every load rises, and then each curve's first step widens.
@@ -33,7 +37,7 @@ def problem_of(program: Program) -> Problem:
         left_to_fill=where("ties", Ties.RESERVE),
         cost_classes=[where("cost_class", kind) for kind in SPLIT],
         inputs=program.indices("balance")[: kept * len(program.sets.buses)],
-        outputs=program.output != 0,
+        outputs=followed,
         order=net_load,
         interior_point_first=len(program.sets.buses) > _LARGE_NETWORK,
     )

@@ -46,6 +46,11 @@ class Sets:
         self.block_owner = _owners(len(r.blocks) for r in self.resources)
         self.blocks_of = members(self.block_owner, len(self.resources))
 
+        self.fuels = sorted(system.fuels)
+        self.heat_rate = np.array([block.heat_rate for block in self.blocks])
+        fuels = {fuel: f for f, fuel in enumerate(self.fuels)}
+        self.fuel_of = np.array([fuels.get(r.fuel or "", -1) for r in self.resources], np.int64)
+
         # An offer, here, is one block of a resource's offer of a product.
         offered = [(r, p) for r in self.resources for p in sorted(r.reserve_offers)]
         self.offers = [block for r, p in offered for block in r.reserve_offers[p]]

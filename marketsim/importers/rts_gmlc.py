@@ -54,6 +54,8 @@ def import_rts_gmlc(
         "be. `MTTF Hr` trips units in `simulate` alone."
         if real_time
         else "Only the day-ahead series are read; add --real-time for the five-minute ones.",
+        "Thermal units offer their cost: incremental heat rate × fuel price + `VOM`."
+        + " No-load and start costs are in $, and do not follow a fuel's price." * commitment,
         "Load is shared among each area's buses by `MW Load`.",
         (
             "The data gives no price for reserve: offers are $0, "
@@ -81,6 +83,7 @@ class _System:
         self.buses = folder.records("bus.csv")
         self.areas = {bus.text("Bus ID"): bus.text("Area") for bus in self.buses}
         self.files: dict[str, dict[str, pd.Series[float]]] = {}
+        self.fuels: dict[str, float] = {}
         self.affected: dict[str, list[str]] = {}
         self.eligible: list[tuple[str, list[str], list[str]]] = []  # product, areas, categories
 
@@ -178,6 +181,7 @@ class _System:
             }
             entry = {
                 "type": category,
+                "fuel": None if category == "Storage" else unit.text("Fuel"),
                 "bus": bus,
                 "zone": f"area {area}",
                 "capacity": unit["PMax MW"],
@@ -210,30 +214,35 @@ class _System:
                 )
             else:
                 resources[name] = entry | self.thermal(name, unit) | closing
-        return {"resources": resources, "storage": storage or None}
+        fuels = {name: {"price": price} for name, price in self.fuels.items()}
+        return {"fuels": fuels or None, "resources": resources, "storage": storage or None}
 
     def thermal(self, name: str, unit: Record) -> dict[str, Any]:
-        fuel, capacity = unit["Fuel Price $/MMBTU"], unit["PMax MW"]
-
-        def cost(heat_rate: str) -> float:
-            return round(unit[heat_rate] / 1000 * fuel + unit["VOM"], 6)
-
+        fuel, price, capacity = unit.text("Fuel"), unit["Fuel Price $/MMBTU"], unit["PMax MW"]
+        if self.fuels.setdefault(fuel, price) != price:
+            self.fuels[fuel := f"{fuel} at ${price:g}"] = price
         segments = [k for k in range(1, 10) if unit.has(f"Output_pct_{k}")]
         ends = [round(unit[f"Output_pct_{k}"] * capacity, 4) for k in segments[:-1]] + [capacity]
-        prices = [cost(f"HR_incr_{k}") for k in segments] or [cost("HR_avg_0")]
-        if not self.commitment and not any(unit[f"HR_incr_{k}"] for k in segments):
-            prices = [cost("HR_avg_0")] * len(prices)
+        average = unit["HR_avg_0"] / 1000
+        rates = [unit[f"HR_incr_{k}"] / 1000 for k in segments] or [average]
+        if not self.commitment and not any(rates):
+            rates = [average] * len(rates)
             self.note("Units whose whole cost is at the minimum offer at their average cost", name)
-        offer, raised = energy_offer(zip(ends, prices, strict=True))
+        steps, raised = energy_offer(zip(ends, rates, strict=True))
         if raised > 1e-6:
-            self.note("Block prices that fall are raised to the one before", name)
-        entry = {"energy_offer": offer, "ramp_rate": unit["Ramp Rate MW/Min"]}
+            self.note("Heat rates that fall are raised to the one before", name)
+        entry: dict[str, Any] = {"fuel": fuel, "variable_cost": unit["VOM"] or None}
+        if isinstance(steps, list):
+            entry["energy_offer"] = [{"up_to": s["up_to"], "heat_rate": s["price"]} for s in steps]
+        else:
+            entry["heat_rate"] = steps
+        entry["ramp_rate"] = unit["Ramp Rate MW/Min"]
         if self.commitment:
             entry["minimum"] = unit["PMin MW"]
             entry["commitment"] = {
                 "start_cost": _start_costs(unit),
                 # HR_avg_0 is the average at the minimum, where the first block pays only a part.
-                "no_load_cost": round((cost("HR_avg_0") - prices[0]) * unit["PMin MW"], 6),
+                "no_load_cost": round((average - rates[0]) * price * unit["PMin MW"], 6),
                 "min_up": f"{unit['Min Up Time Hr']:g}h",
                 "min_down": f"{unit['Min Down Time Hr']:g}h",
                 "fast_start": (unit["Start Time Hot Hr"] <= 1 and unit["Min Up Time Hr"] <= 1)

@@ -44,6 +44,14 @@ class ByInstance:
         dense[:, self.varying] = values
         return dense
 
+    def pick(self, instances: Integers, entries: Integers) -> Floats:
+        """One entry of each of these instances."""
+        found, place = self.constant[entries], np.full(len(self.constant), -1)
+        place[self.varying] = np.arange(len(self.varying))
+        varies = place[entries] >= 0
+        found[varies] = self.values[instances[varies], place[entries[varies]]]
+        return found
+
     def only(self, entries: Integers) -> ByInstance:
         if not len(self.varying):
             return ByInstance(self.constant[entries], self.varying, self.values)

@@ -117,5 +117,6 @@ def _shares(
     totals = swaps.totals(values.take(swaps.members, axis=1))
     twice = (np.concatenate([a, a]) for a in (*bounds, sizes, taken))
     both = pro_rata(np.concatenate([totals, totals + _SHARE_STEP]), swaps.starts, *twice)
-    split = both[: len(values)]
-    return split, (both[len(values) :] - split) / _SHARE_STEP
+    split, rise = both[: len(values)], both[len(values) :] - both[: len(values)]
+    taken_up = swaps.totals(rise).take(swaps.group, axis=1)
+    return split, rise / np.where(taken_up > _SHARE_STEP / 100, taken_up, _SHARE_STEP)

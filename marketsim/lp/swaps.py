@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class Swaps:
     starts: Integers  # where each group starts among them
     leader: Integers  # for each member, the place among the marginal columns of its group's first
     simple: bool  # every tie is a swap with one marginal column, so pro rata settles them all
+
+    @cached_property
+    def group(self) -> Integers:
+        """Of each member."""
+        return self.starts.searchsorted(np.arange(len(self.members)), "right") - 1
 
     def totals(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=1)

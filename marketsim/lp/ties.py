@@ -112,7 +112,7 @@ def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Sensitivity | N
     plain = np.vstack([optimum.response_to_inputs, unmoved, of_limits[:, len(ties) :]])
     entries = np.concatenate([marginal, ties, limits])
     weight = problem.shared[0][entries] / np.sqrt(np.maximum(size[entries], 1e-4))
-    moved, kept = along.any(axis=1), len(marginal) + len(ties)
+    moved, kept = np.asarray(along.any(axis=1)), len(marginal) + len(ties)
     weight = np.where(stuck[entries], _FIRM, weight)[moved, None]
     asked = np.flatnonzero(plain[moved].any(axis=0))
     correction = np.linalg.pinv(weight * along[moved], 1e-13) @ (weight * plain[moved][:, asked])

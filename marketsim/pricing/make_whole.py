@@ -13,14 +13,15 @@ from marketsim.pricing.two_markets import Positions
 
 
 def make_whole(data: WindowData, outcome: Outcome) -> Floats:
-    """Window × resource, in $. Losses are netted over each market day, or a longer horizon.
+    """$ for each interval. Losses are netted over each market day, or a longer horizon, and what
+    is owed is spread evenly over it.
 
     A committed unit is owed its whole loss. Any other is owed the part that the pricing method
     causes: a loss at the dispatch's own prices comes from its own limits.
     """
     sets, quantities, system = data.sets, outcome.quantities, data.sets.system
     if not sets.committed:
-        return np.zeros((len(data.intervals), len(sets.resources)))
+        return np.broadcast_to(0.0, quantities.dispatch.shape)
     starts = np.isin(data.intervals[0], system.time.netting_periods)
     starts[0] = True
 
@@ -35,7 +36,8 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
     else:
         paid, its_own = loss(outcome.with_reserves, 0.0), loss(outcome.of_dispatch, 0.0)
     its_own[..., sets.committed] = 0
-    return np.asarray(np.maximum(paid - its_own, 0).sum(axis=1))
+    lengths = np.diff(np.flatnonzero(starts), append=len(starts))
+    return np.asarray((np.maximum(paid - its_own, 0) / lengths[:, None]).repeat(lengths, axis=1))
 
 
 def revenue_at(data: WindowData, quantities: Quantities, duals: Duals) -> Floats:

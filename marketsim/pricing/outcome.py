@@ -38,7 +38,12 @@ class Duals:
     lmp: Floats
     energy_cost: Floats
     reserve_offer_cost: Floats
+    lost_load_part: Floats  # of the shortage class
     marginal_unit: Integers
+    supply: Floats  # each resource's MW of a next MW that is spread by load,
+    supply_elsewhere: Floats  # the part of that in other periods,
+    components: Floats  # and what that MW's cost is made of
+    ramp_price: Floats  # what its ramps add to the cost of each ramped resource's next MW
     shadow_price: Floats  # of each requirement, and then of each loan in the zone that lends
     line_price: Floats
     loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost

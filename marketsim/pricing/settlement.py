@@ -12,7 +12,7 @@ from marketsim.pricing.network import constraint_columns, lost_at
 from marketsim.pricing.outcome import Outcome
 from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import price_reserves
-from marketsim.pricing.split import split_prices
+from marketsim.pricing.split import lmp_components, split_prices
 from marketsim.pricing.two_markets import Positions
 from marketsim.results.catalogue import STORE_VALUES
 from marketsim.results.tables import Columns
@@ -83,7 +83,7 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         settlement["energy_scarcity_rent"] + settlement["reserve_scarcity_rent"]
     )
     owed = make_whole(data, outcome)
-    settlement["make_whole"] = owed if each_window else owed.sum(axis=0, keepdims=True)
+    settlement["make_whole"] = over_time(owed) / hours
 
     by_interval = {
         "prices": prices,
@@ -94,7 +94,12 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
             name: weighted(prices[name], sets.hubs)
             for name in ("lmp", "marginal_cost", "scarcity_adder")
         },
-        "dispatch": {"mw": dispatch},
+        "dispatch": {"mw": dispatch, "offer_cost": quantities.offer_cost * hours},
+        "marginal_resources": {
+            "share": outcome.with_reserves.supply,
+            "in_other_intervals": outcome.with_reserves.supply_elsewhere,
+        },
+        "lmp_components": {"value": lmp_components(data, outcome, prices["cap_part"])},
         "awards": {"mw": total_by(awards, sets.award_of, sets.award_of.max(initial=-1) + 1)},
         "flows": {
             "mw": quantities.flows,
@@ -122,6 +127,10 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     if sets.committed:
         committed = np.isin(np.arange(len(sets.resources)), sets.committed)
         by_interval["dispatch"]["online"] = np.where(committed, quantities.online, np.nan)
+        by_interval["dispatch"]["make_whole"] = owed
+    if sets.ramped:
+        by_interval["dispatch"]["ramp_price"] = on_ramps = np.full(dispatch.shape, np.nan)
+        on_ramps[..., sets.ramped] = outcome.with_reserves.ramp_price
     if sets.stores:
         by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
         stored[..., sets.stores] = quantities.stored

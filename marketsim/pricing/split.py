@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation.data import WindowData
+from marketsim.lp.problem import Floats
 from marketsim.pricing.network import loss_parts
 from marketsim.pricing.outcome import Outcome
+from marketsim.results.catalogue import COMPONENTS, FUEL
 
 _SAME = 1e-7  # $/MWh
 
@@ -23,9 +25,7 @@ def split_prices(data: WindowData, outcome: Outcome) -> dict[str, Any]:
     cap = np.inf if system.price_cap is None else system.price_cap
     lmp = np.minimum(full.lmp, cap)
 
-    demand = data.spread(data.demand)
-    total = demand.sum(axis=-1, keepdims=True)
-    weights = np.where(total > 0, demand / np.where(total > 0, total, 1), 1 / demand.shape[-1])
+    demand, weights = data.spread(data.demand), data.load_shares
     loss = loss_parts(data, outcome, lmp, weights)
     return {
         "demand": demand,
@@ -42,4 +42,12 @@ def split_prices(data: WindowData, outcome: Outcome) -> dict[str, Any]:
         "congestion": lmp - (weights * lmp).sum(axis=-1, keepdims=True) - loss,
         "loss": loss,
         "marginal_unit": np.where(by_energy_only, energy_only.marginal_unit, full.marginal_unit),
+        "lost_load_part": full.lost_load_part,
     }
+
+
+def lmp_components(data: WindowData, outcome: Outcome, cap_part: Floats) -> Floats:
+    """In the order of their names."""
+    cap = (data.load_shares * cap_part).sum(axis=-1, keepdims=True)
+    names = [*(FUEL + fuel for fuel in data.sets.fuels), *COMPONENTS]
+    return np.concatenate([outcome.with_reserves.components, cap], axis=-1)[..., np.argsort(names)]

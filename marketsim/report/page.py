@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from typing import Any
@@ -12,10 +13,11 @@ import vl_convert
 from marketsim.analysis.explanation.explain import explain
 from marketsim.files import PathLike, require_file, staged_file
 from marketsim.names import listed
-from marketsim.report.plots import Subject, charts_of, dearest_interval
+from marketsim.report.comparison_summary import comparison_summary
+from marketsim.report.plots import Subject, charts_of, opened_if_saved
 from marketsim.report.run_summary import run_summary
 from marketsim.report.sections import Listing, Summary, label
-from marketsim.report.study_summaries import comparison_summary, curve_summary, sweep_summary
+from marketsim.report.study_summaries import curve_summary, sweep_summary
 from marketsim.results.provenance import versions
 from marketsim.results.result import Comparison, Result, Sweep, TableSet
 from marketsim.scenario.scenario import Scenario, describe
@@ -26,29 +28,25 @@ _MOST_ROWS = 200
 _EXPOSE = "window.vegaEmbed = vegaEmbed;"
 
 
-def write_report(subject: Subject, path: PathLike) -> None:
+def write_report(subject: Subject | PathLike, path: PathLike) -> None:
     """The answer first, then charts, tables, inputs and versions."""
     require_file(path, ".html", ".htm")
+    subject = opened_if_saved(subject)
+    assert not isinstance(subject, str | os.PathLike)
     charts = charts_of(subject)
     kinds, explanation = list(charts), ""
     scenario = subject._scenario if isinstance(subject, TableSet) else None
     if isinstance(subject, Result):
         kinds = list(_kinds(subject))
-        if scenario:
-            options = {
-                k: v for k, v in subject.info["settings"].items() if k in ("mip_gap", "time_limit")
-            }
-            explanation = str(explain(scenario, dearest_interval(subject) + 1, **options))
-            if ahead := subject.day_ahead:
-                first = explain(scenario, dearest_interval(ahead) + 1, day_ahead=True, **options)
-                explanation += f"\n\n{first}"
+        markets = (False, True) if subject.day_ahead else (False,)
+        explanation = "\n\n".join(str(explain(subject, day_ahead=first)) for first in markets)
     info = subject.info if isinstance(subject, TableSet) else {"versions": versions()}
     environment = jinja2.Environment(
         autoescape=True, finalize=lambda value: printable(value) if type(value) is str else value
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     page = template.render(
-        summary=_summary(subject),
+        summary=summary_of(subject),
         leads_with_tables=not isinstance(subject, Result),
         explanation=explanation.splitlines(),
         several=info.get("settings", {}).get("intervals", 1) != 1,
@@ -65,7 +63,7 @@ def write_report(subject: Subject, path: PathLike) -> None:
         staging.write_text(page, encoding="utf-8")
 
 
-def _summary(subject: Subject) -> Summary:
+def summary_of(subject: Subject) -> Summary:
     if isinstance(subject, Result):
         return run_summary(subject, _MOST_ROWS)
     if isinstance(subject, Sweep):

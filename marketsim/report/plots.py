@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves
@@ -14,8 +15,9 @@ from marketsim.names import quoted, suggest
 from marketsim.report.charts import interval as one
 from marketsim.report.charts import over_time, studies
 from marketsim.report.charts.style import Chart
-from marketsim.results.headlines import grouped
+from marketsim.results.headlines import grouped, tightest
 from marketsim.results.result import Comparison, FolderResult, Result, Sweep
+from marketsim.results.saved import as_run, is_saved, opened, time_axis
 
 if TYPE_CHECKING:
     import altair
@@ -24,20 +26,21 @@ Subject = Result | Sweep | Comparison | TightDayCurves | SteppedCurve
 
 
 def plot(
-    subject: Subject,
+    subject: Subject | PathLike,
     kind: str | None = None,
     *,
     interval: object = None,
     reserve: str | None = None,
     hour: int | None = None,
 ) -> altair.LayerChart:
-    """An Altair chart, which a notebook shows. Without `kind`, the subject's main one.
+    """An Altair chart of a result or its folder. Without `kind`, the subject's main one.
 
-    A result has `slide`, `demand-curve` and `nodal`, of one `interval` (by default the dearest,
+    A result has `slide`, `demand-curve` and `nodal`, of one `interval` (by default the tightest,
     or for `nodal` the most congested),
     and `prices`, `reserves`, `duration`, `revenue` and `revenue-by-type`. A comparison has
     `prices` and `rents`. `hour` picks among curves that are derived by the hour.
     """
+    subject = opened_if_saved(subject)
     charts = charts_of(subject, interval, reserve, hour)
     if kind is None:
         many = isinstance(subject, Result) and subject.info["settings"]["intervals"] > 1
@@ -46,6 +49,12 @@ def plot(
         raise ScenarioError(f"kind: no chart {quoted(kind)}; {suggest(kind, charts)}")
     chart: altair.LayerChart = charts[kind]()
     return chart
+
+
+def opened_if_saved(subject: Subject | PathLike) -> Any:
+    if not isinstance(subject, str | os.PathLike):
+        return subject
+    return opened(subject) if is_saved(subject) else as_run(subject)
 
 
 def charts_of(
@@ -65,10 +74,9 @@ def charts_of(
     if not isinstance(subject, Result):
         raise ScenarioError("give a result, a sweep, a comparison or a curve to plot")
 
-    def moment(default: Callable[[Result], int] = dearest_interval) -> one.Moment:
-        if interval is None or subject._scenario is None:
-            return one.Moment(subject, default(subject))
-        return one.Moment(subject, subject._scenario._system.time.locate(interval))
+    def moment(default: Callable[[Result], int] = _tightest) -> one.Moment:
+        at = default(subject) if interval is None else time_axis(subject).locate(interval)
+        return one.Moment(subject, at)
 
     return {
         "slide": lambda: one.slide(moment()),
@@ -82,10 +90,8 @@ def charts_of(
     }
 
 
-def dearest_interval(result: Result) -> int:
-    count = len(result._tables["totals"])
-    lmp, cut = (grouped(result._tables, "prices", column, count) for column in ("lmp", "cap_part"))
-    return int((lmp - cut).round(7).max(axis=1).argmax())
+def _tightest(result: Result) -> int:
+    return int(tightest(result._tables)[0])
 
 
 def _most_congested(result: Result) -> int:

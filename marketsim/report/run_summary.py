@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 
 import pandas as pd
 import pyarrow.compute as pc
 
 from marketsim.names import counted, listed
+from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import SHORT, Values, grouped, headlines, mean_prices
+from marketsim.results.headlines import (
+    SHORT,
+    Values,
+    design_figures,
+    grouped,
+    mean_prices,
+    tightest,
+)
 from marketsim.results.result import Result
 from marketsim.tables.units import spell_duration
-from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method
+from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method, rent_arithmetic
 
 _EVERY_INTERVAL, _TIGHTEST, _IN_FILE_ORDER = 24, 10, 20
 
@@ -40,9 +48,7 @@ def run_summary(result: Result, most: int = _IN_FILE_ORDER) -> Summary:
 
 def _answer(result: Result, single: bool) -> Iterator[str]:
     settings = result.info["settings"]
-    figures = {
-        k: float(v[0]) for k, v in headlines(result._tables, settings["interval_hours"]).items()
-    }
+    figures = design_figures(result._tables, settings)
     one_price = len(result._tables["prices"]) == 1
     lead, ahead = "" if one_price else "Load-weighted ", result.day_ahead
     if ahead:
@@ -50,25 +56,8 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         yield f"Day-ahead: {lead.lower()}{price_as_sum(first['lmp'], first['marginal_cost'])}"
         lead = f"Real time: {lead.lower()}"
     yield lead + price_as_sum(figures["lmp"], figures["marginal_cost"])
-    if single:
-        for product, zones in result.reserve_prices.groupby("product", sort=False):
-            groups = zones.groupby(["price", "scarcity_adder"], sort=False)
-            for _, alike in groups:
-                price, adder = alike["price"].iloc[0], alike["scarcity_adder"].iloc[0]
-                where = f" in {listed(alike['zone'])}" if len(groups) > 1 else ""
-                shown = as_sum(price, adder) if adder else dollars(price)
-                yield f"{product} reserve{where} {shown}"
-    else:
-        means = [
-            f"{key.removeprefix(RESERVE_PRICE)} {dollars(value)}"
-            for key, value in figures.items()
-            if key.startswith(RESERVE_PRICE)
-        ]
-        if means:
-            yield (
-                f"Mean reserve price: {', '.join(means)}; "
-                f"short for {number(figures['hours_short'])} h"
-            )
+    yield from _reserve_prices(result) if single else _mean_reserve_prices(figures)
+    yield from apart_from_reserves(figures, settings)
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
         yield f"Marginal unit: {unit}"
     for column, noun in (("unserved", "Lost load"), ("surplus", "Surplus")):
@@ -123,6 +112,38 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         yield f"Scarcity rule: {settings['scarcity_rule']}"
 
 
+def _reserve_prices(result: Result) -> Iterator[str]:
+    free = []
+    for product, zones in result.reserve_prices.groupby("product", sort=False):
+        groups = zones.groupby(["price", "scarcity_adder"], sort=False)
+        for _, alike in groups:
+            price, adder = alike["price"].iloc[0], alike["scarcity_adder"].iloc[0]
+            where = f" in {listed(alike['zone'])}" if len(groups) > 1 else ""
+            if price:
+                shown = as_sum(price, adder) if adder else dollars(price)
+                yield f"{product} reserve{where} {shown}"
+            else:
+                free.append((str(product), where))
+    if len(free) == 1:
+        yield f"{free[0][0]} reserve{free[0][1]} $0"
+    elif free:
+        yield f"Reserve at $0: {'; '.join(f'{product}{where}' for product, where in free)}"
+
+
+def _mean_reserve_prices(figures: Mapping[str, float]) -> Iterator[str]:
+    means = {
+        key.removeprefix(RESERVE_PRICE): dollars(value)
+        for key, value in figures.items()
+        if key.startswith(RESERVE_PRICE)
+    }
+    parts = [f"{product} {price}" for product, price in means.items() if price != "$0"]
+    if free := [product for product, price in means.items() if price == "$0"]:
+        parts.append(f"{listed(free, len(free))} $0")
+    if parts:
+        short = number(figures["hours_short"])
+        yield f"Mean reserve price: {', '.join(parts)}; short for {short} h"
+
+
 def by_interval(result: Result) -> pd.DataFrame:
     """System figures: prices weighted by load, and each product's price in its dearest zone."""
     count = len(result._tables["totals"])
@@ -158,11 +179,8 @@ def _intervals(result: Result) -> Listing:
         expected = by_interval(result.day_ahead)["lmp"].to_numpy()
         frame["day_ahead"] = expected.repeat(len(frame) // len(expected))
     if len(frame) > _EVERY_INTERVAL:
-        order = ["unserved", "shortage", "scarcity_adder", "lmp"]
-        frame, title = (
-            frame.round(dict.fromkeys(order, 6)).nlargest(_TIGHTEST, order),
-            f"The {_TIGHTEST} tightest intervals",
-        )
+        frame = frame.iloc[tightest(result._tables)[:_TIGHTEST]]
+        title = f"The {_TIGHTEST} tightest intervals"
     columns = {
         "interval": ("Interval", label),
         "demand": ("Demand MW", number),
@@ -233,7 +251,27 @@ def _requirements(result: Result) -> Iterator[Listing]:
     if len(frame := result.requirements):
         risks = {"risk": ("Set by", label)} if "risks" in result._tables else {}
         first = {"reserve": columns["reserve"]} | risks
-        yield listing("", frame, first | columns, len(first))
+        # Reserve beyond a requirement has a price only from a demand curve.
+        beyond = (frame["cleared"] > frame["requirement"] + SHORT) & (frame["shadow_price"] > SHORT)
+        note = (
+            f"{listed(frame['reserve'][beyond])}: the requirement is met, but the demand curve "
+            "values reserve beyond it."
+        )
+        yield listing("", frame, first | columns, len(first), note * bool(beyond.any()))
+
+
+def _rent_arithmetic(result: Result) -> list[str]:
+    adders = result.prices.set_index("bus")["scarcity_adder"]
+    at_hubs = result.hub_prices.set_index("hub")["scarcity_adder"]
+    of_reserve = result.reserve_prices.set_index(["product", "zone"])["scarcity_adder"].to_dict()
+    fleet, hours = result.resources.set_index("resource"), result.info["settings"]["interval_hours"]
+    at_nodes = fleet["bus"].map(adders).fillna(fleet["hub"].map(at_hubs).astype(float))
+    terms = {
+        r: [pair] for r, *pair in zip(fleet.index, at_nodes, result.dispatch["mw"], strict=True)
+    }
+    for name, product, mw in result.awards[["resource", "product", "mw"]].to_numpy():
+        terms[name].append([of_reserve[product, fleet["zone"][name]], mw])
+    return [rent_arithmetic(((a, mw) for a, mw in own), hours) for own in terms.values()]
 
 
 def _resources(result: Result, single: bool, most: int) -> Listing:
@@ -266,7 +304,10 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
     columns["profit"] = "Profit", show
     if "pricing" in result.info["settings"]:
         columns["make_whole"] = "Make-whole", show
-    columns["scarcity_rent"] = "Scarcity rent", show
+    if single and not result.day_ahead and "resources" in result._tables:
+        frame["sum"], columns["sum"] = _rent_arithmetic(result), ("Scarcity rent", str)
+    else:
+        columns["scarcity_rent"] = "Scarcity rent", show
     note = ""
     if len(frame) > most:
         note = (

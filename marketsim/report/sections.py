@@ -30,6 +30,9 @@ MEASURES = {
     "hours_lost_load": "Hours of lost load",
     "cost_with_lost_load": "Production cost plus lost load",
     "real_time_starts": "Real-time starts",
+    "adder_in_lost_load": "Adder in intervals with lost load",
+    "rent_in_lost_load": "Rent in intervals with lost load",
+    "added_by_reserves": "Added to the LMP by reserves",
 }
 
 
@@ -37,8 +40,10 @@ def measure_name(measure: str) -> str:
     return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
 
 
-def is_shown(measure: str, committed: bool) -> bool:
+def is_shown(measure: str, committed: bool, load_is_lost: bool) -> bool:
     """`total_cost` scores each design by its own curves, so it does not compare."""
+    if measure.endswith("_in_lost_load"):
+        return load_is_lost
     return measure != "total_cost" and (committed or measure != "make_whole")
 
 

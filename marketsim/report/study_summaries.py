@@ -1,4 +1,4 @@
-"""Sweeps, comparisons, curves and margins, as a reader is shown them."""
+"""Sweeps, curves and margins, as a reader is shown them."""
 
 from __future__ import annotations
 
@@ -9,23 +9,18 @@ import pandas as pd
 
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
-from marketsim.names import counted, listed
-from marketsim.report.draw_summaries import paired_summary
+from marketsim.names import counted
+from marketsim.report.lost_load import by_default, lost_load_columns
 from marketsim.report.run_summary import price_columns
 from marketsim.report.sections import (
     Format,
-    Listing,
     Summary,
-    as_shown,
-    is_shown,
     label,
     listing,
-    measure_name,
-    money,
     money_format,
 )
-from marketsim.results.result import Comparison, Sweep
-from marketsim.text import dollars, number, pricing_method, to_cent
+from marketsim.results.result import Sweep
+from marketsim.text import dollars, number, pricing_method
 
 
 def _thinned(frame: pd.DataFrame, most: int, noun: str) -> tuple[pd.DataFrame, str]:
@@ -56,6 +51,7 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
         if settings["intervals"] > 1 and settings["interval"] is None:
             columns["hours_short"] = "Hours short", number
         columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
+        columns |= lost_load_columns(frame)
         if frame["error"].notna().any():
             columns["error"] = "", lambda _: "failed"
     lmp, adder = (_span(points[column]) for column in ("lmp", "scarcity_adder"))
@@ -65,73 +61,18 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
         answer.append(f"Interval {settings['interval']}")
     if settings["buses"] > 1 or (settings["intervals"] > 1 and settings["interval"] is None):
         answer.append("Energy prices are weighted by load, and reserve prices are means over time.")
+    lost = bool((points["unserved_mwh"] > 0).any()) and "value_of_lost_load" not in settings.get(
+        "varied", ()
+    )
+    if exact and lost and "adder_in_lost_load" in frame:
+        columns["adder_in_lost_load"] = "Adder with lost load", dollars
+    answer += by_default({"": settings}, lost)
     if sweep._scenario and sweep._scenario._system.day_ahead:
         answer.append("Prices and demand are real time's; rent covers both markets.")
     if "pricing" in settings and "pricing" not in settings["varied"]:
         answer.append(f"Under {pricing_method(settings['pricing'])}")
     title = f"{sweep.info['name']}: {counted(len(points), noun)}"
     return Summary(title, answer, [listing("", frame, columns, 0, note)])
-
-
-def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
-    if "draws" in comparison._tables:
-        return paired_summary(comparison, most)
-    summary, settings = comparison.summary, comparison.info["settings"]
-    designs = list(settings)
-    header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
-
-    def row(name: str, group: pd.DataFrame, value: str, show: Format) -> list[str]:
-        cells = [name]
-        for index, (figure, change) in enumerate(
-            zip(group[value], group["difference"], strict=True)
-        ):
-            cells.append("none" if pd.isna(figure) else show(figure))
-            if index:
-                shown = "" if pd.isna(change) else show(change)
-                cells.append("" if shown in ("0", "$0") else "+" * bool(change > 0) + shown)
-        return cells
-
-    committed = any("pricing" in design for design in settings.values())
-    prices = as_shown(summary.pivot(index="design", columns="measure", values="value").loc[designs])
-    rows = []
-    for measure, group in summary.groupby("measure", sort=False):
-        name, unit = measure_name(str(measure)), group["unit"].iloc[0]
-        if unit == "$/MWh":
-            # A change is that between the figures shown.
-            cents = prices[str(measure)].map(to_cent).to_numpy()
-            rows.append(
-                row(name, group.assign(value=cents, difference=cents - cents[0]), "value", dollars)
-            )
-        elif is_shown(str(measure), committed):
-            rows.append(row(name, group, "value", money if "$" in unit else number))
-    listings = [Listing("", ["", *header], rows)]
-    for key, table in (
-        ("type", comparison.rent_by_type),
-        ("resource", comparison.rent_by_resource),
-    ):
-        size = table[["scarcity_rent", "difference"]].abs().groupby(table[key], sort=False).max()
-        if key == "type" and len(size) == 1:
-            continue
-        shown = size.nlargest(most, ["difference", "scarcity_rent"]) if len(size) > most else size
-        groups, show = table.groupby(key), money_format(size["scarcity_rent"])
-        rents = [row(name, groups.get_group(name), "scarcity_rent", show) for name in shown.index]
-        note = f"The {most} that change most, of {len(size):,}." if len(size) > most else ""
-        listings.append(Listing("", [f"Scarcity rent by {key}", *header], rents, note=note))
-    methods = [
-        f"{name}: {pricing_method(s['pricing'])}" for name, s in settings.items() if "pricing" in s
-    ]
-    caveat = filter(None, [comparison.info.get("caveat")])
-    answer = [
-        (
-            f"LMP: {', '.join(map(dollars, prices['lmp']))}; scarcity adder: "
-            f"{', '.join(map(dollars, prices['scarcity_adder']))}"
-        )
-    ]
-    return Summary(
-        f"{listed(designs)} compared",
-        [*answer, f"Changes are from {designs[0]}.", *methods, *caveat],
-        listings,
-    )
 
 
 def _percent(decimals: int) -> Callable[[float], str]:
@@ -167,19 +108,26 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
     counts = curves.tables["counts"]
     counts["band"] = list(map(band_name, counts["load_from"], counts["load_to"]))
     groups = curve.groupby(["season", "load_from"], sort=False, dropna=False)
+    for test in ("original", "revised"):
+        counts[test] = [
+            f"{tight:,} ({tight / days:.1%})"
+            for tight, days in zip(counts[f"tight_{test}"], counts["days"], strict=True)
+        ]
     counts["top"] = groups["price"].max().to_numpy()
     columns = {
         "season": ("Season", label),
         "band": ("Daily peak load", label),
         "days": ("Days", number),
-        "tight_days": ("Tight", number),
+        "original": ("Tight, original test", str),
+        "revised": ("Tight, revised test", str),
         "peak_lmp": ("Peak LMP", dollars),
         "top": ("Highest price", dollars),
         "thin": ("", lambda thin: "thin" if thin else ""),
     }
     answer = (
-        f"{counts['tight_days'].sum():,} of {counts['days'].sum():,} days are tight; "
-        f"{groups['hour'].nunique().sum():,} curves, by season, hour and load band"
+        f"{counts['tight_days'].sum():,} of {counts['days'].sum():,} days are tight by the "
+        f"{curves._test} test; {groups['hour'].nunique().sum():,} curves, "
+        "by season, hour and load band"
     )
     return Summary(title, [answer], [listing("", counts, columns, 2)])
 

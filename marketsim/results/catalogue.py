@@ -13,13 +13,23 @@ KEYS: dict[str, tuple[str, ...]] = {
     "flows": ("interval", "line"),
     "totals": ("interval",),
     "settlement": ("resource",),
+    "resources": ("resource",),
+    "marginal_resources": ("interval", "resource"),
+    "lmp_components": ("interval", "component"),
     "hub_prices": ("interval", "hub"),
     "constraints": ("interval", "constraint"),
     "risks": ("interval", "reserve", "risk"),
     "sharing": ("interval", "reserve", "zone"),
 }
 OPTIONAL = ("hub_prices", "constraints", "risks", "sharing")  # left out if they have no rows
+SPARSE = ("marginal_resources", "lmp_components")  # a row that is left out is zero
 
+# After a component for each fuel.
+COMPONENTS = (
+    *("variable_cost", "markup", "other_offers", "commitment", "violation", "surplus"),
+    *("reserve_offers", "reserve_shortage", "lost_load", "cap"),
+)
+FUEL = "fuel."
 STORE_VALUES = ("value_above_plan", "value_below_plan")
 
 UNITS: dict[str, dict[str, str]] = {
@@ -30,6 +40,7 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("cap_part", "energy_only_price", "congestion"), PRICE),
         "marginal_unit": NAME,
         "loss": PRICE,
+        "lost_load_part": PRICE,
     },
     "reserve_prices": {"price": PRICE, "scarcity_adder": PRICE, "marginal_resource": NAME},
     "requirements": {
@@ -42,6 +53,8 @@ UNITS: dict[str, dict[str, str]] = {
         "online": "1 or 0",
         "stored_mwh": ENERGY,
         **dict.fromkeys(STORE_VALUES, PRICE),
+        **dict.fromkeys(("offer_cost", "make_whole"), MONEY),
+        "ramp_price": PRICE,
     },
     "awards": {"mw": POWER},
     "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY, "lost_mw": POWER},
@@ -58,6 +71,12 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("day_ahead_revenue", "balancing_revenue"), MONEY),
         "owner": NAME,
     },
+    "resources": {
+        **dict.fromkeys(("type", "fuel", "owner", "zone", "bus", "hub"), NAME),
+        "capacity": POWER,
+    },
+    "marginal_resources": dict.fromkeys(("share", "in_other_intervals"), "MW/MW"),
+    "lmp_components": {"value": PRICE},
     "hub_prices": dict.fromkeys(("lmp", "marginal_cost", "scarcity_adder"), PRICE),
     "constraints": {
         "value": POWER,
@@ -76,9 +95,13 @@ HEADLINES = {
     **dict.fromkeys(("cost_to_load", "production_cost", "total_cost"), MONEY),
     **dict.fromkeys(("scarcity_rent", "make_whole"), MONEY),
     "hours_lost_load": "h",
+    "adder_in_lost_load": PRICE,
+    "rent_in_lost_load": MONEY,
+    "added_by_reserves": PRICE,
     "cost_with_lost_load": MONEY,
     "real_time_starts": "starts",
 }
+WINDOWS = "windows"  # a table that only `explain` reads
 DAY_AHEAD = "day_ahead/"  # before the name of each table of the first of two markets
 RESERVE_PRICE = "reserve_price."  # followed by the product, among the headlines
 

@@ -12,7 +12,7 @@ import pandas as pd
 from marketsim.errors import ScenarioError
 from marketsim.names import counted, fold, quoted, suggest
 from marketsim.results import catalogue
-from marketsim.results.catalogue import KEYS, NAME, UNITS
+from marketsim.results.catalogue import KEYS, NAME, SPARSE, UNITS
 from marketsim.results.tables import row_keys
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.scenario import Scenario
@@ -94,6 +94,7 @@ def _read(
     }
     if not system.has_commitment:
         columns.pop("online", None)
+        columns.pop("make_whole" if table == "dispatch" else "", None)
     if not any(resource.storage for resource in system.resources):
         columns.pop("stored_mwh", None)
     if not any(resource.owner for resource in system.resources):
@@ -136,8 +137,16 @@ def unmet(
     failures = []
     for expectation in expectations:
         frame, keys = tables[expectation.table], KEYS[expectation.table]
+        if expectation.table in SPARSE:
+            system = scenario._system.day_ahead if expectation.is_day_ahead else scenario._system
+            assert system is not None
+            items = [item for (item,) in row_keys(system)[expectation.table]]
+            rows = pd.MultiIndex.from_product([system.time.labels, items], names=keys)
+            frame = frame.set_index(list(keys)).reindex(rows, fill_value=0).reset_index()
         for key, name in zip([k for k in keys if k != "interval"], expectation.rows, strict=False):
             frame = frame[frame[key] == name]
+        if expectation.column not in frame:
+            frame = frame.assign(**{expectation.column: np.nan})
         wanted = np.repeat(
             np.array(expectation.values, object), len(frame) // len(expectation.values)
         )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,11 +23,15 @@ def grouped(tables: Tables, table: str, column: str, *groups: int) -> Values:
     return values.reshape(*groups, len(values) // int(np.prod(groups)))
 
 
+def load_weights(tables: Tables, groups: int) -> Values:
+    demand = grouped(tables, "prices", "demand", groups)
+    return np.where(demand.sum(axis=1, keepdims=True) > 0, demand, 1)
+
+
 def mean_prices(tables: Tables, groups: int) -> dict[str, Values]:
     """For each of `groups` equal runs of intervals: energy prices weighted by load, and the mean
     of each product's price in its dearest zone."""
-    demand = grouped(tables, "prices", "demand", groups)
-    weights = np.where(demand.sum(axis=1, keepdims=True) > 0, demand, 1)
+    weights = load_weights(tables, groups)
     means = {
         name: np.average(grouped(tables, "prices", name, groups), axis=1, weights=weights)
         for name in ("lmp", "marginal_cost", "scarcity_adder")
@@ -42,7 +49,12 @@ def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, Values
     def total(table: str, column: str) -> Values:
         return np.asarray(grouped(tables, table, column, points).sum(axis=1))
 
-    shortage = grouped(tables, "requirements", "shortage", points, len(tables["totals"]) // points)
+    def mean(prices: Values) -> Values:
+        return np.asarray(np.average(prices.reshape(points, -1), 1, load_weights(tables, points)))
+
+    shape = points, len(tables["totals"]) // points
+    lost = grouped(tables, "prices", "unserved", *shape).sum(axis=2, keepdims=True) > SHORT
+    shortage = grouped(tables, "requirements", "shortage", *shape)
     make_whole = total("settlement", "make_whole")
     payments = total("totals", "load_payment") + total("totals", "reserve_payment")
     figures = mean_prices(tables, points) | {
@@ -53,20 +65,42 @@ def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, Values
         "total_cost": total("totals", "total_cost"),
         "scarcity_rent": total("totals", "scarcity_rent"),
         "make_whole": make_whole,
+        "adder_in_lost_load": mean(grouped(tables, "prices", "scarcity_adder", *shape) * lost),
+        "rent_in_lost_load": (grouped(tables, "totals", "scarcity_rent", *shape) * lost).sum(
+            (1, 2)
+        ),
     }
     return {name: values.round(9) + 0.0 for name, values in figures.items()}
 
 
-def design_figures(tables: Tables, system: System) -> dict[str, float]:
+def design_figures(tables: Tables, settings: Mapping[str, Any]) -> dict[str, float]:
     """One run's headlines, and those that score designs alike, whatever their curves."""
-    time = system.time
-    figures = {name: float(values[0]) for name, values in headlines(tables, time.hours).items()}
-    short = grouped(tables, "prices", "unserved", time.count).sum(axis=1) > SHORT
-    cost = figures["production_cost"] + system.value_of_lost_load * figures["unserved_mwh"]
+    hours = settings["interval_hours"]
+    figures = {name: float(values[0]) for name, values in headlines(tables, hours).items()}
+    lost = grouped(tables, "prices", "unserved", len(tables["totals"])).sum(axis=1) > SHORT
+    value = settings.get("value_of_lost_load", np.nan) if figures["unserved_mwh"] else 0
+    cost = figures["production_cost"] + value * figures["unserved_mwh"]
+    plain = grouped(tables, "prices", "energy_only_price", 1)
+    mean = np.average(plain, weights=load_weights(tables, 1))
     return figures | {
-        "hours_lost_load": round(float(short.sum() * time.hours), 9),
+        "added_by_reserves": round(figures["lmp"] - float(mean), 9) + 0.0,
+        "hours_lost_load": round(float(lost.sum() * hours), 9),
         "cost_with_lost_load": round(cost, 6),
     }
+
+
+def tightest(tables: Tables, bus: int | None = None) -> NDArray[np.int64]:
+    """The intervals by lost load, then shortage, adder and LMP: at one bus, or by load."""
+    count = len(tables["totals"])
+    prices = mean_prices(tables, count)
+    if bus is not None:
+        prices = {c: grouped(tables, "prices", c, count)[:, bus] for c in ("lmp", "scarcity_adder")}
+    keys = [
+        *(prices["lmp"], prices["scarcity_adder"]),
+        grouped(tables, "requirements", "shortage", count).max(axis=1, initial=0),
+        grouped(tables, "prices", "unserved", count).sum(axis=1),
+    ]
+    return np.lexsort(-np.round(keys, 6))
 
 
 def real_time_starts(system: System, tables: Tables, day_ahead: Tables) -> int:

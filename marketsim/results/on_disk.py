@@ -31,7 +31,7 @@ class OnDisk(Mapping[str, pa.Table]):
     """Each table is opened anew whenever it is asked for."""
 
     def __init__(self, folders: Sequence[Path], names: Sequence[str], in_memory: Tables) -> None:
-        self.folders, self.names, self.in_memory = folders, [*names, *in_memory], in_memory
+        self.folders, self.names, self.in_memory = folders, names, in_memory
 
     def pieces(self, name: str) -> Iterator[pa.Table]:
         if name not in self.names:

@@ -49,6 +49,8 @@ def market_settings(system: System) -> dict[str, Any]:
         "intervals": system.time.count,
         "buses": len(system.buses),
         "scarcity_rule": system.scarcity_rule,
+        "value_of_lost_load": system.value_of_lost_load,
+        "lost_load_is_valued_by_default": system.lost_load_is_valued_by_default,
         **({"pricing": system.pricing} if system.has_commitment else {}),
     }
 

@@ -6,15 +6,16 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.results import store
-from marketsim.results.catalogue import KEYS, OPTIONAL, UNITS
+from marketsim.results.archive import Archive, window_in, write_archive
+from marketsim.results.catalogue import KEYS, OPTIONAL, UNITS, WINDOWS
+from marketsim.results.on_disk import pieces_of
 from marketsim.results.tables import Tables, with_plain_names
 from marketsim.scenario.scenario import Scenario
 
@@ -28,8 +29,9 @@ class TableSet:
     _kind: ClassVar[str]
     _tables: Tables
     _info: Mapping[str, Any]
-    _scenario: Scenario | None = None  # none once it has been stored and loaded
+    _source: Scenario | Archive | None = None
     _day_ahead: Any = None  # one of its own kind, if this is a real-time market
+    _windows: Tables = field(default_factory=dict)
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
 
     @property
@@ -47,8 +49,16 @@ class TableSet:
 
     def save(self, folder: PathLike, format: str = "csv") -> None:
         """Write the tables as csv, parquet or xlsx, with `run.json`. All appear, or none."""
-        ahead = self._day_ahead and (self._day_ahead._tables, self._day_ahead.info)
-        store.save(self._tables, self.info, folder, format, ahead)
+        store.save(self._contents, self._day_ahead and self._day_ahead._contents, folder, format)
+
+    @property
+    def _contents(self) -> store.Contents:
+        return store.Contents(self._tables, self.info, None)
+
+    @property
+    def _scenario(self) -> Scenario | None:
+        """None for what was stored without one."""
+        return self._source.scenario if isinstance(self._source, Archive) else self._source
 
     def to_json(self) -> str:
         """Table → list of rows. JSON has no infinity, so that is the text "inf"."""
@@ -97,6 +107,9 @@ class MarketTables(TableSet):
     flows = _Table()
     totals = _Table()
     settlement = _Table()
+    resources = _Table()
+    marginal_resources = _Table()
+    lmp_components = _Table()
     hub_prices = _Table()
     constraints = _Table()
     risks = _Table()
@@ -113,6 +126,20 @@ class Result(MarketTables):
     """A cleared market."""
 
     _kind = "run"
+
+    @property
+    def _contents(self) -> store.Contents:
+        source, write = self._source, None
+        if isinstance(source, Scenario):
+            write = partial(write_archive, scenario=source, windows=self._windows)
+        return store.Contents(
+            self._tables, self.info, source.copy_to if isinstance(source, Archive) else write
+        )
+
+    def _window(self, start: int) -> dict[str, Any]:
+        if isinstance(self._source, Archive):
+            return self._source.window(start)
+        return window_in(pieces_of(self._windows, WINDOWS), start)
 
 
 class FolderResult(Result):
@@ -146,7 +173,22 @@ class Comparison(TableSet):
     summary = _Table()
     rent_by_resource = _Table()
     rent_by_type = _Table()
+    per_mw_year = _Table()
+    differences = _Table()
     draws = _Table()
+
+
+class RunSummary(TableSet):
+    """A run by group, as a market monitor publishes it."""
+
+    _kind = "summary"
+
+    summary = _Table()
+    components = _Table()
+    margin = _Table()
+    limits = _Table()
+    reserves = _Table()
+    set_by = _Table()
 
 
 def _finite(value: Any) -> Any:
@@ -156,15 +198,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def load_result(folder: PathLike) -> Result | Sweep | Comparison | Simulation:
-    """Open a folder that `save` or `--out` wrote, in any format."""
-    tables, info = store.load(folder)
-    for kind in (Result, FolderResult, Sweep, Comparison, Simulation):
-        if kind._kind == info.get("kind"):
-            ahead = (
-                load_result(Path(folder) / store.DAY_AHEAD) if info.get(store.DAY_AHEAD) else None
-            )
-            return kind(tables, info, None, ahead)
-    raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ import pyarrow.csv
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, recover, staged_folder
 from marketsim.names import quoted, suggest
-from marketsim.results import workbook
+from marketsim.results import archive, workbook
 from marketsim.results.on_disk import pieces_of
 from marketsim.results.tables import Tables, with_plain_names
 
@@ -26,6 +27,7 @@ FORMAT = 1
 FORMATS = ("csv", "parquet", "xlsx")
 MANIFEST = "run.json"
 DAY_AHEAD = "day_ahead"
+ARCHIVE = "archive"
 
 # A spreadsheet takes a cell that starts so for a formula. An apostrophe before it keeps it text,
 # and one that is there already is doubled, so that reading can undo it.
@@ -37,26 +39,34 @@ def require_format(format: str) -> None:
         raise ScenarioError(f"unknown format {quoted(format)}; {suggest(format, FORMATS)}")
 
 
-def save(
-    tables: Tables,
-    info: Mapping[str, Any],
-    folder: PathLike,
-    format: str,
-    day_ahead: tuple[Tables, Mapping[str, Any]] | None = None,
-) -> None:
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Of one folder."""
+
+    tables: Tables
+    info: Mapping[str, Any]
+    write_archive: Callable[[Path], None] | None
+
+
+def save(own: Contents, day_ahead: Contents | None, folder: PathLike, format: str) -> None:
     require_format(format)
-    with staged_folder(folder, _earlier_files, info["inputs"]) as staging:
-        _write(tables, {**info, **({DAY_AHEAD: True} if day_ahead else {})}, staging, format)
+    with staged_folder(folder, _earlier_files, own.info["inputs"]) as staging:
+        _write(own, staging, format, {DAY_AHEAD: True} if day_ahead else {})
         if day_ahead:
             (staging / DAY_AHEAD).mkdir()
-            _write(*day_ahead, staging / DAY_AHEAD, format)
+            _write(day_ahead, staging / DAY_AHEAD, format, {})
     with suppress(OSError):
         (Path(folder) / DAY_AHEAD).rmdir()  # if an earlier run's is left empty
 
 
-def _write(tables: Tables, info: Mapping[str, Any], folder: Path, format: str) -> None:
+def _write(contents: Contents, folder: Path, format: str, more: dict[str, Any]) -> None:
+    tables = contents.tables
+    if contents.write_archive:
+        contents.write_archive(folder / archive.FILE)
+        more = more | {ARCHIVE: archive.FILE}
     manifest = {
-        **info,
+        **{key: value for key, value in contents.info.items() if key != ARCHIVE},
+        **more,
         "format": FORMAT,
         "file_format": format,
         "tables": {
@@ -74,29 +84,66 @@ def _write(tables: Tables, info: Mapping[str, Any], folder: Path, format: str) -
     (folder / MANIFEST).write_text(text + "\n", encoding="utf-8")
 
 
-def load(folder: PathLike) -> tuple[Tables, dict[str, Any]]:
-    path = Path(folder)
-    recover(path)
-    try:
-        info = json.loads((path / MANIFEST).read_text(encoding="utf-8"))
-        if info["format"] > FORMAT:
-            fault = f"results of format {info['format']} need a newer marketsim; upgrade it"
-            raise ScenarioError(Problem(fault, str(path / MANIFEST)))
-        schemas = {
-            name: pa.schema({column: _type(kind) for column, kind in columns.items()})
-            for name, columns in info["tables"].items()
-        }
-        if info["file_format"] == "xlsx":
-            raw = workbook.read(path / workbook.FILE, schemas)
+class Stored(Mapping[str, pa.Table]):
+    """The tables in a folder. Each is read when it is first asked for."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.path, self._tables = Path(folder), dict[str, pa.Table]()
+        recover(self.path)
+        with self._faults_named():
+            self.info: dict[str, Any] = json.loads((self.path / MANIFEST).read_text("utf-8"))
+            if self.info["format"] > FORMAT:
+                fault = f"format {self.info['format']} needs a newer marketsim; upgrade it"
+                raise ScenarioError(Problem(fault, str(self.path / MANIFEST)))
+            self.format = self.info["file_format"]
+            self.schemas = {
+                name: pa.schema({column: _type(kind) for column, kind in columns.items()})
+                for name, columns in self.info["tables"].items()
+            }
+
+    def __getitem__(self, name: str) -> pa.Table:
+        schema = self.schemas[name]
+        if name not in self._tables:
+            with self._faults_named():
+                if self.format == "xlsx":
+                    raw = workbook.read(self.path / workbook.FILE, self.schemas)
+                    self._tables = {n: raw[n].cast(own) for n, own in self.schemas.items()}
+                else:
+                    batches = self._read(name, schema.names)
+                    self._tables[name] = pa.concat_tables([schema.empty_table(), *batches])
+        return self._tables[name]
+
+    def pieces(self, name: str, columns: Sequence[str]) -> Iterator[pa.Table]:
+        """Some columns of a table, a few rows at a time."""
+        if self.format == "xlsx" or name in self._tables:
+            yield self[name].select(columns)
         else:
-            read = _read_csv if info["file_format"] == "csv" else _read_parquet
-            raw = {n: read(path / f"{n}.{info['file_format']}", s) for n, s in schemas.items()}
-        return {name: raw[name].cast(schema) for name, schema in schemas.items()}, info
-    except ScenarioError:
-        raise
-    except Exception as error:
-        fault = f"cannot read the results ({error}); give a folder as `--out` wrote it"
-        raise ScenarioError(Problem(fault, str(path))) from None
+            with self._faults_named():
+                yield from self._read(name, columns)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.schemas
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.schemas)
+
+    def __len__(self) -> int:
+        return len(self.schemas)
+
+    def _read(self, name: str, columns: Sequence[str]) -> Iterator[pa.Table]:
+        read, schema = _read_csv if self.format == "csv" else _read_parquet, self.schemas[name]
+        for piece in read(self.path / f"{name}.{self.format}", schema, columns):
+            yield piece.cast(pa.schema(map(schema.field, columns)))
+
+    @contextmanager
+    def _faults_named(self) -> Iterator[None]:
+        try:
+            yield
+        except ScenarioError:
+            raise
+        except Exception as error:
+            fault = f"cannot read the results ({error}); give a folder as `--out` wrote it"
+            raise ScenarioError(Problem(fault, str(self.path))) from None
 
 
 def write_csv(path: Path, pieces: Iterator[pa.Table]) -> None:
@@ -136,18 +183,22 @@ def _text_times(column: Any) -> Any:
     return pa.array(list(texts), pa.string()).take(coded.indices)
 
 
-def _read_csv(path: Path, schema: pa.Schema) -> pa.Table:
-    table = pyarrow.csv.read_csv(
+def _read_csv(path: Path, schema: pa.Schema, columns: Sequence[str]) -> Iterator[pa.Table]:
+    def restored(names: Any) -> Any:
+        coded = pc.dictionary_encode(names)
+        plain = pc.replace_substring_regex(coded.dictionary, "^'" + _FORMULA[1:], r"\1")
+        return plain.take(coded.indices)
+
+    types = {"column_types": schema, "null_values": [""], "strings_can_be_null": True}
+    with pyarrow.csv.open_csv(
         path,
         pyarrow.csv.ReadOptions(column_names=schema.names, skip_rows_after_names=1),
         pyarrow.csv.ParseOptions(newlines_in_values=True),
-        pyarrow.csv.ConvertOptions(column_types=schema, null_values=[""], strings_can_be_null=True),
-    )
-    restored = [
-        pc.replace_substring_regex(c, "^'" + _FORMULA[1:], r"\1") if c.type == pa.string() else c
-        for c in table.columns
-    ]
-    return pa.table(restored, names=schema.names)
+        pyarrow.csv.ConvertOptions(include_columns=columns, **types),
+    ) as reader:
+        for batch in reader:
+            cells = [restored(c) if c.type == pa.string() else c for c in batch.columns]
+            yield pa.table(cells, names=list(columns))
 
 
 def _write_parquet(path: Path, pieces: Iterator[pa.Table]) -> None:
@@ -162,10 +213,12 @@ def _write_parquet(path: Path, pieces: Iterator[pa.Table]) -> None:
             writer.write_table(piece)
 
 
-def _read_parquet(path: Path, schema: pa.Schema) -> pa.Table:
+def _read_parquet(path: Path, _: pa.Schema, columns: Sequence[str]) -> Iterator[pa.Table]:
     import pyarrow.parquet
 
-    return with_plain_names(pyarrow.parquet.ParquetFile(path).read(columns=schema.names))
+    with pyarrow.parquet.ParquetFile(path) as file:
+        for group in range(file.num_row_groups):
+            yield with_plain_names(file.read_row_group(group, columns))
 
 
 def _type_name(kind: pa.DataType) -> str:
@@ -194,5 +247,6 @@ def _earlier_files(folder: Path) -> list[str]:
         files = [workbook.FILE] if info["file_format"] == "xlsx" else names
         inner = [MANIFEST, *_earlier_files(folder / DAY_AHEAD)] if info.get(DAY_AHEAD) else []
         own = [name for name in files if re.fullmatch(r"\w+\.(csv|parquet|xlsx)", name)]
+        own += [archive.FILE] * (ARCHIVE in info)
         return [*own, *(f"{DAY_AHEAD}/{name}" for name in inner)]
     return []

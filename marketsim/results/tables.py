@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from marketsim.results.catalogue import KEYS, MONEY, NAME, OPTIONAL, UNITS
+from marketsim.results.catalogue import COMPONENTS, FUEL, KEYS, MONEY, NAME, OPTIONAL, UNITS
 from marketsim.scenario.system import System
 
 Columns = dict[str, dict[str, NDArray[Any]]]  # table → column → row group × item, sorted by name
@@ -29,6 +30,9 @@ def row_keys(system: System) -> dict[str, list[tuple[str, ...]]]:
         "flows": [(line.name,) for line in system.lines],
         "totals": [()],
         "settlement": [(name,) for name in resources],
+        "resources": [(name,) for name in resources],
+        "marginal_resources": [(name,) for name in resources],
+        "lmp_components": [(c,) for c in (*(FUEL + fuel for fuel in system.fuels), *COMPONENTS)],
         "hub_prices": [(hub,) for hub in system.hubs],
         "constraints": [(constraint.name,) for constraint in system.constraints],
         "risks": [(q.name, risk.name) for q in system.requirements for risk in q.risks],
@@ -54,29 +58,62 @@ def build_tables(
         if table in OPTIONAL and not rows:
             continue
         groups = len(next(iter(arrays.values())))
+        order = name_order(rows)
+        values = {name: np.take(a, order, axis=1).ravel() for name, a in arrays.items()}
+        kept = None
+        if table == "marginal_resources":
+            kept = np.flatnonzero(np.any([a != 0 for a in values.values()], axis=0))
+            values = {name: a[kept] for name, a in values.items()}
+
+        def by_group(each: NDArray[Any], size: int = len(rows), kept: Any = kept) -> NDArray[Any]:
+            return each.repeat(size) if kept is None else each[kept // size]
+
         data = {}
         if points is not None:
-            data["point"] = np.repeat(np.asarray(points), groups * len(rows) // len(points))
+            data["point"] = by_group(np.repeat(np.asarray(points), groups // len(points)))
         if keys[0] == "interval":
-            repeated = np.repeat(times.view(pa.int64()).to_numpy(), len(rows))
+            repeated = by_group(times.view(pa.int64()).to_numpy())
             data["interval"], keys = pa.array(repeated).view(times.type), keys[1:]
         for place, key in enumerate(keys):
             names, codes = np.unique(
                 np.array([row[place] for row in rows], object), return_inverse=True
             )
-            codes = np.tile(codes.astype(np.int32), groups)
+            codes = codes.astype(np.int32)
+            codes = np.tile(codes, groups) if kept is None else codes[kept % len(rows)]
             data[key] = pa.DictionaryArray.from_arrays(
                 codes, pa.array(names, pa.string()), safe=False
             )
-        order = np.argsort(sorted(range(len(rows)), key=rows.__getitem__)).astype(int)
         for name, unit in UNITS[table].items():
-            if name in arrays:
-                values = np.take(arrays[name], order, axis=1).ravel()
-                data[name] = _column(values, unit, risks if name == "risk" else suppliers)
+            if name in values:
+                data[name] = _column(values[name], unit, risks if name == "risk" else suppliers)
         if table == "settlement" and any(r.owner for r in system.resources):
             data["owner"] = pa.array([r.owner for r in system.resources] * groups, pa.string())
         tables[table] = pa.table(data)
     return tables
+
+
+def name_order(rows: Sequence[tuple[str, ...]]) -> NDArray[np.int64]:
+    """For each row in the file's order, its place in the order of the names."""
+    return np.argsort(sorted(range(len(rows)), key=rows.__getitem__)).astype(np.int64)
+
+
+def resource_table(system: System) -> pa.Table:
+    resources = system.resources
+    labels = {
+        "resource": [r.name for r in resources],
+        **{key: [getattr(r, key) for r in resources] for key in ("type", "fuel", "owner", "zone")},
+        "bus": [None if r.hub else next(iter(r.buses)) for r in resources],
+        "hub": [r.hub for r in resources],
+    }
+    columns = {key: pa.array(values, pa.string()) for key, values in labels.items()}
+    return pa.table(columns | {"capacity": [max(float(r.capacity.max()), 0.0) for r in resources]})
+
+
+def without_idle_components(tables: Tables) -> dict[str, pa.Table]:
+    """Leave out each component of the LMP that is always zero."""
+    table = tables["lmp_components"]
+    used = table["component"].filter(pc.not_equal(table["value"], 0)).cast(pa.string()).unique()
+    return {**tables, "lmp_components": table.filter(pc.is_in(table["component"], used))}
 
 
 def _column(values: NDArray[Any], unit: str, names: pa.Array) -> pa.Array:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted, suggest
-from marketsim.scenario import schema
+from marketsim.scenario import forms
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import KeyPath
 from marketsim.tables.table import Table, split_unit
@@ -37,19 +37,19 @@ class OfferColumns:
         return {*single, *self.labels.values(), *(column for pair in self.pairs for column in pair)}
 
 
-def each_table(given: object) -> dict[KeyPath, schema.OfferTable]:
+def each_table(given: object) -> dict[KeyPath, forms.OfferTable]:
     """The checked value of `offer_table`, with each table in full and under its own path."""
     tables: dict[KeyPath, object] = {("offer_table",): given}
     if isinstance(given, list):
         tables = {("offer_table", index): table for index, table in enumerate(given)}
     return {
-        path: table if isinstance(table, schema.OfferTable) else schema.OfferTable(file=table)
+        path: table if isinstance(table, forms.OfferTable) else forms.OfferTable(file=table)
         for path, table in tables.items()
-        if isinstance(table, schema.OfferTable | Path)
+        if isinstance(table, forms.OfferTable | Path)
     }
 
 
-def open_table(given: schema.OfferTable, sources: Sources) -> tuple[Table, OfferColumns]:
+def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferColumns]:
     table = sources.table(given.file, given.sheet, given.encoding, given.decimal).where(given.where)
     pairs = _wide_pairs(table, given.pairs)
     total, width = table.find("up_to"), table.find("mw")

@@ -8,7 +8,7 @@ import numpy as np
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import counted, fold, listed, quoted
-from marketsim.scenario import schema
+from marketsim.scenario import forms, schema
 from marketsim.scenario.offer_columns import OfferColumns, each_table, open_table
 from marketsim.scenario.offer_rows import Offer, OfferRows, check_size, read_offer_rows
 from marketsim.scenario.offered import Offered, TimedOffer
@@ -60,7 +60,7 @@ class OfferTables:
             fault = "these are spelt nearly as another resource is, but are kept apart from it"
             self.findings.warn(("offer_table",), f"{fault}: {listed(twins)}")
 
-    def _read(self, path: KeyPath, given: schema.OfferTable) -> OfferRows:
+    def _read(self, path: KeyPath, given: forms.OfferTable) -> OfferRows:
         series = self.series
         table, columns = open_table(given, series.sources)
         own_zone = read_zone(given.timezone) if given.timezone else None
@@ -119,7 +119,7 @@ class OfferTables:
         return found
 
     def _add(
-        self, offer: Offer, times: Indices, given: schema.OfferTable, offered: dict[str, Offered]
+        self, offer: Offer, times: Indices, given: forms.OfferTable, offered: dict[str, Offered]
     ) -> None:
         document, name, file = self.document, offer.resource, str(given.file)
         if name in document.bids:

@@ -1,4 +1,4 @@
-"""Energy offers, bids and reserve offers, as blocks."""
+"""Bids and reserve offers as blocks, and the order that all blocks keep."""
 
 from __future__ import annotations
 
@@ -12,12 +12,6 @@ from marketsim.scenario import schema
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import Block, ReserveBlock, Series
 from marketsim.scenario.tree import KeyPath
-
-
-def energy_blocks(offer: Any, series: SeriesReader, path: KeyPath) -> tuple[Block, ...]:
-    if not (isinstance(offer, list) and isinstance(offer[0], schema.Block)):
-        return (Block(series(math.inf), series(offer, *path)),)
-    return _in_order(offer, series, path)
 
 
 def bid_blocks(
@@ -61,6 +55,13 @@ def _in_order(
         Block(series(b.up_to, *path, i, "up_to"), series(b.price, *path, i, "price"))
         for i, b in enumerate(entries)
     )
+    check_order(blocks, series, path, falling)
+    return blocks
+
+
+def check_order(
+    blocks: tuple[Block, ...], series: SeriesReader, path: KeyPath, falling: bool = False
+) -> None:
     for index, (before, block) in enumerate(pairwise(blocks), 1):
         at = (*path, index, "up_to")
         if len(block.up_to) == len(before.up_to) == 1 and block.up_to[0] <= before.up_to[0]:
@@ -74,4 +75,3 @@ def _in_order(
             else (block.price < before.price, "falls", "cheaper")
         )
         series.forbid(wrong, (*path, index, "price"), fault, f"put the {first} block first")
-    return blocks

@@ -46,6 +46,7 @@ def resolve(
         name: schema.Bid.model_construct(blocks=bid) if isinstance(bid, list) else bid
         for name, bid in document.bids.items()
     }
+    fuels = {name: series(f.price, "fuels", name, "price") for name, f in document.fuels.items()}
     named: dict[str, Resource] = {}
     sections: dict[str, Mapping[str, schema.Participant]]
     sections = {"resources": document.resources, "storage": document.storage, "bids": bids}
@@ -55,7 +56,7 @@ def resolve(
                 findings.error((key, name), "a resource has this name too; rename one")
             place = grid.place(entry, key, name)
             named[name] = resolve_resource(
-                entry, place, document, series, offered.get(name), (key, name)
+                entry, place, fuels, document, series, offered.get(name), (key, name)
             )
     warn_of_reserve_only_room(offered.values(), findings)
     resources = tuple(named.values())
@@ -83,6 +84,7 @@ def resolve(
         buses=buses,
         zones=zones,
         demand=demand,
+        fuels=fuels,
         resources=resources,
         products=tuple(_product(n, document.products.get(n, schema.Product())) for n in products),
         requirements=requirements,
@@ -93,6 +95,7 @@ def resolve(
             for name, entry in document.constraints.items()
         ),
         value_of_lost_load=document.value_of_lost_load,
+        lost_load_is_valued_by_default="value_of_lost_load" not in document.model_fields_set,
         surplus_cost=document.surplus_cost,
         price_cap=document.price_cap,
         scarcity_rule=document.scarcity_rule,

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import closest, counted, fold, located, quoted, suggest
-from marketsim.scenario import schema
+from marketsim.scenario import forms, schema
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import KeyPath, Tree, locate
 from marketsim.tables import units
@@ -19,10 +19,10 @@ from marketsim.tables.header import is_value
 from marketsim.tables.numbers import decimal_mark, with_decimal_point
 from marketsim.tables.table import Table, split_unit
 
-_LABELS = ("name", "bus", "hub", "zone", "type", "owner")
+_LABELS = ("name", "bus", "hub", "zone", "type", "owner", "fuel")
 _PLAIN = (
     *_LABELS,
-    *("capacity", "minimum", "maximum", "energy_offer", "up_to"),
+    *("capacity", "minimum", "maximum", "energy_offer", "up_to", "heat_rate", "variable_cost"),
     *("ramp_rate", "ramp_down_rate", "initial_output", "mean_time_to_failure"),
 )
 _OFFER_KEYS = {
@@ -43,7 +43,7 @@ def with_resource_table(
         given: Any = TypeAdapter(schema.ResourceTable).validate_python(tree["resource_table"])
     except ValidationError:
         return tree  # the schema reports it, with all else that is wrong
-    spec = given if isinstance(given, schema.TableFile) else schema.TableFile(file=given)
+    spec = given if isinstance(given, forms.TableFile) else forms.TableFile(file=given)
     try:
         table = sources.table(spec.file, spec.sheet, spec.encoding, spec.decimal)
         entries = _entries(table, product_names(tree), problems, sources.warnings)
@@ -146,9 +146,12 @@ def _entry(
     if len(rows) > 1 and not in_blocks:
         fault(rows[1], f"also on row {table.rows[rows[0]]}; rename one, or give each an `up_to`")
         rows = rows[:1]
+    # A heat rate on one row, or the same on each, is the resource's.
+    rates = {columns["heat_rate",][row] for row in rows} - {""} if ("heat_rate",) in columns else ()
+    by_block = {"energy_offer": "price"} | ({"heat_rate": "heat_rate"} if len(rates) > 1 else {})
     for path, cells in columns.items():
         filled = [row for row in rows if cells[row]]
-        if not filled or path[0] in ("name", "up_to") or (in_blocks and path[0] == "energy_offer"):
+        if not filled or path[0] in ("name", "up_to") or (in_blocks and path[0] in by_block):
             continue
         for row in filled:
             if cells[row] != cells[filled[0]]:
@@ -163,7 +166,7 @@ def _entry(
     ):
         entry.pop("commitment", None)
     if in_blocks:
-        parts = {"up_to": ends, "price": columns.get(("energy_offer",))}
+        parts = {"up_to": ends} | {key: columns.get((column,)) for column, key in by_block.items()}
         blocks = [
             {cell(key, row): cell(c[row], row) for key, c in parts.items() if c and c[row]}
             for row in rows

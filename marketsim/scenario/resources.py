@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from marketsim.names import counted
 from marketsim.scenario import schema
+from marketsim.scenario.fuels import Costs
 from marketsim.scenario.offered import Offered
-from marketsim.scenario.offers import bid_blocks, energy_blocks, reserve_blocks
+from marketsim.scenario.offers import bid_blocks, check_order, reserve_blocks
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import (
     Block,
@@ -34,6 +35,7 @@ _HOUR = timedelta(hours=1)
 def resolve_resource(
     entry: Any,
     buses: Mapping[str, float],
+    fuels: Mapping[str, Series],
     document: schema.Document,
     series: SeriesReader,
     offered: Offered | None,
@@ -47,14 +49,14 @@ def resolve_resource(
         for product, offer in entry.reserve_offers.items()
     }
     offers |= offered.reserve_blocks() if offered else {}
-    out = np.zeros(1, bool)
+    out, costs = np.zeros(1, bool), Costs(entry, fuels, series, path)
     if isinstance(entry, schema.Bid):
         at = path if isinstance(document.bids[path[1]], list) else (*path, "blocks")
         blocks, minimum = bid_blocks(entry.blocks, series, at)
         capacity = maximum = series(0.0)
     else:
         minimum = series(getattr(entry, "minimum", 0.0), *path, "minimum")
-        blocks, capacity, maximum = _supply(entry, offers, offered, series, path)
+        blocks, capacity, maximum = _supply(entry, costs, offers, offered, series, path)
         if offered:
             capacity, maximum, minimum, out = offered.limits(capacity, maximum, minimum, series)
     committed = getattr(entry, "commitment", None) is not None
@@ -90,7 +92,10 @@ def resolve_resource(
         name=path[1],
         section=path[0],
         buses=buses,
+        hub=entry.hub,
         owner=entry.owner,
+        fuel=costs.fuel,
+        variable_cost=costs.variable if costs.known else None,
         zone=entry.zone,
         type=entry.type or {"storage": "storage", "bids": "bid"}.get(path[0]),
         capacity=capacity,
@@ -127,6 +132,7 @@ def _with_outages(
 
 def _supply(
     entry: Any,
+    costs: Costs,
     offers: Mapping[str, tuple[ReserveBlock, ...]],
     offered: Offered | None,
     series: SeriesReader,
@@ -134,10 +140,13 @@ def _supply(
 ) -> tuple[tuple[Block, ...], Series, Series]:
     """The blocks, the capacity and the maximum. Blocks and limits can stand for a capacity."""
     from_table = offered.energy_blocks() if offered else ()
-    only_reserve = entry.energy_offer is None and not from_table
-    blocks = from_table or energy_blocks(
-        0.0 if only_reserve else entry.energy_offer, series, (*path, "energy_offer")
-    )
+    only_reserve = entry.energy_offer is None and not (from_table or costs.known)
+    if from_table:
+        blocks = costs.attached(from_table)
+    elif only_reserve:
+        blocks = (Block(series(math.inf), series(0.0)),)
+    else:
+        check_order(blocks := costs.offered(), series, (*path, "energy_offer"))
     if only_reserve and not offers:
         series.findings.error((*path, "energy_offer"), required("energy_offer"))
     elif only_reserve and entry.capacity is not None and entry.maximum is None:

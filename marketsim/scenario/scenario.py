@@ -63,7 +63,7 @@ class Scenario:
         problems: list[Problem] = []
         sources = Sources()
         tree = extended(canonical(data, (), problems), None, sources, problems)
-        return _build(Origin(tree, None, sources), problems)
+        return built_from(Origin(tree, None, sources), problems)
 
     def with_changes(self, changes: Mapping[str, Any]) -> Scenario:
         """A new scenario with each dotted key set to its value, or removed by None."""
@@ -72,7 +72,7 @@ class Scenario:
         copies = [(str(k), canonical(v, ("expect", ""), problems)) for k, v in changes.items()]
         old = self._origin
         origin = Origin(old.tree, old.file, old.sources.copy(), (*old.changes, *copies))
-        return _build(origin, problems)
+        return built_from(origin, problems)
 
 
 def load(path: PathLike) -> Scenario:
@@ -85,7 +85,7 @@ def load_with_changes(path: PathLike, changes: Mapping[str, Any]) -> Scenario:
     problems: list[Problem] = []
     sources, file = Sources(), Path(path)
     tree = extended(read_file(file, sources, problems), file, sources, problems)
-    return _build(Origin(tree, str(file), sources, tuple(changes.items())), problems)
+    return built_from(Origin(tree, str(file), sources, tuple(changes.items())), problems)
 
 
 def as_scenario(given: Scenario | PathLike) -> Scenario:
@@ -113,7 +113,7 @@ def describe(scenario: Scenario) -> str:
     return ", ".join([*parts, counted(len(system.requirements), "requirement")])
 
 
-def _build(origin: Origin, problems: list[Problem]) -> Scenario:
+def built_from(origin: Origin, problems: list[Problem]) -> Scenario:
     hints: list[str] = []
     readings: dict[str, list[str]] = {}
     tree = origin.tree

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-import pandas as pd
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Discriminator,
     Field,
-    InstanceOf,
-    Tag,
 )
-from pydantic.json_schema import SkipJsonSchema
 
-from marketsim.names import fold
+from marketsim.scenario.forms import (
+    FileSeries,
+    Keys,
+    Long,
+    OfferTable,
+    SeriesOf,
+    Short,
+    TableFile,
+    blocks_or_series,
+    long_or_short,
+    map_or_series,
+    one_or_list,
+    reserve_form,
+    table_or_steps,
+    tagged,
+)
 from marketsim.scenario.values import (
     Angle,
     Choice,
     Duration,
     Energy,
     File,
+    FuelPrice,
+    HeatRate,
     Limit,
     Moment,
     Money,
@@ -46,92 +56,6 @@ from marketsim.scenario.values import (
 FORMAT = 1
 
 
-class Keys(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-
-class TableFile(Keys):
-    file: File
-    sheet: Name | None = None
-    encoding: Name | None = None
-    decimal: Literal[".", ","] | None = None
-
-
-class TimedFile(TableFile):
-    where: dict[str, Name] = {}
-    time_column: Names | None = None
-    stamps: Annotated[Literal["start", "end"], Choice] | None = None
-    dates: Annotated[Literal["day-first", "month-first"], Choice] | None = None
-    timezone: Name | None = None
-
-
-class FileSeries(TimedFile):
-    column: Name | None = None
-    scale: Number | None = None
-
-
-class OfferTable(TimedFile):
-    resource_column: Name | None = None
-    pairs: Name | None = None
-    missing: Annotated[Literal["error", "unavailable"], Choice] = "error"
-
-
-def is_file_series(node: Mapping[Any, Any]) -> bool:
-    keys = {fold(str(key)) for key in node}
-    return "file" in keys or "column" in keys or bool(keys and keys <= {*FileSeries.model_fields})
-
-
-# The tags of a union show in pydantic's error paths. This mark tells them from the user's keys.
-TAG = "\0"
-
-
-def _tag(form: str) -> Tag:
-    return Tag(TAG + form)
-
-
-def _form(value: object) -> str:
-    forms = ((list, "list"), (dict, "map"), (pd.Series, "pandas"))
-    return TAG + next((form for kind, form in forms if isinstance(value, kind)), "one")
-
-
-def _blocks_or_series(value: object) -> str:
-    blocks = isinstance(value, list) and any(isinstance(item, dict) for item in value)
-    return TAG + ("long" if blocks else "short")
-
-
-def _map_or_series(value: object) -> str:
-    return TAG + ("long" if isinstance(value, dict) and not is_file_series(value) else "short")
-
-
-def _reserve_form(value: object) -> str:
-    in_blocks = _blocks_or_series(value) == TAG + "long"
-    return TAG + "blocks" if in_blocks else _map_or_series(value)
-
-
-def _long_or_short(value: object) -> str:
-    return TAG + ("long" if isinstance(value, dict | list) else "short")
-
-
-def _table_or_steps(value: object) -> str:
-    return TAG + ("long" if isinstance(value, dict) else "short")
-
-
-def _one_or_list(value: object) -> str:
-    return TAG + ("list" if isinstance(value, list) else "one")
-
-
-Value = TypeVar("Value")
-Long = Annotated[Value, _tag("long")]
-Short = Annotated[Value, _tag("short")]
-SeriesOf = Annotated[
-    Annotated[Value, _tag("one")]
-    | Annotated[list[Value], Field(min_length=1), _tag("list")]
-    | Annotated[FileSeries, _tag("map")]
-    | Annotated[SkipJsonSchema[InstanceOf[pd.Series]], _tag("pandas")],
-    Discriminator(_form),
-]
-
-
 class Time(Keys):
     interval: Duration | None = None
     start: Moment | None = None
@@ -146,6 +70,16 @@ class Block(Keys):
     price: SeriesOf[Price]
 
 
+class EnergyBlock(Keys):
+    up_to: SeriesOf[Power]
+    price: SeriesOf[Price] | None = None
+    heat_rate: HeatRate | None = None
+
+
+class Fuel(Keys):
+    price: SeriesOf[FuelPrice]
+
+
 class ReserveBlock(Block):
     share_of_output: Share | None = None
 
@@ -158,11 +92,11 @@ class ReserveOffer(Keys):
 
 
 EnergyOffer = Annotated[
-    Long[list[Block]] | Short[SeriesOf[Price]], Discriminator(_blocks_or_series)
+    Long[list[EnergyBlock]] | Short[SeriesOf[Price]], Discriminator(blocks_or_series)
 ]
 AnyReserveOffer = Annotated[
-    Long[ReserveOffer] | Annotated[list[ReserveBlock], _tag("blocks")] | Short[SeriesOf[Price]],
-    Discriminator(_reserve_form),
+    Long[ReserveOffer] | Annotated[list[ReserveBlock], tagged("blocks")] | Short[SeriesOf[Price]],
+    Discriminator(reserve_form),
 ]
 
 
@@ -174,7 +108,7 @@ class StartCost(Keys):
 class Commitment(Keys):
     start_cost: Annotated[
         Long[Annotated[list[StartCost], Field(min_length=1)]] | Short[Money],
-        Discriminator(_long_or_short),
+        Discriminator(long_or_short),
     ] = 0.0
     no_load_cost: MoneyRate = 0.0
     min_up: Duration = timedelta(0)
@@ -204,6 +138,11 @@ class Bid(Participant):
 class Resource(Participant):
     capacity: SeriesOf[Power] | None = None
     energy_offer: EnergyOffer | None = None
+    fuel: Name | None = None
+    heat_rate: (
+        Annotated[Long[tuple[HeatRate, ...]] | Short[HeatRate], Discriminator(long_or_short)] | None
+    ) = None
+    variable_cost: SeriesOf[Price] | None = None
     maximum: SeriesOf[Power] | None = None
     minimum: SeriesOf[Power] = 0.0
     ramp_rate: Ramp | None = None
@@ -235,7 +174,7 @@ class CurveTable(Keys):
 
 
 # Each name counts once, or by the factor that it is given.
-Factors = Annotated[Long[dict[Name, Number]] | Short[Names], Discriminator(_table_or_steps)]
+Factors = Annotated[Long[dict[Name, Number]] | Short[Names], Discriminator(table_or_steps)]
 
 
 class LossSegment(Keys):
@@ -265,12 +204,12 @@ class Requirement(Keys):
     requirement: SeriesOf[Power] | None = None
     shortage_cost: SeriesOf[Price] | None = None
     demand_curve: Annotated[
-        Long[CurveTable] | Short[list[Step]], Discriminator(_table_or_steps)
+        Long[CurveTable] | Short[list[Step]], Discriminator(table_or_steps)
     ] = []
     products: Names | None = None
     zones: Names | None = None
-    risks: Annotated[Long[dict[Name, Risk]] | Short[Names], Discriminator(_table_or_steps)] = {}
-    sharing: Annotated[Long[Sharing] | Short[list[Sharing]], Discriminator(_table_or_steps)] = []
+    risks: Annotated[Long[dict[Name, Risk]] | Short[Names], Discriminator(table_or_steps)] = {}
+    sharing: Annotated[Long[Sharing] | Short[list[Sharing]], Discriminator(table_or_steps)] = []
 
 
 class Product(Keys):
@@ -329,11 +268,11 @@ class Uncertainty(Keys):
     capacity_errors: dict[Name, CapacityError] = {}
 
 
-ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(_table_or_steps)]
-AnyOfferTable = Annotated[Long[OfferTable] | Short[File], Discriminator(_table_or_steps)]
+ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(table_or_steps)]
+AnyOfferTable = Annotated[Long[OfferTable] | Short[File], Discriminator(table_or_steps)]
 OfferTables = Annotated[
-    Annotated[AnyOfferTable, _tag("one")] | Annotated[list[AnyOfferTable], _tag("list")],
-    Discriminator(_one_or_list),
+    Annotated[AnyOfferTable, tagged("one")] | Annotated[list[AnyOfferTable], tagged("list")],
+    Discriminator(one_or_list),
 ]
 
 
@@ -346,7 +285,7 @@ class Document(Keys):
     extends: Names | None = None
     time: Time = Time.model_construct()
     demand: Annotated[
-        Long[dict[Name, SeriesOf[Power]]] | Short[SeriesOf[Power]], Discriminator(_map_or_series)
+        Long[dict[Name, SeriesOf[Power]]] | Short[SeriesOf[Power]], Discriminator(map_or_series)
     ]
     demand_scale: Share = 1.0
     value_of_lost_load: Price = 10000.0
@@ -354,6 +293,7 @@ class Document(Keys):
     price_cap: Price | None = None
     scarcity_rule: Annotated[Literal["marginal-unit", "energy-only"], Choice] = "marginal-unit"
     pricing: Annotated[Literal["fixed", "fast-start", "relaxed"], Choice] = "fixed"
+    fuels: dict[Name, Fuel] = {}
     resources: dict[Name, Resource] = {}
     resource_table: ResourceTable | None = None
     offer_table: OfferTables | None = None
@@ -362,7 +302,7 @@ class Document(Keys):
         Name,
         Annotated[
             Long[Bid] | Short[Annotated[list[Block], Field(min_length=1)]],
-            Discriminator(_table_or_steps),
+            Discriminator(table_or_steps),
         ],
     ] = {}
     reserves: dict[Name, Requirement] = {}

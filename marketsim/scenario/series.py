@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from marketsim import limits
 from marketsim.names import counted
-from marketsim.scenario import schema
+from marketsim.scenario import forms, schema
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.sources import Sources
@@ -24,7 +24,7 @@ from marketsim.tables.columns import Column, day_per_row, read_column
 from marketsim.tables.numbers import header_factor
 from marketsim.tables.timeline import Timeline, as_seconds, read_timeline, spans
 
-_PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin")
+_PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin", "variable_cost")
 _NOT_SERIES = (("expect",), ("real_time",), ("uncertainty",))
 
 
@@ -77,7 +77,7 @@ class SeriesReader:
             when = f" in interval {self.axis.labels[int(bad.argmax())]}" if len(bad) > 1 else ""
             self.findings.error(path, f"the value {fault}{when}; {remedy}")
 
-    def forbid_negative(self, entry: schema.Keys, path: KeyPath, *keys: str) -> None:
+    def forbid_negative(self, entry: forms.Keys, path: KeyPath, *keys: str) -> None:
         for key in keys:
             if (getattr(entry, key, None) or 0) < 0:
                 self.findings.error((*path, key), "the value is negative; give 0 or more")
@@ -110,6 +110,7 @@ class SeriesReader:
         )
         timeline = table.memo(repr(options), read_timeline, *options)
         unit = units.PRICE if priced else units.STATE if path[-1] == "in_service" else units.POWER
+        unit = units.FUEL_PRICE if path[0] == "fuels" else unit
         column = read_column(
             table, timeline, name, unit if given.scale is None else unit.or_percent
         )
@@ -202,12 +203,12 @@ def _items(document: schema.Document) -> int:
 
 def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
     """Every series that is more than one number."""
-    if isinstance(node, schema.FileSeries | pd.Series) or (
+    if isinstance(node, forms.FileSeries | pd.Series) or (
         isinstance(node, list) and node and isinstance(node[0], float)
     ):
         yield path, node
-    elif isinstance(node, schema.Keys | dict | list) and path[:1] not in _NOT_SERIES:
-        entries = vars(node) if isinstance(node, schema.Keys) else node
+    elif isinstance(node, forms.Keys | dict | list) and path[:1] not in _NOT_SERIES:
+        entries = vars(node) if isinstance(node, forms.Keys) else node
         for key, child in entries.items() if isinstance(entries, dict) else enumerate(entries):
             if child is not None and not isinstance(child, float | str):
                 yield from _varying(child, (*path, key))

@@ -22,13 +22,14 @@ def path_from(written: str | Path) -> Path:
 class Sources:
     def __init__(self) -> None:
         self.hashes: dict[str, str] = {}
+        self.contents: dict[str, bytes] = {}  # of each table, as it was when it was read
         self.warnings: list[str] = []
         self._tables: dict[tuple[object, ...], Table] = {}
 
     def copy(self) -> Sources:
         other = Sources()
         other.hashes, other.warnings = dict(self.hashes), list(self.warnings)
-        other._tables = dict(self._tables)
+        other._tables, other.contents = dict(self._tables), dict(self.contents)
         return other
 
     def yaml_text(self, path: Path) -> str:
@@ -46,11 +47,11 @@ class Sources:
     ) -> Table:
         key = path, sheet, encoding, decimal
         if key not in self._tables:
-            data = self._bytes(path, limits.TABLE_BYTES)
+            data = self.contents[str(path)] = self._bytes(path, limits.TABLE_BYTES)
             self._tables[key] = parse_table(data, str(path), sheet, encoding, decimal)
         return self._tables[key]
 
     def _bytes(self, path: Path, limit: int) -> bytes:
-        data = read_bytes(path, limit)
+        data = self.contents.get(str(path)) or read_bytes(path, limit)
         self.hashes[str(path)] = hashlib.sha256(data).hexdigest()
         return data

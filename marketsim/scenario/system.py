@@ -23,6 +23,7 @@ Series = NDArray[np.float64]
 class Block:
     up_to: Series  # MW; infinite for an offer of one price
     price: Series
+    heat_rate: float = 0.0  # MMBtu/MWh
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,10 @@ class Resource:
     name: str
     section: str  # the scenario key that it stands under
     buses: Mapping[str, float]  # the share of its output at each; more than one at a hub
+    hub: str | None
     owner: str | None
+    fuel: str | None
+    variable_cost: Series | None  # none if nothing is known of its costs
     zone: str
     type: str | None
     capacity: Series
@@ -210,6 +214,7 @@ class System:
     buses: tuple[str, ...]
     zones: tuple[str, ...]
     demand: Mapping[str, Series]  # every bus, with `demand_scale` applied
+    fuels: Mapping[str, Series]  # $/MMBtu
     resources: tuple[Resource, ...]  # resources, then stores, then bids
     products: tuple[Product, ...]  # every product that is declared, offered or required
     requirements: tuple[Requirement, ...]
@@ -217,6 +222,7 @@ class System:
     hubs: Mapping[str, Mapping[str, float]]  # weights that add up to one
     constraints: tuple[Constraint, ...]
     value_of_lost_load: float
+    lost_load_is_valued_by_default: bool
     surplus_cost: float
     price_cap: float | None
     scarcity_rule: Literal["marginal-unit", "energy-only"]

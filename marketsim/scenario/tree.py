@@ -13,13 +13,14 @@ import pandas as pd
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import Text, fold, located, problem_at, quoted, suggest
-from marketsim.scenario.schema import ReserveOffer, is_file_series
+from marketsim.scenario.forms import is_file_series
+from marketsim.scenario.schema import ReserveOffer
 from marketsim.scenario.sources import Sources, path_from
 from marketsim.scenario.yaml_reader import TOO_DEEP, parse_yaml, repeated_key
 
 Tree = dict[str, Any]
 KeyPath = tuple[str | int, ...]
-SECTIONS = ("resources", "storage", "bids", "reserves", "products", "constraints")
+SECTIONS = ("resources", "storage", "bids", "reserves", "products", "constraints", "fuels")
 TABLES = ("resource_table", "offer_table")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from marketsim.errors import ScenarioError
 from marketsim.names import quoted, suggest
-from marketsim.scenario import schema
+from marketsim.scenario import forms, schema
 from marketsim.scenario.series import SeriesReader, scale_of
 from marketsim.scenario.system import ForecastError, System
 from marketsim.scenario.tree import KeyPath, dotted
@@ -80,7 +80,7 @@ def _error(
 
 
 def _whole_days(
-    given: schema.FileSeries, path: KeyPath, series: SeriesReader
+    given: forms.FileSeries, path: KeyPath, series: SeriesReader
 ) -> NDArray[np.float64]:
     column, step = series.read(path, given), round(series.axis.interval.total_seconds())
     if (line := column.timeline) is None:

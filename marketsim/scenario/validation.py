@@ -11,7 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from marketsim.errors import Problem
 from marketsim.names import closest, quoted, suggest
-from marketsim.scenario import schema
+from marketsim.scenario import forms, schema
 from marketsim.scenario.tree import SECTIONS, KeyPath, Tree, locate
 
 _EXAMPLES = {
@@ -63,7 +63,7 @@ def required(key: str) -> str:
 
 
 def _path(place: KeyPath) -> KeyPath:
-    return tuple(p for p in place if not str(p).startswith(schema.TAG) and p != "[key]")
+    return tuple(p for p in place if not str(p).startswith(forms.TAG) and p != "[key]")
 
 
 def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
@@ -93,12 +93,12 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
 
 def _keys_at(place: KeyPath) -> list[str]:
     """The keys allowed beside the unknown one at `place`."""
-    model: type[schema.Keys] = schema.Document
+    model: type[forms.Keys] = schema.Document
     match _path(place)[:-1]:
-        case _ if place[-2:-1] == (schema.TAG + "map",):
-            model = schema.FileSeries
+        case _ if place[-2:-1] == (forms.TAG + "map",):
+            model = forms.FileSeries
         case ("uncertainty", *_, "observed"):
-            model = schema.FileSeries
+            model = forms.FileSeries
         case ("uncertainty",):
             model = schema.Uncertainty
         case ("uncertainty", "demand_error"):
@@ -112,9 +112,9 @@ def _keys_at(place: KeyPath) -> list[str]:
         case ("network", "lines", _):
             model = schema.Line
         case ("resource_table",):
-            model = schema.TableFile
+            model = forms.TableFile
         case ("offer_table", *_):
-            model = schema.OfferTable
+            model = forms.OfferTable
         case ("resources", _):
             model = schema.Resource
         case ("storage", _):

@@ -16,10 +16,16 @@ from marketsim.clearing.commit import MipOptions
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.day_ahead import DayAhead
 from marketsim.formulation.sets import Sets
-from marketsim.results.catalogue import DAY_AHEAD
+from marketsim.results.catalogue import DAY_AHEAD, KEYS, WINDOWS
 from marketsim.results.headlines import real_time_starts
 from marketsim.results.on_disk import OnDisk
-from marketsim.results.tables import Tables, build_tables, concatenate
+from marketsim.results.tables import (
+    Tables,
+    build_tables,
+    concatenate,
+    resource_table,
+    without_idle_components,
+)
 from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.packing import packed, unpacked
@@ -35,12 +41,19 @@ class Cleared:
     tables: Tables
     warnings: list[str]
     settings: dict[str, Any]
+    windows: Tables
     day_ahead: Cleared | None = None
 
     @property
     def both_markets(self) -> dict[str, Any]:
-        ahead = self.day_ahead.tables if self.day_ahead else {}
-        return {**self.tables, **{DAY_AHEAD + name: table for name, table in ahead.items()}}
+        """As a sweep keeps them."""
+        markets = {"": self, **({DAY_AHEAD: self.day_ahead} if self.day_ahead else {})}
+        return {
+            prefix + name: table
+            for prefix, market in markets.items()
+            for name, table in market.tables.items()
+            if name != "resources"
+        }
 
 
 @dataclass(frozen=True)
@@ -82,7 +95,8 @@ class Markets:
 
         def record(index: int, piece: Piece) -> None:
             names[:] = piece.tables
-            by_index[index] = replace(piece, tables={}) if folders else piece
+            held = {"lmp_components": piece.tables["lmp_components"]}
+            by_index[index] = replace(piece, tables=held) if folders else piece
 
         if apart:
 
@@ -135,12 +149,20 @@ def gathered(
         cautions.add(piece.cautions)
     sums = {c: np.sum([p.settlement[c] for p in pieces], axis=0) for c in pieces[0].settlement}
     settlement = build_tables(sets.system, {"settlement": sums}, np.zeros(0, int))
-    tables = {**concatenate(piece.tables for piece in pieces), **settlement}
+    tables = without_idle_components(concatenate(piece.tables for piece in pieces))
+    tables |= {**settlement, "resources": resource_table(sets.system)}
+
+    def named(*wanted: str) -> Tables:
+        held = {name: tables[name] for name in wanted if name in tables}
+        listed = [name for name in wanted if name in (*names, *tables)]
+        return OnDisk(folders, listed, held) if folders else held
+
     reached = {"mip_gap_reached": cautions.gap, "rent_within_gap": cautions.doubtful_rent}
     return Cleared(
-        OnDisk(folders, names, tables) if folders else tables,
+        named(*KEYS),
         list(cautions.told(sets, options.mip_gap)),
         {} if cautions.gap is None else vars(options) | reached,
+        named(WINDOWS),
     )
 
 

@@ -20,8 +20,9 @@ from marketsim.lp.problem import Floats
 from marketsim.pricing.make_whole import revenue_at
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
-from marketsim.results.catalogue import STORE_VALUES
+from marketsim.results.catalogue import STORE_VALUES, WINDOWS
 from marketsim.results.tables import Columns, Tables, build_tables
+from marketsim.studies.windows import record_of, window_table
 
 _MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in use
 
@@ -70,9 +71,10 @@ def clear_span(
     intervals, open_cost, worth, ends = np.arange(span.start, span.stop), [], [], []
     clearing.cautions = cautions = Cautions()
     if clearing.sets.linked:
-        outcomes, state = [], state or State.initial(clearing.sets)
+        outcomes, records, state = [], [], state or State.initial(clearing.sets)
         for window in in_sequence(clearing, span, state, outages):
             outcomes.append(kept_part(window))
+            records.append(record_of(window))
             worth += [worth_of_energy(clearing, window)] if hand_on and clearing.sets.stores else []
             open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
         data, ends = WindowData(clearing.sets, intervals[None], state), [state, state_after(window)]
@@ -99,4 +101,6 @@ def clear_span(
         if worth:
             handed_on["dispatch"] |= zip(STORE_VALUES, np.concatenate(worth, axis=1), strict=True)
     tables = build_tables(data.sets.system, columns, intervals)
+    if clearing.sets.linked:
+        tables = {**tables, WINDOWS: window_table(records)}
     return Piece(tables, settlement, cautions, handed_on, ends)

@@ -78,4 +78,4 @@ def refuse_for_a_folder(split: Duration | None, resume: bool) -> None:
 def _result(scenario: Scenario, cleared: Cleared) -> Result:
     first = cleared.day_ahead and _result(day_ahead_of(scenario), cleared.day_ahead)
     info = provenance(scenario, cleared.warnings, **cleared.settings)
-    return Result(cleared.tables, info, scenario, first)
+    return Result(cleared.tables, info, scenario, first, cleared.windows)

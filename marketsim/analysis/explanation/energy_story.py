@@ -9,7 +9,7 @@ import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.formulation.constraints import sides_of
-from marketsim.formulation.sets import total_by
+from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import NO_COST, Floats
 from marketsim.names import listed
 from marketsim.text import dollars, number
@@ -187,6 +187,25 @@ class EnergyStory:
                 where = f" at {names}" if len(sets.buses) > 1 else ""
                 text = f"{_more(mw)} {noun}{where}, at {dollars(cost / mw)}"
                 yield self._step(t, kind, names, mw, cost, text)
+
+
+def stores_moved(sets: Sets, steps: list[Step]) -> list[dict[str, Any]]:
+    """The stores that move more than the one MW, and whether their round trip is why."""
+    found = []
+    for store in (sets.resources[r] for r in sets.stores):
+        own = [s for s in steps if s["name"] == store.name and s["kind"] in ("energy", "charge")]
+        if store.storage and (most := max((abs(s["mw"]) for s in own), default=0)) > 1 + _MOVES:
+            efficiency = store.storage.efficiency
+            lossy = efficiency < 1 and len({step["kind"] for step in own}) > 1
+            found.append(
+                {
+                    "name": store.name,
+                    "mw": most,
+                    "efficiency": efficiency if lossy else None,
+                    "beyond_losses": bool(most * (efficiency if lossy else 1) > 1 + _MOVES),
+                }
+            )
+    return found
 
 
 def _mw(value: float) -> str:

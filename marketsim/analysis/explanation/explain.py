@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from marketsim import defaults
-from marketsim.analysis.explanation.energy_story import EnergyStory
+from marketsim.analysis.explanation.energy_story import EnergyStory, stores_moved
 from marketsim.analysis.explanation.limits import binding_limits
+from marketsim.analysis.explanation.money import components_in, rents_in
 from marketsim.analysis.explanation.reserve_story import reserve_stories
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.analysis.explanation.surprises import since_day_ahead
 from marketsim.analysis.explanation.text import tell
 from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.rolling import in_sequence
-from marketsim.clearing.window import Clearing, Window
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import quoted, suggest
 from marketsim.pricing.settlement import settle
+from marketsim.results.headlines import tightest
+from marketsim.results.result import Result
+from marketsim.results.saved import NO_SCENARIO, as_run, time_axis
+from marketsim.results.store import with_text_times
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
-from marketsim.studies.pieces import in_turn
+from marketsim.studies.run import clear
+from marketsim.studies.windows import cleared_again
 from marketsim.text import dollars
 
 
@@ -47,7 +52,7 @@ class Explanation:
 
 
 def explain(
-    scenario: Scenario | PathLike,
+    scenario: Scenario | Result | PathLike,
     interval: object = None,
     bus: str | None = None,
     *,
@@ -55,27 +60,37 @@ def explain(
     mip_gap: float = defaults.MIP_GAP,
     time_limit: float | None = None,
 ) -> Explanation:
-    """Explain the LMP and the reserve prices. The interval and the bus default to the dearest.
+    """Explain the LMP and the reserve prices, by default in the tightest interval's dearest bus.
 
+    Given a result or its folder, it clears only the one window, on the schedule that the run found.
     Of two markets it explains real time, or with `day_ahead` the first.
     """
-    scenario = as_scenario(scenario)
-    two_markets = scenario._system.day_ahead is not None
-    scenario = day_ahead_of(scenario) if day_ahead and two_markets else scenario
-    system = scenario._system
-    if bus is not None and str(bus) not in system.buses:
-        raise ScenarioError(f"bus: unknown bus {quoted(bus)}; {suggest(str(bus), system.buses)}")
-    position = None if interval is None else system.time.locate(interval)
-    clearing = clearing_for(system, MipOptions(mip_gap, time_limit))
-    sets = clearing.sets
-    buses = list(range(len(sets.buses))) if bus is None else [sets.buses.index(str(bus))]
-    if interval is None and sets.linked:
-        window = max(in_sequence(clearing), key=lambda w: _lmp(w, buses).max())
-        period = int(_lmp(window, buses).max(axis=1).argmax())
+    options, result = MipOptions(mip_gap, time_limit), as_run(scenario)
+    if result:
+        two_markets = result.day_ahead is not None
+        result = (day_ahead and result.day_ahead) or result
+        if (known := result._scenario) is None:
+            return Explanation(json.dumps(_from_tables(result, interval, bus)))
     else:
-        focus = Focus.on(clearing, _dearest(clearing, bus) if position is None else position)
-        window, period = clearing.clear(focus.data), focus.period
-    b = buses[int(_lmp(window, buses)[period].argmax())]
+        known = as_scenario(scenario)  # type: ignore[arg-type]
+        two_markets = known._system.day_ahead is not None
+        known = day_ahead_of(known) if day_ahead and two_markets else known
+    system = known._system
+    place = _place_of(bus, system.buses)
+    if interval is None and system.time.count > 1:
+        result = result or clear(known, mip_gap=mip_gap, time_limit=time_limit)
+        position = int(tightest(result._tables, place)[0])
+    else:
+        position = 0 if interval is None else system.time.locate(interval)
+    if result:
+        window, warnings = cleared_again(result, system, position), [*result.warnings]
+    else:
+        clearing = clearing_for(system, options)
+        window = clearing.clear(Focus.on(clearing, position).data)
+        warnings = [*known.warnings, *clearing.warnings()]
+    sets, period = window.data.sets, position - int(window.data.intervals[0, 0])
+    lmp = window.outcome.with_reserves.lmp[0, period].round(7)
+    b = int(lmp.argmax()) if bus is None else sets.buses.index(str(bus))
 
     sensitivity, columns = Sensitivity(window), settle(window.data, window.outcome)
     story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
@@ -93,7 +108,7 @@ def explain(
     above = columns["dispatch"]["mw"][period] - window.data.spread(window.data.minimum)[0, period]
     held = [sets.resources[r].name for r in sets.committed if online[r] and above[r] <= 1e-6]
     data = {
-        "scenario": scenario.name,
+        "scenario": known.name,
         "interval": when,
         "intervals": system.time.count,
         "bus": sets.buses[b],
@@ -109,7 +124,13 @@ def explain(
         "limits": binding_limits(sensitivity, period, story.moves, columns),
         "at_minimum": held,
         "reserves": reserve_stories(sensitivity, period, columns),
-        "warnings": [*scenario.warnings, *clearing.warnings()],
+        "stores": stores_moved(sets, steps),
+        "components": components_in(sets, columns, period),
+        "rents": rents_in(window.data, columns, period),
+        "interval_hours": sets.hours,
+        "value_of_lost_load": system.value_of_lost_load,
+        "lost_load_is_valued_by_default": system.lost_load_is_valued_by_default,
+        "warnings": warnings,
     }
     if two_markets:
         data["market"] = "day-ahead" if day_ahead else "real time"
@@ -118,20 +139,28 @@ def explain(
     return Explanation(json.dumps(_rounded(data)))
 
 
-def _lmp(window: Window, buses: list[int]) -> Any:
-    return window.outcome.with_reserves.lmp[0, : window.kept][:, buses].round(7)
+def _place_of(bus: object, buses: Sequence[str]) -> int | None:
+    if bus is not None and str(bus) not in buses:
+        raise ScenarioError(f"bus: unknown bus {quoted(bus)}; {suggest(str(bus), buses)}")
+    return None if bus is None else buses.index(str(bus))
 
 
-def _dearest(clearing: Clearing, bus: str | None) -> int:
-    system = clearing.sets.system
-    if system.time.count == 1:
-        return 0
-    tables = [piece.tables["prices"] for piece in in_turn(clearing)]
-    uncapped = np.concatenate([t["lmp"].to_numpy() - t["cap_part"].to_numpy() for t in tables])
-    prices = uncapped.round(7).reshape(system.time.count, -1)
-    return int(
-        (prices.max(axis=1) if bus is None else prices[:, system.buses.index(str(bus))]).argmax()
-    )
+def _from_tables(result: Result, interval: object, bus: object) -> dict[str, Any]:
+    """The split of one price, which is all that the tables alone can tell."""
+    time, prices = time_axis(result), result._tables["prices"]
+    buses = prices["bus"][: len(prices) // time.count].to_pylist()
+    place = _place_of(bus, buses)
+    position = tightest(result._tables, place)[0] if interval is None else time.locate(interval)
+    rows = with_text_times(prices.slice(position * len(buses), len(buses))).to_pylist()
+    return {
+        "scenario": result.info["name"],
+        "intervals": time.count,
+        "buses": len(buses),
+        **(max(rows, key=lambda row: row["lmp"]) if place is None else rows[place]),
+        "missing": f"{NO_SCENARIO}, so it cannot tell the story of the next MW; explain the "
+        "scenario's file, or run it again",
+        "warnings": [*result.warnings],
+    }
 
 
 def _rounded(data: Any) -> Any:

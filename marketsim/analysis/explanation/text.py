@@ -5,37 +5,51 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from marketsim.names import listed
-from marketsim.text import dollars, in_cents, number, price_as_sum, pricing_method, printable
+from marketsim.names import counted, listed
+from marketsim.text import (
+    component_name,
+    dollars,
+    in_cents,
+    number,
+    price_as_sum,
+    pricing_method,
+    printable,
+    rent_arithmetic,
+    valued_at,
+)
 
 Data = Mapping[str, Any]
 
 _PARTS = {
     "shortage_part": "shortage",
+    "lost_load_part": "lost load",
     "reserve_offer_part": "reserve offers",
     "displacement_part": "a dearer unit running while a cheaper one holds reserve",
     "cap_part": "the price cap",
 }
-_MOST_STEPS, _MOST_LIMITS = 14, 5
+_MOST_STEPS, _MOST_LIMITS, _MOST_RENTS = 14, 5, 5
 
 
 def tell(data: Data) -> str:
-    lines = [*_energy(data)]
-    for story in data["reserves"]:
-        several = sum(other["product"] == story["product"] for other in data["reserves"]) > 1
-        lines += ["", *_reserve(story, several)]
+    if "missing" in data:
+        lines = [*_heading(data), *_adder(data), f"For the rest, {data['missing']}."]
+    else:
+        lines = [*_heading(data), *_energy(data), *_reserves(data["reserves"]), *_rents(data)]
     return printable("\n".join(line.replace("\n", r"\n") for line in lines))
 
 
-def _energy(data: Data) -> Iterator[str]:
+def _heading(data: Data) -> Iterator[str]:
     place = [f"interval {data['interval']}"] * (data["intervals"] > 1)
     place += [f"bus {data['bus']}"] * (data["buses"] > 1)
     yield ", ".join([data["scenario"], *filter(None, [data.get("market")]), *place])
-    if data["pricing"]:
+    if data.get("pricing"):
         yield f"Under {pricing_method(data['pricing'])}."
     yield ""
     yield price_as_sum(data["lmp"], data["marginal_cost"])
     yield ""
+
+
+def _energy(data: Data) -> Iterator[str]:
     yield "To serve the next MW:"
     yield from _added_up(data["steps"], data["lmp"], "the LMP")
     yield ""
@@ -79,6 +93,7 @@ def _notes(data: Data) -> Iterator[str]:
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
         yield (f"Limits also bind at {listed(limit['name'] for limit in limits[_MOST_LIMITS:])}.")
+    yield from (_store(store, data) for store in data["stores"])
     if abs(data["loss"]) >= 0.005:
         yield (
             f"Against the load-weighted mean, losses make {dollars(data['loss'])} of the LMP here, "
@@ -104,23 +119,92 @@ def _notes(data: Data) -> Iterator[str]:
         yield f"The marginal unit is {data['marginal_unit']}{without}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):
         yield "Lost load counts as marginal cost up to the dearest offer that runs."
-    shares = in_cents([data[key] for key in _PARTS], data["scarcity_adder"])
-    parts = [
-        f"{dollars(share)} from {cause}"
-        for share, cause in zip(shares, _PARTS.values(), strict=True)
-        if share
-    ]
-    if parts:
+    if any(step["kind"] == "unserved" for step in data["steps"]):
+        value = valued_at(data["value_of_lost_load"], data["lost_load_is_valued_by_default"])
+        yield f"Lost load is {value}."
+    yield from _adder(data)
+    yield from _components(data)
+
+
+def _store(store: Data, data: Data) -> str:
+    reasons = []
+    if store["efficiency"]:
+        share = store["efficiency"]
+        reasons.append(
+            f"it gives back {number(100 * share)}% of what it takes in, so each MW out needs "
+            f"{number(1 / share, 3)} MW in"
+        )
+    if store["beyond_losses"]:
+        kinds = {limit["kind"] for limit in data["limits"]} | {s["kind"] for s in data["steps"]}
+        causes = {"line": "a full line", "constraint": "a constraint", "ramp": "a ramp"}
+        causes |= {"losses": "losses on the lines", "reserve": "the reserve to be held"}
+        found = " and ".join(c for kind, c in causes.items() if kind in kinds) or "other limits"
+        reasons.append(f"it also makes up for the other moves, which follow from {found}")
+    return f"{store['name']} moves {number(store['mw'], 3)} MW because {', and '.join(reasons)}."
+
+
+def _adder(data: Data) -> Iterator[str]:
+    values, causes = {key: data.get(key, 0) for key in _PARTS}, dict(_PARTS)
+    values["shortage_part"] -= values["lost_load_part"]
+    needs = [need for story in data.get("reserves", ()) for need in story["shadow_prices"]]
+    priced = [need for need in needs if need.get("curve_step_to")]
+    if priced and all(need["cleared"] > need["requirement"] + 1e-6 for need in priced):
+        causes["shortage_part"] = "the demand curve, which values reserve beyond the requirement"
+    shares = in_cents(list(values.values()), data["scarcity_adder"])
+    if parts := [
+        f"{dollars(s)} from {c}" for s, c in zip(shares, causes.values(), strict=True) if s
+    ]:
         yield f"The adder is {' and '.join(parts)}."
     if abs(data["energy_only_price"] - data["lmp"]) >= 0.005:
         yield f"With no reserve requirements the LMP would be {dollars(data['energy_only_price'])}."
 
 
-def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
-    zones = f" in {listed(story['zones'])}" if name_zones else ""
+def _components(data: Data) -> Iterator[str]:
+    parts = data["components"]
+    if any("." in name or name in ("variable_cost", "markup") for name in parts):
+        total = sum(parts.values())
+        terms = (
+            f"{'-' if value < 0 else '+'} {component_name(name)} {dollars(abs(value))}"
+            for name, value in zip(parts, in_cents(list(parts.values()), total), strict=True)
+        )
+        which = "The load-weighted LMP" if data["buses"] > 1 else "The LMP"
+        yield f"{which} of {dollars(total)} is {' '.join(terms).removeprefix('+ ')}."
+
+
+def _rents(data: Data) -> Iterator[str]:
+    if rents := data["rents"]:
+        yield ""
+        yield "Scarcity rent, as each adder times the MW that it is paid on:"
+        for rent in rents[:_MOST_RENTS]:
+            yield f"  {rent['resource']}: {rent_arithmetic(rent['terms'], data['interval_hours'])}"
+        if rest := rents[_MOST_RENTS:]:
+            yield f"  {counted(len(rest), 'other')}: {dollars(sum(r['rent'] for r in rest))}"
+
+
+def _reserves(stories: list[Data]) -> Iterator[str]:
+    def in_zones(story: Data) -> str:
+        several = sum(other["product"] == story["product"] for other in stories) > 1
+        return f" in {listed(story['zones'])}" if several else ""
+
+    free = [s for s in stories if not (s["price"] or s["cap_part"] or s["last_mw_price"])]
+    free = free if len(free) > 1 else []
+    for story in stories:
+        if story not in free:
+            yield ""
+            yield from _reserve(story, in_zones(story))
+    if free:
+        priced = {story["product"] for story in stories if story not in free}
+        names = (s["product"] + in_zones(s) * (s["product"] in priced) for s in free)
+        yield ""
+        yield f"Reserve at $0: {'; '.join(dict.fromkeys(names))}."
+
+
+def _reserve(story: Data, zones: str) -> Iterator[str]:
+    by_curve = story["price"] and not (story["resource"] or story.get("steps"))
     scarcity = (
         f", of which {dollars(story['scarcity_adder'])} is scarcity adder" if story["price"] else ""
     )
+    scarcity = ", set by the demand curve" if by_curve else scarcity
     yield f"{story['product']} reserve{zones}: {dollars(story['price'])}{scarcity}"
     needs = story["shadow_prices"]
     if not needs:
@@ -146,8 +230,14 @@ def _reserve(story: Data, name_zones: bool) -> Iterator[str]:
                 story["steps"], uncapped, "the price" + " before its cap" * bool(capped)
             )
         )
-    elif story["price"] and not story["resource"]:
-        yield "  No offer is marginal, so the price comes from the requirements alone."
+    elif by_curve:
+        some = any(need.get("cleared", need.get("lent")) > 1e-6 for need in needs)
+        why = "Those who hold it can hold no more" if some else "No reserve is left"
+        yield f"  {why}, so no offer is marginal."
+        yield (
+            "  Its scarcity adder is $0: that counts only the energy profit that a marginal holder "
+            "gives up, and there is none."
+        )
     elif story["price"]:
         offer, forgone = in_cents(
             [story["offer"], story["lost_opportunity_cost"]], story["price"] - story["cap_part"]

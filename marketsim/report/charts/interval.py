@@ -13,9 +13,10 @@ from marketsim.names import counted, quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
 from marketsim.report.sections import label, money
-from marketsim.results.catalogue import RESERVE_PRICE
+from marketsim.results.catalogue import RESERVE_PRICE, SPARSE
 from marketsim.results.headlines import mean_prices
 from marketsim.results.result import Result
+from marketsim.results.saved import NO_SCENARIO
 from marketsim.results.tables import with_plain_names
 from marketsim.scenario.system import Resource, Series, System
 from marketsim.text import dollars, number, price_as_sum
@@ -34,15 +35,13 @@ class Moment:
 
     def __init__(self, result: Result, position: int) -> None:
         if result._scenario is None:
-            raise ScenarioError(
-                "this chart needs the scenario's offers; clear it, and plot that result"
-            )
+            raise ScenarioError(f"{NO_SCENARIO}, and this chart needs its offers; run it again")
         self.system: System = result._scenario._system
         self.position, count = position, self.system.time.count
         self.tables = {
             name: table.slice(position * len(table) // count, len(table) // count)
             for name, table in result._tables.items()
-            if name != "settlement"
+            if name not in ("settlement", "resources", *SPARSE)
         }
         self.when = "" if count == 1 else f"Interval {label(self.system.time.labels[position])}"
 

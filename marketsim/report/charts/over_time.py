@@ -16,8 +16,10 @@ from marketsim.report.charts.style import Chart, base, colours, finish, price_ax
 from marketsim.report.run_summary import by_interval
 from marketsim.report.sections import label, money
 from marketsim.results.catalogue import RESERVE_PRICE
+from marketsim.results.fleet import unlabelled
 from marketsim.results.headlines import SHORT
 from marketsim.results.result import Result
+from marketsim.results.saved import NO_SCENARIO
 from marketsim.text import dollars, number
 
 _MOST_BARS = 15
@@ -188,13 +190,9 @@ def revenue(result: Result, by: str) -> Chart:
         }
     )
     if by == "type":
-        if result._scenario is None:
-            raise ScenarioError(
-                "this chart needs the scenario's types; clear it, and plot that result"
-            )
-        parts = parts.groupby(
-            [r.type or "(no type)" for r in result._scenario._system.resources]
-        ).sum()
+        if "resources" not in result._tables:
+            raise ScenarioError(f"{NO_SCENARIO}, and this chart needs its types; run it again")
+        parts = parts.groupby(result.resources["type"].fillna(unlabelled("type")).to_numpy()).sum()
     total = parts.sum(axis=1).sort_values(ascending=False, kind="stable")
     shown = total.index[:_MOST_BARS]
     rest = (

@@ -12,6 +12,8 @@ from marketsim.clearing.window import Clearing
 from marketsim.errors import SolverError
 from marketsim.formulation.day_ahead import DayAhead
 from marketsim.formulation.sets import Sets
+from marketsim.results.provenance import market_settings
+from marketsim.results.tables import resource_table
 from marketsim.scenario.system import System
 from marketsim.studies.draws.sampling import Draw
 from marketsim.studies.executors.checkpoint import Done
@@ -55,12 +57,14 @@ def run_task(task: Task) -> Done:
     for place, design in enumerate(task.designs):
         compiled: dict[object, Dispatcher] = {}
         rows, label = [], f"{design.name}, " * (len(task.designs) > 1)
+        fleet = resource_table(design.system)  # with no error in its capacities
         for number in task.numbers:
             try:
                 system, cleared = design.clear(Draw(task.seed, number), task.options, compiled)
             except SolverError as error:
                 raise SolverError(f"{label}draw {number}: {error}") from None
-            rows.append(figures_of(system, cleared))
+            settings = market_settings(system) | cleared.settings
+            rows.append(figures_of({**cleared.tables, "resources": fleet}, settings))
             own = cleared.warnings[len(design.first.warnings) :]
             warnings += [f"{label}draw {number}: {warning}" for warning in own]
         tables[str(place)] = pa.Table.from_pylist(rows)

@@ -14,6 +14,7 @@ from marketsim.results.catalogue import PRICE, STORE_VALUES, UNITS
 from marketsim.results.headlines import headlines
 from marketsim.results.provenance import provenance
 from marketsim.results.result import Sweep
+from marketsim.results.tables import without_idle_components
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
@@ -21,6 +22,7 @@ from marketsim.studies.sweeps.plan import held_curves
 
 _RESOLUTION = 5e-8  # MW
 _INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested
+_UNWATCHED = ("congestion", "loss", "value", "ramp_price", *STORE_VALUES)
 
 
 def exact_sweep(
@@ -61,7 +63,7 @@ def exact_sweep(
             )
     edges = _where_prices_change(focus, edges).round(9)
     middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
-    tables = focus.tables(middles, points)
+    tables = without_idle_components(focus.tables(middles, points))
     segments = {
         "point": points,
         "demand_from": edges[:-1],
@@ -109,7 +111,7 @@ def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
         values
         for table in columns
         for name, values in columns[table].items()
-        if UNITS[table][name] == PRICE and name not in ("congestion", "loss", *STORE_VALUES)
+        if UNITS[table][name] == PRICE and name not in _UNWATCHED
     ]
     signs = (
         columns["requirements"]["shadow_price"],

@@ -19,7 +19,7 @@ from marketsim.names import counted
 from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.provenance import market_settings, plain, provenance
 from marketsim.results.result import Sweep
-from marketsim.results.tables import concatenate, row_keys
+from marketsim.results.tables import concatenate, row_keys, without_idle_components
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Done
@@ -147,6 +147,7 @@ class Plan:
 
     def assemble(self, pieces: list[Done], notes: list[str]) -> Sweep:
         tables = concatenate(piece.tables for piece in pieces)
+        tables = without_idle_components(tables) if "lmp_components" in tables else tables
         figures = tables.pop("points")
         errors = figures["error"].drop_null().to_pylist()
         if len(errors) == self.count:

@@ -1,0 +1,60 @@
+"""The keys in which some scenarios differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from marketsim.results.provenance import plain
+from marketsim.scenario.scenario import Scenario
+from marketsim.scenario.sources import path_from
+
+_OF_NO_EFFECT = ("format", "name", "description", "expect", "resource_table")
+
+
+def differences(scenarios: Mapping[str, Scenario]) -> pa.Table:
+    """A row for each such key and design. The value is empty where a design lacks the key."""
+    flat = {name: dict(_leaves(s, s._tree, ())) for name, s in scenarios.items()}
+    rows = []
+    for key in dict.fromkeys(key for design in flat.values() for key in design):
+        values = {name: design.get(key, (None, None)) for name, design in flat.items()}
+        if len({identity for _, identity in values.values()}) > 1:
+            # Two files of one name are told apart by their contents.
+            alike = len({text for text, _ in values.values()}) == 1
+            rows += [
+                (key, name, f"{text} ({identity[-8:]})" if alike and identity else text)
+                for name, (text, identity) in values.items()
+            ]
+    columns = zip(*rows, strict=True) if rows else ((), (), ())
+    return pa.table([pa.array(cells, pa.string()) for cells in columns], ["key", "design", "value"])
+
+
+def _leaves(
+    scenario: Scenario, node: Any, path: tuple[str, ...]
+) -> Iterator[tuple[str, tuple[str | None, str | None]]]:
+    if isinstance(node, Mapping) and node:
+        for key, child in node.items():
+            if path or key not in _OF_NO_EFFECT:
+                yield from _leaves(scenario, child, (*path, str(key)))
+    else:
+        yield ".".join(path), (_spelt(node, {}), _spelt(node, scenario._origin.sources.hashes))
+
+
+def _spelt(node: Any, hashes: Mapping[str, str]) -> str:
+    """As in YAML. A file is given by its name, or by its hash if that is among `hashes`."""
+    if isinstance(node, Mapping):
+        return "{" + ", ".join(f"{k}: {_spelt(v, hashes)}" for k, v in node.items()) + "}"
+    if isinstance(node, list):
+        return "[" + ", ".join(_spelt(item, hashes) for item in node) + "]"
+    if isinstance(node, pd.Series):
+        return str(plain(node)) if hashes else str(plain(node))[:22]
+    with suppress(ValueError, TypeError):
+        return str(node).lower() if isinstance(node, bool) else f"{float(node):.12g}"
+    if isinstance(node, str | Path) and Path(node).suffix[1:].isalpha():
+        return hashes.get(str(path_from(node)), Path(node).name)
+    return str(node)

@@ -1,0 +1,61 @@
+"""One interval's rents as adders times MW, and what its load-weighted LMP is made of."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import Sets
+from marketsim.results.catalogue import FUEL
+from marketsim.results.tables import Columns, row_keys
+
+_CENT = 0.005
+
+
+def components_in(sets: Sets, columns: Columns, period: int) -> dict[str, float]:
+    names = [name for (name,) in row_keys(sets.system)["lmp_components"]]
+    values = dict(zip(sorted(names), columns["lmp_components"]["value"][period], strict=True))
+    names.sort(key=lambda name: -values[name] if name.startswith(FUEL) else np.inf)
+    return {name: float(values[name]) for name in names if abs(values[name]) > 1e-6}
+
+
+def rents_in(data: WindowData, columns: Columns, period: int) -> list[dict[str, Any]]:
+    """The largest first. Each term is an adder and the MW that it is paid on."""
+    sets, interval = data.sets, data.intervals[0, period]
+    now = _positions(sets, lambda table, column: columns[table][column][period])
+    sold: dict[Any, tuple[float, float]] = {}
+    if ahead := sets.day_ahead:
+        sold = _positions(ahead.sets, lambda table, column: ahead.at(table, column, interval))
+    terms: dict[str, list[list[float]]] = {}
+    for key in sold | now:
+        (first, mw_sold), (adder, mw) = (market.get(key, (0.0, 0.0)) for market in (sold, now))
+        paid = [
+            term for term in ([first, mw_sold], [adder, mw - mw_sold]) if abs(np.prod(term)) > 1e-6
+        ]
+        terms.setdefault(key[0], []).extend(paid)
+    rents = [
+        {"resource": name, "terms": own, "rent": sum(a * mw for a, mw in own) * sets.hours}
+        for name, own in terms.items()
+    ]
+    return sorted((r for r in rents if abs(r["rent"]) >= _CENT), key=lambda r: -abs(r["rent"]))  # type: ignore[arg-type]
+
+
+def _positions(sets: Sets, read: Any) -> dict[tuple[str, str], tuple[float, float]]:
+    """By resource and product, where energy has no name: the adder and the MW."""
+    adders, output = sets.at_resources(read("prices", "scarcity_adder")), read("dispatch", "mw")
+    found = {
+        (r.name, ""): (float(a), float(mw))
+        for r, a, mw in zip(sets.resources, adders, output, strict=True)
+    }
+    of_reserve = read("reserve_prices", "scarcity_adder").reshape(
+        len(sets.products), len(sets.zones)
+    )
+    for o, mw in zip(
+        np.unique(sets.award_of, return_index=True)[1], read("awards", "mw"), strict=True
+    ):
+        r, p = sets.offer_owner[o], sets.offer_product[o]
+        adder = float(of_reserve[p, sets.zone_of[r]])
+        found[sets.resources[r].name, sets.products[p].name] = adder, float(mw)
+    return found

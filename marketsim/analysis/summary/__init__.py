@@ -1,0 +1,1 @@
+"""A run by group, as a market monitor publishes it."""

@@ -1,0 +1,79 @@
+"""The keys that a run is grouped by: of time, and of resources."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from marketsim import defaults
+from marketsim.errors import ScenarioError
+from marketsim.names import fold, quoted, suggest
+from marketsim.scenario.axis import TimeAxis
+
+OF_TIME = ("year", "season", "month", "day", "hour")
+OF_RESOURCES = ("resource", "type", "fuel", "owner", "zone", "bus")
+
+
+def read_keys(by: str | Iterable[str]) -> list[str]:
+    keys, known = by.split(",") if isinstance(by, str) else list(by), (*OF_TIME, *OF_RESOURCES)
+    for key in keys:
+        if fold(str(key)) not in known:
+            hint = suggest(key, known)
+            hint += "" if "year" in hint else f" The keys are {', '.join(known)}"
+            raise ScenarioError(f"by: unknown key {quoted(key)}; {hint}")
+    return list(dict.fromkeys(map(fold, keys)))
+
+
+def calendar(time: TimeAxis, keys: Iterable[str]) -> pd.DataFrame:
+    """Each interval's keys, by its start on the market's clock."""
+    if time.starts is None:
+        day, hour = np.divmod((np.arange(time.count) * time.hours + 1e-9).astype(int), 24)
+        known: dict[str, Any] = {"day": day + 1, "hour": hour}
+    else:
+        clock = time.starts.tz_localize(None)
+        season = {month: name for name, months in defaults.SEASONS.items() for month in months}
+        known = {
+            "year": clock.year.astype(np.int64),
+            "season": pd.Categorical(clock.month.map(season), list(defaults.SEASONS)),
+            "month": clock.month.astype(np.int64),
+            "day": np.datetime_as_string(clock.to_numpy(), "D"),
+            "hour": clock.hour.astype(np.int64),
+        }
+    if lacking := [key for key in keys if key not in known]:
+        raise ScenarioError(
+            f"by: this run has no dates, so no {lacking[0]}; use day or hour, or give the "
+            "scenario a `time.start`"
+        )
+    return pd.DataFrame({key: known[key] for key in keys}, pd.RangeIndex(time.count))
+
+
+class Grouping:
+    """Of the rows of a frame, by all its columns. With none, the rows make one group."""
+
+    def __init__(self, frame: pd.DataFrame, sort: bool) -> None:
+        self.of: Any = np.zeros(len(frame), np.int64)
+        self.labels = frame.iloc[:1]
+        if len(frame.columns):
+            self.of = frame.groupby(list(frame), sort=sort, observed=True).ngroup().to_numpy()
+            self.labels = frame.iloc[np.unique(self.of, return_index=True)[1]]
+        self.labels = self.labels.reset_index(drop=True)
+        self.labels = self.labels.astype({key: str for key in frame if key == "season"})
+        rows = np.arange(len(frame))
+        self._members = sparse.csc_array((np.ones(len(frame)), (self.of, rows)))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def sums(self, values: Any, rows: slice = slice(None)) -> Any:
+        """Along the first axis of `values`, which stand for these `rows` of the frame."""
+        return self._members[:, rows] @ values
+
+    def crossed(self, other: pd.DataFrame) -> pd.DataFrame:
+        """Each group's labels beside each row of `other`."""
+        own, theirs = np.divmod(np.arange(len(self) * len(other)), max(len(other), 1))
+        parts = self.labels.iloc[own], other.iloc[theirs]
+        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)

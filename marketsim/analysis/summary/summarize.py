@@ -1,0 +1,199 @@
+"""Who collected what, when, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from marketsim.analysis.summary.groups import OF_TIME, Grouping, calendar, read_keys
+from marketsim.analysis.summary.tally import Tally
+from marketsim.files import PathLike
+from marketsim.names import listed
+from marketsim.results.catalogue import UNITS
+from marketsim.results.fleet import fleet_of, unlabelled, years_in
+from marketsim.results.provenance import versions
+from marketsim.results.result import Result, RunSummary
+from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of, time_axis
+from marketsim.scenario.axis import TimeAxis
+from marketsim.scenario.scenario import Scenario
+from marketsim.studies.run import clear
+
+
+def summarize(
+    run: Result | Scenario | PathLike, by: str | Iterable[str] | None = None
+) -> RunSummary:
+    """Group a run's settlement, and say what made its prices.
+
+    `run` is a result, the folder of one, or a scenario to clear. The keys are year, season, month,
+    day, hour, resource, type, fuel, owner, zone and bus; by default, type or else resource.
+    """
+    keys = None if by is None else read_keys(by)
+    result = as_run(run) or clear(run)  # type: ignore[arg-type]
+    time, fleet = time_axis(result), fleet_of(result._tables)
+    if keys is None:
+        keys = ["type" if fleet["type"].notna().any() else "resource"]
+    labels = fleet.assign(bus=fleet["bus"].where(fleet["hub"].isna(), fleet["hub"]))
+    labels = labels.fillna({key: unlabelled(str(key)) for key in labels if key != "capacity"})
+    when = Grouping(calendar(time, [key for key in keys if key in OF_TIME]), sort=True)
+    who = Grouping(labels[[key for key in keys if key not in OF_TIME]], sort=False)
+    tally = Tally(result, fleet, when, who)
+    demand, binding = tally.by_interval("demand"), tally.binding()
+    weights = demand if demand.sum() > 0 else np.ones(time.count)
+    shares = _sparse(
+        result, time, "marginal_resources", ["resource", "share", "in_other_intervals"]
+    )
+    summary = _settlement(result, time, tally, when, who, fleet)
+    frames = {
+        "summary": summary[[*keys, *(column for column in summary if column not in keys)]],
+        "components": _components(result, time, when, weights),
+        "margin": _margin(shares, when, dict(zip(labels["resource"], labels["type"], strict=True))),
+        "limits": _limits(tally, binding),
+        "reserves": _reserves(time, tally),
+        "set_by": _set_by(time, tally, binding, shares),
+    }
+    lost, adder = tally.by_interval("lost"), tally.by_interval("scarcity_adder")
+    lmp, rents = tally.by_interval("lmp"), result.totals["scarcity_rent"].to_numpy()
+    prices = {
+        "lmp": lmp,
+        "scarcity_adder": adder,
+        "adder_in_lost_load": adder * lost,
+        "added_by_reserves": lmp - tally.by_interval("energy_only_price"),
+    }
+    figures = {name: np.average(values, weights=weights) for name, values in prices.items()}
+    figures |= {"scarcity_rent": rents.sum(), "rent_in_lost_load": rents[lost].sum()}
+    figures["hours_lost_load"] = lost.sum() * time.hours
+    info = result.info
+    own = {
+        "name": info["name"],
+        "versions": versions(),
+        "settings": info["settings"] | {"by": keys},
+        "figures": {name: round(float(value), 9) for name, value in figures.items()},
+        "inputs": info["inputs"] | manifest_of(run),
+        "warnings": [*info["warnings"], *_missing(result, summary)],
+    }
+    return RunSummary({name: _table(frame) for name, frame in frames.items()}, own)
+
+
+def _settlement(
+    result: Result, time: TimeAxis, tally: Tally, when: Grouping, who: Grouping, fleet: pd.DataFrame
+) -> pd.DataFrame:
+    money, settlement = dict(tally.money), result.settlement
+    columns = [column for column in UNITS["settlement"] if column in money]
+    if len(when) == 1:
+        money |= {column: who.sums(settlement[column].to_numpy()) for column in columns}
+    if len(who) == 1 and "resources" not in result._tables:
+        money |= {c: when.sums(values) for c, values in _in_all(result, tally).items()}
+    frame = when.crossed(who.labels)
+    for column in (*columns, "rent_in_lost_load"):
+        frame[column] = np.ravel(money[column])
+    frame["capacity"] = capacity = np.tile(who.sums(fleet["capacity"].to_numpy(float)), len(when))
+    years = years_in(time.count * time.hours)
+    for column in ("profit", "scarcity_rent"):
+        frame[f"{column}_per_mw_year"] = (
+            frame[column] / np.where(capacity > 0, capacity, np.nan) / years
+        )
+    return frame.assign(annualised=int(years != 1))
+
+
+def _in_all(result: Result, tally: Tally) -> dict[str, Any]:
+    """What `totals` tells of all resources together."""
+    totals = {name: column.to_numpy() for name, column in result.totals.items()}
+    energy = totals["load_payment"] - totals["congestion_rent"] - totals.get("loss_surplus", 0)
+    return {
+        "energy_revenue": energy,
+        "reserve_revenue": totals["reserve_payment"],
+        "offer_cost": totals["offer_cost"],
+        "profit": energy + totals["reserve_payment"] - totals["offer_cost"],
+        "scarcity_rent": totals["scarcity_rent"],
+        "rent_in_lost_load": totals["scarcity_rent"] * tally.by_interval("lost"),
+    }
+
+
+def _sparse(result: Result, time: TimeAxis, table: str, columns: list[str]) -> pd.DataFrame:
+    """With each row's `position` in time."""
+    if table not in result._tables:
+        kinds = {"position": int, columns[0]: str} | dict.fromkeys(columns[1:], float)
+        return pd.DataFrame(columns=list(kinds)).astype(kinds)
+    frame = result._frame(table)
+    return frame[columns].assign(position=time.labels.get_indexer(pd.Index(frame["interval"])))
+
+
+def _mean_by(
+    when: Grouping, rows: pd.DataFrame, key: str, value: str, weights: Any
+) -> pd.DataFrame:
+    """A row for each time group and each `key`. Rows that are left out count as zero."""
+    codes, names = pd.factorize(rows[key])
+    at, sums = rows["position"].to_numpy(), np.zeros((len(when), len(names)))
+    np.add.at(sums, (when.of[at], codes), rows[value].to_numpy() * weights[at])
+    whole = when.sums(weights)[:, None]
+    means = sums / np.where(whole != 0, whole, np.nan)
+    return when.crossed(pd.DataFrame({key: names.astype(str)})).assign(**{value: means.ravel()})
+
+
+def _components(result: Result, time: TimeAxis, when: Grouping, weights: Any) -> pd.DataFrame:
+    rows = _sparse(result, time, "lmp_components", ["component", "value"])
+    return _mean_by(when, rows, "component", "value", weights)
+
+
+def _margin(shares: pd.DataFrame, when: Grouping, types: dict[str, str]) -> pd.DataFrame:
+    rows = shares.assign(type=shares["resource"].map(types))
+    return _mean_by(when, rows, "type", "share", np.ones(len(when.of)))
+
+
+def _limits(tally: Tally, binding: pd.DataFrame) -> pd.DataFrame:
+    kinds = {"line": "flows", "constraint": "constraints"}
+    every = [(kind, name) for kind, table in kinds.items() for (name,) in tally.items[table]]
+    rates = binding.assign(hours=1.0, cost=binding["shadow_price"] * binding["mw"].abs())
+    sums = rates.groupby(["kind", "name"])[["hours", "cost"]].sum().reset_index()
+    frame = pd.DataFrame(every, columns=["kind", "name"], dtype=object)
+    frame = frame.merge(sums.astype({"kind": object, "name": object}), "left")
+    frame[["hours", "cost"]] = frame[["hours", "cost"]].fillna(0.0) * tally.hours
+    return frame.sort_values("cost", ascending=False, kind="stable")
+
+
+def _reserves(time: TimeAxis, tally: Tally) -> pd.DataFrame:
+    when = Grouping(calendar(time, ["hour"] if time.starts is None else ["season", "hour"]), True)
+    means = when.sums(tally.by_interval("held")) / when.sums(np.ones(time.count))[:, None]
+    return when.crossed(pd.DataFrame({"product": tally.products})).assign(mw=means.ravel())
+
+
+def _set_by(
+    time: TimeAxis, tally: Tally, binding: pd.DataFrame, shares: pd.DataFrame
+) -> pd.DataFrame:
+    moves = (shares["share"] - shares["in_other_intervals"]).abs() > 1e-6
+    stores = shares[moves & shares["resource"].isin(tally.stores)]
+    by_stores = stores[["position"]].assign(
+        kind="store", name=stores["resource"], shadow_price=np.nan
+    )
+    rows = pd.concat([binding, by_stores]).sort_values("position", kind="stable")
+    at = rows["position"].to_numpy(int)
+    rows = rows.assign(interval=time.labels[at], lmp=tally.by_interval("lmp")[at])
+    return rows[["interval", "kind", "name", "shadow_price", "lmp"]]
+
+
+def _missing(result: Result, summary: pd.DataFrame) -> list[str]:
+    if "resources" in result._tables:
+        return []
+    blank = listed((c for c in UNITS["settlement"] if c in summary and summary[c].isna().all()), 12)
+    return [
+        f"{NO_SCENARIO}, so it has no types, fuels, owners, capacities, components of the LMP, "
+        f"marginal shares or ramp prices{f', and leaves blank {blank}' * bool(blank)}; "
+        "run the scenario again for them"
+    ]
+
+
+def _table(frame: pd.DataFrame) -> pa.Table:
+    columns = {}
+    for name, values in frame.items():
+        if values.dtype.kind == "f":
+            columns[name] = pa.array(values.round(9).to_numpy() + 0.0, from_pandas=True)
+        else:
+            text = values.dtype.kind not in "iM"
+            columns[name] = (
+                pa.array(values.astype(object), pa.string()) if text else pa.array(values)
+            )
+    return pa.table(columns)

@@ -1,0 +1,149 @@
+"""The commands that answer questions about a run, whether it is saved or still to be cleared."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import marketsim
+from marketsim.cli import options as o
+from marketsim.cli.delivery import Delivery, pieces_kept
+from marketsim.cli.output import note, progress_bar, say, warn
+from marketsim.files import require_file
+
+Run = Annotated[
+    Path,
+    Argument(metavar="PATH", help="A scenario file, or a saved run's folder.", readable=False),
+]
+
+
+def explain(
+    path: Run,
+    interval: o.Interval = None,
+    bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
+    day_ahead: Annotated[
+        bool, Option("--day-ahead", help="Of two markets, explain the first.")
+    ] = False,
+    changes: o.Changes = None,
+    as_json: o.Json = False,
+    mip_gap: o.MipGap = o.MIP_GAP,
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Tell the story of the next MW, by default in the tightest interval."""
+    limits = o.mip_options(mip_gap, time_limit)
+    explanation = marketsim.explain(
+        o.subject_from(path, changes), interval, bus, day_ahead=day_ahead, **limits
+    )
+    warn(explanation.to_dict()["warnings"])
+    say(explanation.to_json() if as_json else str(explanation))
+
+
+def summarize(
+    path: Run,
+    by: Annotated[
+        str | None,
+        Option(
+            "--by",
+            metavar="KEY,KEY",
+            help="Of year, season, month, day, hour, resource, type, fuel, owner, zone and bus.",
+        ),
+    ] = None,
+    changes: o.Changes = None,
+    out: o.Out = None,
+    format: o.Format = None,
+    as_json: o.Json = False,
+) -> None:
+    """Say who collected what and when, and what made the prices."""
+    from marketsim.analysis.summary.groups import read_keys
+    from marketsim.report.group_summary import group_summary
+
+    delivery, keys = Delivery(out, format, as_json), None if by is None else read_keys(by)
+    delivery.send(marketsim.summarize(_cleared(path, changes), keys), group_summary)
+
+
+def compare(
+    files: Annotated[
+        list[Path],
+        Argument(metavar="PATH PATH...", help="Scenarios or saved runs. The first is the base."),
+    ],
+    draws: Annotated[
+        int | None, Option("--draws", metavar="N", help="Meet the same N draws of the uncertainty.")
+    ] = None,
+    seed: o.Seed = 0,
+    changes: o.Changes = None,
+    out: o.Out = None,
+    format: o.Format = None,
+    as_json: o.Json = False,
+    report: o.Report = None,
+    plot: o.Plot = None,
+    jobs: o.Jobs = 1,
+    scheduler: o.Scheduler = None,
+    resume: o.Resume = False,
+    mip_gap: o.MipGap = o.MIP_GAP,
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Set designs side by side, with their differences from the first."""
+    from marketsim.report.comparison_summary import comparison_summary
+
+    delivery = Delivery(out, format, as_json, report, plot)
+    designs = [o.subject_from(file, changes) for file in files] if changes else files
+    with pieces_kept(out if draws else None, "simulation") as pieces:
+        work: dict[str, Any]
+        work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
+        work |= o.mip_options(mip_gap, time_limit)
+        with progress_bar("draws" if draws else "designs") as progress:
+            comparison = marketsim.compare(
+                designs, draws=draws, seed=seed, progress=progress, **work
+            )
+        delivery.send(comparison, comparison_summary)
+
+
+def report(
+    path: Run,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
+        "report.html"
+    ),
+    changes: o.Changes = None,
+    plot: o.Plot = None,
+    jobs: o.Jobs = 1,
+    mip_gap: o.MipGap = o.MIP_GAP,
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Write one HTML file with the prices, their explanation, charts and tables."""
+    from marketsim.report.page import summary_of
+    from marketsim.report.plots import opened_if_saved
+
+    delivery, limits = Delivery(report=out, plot=plot), o.mip_options(mip_gap, time_limit)
+    result = opened_if_saved(_cleared(path, changes, jobs=jobs, **limits))
+    delivery.send(result, lambda subject: "\n".join(summary_of(subject).answer))
+
+
+def plot(
+    path: Run,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="As .svg or .png.")] = Path(
+        "plot.svg"
+    ),
+    kind: Annotated[
+        str | None, Option("--kind", metavar="KIND", help="Such as slide, prices or revenue.")
+    ] = None,
+    interval: o.Interval = None,
+    reserve: Annotated[
+        str | None, Option("--reserve", metavar="NAME", help="The requirement to draw.")
+    ] = None,
+    changes: o.Changes = None,
+) -> None:
+    """Draw one chart of a run, or of a saved sweep or comparison."""
+    require_file(out, ".svg", ".png")
+    chart = marketsim.plot(_cleared(path, changes), kind, interval=interval, reserve=reserve)
+    marketsim.save_plot(chart, out)
+    note(f"Wrote {out}")
+
+
+def _cleared(path: Path, changes: list[str] | None, **options: Any) -> Any:
+    """A result, or the folder of one."""
+    if not isinstance(subject := o.subject_from(path, changes), marketsim.Scenario):
+        return subject
+    with progress_bar("intervals") as progress:
+        return marketsim.clear(subject, progress=progress, **options)

@@ -1,0 +1,91 @@
+"""Follow the next MW, spread over the buses by load: who supplies it, and what it is made of."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.program import Program
+from marketsim.lp.instances import ByInstance
+from marketsim.lp.problem import Floats, Integers
+from marketsim.lp.swaps import Sensitivity
+from marketsim.results.catalogue import COMPONENTS
+
+_NOISE = 1e-7
+_UNKNOWN = np.full(1, np.nan)
+
+
+class NextMegawatt:
+    """Gathers, region by region, how each column moves as one period's load rises."""
+
+    def __init__(self, program: Program, data: WindowData) -> None:
+        self.program, self.data = program, data
+        self._moves: list[tuple[Integers, Integers, Integers, Floats]] = []
+
+    def follow(self, windows: Integers, sensitivity: Sensitivity) -> None:
+        (entries, weights, response), buses = sensitivity, len(self.data.sets.buses)
+        periods = response.shape[1] // buses
+        load = self.data.load_shares[windows, :periods].transpose(1, 0, 2)
+        moves = load @ response.reshape(len(entries), periods, buses).transpose(1, 2, 0) * weights
+        period, window, entry = found = (abs(moves) > _NOISE / 100).nonzero()
+        self._moves.append((windows[window], period, entries[entry], moves[found]))
+
+    def total(self, cost: ByInstance, classes: dict[str, Floats]) -> tuple[Floats, Floats, Floats]:
+        """Each resource's MW, the part of that in other periods, and the components of the cost.
+
+        `classes` has the `lmp` at each bus, and its `energy`, `reserve_offers` and `lost_load`.
+        """
+        program, data, sets = self.program, self.data, self.data.sets
+        window, period, column, moves = map(np.concatenate, zip(*self._moves, strict=True))
+        when, owner, spent = (
+            program.period[column],
+            program.owner[column],
+            cost.pick(window, column),
+        )
+        place = window * data.periods + period
+
+        def summed(values: Floats, items: Integers | int = 0, count: int = 1) -> Floats:
+            sums = np.bincount(place * count + items, values * moves, data.intervals.size * count)
+            return sums.reshape(*data.intervals.shape, count).astype(float, copy=False)
+
+        def within(*names: str) -> Floats:
+            spans = (program.span[name] for name in names)
+            return np.where(
+                np.any([(column >= s.start) & (column < s.stop) for s in spans], 0), 1.0, 0
+            )
+
+        output, supplier = program.output[column], (np.maximum(owner, 0), len(sets.resources))
+        supply, elsewhere = summed(output, *supplier), summed(output * (when != period), *supplier)
+
+        is_block, block = within("block"), (column - program.span["block"].start) % len(sets.blocks)
+        costs = (_UNKNOWN if r.variable_cost is None else r.variable_cost for r in sets.resources)
+        variable = data.spread(data.series(costs, "variable_cost"))[window, when, owner]
+        known, variable = is_block * ~np.isnan(variable), np.nan_to_num(variable)
+        fuel, burnt = np.maximum(sets.fuel_of[owner], 0), np.zeros(len(moves))
+        if sets.fuels:
+            prices = data.spread(
+                data.series(map(sets.system.fuels.__getitem__, sets.fuels), "fuels")
+            )
+            burnt = known * sets.heat_rate[block] * prices[window, when, fuel]
+        by_fuel = summed(burnt, fuel, max(len(sets.fuels), 1))[..., : len(sets.fuels)]
+        parts = {
+            "variable_cost": summed(known * variable),
+            "markup": summed(known * (spent - variable) - burnt),
+            "other_offers": summed(spent * (is_block - known + within("above_plan", "below_plan"))),
+            "violation": summed(spent * within("violation")),
+            "surplus": summed(spent * within("surplus")),
+        }
+        mean = {
+            name: (data.load_shares * at_buses.reshape(data.load_shares.shape)).sum(
+                -1, keepdims=True
+            )
+            for name, at_buses in classes.items()
+        }
+        rest = mean["energy"] - by_fuel.sum(axis=-1, keepdims=True) - sum(parts.values())
+        parts["commitment"] = rest * ("online" in program.variables)
+        parts |= {name: mean[name] for name in ("reserve_offers", "lost_load")}
+        parts["reserve_shortage"] = mean.pop("lmp") - sum(mean.values())
+        components = np.concatenate([by_fuel, *(parts[name] for name in COMPONENTS[:-1])], axis=-1)
+        for values, noise in ((supply, _NOISE), (elsewhere, _NOISE), (components, 10 * _NOISE)):
+            values[abs(values) < noise] = 0
+        return supply, elsewhere, components

@@ -1,0 +1,155 @@
+"""A run by group, as a reader is shown it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from marketsim.names import counted
+from marketsim.report.lost_load import apart_from_reserves
+from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.results.result import RunSummary
+from marketsim.text import component_name, dollars, in_cents, number, price_as_sum
+
+_OF_TIME = ("year", "season", "month", "day", "hour")
+_MOST_LIMITS, _MOST_COLUMNS = 10, 8
+
+
+def group_summary(run: RunSummary, most: int = 30) -> Summary:
+    info = run.info
+    settings, figures = info["settings"], info["figures"]
+    hours = settings["intervals"] * settings["interval_hours"]
+    answer = [
+        f"Load-weighted {price_as_sum(figures['lmp'], figures['lmp'] - figures['scarcity_adder'])}",
+        f"Scarcity rent is {money(figures['scarcity_rent'])}",
+        *apart_from_reserves(figures, settings),
+    ]
+    when = [key for key in settings["by"] if key in _OF_TIME]
+    listings = [
+        _groups(run.summary, settings["by"], hours, most),
+        *_components(run.components, when, most),
+        *_margin(run.margin, when, most),
+        *_limits(run.limits),
+        *_set_by(run.set_by, settings["interval_hours"]),
+        *_reserves(run.reserves),
+    ]
+    return Summary(
+        f"{info['name']}: {number(hours)} h, by {', '.join(settings['by'])}", answer, listings
+    )
+
+
+def _groups(frame: pd.DataFrame, keys: list[str], hours: float, most: int) -> Listing:
+    frame = frame.assign(revenue=frame["energy_revenue"] + frame["reserve_revenue"])
+    show, whole = money_format(frame["revenue"]), lambda value: dollars(round(value))
+    columns: dict[str, tuple[str, Format]] = {key: (key.capitalize(), label) for key in keys}
+    columns |= {
+        "capacity": ("MW", lambda mw: number(mw, 0)),
+        "energy_mwh": ("Energy MWh", lambda mwh: number(mwh, 0)),
+        "revenue": ("Revenue", show),
+        "profit": ("Profit", show),
+        **({"make_whole": ("Make-whole", show)} if frame["make_whole"].any() else {}),
+        "scarcity_rent": ("Scarcity rent", show),
+        **(
+            {"rent_in_lost_load": ("With lost load", show)}
+            if frame["rent_in_lost_load"].any()
+            else {}
+        ),
+        "profit_per_mw_year": ("Profit/MW-year", whole),
+        "scarcity_rent_per_mw_year": ("Rent/MW-year", whole),
+    }
+    columns = {name: how for name, how in columns.items() if frame[name].notna().any()}
+    notes = []
+    if "profit_per_mw_year" in columns and frame["annualised"].any():
+        notes.append(f"Figures per MW-year are annualised from {number(hours)} h.")
+    if len(frame) > most:
+        notes.append(f"The {most} with most rent, of {len(frame):,}; --out DIR writes all.")
+    if len(frame) > most or not {*keys} & {*_OF_TIME}:
+        frame = frame.sort_values(["scarcity_rent", "revenue"], ascending=False, kind="stable")
+    return listing("", frame.head(most), columns, len(keys), " ".join(notes))
+
+
+def _spread(frame: pd.DataFrame, when: list[str], key: str, value: str) -> pd.DataFrame:
+    """A row for each time group, and a column for each key, the largest first."""
+    places = frame.groupby(when, sort=False).ngroup() if when else 0
+    wide = frame.assign(place=places).pivot(index="place", columns=key, values=value)
+    return wide[wide.abs().sum().sort_values(ascending=False, kind="stable").index]
+
+
+def _across(
+    title: str, frame: pd.DataFrame, when: list[str], wide: pd.DataFrame, show: Format, most: int
+) -> Iterator[Listing]:
+    if len(wide) > most:
+        return
+    if len(wide.columns) > _MOST_COLUMNS:
+        rest = wide.iloc[:, _MOST_COLUMNS - 1 :].sum(axis=1)
+        wide = wide.iloc[:, : _MOST_COLUMNS - 1].assign(**{"the rest": rest})
+    times = frame[when].drop_duplicates().to_numpy().tolist()
+    rows = [[*map(label, t), *map(show, r)] for t, r in zip(times, wide.to_numpy(), strict=True)]
+    yield Listing(title, [*map(str.capitalize, when), *wide.columns], rows, len(when))
+
+
+def _components(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing]:
+    if frame.empty:
+        return
+    title = "What the load-weighted LMP is made of"
+    wide = _spread(frame, when, "component", "value").rename(columns=component_name)
+    if when:
+        yield from _across(title, frame, when, wide, dollars, most)
+        return
+    total = wide.iloc[0].sum()
+    parts = zip([*wide.columns, "LMP"], [*in_cents(list(wide.iloc[0]), total), total], strict=True)
+    columns = {"name": ("Component", label), "value": ("$/MWh", dollars)}
+    yield listing(title, pd.DataFrame(parts, columns=["name", "value"]), columns)
+
+
+def _margin(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing]:
+    if frame["type"].nunique() < 2:
+        return
+    title, wide = (
+        "Who supplies the next MW, as a mean over time",
+        _spread(frame, when, "type", "share"),
+    )
+    if when:
+        yield from _across(title, frame, when, wide, "{:.0%}".format, most)
+    else:
+        yield Listing(
+            title, ("Type", "Share"), [(str(t), f"{s:.1%}") for t, s in wide.iloc[0].items()]
+        )
+
+
+def _limits(frame: pd.DataFrame) -> Iterator[Listing]:
+    if len(bound := frame[frame["hours"] > 0]):
+        columns: dict[str, tuple[str, Format]] = {"kind": ("Limit", label), "name": ("", label)}
+        columns |= {"hours": ("Hours bound", number), "cost": ("Shadow price × flow", money)}
+        more = f"The dearest of {len(bound):,} that bind." * (len(bound) > _MOST_LIMITS)
+        yield listing("", bound.head(_MOST_LIMITS), columns, 2, more)
+
+
+def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:
+    rows = []
+    for kind, own in frame.groupby("kind"):
+        dearest, often = own.iloc[int(own["lmp"].argmax())], own["name"].value_counts().index[0]
+        count = number(own["interval"].nunique() * hours)
+        rows.append(
+            (f"a {kind}", str(often), label(dearest["interval"]), dollars(dearest["lmp"]), count)
+        )
+    if rows:
+        header = "Price shaped by", "Most often", "Dearest interval", "Its LMP", "Hours"
+        note = f"--out DIR lists all {counted(len(frame), 'case')}, as set_by."
+        yield Listing("", header, rows, 3, note)
+
+
+def _reserves(frame: pd.DataFrame) -> Iterator[Listing]:
+    if frame.empty or frame["hour"].nunique() < 2:
+        return
+    keys, rows = [key for key in ("product", "season") if key in frame], []
+    for names, own in frame.groupby(keys, sort=False):
+        ends = (own.iloc[place] for place in (own["mw"].argmin(), own["mw"].argmax()))
+        rows.append(
+            [*map(str, names), *(f"{number(e['mw'], 0)} at {e['hour']:02}:00" for e in ends)]
+        )
+    header = [*map(str.capitalize, keys), "Least MW", "Most MW"]
+    yield Listing(
+        "Reserve held, by hour of the day", header, sorted(rows, key=lambda r: r[0]), len(keys)
+    )

@@ -1,0 +1,50 @@
+"""Lost load is not reserve scarcity, so each summary tells the two apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from marketsim.report.sections import Format, money, money_format
+from marketsim.text import dollars, number, valued_at
+
+
+def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iterator[str]:
+    adder, rent, added = (
+        figures[k] for k in ("scarcity_adder", "scarcity_rent", "added_by_reserves")
+    )
+    if hours := figures["hours_lost_load"]:
+        share = f" ({figures['rent_in_lost_load'] / rent:.0%})" if rent >= 0.5 else ""
+        yield (
+            f"{dollars(figures['adder_in_lost_load'])} of the adder and "
+            f"{money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from "
+            f"{number(hours)} h with lost load{_valued(settings)}"
+        )
+    if abs(added - adder) >= 0.01 and (hours or settings["intervals"] > 1):
+        yield f"Against a market with no reserves, they add {dollars(added)} to the LMP"
+
+
+def by_default(settings: Mapping[str, Mapping[str, Any]], lost: bool) -> Iterator[str]:
+    """For several runs."""
+    unset = [s for s in settings.values() if s.get("lost_load_is_valued_by_default")]
+    if lost and unset:
+        yield f"Load is lost{_valued(unset[0])}."
+
+
+def lost_load_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
+    """For a listing of headlines, if any load is lost."""
+    if "rent_in_lost_load" not in frame or not (frame["unserved_mwh"] > 0).any():
+        return {}
+    return {
+        "adder_in_lost_load": ("Adder with lost load", dollars),
+        "rent_in_lost_load": ("Rent with lost load", money_format(frame["rent_in_lost_load"])),
+    }
+
+
+def _valued(settings: Mapping[str, Any]) -> str:
+    value = settings.get("value_of_lost_load")
+    return (
+        "" if value is None else f", {valued_at(value, settings['lost_load_is_valued_by_default'])}"
+    )

@@ -1,0 +1,86 @@
+"""Open what was saved."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.files import PathLike
+from marketsim.results import store
+from marketsim.results.archive import FILE, Archive
+from marketsim.results.result import (
+    Comparison,
+    FolderResult,
+    Result,
+    RunSummary,
+    Simulation,
+    Sweep,
+    TableSet,
+)
+from marketsim.scenario.axis import TimeAxis
+
+NO_SCENARIO = "this run was saved without its scenario, as release 0.1 did"
+Saved = Result | Sweep | Comparison | Simulation | RunSummary
+
+
+def load_result(folder: PathLike) -> Saved:
+    """Open a folder that `save` or `--out` wrote, in any format."""
+    return opened(folder, whole=True)
+
+
+def opened(folder: PathLike, whole: bool = False) -> Saved:
+    """Unless it is read `whole`, each part is read when it is wanted."""
+    stored, source = store.Stored(folder), None
+    info, path = stored.info, Path(folder) / FILE
+    if store.ARCHIVE in info and path.is_file():
+        source = Archive(path, info["name"], path.read_bytes() if whole else None)
+    for kind in (Result, FolderResult, Sweep, Comparison, Simulation, RunSummary):
+        if kind._kind == info.get("kind"):
+            ahead = (
+                opened(Path(folder) / store.DAY_AHEAD, whole) if info.get(store.DAY_AHEAD) else None
+            )
+            return kind(dict(stored) if whole else stored, info, source, ahead)
+    raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")
+
+
+def time_axis(result: Result) -> TimeAxis:
+    """From the tables alone, so it has no horizons."""
+    labels, hours = result._tables["totals"]["interval"], result.info["settings"]["interval_hours"]
+    starts = pd.DatetimeIndex(labels.to_pandas()) if pa.types.is_timestamp(labels.type) else None
+    return TimeAxis(len(labels), timedelta(hours=hours), starts, 1, 0)
+
+
+def is_saved(given: object) -> bool:
+    path = isinstance(given, str | os.PathLike) and Path(given) / store.MANIFEST
+    return bool(path and os.path.isfile(path))  # noqa: PTH113 - never raises
+
+
+def manifest_of(given: object) -> dict[str, str]:
+    """As an input of other work, which may then not be saved over it."""
+    if not (isinstance(given, str | os.PathLike) and is_saved(given)):
+        return {}
+    path = Path(given) / store.MANIFEST
+    return {str(path): f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"}
+
+
+def as_run(given: object) -> Result | None:
+    """The result that was given, or that a folder holds. None if it is not one, nor a folder."""
+    if isinstance(given, str | os.PathLike) and os.path.isdir(given):  # noqa: PTH112 - never raises
+        if not is_saved(given):
+            fault = "this folder is not a run: it has no run.json; give one from `run --out`"
+            raise ScenarioError(Problem(f"{fault}, or a scenario file", str(given)))
+        where, given = f"{given}: ", opened(given)
+    else:
+        where = ""
+    if isinstance(given, TableSet) and given._kind != "run":
+        kind = "folder of scenarios" if given._kind == "folder" else given._kind
+        raise ScenarioError(
+            f"{where}this is the result of a {kind}; give that of one scenario's run"
+        )
+    return given if isinstance(given, Result) else None
