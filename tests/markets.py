@@ -326,6 +326,7 @@ def assert_same_tables(left, right, tolerance=1e-6):
                 "line",
                 "hub",
                 "constraint",
+                "component",
             )
             if c in left[name]
         ] + ["risk"] * (name == "risks")

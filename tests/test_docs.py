@@ -65,7 +65,8 @@ SECTIONS = {
     "Time": schema.Time,
     "File series": forms.FileSeries,
     "Resource": schema.Resource,
-    "Block": schema.Block,
+    "Block": schema.EnergyBlock,
+    "Fuel": schema.Fuel,
     "Reserve offer": schema.ReserveOffer,
     "Commitment": schema.Commitment,
     "Start cost step": schema.StartCost,
@@ -111,6 +112,7 @@ def test_every_part_of_the_schema_has_a_section():
     assert marketsim.json_schema()["$defs"].keys() - named == {
         "TableFile",
         "ForecastError",
+        "Block",
     }  # parts of others
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from marketsim.names import counted
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
 from marketsim.results.result import RunSummary
@@ -136,7 +135,7 @@ def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:
         )
     if rows:
         header = "Price shaped by", "Most often", "Dearest interval", "Its LMP", "Hours"
-        note = f"--out DIR lists all {counted(len(frame), 'case')}, as set_by."
+        note = "--out DIR lists each interval, in the table set_by."
         yield Listing("", header, rows, 3, note)
 
 

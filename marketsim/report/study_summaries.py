@@ -125,11 +125,12 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
         "thin": ("", lambda thin: "thin" if thin else ""),
     }
     answer = (
-        f"{counts['tight_days'].sum():,} of {counts['days'].sum():,} days are tight by the "
-        f"{curves._test} test; {groups['hour'].nunique().sum():,} curves, "
-        "by season, hour and load band"
+        f"{counts['tight_days'].sum():,} of {counts['days'].sum():,} days are tight; "
+        f"{groups['hour'].nunique().sum():,} curves, by season, hour and load band"
     )
-    return Summary(title, [answer], [listing("", counts, columns, 2)])
+    return Summary(
+        title, [answer, f"They follow the {curves._test} test."], [listing("", counts, columns, 2)]
+    )
 
 
 def margin_summary(rows: pd.DataFrame) -> str:

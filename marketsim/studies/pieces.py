@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -68,6 +68,19 @@ def clear_span(
     outages: ForcedOutages | None = None,
     hand_on: bool = False,
 ) -> Piece:
+    columns, piece = _settled(clearing, span, state, outages, hand_on)
+    tables = build_tables(clearing.sets.system, columns, np.arange(span.start, span.stop))
+    return replace(piece, tables={**tables, **piece.tables})
+
+
+def _settled(
+    clearing: Clearing,
+    span: range,
+    state: State | None,
+    outages: ForcedOutages | None,
+    hand_on: bool,
+) -> tuple[Columns, Piece]:
+    """Apart from the building of tables, so that the solutions have left memory by then."""
     intervals, open_cost, worth, ends = np.arange(span.start, span.stop), [], [], []
     clearing.cautions = cautions = Cautions()
     if clearing.sets.linked:
@@ -100,7 +113,5 @@ def clear_span(
         handed_on["dispatch"]["earned"] = earned
         if worth:
             handed_on["dispatch"] |= zip(STORE_VALUES, np.concatenate(worth, axis=1), strict=True)
-    tables = build_tables(data.sets.system, columns, intervals)
-    if clearing.sets.linked:
-        tables = {**tables, WINDOWS: window_table(records)}
-    return Piece(tables, settlement, cautions, handed_on, ends)
+    windows = {WINDOWS: window_table(records)} if clearing.sets.linked else {}
+    return columns, Piece(windows, settlement, cautions, handed_on, ends)

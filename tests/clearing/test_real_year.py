@@ -50,7 +50,19 @@ def test_the_network_year(shared):
     )
 
 
+def test_moving_fuel_prices_give_each_hour_the_answer_that_it_has_alone(shared):
+    year = marketsim.load(shared / "cases/rts-gmlc/network-gas.yaml")
+    summer = year.with_changes({"time.start": "2020-07-01", "time.end": "2020-08-01"})
+    result = marketsim.clear(summer)
+    for interval in range(7, 744, 61):
+        told = marketsim.explain(summer, interval, "b309").to_dict()
+        row = result.prices.query("bus == 'b309'").iloc[interval - 1]
+        assert (told["lmp"], told["marginal_cost"]) == pytest.approx((row.lmp, row.marginal_cost))
+        assert told["marginal_unit"] == (None if pd.isna(row.marginal_unit) else row.marginal_unit)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["copperplate", "network"])
+@pytest.mark.parametrize("name", ["copperplate", "network", "copperplate-gas", "network-gas"])
 def test_the_year_passes_the_audit(shared, name):
+    """That takes in the components of each hour's LMP."""
     assert marketsim.check(shared / f"cases/rts-gmlc/{name}.yaml").failures == ()

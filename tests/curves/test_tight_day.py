@@ -68,6 +68,9 @@ def test_the_revised_test_at_its_thresholds():
     set_run(frame, "2025-01-10 09:00", 180, reserves=2000)  # leaves 06:00 to 09:00
     assert tight_days(frame, test="revised") == [False, False, True, False, True]
     assert tight_days(frame, test="revised", morning_hours=0) == [False, False, True, False, False]
+    counts = tight_day_curve(frame, TightDaySettings(bands=())).tables["counts"]
+    both = ["tight_original", "share_original", "tight_revised", "share_revised"]
+    assert counts[both].to_numpy().tolist() == [[5, 1, 2, 0.4]]
 
 
 @pytest.mark.parametrize("step", ["1min", "20min", "1h", "3h"])

@@ -47,6 +47,7 @@ def wait_for(condition, seconds=120):
         time.sleep(0.01)
 
 
+@pytest.mark.slow
 def test_two_jobs_equal_one_even_if_a_worker_is_killed(long_case):
     data, expected = long_case
     killed = []
@@ -62,6 +63,7 @@ def test_two_jobs_equal_one_even_if_a_worker_is_killed(long_case):
     assert len(killed) == 2
 
 
+@pytest.mark.slow
 def test_intervals_spread_over_jobs(long_case, monkeypatch):
     monkeypatch.setattr("marketsim.studies.markets._WORTH_PROCESSES", 0)
     case, workers = scenario(**long_case[0]), set()
@@ -120,6 +122,7 @@ def cluster(folder, workers=("one", "two")):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_equals_one_job_even_if_a_worker_is_killed(long_case, tmp_path):
     data, expected = long_case
     pd.DataFrame(data["demand"]).to_csv(tmp_path / "load.csv", index=False)
@@ -183,6 +186,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(shipped):
         )
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_unless_its_inputs_changed(long_case, tmp_path, cli, monkeypatch):
     data, expected = long_case
     text = json.dumps(data, indent=1)
@@ -219,6 +223,7 @@ def test_a_killed_sweep_resumes_unless_its_inputs_changed(long_case, tmp_path, c
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+@pytest.mark.slow
 def test_ctrl_c_stops_a_sweep_on_two_jobs_and_keeps_its_pieces(long_case, tmp_path):
     (tmp_path / "case.yaml").write_text(json.dumps(long_case[0], indent=1))
     command = [sys.executable, "-m", "marketsim", "sweep", "case.yaml", "--jobs", "2"]
