@@ -312,6 +312,8 @@ def by(frame, key, column):
 def assert_same_tables(left, right, tolerance=1e-6):
     """Whatever the order of the rows."""
     assert left.keys() == right.keys()
+    if (name := "lmp_components") in left:  # it has a row for all that is in any interval's LMP
+        left, right = (t | {name: t[name].query("abs(value) > 1e-5")} for t in (left, right))
     for name in left:
         keys = [
             c
@@ -324,6 +326,7 @@ def assert_same_tables(left, right, tolerance=1e-6):
                 "zone",
                 "reserve",
                 "line",
+                "component",
                 "hub",
                 "constraint",
                 "component",

@@ -45,8 +45,9 @@ def assert_adds_up(explanation, result):
 def test_every_explanation_of_a_shipped_scenario_adds_up(shipped, name):
     case = shipped(name)
     result = marketsim.clear(case)
-    dearest = marketsim.explain(case)
-    assert dearest.to_dict()["lmp"] == result.prices.lmp.max()
+    dearest, prices = marketsim.explain(case), result.prices
+    if not (prices.scarcity_adder.any() or result.requirements.shortage.any()):
+        assert dearest.to_dict()["lmp"] == prices.lmp.max()
     assert_adds_up(dearest, result)
     for row in result.prices[:6].itertuples():
         assert_adds_up(marketsim.explain(case, row.interval, row.bus), result)

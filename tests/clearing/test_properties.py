@@ -101,7 +101,7 @@ def test_an_interval_clears_the_same_alone_as_among_others(buses, real, seed):
     periods = 30
     data = random_market(seed, periods=periods, buses=buses, real=real)
     together = cleared(**data).tables
-    del together["settlement"]
+    together = {name: table for name, table in together.items() if "interval" in table}
     for t in random.Random(seed).sample(range(periods), 4):
 
         def pick(node, t=t):
@@ -121,7 +121,10 @@ def test_interval_length_changes_money_but_no_price(seed):
     data = random_market(seed, periods=3, buses=1 + seed % 3)
     hourly, short = cleared(**data), cleared(**data, time={"interval": "5min"})
     names = ("prices", "reserve_prices", "requirements", "dispatch", "awards")
-    assert_same_tables(*({name: r.tables[name] for name in names} for r in (hourly, short)))
+    money = {"dispatch": ["offer_cost"]}
+    assert_same_tables(
+        *({n: r.tables[n].drop(columns=money.get(n, [])) for n in names} for r in (hourly, short))
+    )
     rents = (12 * short.settlement.scarcity_rent).tolist()
     assert rents == pytest.approx(hourly.settlement.scarcity_rent.tolist(), abs=1e-4)
 

@@ -18,7 +18,9 @@ def test_run_prints_the_slide(cli):
     ran = cli("run", CASE)
     assert (ran.status, ran.err) == (0, "")
     assert "LMP $118 = $100 marginal cost + $18 scarcity adder" in ran.out
-    assert "Resource 1 91 29 $11,260 $2,160 $2,160" in " ".join(ran.out.split())
+    assert "Resource 1 91 29 $11,260 $2,160 $18 × 91 + $18 × 29 = $2,160" in " ".join(
+        ran.out.split()
+    )
 
 
 def test_run_sums_up_many_intervals(cli):

@@ -70,7 +70,7 @@ def test_the_revised_test_at_its_thresholds():
     assert tight_days(frame, test="revised", morning_hours=0) == [False, False, True, False, False]
     counts = tight_day_curve(frame, TightDaySettings(bands=())).tables["counts"]
     both = ["tight_original", "share_original", "tight_revised", "share_revised"]
-    assert counts[both].to_numpy().tolist() == [[5, 1, 2, 0.4]]
+    assert counts[both].to_numpy().tolist() == [[4, 0.8, 2, 0.4]]  # the last is tight for 2h
 
 
 @pytest.mark.parametrize("step", ["1min", "20min", "1h", "3h"])

@@ -245,9 +245,10 @@ def test_rts_gmlc_commitment_costs_agree_with_pglib_uc(shared, tmp_path):
     published = json.loads((shared / "data/pglib-uc/rts_gmlc/2020-01-27.json").read_text())[
         "thermal_generators"
     ]
+    blocks = {r.name: r.blocks for r in marketsim.load(imported.scenario)._system.resources}
     for name, theirs in published.items():
-        rules, offer = units[name]["commitment"], units[name]["energy_offer"]
-        first_price = offer[0]["price"] if isinstance(offer, list) else offer
+        rules = units[name]["commitment"]
+        first_price = blocks[name][0].price.item()
         at_minimum = rules["no_load_cost"] + first_price * units[name]["minimum"]
         assert at_minimum == approx(theirs["piecewise_production"][0]["cost"], abs=0.01)
         cold = (

@@ -81,14 +81,15 @@ def test_a_kill_at_any_step_leaves_a_whole_result(saved, tmp_path, format):
     assert seen == {0, 1}
 
 
-@pytest.mark.parametrize("first", [4, 12])
-def test_a_kill_while_recovering_does_no_harm(saved, tmp_path, first):
+@pytest.mark.parametrize("left", ["old", "csv"])
+def test_a_kill_while_recovering_does_no_harm(saved, tmp_path, left):
+    first = 4 if left == "old" else len(contents(saved / "old")) + 3
     for step in itertools.count():
         out = shutil.copytree(saved / "old", tmp_path / str(step))
         assert killed(lambda out=out: copy(saved / "csv", out), first, ["replace"])
         again = killed(lambda out=out: store.recover(out), step)
         marketsim.load_result(out)
-        assert contents(out) == contents(saved / ("old" if first == 4 else "csv"))
+        assert contents(out) == contents(saved / left)
         if not again:
             break
 

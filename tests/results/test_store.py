@@ -42,7 +42,7 @@ def test_what_is_saved_opens_whole(awkward, shipped, tmp_path, format):
         assert opened.tables.keys() == result.tables.keys()
         for name, table in result.tables.items():
             pd.testing.assert_frame_equal(opened.tables[name], table)
-    assert len(list(tmp_path.iterdir())) == (2 if format == "xlsx" else 4)
+    assert len(list(tmp_path.iterdir())) == (2 if format == "xlsx" else len(result.tables) + 1)
 
 
 @pytest.mark.parametrize("format", store.FORMATS)
@@ -53,19 +53,22 @@ def test_results_and_scenarios_stored_in_format_1_still_open(format):
     assert marketsim.check(STORED / "scenario.yaml").failures == ()
 
 
+OF_ANALYSIS = ("resources", "marginal_resources", "lmp_components")
+
+
 def test_the_columns_are_those_of_the_contract(shipped):
     columns = {
         name: " ".join(table)
         for name, table in marketsim.clear(shipped("reserve-zone")).tables.items()
     }
-    assert columns == {
+    assert {name: columns[name] for name in columns if name not in OF_ANALYSIS} == {
         "prices": "interval bus demand unserved surplus lmp marginal_cost scarcity_adder "
         "displacement_part "
         "reserve_offer_part shortage_part cap_part energy_only_price congestion marginal_unit "
-        "loss",
+        "loss lost_load_part",
         "reserve_prices": "interval product zone price scarcity_adder marginal_resource",
         "requirements": "interval reserve requirement cleared shortage shadow_price risk",
-        "dispatch": "interval resource mw",
+        "dispatch": "interval resource mw offer_cost",
         "awards": "interval resource product mw",
         "flows": "interval line mw shadow_price congestion_rent lost_mw",
         "totals": (
@@ -99,7 +102,7 @@ def test_names_are_never_formulas(awkward, tmp_path):
             for name in archive.namelist()
             if name.startswith("xl/worksheets/sheet")
         ]
-    assert len(sheets) == 8
+    assert len(sheets) == len(result.tables)
     assert all(b"<f>" not in sheet and b'state="frozen"' in sheet for sheet in sheets)
     rows = (
         CalamineWorkbook.from_path(tmp_path / "book/results.xlsx")

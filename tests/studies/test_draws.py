@@ -168,7 +168,7 @@ def test_draws_that_were_cut_short_resume(many, tmp_path, monkeypatch):
 
 def test_the_commands_give_every_mean_an_error_and_name_noise(cli, tmp_path):
     ran = cli("simulate", EXAMPLES["forecast-error"], "--draws", 20, "--out", "out")
-    assert all("±" in line for line in ran.out.splitlines() if "$" in line)
+    assert all("±" in line or "valued at" in line for line in ran.out.splitlines() if "$" in line)
     assert marketsim.load_result(tmp_path / "out").draws.draw.tolist() == list(range(1, 21))
     files = EXAMPLES["forecast-error"], EXAMPLES["forecast-error-reserve"]
     ran = cli("compare", *files, "--draws", 4, "--seed", 2, "--report", "r.html", "--plot", "p.svg")

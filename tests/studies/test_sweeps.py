@@ -38,6 +38,10 @@ def tables_of(sweep, point):
     }
 
 
+def tables_of_run(case):
+    return {name: t for name, t in marketsim.clear(case).tables.items() if name != "resources"}
+
+
 def test_the_exact_sweep_of_case_1(shipped):
     points = marketsim.exact_sweep(shipped("pjm-case-1"), 0, 200).points
     assert points.demand_from.tolist() == [0, 50, 126, 132, 150, 170]
@@ -141,7 +145,7 @@ def test_the_direction_of_a_sweep_changes_nothing_and_a_point_is_a_run(seed):
         assert_same_tables(tables_of(up, index + 1), tables_of(down, len(levels) - index))
         assert_same_tables(
             tables_of(up, index + 1),
-            marketsim.clear(case.with_changes({"demand": levels[index]})).tables,
+            tables_of_run(case.with_changes({"demand": levels[index]})),
             1e-4,
         )
 
@@ -155,7 +159,7 @@ def test_keys_are_crossed_and_a_bad_point_is_kept_apart(shipped):
     assert "point 2" in sweep.warnings[0] and "efficiency" in sweep.warnings[0]
     assert_same_tables(
         tables_of(sweep, 3),
-        marketsim.clear(case.with_changes({"reserves.spin.shortage_cost": 200})).tables,
+        tables_of_run(case.with_changes({"reserves.spin.shortage_cost": 200})),
     )
 
 
