@@ -65,6 +65,7 @@ SECTIONS = {
     "Time": schema.Time,
     "File series": forms.FileSeries,
     "Resource": schema.Resource,
+    "Resource table": forms.ResourceFile,
     "Block": schema.EnergyBlock,
     "Fuel": schema.Fuel,
     "Reserve offer": schema.ReserveOffer,
@@ -110,7 +111,7 @@ def test_the_scenario_reference_has_every_key_and_default(title):
 def test_every_part_of_the_schema_has_a_section():
     named = {model.__name__ for model in SECTIONS.values()}
     assert marketsim.json_schema()["$defs"].keys() - named == {
-        "TableFile",
+        "CurveFile",
         "ForecastError",
         "Block",
     }  # parts of others

@@ -27,6 +27,10 @@ Tolerance = Annotated[
     float,
     Option(parser=o.price, metavar="PRICE", help="The most by which a step may miss the curve."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME=HEADER", help="The file's header for a column, as load=MW."),
+]
 Text = str | None
 _TIGHT = TightDaySettings()
 
@@ -75,11 +79,12 @@ def tight_day(
     reserve: Annotated[
         Text, Option(metavar="NAME", help="The requirement; a run's first, or spin.")
     ] = None,
-    column: Annotated[
-        list[str] | None,
-        Option(
-            metavar="ROLE=HEADER", help="As load=MW; roles: time, load, reserves, requirement, lmp."
-        ),
+    column: Columns = None,
+    requirement: Annotated[
+        float | None, Option(parser=o.megawatts, metavar="MW", help="If no column gives it.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="HEADER=VALUE", help="Read only these rows.")
     ] = None,
     timezone: Annotated[Text, Option(metavar="ZONE", help="The history's clock.")] = None,
     stamps: Annotated[Text, Option(metavar="start|end", help="What a time stamp marks.")] = None,
@@ -114,6 +119,8 @@ def tight_day(
         thin_below=thin_below,
         reserve=reserve,
         columns=o.pairs("--column", column, "load=MW"),
+        requirement=requirement,
+        where=o.pairs("--where", where, "zone=North"),
         timezone=timezone,
         stamps=stamps,
         dates=dates,
@@ -195,6 +202,7 @@ def lolp(
 @app.command()
 def points(
     file: Annotated[Path, Argument(metavar="FILE", help="A table with the columns mw and price.")],
+    column: Columns = None,
     tolerance: Tolerance = defaults.CURVE_TOLERANCE,
     reserve: Reserve = defaults.RESERVE,
     out: Out = None,
@@ -205,7 +213,8 @@ def points(
     from marketsim.report.study_summaries import curve_summary
 
     delivery = Delivery(out, report=report, plot=plot)
-    delivery.send(marketsim.sloped_curve(file, tolerance), curve_summary, reserve=reserve)
+    curve = marketsim.sloped_curve(file, tolerance, columns=o.pairs("--column", column, "mw=MW"))
+    delivery.send(curve, curve_summary, reserve=reserve)
 
 
 def margin_adder(
@@ -227,6 +236,7 @@ def margin_adder(
     events: Annotated[
         Path | None, Option(metavar="FILE", help="A log of events, in place of totals.")
     ] = None,
+    column: Columns = None,
     as_json: o.Json = False,
 ) -> None:
     """Work out the margin that a reserve offer may carry."""
@@ -243,5 +253,6 @@ def margin_adder(
         event_hours=read("--event-hours", event_hours, units.PLAIN),
         period_hours=read("--period-hours", period_hours, units.PLAIN),
         events=events,
+        columns=o.pairs("--column", column, "penalty=Charge"),
     )
     say(json.dumps({"margins": rows.to_dict("records")}) if as_json else margin_summary(rows))

@@ -12,7 +12,7 @@ import marketsim
 from marketsim import defaults
 from marketsim.cli import options as o
 from marketsim.cli.delivery import Delivery, pieces_kept, scratch_for_pieces
-from marketsim.cli.output import progress_bar
+from marketsim.cli.output import note, progress_bar
 from marketsim.errors import ScenarioError
 
 
@@ -44,6 +44,8 @@ def run(
         _run_folder(file, o.changes_from(changes), delivery, jobs, scheduler, limits)
         return
     scenario = o.scenario_from(file, changes)
+    for reading in scenario._origin.sources.inferred:
+        note(f"note: {reading}")
     if format == "xlsx":
         require_system_fits(scenario._system)
     limits |= {"jobs": jobs, "scheduler": scheduler, "split": split, "run_in": run_in}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -11,12 +11,13 @@ from pathlib import Path
 import pandas as pd
 
 from marketsim import defaults
+from marketsim.curves.flags import in_terms_of_flags
 from marketsim.curves.fragment import save_curve
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.tables import units
 from marketsim.tables.numbers import in_unit
-from marketsim.tables.reader import read_table
+from marketsim.tables.reader import table_from
 
 MOST_STEPS = 10_000
 
@@ -66,17 +67,19 @@ def bands(drop: float, tolerance: float) -> int:
 
 
 def sloped_curve(
-    points: Iterable[tuple[float, float]] | PathLike, tolerance: float = defaults.CURVE_TOLERANCE
+    points: Iterable[tuple[float, float]] | PathLike,
+    tolerance: float = defaults.CURVE_TOLERANCE,
+    *,
+    columns: Mapping[str, str] | None = None,
 ) -> SteppedCurve:
     """`points` are (total MW, price) joined by straight lines, or a table of `mw` and `price`."""
     given = points
     if isinstance(points, str) or not isinstance(points, Iterable):
-        table = read_table(Path(points))
-        columns = (
-            in_unit(table, table.index("mw"), units.POWER),
-            in_unit(table, table.index("price"), units.PRICE),
-        )
-        points = sorted(zip(*columns, strict=True), key=lambda point: (point[0], -point[1]))
+        with in_terms_of_flags():
+            table = table_from(Path(points), ("mw", "price"), columns)
+            levels = in_unit(table, table.required("mw"), units.POWER)
+            prices = in_unit(table, table.required("price"), units.PRICE)
+        points = sorted(zip(levels, prices, strict=True), key=lambda point: (point[0], -point[1]))
     corners = [(float(mw), float(price)) for mw, price in points]
     if len(corners) < 2 or not all(0 <= value < 1e9 for corner in corners for value in corner):
         raise ScenarioError("points: give two or more, each with 0 MW or more and $0 or more")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from marketsim.curves.history import History, Values
 from marketsim.curves.settings import TightDaySettings
+from marketsim.tables.instants import as_index, as_seconds
 from marketsim.tables.moments import DAY
-from marketsim.tables.timeline import as_index, as_seconds
 
 _QUARTER = 900  # every clock's hours begin on a quarter of UTC's
 

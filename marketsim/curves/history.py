@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from marketsim.curves.flags import as_flags
 from marketsim.curves.settings import TightDaySettings
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted, suggest
@@ -17,10 +18,12 @@ from marketsim.results.headlines import grouped, mean_prices
 from marketsim.results.result import FolderResult, Result
 from marketsim.results.saved import load_result
 from marketsim.tables import units
+from marketsim.tables.instants import as_seconds
 from marketsim.tables.moments import read_zone
 from marketsim.tables.numbers import in_unit
+from marketsim.tables.stamps import TimeOptions
 from marketsim.tables.table import Table
-from marketsim.tables.timeline import Timeline, as_seconds, read_timeline
+from marketsim.tables.timeline import Timeline, read_timeline
 
 Values = NDArray[np.float64]
 
@@ -29,15 +32,6 @@ _HEADERS = {
     "reserves": ("reserves", "reserve", "cleared", "reserves_mw", "reserve_mw"),
     "requirement": ("requirement", "reserve_requirement", "requirement_mw"),
     "lmp": ("lmp", "lbmp", "price"),
-}
-# The table reader speaks of a scenario's keys. Here the same choices are settings.
-_REMEDIES = {
-    "`time.timezone`": "--timezone",
-    "`time_column`": "--column time=NAME",
-    "`stamps: ": "`--stamps ",
-    "`dates: ": "`--dates ",
-    "`sheet`": "--sheet",
-    "choose rows with `where`, ": "",
 }
 
 
@@ -53,24 +47,19 @@ class History:
     notes: tuple[str, ...] = ()
 
 
-def in_terms_of_settings(error: ScenarioError) -> ScenarioError:
-    def reworded(message: str) -> str:
-        for key, flag in _REMEDIES.items():
-            message = message.replace(key, flag)
-        return message
-
-    return ScenarioError(*(replace(p, message=reworded(p.message)) for p in error.problems))
-
-
 def from_table(table: Table, settings: TightDaySettings) -> History:
     found, missing = {}, []
     for role, headers in _HEADERS.items():
+        if role == "requirement" and settings.requirement is not None:
+            continue
         wanted = (settings.columns[role],) if role in settings.columns else headers
         matches = [column for column in map(table.find, wanted) if column is not None]
         if matches:
             found[role] = matches[0]
         else:
-            remedy = f"name it with --column {role}=NAME; {suggest(wanted[0], table.names)}"
+            remedy = f"name it with --column {role}=NAME"
+            remedy += ", or give a constant with --requirement MW" * (role == "requirement")
+            remedy += f"; {suggest(wanted[0], table.names)}"
             missing.append(
                 Problem(f"no column {quoted(wanted[0])}; {remedy}", table.file, table.header_row)
             )
@@ -81,20 +70,21 @@ def from_table(table: Table, settings: TightDaySettings) -> History:
     except ValueError as error:
         raise ScenarioError(f"timezone: {error}") from None
     time = [settings.columns["time"]] if "time" in settings.columns else None
-    timeline = read_timeline(table, time, settings.stamps, settings.dates, zone)
+    timeline = read_timeline(table, TimeOptions(time, settings.stamps, settings.dates, zone))
     if timeline is None:
         fault = "no column holds dates; add a column `time`, as in 2025-01-13 16:00"
         raise ScenarioError(Problem(fault, table.file, table.header_row))
+    timeline.require_sound()
     values = {
         role: in_unit(table, column, units.PRICE if role == "lmp" else units.POWER, blanks=True)[
             timeline.order
         ]
         for role, column in found.items()
     }
-    notes = timeline.warnings
+    notes = tuple(map(as_flags, timeline.warnings))
     if timeline.zone is UTC and zone is None:
         notes += ("days and peak hours are taken in UTC; give the market's clock with --timezone",)
-    additional = values["reserves"] - values["requirement"]
+    additional = values["reserves"] - values.get("requirement", settings.requirement or 0.0)
     return History(timeline, values["load"], additional, values["lmp"], None, notes)
 
 
@@ -115,11 +105,14 @@ def from_run(run: Result | Path, settings: TightDaySettings) -> History:
     needs = needs[needs["reserve"] == name]
     starts = pd.DatetimeIndex(needs["interval"])
     step, seconds = round(result.info["settings"]["interval_hours"] * 3600), as_seconds(starts)
+    required = (
+        needs["requirement"].to_numpy() if settings.requirement is None else settings.requirement
+    )
     chosen = f"the run has several requirements, and {quoted(name)} is read; choose with --reserve"
     return History(
         Timeline(np.arange(len(starts)), seconds, seconds + step, step, starts.tz),
         grouped(result._tables, "prices", "demand", len(starts)).sum(axis=1),
-        (needs["cleared"] - needs["requirement"]).to_numpy(),
+        needs["cleared"].to_numpy() - required,
         mean_prices(result._tables, len(starts))["lmp"],
         name,
         (chosen,) if len(names) > 1 and not settings.reserve else (),

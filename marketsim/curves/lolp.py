@@ -15,7 +15,7 @@ from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.tables import units
 from marketsim.tables.numbers import in_unit
-from marketsim.tables.reader import read_table
+from marketsim.tables.reader import table_from
 
 
 def lolp_curve(
@@ -76,8 +76,8 @@ def _observed(errors: list[float], worth: float, tolerance: float) -> Iterator[t
 
 def _read(errors: Iterable[float] | PathLike, column: str | None) -> list[float]:
     if isinstance(errors, str) or not isinstance(errors, Iterable):
-        table = read_table(Path(errors))
-        index = 0 if column is None and len(table.names) == 1 else table.index(column or "error")
+        table = table_from(Path(errors), ["error"], {"error": column} if column else None)
+        index = 0 if len(table.names) == 1 else table.index(column or "error")
         errors = in_unit(table, index, units.POWER)
     values = [float(error) for error in errors]
     if not values or not all(map(math.isfinite, values)):

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import calendar
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from marketsim.curves.flags import in_terms_of_flags
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.tables import units
+from marketsim.tables.instants import as_index
 from marketsim.tables.numbers import in_unit
-from marketsim.tables.reader import from_frame, read_table
-from marketsim.tables.stamps import Stamps, read_stamps
+from marketsim.tables.reader import table_from
+from marketsim.tables.side_by_side import read_stamps
+from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.table import Table
-from marketsim.tables.timeline import as_index
 
 LONG_EVENT = 10  # minutes; shorter events carry no penalty
+
+_LOG = ("date", "year", "minutes", "assigned_mw", "response_mw", "shortfall_mwh", "penalty")
 
 
 def margin_adder(
@@ -28,6 +33,7 @@ def margin_adder(
     event_hours: float | None = None,
     period_hours: float | None = None,
     events: PathLike | pd.DataFrame | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """margin = (penalty / shortfall MWh) × (1 − response rate) × (event hours / period hours)
 
@@ -43,8 +49,9 @@ def margin_adder(
     if events is not None:
         if any(value is not None for value in totals.values()):
             raise ScenarioError("give either a log of events or the totals, not both")
-        table = from_frame(events) if isinstance(events, pd.DataFrame) else read_table(Path(events))
-        rows = _by_year(table, period_hours)
+        with in_terms_of_flags():
+            log = events if isinstance(events, pd.DataFrame) else Path(events)
+            rows = _by_year(table_from(log, _LOG, columns), period_hours)
     else:
         totals["period_hours"] = period_hours
         if missing := [
@@ -81,12 +88,12 @@ def margin_adder(
 
 def _by_year(table: Table, last_year_hours: float | None) -> pd.DataFrame:
     def column(name: str, unit: units.Unit) -> np.typing.NDArray[np.float64]:
-        values = in_unit(table, table.index(name), unit)
+        values = in_unit(table, table.required(name), unit)
         if (values < 0).any():
-            raise table.fault(int(values.argmin()), table.index(name), "give 0 or more")
+            raise table.fault(int(values.argmin()), table.required(name), "give 0 or more")
         return values
 
-    if table.find("year") is not None:
+    if table.key("year") is not None:
         years = column("year", units.PLAIN).astype(int)
     elif stamps := _dates(table):
         years = as_index(stamps.shown, None).year.to_numpy()
@@ -96,7 +103,7 @@ def _by_year(table: Table, last_year_hours: float | None) -> pd.DataFrame:
         )
     minutes, assigned = column("minutes", units.PLAIN), column("assigned_mw", units.POWER)
     response = np.minimum(column("response_mw", units.POWER), assigned)
-    given = table.find("shortfall_mwh") is not None
+    given = table.key("shortfall_mwh") is not None
     log = pd.DataFrame(
         {
             "penalty": column("penalty", units.MONEY),
@@ -120,7 +127,9 @@ def _by_year(table: Table, last_year_hours: float | None) -> pd.DataFrame:
 
 def _dates(table: Table) -> Stamps | None:
     """Only the year matters, so day and month may come in either order."""
+    column = table.key("date")
+    named = None if column is None else [table.names[column]]
     try:
-        return read_stamps(table, None, "month-first")
+        return read_stamps(table, TimeOptions(named, dates="month-first"))
     except ScenarioError:
-        return read_stamps(table, None, "day-first")
+        return read_stamps(table, TimeOptions(named, dates="day-first"))

@@ -12,7 +12,8 @@ from marketsim.errors import ScenarioError
 from marketsim.names import suggest
 from marketsim.tables import units
 
-COLUMNS = ("time", "load", "reserves", "requirement", "lmp")
+DAILY = ("additional_reserve", "tight", "peak_lmp")
+COLUMNS = ("time", "load", "reserves", "requirement", "lmp", *DAILY)
 TESTS = ("original", "revised")
 
 
@@ -33,6 +34,8 @@ class TightDaySettings:
     thin_below: int = 30  # days
     reserve: str | None = None  # the requirement to read from a run, and to name in the fragment
     columns: Mapping[str, str] = field(default_factory=dict)  # from COLUMNS to the file's headers
+    requirement: float | None = None  # MW, for a history with no such column
+    where: Mapping[str, str] = field(default_factory=dict)  # the rows to read, by header
     timezone: str | None = None
     stamps: str | None = None
     dates: str | None = None
@@ -43,6 +46,11 @@ class TightDaySettings:
         rules = [
             (self.test in TESTS, "test: give original or revised"),
             (0 <= self.within < 1e9, "within: give 0 MW or more"),
+            (0 <= (self.requirement or 0) < 1e9, "requirement: give 0 MW or more"),
+            (
+                self.requirement is None or "requirement" not in self.columns,
+                "requirement: give a constant or a column, not both",
+            ),
             (0 <= self.load_change < 1e9, "load change: give 0 MW or more"),
             (
                 bool(self.peak_hours) and {*self.peak_hours} <= {*range(24)},

@@ -13,18 +13,17 @@ import pandas as pd
 from marketsim import defaults
 from marketsim.curves import history
 from marketsim.curves.days import classify
+from marketsim.curves.flags import in_terms_of_flags
 from marketsim.curves.fragment import save_curve
-from marketsim.curves.settings import TESTS, TightDaySettings
+from marketsim.curves.settings import COLUMNS, DAILY, TESTS, TightDaySettings
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import counted, listed
 from marketsim.results.result import Result
 from marketsim.tables import units
 from marketsim.tables.numbers import in_unit
-from marketsim.tables.reader import from_frame, read_table
+from marketsim.tables.reader import table_from
 from marketsim.tables.table import Table
-
-_DAILY = ("additional_reserve", "tight", "peak_lmp")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +65,15 @@ def tight_day_curve(
         return _from_history(history.from_run(source, settings), settings)
     if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
         return _from_history(history.from_run(Path(source), settings), settings)
-    try:
-        table = (
-            from_frame(source)
-            if isinstance(source, pd.DataFrame)
-            else read_table(Path(source), settings.sheet)
-        )
-        if any(table.find(name) is not None for name in _DAILY):
+    with in_terms_of_flags():
+        given = source if isinstance(source, pd.DataFrame) else Path(source)
+        table = table_from(given, COLUMNS, settings.columns, settings.sheet)
+        table = table.where({header: [value] for header, value in settings.where.items()})
+        if any(table.key(name) is not None for name in DAILY):
             curves = _from_daily(table, settings)
         else:
             curves = _from_history(history.from_table(table, settings), settings)
         return replace(curves, _source=table.file)
-    except ScenarioError as error:
-        raise history.in_terms_of_settings(error) from None
 
 
 def _curve(additional: Any, tight: Any, peak_lmp: float) -> dict[str, Any]:
@@ -100,7 +95,7 @@ def _curve(additional: Any, tight: Any, peak_lmp: float) -> dict[str, Any]:
 
 
 def _from_daily(table: Table, settings: TightDaySettings) -> TightDayCurves:
-    level_column, tight_column, lmp_column = map(table.index, _DAILY)
+    level_column, tight_column, lmp_column = map(table.required, DAILY)
     tight = []
     for row, cell in enumerate(table.text(tight_column)):
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -88,6 +89,9 @@ class _Market(Case):
         if len(labels) != len(units) or len({label[0] for label in labels}) < len(units):
             labels = [[f"G{index}"] for index in range(1, len(units) + 1)]
         fuels = [row.cells[0] for row in self.fields.get("genfuel", [])]
+        takers = [row[PMIN] for _, row in units if -math.inf < row[PMIN] < 0]
+        loads = [abs(row[PD]) + abs(row[GS]) for _, row in self.rows("bus")]
+        ample = math.ceil(2 * (sum(loads) - sum(takers)) + 1)
         resources, zoned = {}, len({*self.areas.values()}) > 1
         for index, ((line, row), (cost_line, cost), label) in enumerate(
             zip(units, costs, labels, strict=False)
@@ -97,9 +101,17 @@ class _Market(Case):
             if row[GEN_STATUS] <= 0 or bus in self.isolated:
                 self.note("Generators out of service are dropped", name)
                 continue
+            if row[PMAX] == math.inf:
+                row[PMAX] = max(ample, row[PMIN])
+                self.note(
+                    f"An unlimited Pmax is read as {ample:,.0f} MW, more than all the load", name
+                )
+            if row[PMIN] == -math.inf:
+                row[PMIN] = -ample
+                self.note(f"An unlimited Pmin is read as {-ample:,.0f} MW", name)
+            if not -1e9 < row[PMIN] <= row[PMAX] < 1e9:
+                raise self.fault(line, f"generator {name}: give a Pmax that is no less than Pmin")
             try:
-                if not -1e9 < row[PMIN] <= row[PMAX] < 1e9:
-                    raise ValueError("give a finite Pmax, no less than Pmin")
                 offer = self.offer(name, cost, row[PMIN], row[PMAX])
             except ValueError as error:
                 raise self.fault(cost_line, f"generator {name}: {error}") from None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.importers.matpower_file import not_data, read_case
+from marketsim.importers.matpower_file import VERSION_1, not_data, read_case
 from marketsim.names import quoted
 
 # Each field of numbers that is read, and the fewest values in a row of it.
@@ -24,12 +24,17 @@ class Case:
         self.areas: dict[str, str] = {}  # of each bus that is not isolated
         self.isolated: set[str] = set()
         self.affected: dict[str, list[str]] = {}  # a note, and the items that it is about
-        for name in ("baseMVA", "bus", "gen", "branch", "gencost"):
+        for row in self.fields.get("version", ()):
+            if row.cells == ["1"]:
+                raise self.fault(row.line, VERSION_1)
+        for name in ("baseMVA", "bus", "gen", "branch"):
             if name not in self.fields or not (self.fields[name] or name == "branch"):
-                raise self.fault(
-                    None,
-                    f"mpc.{name} is missing; the file may be truncated, or not a version 2 case",
-                )
+                raise self.fault(None, f"mpc.{name} is missing; the file may be truncated")
+        if not self.fields.get("gencost"):
+            fault = "the case has no costs, as a power-flow case has none, and a market needs them"
+            raise self.fault(
+                None, f"{fault}; add mpc.gencost, or take a case for optimal power flow"
+            )
         line, (self.base, *_) = next(self.rows("baseMVA"))
         if not 0 < self.base < math.inf:
             raise self.fault(line, "mpc.baseMVA must be above zero")

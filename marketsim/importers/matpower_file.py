@@ -15,6 +15,10 @@ _CODE = re.compile(r"(?:'[^']*'|\"[^\"]*\"|[^%#])*")
 _ASSIGNMENT = re.compile(r"\w+\.([\w.]+)\s*=\s*(.*)")
 _CELL = re.compile(r"'(?:[^']|'')*'|\"[^\"]*\"|[;\]}]|[^\s,;\]}]+")
 _CLOSERS = {"[": "]", "{": "}"}
+VERSION_1 = (
+    "this is a MATPOWER case of version 1, and only version 2 is read; convert it in MATPOWER, "
+    "with savecase('new.m', loadcase('old.m'))"
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ def read_case(path: Path) -> dict[str, list[Row]]:
         code = (found[0] if found else re.split("[%#]", line, maxsplit=1)[0]).strip()
         code, continues, _ = code.partition("...") if not found else (code, "", "")
         if not closer:
+            if re.match(r"function\s*\[[^]]*,|baseMVA\s*=", code):
+                raise ScenarioError(Problem(VERSION_1, str(path), number))
             if not code or re.fullmatch(r"function\b.*|(end|return);?", code):
                 continue
             assignment = _ASSIGNMENT.fullmatch(code)

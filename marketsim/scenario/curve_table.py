@@ -17,7 +17,7 @@ from marketsim.tables.table import Table, split_unit
 
 Values = NDArray[np.float64]
 
-_COLUMNS = (
+KEYS = (
     *("season", "months", "hour", "load_from", "load_to", "additional_reserve", "price"),
     *("days", "tight_share", "difference", "peak_lmp"),  # the derivation, which is not read
 )
@@ -30,16 +30,19 @@ def curves_by_interval(
 
     A curve with fewer steps than the longest is padded with steps that end nowhere.
     """
-    for name in table.names:
-        if fold(split_unit(name)[0]) not in _COLUMNS:
-            fault = f"unknown column {quoted(name)}; {suggest(name, _COLUMNS)}"
-            raise ScenarioError(Problem(fault, table.file, table.header_row))
-    levels = in_unit(table, table.index("additional_reserve"), units.POWER)
-    prices = in_unit(table, table.index("price"), units.PRICE)
+    for name in table.names if table.keys is None else ():
+        if fold(split_unit(name)[0]) not in KEYS:
+            fault = f"unknown column {quoted(name)}; {suggest(name, KEYS)}"
+            remedy = "(or say which columns to read, with `columns`)"
+            raise ScenarioError(Problem(f"{fault} {remedy}", table.file, table.header_row))
+    levels = in_unit(table, table.required("additional_reserve"), units.POWER)
+    prices = in_unit(table, table.required("price"), units.PRICE)
     hours = _optional(table, "hour", -1)
     lowest, highest = _optional(table, "load_from", -np.inf), _optional(table, "load_to", np.inf)
     if (bad := ~np.isin(hours, range(-1, 24))).any():
-        raise table.fault(int(bad.argmax()), table.index("hour"), "give the starting hour, 0 to 23")
+        raise table.fault(
+            int(bad.argmax()), table.required("hour"), "give the starting hour, 0 to 23"
+        )
     curves: dict[tuple[tuple[int, ...], float, float, float], list[int]] = {}
     for row, key in enumerate(zip(_months(table), hours, lowest, highest, strict=True)):
         curves.setdefault(key, []).append(row)
@@ -65,13 +68,15 @@ def curves_by_interval(
         rows = sorted(rows, key=lambda row: levels[row])
         if (rising := np.flatnonzero(np.diff(prices[rows], append=0) > 0)).size:
             row = rows[min(rising[0] + 1, len(rows) - 1)]
-            raise table.fault(row, table.index("price"), "a curve must not rise, nor fall below $0")
+            raise table.fault(
+                row, table.required("price"), "a curve must not rise, nor fall below $0"
+            )
         applies = (peak >= low) & (peak < high) & ((hour_of_day == hour) | (hour < 0))
         if months:
             applies &= np.isin(month, months)
         if (chosen[applies] >= 0).any():
             fault = "this curve covers intervals that an earlier one covers; keep one"
-            raise table.fault(rows[0], table.index("price"), fault)
+            raise table.fault(rows[0], table.required("price"), fault)
         chosen[applies] = index
         priced = np.array(rows)[np.diff(prices[rows], append=0) < 0]  # the last row at each price
         offsets[index, : len(priced)], steps[index, : len(priced)] = levels[priced], prices[priced]
@@ -79,7 +84,7 @@ def curves_by_interval(
 
 
 def _optional(table: Table, name: str, blank: float) -> Values:
-    column = table.find(name)
+    column = table.key(name)
     if column is None:
         return np.full(len(table), blank)
     values = in_unit(table, column, units.POWER, blanks=True)
@@ -87,7 +92,7 @@ def _optional(table: Table, name: str, blank: float) -> Values:
 
 
 def _months(table: Table) -> list[tuple[int, ...]]:
-    column = table.find("months") if table.find("months") is not None else table.find("season")
+    column = table.key("season" if table.key("months") is None else "months")
     if column is None:
         return [()] * len(table)
     spellings, codes = table.distinct(column)

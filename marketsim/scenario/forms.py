@@ -35,10 +35,19 @@ class TableFile(Keys):
     sheet: Name | None = None
     encoding: Name | None = None
     decimal: Literal[".", ","] | None = None
+    columns: dict[Name, Names] = {}
+    where: dict[Name, Names] = {}
+
+
+class ResourceFile(TableFile):
+    defaults: dict[str, Any] = {}  # checked as part of each resource
+
+
+class CurveFile(TableFile):
+    defaults: dict[Name, Name] = {}
 
 
 class TimedFile(TableFile):
-    where: dict[str, Name] = {}
     time_column: Names | None = None
     stamps: Annotated[Literal["start", "end"], Choice] | None = None
     dates: Annotated[Literal["day-first", "month-first"], Choice] | None = None
@@ -48,9 +57,14 @@ class TimedFile(TableFile):
 class FileSeries(TimedFile):
     column: Name | None = None
     scale: Number | None = None
+    # In the unit of the series, which depends on where it stands.
+    at_least: Name | None = None
+    at_most: Name | None = None
+    gaps: Name | None = None
 
 
 class OfferTable(TimedFile):
+    defaults: dict[Name, Name] = {}
     resource_column: Name | None = None
     pairs: Name | None = None
     missing: Annotated[Literal["error", "unavailable"], Choice] = "error"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted, suggest
-from marketsim.scenario import forms
+from marketsim.scenario import forms, opening
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import KeyPath
 from marketsim.tables.table import Table, split_unit
@@ -16,6 +16,9 @@ from marketsim.tables.table import Table, split_unit
 Pairs = tuple[tuple[int, int], ...]  # the columns of MW and of price
 
 _LABELS = ("bus", "hub", "zone", "type", "owner")
+OPTIONAL = ("product", "block", "share_of_output", *_LABELS)
+_KEYS = ("resource", "time", "up_to", "mw", "price", *OPTIONAL)
+_OF_A_PAIR = re.compile(r"(mw|up_to|price)_?\d+")
 _NAMES_RESOURCE = re.compile(r"(resource|unit|generator)(_?(name|code|id))?|name")
 _QUANTITY_WORDS, _PRICE_WORDS = ("mw", "up_to", "quantity"), ("price", "bid", "offer")
 
@@ -50,24 +53,36 @@ def each_table(given: object) -> dict[KeyPath, forms.OfferTable]:
 
 
 def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferColumns]:
-    table = sources.table(given.file, given.sheet, given.encoding, given.decimal).where(given.where)
-    pairs = _wide_pairs(table, given.pairs)
-    total, width = table.find("up_to"), table.find("mw")
+    paired = [key for key in given.columns if _OF_A_PAIR.fullmatch(key)]
+    opening.require_known(given.columns, (*_KEYS, *paired), "columns")
+    opening.require_known(given.defaults, ("resource", "price", *OPTIONAL), "defaults")
+    named = opening.either(given, "resource", "resource_column")
+    table = opening.chosen_table(given, sources, named or ()).where(given.where)
+    headers = {key: header for key, header in given.columns.items() if key != "time"}
+    table = opening.with_keys(table, headers, given.defaults)
+    total, width = table.key("up_to"), table.key("mw")
+    in_long_form = headers.keys() & {"up_to", "mw"}
+    titles = {table.required(key): key for key in paired} or dict(enumerate(table.names))
+    pairs = () if in_long_form else _wide_pairs(table, titles, given.pairs)
+    if not (pairs or in_long_form):
+        total, width = table.find("up_to"), table.find("mw")
     if not pairs and (total is None) == (width is None):
         raise _fault(
             table,
             "give one column of MW: `up_to` for the total at which each block ends, or `mw` for "
-            "its width; or give a pair of columns for each block, as in mw1, price1, mw2, price2",
+            "its width; or give a pair of columns for each block, as in mw1, price1, mw2, price2. "
+            "Name other headers with `columns`, as in `columns: {mw: HEADER, price: HEADER}`",
         )
-    labels = {key: table.find(key) for key in _LABELS}
+    labels = {key: table.key(key) for key in _LABELS}
+    quantity = "mw" if total is None else "up_to"
     return table, OfferColumns(
         resource=_resource_column(table, given.resource_column),
-        pairs=pairs or ((table.index("mw" if total is None else "up_to"), table.index("price")),),
+        pairs=pairs or ((table.required(quantity), table.required("price")),),
         wide=bool(pairs),
         widths=not pairs and total is None,
-        product=table.find("product"),
-        block=None if pairs else table.find("block"),
-        share_of_output=table.find("share_of_output"),
+        product=table.key("product"),
+        block=None if pairs else table.key("block"),
+        share_of_output=table.key("share_of_output"),
         labels={key: column for key, column in labels.items() if column is not None},
     )
 
@@ -77,8 +92,10 @@ def _fault(table: Table, message: str) -> ScenarioError:
 
 
 def _resource_column(table: Table, chosen: str | None) -> int:
-    if chosen or table.find("resource") is not None:
-        return table.index(chosen or "resource")
+    if chosen:
+        return table.index(chosen)
+    if table.key("resource") is not None or table.find("resource") is not None:
+        return table.required("resource")
     found = [name for name in table.names if _NAMES_RESOURCE.fullmatch(fold(name))]
     if len(found) != 1:
         choices = listed(found or table.names, 12)
@@ -88,9 +105,9 @@ def _resource_column(table: Table, chosen: str | None) -> int:
     return table.index(found[0])
 
 
-def _wide_pairs(table: Table, chosen: str | None) -> Pairs:
+def _wide_pairs(table: Table, titles: dict[int, str], chosen: str | None) -> Pairs:
     """The one family of numbered pairs, or the chosen one. Empty for the long form."""
-    families = _families(table)
+    families = _families(table, titles)
     firsts = {family: table.names[min(sides[0].items())[1]] for family, sides in families.items()}
     choices = listed(map(quoted, firsts.values()))
     if chosen:
@@ -103,7 +120,7 @@ def _wide_pairs(table: Table, chosen: str | None) -> Pairs:
     elif len(families) > 1:
         fault = f"there are several families of pairs, which begin at {choices}"
         raise _fault(table, f"{fault}; choose one, as with `pairs: {next(iter(firsts.values()))}`")
-    elif table.find("price") is not None and {table.find("up_to"), table.find("mw")} != {None}:
+    elif table.key("price") is not None and {table.key("up_to"), table.key("mw")} != {None}:
         fault = f"there is a column of prices, and also pairs of columns from {choices}"
         raise _fault(table, f"{fault}; name that in `pairs`, or remove the pairs")
     else:
@@ -119,10 +136,12 @@ def _words(header: str) -> list[str]:
     return re.findall(r"up_to|[^\W\d_]+|\d+", fold(split_unit(header[:200])[0]))
 
 
-def _families(table: Table) -> dict[tuple[str, ...], tuple[dict[int, int], dict[int, int]]]:
+def _families(
+    table: Table, titles: dict[int, str]
+) -> dict[tuple[str, ...], tuple[dict[int, int], dict[int, int]]]:
     """Columns of MW and of price, by their number. The rest of the header names the family."""
     found: dict[tuple[str, ...], tuple[dict[int, int], dict[int, int]]] = {}
-    for column, header in enumerate(table.names):
+    for column, header in titles.items():
         words = _words(header)
         numbers = [i for i, word in enumerate(words) if word.isdecimal()]
         roles = [i for i, word in enumerate(words) if word in (*_QUANTITY_WORDS, *_PRICE_WORDS)]

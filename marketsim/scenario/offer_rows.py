@@ -13,11 +13,12 @@ from marketsim.names import fold, quoted
 from marketsim.scenario.offer_columns import OfferColumns
 from marketsim.tables import units
 from marketsim.tables.columns import Values
+from marketsim.tables.instants import spell_moment
 from marketsim.tables.moments import DAY, HOUR
 from marketsim.tables.numbers import in_unit, numbers
-from marketsim.tables.shared_times import Indices, SharedTimes, TimeOptions, read_shared_times
+from marketsim.tables.shared_times import Indices, SharedTimes, read_shared_times
+from marketsim.tables.stamps import TimeOptions
 from marketsim.tables.table import Table, split_unit
-from marketsim.tables.timeline import spell_moment
 
 _MOST_FAULTS = 10
 
@@ -47,7 +48,7 @@ def read_offer_rows(
     table: Table, columns: OfferColumns, options: TimeOptions, products: list[str]
 ) -> OfferRows:
     """`products` are the scenario's, whose spelling those of the table take."""
-    names, resources = table.distinct(columns.resource)
+    names, resources = table.whole().distinct(columns.resource)
     if "" in names:
         row = int((resources == names.index("")).argmax())
         raise table.fault(row, columns.resource, "the name is blank; give one on each row")

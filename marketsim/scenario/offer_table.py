@@ -8,29 +8,49 @@ import numpy as np
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import counted, fold, listed, quoted
-from marketsim.scenario import forms, schema
-from marketsim.scenario.offer_columns import OfferColumns, each_table, open_table
+from marketsim.scenario import forms, opening, schema
+from marketsim.scenario.offer_columns import OPTIONAL, OfferColumns, each_table, open_table
 from marketsim.scenario.offer_rows import Offer, OfferRows, check_size, read_offer_rows
 from marketsim.scenario.offered import Offered, TimedOffer
 from marketsim.scenario.resource_table import product_names
-from marketsim.scenario.series import SeriesReader
+from marketsim.scenario.series import SeriesReader, outside_the_run
 from marketsim.scenario.tree import KeyPath
-from marketsim.tables.moments import read_zone
-from marketsim.tables.shared_times import Indices, TimeOptions
+from marketsim.tables.shared_times import Indices, rows_within
 from marketsim.tables.table import Table
 from marketsim.tables.units import spell_duration
 
 
 class OfferTables:
-    """Made before the axis is settled, since the times of the tables have a say in it."""
+    """Making it settles the time axis, in which the times of the tables have a say."""
 
     def __init__(self, document: schema.Document, series: SeriesReader) -> None:
         self.document, self.series, self.findings = document, series, series.findings
         self.given = each_table(document.offer_table)
         self.rows: dict[KeyPath, OfferRows] = {}
+        faults: dict[KeyPath, ValueError] = {}
         for path, given in self.given.items():
-            with self.findings.at(*path):
+            try:
                 self.rows[path] = self._read(path, given)
+            except ValueError as error:
+                faults[path] = error
+        series.settle(document)
+        for path, fault in faults.items():
+            with self.findings.at(*path):
+                if not (isinstance(fault, ScenarioError) and self._read_within_the_run(path)):
+                    raise fault
+                self.findings.tell([outside_the_run(fault.problems[0])])
+
+    def _read_within_the_run(self, path: KeyPath) -> bool:
+        """Whether the rows that the run uses are sound, if something else has set its span."""
+        series, time = self.series, self.document.time
+        by_demand = any(key[0] == "demand" and c.timeline for key, c in series.columns.items())
+        spanned = by_demand or series.day_ahead or (time.start and time.end)
+        if not (series.settled and spanned and series.axis.starts is not None):
+            return False
+        start, end = series.edges[[0, -1]]
+        self.rows[path] = self._read(path, self.given[path], (start, end))
+        series.settle(self.document)
+        return bool(series.edges[0] == start and series.edges[-1] == end)
 
     def on_axis(self) -> dict[str, Offered] | None:
         """By resource. None if a table has a fault, which has then been reported."""
@@ -60,33 +80,26 @@ class OfferTables:
             fault = "these are spelt nearly as another resource is, but are kept apart from it"
             self.findings.warn(("offer_table",), f"{fault}: {listed(twins)}")
 
-    def _read(self, path: KeyPath, given: forms.OfferTable) -> OfferRows:
+    def _read(
+        self, path: KeyPath, given: forms.OfferTable, span: tuple[int, int] | None = None
+    ) -> OfferRows:
         series = self.series
         table, columns = open_table(given, series.sources)
-        own_zone = read_zone(given.timezone) if given.timezone else None
-        options = TimeOptions(
-            given.time_column,
-            given.stamps,
-            given.dates,
-            series.zone,
-            series.interval_of(path),
-            own_zone,
-        )
+        options = opening.time_options(given, series.zone, series.interval_of(path))
+        if span and (within := rows_within(table, options, *span)):
+            table, options = within
         arguments = columns, options, product_names(self.findings.tree)
         rows = table.memo(repr(arguments), read_offer_rows, *arguments)
-        warnings = list(rows.warnings)
+        self.findings.tell([*rows.warnings, *opening.passed_over(table, OPTIONAL)])
         if times := rows.times.times:
             series.columns[path] = times
-            warnings += times.timeline.warnings if times.timeline else ()
+            series.note_times(table.file, times.timeline)
         used = {*columns.used, *rows.times.columns, *map(table.index, given.where)}
-        if unread := [quoted(name) for i, name in enumerate(table.names) if i not in used]:
-            warnings.append(f"{table.file}: columns that are not read: {listed(unread, 20)}")
-        self.findings.warnings |= dict.fromkeys(warnings)
-        how = [table.layout, *(f"{key} = {value}" for key, value in given.where.items())]
-        how += [counted(len(table), "row"), rows.times.reading]
-        series.readings.setdefault(f"{table.file}: {', '.join(how)}", []).append(
-            _reading(table, columns, rows)
-        )
+        unread = [quoted(name) for i, name in enumerate(table.names) if i not in used]
+        if unread and not given.columns:
+            self.findings.tell([f"{table.file}: columns that are not read: {listed(unread, 20)}"])
+        how = opening.how_read(table, given, rows.times.reading)
+        series.readings.setdefault(how, []).append(_reading(table, columns, rows))
         return rows
 
     def _times_in_force(self, path: KeyPath, rows: OfferRows) -> Indices:

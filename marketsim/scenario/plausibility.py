@@ -79,7 +79,7 @@ def check_names(document: schema.Document, system: System, findings: Findings) -
 
 def _slip(name: str, known: Collection[str]) -> str | None:
     """spin10 and spin30 are close, and so are zone_a and zone_b, but neither pair is a slip."""
-    meant = closest(name, known, cutoff=0.74)
+    meant = closest(name, known, slips_only=True)
     if meant is None or abs(len(meant) - len(name)) > 2:
         return None
     digits, words = (

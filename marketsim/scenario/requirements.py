@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from marketsim.names import counted
-from marketsim.scenario import schema
-from marketsim.scenario.curve_table import curves_by_interval
+from marketsim.scenario import forms, opening, schema
+from marketsim.scenario.curve_table import KEYS, curves_by_interval
 from marketsim.scenario.risks import Area
 from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import Requirement, Series, Step
@@ -88,12 +88,16 @@ def _with_table(
     series: SeriesReader,
     path: KeyPath,
 ) -> list[Step]:
-    table = series.sources.table(curve.table)
+    given = curve.table
+    given = given if isinstance(given, forms.CurveFile) else forms.CurveFile(file=given)
+    opening.require_known(given.columns, KEYS, "columns")
+    opening.require_known(given.defaults, KEYS, "defaults")
+    table = opening.chosen_table(given, series.sources, ["price"]).whole().where(given.where)
+    table = opening.with_keys(table, given.columns, given.defaults)
+    series.findings.tell(opening.passed_over(table, KEYS[:5]))
     load = sum(demand.values(), np.zeros(series.axis.count))
     offsets, prices, covered = curves_by_interval(table, series.axis.starts, load)
-    series.readings[f"{table.file}: {table.layout}, {counted(len(table), 'row')}"] = [
-        f"curves → reserves.{path[1]}"
-    ]
+    series.readings[opening.how_read(table, given)] = [f"curves → reserves.{path[1]}"]
     if not covered.all():
         series.findings.warn(
             path,

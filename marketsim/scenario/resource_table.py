@@ -2,35 +2,22 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
+from collections import Counter
+from itertools import count
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.names import closest, counted, fold, located, quoted, suggest
-from marketsim.scenario import forms, schema
+from marketsim.names import counted, listed, located, quoted
+from marketsim.scenario import forms, opening, schema
+from marketsim.scenario.resource_columns import Cells, named_cells, own_cells
+from marketsim.scenario.resource_defaults import Defaults
 from marketsim.scenario.sources import Sources
-from marketsim.scenario.tree import KeyPath, Tree, locate
+from marketsim.scenario.tree import Tree, locate
 from marketsim.tables import units
 from marketsim.tables.decoding import ASSUMED_ENCODING
-from marketsim.tables.header import is_value
-from marketsim.tables.numbers import decimal_mark, with_decimal_point
-from marketsim.tables.table import Table, split_unit
-
-_LABELS = ("name", "bus", "hub", "zone", "type", "owner", "fuel")
-_PLAIN = (
-    *_LABELS,
-    *("capacity", "minimum", "maximum", "energy_offer", "up_to", "heat_rate", "variable_cost"),
-    *("ramp_rate", "ramp_down_rate", "initial_output", "mean_time_to_failure"),
-)
-_OFFER_KEYS = {
-    "offer": "price",
-    "limit": "limit",
-    "margin": "margin",
-    "share_of_output": "share_of_output",
-}
+from marketsim.tables.table import Table
 
 
 def with_resource_table(
@@ -43,23 +30,34 @@ def with_resource_table(
         given: Any = TypeAdapter(schema.ResourceTable).validate_python(tree["resource_table"])
     except ValidationError:
         return tree  # the schema reports it, with all else that is wrong
-    spec = given if isinstance(given, forms.TableFile) else forms.TableFile(file=given)
+    spec = given if isinstance(given, forms.ResourceFile) else forms.ResourceFile(file=given)
+    products, warnings = product_names(tree), sources.warnings
     try:
-        table = sources.table(spec.file, spec.sheet, spec.encoding, spec.decimal)
-        entries = _entries(table, product_names(tree), problems, sources.warnings)
+        defaults = Defaults(tree["resource_table"]["defaults"] if spec.defaults else {}, products)
+        table = opening.chosen_table(spec, sources, ["name"]).whole().where(spec.where)
+        cells = (
+            named_cells(table, spec.columns, defaults.shared, products, warnings)
+            if spec.columns
+            else own_cells(table, products, warnings)
+        )
+        entries = {
+            located(name, table.file, int(table.rows[rows[0]])): defaults.under(
+                _entry(table, cells, rows, problems)
+            )
+            for name, rows in _rows_by_name(table, cells, warnings).items()
+        }
     except ScenarioError as error:
         for problem in error.problems:
             problems.append(
                 problem if problem.line else locate(tree, ("resource_table",), str(problem))
             )
         return tree
+    warnings += defaults.unused({str(e["type"]) for e in entries.values() if "type" in e})
     if ASSUMED_ENCODING in table.layout and not spec.encoding and not repr(entries).isascii():
         sources.warnings.append(
             f"{table.file}: not UTF-8, so read as {ASSUMED_ENCODING}; check the names"
         )
-    readings[f"{table.file}: {table.layout}, {counted(len(table), 'row')}"] = [
-        f"{counted(len(entries), 'resource')} → resources"
-    ]
+    readings[opening.how_read(table, spec)] = [f"{counted(len(entries), 'resource')} → resources"]
     for name in resources.keys() & entries.keys():
         fault = f"{table.file} has a resource of this name too; rename or remove one"
         problems.append(locate(tree, ("resources", name), fault))
@@ -76,64 +74,27 @@ def product_names(tree: Tree) -> list[str]:
     return [str(name) for name in names]
 
 
-def _key_path(header: str, products: Iterable[str]) -> KeyPath | None:
-    if fold(header) in _PLAIN:
-        return (fold(header),)
-    if fold(header) in schema.Commitment.model_fields:
-        return "commitment", fold(header)
-    found = re.fullmatch(
-        r"(.+?)[\s_-]+(offer|limit|margin|share[\s_-]of[\s_-]output)", header[:200], re.IGNORECASE
-    )
-    if not found:
-        return None
-    alike = [product for product in products if fold(product) == fold(found[1])]
-    product = found[1] if found[1] in alike or not alike else alike[0]
-    return "reserve_offers", product, _OFFER_KEYS[fold(found[2])]
-
-
-def _entries(
-    table: Table, products: list[str], problems: list[Problem], warnings: list[str]
-) -> Tree:
-    names = table.text(table.index("name"))
-    columns: dict[KeyPath, list[str]] = {}
-    for index, header in enumerate(table.names):
-        title, unit = split_unit(header)
-        path = _key_path(title, products)
-        # Remarks are harmless. An unknown column of numbers may hold a limit, so it is refused.
-        if (
-            path is None
-            and not closest(title, (*_PLAIN, *schema.Commitment.model_fields), 0.7)
-            and not any(map(is_value, table.text(index)))
-        ):
-            warnings.append(f"{table.file}: the text column {quoted(header)} is not read")
-            continue
-        if path is None or path in columns:
-            known = [*_PLAIN, *schema.Commitment.model_fields, *(f"{p}_offer" for p in products)]
-            fault = f"unknown column {quoted(header)}; remove it, or {suggest(title, known)}"
-            fault = f"column {quoted(header)} is given twice; keep one" if path else fault
-            problems.append(Problem(fault, table.file, table.header_row))
-            continue
-        cells = table.text(index)
-        if path[0] not in _LABELS:
-            mark = decimal_mark(table, index)
-            cells = [with_decimal_point(cell, mark) for cell in cells]
-            cells = [f"{c} {unit}" if unit and re.fullmatch(r"[-\d., ]+", c) else c for c in cells]
-        columns[path] = cells
-
+def _rows_by_name(table: Table, cells: Cells, warnings: list[str]) -> dict[str, list[int]]:
+    """The rows of one name are its blocks if they have an `up_to`, and else are numbered."""
+    names, ends = cells["name",], cells.get(("up_to",), [""] * len(table))
+    if "" in names:
+        fault = "the name is blank; give one on each row, or choose rows with `where`"
+        raise ScenarioError(Problem(fault, table.file, int(table.rows[names.index("")])))
+    counts, in_blocks = Counter(names), {n for n, end in zip(names, ends, strict=True) if end}
+    numbers = {name: count(1) for name in counts if counts[name] > 1 and name not in in_blocks}
     rows_of: dict[str, list[int]] = {}
     for row, name in enumerate(names):
-        if not name:
-            raise table.fault(row, table.index("name"), "the name is blank; give one on each row")
-        rows_of.setdefault(name, []).append(row)
-    return {
-        located(name, table.file, int(table.rows[rows[0]])): _entry(table, columns, rows, problems)
-        for name, rows in rows_of.items()
-    }
+        numbered = (f"{name}_{number}" for number in numbers.get(name, ()))
+        rows_of.setdefault(next((n for n in numbered if n not in counts), name), []).append(row)
+    if numbers:
+        warnings.append(
+            f"{table.file}: these names are repeated with no `up_to`, so each row is a resource, "
+            f"numbered as in {quoted(f'{next(iter(numbers))}_1')}: {listed(numbers)}"
+        )
+    return rows_of
 
 
-def _entry(
-    table: Table, columns: dict[KeyPath, list[str]], rows: list[int], problems: list[Problem]
-) -> Tree:
+def _entry(table: Table, columns: Cells, rows: list[int], problems: list[Problem]) -> Tree:
     def cell(text: str, row: int) -> str:
         return located(text, table.file, int(table.rows[row]))
 
@@ -143,9 +104,6 @@ def _entry(
     entry: Tree = {}
     ends = columns.get(("up_to",))
     in_blocks = ends is not None and any(ends[row] for row in rows)
-    if len(rows) > 1 and not in_blocks:
-        fault(rows[1], f"also on row {table.rows[rows[0]]}; rename one, or give each an `up_to`")
-        rows = rows[:1]
     # A heat rate on one row, or the same on each, is the resource's.
     rates = {columns["heat_rate",][row] for row in rows} - {""} if ("heat_rate",) in columns else ()
     by_block = {"energy_offer": "price"} | ({"heat_rate": "heat_rate"} if len(rates) > 1 else {})

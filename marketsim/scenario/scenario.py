@@ -13,7 +13,7 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import counted, fold
 from marketsim.scenario import plausibility, real_time
-from marketsim.scenario.findings import Findings
+from marketsim.scenario.findings import Findings, collapsed
 from marketsim.scenario.incentives import check_incentives
 from marketsim.scenario.offer_entries import with_offered_resources
 from marketsim.scenario.offer_table import OfferTables
@@ -134,11 +134,11 @@ def built_from(origin: Origin, problems: list[Problem]) -> Scenario:
         system = _read_real_time(system, findings, origin.sources, readings)
     if problems or document is None or system is None:
         ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.file or "", p.line or 0))
-        raise ScenarioError(*hints, *ordered)
+        raise ScenarioError(*hints, *collapsed(ordered))
     return Scenario(
         name=document.name or (Path(origin.file).stem if origin.file else "scenario"),
         description=document.description,
-        warnings=(*dict.fromkeys(origin.sources.warnings), *findings.warnings),
+        warnings=(*dict.fromkeys(origin.sources.warnings), *map(str, collapsed(findings.warnings))),
         readings=tuple(_reading(how, uses) for how, uses in readings.items()),
         _system=system,
         _tree=tree,
@@ -157,7 +157,6 @@ def _read_market(
     whole, system = not findings.problems, None
     series = SeriesReader(document, sources, findings, day_ahead)
     tables = OfferTables(document, series)
-    series.settle(document)
     # Without the offers, every resource would be reported as lacking one.
     if (offered := tables.on_axis()) is not None:
         system = resolve(document, series, offered, findings)
@@ -194,7 +193,9 @@ def _read_real_time(
             replace(problem, key=f"real_time.{problem.key}") if inside else problem
         )
     for warning in (warning for warning in own.warnings if warning not in findings.warnings):
-        findings.warnings[f"in real time: {warning}"] = None
+        findings.warnings[
+            replace(warning, file=f"in real time: {warning.file or ''}".removesuffix(": "))
+        ] = None
     return None if problems or system is None else real_time.following(system, day_ahead, findings)
 
 

@@ -13,13 +13,14 @@ from pydantic import (
 )
 
 from marketsim.scenario.forms import (
+    CurveFile,
     FileSeries,
     Keys,
     Long,
     OfferTable,
+    ResourceFile,
     SeriesOf,
     Short,
-    TableFile,
     blocks_or_series,
     long_or_short,
     map_or_series,
@@ -170,7 +171,7 @@ class Step(Keys):
 
 
 class CurveTable(Keys):
-    table: File
+    table: Annotated[Long[CurveFile] | Short[File], Discriminator(table_or_steps)]
 
 
 # Each name counts once, or by the factor that it is given.
@@ -268,7 +269,7 @@ class Uncertainty(Keys):
     capacity_errors: dict[Name, CapacityError] = {}
 
 
-ResourceTable = Annotated[Long[TableFile] | Short[File], Discriminator(table_or_steps)]
+ResourceTable = Annotated[Long[ResourceFile] | Short[File], Discriminator(table_or_steps)]
 AnyOfferTable = Annotated[Long[OfferTable] | Short[File], Discriminator(table_or_steps)]
 OfferTables = Annotated[
     Annotated[AnyOfferTable, tagged("one")] | Annotated[list[AnyOfferTable], tagged("list")],

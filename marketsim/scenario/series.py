@@ -11,20 +11,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim import limits
+from marketsim.errors import Problem
 from marketsim.names import counted
 from marketsim.scenario import forms, schema
 from marketsim.scenario.axis import TimeAxis
+from marketsim.scenario.file_series import mending_of, read_file_column, unit_at
 from marketsim.scenario.findings import Findings
+from marketsim.scenario.opening import time_options
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.span import DayAheadAxis, Span
 from marketsim.scenario.system import Series
 from marketsim.scenario.tree import KeyPath, dotted
-from marketsim.tables import moments, units
-from marketsim.tables.columns import Column, day_per_row, read_column
-from marketsim.tables.numbers import header_factor
-from marketsim.tables.timeline import Timeline, as_seconds, read_timeline, spans
+from marketsim.tables import moments
+from marketsim.tables.columns import Column
+from marketsim.tables.instants import Seconds, as_seconds
+from marketsim.tables.mending import Mending
+from marketsim.tables.timeline import Timeline, spans
 
-_PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin", "variable_cost")
 _NOT_SERIES = (("expect",), ("real_time",), ("uncertainty",))
 
 
@@ -41,6 +44,7 @@ class SeriesReader:
         self.interval = round(self.time.interval.total_seconds()) if self.time.interval else None
         self.zone: tzinfo | None = None
         self.columns: dict[KeyPath, Column] = {}
+        self.mendings: dict[KeyPath, Mending] = {}
         self.readings: dict[str, list[str]] = {}
         with findings.at("time", "timezone"):
             self.zone = moments.read_zone(self.time.timezone) if self.time.timezone else None
@@ -67,15 +71,23 @@ class SeriesReader:
         values = np.array([given if isinstance(given, float | int) else np.nan], float)
         if path in self.columns and self.settled:
             with self.findings.at(*path):
-                values = self.aligned(self.columns[path], path) * scale_of(given)
+                column, scale = self.mended(self.columns[path], path, self.edges)
+                values = self.aligned(column, path) * scale
         values.flags.writeable = False
         return values
 
     def forbid(self, bad: NDArray[np.bool_], path: KeyPath, fault: str, remedy: str) -> None:
         """Report the first interval in which `bad` holds."""
-        if bad.any():
-            when = f" in interval {self.axis.labels[int(bad.argmax())]}" if len(bad) > 1 else ""
-            self.findings.error(path, f"the value {fault}{when}; {remedy}")
+        if not bad.any():
+            return
+        first = int(bad.argmax())
+        when = f" in interval {self.axis.labels[first]}" if len(bad) > 1 else ""
+        # A value that is typed may be at fault against one from a file, which `fault` then names.
+        files = [p for p in self.mendings if p in self.columns and p[:-1] == path[:-1]]
+        for own in [p for p in files if p == path] or [p for p in files if str(p[-1]) in fault]:
+            when += f" ({self.columns[own].source(first, self.edges)})"
+            remedy += ", or add `at_least: 0` beside `file`" * (fault == "is negative")
+        self.findings.error(path, f"the value {fault}{when}; {remedy}")
 
     def forbid_negative(self, entry: forms.Keys, path: KeyPath, *keys: str) -> None:
         for key in keys:
@@ -93,51 +105,33 @@ class SeriesReader:
             return Column("the list", np.array(given, dtype=float))
         if isinstance(given, pd.Series):
             return self._from_pandas(given, self.interval_of(path))
-        priced = path[-1] in _PRICE_KEYS or path[2:-1] == ("reserve_offers",)
-        table = self.sources.table(given.file, given.sheet, given.encoding, given.decimal)
-        table = table.where(given.where)
-        name = given.column
-        if name is None and (recast := table.memo("days", day_per_row)):
-            table, name = recast, "value"
-        own_zone = moments.read_zone(given.timezone) if given.timezone else None
-        options = (
-            given.time_column,
-            given.stamps,
-            given.dates,
-            self.zone,
-            self.interval_of(path),
-            own_zone,
-        )
-        timeline = table.memo(repr(options), read_timeline, *options)
-        unit = units.PRICE if priced else units.STATE if path[-1] == "in_service" else units.POWER
-        unit = units.FUEL_PRICE if path[0] == "fuels" else unit
-        column = read_column(
-            table, timeline, name, unit if given.scale is None else unit.or_percent
-        )
-        assert column.cells is not None
-        self._check_unit(path, column, table.names[column.cells.column], unit, given.scale)
-        how = [table.layout, *(f"{key} = {value}" for key, value in given.where.items())]
-        how += [counted(len(table), "row"), timeline.reading if timeline else "no dates"]
-        mark = " (decimal comma)" if column.cells.decimal == "," else ""
-        use = f"{table.names[column.cells.column]}{mark} → {dotted(path)}"
-        self.readings.setdefault(f"{table.file}: {', '.join(how)}", []).append(use)
-        for warning in timeline.warnings if timeline else ():
-            self.findings.warnings[warning] = None
+        unit, options = unit_at(path), time_options(given, self.zone, self.interval_of(path))
+        self.mendings[path] = mending_of(given, unit)
+        column, how, header, doubt = read_file_column(given, unit, options, self.sources)
+        self.readings.setdefault(how, []).append(f"{header} → {dotted(path)}")
+        self.note_times(str(given.file), column.timeline)
+        if doubt:
+            self.findings.warn(path, doubt)
         return column
 
-    def _check_unit(
-        self, path: KeyPath, column: Column, header: str, unit: units.Unit, scale: float | None
-    ) -> None:
-        step = column.timeline.step if column.timeline else column.step or self.interval
-        factor = header_factor(header, unit, (step or moments.HOUR) / moments.HOUR)
-        if scale is None and factor != 1:
-            remedy = f"`scale: {factor:g}`" if factor else "the `scale` that converts it, even if 1"
-            raise ValueError(f"{column.label} is not in {unit.name}; add {remedy}")
-        # A scale nearer to one than to the factor was meant for growth, and not for the unit.
-        if scale and factor and abs(np.log(abs(scale))) < abs(np.log(factor)) / 2:
-            self.findings.warn(
-                path, f"{column.label} needs a scale of {factor:g} to be in {unit.name}"
-            )
+    def note_times(self, file: str, line: Timeline | None) -> None:
+        self.findings.tell(line.warnings if line else ())
+        if line and line.inferred:
+            self.sources.inferred[f"{file}: {line.reading}"] = None
+
+    def mended(self, column: Column, path: KeyPath, edges: Seconds | None) -> tuple[Column, float]:
+        """With the scale that is still to be applied."""
+        mending = self.mendings.get(path, Mending())
+        if (line := column.timeline) and line.flaws and edges is not None:
+            line.require_sound(edges[0], edges[-1])
+            self.findings.tell([outside_the_run(line.flaws[0].problem)])
+        if mending.only_scales:
+            return column, mending.scale
+        column, changes = mending.apply(column, edges)
+        self.findings.tell(changes)
+        if column.cells and column.order is not None and np.isnan(column.values).any():
+            raise column.cells.fault(int(column.order[np.isnan(column.values).argmax()]))
+        return column, 1.0
 
     def _from_pandas(self, given: pd.Series[Any], interval: int | None) -> Column:
         try:
@@ -191,8 +185,8 @@ class SeriesReader:
         return column.values
 
 
-def scale_of(given: Any) -> float:
-    return 1.0 if getattr(given, "scale", None) is None else float(given.scale)
+def outside_the_run(problem: Problem) -> str:
+    return f"left out, since the run does not use it: {problem}"
 
 
 def _items(document: schema.Document) -> int:

@@ -24,6 +24,7 @@ class Sources:
         self.hashes: dict[str, str] = {}
         self.contents: dict[str, bytes] = {}  # of each table, as it was when it was read
         self.warnings: list[str] = []
+        self.inferred: dict[str, None] = {}  # how times were read, where the user did not say
         self._tables: dict[tuple[object, ...], Table] = {}
 
     def copy(self) -> Sources:

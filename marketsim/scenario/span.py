@@ -18,8 +18,8 @@ from marketsim.scenario.findings import Findings
 from marketsim.scenario.tree import KeyPath, dotted
 from marketsim.tables import moments, units
 from marketsim.tables.columns import Column
-from marketsim.tables.stamps import Seconds
-from marketsim.tables.timeline import Timeline, as_index, as_seconds
+from marketsim.tables.instants import Seconds, as_index, as_seconds
+from marketsim.tables.timeline import Timeline
 
 _Span = tuple[int | None, int, int, tzinfo | None]  # the start and step in seconds, and the count
 
@@ -100,8 +100,8 @@ class Span:
         leaders = leaders or [line for line in dated.values() if line.step == min(steps)]
         zones = [line.zone for line in (*leaders, *dated.values()) if line.zone]
         zone = self.zone or next(iter(zones), None)
-        start = min((int(line.starts[0]) for line in leaders), default=None)
-        end = max((int(line.ends[-1]) for line in leaders), default=None)
+        start = min((line.reach[0] for line in leaders), default=None)
+        end = max((line.reach[1] for line in leaders), default=None)
         if self.time.start:
             start, zone = self._moment("start", self.time.start, zone, bool(dated))
         if self.time.end:

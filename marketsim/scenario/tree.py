@@ -29,7 +29,15 @@ def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
     match path:
         case ("real_time", *inner):
             return holds_names(tuple(inner), node)
-        case ("uncertainty", "capacity_errors"):
+        case ("uncertainty", "capacity_errors") | ("resource_table", "defaults", "by_type"):
+            return True
+        case ("resource_table", "defaults", "by_type", _, *inner) | (
+            "resource_table",
+            "defaults",
+            *inner,
+        ):
+            return holds_names(("resources", "", *inner), node)
+        case ("resource_table" | "offer_table", "where"):
             return True
         case ("demand",):
             return not is_file_series(node)
@@ -166,7 +174,7 @@ def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: li
         inner = path[1:] if path[:1] == ("real_time",) else path
         if inner[2:-1] == ("reserve_offers",) and node is not None and is_price:
             node = {"price": node} if fold(parts[0]) in ReserveOffer.model_fields else node
-        if isinstance(node, str | Path) and inner and inner[0] in TABLES:
+        if isinstance(node, str | Path) and _names_a_table(inner):
             node = {"file": node}
         entries = node if isinstance(node, dict) else {}
         if holds_names(path, entries or {parts[0]: None}):
@@ -190,6 +198,11 @@ def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: li
 
     result: Tree = descend(tree, key.split("."), ())
     return result
+
+
+def _names_a_table(path: KeyPath) -> bool:
+    keys = tuple(part for part in path if isinstance(part, str))
+    return (len(keys) == 1 and keys[0] in TABLES) or keys[2:] == ("demand_curve", "table")
 
 
 def dotted(path: KeyPath) -> str:

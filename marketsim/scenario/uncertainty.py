@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from marketsim.errors import ScenarioError
 from marketsim.names import quoted, suggest
 from marketsim.scenario import forms, schema
-from marketsim.scenario.series import SeriesReader, scale_of
+from marketsim.scenario.series import SeriesReader
 from marketsim.scenario.system import ForecastError, System
 from marketsim.scenario.tree import KeyPath, dotted
 from marketsim.scenario.values import Amount
+from marketsim.tables.instants import as_index, as_seconds
 from marketsim.tables.moments import DAY
-from marketsim.tables.timeline import as_index, as_seconds
 
 
 def resolve_errors(
@@ -82,7 +82,8 @@ def _error(
 def _whole_days(
     given: forms.FileSeries, path: KeyPath, series: SeriesReader
 ) -> NDArray[np.float64]:
-    column, step = series.read(path, given), round(series.axis.interval.total_seconds())
+    column, scale = series.mended(series.read(path, given), path, None)
+    step = round(series.axis.interval.total_seconds())
     if (line := column.timeline) is None:
         raise ValueError(f"{column.label} has no dates; add them, so that whole days can be drawn")
     if DAY % step:
@@ -103,4 +104,4 @@ def _whole_days(
         series.findings.warn(
             path, f"{left:,} of the {len(midnights) - 1:,} days in {column.label} {fault}"
         )
-    return np.array(days) * scale_of(given)
+    return np.array(days) * scale

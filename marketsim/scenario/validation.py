@@ -112,7 +112,7 @@ def _keys_at(place: KeyPath) -> list[str]:
         case ("network", "lines", _):
             model = schema.Line
         case ("resource_table",):
-            model = forms.TableFile
+            model = forms.ResourceFile
         case ("offer_table", *_):
             model = forms.OfferTable
         case ("resources", _):
@@ -137,7 +137,11 @@ def _keys_at(place: KeyPath) -> list[str]:
             model = schema.Risk
         case ("reserves", _, "sharing", *_):
             model = schema.Sharing
-        case (_, _, "energy_offer", _) | ("bids", *_):
+        case ("fuels", _):
+            model = schema.Fuel
+        case (_, _, "energy_offer", _):
+            model = schema.EnergyBlock
+        case ("bids", *_):
             model = schema.Block
         case (_, _, "commitment"):
             model = schema.Commitment
@@ -145,6 +149,8 @@ def _keys_at(place: KeyPath) -> list[str]:
             model = schema.StartCost
         case (_, _, "demand_curve"):
             model = schema.CurveTable
+        case (_, _, "demand_curve", "table"):
+            model = forms.CurveFile
         case (_, _, "demand_curve", _):
             model = schema.Step
     return [field.alias or name for name, field in model.model_fields.items()]

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted
 from marketsim.tables import moments
+from marketsim.tables.instants import Seconds, spell_moment
 from marketsim.tables.numbers import Numbers, numbers
-from marketsim.tables.stamps import Seconds, hour_columns
+from marketsim.tables.stamps import hour_columns
 from marketsim.tables.table import Table
-from marketsim.tables.timeline import Timeline, spell_moment
+from marketsim.tables.timeline import Timeline
 from marketsim.tables.units import Unit
 
 Values = NDArray[np.float64]
+_OR_FILL = ", or give a rule with `gaps`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,36 @@ class Column:
     cells: Numbers | None = None
     step: int | None = None  # of an undated table that shows clock times
     opens_at: tuple[int, ...] = ()  # the seconds into the day at which such a table may start
+    order: Seconds | None = None  # the rows of an undated table
+
+    @property
+    def rows(self) -> Seconds | None:
+        """The table's row for each value."""
+        return self.timeline.order if self.timeline else self.order
+
+    def source(self, interval: int, edges: Seconds) -> str:
+        """The file and row of an interval's value: of several, the one that stands out most."""
+        if self.cells is None or self.rows is None:
+            return ""
+        at = interval * len(self.values) // (len(edges) - 1)
+        if line := self.timeline:
+            first, last = (
+                line.ends.searchsorted(edges[interval], "right"),
+                line.starts.searchsorted(edges[interval + 1]),
+            )
+            own = np.nan_to_num(self.values[first : max(last, first + 1)])
+            at = min(
+                first + int(abs(own - np.median(own)).argmax()) if len(own) else first,
+                len(self.values) - 1,
+            )
+        table, row = self.cells.table, self.cells.table.rows[self.rows[at]]
+        return f"{table.file}:{row}, row {row}, column {quoted(table.names[self.cells.column])}"
 
     def over(self, edges: Seconds) -> Values:
         """The time-weighted mean between each two edges. Finer data is averaged, coarser held."""
         line = self.timeline
         assert line is not None
+        line.require_sound(edges[0], edges[-1])
         first = max(int(np.searchsorted(line.starts, edges[0], "right")) - 1, 0)
         last = max(int(np.searchsorted(line.starts, edges[-1], "left")), 1)
         starts, ends = line.starts[first:last], line.ends[first:last]
@@ -43,7 +68,7 @@ class Column:
         if np.isnan(values).any():
             row = first + int(np.isnan(values).argmax())
             if self.cells:
-                raise self.cells.fault(int(line.order[row]))
+                raise self.cells.fault(int(line.order[row]), _OR_FILL)
             moment = spell_moment(starts[row - first], line.zone)
             raise ScenarioError(f"{self.label} has no usable number at {moment}; fill it in")
         if np.array_equal(starts, edges[:-1]):
@@ -72,7 +97,8 @@ class Column:
         following = np.append(starts[1:], edges[-1])
         if (gaps := np.flatnonzero(ends < following)).size:
             at = first + int(gaps[0])
-            fault = f"a gap: no data from {span(line.ends[at], line.starts[at + 1])}; add the rows"
+            lacking = span(line.ends[at], line.starts[at + 1])
+            fault = f"a gap: no data from {lacking}; add the rows{_OR_FILL}"
             if line.zone is None and line.starts[at + 1] - line.ends[at] == moments.HOUR:
                 fault += ", or set `time.timezone` if the clocks change there"
             if self.cells:
@@ -80,7 +106,10 @@ class Column:
             raise ScenarioError(f"{self.label} has {fault}")
 
 
-def read_column(table: Table, timeline: Timeline | None, name: str | None, unit: Unit) -> Column:
+def read_column(
+    table: Table, timeline: Timeline | None, name: str | None, unit: Unit, blanks: bool = False
+) -> Column:
+    """With `blanks`, an undated table may have some."""
     counter = None if timeline else find_counter(table, name)
     taken = timeline.columns if timeline else (counter,)
     others = [i for i in range(len(table.names)) if i not in taken]
@@ -94,10 +123,10 @@ def read_column(table: Table, timeline: Timeline | None, name: str | None, unit:
     label = f"column {quoted(header)} of {table.file}"
     if timeline:
         return Column(label, cells.values[timeline.order], timeline, cells)
-    if counter is None:
-        return Column(label, cells.complete(), None, cells)
-    order, step, opens_at = counted_rows(table, counter)
-    return Column(label, cells.complete()[order], None, cells, step, opens_at)
+    order, step, opens_at = (
+        (np.arange(len(table)), None, ()) if counter is None else counted_rows(table, counter)
+    )
+    return Column(label, cells.complete(blanks)[order], None, cells, step, opens_at, order)
 
 
 def counted_rows(table: Table, counter: int) -> tuple[Seconds, int | None, tuple[int, ...]]:
@@ -155,28 +184,3 @@ def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]
         )
         raise table.fault(row, column, f"{quoted(cells[row])} {fault}")
     return order, step if clocked and steps.size else None, int(counts[order[0]])
-
-
-def day_per_row(table: Table) -> Table | None:
-    """Recast a table with a row for each day and a column for each period, if it is one."""
-    found = [re.fullmatch(r"(?:he|hour|hr|h)?_?(\d{1,3})", fold(name)) for name in table.names]
-    periods = {int(match[1]): i for i, match in enumerate(found) if match}
-    if len(periods) not in (24, 25, 48, 96, 288) or sorted(periods) != [
-        *range(1, len(periods) + 1)
-    ]:
-        return None
-    days = np.repeat(np.arange(len(table)), len(periods))
-    kept = [i for i, match in enumerate(found) if not match]
-    numbered = pa.array(np.tile(np.arange(1, len(periods) + 1), len(table))).cast(pa.string())
-    cells = pa.concat_arrays([table.cells(periods[p]) for p in sorted(periods)])
-    values = cells.take(np.arange(len(cells)).reshape(len(periods), -1).T.ravel())
-    recast = replace(
-        table,
-        names=(*(table.names[i] for i in kept), "period", "value"),
-        columns=(*(table.columns[i].take(days) for i in kept), numbered, values),
-        rows=table.rows[days],
-        layout=f"{table.layout}, a row for each day",
-    )
-    # The clocks leave an hour blank now and then. Any other blank shows as a gap.
-    filled = pc.not_equal(values, "").to_numpy(zero_copy_only=False)
-    return recast.take(filled) if filled.any() else recast

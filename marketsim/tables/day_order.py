@@ -23,10 +23,14 @@ def day_order(
     """The order, and a warning if it is only likely."""
     sound = [order for order, days in readings.items() if not np.isnan(days).any()]
     if (stated and stated not in sound) or not sound:
-        row = int(np.isnan(readings[stated or "month-first"]).argmax())
-        cell = quoted(table.cells(column)[row])
+        bad = np.isnan(readings[stated or min(readings, key=lambda o: np.isnan(readings[o]).sum())])
+        cell = quoted(table.cells(column)[int(bad.argmax())])
         fault = f"{cell} is no date when read {stated or 'as the others are'}; use one order"
-        raise table.fault(row, column, fault)
+        raise (
+            table.fault(int(bad.argmax()), column, fault)
+            if sound
+            else table.faults(bad, column, fault)
+        )
     if stated or len(sound) == 1:
         return stated or sound[0], None
 

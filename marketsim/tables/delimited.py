@@ -5,14 +5,15 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.tables import header
+from marketsim.tables import body, header
 from marketsim.tables.decoding import decode
 from marketsim.tables.table import Table
 
@@ -22,19 +23,24 @@ _NO_SEPARATOR = "\x1f"
 
 def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | None) -> Table:
     text, encoding = decode(data, file, encoding)
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", text):
+        fault = "this is a web page or XML; open it in a spreadsheet, and save it as .xlsx or CSV"
+        raise ScenarioError(Problem(fault, file))
+    comments, text = _opening_comments(text)
     if declared := re.match(r'"?sep=([\t;|,])"?[\t;|,]*(?=\n)', text):
         separator, text = declared[1], text[declared.end() :]
     else:
-        separator = _separator(text[:500_000].split("\n")[: header.SAMPLE_ROWS])
+        separator = _separator(text[:500_000].lstrip("\n").split("\n")[: header.SAMPLE_ROWS])
     if separator == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
     layout = f"{encoding}, " + (
         f"separated by {_SEPARATORS[separator]}" if separator in _SEPARATORS else "one column"
     )
-    options = {"separator": separator, "decimal": decimal}
+    options: dict[str, Any] = {"separator": separator, "decimal": decimal, "preamble": comments}
     # Line by line, since a StringIO would copy the text at four bytes to a character.
     each_line = (found[0] for found in re.finditer(r".*\n|.+", text))
     reader = csv.reader(each_line, delimiter=separator, skipinitialspace=True)
+    blank = len(text) - len(text.lstrip("\n")) if comments else 0
     lines = text.count("\n") + (not text.endswith("\n"))
     rows: list[list[str]] = []
     numbers: list[int] = []
@@ -45,7 +51,7 @@ def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | 
             numbers.append(reader.line_num)
 
     try:
-        read(header.SAMPLE_ROWS)
+        read(header.SAMPLE_ROWS + blank)
         index, start, names = header.find_header(rows, file)
         header.check_size(lines, len(names), file)
         if lines > 1000 and separator != " " and ' "' not in text:
@@ -53,8 +59,8 @@ def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | 
             columns = _regular_columns(text, separator, above, len(names))
             if columns and len(columns[0]) == lines - above:
                 below = np.arange(above + 1, lines + 1)
-                options["preamble"] = header.preamble(rows, index, start)
-                return header.from_columns(
+                options["preamble"] += " " + body.preamble(rows, index, start)
+                return body.from_columns(
                     names, columns, below, file, layout, numbers[index], **options
                 )
         header.check_size(text.count(separator), 1, file)
@@ -66,7 +72,22 @@ def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | 
         # An open quote swallows the rows that follow it, which would then be lost unseen.
         if after > before + 1 and after > numbers[index] and _swallows_rows(row, separator):
             raise ScenarioError(Problem("a quote is not closed on this row", file, before + 1))
-    return header.from_rows(rows, numbers, file, layout, **options)
+    return body.from_rows(rows[blank:], numbers[blank:], file, layout, **options)
+
+
+def _opening_comments(text: str) -> tuple[str, str]:
+    """Their words, and the text with blank lines in their place. The last may be the header."""
+    lines = text[:500_000].split("\n")
+    marked = list(takewhile(lambda s: not s.strip() or header.COMMENT.match(s.lstrip('"')), lines))
+    while marked and not marked[-1].strip():
+        marked.pop()
+    if marked:
+        below = next((line for line in lines[len(marked) :] if line.strip()), "")
+        own, cells = (re.split(r"[\t;|,]", line) for line in (marked[-1], below))
+        has_values = any(header.is_value(cell.strip('" ')) for cell in cells)
+        marked = marked[:-1] if has_values and len(own) == len(cells) else marked
+    length = sum(len(line) + 1 for line in marked)
+    return " ".join(marked), "\n" * len(marked) + text[length:] if marked else text
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:

@@ -6,7 +6,6 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, timedelta, timezone, tzinfo
 from functools import lru_cache
-from itertools import takewhile
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
@@ -22,13 +21,16 @@ OFFSET_HOURS = {
     **dict.fromkeys(("z", "utc", "gmt"), 0),
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
     **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11},
+    **{"adt": -3, "wet": 0, "mez": 1, "mesz": 2, "jst": 9, "nzst": 12, "nzdt": 13},
 }
 PREVAILING = {
     **dict.fromkeys(("ept", "et", "eastern"), "America/New_York"),
-    **dict.fromkeys(("cpt", "ct"), "America/Chicago"),
+    **dict.fromkeys(("cpt", "ct", "central"), "America/Chicago"),
     **dict.fromkeys(("mpt", "mt", "mountain"), "America/Denver"),
     **dict.fromkeys(("ppt", "pt", "pacific"), "America/Los_Angeles"),
-    "cet": "Europe/Berlin",
+    **dict.fromkeys(("cet", "mez"), "Europe/Berlin"),
+    "wet": "Europe/Lisbon",
+    "nzt": "Pacific/Auckland",
     "eet": "Europe/Helsinki",
 }
 _MOMENT = re.compile(
@@ -42,11 +44,6 @@ _CLOCK = re.compile(
     r"?)?(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<again>dst|x|\*)?"
     r" *(?P<zone>[a-z]{1,4})? *(?P<offset>[-+]\d{1,2}(?::?\d\d)?)?"
-)
-_RANGE = re.compile(
-    r"(?P<start>(?:\S+ )?(?P<from>\d\d?)(?::(?P<minute>\d\d))?(?::\d\d)?)(?P<dash> ?[-–] ?)"
-    r"(?P<end_date>\S+ )?(?P<to>\d\d?)(?::(?P<to_minute>\d\d))?(?::\d\d)?",
-    re.ASCII,
 )
 
 
@@ -131,39 +128,6 @@ def read_zone(name: str) -> tzinfo:
         remedy = suggest(name, sorted(z for z in available_timezones() if "/" in z))
         remedy = remedy if remedy.endswith("?") else "write a name such as America/New_York"
         raise ValueError(f"unknown time zone {quoted(name)}; {remedy}") from None
-
-
-def zone_in_header(header: str) -> tzinfo | None:
-    """The clock that a header such as `Time (UTC-05:00)` or `datetime_ept` names."""
-    if found := re.search(r"(?i)(?:utc|gmt) ?[-+−]\d[\d:]*", header):
-        return read_zone(plain_signs(found[0]))
-    if (found := re.search(r"[A-Z][a-z]+/[A-Z]\w+", header)) and found[0] in available_timezones():
-        return ZoneInfo(found[0])
-    words = [word for word in re.split(r"[^a-z]+", header.lower()) if len(word) > 1]
-    named = [word for word in words if word in PREVAILING or word in OFFSET_HOURS]
-    if not named:
-        return None
-    # `EST/EDT` is the prevailing clock, and `Eastern Standard Time` is not.
-    if len({*named}) > 1 and named[0][0] + "pt" in PREVAILING and named[0][1:] in ("st", "dt"):
-        return read_zone(named[0][0] + "pt")
-    standard = named[0][0] + "st"
-    return read_zone(standard if "standard" in words and standard in OFFSET_HOURS else named[0])
-
-
-def starts_of_ranges(cells: list[str]) -> list[str] | None:
-    """For cells such as `08:00-09:00` or `00-01`, their starts. An offset looks much the same."""
-    matches = (_RANGE.fullmatch(re.sub(r" ?\([A-Z]{3,4}\)", "", cell[:80])) for cell in cells)
-    parts = [found for found in takewhile(bool, matches) if found]
-    if not parts or len(parts) < len(cells):
-        return None
-    lengths = {
-        ((int(r["to"]) - int(r["from"])) * 60 + int(r["to_minute"] or 0) - int(r["minute"] or 0))
-        % 1440
-        for r in parts
-    }
-    plainly = parts[0]["dash"] != "-" or parts[0]["end_date"]
-    regular = len(lengths) == 1 and len({r["to"] + (r["to_minute"] or "") for r in parts}) > 1
-    return [r["start"] for r in parts] if plainly or regular else None
 
 
 def read_moment(text: str, zone: tzinfo | None) -> pd.Timestamp:

@@ -17,7 +17,7 @@ from marketsim.tables import units
 from marketsim.tables.table import Table, split_unit
 
 _SOME_UNIT = re.compile(r"[kmg]wh?|mvar?|%|.{1,5}/([kmg]wh?|mmbtu|gj|therm)")
-_BLANKS = ("", "NA", "N/A", "NaN", "nan")
+BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "n/e", "-")
 _FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
 # Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
 _ONLY_WITH = {
@@ -39,20 +39,24 @@ class Numbers:
     values: NDArray[np.float64]
     decimal: str
 
-    def fault(self, row: int) -> ScenarioError:
+    def fault(self, row: int, or_else: str = "") -> ScenarioError:
         cell = self.table.cells(self.column)[row].as_py()
-        message = "the cell is blank; fill it in (a blank is never read as zero)"
+        message = f"the cell is blank; fill it in{or_else} (a blank is never read as zero)"
         try:
             units.number(with_decimal_point(cell, self.decimal), self.unit)
         except ValueError as error:
-            message = str(error) if cell else message
+            message = str(error) + or_else * (cell in BLANKS) if cell else message
         return self.table.fault(row, self.column, message)
+
+    def blank(self) -> NDArray[np.bool_]:
+        """The cells that say that there is no value."""
+        blank = pc.is_in(self.table.cells(self.column), pa.array(BLANKS))
+        return np.asarray(blank.to_numpy(zero_copy_only=False))
 
     def complete(self, blanks: bool = False) -> NDArray[np.float64]:
         missing = np.isnan(self.values)
         if blanks and missing.any():
-            blank = pc.is_in(self.table.cells(self.column), pa.array(_BLANKS))
-            missing &= ~blank.to_numpy(zero_copy_only=False)
+            missing &= ~self.blank()
         if missing.any():
             raise self.fault(int(missing.argmax()))
         return self.values

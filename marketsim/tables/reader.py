@@ -1,7 +1,18 @@
-"""Any table file, told by its content and not by its name."""
+"""Any table file, told by its content and not by its name.
+
+The stages are: bytes to cells (here, `delimited`, `workbook`); cells to a table (`header`, `body`,
+`reshaping`); its columns to stamps (`clues`, `stamps`, `side_by_side`); stamps to spans of time
+(`timeline`, `clock_changes`); and one column to a series (`columns`, `mending`).
+"""
 
 from __future__ import annotations
 
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +23,34 @@ import pyarrow.compute as pc
 
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
+from marketsim.names import counted, quoted, suggest
 from marketsim.tables.decoding import read_bytes
 from marketsim.tables.delimited import read_delimited
 from marketsim.tables.header import check_size
 from marketsim.tables.table import Table
 from marketsim.tables.workbook import read_workbook
 
+_ZIP = b"PK\x03\x04"
+_TOO_LARGE = "it unpacks past the limit of {:,.0f} MB"
+
 
 def read_table(path: Path, sheet: str | None = None) -> Table:
     return parse_table(read_bytes(path, limits.TABLE_BYTES), str(path), sheet)
+
+
+def table_from(
+    source: Path | pd.DataFrame,
+    keys: Collection[str],
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """A table that stands outside any scenario. `columns` gives the headers of some of `keys`."""
+    table = _from_frame(source) if isinstance(source, pd.DataFrame) else read_table(source, sheet)
+    for key in (columns := columns or {}).keys() - {*keys}:
+        raise ScenarioError(f"column: unknown role {quoted(key)}; {suggest(key, keys)}")
+    table = table.holding(columns.values()).whole()
+    own = {key: key for key in keys if table.find(key) is not None}
+    return table.mapped({key: [header] for key, header in (own | {**columns}).items()}, {})
 
 
 def parse_table(
@@ -30,11 +60,9 @@ def parse_table(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
-    if data.startswith(b"PK\x03\x04"):
+    data = _unpacked(data, file)
+    if data.startswith((_ZIP, b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, file, sheet, decimal)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        fault = "this is an old or locked workbook; save it as .xlsx or CSV, with no password"
-        raise ScenarioError(Problem(fault, file))
     if sheet is not None:
         raise ScenarioError(Problem("this is not a workbook; remove `sheet`", file))
     if data.startswith(b"PAR1"):
@@ -42,7 +70,34 @@ def parse_table(
     return read_delimited(data, file, encoding, decimal)
 
 
-def from_frame(frame: pd.DataFrame) -> Table:
+def _unpacked(data: bytes, file: str) -> bytes:
+    """The one file in a zip or gzip archive; or else the data as it is."""
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.TABLE_BYTES + 1)
+        elif data.startswith(_ZIP):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX/", n)]
+                if "xl/workbook.xml" in names:
+                    return data
+                if len(names) != 1:
+                    raise ValueError(
+                        f"it holds {counted(len(names), 'file')}, and is not an xlsx workbook"
+                    )
+                if archive.getinfo(names[0]).file_size > limits.TABLE_BYTES:
+                    raise ValueError(_TOO_LARGE.format(limits.TABLE_BYTES / 1e6))
+                data = archive.read(names[0])
+        if len(data) > limits.TABLE_BYTES:
+            raise ValueError(_TOO_LARGE.format(limits.TABLE_BYTES / 1e6))
+    except (OSError, ValueError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        fault = (
+            f"cannot read the archive or workbook ({error}); unpack it, or save it as .xlsx or CSV"
+        )
+        raise ScenarioError(Problem(fault, file)) from None
+    return data
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
     dated = isinstance(frame.index, pd.DatetimeIndex)
     try:
         arrow = pa.Table.from_pandas(frame.rename(columns=str), preserve_index=dated)

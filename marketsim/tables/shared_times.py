@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,14 @@ from numpy.typing import NDArray
 
 from marketsim.names import counted, quoted
 from marketsim.tables.columns import Column, Values, counted_rows, counter_marks, find_counter
-from marketsim.tables.stamps import Seconds, Stamps, read_stamps
+from marketsim.tables.instants import Seconds, as_index, as_seconds, spell_moment
+from marketsim.tables.moments import HOUR
+from marketsim.tables.side_by_side import read_stamps
+from marketsim.tables.stamps import Stamps, TimeOptions, hour_columns, time_columns
 from marketsim.tables.table import Table
-from marketsim.tables.timeline import as_index, as_seconds, spell_moment, timeline_of
+from marketsim.tables.timeline import read_timeline, timeline_of
 
 Indices = NDArray[np.int64]
-
-
-class TimeOptions(NamedTuple):
-    time_column: list[str] | None
-    stamps: str | None
-    dates: str | None
-    zone: tzinfo | None
-    interval: int | None
-    own_zone: tzinfo | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +40,7 @@ def read_shared_times(
     first = table.cells(named[0])[0].as_py() if len(named) == 1 else ""
     if re.fullmatch(r"\d{1,4}|\d\d?:\d\d(:\d\d)?", first):
         return _undated(table, named[0])
-    read = read_stamps(table, options.time_column, options.dates)
+    read = read_stamps(table, options)
     if read is None:
         return _undated(table, find_counter(table, None))
     clock = options.own_zone or read.zone or options.zone
@@ -57,14 +51,7 @@ def read_shared_times(
     codes = pd.DataFrame(arrays).groupby(list(arrays), sort=False).ngroup().to_numpy()
     firsts = np.unique(codes, return_index=True)[1]
     distinct: Stamps = replace(read, **{key: array[firsts] for key, array in arrays.items()})
-    line = timeline_of(
-        table.pick(firsts),
-        distinct,
-        options.stamps,
-        options.zone,
-        options.interval,
-        options.own_zone,
-    )
+    line = timeline_of(table.pick(firsts), distinct, options)
     if clock and unmarked:
         gaps = np.flatnonzero(line.ends[:-1] < line.starts[1:])
         shown = as_seconds(as_index(line.ends[gaps], clock).tz_localize(None))
@@ -80,6 +67,26 @@ def read_shared_times(
     places[line.order] = np.arange(len(line.order))
     times = Column(table.file, np.arange(len(line.order), dtype=float), line)
     return SharedTimes(places[codes], times, line.columns, line.reading)
+
+
+def rows_within(
+    table: Table, options: TimeOptions, start: float, end: float
+) -> tuple[Table, TimeOptions] | None:
+    """The rows that hold at some time in a span, and how their times were read."""
+    columns = [table.index(name) for name in options.time_column or ()] or time_columns(table)
+    columns += [column for column in hour_columns(table) if column not in columns]
+    if not columns:
+        return None
+    cells = pd.DataFrame({column: table.distinct(column)[1] for column in columns})
+    codes = cells.groupby(columns, sort=False).ngroup().to_numpy()
+    if (line := read_timeline(table.pick(np.unique(codes, return_index=True)[1]), options)) is None:
+        return None
+    line.require_sound(start, end)
+    # The second pass of a repeated hour has been taken for the first.
+    ends = np.append(np.minimum(line.starts[1:], line.ends[:-1] + HOUR), line.ends[-1])
+    kept = np.isin(codes, line.order[(line.starts < end) & (ends > start)])
+    stamps = options.stamps or ("end" if line.ending else None)
+    return (table.take(kept), options._replace(stamps=stamps)) if kept.any() else None
 
 
 def _undated(table: Table, counter: int | None) -> SharedTimes:

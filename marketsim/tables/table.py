@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -13,9 +13,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.names import fold, quoted, suggest
+from marketsim.names import fold, listed, quoted, suggest
 
 T = TypeVar("T")
+
+
+class RowsError(ScenarioError):
+    """A fault of some rows alone, without which the rest can be read."""
+
+    rows: NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,9 @@ class Table:
     decimal: str | None = None  # as the user declared it
     header_row: int = 1
     preamble: str = ""  # the text of title rows, and of a row of units
+    overfull: tuple[int, ...] = ()  # the rows that have more cells than the header
+    following: Table | None = None  # another table, further down the file
+    keys: Mapping[str, int] | None = None  # our keys' columns, if the user has named them
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -54,6 +63,70 @@ class Table:
             raise ScenarioError(Problem(fault, self.file, self.header_row))
         return found
 
+    def key(self, name: str) -> int | None:
+        """The column that holds one of our keys."""
+        return self.find(name) if self.keys is None else self.keys.get(name)
+
+    def required(self, name: str) -> int:
+        """Likewise, but by its own name if `keys` lacks it."""
+        if (found := self.key(name)) is not None or (found := self.find(name)) is not None:
+            return found
+        remedy = f"name it, as in `columns: {{{name}: HEADER}}`; "
+        remedy += suggest(name, filter(None, self.names))
+        raise ScenarioError(
+            Problem(f"no column {quoted(name)}; {remedy}", self.file, self.header_row)
+        )
+
+    def holding(self, names: Iterable[str]) -> Table:
+        """Of the file's tables, the one with these columns."""
+        if self.following is None:
+            return self
+        tables, names = [self], list(names)
+        while tables[-1].following:
+            tables.append(tables[-1].following)
+        found = [table for table in tables if all(table.find(name) is not None for name in names)]
+        if names and len(found) == 1:
+            return found[0]
+        rows = " and ".join(str(table.header_row) for table in tables[:6])
+        which = f"{'more than one' if found else 'none'} has {listed(map(quoted, names))}"
+        remedy = (
+            f"{which}; put the one to read in a file of its own"
+            if names
+            else "name a column of one"
+        )
+        count = "two" if len(tables) == 2 else len(tables)
+        fault = f"the file holds {count} tables, with headers on rows {rows}"
+        raise ScenarioError(Problem(f"{fault}; {remedy}", self.file, tables[1].header_row))
+
+    def whole(self) -> Table:
+        """It, unless one of its rows has too many cells."""
+        if (wrong := np.isin(self.rows, self.overfull)).any():
+            fault = "the row has more cells than the header; put quotes round a cell with a comma"
+            raise _of_rows(Problem(fault, self.file, int(self.rows[wrong.argmax()])), wrong)
+        return self
+
+    def mapped(self, columns: Mapping[str, Sequence[str]], defaults: Mapping[str, str]) -> Table:
+        """With our keys at these headers, and `defaults` for their blank or missing cells."""
+        names, cells = list(self.names), list(self.columns)
+        keys = {key: self.index(headers[0]) for key, headers in columns.items()}
+        for key, headers in columns.items():
+            if len(headers) > 1:
+                parts = (self.cells(self.index(header)) for header in headers)
+                cells.append(pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " ")))
+                keys[key] = len(names)
+                names.append(" + ".join(headers))
+        for key, value in defaults.items():
+            if (column := keys.get(key) if columns else self.find(key)) is None:
+                keys[key] = len(names)
+                names.append(key if self.find(key) is None else f"default {key}")
+                cells.append(pa.repeat(value, len(self)))
+            else:
+                text = cells[column].cast(pa.string()).fill_null("")
+                cells[column] = pc.if_else(pc.equal(text, ""), value, text)
+        return replace(
+            self, names=tuple(names), columns=tuple(cells), keys=keys if columns else None
+        )
+
     def cells(self, column: int) -> Any:
         return pc.cast(self.columns[column], pa.string()).fill_null("")
 
@@ -78,20 +151,23 @@ class Table:
         picked = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=picked, rows=self.rows[rows])
 
-    def where(self, conditions: Mapping[str, str]) -> Table:
+    def where(self, conditions: Mapping[str, Sequence[str]]) -> Table:
+        """The rows that have, in each of these columns, one of its values."""
         table = self
         for name, wanted in conditions.items():
-            table = table.memo(("where", name, wanted), Table._matching, name, wanted)
+            table = table.memo(("where", name, *wanted), Table._matching, name, wanted)
         return table
 
-    def _matching(self, name: str, wanted: str) -> Table:
-        values, codes = self.distinct(self.index(name))
-        alike = [i for i, value in enumerate(values) if fold(value) == fold(wanted)]
-        exact = [i for i in alike if values[i] == wanted]
-        if not alike:
-            fault = f"no row has {quoted(wanted)} in column {quoted(name)}"
-            raise ScenarioError(Problem(f"{fault}; {suggest(wanted, values[:5000])}", self.file))
-        return self.take(np.isin(codes, exact or alike))
+    def _matching(self, name: str, choices: Sequence[str]) -> Table:
+        (values, codes), kept = self.distinct(self.index(name)), []
+        for wanted in choices:
+            alike = [i for i, value in enumerate(values) if fold(value) == fold(wanted)]
+            if not alike:
+                fault = f"no row has {quoted(wanted)} in column {quoted(name)}"
+                remedy = suggest(wanted, values[:5000])
+                raise ScenarioError(Problem(f"{fault}; {remedy}", self.file))
+            kept += [i for i in alike if values[i] == wanted] or alike
+        return self.take(np.isin(codes, kept))
 
     def memo(self, key: Hashable, compute: Callable[..., T], *arguments: object) -> T:
         """Many series share a file, so what is derived from it is kept."""
@@ -104,6 +180,16 @@ class Table:
         line = int(self.rows[row])
         place = f"row {line}, column {quoted(self.names[column])}"
         return ScenarioError(Problem(message, self.file, line, place))
+
+    def faults(self, rows: NDArray[np.bool_], column: int, message: str) -> RowsError:
+        """`message` is about the first of them."""
+        return _of_rows(self.fault(int(rows.argmax()), column, message).problems[0], rows)
+
+
+def _of_rows(problem: Problem, rows: NDArray[np.bool_]) -> RowsError:
+    error = RowsError(problem)
+    error.rows = rows
+    return error
 
 
 def split_unit(header: str) -> tuple[str, str]:

@@ -1,29 +1,42 @@
-"""The span of time for which each row holds, across offsets and clock changes."""
+"""The span of time for which each row holds."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, timedelta, tzinfo
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
-from marketsim.errors import ScenarioError
+from marketsim.errors import Problem, ScenarioError
 from marketsim.names import listed, quoted
-from marketsim.tables.header import is_value
+from marketsim.tables.clock_changes import NO_SUCH_TIME, localized, zone_of
+from marketsim.tables.clues import zone_in_title
+from marketsim.tables.instants import (
+    Seconds,
+    as_index,
+    as_seconds,
+    on_clock,
+    spell_moment,
+    usual_step,
+)
 from marketsim.tables.moments import DAY, HOUR
-from marketsim.tables.stamps import Seconds, Stamps, read_stamps
-from marketsim.tables.table import Table
+from marketsim.tables.side_by_side import read_stamps
+from marketsim.tables.stamps import Stamps, TimeOptions
+from marketsim.tables.table import RowsError, Table
 from marketsim.tables.units import spell_duration
 
-_NO_SUCH_TIME = -(2**40)
-_USUAL_STEPS = (60, 300, 600, 900, 1800, HOUR, DAY)
-_MARKET_ZONES = (
-    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
-    *("America/Halifax", "Europe/London", "Europe/Berlin", "Europe/Helsinki"),
-    *("Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
-)
+_MOST_KINDS = 6  # of fault that are set aside
+
+
+class Flaw(NamedTuple):
+    """Some rows that could not be placed, and about when they belong."""
+
+    start: int
+    end: int
+    problem: Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,81 +49,146 @@ class Timeline:
     columns: tuple[int, ...] = ()
     reading: str = ""
     warnings: tuple[str, ...] = ()
+    inferred: bool = False  # the reading rests on more than the user said and the file's plain form
+    ending: bool = False
+    flaws: tuple[Flaw, ...] = ()
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """Its start and end, with its flaws."""
+        starts, ends = [int(self.starts[0])], [int(self.ends[-1])]
+        return min(starts + [f.start for f in self.flaws]), max(ends + [f.end for f in self.flaws])
+
+    def require_sound(self, start: float = -np.inf, end: float = np.inf) -> None:
+        for flaw in self.flaws:
+            if flaw.start < end and flaw.end > start:
+                raise ScenarioError(flaw.problem)
 
 
-def as_index(seconds: Seconds, zone: tzinfo | None) -> pd.DatetimeIndex:
-    index = pd.DatetimeIndex(np.asarray(seconds).astype("datetime64[s]")).as_unit("us")
-    return index.tz_localize(UTC).tz_convert(zone) if zone else index
+def read_timeline(table: Table, options: TimeOptions) -> Timeline | None:
+    """None if the table has no dates. A few faulty rows are set aside, until they are needed."""
+    kept, aside = np.arange(len(table)), list[tuple[Seconds, Problem]]()
+    while True:
+        own = table.pick(kept) if aside else table
+        try:
+            read = read_stamps(own.whole(), options)
+            line = timeline_of(own, read, options, len(table) - len(kept)) if read else None
+            break
+        except ScenarioError as error:
+            first = ScenarioError(aside[0][1]) if aside else ScenarioError(*error.problems)
+            if not isinstance(error, RowsError) or len(aside) == _MOST_KINDS:
+                raise first from None
+            aside.append((kept[error.rows], error.problems[0]))
+            kept = kept[~error.rows]
+            if len(kept) < 2 or len(table) - len(kept) > max(4, len(table) // 10):
+                raise first from None
+    if not aside:
+        return line
+    if line is None:
+        raise ScenarioError(aside[0][1])
+    line = replace(line, order=kept[line.order])
+    return replace(
+        line, flaws=tuple(f for rows, fault in aside for f in _flaws(table, line, rows, fault))
+    )
 
 
-def as_seconds(index: pd.DatetimeIndex) -> Seconds:
-    plain = index.tz_convert(None) if index.tz else index
-    return plain.to_numpy().astype("datetime64[s]").astype(np.int64)
+def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Iterator[Flaw]:
+    """Each run of such rows belongs between its neighbours, or else beside one of them."""
+    by_row = np.argsort(line.order)
+    placed, starts, ends = line.order[by_row], line.starts[by_row], line.ends[by_row]
+    forward = np.median(np.diff(starts)) > 0
+    after, firsts, counts = np.unique(
+        placed.searchsorted(rows), return_index=True, return_counts=True
+    )
+    for at, row, count in zip(after.tolist(), rows[firsts].tolist(), counts.tolist(), strict=True):
+        problem, length = first, count * line.step
+        if row != rows[0]:
+            fault = f"this row's time cannot be read, as on row {first.line}: {first.message}"
+            problem = Problem(fault, table.file, int(table.rows[row]))
+        earlier, later = (at - 1, at) if forward else (at, at - 1)
+        near = [i for i in (earlier, later) if 0 <= i < len(placed)]
+        if len(near) == 2 and 0 <= starts[later] - ends[earlier] <= length + HOUR:
+            yield Flaw(int(ends[earlier]), int(starts[later]), problem)
+            continue
+        if earlier in near:
+            yield Flaw(int(ends[earlier]), int(ends[earlier]) + length, problem)
+        if later in near:
+            yield Flaw(int(starts[later]) - length, int(starts[later]), problem)
 
 
-def spell_moment(seconds: int, zone: tzinfo | None) -> str:
-    return as_index(np.array([seconds]), zone)[0].isoformat(" ", "minutes")
-
-
-def read_timeline(
-    table: Table,
-    time_column: list[str] | None = None,
-    stamps: str | None = None,
-    dates: str | None = None,
-    zone: tzinfo | None = None,
-    interval: int | None = None,
-    own_zone: tzinfo | None = None,
-) -> Timeline | None:
-    """None if the table has no dates. `zone` is the clock of times that name none, and
-    `own_zone` the one that the user gave for this file."""
-    read = read_stamps(table, time_column, dates)
-    return timeline_of(table, read, stamps, zone, interval, own_zone) if read else None
-
-
-def timeline_of(
-    table: Table,
-    read: Stamps,
-    stamps: str | None,
-    zone: tzinfo | None,
-    interval: int | None,
-    own_zone: tzinfo | None,
-) -> Timeline:
-    ending = stamps == "end" if stamps and not read.spans else read.ending
+def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int = 0) -> Timeline:
+    stated = options.stamps is not None and not read.spans
+    ending, warnings = options.stamps == "end" if stated else read.ending, list(read.warnings)
     if ending is None and read.hours is not None:
         remedy = "add `stamps: end` if hour 1 ends at 01:00, or `stamps: start` if it starts then"
         raise table.fault(0, read.columns[-1], f"the hours could count from 0 or 1; {remedy}")
-    read.zone = own_zone or read.zone
+    named, zone = read.zone, options.zone
+    read.zone = options.own_zone or read.zone or (zone and zone_in_title(table.preamble))
+    plain = read.shown.min() % DAY == 0
+    if ending is None and (ending := _runs_to_midnight(table, read, options, set_aside)):
+        warnings.append(
+            f"{table.file}: the times run from one step past midnight to midnight, so each is read "
+            "as the end of its interval; add `stamps: end` to be sure, or `stamps: start`"
+        )
+    inferred = not (stated or (plain and not ending and not read.spans)) or bool(
+        read.notes and not options.dates
+    )
+    inferred |= not options.own_zone and bool(named or read.zone)
     if read.parts is not None:
         read.shown += (read.parts - 1) * (HOUR // read.parts.max()) - HOUR * bool(ending)
         read.hours, ending = None, False
     if ending:
         read.shown += DAY * _closing_midnights(read.shown)
-    warnings = list(read.warnings)
     if read.offsets is not None:
-        instants = read.shown - read.offsets
-        zone = zone or read.zone or _zone_of(instants, read.offsets)
-        if zone is UTC and read.offsets.any() and not read.zone:
+        instants, clock = read.shown - read.offsets, "at their own offsets"
+        zone = zone or read.zone or zone_of(instants, read.offsets)
+        if zone is UTC and read.offsets.any() and not (read.zone or options.zone):
             warnings.append(f"{table.file}: times are shown in UTC; set `time.timezone`")
     elif zone := read.zone or zone:
-        instants = _localized(table, read, zone, bool(ending), interval)
+        instants, clock = localized(table, read, zone, bool(ending), options.interval), f"in {zone}"
     else:
-        instants = read.shown
+        instants, clock = read.shown, ""
     order = np.argsort(instants, kind="stable")
-    order = order[instants[order] != _NO_SUCH_TIME]
+    order = order[instants[order] != NO_SUCH_TIME]
     if (repeats := np.flatnonzero(np.diff(instants[order]) == 0)).size:
         raise _repeated(table, read, order[repeats], order[repeats + 1], zone)
-    starts, ends, step = spans(instants[order], bool(ending), interval)
+    starts, ends, step = spans(instants[order], bool(ending), options.interval)
+    headers = listed(quoted(table.names[column]) for column in read.columns)
     reading = [
-        f"time from {listed(quoted(table.names[column]) for column in read.columns)}",
+        f"time from {headers} {clock}".strip(),
         *read.notes,
         f"each stamp {'ends' if ending else 'starts'} {spell_duration(timedelta(seconds=step))}",
         f"{spell_moment(starts[0], zone)} to {spell_moment(ends[-1], zone)}",
     ]
-    columns = tuple(read.columns)
-    return Timeline(order, starts, ends, step, zone, columns, ", ".join(reading), tuple(warnings))
+    how = tuple(read.columns), ", ".join(reading), tuple(warnings), bool(inferred), bool(ending)
+    return Timeline(order, starts, ends, step, zone, *how)
 
 
-def _closing_midnights(shown: Seconds) -> np.typing.NDArray[np.bool_]:
+def _runs_to_midnight(table: Table, read: Stamps, options: TimeOptions, set_aside: int) -> bool:
+    """From one step past midnight, on the market's clock or else the file's."""
+    if (step := usual_step(read.shown, options.interval)) >= DAY or np.ptp(read.shown) == 0:
+        return False
+    clocks = [read.shown]
+    if options.zone and (read.offsets is not None or read.zone):
+        instants = (
+            on_clock(read.shown, read.zone or UTC)
+            if read.offsets is None
+            else read.shown - read.offsets
+        )
+        known = instants[~np.isnan(instants)].astype(np.int64)
+        clocks.insert(0, as_seconds(as_index(known, options.zone).tz_localize(None)))
+    for shown in filter(len, clocks):
+        lead, lag = shown.min() % DAY / step, -shown.max() % DAY / step
+        as_ends = lead >= 1 and lead - 1 + lag <= set_aside
+        as_starts = lag >= 1 and lead + lag - 1 <= set_aside
+        if as_ends and as_starts:
+            raise table.fault(0, read.columns[0], "the first or the last time is missing")
+        if as_ends or as_starts:
+            return bool(as_ends)
+    return False
+
+
+def _closing_midnights(shown: Seconds) -> NDArray[np.bool_]:
     """Hour 24 may be shown as 00:00 of the day that it closes, after that day's other hours."""
     midnight, fall = shown % DAY == 0, -np.diff(shown, prepend=shown[:1])
     in_order = bool(midnight[fall > HOUR].all())
@@ -119,7 +197,7 @@ def _closing_midnights(shown: Seconds) -> np.typing.NDArray[np.bool_]:
 
 def spans(instants: Seconds, ending: bool, interval: int | None) -> tuple[Seconds, Seconds, int]:
     """Starts, ends and the usual step. A row holds until the next, but never across a gap."""
-    step = _usual_step(instants, interval)
+    step = usual_step(instants, interval)
     # Days and months are not all of one length.
     longest = 31 * DAY + HOUR if 28 * DAY <= step <= 31 * DAY else step + HOUR * (step >= DAY)
     gaps = np.diff(instants)
@@ -130,96 +208,6 @@ def spans(instants: Seconds, ending: bool, interval: int | None) -> tuple[Second
     last = step - past_grid if gaps.size and gaps[-1] < step else step
     last = longest - HOUR if longest > 28 * DAY else last
     return instants, instants + np.append(lengths, last), step
-
-
-def _usual_step(instants: Seconds, interval: int | None) -> int:
-    gaps, counts = np.unique(np.diff(np.unique(instants)), return_counts=True)
-    if not gaps.size:
-        return interval or HOUR
-    usual = np.isin(gaps, (*_USUAL_STEPS, interval or 0))
-    # Off-grid stamps make odd gaps, which must not outvote a step that takes up as much time.
-    likely = usual & (gaps * counts >= gaps[counts.argmax()] * counts.max() / 2)
-    if likely.any():
-        gaps, counts = gaps[likely], counts[likely]
-    best = gaps[counts == counts.max()]
-    return int(interval if interval and interval in best else best[0])
-
-
-def _zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
-    """A clock that shows these offsets at these instants."""
-    if np.ptp(offsets) == 0:
-        return timezone(timedelta(seconds=int(offsets[0]))) if offsets[0] else UTC
-    for zone in map(ZoneInfo, _MARKET_ZONES):
-        shown = as_seconds(as_index(instants, zone).tz_localize(None))
-        # An end stamp may keep the offset of the hour that it closes.
-        if (shown - instants != offsets).sum() <= np.count_nonzero(np.diff(offsets)) // 2:
-            return zone
-    return UTC
-
-
-def _localized(
-    table: Table, read: Stamps, zone: tzinfo, ending: bool, interval: int | None
-) -> Seconds:
-    # Some ISOs end the hour before a clock change on the old clock, and others on the new one.
-    shifts = (_usual_step(read.shown, interval), 0) if ending else (0,)
-    attempts = [_on_clock(read, read.shown - shift, zone) + shift for shift in shifts]
-    if read.hours is not None:
-        attempts = [_by_count(read, instants, zone, ending) for instants in attempts]
-    instants = max(attempts, key=lambda found: len(np.unique(found[~np.isnan(found)])))
-    # Some files keep an empty row for the hour that the clocks skip.
-    values = [column for column in range(len(table.names)) if column not in read.columns]
-    for row in np.flatnonzero(np.isnan(instants))[: min(1000, len(table) - 1)].tolist():
-        if not any(is_value(str(table.columns[column][row])) for column in values):
-            instants[row] = _NO_SUCH_TIME
-    if np.isnan(instants).any():
-        row = int(np.isnan(instants).argmax())
-        raise table.fault(
-            row,
-            read.columns[0],
-            f"the clocks of {zone} skip or repeat {spell_moment(read.shown[row], None)}, and the "
-            "file does not say which hour it means; put the rows in order, add UTC offsets, or "
-            "if the file keeps standard time give it a fixed `timezone` such as -05:00",
-        )
-    return instants.astype(np.int64)
-
-
-def _on_clock(read: Stamps, shown: Seconds, zone: tzinfo) -> np.typing.NDArray[np.float64]:
-    """UTC seconds; NaN for a time that the clock skips, or repeats in rows of unknown order."""
-
-    def localized(first_pass: bool) -> np.typing.NDArray[np.float64]:
-        ambiguous = np.full(len(shown), first_pass)
-        index = as_index(shown, None).tz_localize(zone, ambiguous=ambiguous, nonexistent="NaT")
-        return np.where(index.isna(), np.nan, as_seconds(index))
-
-    early, late = localized(True), localized(False)
-    if read.again is not None:
-        return np.where(read.again, late, early)
-    twofold = late > early
-    steps = np.diff(shown[~twofold])
-    if (steps >= 0).all() or (steps <= 0).all():
-        backwards = (steps < 0).any()
-        second = pd.Index(shown).duplicated(keep="last" if backwards else "first")
-        return np.where(second, late, early)
-    return np.where(twofold, np.nan, early)
-
-
-def _by_count(
-    read: Stamps, instants: np.typing.NDArray[np.float64], zone: tzinfo, ending: bool
-) -> np.typing.NDArray[np.float64]:
-    """Hours numbered straight through a 23- or 25-hour day count from its midnight."""
-    assert read.hours is not None
-    days = read.shown - read.hours * HOUR
-    midnights = [
-        as_seconds(as_index(d, None).tz_localize(zone, np.ones(len(d), bool), "shift_forward"))
-        for d in (days, days + DAY)
-    ]
-    lengths = (midnights[1] - midnights[0]) // HOUR
-    counted = instants.copy()
-    for day in np.unique(days[lengths != 24]):
-        rows = days == day
-        if sorted(read.hours[rows] - ending) == list(range(lengths[rows][0])):
-            counted[rows] = midnights[0][rows] + read.hours[rows] * HOUR
-    return counted
 
 
 def _repeated(
@@ -245,4 +233,6 @@ def _repeated(
     moment = quoted(" ".join(str(table.cells(column)[a]) for column in read.columns))
     others = f" (and {len(first) - 1:,} more repeats)" if len(first) > 1 else ""
     fault = f"the time stamp {moment} is repeated on rows {table.rows[a]} and {table.rows[b]}"
-    return table.fault(b, read.columns[0], f"{fault}{others}; {remedy}")
+    error = table.faults(np.arange(len(table)) == b, read.columns[0], f"{fault}{others}; {remedy}")
+    error.rows = np.isin(np.arange(len(table)), [first, second])
+    return error

@@ -1,4 +1,4 @@
-"""Workbooks in xlsx format. Formulas give their saved values; nothing is evaluated."""
+"""Workbooks, as .xlsx or the older .xls. Formulas give their saved values; nothing is evaluated."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from datetime import date, datetime, timedelta
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted, suggest
-from marketsim.tables import header
+from marketsim.tables import body, header
 from marketsim.tables.table import Table
 
 
@@ -18,7 +18,8 @@ def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None
     from python_calamine import CalamineWorkbook
 
     try:
-        _check_expansion(data, file)
+        if data.startswith(b"PK"):
+            _check_expansion(data, file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if sheet is not None:
@@ -27,7 +28,7 @@ def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None
     except (ScenarioError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic
-        fault = f"cannot read the workbook ({error}); save it again as .xlsx or CSV"
+        fault = f"cannot read the workbook ({error}); save it as .xlsx or CSV, with no password"
         raise ScenarioError(Problem(fault, file)) from None
     if sheet is not None and not sheets:
         fault = f"no sheet {quoted(sheet)}; {suggest(sheet, book.sheet_names)}"
@@ -37,9 +38,12 @@ def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None
         fault = f"the workbook has the sheets {listed(filled)}; choose one with `sheet`"
         raise ScenarioError(Problem(fault, file))
     name = filled[0] if filled else ""
-    rows = [[_text(cell, decimal) for cell in row] for row in sheets.get(name, [])]
+    header.check_size(
+        len(own := sheets.get(name, [])), len(own[0]) if own else 0, file, limits.WORKBOOK_CELLS
+    )
+    rows = [[_text(cell, decimal) for cell in row] for row in own]
     numbers = range(1, len(rows) + 1)
-    return header.from_rows(rows, numbers, file, f"sheet {quoted(name)}", decimal=decimal)
+    return body.from_rows(rows, numbers, file, f"sheet {quoted(name)}", decimal=decimal)
 
 
 def _text(cell: object, decimal: str | None) -> str:
@@ -59,9 +63,6 @@ def _text(cell: object, decimal: str | None) -> str:
 def _check_expansion(data: bytes, file: str) -> None:
     """A small file can unpack to gigabytes, or name one far cell and so a vast grid."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            fault = "this archive is not an xlsx workbook; unpack it, or save it as .xlsx or CSV"
-            raise ScenarioError(Problem(fault, file))
         if sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
             fault = f"the workbook unpacks past the limit of {limits.TABLE_BYTES / 1e6:,.0f} MB"
             raise ScenarioError(Problem(f"{fault}; split it, or save it as CSV", file))

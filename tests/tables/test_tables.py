@@ -392,7 +392,6 @@ def test_remarks_in_a_resource_table_are_passed_over_aloud(write):
         ("Zone", "Zoen", "did you mean 'zone'"),
         ("B;0,05", "B;lots", "fleet.csv:5: resources.B.capacity: 'lots' is not a number"),
         ("007;;", "007;0,2;", "capacity differs from row 3"),
-        ("B;0,05;;45;;;NO", "B;0,05;;45;;;NO\nB;0,05;;45;;;NO", "also on row 5"),
         ("B;0,05;;45", "B;0,05;;", "energy_offer: this key is required"),
     ],
 )

@@ -1,0 +1,63 @@
+"""Open a table as a scenario says: its sheet, its rows, and the headers that hold our keys."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import tzinfo
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import counted, listed, quoted, suggest
+from marketsim.scenario import forms
+from marketsim.scenario.sources import Sources
+from marketsim.tables.moments import read_zone
+from marketsim.tables.stamps import TimeOptions
+from marketsim.tables.table import Table
+
+
+def chosen_table(given: forms.TableFile, sources: Sources, needed: Sequence[str]) -> Table:
+    """`needed` are the headers that tell it from another table in its file."""
+    table = sources.table(given.file, given.sheet, given.encoding, given.decimal)
+    return table.holding([h for headers in given.columns.values() for h in headers] or needed)
+
+
+def with_keys(
+    table: Table, columns: Mapping[str, Sequence[str]], defaults: Mapping[str, str]
+) -> Table:
+    if not (columns or defaults):
+        return table
+    return table.memo(repr((columns, defaults)), Table.mapped, columns, defaults)
+
+
+def require_known(given: Mapping[str, object], known: Collection[str], under: str) -> None:
+    for key in given:
+        if key not in known:
+            fault = f"unknown key {quoted(key)} under `{under}`; {suggest(key, known)}"
+            raise ScenarioError(Problem(fault + " (our key comes first)" * (under == "columns")))
+
+
+def passed_over(table: Table, keys: Collection[str]) -> list[str]:
+    """A warning of the headers that are our keys, but that `columns` leaves out."""
+    if table.keys is None:
+        return []
+    found = {table.find(key) for key in keys if key not in table.keys} - {*table.keys.values()}
+    names = [quoted(name) for column, name in enumerate(table.names) if column in found]
+    return [f"{table.file}: not under `columns`, and so not read: {listed(names)}"] * bool(names)
+
+
+def either(given: forms.TableFile, key: str, older: str) -> list[str] | None:
+    """The headers for a key that `columns` and also a key of its own can name."""
+    own = getattr(given, older)
+    if own and key in given.columns:
+        raise ScenarioError(f"`columns.{key}` and `{older}` say the same; keep one")
+    return given.columns.get(key) or ([own] if isinstance(own, str) else own)
+
+
+def time_options(given: forms.TimedFile, zone: tzinfo | None, interval: int | None) -> TimeOptions:
+    own_zone = read_zone(given.timezone) if given.timezone else None
+    named = either(given, "time", "time_column")
+    return TimeOptions(named, given.stamps, given.dates, zone, interval, own_zone)
+
+
+def how_read(table: Table, given: forms.TableFile, *more: str) -> str:
+    picked = (f"{key} = {' or '.join(values)}" for key, values in given.where.items())
+    return f"{table.file}: {', '.join([table.layout, *picked, counted(len(table), 'row'), *more])}"

@@ -1,0 +1,151 @@
+"""Which column of a resource table holds which key, and its cells as a scenario spells them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import closest, fold, listed, quoted, suggest
+from marketsim.scenario import opening, schema
+from marketsim.scenario.tree import KeyPath
+from marketsim.tables.header import is_value
+from marketsim.tables.numbers import BLANKS, decimal_mark, with_decimal_point
+from marketsim.tables.table import Table, split_unit
+
+Cells = dict[KeyPath, list[str]]
+
+_LABELS = ("name", "bus", "hub", "zone", "type", "owner", "fuel")
+_PLAIN = (
+    *_LABELS,
+    *("capacity", "minimum", "maximum", "energy_offer", "up_to", "heat_rate", "variable_cost"),
+    *("ramp_rate", "ramp_down_rate", "initial_output", "mean_time_to_failure"),
+)
+_KEYS = (*_PLAIN, *schema.Commitment.model_fields)
+_OFFER_KEYS = {
+    "offer": "price",
+    "limit": "limit",
+    "margin": "margin",
+    "share_of_output": "share_of_output",
+}
+_SOME_UNIT = re.compile(r"(?i)\b([kmg]wh?|(mm)?btu|gj|h|hrs?|hours?|min(ute)?s?|days?|pu)\b|[$%]")
+_CURRENCY = re.compile(r"(?i)[€£]|\b(eur|gbp|aud|nzd|cad|chf|dkk|nok|sek)\b")
+# How a header without brackets may end, and the unit that it then names.
+_ENDINGS = {r"(per_|/)kwh": "$/kWh", r"(?<!per)_kw": "kW", r"(?<!per)_gw": "GW"}
+
+
+def key_path(header: str, products: Iterable[str]) -> KeyPath | None:
+    if fold(header) in _PLAIN:
+        return (fold(header),)
+    if fold(header) in schema.Commitment.model_fields:
+        return "commitment", fold(header)
+    found = re.fullmatch(
+        r"(.+?)[\s_-]+(offer|limit|margin|share[\s_-]of[\s_-]output)", header[:200], re.IGNORECASE
+    )
+    if not found:
+        return None
+    alike = [product for product in products if fold(product) == fold(found[1])]
+    product = found[1] if found[1] in alike or not alike else alike[0]
+    return "reserve_offers", product, _OFFER_KEYS[fold(found[2])]
+
+
+def named_cells(
+    table: Table,
+    columns: dict[str, list[str]],
+    defaulted: Collection[str],
+    products: list[str],
+    warnings: list[str],
+) -> Cells:
+    """Those that `columns` names, and by their own headers the ones that no resource can lack."""
+    paths = {key: key_path(key, products) for key in columns}
+    known = [*_KEYS, *(f"{product}_offer" for product in products)]
+    opening.require_known(columns, [*known, *filter(paths.get, columns)], "columns")
+    needed = [key for key in ("capacity", "energy_offer") if key not in defaulted]
+    own = {key: [key] for key in ("name", *needed) if table.find(key) is not None}
+    table = table.mapped(own | columns, {})
+    warnings += opening.passed_over(table, known)
+    cells: Cells = {}
+    for key in dict.fromkeys(["name", *own, *columns]):
+        column = table.required(key)
+        unit = "" if key in _LABELS else _unit_in(table, column, warnings)
+        path = paths.get(key) or (key,)
+        cells[path] = [
+            "" if c in BLANKS and key not in _LABELS else c
+            for c in _cells(table, column, path, unit)
+        ]
+    return cells
+
+
+def _unit_in(table: Table, column: int, warnings: list[str]) -> str:
+    """In another's header, brackets may hold a remark, and a unit may stand without them."""
+    header = table.names[column]
+    unit, foreign = _CURRENCY.subn("$", split_unit(header)[1])
+    if foreign:
+        warnings.append(f"{table.file}: {quoted(header)} is not converted, and prints as $")
+    if _SOME_UNIT.search(unit):
+        return unit
+    return next((u for end, u in _ENDINGS.items() if re.search(end + "$", fold(header))), "")
+
+
+def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
+    """Of a table whose headers are our keys."""
+    cells: Cells = {}
+    unknown, remarks = [], []
+    for column, header in enumerate(table.names):
+        title, unit = split_unit(header)
+        if (path := key_path(title, products)) in cells:
+            raise _fault(table, f"column {quoted(header)} is given twice; keep one")
+        if path:
+            cells[path] = _cells(table, column, path, unit)
+        # Remarks are harmless. An unknown column of numbers may hold a limit, so it is refused.
+        elif closest(title, _KEYS, slips_only=True) or any(map(is_value, table.text(column))):
+            unknown.append(header)
+        else:
+            remarks.append(header)
+    if unknown or ("name",) not in cells:
+        raise _foreign(table, unknown, remarks, cells, [*_KEYS, *(f"{p}_offer" for p in products)])
+    if remarks:
+        which = "column {} is" if len(remarks) == 1 else "columns {} are"
+        warnings.append(
+            f"{table.file}: the text {which.format(listed(map(quoted, remarks)))} not read"
+        )
+    return cells
+
+
+def _foreign(
+    table: Table, unknown: list[str], remarks: list[str], cells: Cells, known: list[str]
+) -> ScenarioError:
+    title = split_unit(unknown[0])[0] if len(unknown) == 1 else ""
+    if ("name",) in cells and closest(title, known, slips_only=True):
+        return _fault(
+            table, f"unknown column {quoted(unknown[0])}; remove it, or {suggest(title, known)}"
+        )
+    meant: dict[str, str] = {}
+    for header in (*unknown, *remarks):
+        key = closest(split_unit(header)[0], known)
+        if key and not any(cells.get((key,), ())):
+            meant.setdefault(key, header)
+    for key in ("name", "capacity"):
+        meant |= {} if key in meant or (key,) in cells else {key: "HEADER"}
+    example = ", ".join(
+        f"{key}: {quoted(header) if re.search('[][,:{}#]', header) else header}"
+        for key, header in (meant or {"capacity": "capacity"}).items()
+    )
+    fault = f"unknown column{'s' * (len(unknown) > 1)} {listed(map(quoted, unknown))}"
+    return _fault(
+        table,
+        f"{fault if unknown else 'no column of names'}; say which to read, as in `resource_table: "
+        f"{{file: FILE, columns: {{{example}}}}}`, and the others are ignored",
+    )
+
+
+def _cells(table: Table, column: int, path: KeyPath, unit: str) -> list[str]:
+    if path[0] in _LABELS:
+        return table.text(column)
+    mark = decimal_mark(table, column)
+    cells = [with_decimal_point(cell, mark) for cell in table.text(column)]
+    return [f"{c} {unit}" if unit and re.fullmatch(r"-?[\d.,_ ]+", c) else c for c in cells]
+
+
+def _fault(table: Table, message: str) -> ScenarioError:
+    return ScenarioError(Problem(message, table.file, table.header_row))

@@ -1,0 +1,212 @@
+"""Make a table of what lies below a header, less the rows that are not data."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import counted, quoted
+from marketsim.tables.clues import names_hours
+from marketsim.tables.header import COMMENT, SAMPLE_ROWS, check_size, find_header, is_rule, is_value
+from marketsim.tables.moments import day_readings, split_moment
+from marketsim.tables.table import Table
+
+Row = Sequence[str]
+_NOTE = re.compile(r"^[*#]|: |(\S+ ){3}")
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|average|avg|mean|peak|max(imum)?|min(imum)?):?", re.IGNORECASE
+)
+_MOST_TABLES = 50
+_MIDNIGHT = ("", "00:00:00")
+
+
+def from_rows(
+    rows: Sequence[Row], numbers: Sequence[int], file: str, layout: str, depth: int = 0, **more: Any
+) -> Table:
+    header, start, names = find_header(rows[:SAMPLE_ROWS], file)
+    width = max(map(len, rows[header:]))
+    check_size(len(rows), width, file)
+    columns = [
+        pa.array([row[i] if i < len(row) else "" for row in rows[start:]], pa.string())
+        for i in range(width)
+    ]
+    lines = np.array(numbers[start:], dtype=np.int64)
+    more["preamble"] = f"{more.get('preamble', '')} {preamble(rows, header, start)}"
+    return from_columns(names, columns, lines, file, layout, numbers[header], depth, **more)
+
+
+def preamble(rows: Sequence[Row], header: int, start: int) -> str:
+    return " ".join(cell for row in (*rows[:header], *rows[header + 1 : start]) for cell in row)
+
+
+@dataclass(frozen=True, eq=False)
+class _Body:
+    headers: list[str]
+    cells: list[Any]
+    filled: NDArray[np.bool_]  # column × row
+
+    def row(self, index: int) -> list[str]:
+        return [column[index].as_py() for column in self.cells]
+
+    @cached_property
+    def counts(self) -> NDArray[np.int64]:
+        return np.asarray(self.filled.sum(axis=0))
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """A row of data."""
+        rows = [self.row(i) for i in np.flatnonzero(self.counts >= min(self.counts.max(), 2))[:5]]
+        return next(
+            (row for row in rows if any(map(is_value, row)) and not _is_marked(row)), rows[0]
+        )
+
+    @cached_property
+    def leads_with_values(self) -> bool:
+        """Then a row that starts with a word is no item of that name."""
+        return is_value(next(filter(None, self.sample), "")) or any(map(split_moment, self.sample))
+
+    def odd(self) -> list[int]:
+        """The few rows that might not be data."""
+        suspect = (self.counts == 1) & (self.counts.max() > 1)
+        suspect |= _matches(self.cells[0], COMMENT.pattern)
+        key = next((i for i, cell in enumerate(self.sample) if is_value(cell)), 0)
+        suspect |= ~_matches(self.cells[key], r"^[-+−$( .]*\d|^\pL{3,9}\.? \d{1,2},? \d{4}")
+        return list(np.flatnonzero(suspect & (self.counts > 0)).tolist())
+
+    def next_filled(self, index: int) -> list[str]:
+        later = np.flatnonzero(self.counts[index + 1 : index + 5] > 1)
+        return self.row(index + 1 + int(later[0])) if len(later) else []
+
+
+def _is_marked(row: Row) -> bool:
+    return bool(COMMENT.match(row[0]))
+
+
+def _is_heading(body: _Body, index: int, row: Row) -> bool:
+    """A lone label, or a lone date above the rows that give that day's times."""
+    if body.counts[index] > 1 or len(row) < 2 or not body.leads_with_values:
+        return False
+    cell, below = next(filter(None, row)), body.next_filled(index)
+    if not (date := split_moment(cell)):
+        return bool(below) and not is_value(cell)
+    stamps = [stamp for stamp in map(split_moment, below) if stamp]
+    clocked = any(clock not in _MIDNIGHT for _, clock in stamps)
+    if not below or date[1] not in (("",) if clocked else _MIDNIGHT):
+        return False
+    days = {day for other, _ in stamps for day in day_readings(other)} - {None}
+    timed = any(clock for _, clock in stamps) or any(map(names_hours, body.headers))
+    return timed and not (stamps and days.isdisjoint(day_readings(date[0])))
+
+
+# The first test that a row meets says what it is.
+_NOT_DATA: dict[str, Callable[[_Body, int, Row], bool]] = {
+    "repeated header": lambda body, _, row: [" ".join(c.split()) for c in row] == body.headers,
+    "rule": lambda _, __, row: is_rule(row),
+    "comment": lambda body, _, row: _is_marked(row) and body.leads_with_values,
+    "heading": _is_heading,
+}
+
+
+def from_columns(
+    names: Row,
+    columns: Sequence[Any],
+    rows: NDArray[np.int64],
+    file: str,
+    layout: str,
+    header_row: int,
+    depth: int = 0,
+    **more: Any,
+) -> Table:
+    headers = [" ".join(name.split()) for name in names] + [""] * (len(columns) - len(names))
+    cells = [pc.utf8_trim_whitespace(column) for column in columns]
+    body = _Body(headers, cells, np.array([pc.binary_length(c).to_numpy() > 0 for c in cells]))
+    if not (keep := body.counts > 0).any():
+        raise ScenarioError(Problem("the table has a header but no rows", file, header_row))
+    if len(cells) == 1:
+        # In a lone column a blank row may be a missing value, so it stays to be reported.
+        keep[keep.argmax() : len(keep) - keep[::-1].argmax()] = True
+    told = [layout, *([f"header on row {header_row}"] * (header_row > 1))]
+    for row in np.flatnonzero(keep)[:0:-1] if len(cells) > 1 else ():
+        if not _closes_table(last := body.row(row), body.sample):
+            break
+        keep[row], closing = False, " ".join(filter(None, last))
+    if count := int((~keep & (body.counts > 0)).sum()):
+        told.append(f"{counted(count, 'closing row')} left out from {quoted(closing)}")
+
+    kinds, following = dict[int, str](), None
+    for index in (i for i in body.odd() if keep[i]):
+        row = body.row(index)
+        if kind := next((k for k, test in _NOT_DATA.items() if test(body, index, row)), None):
+            kinds[index], keep[index] = kind, False
+        elif depth < _MOST_TABLES and _opens_a_table(body, index, row, keep):
+            below = list(zip(*(column[index:].to_pylist() for column in cells), strict=True))
+            following = from_rows(below, rows[index:].tolist(), file, layout, depth + 1, **more)
+            keep[index:] = False
+            while (
+                index
+                and keep[:index].any()
+                and body.counts[index - 1] < 2
+                and not any(map(is_value, body.row(index - 1)))
+            ):
+                keep[index := index - 1] = False
+            break
+    if not keep.any():
+        raise ScenarioError(Problem("the table has a header but no rows", file, header_row))
+    left_out = Counter(kind for kind in kinds.values() if kind in ("comment", "heading"))
+    told += [f"{counted(count, kind)} left out" for kind, count in left_out.items()]
+
+    named = max((i + 1 for i, name in enumerate(names) if name), default=0) if depth else len(names)
+    overfull = tuple(rows[keep & body.filled[named:].any(axis=0)].tolist())
+    used = [i for i in range(named) if headers[i] or body.filled[i, keep].any()]
+    headers, cells = [headers[i] for i in used], [cells[i] for i in used]
+    if (days := _days_in_headings(body, kinds)) is not None:
+        headers, cells = ["date", *headers], [days, *cells]
+    more |= {"header_row": header_row, "overfull": overfull, "following": following}
+    return Table(file, tuple(headers), tuple(cells), rows, ", ".join(told), **more).take(keep)
+
+
+def _matches(column: Any, pattern: str) -> NDArray[np.bool_]:
+    return np.asarray(pc.match_substring_regex(column, pattern).to_numpy(zero_copy_only=False))
+
+
+def _opens_a_table(body: _Body, index: int, row: Row, keep: NDArray[np.bool_]) -> bool:
+    """It has only names, above a row with numbers, where the rows before it have numbers."""
+    below = body.next_filled(index)
+    if body.counts[index] < 2 or any(map(is_value, row)) or not keep[:index].any():
+        return False
+    apart = body.counts[index - 1] < 2 or body.leads_with_values
+    return (
+        bool(apart and below)
+        and sum(bool(a) and is_value(b) for a, b in zip(row, below, strict=True)) > 1
+    )
+
+
+def _days_in_headings(body: _Body, kinds: dict[int, str]) -> Any:
+    """A column of dates, if only the headings give them."""
+    cells = {i: next(filter(None, body.row(i))) for i, kind in kinds.items() if kind == "heading"}
+    days = {index: cell for index, cell in cells.items() if split_moment(cell)}
+    if not days or any(map(split_moment, body.sample)):
+        return None
+    latest = np.searchsorted(list(days), np.arange(len(body.counts)), "right")
+    return pa.array(["", *days.values()]).take(latest)
+
+
+def _closes_table(last: list[str], sample: list[str]) -> bool:
+    """Whether the last row is a total or a note, judging by a `sample` row of data."""
+    if not last[0] or is_value(last[0]):
+        return False
+    dated = any(split_moment(cell) for cell in sample)
+    if not any(map(is_value, last)):
+        return dated or bool(not any(last[1:]) and _NOTE.search(last[0]))
+    # Without dates the first column may hold names, and a resource may well be called Peak.
+    return bool(_SUMMARY.fullmatch(last[0])) and (dated or "total" in last[0].lower())

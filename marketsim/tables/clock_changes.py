@@ -1,0 +1,114 @@
+"""From the times that a clock shows to instants, across its changes."""
+
+from __future__ import annotations
+
+from datetime import UTC, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from marketsim.tables.header import is_value
+from marketsim.tables.instants import (
+    Seconds,
+    as_index,
+    as_seconds,
+    midnights,
+    on_clock,
+    spell_moment,
+    usual_step,
+)
+from marketsim.tables.moments import DAY, HOUR
+from marketsim.tables.stamps import Stamps
+from marketsim.tables.table import Table
+
+Instants = NDArray[np.float64]
+NO_SUCH_TIME = -(2**40)
+_MARKET_ZONES = (
+    *("America/New_York", "America/Chicago", "America/Denver", "America/Los_Angeles"),
+    *("America/Halifax", "Europe/London", "Europe/Berlin", "Europe/Helsinki"),
+    *("Australia/Sydney", "Australia/Adelaide", "Pacific/Auckland"),
+)
+
+
+def zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
+    """A clock that shows these offsets at these instants."""
+    if np.ptp(offsets) == 0:
+        return timezone(timedelta(seconds=int(offsets[0]))) if offsets[0] else UTC
+    for zone in map(ZoneInfo, _MARKET_ZONES):
+        shown = as_seconds(as_index(instants, zone).tz_localize(None))
+        # An end stamp may keep the offset of the hour that it closes.
+        if (shown - instants != offsets).sum() <= np.count_nonzero(np.diff(offsets)) // 2:
+            return zone
+    return UTC
+
+
+def localized(
+    table: Table, read: Stamps, zone: tzinfo, ending: bool, interval: int | None
+) -> Seconds:
+    # Some ISOs end the hour before a clock change on the old clock, and others on the new one.
+    step = usual_step(read.shown, interval)
+    attempts = [
+        _in_order(read, read.shown - s, zone, step) + s for s in ((step, 0) if ending else (0,))
+    ]
+    instants = max(
+        (_by_count(read, attempt, zone, ending) for attempt in attempts),
+        key=lambda found: len(np.unique(found[~np.isnan(found)])),
+    )
+    # Some files keep an empty row for the hour that the clocks skip.
+    values = [column for column in range(len(table.names)) if column not in read.columns]
+    for row in np.flatnonzero(np.isnan(instants))[: min(1000, len(table) - 1)].tolist():
+        if not any(is_value(str(table.columns[column][row])) for column in values):
+            instants[row] = NO_SUCH_TIME
+    if (unknown := np.isnan(instants)).any():
+        raise table.faults(
+            unknown,
+            read.columns[0],
+            f"the clocks of {zone} skip or repeat {spell_moment(read.shown[unknown][0], None)}, "
+            "and the file does not say which hour it means; put the rows in order, add UTC "
+            "offsets, or if the file keeps standard time give it a `timezone` such as -05:00",
+        )
+    return instants.astype(np.int64)
+
+
+def _in_order(read: Stamps, shown: Seconds, zone: tzinfo, step: int) -> Instants:
+    """A repeated time is told by its mark, or by the way that the rows run within each day."""
+    early, late = (on_clock(shown, zone, first_pass) for first_pass in (True, False))
+    if read.again is not None:
+        return np.where(read.again, late, early)
+    twofold = late > early
+    plain = shown[~twofold]
+    steps = np.diff(plain)
+    if (steps > 0).any() and (steps < 0).any():
+        # The days may run the other way, or in no order.
+        steps = steps[np.diff(plain // DAY) == 0]
+        if not (abs(steps) <= HOUR + 2 * step).all() or 2 * len(steps) < len(plain):
+            return np.where(twofold, np.nan, early)
+    if (steps >= 0).all() or (steps <= 0).all():
+        second = pd.Index(shown).duplicated(keep="last" if (steps < 0).any() else "first")
+        return np.where(second, late, early)
+    return np.where(twofold, np.nan, early)
+
+
+def _by_count(read: Stamps, instants: Instants, zone: tzinfo, ending: bool) -> Instants:
+    """Periods that are numbered straight through a short or long day count from its midnight."""
+    if read.since_midnight is not None:
+        elapsed, length = read.since_midnight, read.period
+    elif read.hours is not None:
+        elapsed, length = (read.hours - ending) * HOUR, HOUR
+    else:
+        return instants
+    days = read.shown - elapsed - HOUR * ending
+    opens, closes = (midnights(day, zone) for day in (days, days + DAY))
+    counted = instants.copy()
+    for day in np.unique(days[closes - opens != DAY]):
+        rows = days == day
+        whole = (closes - opens)[rows][0]
+        # Part of a day could be numbered either way, but periods are seldom numbered by the clock.
+        by_clock = read.period and (
+            elapsed[rows].max() >= whole or len({*elapsed[rows]}) < rows.sum()
+        )
+        if (read.period and not by_clock) or sorted(elapsed[rows]) == [*range(0, whole, length)]:
+            counted[rows] = opens[rows] + elapsed[rows] + HOUR * ending
+    return counted

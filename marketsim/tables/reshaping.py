@@ -1,0 +1,88 @@
+"""Recast a grid of days and hours as a row for each interval, with its `value`."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from marketsim.names import fold
+from marketsim.tables.clues import names_hours
+from marketsim.tables.header import is_value
+from marketsim.tables.moments import split_moment
+from marketsim.tables.table import Table
+
+_PERIODS = (24, 25, 48, 50, 96, 100, 288)
+
+
+def as_intervals(table: Table, column: str | None) -> Table | None:
+    """None if it is no such grid. `column` may pick one day's column."""
+    return (None if column else _day_per_row(table)) or _day_per_column(table, column)
+
+
+def _day_per_column(table: Table, chosen: str | None) -> Table | None:
+    """The dates stand in the header, or in a row below it that has no numbers."""
+    top = [
+        [table.cells(c)[row].as_py() for c in range(len(table.names))]
+        for row in range(min(len(table), 3))
+    ]
+    above = takewhile(lambda row: _days(row) or not any(map(is_value, row)), [[*table.names], *top])
+    below, heads = next(((i, row) for i, row in enumerate(above) if _days(row)), (0, []))
+    days = _days(heads)
+    if not days or any(is_value(head) for c, head in enumerate(heads) if c not in days):
+        return None
+    rest = [c for c in range(len(heads)) if c not in days and below < len(table)]
+    counters = [c for c in rest if is_value(table.cells(c)[below].as_py())]
+    named = [c for c in counters if any(names_hours(heads[c], kind) for kind in ("hour", "period"))]
+    if len(hours := named or counters) != 1 or (chosen and not below):
+        return None
+    if chosen:
+        picked = heads.index(chosen) if chosen in heads else table.index(chosen)
+        days = [picked] if picked in days else []
+    if not days:
+        return None
+    rows = np.tile(np.arange(below, len(table)), len(days))
+    dates = pa.array([heads[c] for c in days]).take(np.arange(len(days)).repeat(len(table) - below))
+    values = pa.concat_arrays([table.cells(c)[below:] for c in days])
+    recast = replace(
+        table,
+        names=("date", heads[hours[0]] if named else "hour", "value"),
+        columns=(dates, table.cells(hours[0]).take(rows), values),
+        rows=table.rows[rows],
+        layout=f"{table.layout}, a column for each day",
+    )
+    return _without_blanks(recast)
+
+
+def _days(row: list[str]) -> list[int]:
+    return [c for c, day in enumerate(map(split_moment, row)) if day and day[1] in ("", "00:00:00")]
+
+
+def _without_blanks(recast: Table) -> Table:
+    """The clocks leave an hour blank now and then. Any other blank shows as a gap."""
+    filled = pc.not_equal(recast.columns[-1], "").to_numpy(zero_copy_only=False)
+    return recast.take(filled) if filled.any() else recast
+
+
+def _day_per_row(table: Table) -> Table | None:
+    found = [re.fullmatch(r"(?:he|hour|hr|h)?_?(\d{1,3})", fold(name)) for name in table.names]
+    periods = {int(match[1]): i for i, match in enumerate(found) if match}
+    if len(periods) not in _PERIODS or sorted(periods) != [*range(1, len(periods) + 1)]:
+        return None
+    days = np.repeat(np.arange(len(table)), len(periods))
+    kept = [i for i, match in enumerate(found) if not match]
+    numbered = pa.array(np.tile(np.arange(1, len(periods) + 1), len(table))).cast(pa.string())
+    cells = pa.concat_arrays([table.cells(periods[p]) for p in sorted(periods)])
+    values = cells.take(np.arange(len(cells)).reshape(len(periods), -1).T.ravel())
+    recast = replace(
+        table,
+        names=(*(table.names[i] for i in kept), "period", "value"),
+        columns=(*(table.columns[i].take(days) for i in kept), numbered, values),
+        rows=table.rows[days],
+        layout=f"{table.layout}, a row for each day",
+    )
+    return _without_blanks(recast)

@@ -1,0 +1,179 @@
+"""The stamps of a table. Where several columns tell the time, each adds what it knows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from datetime import UTC
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from marketsim.errors import Problem, ScenarioError
+from marketsim.names import quoted
+from marketsim.tables.instants import Seconds, on_clock, usual_step
+from marketsim.tables.moments import DAY, HOUR
+from marketsim.tables.stamps import (
+    Stamps,
+    TimeOptions,
+    completed,
+    from_parts,
+    read_dated,
+    time_columns,
+)
+from marketsim.tables.table import Table
+
+Instants = NDArray[np.float64]  # NaN where a clock change leaves one unknown
+_SHORTEST_SEASON = 20 * DAY
+
+
+class _Agreed(NamedTuple):
+    """Two columns, each with what the other has added. Either would do."""
+
+    first: Stamps
+    second: Stamps
+
+
+def read_stamps(table: Table, options: TimeOptions) -> Stamps | None:
+    """None if the table has no dates."""
+    named = [table.index(name) for name in options.time_column or ()]
+    if len(named) > 2:
+        fault = "`time_column` takes one column, or a date column and an hour column"
+        raise ScenarioError(Problem(fault, table.file))
+    if not (columns := list(dict.fromkeys([*named[:1], *time_columns(table)]))):
+        parts = from_parts(table)
+        return parts and completed(table, parts, None, options)
+    stamps = read_dated(table, columns[0], options.dates)
+    for column in () if named and stamps.dates_only else columns[1:]:
+        try:
+            other = read_dated(table, column, options.dates)
+        except ScenarioError:
+            if named or stamps.ending is False:
+                continue
+            raise
+        agreed = _agreed(stamps, other, options)
+        if agreed is None and not named:
+            raise _disagreement(table, stamps, other)
+        if agreed and named and options.own_zone:
+            stamps.ending = agreed.first.ending
+        elif agreed:
+            # The market's own clock and an interval's start are the plainest, if either is free.
+            best = (
+                agreed.first if named else min(agreed, key=lambda s: (_is_utc(s), bool(s.ending)))
+            )
+            stamps = replace(
+                best, columns=[*dict.fromkeys([*best.columns, *stamps.columns, column])]
+            )
+    return completed(table, stamps, named[1] if named[1:] else None, options)
+
+
+def _agreed(a: Stamps, b: Stamps, options: TimeOptions) -> _Agreed | None:
+    step, (own, theirs) = usual_step(a.shown, options.interval), map(_instants, (a, b))
+    if own is not None and theirs is not None and (same := _on_one_clock(a, b, theirs - own, step)):
+        return _on_two_clocks(*same, step, options) or same
+    if own is not None and theirs is not None:
+        # `EST` often stands for the prevailing clock, which a column in UTC then shows.
+        near = np.nanmax(abs(theirs - own), initial=0) <= HOUR
+        return _on_two_clocks(a, b, step, options, trusted=False) if near else None
+    if _is_utc(a) or _is_utc(b) or (a.offsets is None) != (b.offsets is None):
+        return _on_two_clocks(a, b, step, options)
+    if a.local != b.local and own is None and theirs is None and (a.shown != b.shown).any():
+        a, b = (s if s.local else replace(s, zone=UTC) for s in (a, b))
+        return _on_two_clocks(a, b, step, options)
+    a, b = (replace(s, zone=a.zone or b.zone) for s in (a, b))
+    return _on_one_clock(a, b, b.shown - a.shown + 0.0, step)
+
+
+def _on_one_clock(a: Stamps, b: Stamps, gaps: Instants, step: int) -> _Agreed | None:
+    """They show the same moments, or the start and the end of each interval."""
+    gaps = gaps[~np.isnan(gaps)]
+    if not gaps.any():
+        if None not in (a.ending, b.ending) and a.ending != b.ending and not a.dates_only:
+            return None
+        ending = b.ending if a.ending is None else a.ending
+        return _Agreed(replace(a, ending=ending), replace(b, ending=ending))
+    usual = float(np.median(gaps))
+    early, late = (a, b) if usual > 0 else (b, a)
+    if (
+        not usual
+        or early.ending
+        or late.ending is False
+        or (early.ending, late.ending) == (None, None)
+    ):
+        return None
+    if early.ending is None and not (abs(usual) <= step and abs(gaps - usual).max() <= HOUR):
+        return None
+    return _Agreed(replace(a, ending=a is late), replace(b, ending=b is late))
+
+
+def _on_two_clocks(
+    a: Stamps, b: Stamps, step: int, options: TimeOptions, trusted: bool = True
+) -> _Agreed | None:
+    """One fixes the instants, and the other's offsets follow."""
+    known = [s for s in (a, b) if _is_utc(s)] or [s for s in (a, b) if s.offsets is not None]
+    if not known or all(map(_is_utc, (a, b))):
+        return None
+    fixed = known[0]
+    local, instants = (
+        b if fixed is a else a,
+        fixed.shown - (0 if fixed.offsets is None else fixed.offsets),
+    )
+    readings = []
+    for marks in _marks(fixed.ending, local.ending):
+        moments = instants + step * (bool(marks[1]) - bool(marks[0]))
+        if _is_a_clock(offsets := local.shown - moments, moments):
+            fits = options.zone and np.mean(on_clock(local.shown, options.zone) == moments) > 0.5
+            readings.append((not fits, marks, offsets))
+    if not readings:
+        return None
+    unproven, marks, offsets = min(readings, key=lambda reading: reading[0])
+    if (
+        unproven
+        and fixed.ending is None
+        and not local.local
+        and readings[1:]
+        and not readings[1][2].any()
+    ):
+        # An hour between them may be that of the zone or of the interval.
+        if options.zone is None and options.stamps is None:
+            return None
+        _, marks, offsets = readings[1]
+    local = replace(local, offsets=offsets, zone=local.zone if trusted else None, ending=marks[1])
+    both = replace(fixed, ending=marks[0]), local
+    return _Agreed(*(both if fixed is a else both[::-1]))
+
+
+def _marks(one: bool | None, other: bool | None) -> list[tuple[bool | None, bool | None]]:
+    """Whether each ends its interval. What one says most likely holds for both."""
+    if (one is None) == (other is None):
+        return [(one, other)]
+    said = other if one is None else one
+    return [(said, said), (not said, said) if one is None else (said, not said)]
+
+
+def _is_a_clock(offsets: Seconds, instants: Seconds) -> bool:
+    order = np.argsort(instants, kind="stable")
+    changes = instants[order][1:][np.diff(offsets[order]) != 0]
+    steady = np.ptp(offsets) in (0, HOUR) and (np.diff(changes) >= _SHORTEST_SEASON).all()
+    return bool(steady and abs(offsets).max() <= 14 * HOUR and not (offsets % 900).any())
+
+
+def _is_utc(stamps: Stamps) -> bool:
+    return stamps.zone is UTC if stamps.offsets is None else not stamps.offsets.any()
+
+
+def _instants(stamps: Stamps) -> Instants | None:
+    if stamps.offsets is not None:
+        return stamps.shown - stamps.offsets + 0.0
+    return on_clock(stamps.shown, stamps.zone) if stamps.zone else None
+
+
+def _disagreement(table: Table, a: Stamps, b: Stamps) -> ScenarioError:
+    gaps, counts = np.unique(b.shown - a.shown, return_counts=True)
+    rows = b.shown - a.shown != gaps[counts.argmax()]
+    names = " and ".join(quoted(table.names[s.columns[0]]) for s in (a, b))
+    if rows.any():
+        fault = f"the times in {names} do not agree here; mend one, or choose with `time_column`"
+        return table.faults(rows, b.columns[0], fault)
+    fault = f"several columns hold times ({names}), and they differ; choose one with `time_column`"
+    return ScenarioError(Problem(fault, table.file, table.header_row))
