@@ -146,6 +146,9 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
             warnings.append(f"{table.file}: times are shown in UTC; set `time.timezone`")
     elif zone := read.zone or zone:
         instants, clock = localized(table, read, zone, bool(ending), options.interval), f"in {zone}"
+    elif read.since_midnight is not None and (late := read.since_midnight >= DAY).any():
+        fault = "a day has this many periods only if the clocks change; set `time.timezone`"
+        raise table.faults(late, read.columns[-1], fault)
     else:
         instants, clock = read.shown, ""
     order = np.argsort(instants, kind="stable")

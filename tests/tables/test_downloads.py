@@ -153,6 +153,13 @@ def test_no_rule_fills_past_the_data(saved):
     assert "hold, interpolate" in refusal(market, demand={"file": saved(GAPPY), "gaps": "guess"})
 
 
+def test_a_day_of_fifty_half_hours_needs_its_clock(saved):
+    file = saved("Date,TradingPeriod,MW|" + "|".join(f"2024-04-07,{p},{p}" for p in range(1, 51)))
+    assert "`time.timezone`" in refusal(market, demand={"file": file})
+    values, starts = demand(market(demand={"file": file}, time={"timezone": "Pacific/Auckland"}))
+    assert (values[6], starts[6]) == (7, pd.Timestamp("2024-04-07 02:00+12:00"))
+
+
 def test_an_old_workbook_and_archives(saved, tmp_path):
     book = xlwt.Workbook()
     sheet, stamp = book.add_sheet("Load"), xlwt.easyxf(num_format_str="M/D/YY h:mm")
