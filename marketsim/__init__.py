@@ -32,6 +32,7 @@ __all__ = [
     "exact_sweep",
     "examples",
     "explain",
+    "explore",
     "import_matpower",
     "import_pglib_uc",
     "import_rts_gmlc",
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from marketsim.importers.rts_gmlc import import_rts_gmlc
     from marketsim.importers.vspd.scenarios import import_vspd
     from marketsim.importers.writing import Imported
+    from marketsim.report.explorer import explore
     from marketsim.report.page import write_report
     from marketsim.report.plots import plot, save_plot
     from marketsim.results.result import Comparison, Result, RunSummary, Simulation, Sweep
@@ -104,6 +106,7 @@ else:
         "importers.vspd.scenarios": ("import_vspd",),
         "importers.writing": ("Imported",),
         "report.plots": ("plot", "save_plot"),
+        "report.explorer": ("explore",),
         "report.page": ("write_report",),
     }
 

@@ -41,6 +41,47 @@ def dollars(value: float) -> str:
     return f"{sign}${abs(value):,.2f}".removesuffix(".00")
 
 
+def short_dollars(value: float) -> str:
+    """Three figures of a large sum: $3.65bn, $176M."""
+    size = float(f"{abs(value):.3g}")
+    if abs(value) < 1e6:
+        return dollars(round(value) if abs(value) >= 1000 else value)
+    scale, mark = (1e9, "bn") if size >= 1e9 else (1e6, "M")
+    decimals = 2 if size / scale < 10 else 1 if size / scale < 100 else 0
+    return f"{'-' if value < 0 else ''}${size / scale:,.{decimals}f}{mark}"
+
+
+def key_name(key: str) -> str:
+    """A scenario's dotted key, for someone who has not seen the file: `spin: shortage cost`."""
+    section, *rest = key.split(".")
+    if section == "real_time" and rest:
+        return f"{key_name('.'.join(rest))} in real time"
+    if section not in ("resources", "storage", "bids", "reserves", "products", "fuels") or not rest:
+        return key.replace("_", " ").replace(".", " ").capitalize()
+    if rest[1:2] == ["reserve_offers"] and rest[2:]:
+        rest[1:3] = [rest[2], "offer"]
+    words = (f"step {int(w) + 1}" if w.isdecimal() else w.replace("_", " ") for w in rest[1:])
+    return f"{rest[0]}: {' '.join(words)}".removesuffix(": ")
+
+
+def unit_of_key(key: str) -> str:
+    *before, last = key.split(".")
+    last = "price" if before[-1:] == ["reserve_offers"] else last
+    units = {
+        "start_cost|stop_cost": "$",
+        "no_load_cost": "$/h",
+        "price|cost|offer|margin|lost_load": "$/MMBtu" if "fuels." in key else "$/MWh",
+        "energy$|energy_capacity": "MWh",
+        "^demand$|capacity|minimum|requirement|limit|up_to|offset": "MW",
+        "ramp": "MW/min",
+    }
+    return next((unit for words, unit in units.items() if re.search(words, last)), "")
+
+
+def key_with_unit(key: str) -> str:
+    return f"{key_name(key)} ({unit_of_key(key)})".removesuffix(" ()")
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
     """Aligned columns: the first `names` to the left, the rest to the right. Nothing is cut."""
     from rich.cells import cell_len
@@ -104,7 +145,9 @@ def rent_arithmetic(terms: Iterable[tuple[float, float]], hours: float) -> str:
     return f"{total} {'=' if to_cent(shown) == to_cent(rent) else '≈'} {dollars(rent)}"
 
 
-def component_name(component: str) -> str:
+def component_name(component: str, among: Iterable[str] = ("markup",)) -> str:
+    if component == "other_offers" and not any("." in c or c == "markup" for c in among):
+        return "energy offers"
     return component.removeprefix("fuel.") if "." in component else component.replace("_", " ")
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim import defaults
-from marketsim.analysis.differences import differences
+from marketsim.analysis.differences import differences, peak_curves
 from marketsim.clearing.commit import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
@@ -94,7 +94,11 @@ def compare(
         | manifests,
         "warnings": [*warnings, *notes],
     }
-    tables = {**tables, "differences": differences({} if bare else scenarios)}
+    tables = {
+        **tables,
+        "differences": differences({} if bare else scenarios),
+        "curves": peak_curves(scenarios),
+    }
     return Comparison(tables, info | ({"caveat": _caveat(systems)} if draws is None else {}))
 
 

@@ -1,4 +1,4 @@
-"""The keys in which some scenarios differ."""
+"""What differs between some scenarios: their keys, and their demand curves."""
 
 from __future__ import annotations
 
@@ -34,6 +34,23 @@ def differences(scenarios: Mapping[str, Scenario]) -> pa.Table:
     return pa.table([pa.array(cells, pa.string()) for cells in columns], ["key", "design", "value"])
 
 
+def peak_curves(scenarios: Mapping[str, Scenario]) -> pa.Table:
+    """The steps of each demand curve, in the interval of highest demand."""
+    rows = []
+    for design, scenario in scenarios.items():
+        peak = int(scenario._system.total_demand().argmax())
+        for need in scenario._system.requirements:
+            steps: dict[float, float] = {}
+            for step in need.steps:
+                steps.setdefault(step.end[peak % len(step.end)], step.price[peak % len(step.price)])
+            rows += [(design, need.name, *step, int(bool(need.risks))) for step in steps.items()]
+    kinds = {"design": pa.string(), "reserve": pa.string(), "up_to": pa.float64()}
+    kinds |= {"price": pa.float64(), "beyond_risk": pa.int64()}
+    return pa.Table.from_pylist(
+        [dict(zip(kinds, row, strict=True)) for row in rows], pa.schema(kinds)
+    )
+
+
 def _leaves(
     scenario: Scenario, node: Any, path: tuple[str, ...]
 ) -> Iterator[tuple[str, tuple[str | None, str | None]]]:
@@ -42,15 +59,15 @@ def _leaves(
             if path or key not in _OF_NO_EFFECT:
                 yield from _leaves(scenario, child, (*path, str(key)))
     else:
-        yield ".".join(path), (_spelt(node, {}), _spelt(node, scenario._origin.sources.hashes))
+        yield ".".join(path), (spelt(node, {}), spelt(node, scenario._origin.sources.hashes))
 
 
-def _spelt(node: Any, hashes: Mapping[str, str]) -> str:
+def spelt(node: Any, hashes: Mapping[str, str]) -> str:
     """As in YAML. A file is given by its name, or by its hash if that is among `hashes`."""
     if isinstance(node, Mapping):
-        return "{" + ", ".join(f"{k}: {_spelt(v, hashes)}" for k, v in node.items()) + "}"
+        return "{" + ", ".join(f"{k}: {spelt(v, hashes)}" for k, v in node.items()) + "}"
     if isinstance(node, list):
-        return "[" + ", ".join(_spelt(item, hashes) for item in node) + "]"
+        return "[" + ", ".join(spelt(item, hashes) for item in node) + "]"
     if isinstance(node, pd.Series):
         return str(plain(node)) if hashes else str(plain(node))[:22]
     with suppress(ValueError, TypeError):

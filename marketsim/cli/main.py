@@ -28,7 +28,7 @@ app = typer.Typer(
 for command in (
     *(studies.run, scenarios.check, scenarios.validate, answers.explain, answers.summarize),
     *(studies.sweep, studies.simulate, answers.compare, answers.report, answers.plot),
-    *(curves.margin_adder, scenarios.examples, scenarios.schema),
+    *(studies.explore, curves.margin_adder, scenarios.examples, scenarios.schema),
 ):
     app.command()(command)
 app.add_typer(curves.app, name="curve")

@@ -12,7 +12,7 @@ import marketsim
 from marketsim import defaults
 from marketsim.cli import options as o
 from marketsim.cli.delivery import Delivery, pieces_kept, scratch_for_pieces
-from marketsim.cli.output import note, progress_bar
+from marketsim.cli.output import note, progress_bar, warn
 from marketsim.errors import ScenarioError
 
 
@@ -104,15 +104,11 @@ def sweep(
 ) -> None:
     """Clear a scenario over a range of demand, or of any keys."""
     from marketsim.report.study_summaries import sweep_summary
-    from marketsim.tables.units import POWER
 
     delivery = Delivery(out, format, as_json, report, plot)
     if exact:
-        if vary or resume or scheduler or demand is None or demand.count(":") != 1:
-            raise ScenarioError(
-                "--exact takes --demand A:B, with no step, --vary, --resume or --scheduler"
-            )
-        low, high = (o.quantity("--demand", end, POWER) for end in demand.split(":"))
+        fault = "--exact takes --demand A:B, with no step, --vary, --resume or --scheduler"
+        low, high = _two_ends("" if vary or resume or scheduler else demand or "", fault)
         scenario = o.scenario_from(file, changes)
         delivery.send(marketsim.exact_sweep(scenario, low, high, interval=interval), sweep_summary)
         return
@@ -138,6 +134,43 @@ def sweep(
         raise Exit(1)
 
 
+def explore(
+    file: o.File,
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
+        "explore.html"
+    ),
+    demand: Annotated[
+        str | None, Option("--demand", metavar="A:B", help="The ends of its slider, in MW.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option("--vary", metavar="KEY=1,2,5", help="A list or a range. Each adds a slider."),
+    ] = None,
+    interval: o.Interval = None,
+    changes: o.Changes = None,
+    mip_gap: o.MipGap = o.MIP_GAP,
+    time_limit: o.TimeLimit = None,
+) -> None:
+    """Write one HTML file with sliders, which shows how the price is made as they move."""
+    varied = o.pairs("--vary", vary, "reserves.spin.shortage_cost=18,50,850")
+    values = {key: o.values_of(f"--vary {key}", text) for key, text in varied.items()}
+    ends = None if demand is None else _two_ends(demand, "--demand takes A:B here, with no step")
+    with progress_bar("combinations") as progress:
+        limits = o.mip_options(mip_gap, time_limit)
+        limits.update(interval=interval, progress=progress)
+        warn(marketsim.explore(o.scenario_from(file, changes), out, ends, values, **limits))
+    note(f"Wrote {out}")
+
+
+def _two_ends(demand: str, fault: str) -> tuple[float, float]:
+    from marketsim.tables.units import POWER
+
+    if demand.count(":") != 1:
+        raise ScenarioError(fault)
+    low, high = (o.quantity("--demand", end, POWER) for end in demand.split(":"))
+    return low, high
+
+
 def simulate(
     file: o.File,
     draws: Annotated[int, Option("--draws", metavar="N", help="How many.")] = defaults.DRAWS,
@@ -146,6 +179,8 @@ def simulate(
     out: o.Out = None,
     format: o.Format = None,
     as_json: o.Json = False,
+    report: o.Report = None,
+    plot: o.Plot = None,
     jobs: o.Jobs = 1,
     scheduler: o.Scheduler = None,
     resume: o.Resume = False,
@@ -155,7 +190,8 @@ def simulate(
     """Clear real time on many draws of forecast errors and forced outages."""
     from marketsim.report.draw_summaries import simulation_summary
 
-    delivery, limits = Delivery(out, format, as_json), o.mip_options(mip_gap, time_limit)
+    delivery = Delivery(out, format, as_json, report, plot)
+    limits = o.mip_options(mip_gap, time_limit)
     with pieces_kept(out, "simulation") as pieces:
         work: dict[str, Any]
         work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,10 +26,11 @@ from marketsim.results.result import Comparison
 from marketsim.text import dollars, number, pricing_method, to_cent
 
 _MOST_KEYS, _WIDEST = 8, 48
+_STEP = re.compile(r"\[?\{((?:(?:up_to|offset|price): [-\d.e]+(?:, )?){2})\}\]?")
 _BOUGHT = {"unserved_mwh": "MWh of lost load", "hours_short": "h of reserve shortage"}
 
 
-def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
+def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = str) -> Summary:
     settings, summary = comparison.info["settings"], comparison.summary
     designs, first = list(settings), next(iter(settings.values()))
     header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
@@ -50,12 +52,16 @@ def comparison_summary(comparison: Comparison, most: int = 15) -> Summary:
     committed = any("pricing" in design for design in settings.values())
     rows = list(_measures(summary, designs, committed, lost))
     listings = [
-        *_differences(comparison, designs),
-        Listing("", ["", *header], rows),
+        *_differences(comparison, designs, keys),
+        Listing("", ["", *header], rows, beneath=_changes(header)),
         *_per_mw_year(comparison, header, most),
         *_rents(comparison, header, most),
     ]
     return Summary(title, [*answer, *by_default(settings, lost)], listings)
+
+
+def _changes(header: list[str]) -> range:
+    return range(3, len(header) + 1, 2)
 
 
 def _verdicts(summary: pd.DataFrame, designs: list[str]) -> Iterator[str]:
@@ -131,19 +137,27 @@ def _measures(
             yield _row(name, group, "value", money if "$" in unit else number)
 
 
-def _differences(comparison: Comparison, designs: list[str]) -> Iterator[Listing]:
+def _differences(comparison: Comparison, designs: list[str], keys: Format) -> Iterator[Listing]:
     if "differences" not in comparison._tables or (frame := comparison.differences).empty:
         return
 
     def short(value: Any) -> str:
-        text = "not given" if pd.isna(value) else str(value)
+        text = "not given" if pd.isna(value) else _STEP.sub(_step, str(value))
         return text if len(text) <= _WIDEST else text[: _WIDEST - 1] + "…"
 
-    rows = [[str(k), *map(short, own["value"])] for k, own in frame.groupby("key", sort=False)]
+    rows = [[keys(k), *map(short, own["value"])] for k, own in frame.groupby("key", sort=False)]
     note = f"The first {_MOST_KEYS} of {len(rows):,}; --out DIR writes all." * (
         len(rows) > _MOST_KEYS
     )
     yield Listing("", ["What differs", *designs], rows[:_MOST_KEYS], 1 + len(designs), note)
+
+
+def _step(found: re.Match[str]) -> str:
+    keys = dict(pair.split(": ") for pair in found[1].split(", "))
+    end = (
+        f"to {keys['up_to']}" if "up_to" in keys else f"to +{keys.get('offset')}".replace("+-", "-")
+    )
+    return f"${keys.get('price')} {end} MW"
 
 
 def _changing_most(
@@ -161,7 +175,9 @@ def _changing_most(
     groups = table.groupby(key)
     rows = [_row(name, groups.get_group(name), value, show) for name in shown.index]
     more = f"The {most} that change most, of {len(size):,}." * (len(size) > most)
-    return Listing("", [title, *header], rows, note=" ".join(filter(None, (more, note))))
+    return Listing(
+        "", [title, *header], rows, 1, " ".join(filter(None, (more, note))), _changes(header)
+    )
 
 
 def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:

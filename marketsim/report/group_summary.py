@@ -26,7 +26,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
     ]
     when = [key for key in settings["by"] if key in _OF_TIME]
     listings = [
-        _groups(run.summary, settings["by"], hours, most),
+        groups_listing(run.summary, settings["by"], hours, most),
         *_components(run.components, when, most),
         *_margin(run.margin, when, most),
         *_limits(run.limits),
@@ -38,7 +38,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
     )
 
 
-def _groups(frame: pd.DataFrame, keys: list[str], hours: float, most: int) -> Listing:
+def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int) -> Listing:
     frame = frame.assign(revenue=frame["energy_revenue"] + frame["reserve_revenue"])
     show, whole = money_format(frame["revenue"]), lambda value: dollars(round(value))
     columns: dict[str, tuple[str, Format]] = {key: (key.capitalize(), label) for key in keys}

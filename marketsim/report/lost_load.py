@@ -23,7 +23,7 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
             f"{number(hours)} h with lost load{_valued(settings)}"
         )
     if abs(added - adder) >= 0.01 and (hours or settings["intervals"] > 1):
-        yield f"Against a market with no reserves, they add {dollars(added)} to the LMP"
+        yield f"Reserves add {dollars(added)} to the LMP, against a market with none"
 
 
 def by_default(settings: Mapping[str, Mapping[str, Any]], lost: bool) -> Iterator[str]:

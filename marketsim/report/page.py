@@ -3,29 +3,45 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from importlib.resources import files
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
-import jinja2
-import vl_convert
+import pandas as pd
 
+from marketsim.analysis.explanation import text
 from marketsim.analysis.explanation.explain import explain
-from marketsim.files import PathLike, require_file, staged_file
-from marketsim.names import listed
+from marketsim.analysis.summary.summarize import summarize
+from marketsim.files import PathLike, require_file
+from marketsim.report.charts.designs import compared_curves, differing_curves
+from marketsim.report.charts.style import Chart
+from marketsim.report.charts.totals import revenue
 from marketsim.report.comparison_summary import comparison_summary
-from marketsim.report.plots import Subject, charts_of, opened_if_saved
+from marketsim.report.draw_summaries import simulation_summary
+from marketsim.report.findings import findings
+from marketsim.report.group_summary import groups_listing
+from marketsim.report.html import Page, responsive
+from marketsim.report.inputs import input_listings
+from marketsim.report.plots import RunCharts, Subject, charts_of, opened_if_saved
 from marketsim.report.run_summary import run_summary
 from marketsim.report.sections import Listing, Summary, label
 from marketsim.report.study_summaries import curve_summary, sweep_summary
 from marketsim.results.provenance import versions
-from marketsim.results.result import Comparison, Result, Sweep, TableSet
-from marketsim.scenario.scenario import Scenario, describe
-from marketsim.scenario.system import Series
-from marketsim.text import dollars, number, printable
+from marketsim.results.result import Comparison, Result, Simulation, Sweep, TableSet
+from marketsim.scenario.scenario import describe
+from marketsim.text import dollars, key_name, key_with_unit, price_as_sum
 
-_MOST_ROWS = 200
-_EXPOSE = "window.vegaEmbed = vegaEmbed;"
+_MOST_ROWS, _MOST_CURVES = 200, 3
+
+
+class Section(NamedTuple):
+    """One with nothing in it is left out."""
+
+    title: str
+    charts: tuple[dict[str, Any], ...] = ()
+    listings: tuple[Listing, ...] = ()
+    stories: tuple[dict[str, Any], ...] = ()
+    lines: tuple[str, ...] = ()
+    side_by_side: bool = False  # of the charts
 
 
 def write_report(subject: Subject | PathLike, path: PathLike) -> None:
@@ -33,125 +49,134 @@ def write_report(subject: Subject | PathLike, path: PathLike) -> None:
     require_file(path, ".html", ".htm")
     subject = opened_if_saved(subject)
     assert not isinstance(subject, str | os.PathLike)
-    charts = charts_of(subject)
-    kinds, explanation = list(charts), ""
+    charts, summary = charts_of(subject), summary_of(subject)
     scenario = subject._scenario if isinstance(subject, TableSet) else None
-    if isinstance(subject, Result):
-        kinds = list(_kinds(subject))
-        markets = (False, True) if subject.day_ahead else (False,)
-        explanation = "\n\n".join(str(explain(subject, day_ahead=first)) for first in markets)
+    info: dict[str, Any]
     info = subject.info if isinstance(subject, TableSet) else {"versions": versions()}
-    environment = jinja2.Environment(
-        autoescape=True, finalize=lambda value: printable(value) if type(value) is str else value
-    )
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    page = template.render(
-        summary=summary_of(subject),
-        leads_with_tables=not isinstance(subject, Result),
-        explanation=explanation.splitlines(),
-        several=info.get("settings", {}).get("intervals", 1) != 1,
+    lead = list(summary.answer)
+    if isinstance(subject, Result):
+        run = RunCharts(subject, zooms=True)
+        if several := info["settings"]["intervals"] > 1:
+            lead = findings(subject, run.summary)
+        sections = list((_of_many if several else _of_one)(run, summary))
+    elif isinstance(subject, Comparison):
+        sections = list(_of_designs(subject, summary))
+    else:
+        sections = [
+            Section("", _drawn(*(draw() for draw in charts.values())), (*summary.listings,))
+        ]
+    Page(info.get("inputs", ())).write(
+        "report.html",
+        path,
+        title=summary.title,
+        lead=lead,
         warnings=getattr(subject, "warnings", ()),
-        charts=[_responsive(charts[kind]().to_dict(validate=False)) for kind in kinds],
-        inputs=list(_inputs(scenario, info)),
-        about=[]
-        if scenario is None
-        else list(filter(None, (scenario.description, describe(scenario)))),
-        versions=", ".join(f"{name} {version}" for name, version in info["versions"].items()),
-        library=vl_convert.javascript_bundle(_EXPOSE).replace("</script", r"<\/script"),
+        sections=[section for section in sections if any(section[1:5])],
+        inputs=list(input_listings(scenario, info)),
+        about=[*filter(None, (scenario.description, describe(scenario)))] if scenario else [],
+        versions=info["versions"],
     )
-    with staged_file(path) as staging:
-        staging.write_text(page, encoding="utf-8")
 
 
 def summary_of(subject: Subject) -> Summary:
     if isinstance(subject, Result):
         return run_summary(subject, _MOST_ROWS)
     if isinstance(subject, Sweep):
-        return sweep_summary(subject, _MOST_ROWS)
+        return sweep_summary(subject, _MOST_ROWS, key_with_unit)
     if isinstance(subject, Comparison):
-        return comparison_summary(subject, _MOST_ROWS)
+        return comparison_summary(subject, _MOST_ROWS, key_name)
+    if isinstance(subject, Simulation):
+        return simulation_summary(subject)
     return curve_summary(subject, _MOST_ROWS)
 
 
-def _kinds(result: Result) -> Iterator[str]:
-    system = result._scenario._system if result._scenario else None
-    has_reserves = len(result._tables["requirements"]) > 0
-    if result.info["settings"]["intervals"] > 1:
-        yield from ("prices", *["reserves"] * has_reserves, "duration")
-    if system:
-        yield from ("slide", *["demand-curve"] * has_reserves, *["nodal"] * (len(system.buses) > 1))
-        yield from ["revenue-by-type"] * (len({resource.type for resource in system.resources}) > 1)
-    yield "revenue"
+def _drawn(*charts: Chart) -> tuple[dict[str, Any], ...]:
+    return tuple(responsive(chart) for chart in charts if not chart.usermeta["dull"])
 
 
-def _responsive(spec: dict[str, Any]) -> dict[str, Any]:
-    """The title moves to the page, where it can wrap."""
-    title = spec.pop("title")
-    spec |= {"width": "container", "autosize": {"type": "fit-x", "contains": "padding"}}
-    return {"title": title["text"], "subtitle": title["subtitle"], "spec": spec}
+def _kinds(run: RunCharts, **wanted: object) -> tuple[dict[str, Any], ...]:
+    return _drawn(*(run.kinds[kind.replace("_", "-")]() for kind in wanted if wanted[kind]))
 
 
-def _inputs(scenario: Scenario | None, info: Mapping[str, Any]) -> Iterator[Listing]:
-    def span(values: list[Series], show: Any) -> str:
-        ends = min(v.min() for v in values), max(v.max() for v in values)
-        return " to ".join(dict.fromkeys(map(show, ends)))
+def _of_one(run: RunCharts, summary: Summary) -> Iterator[Section]:
+    yield _why(run, "Why this price")
+    yield Section("The network", _kinds(run, nodal=True))
+    yield Section("Who is paid", _revenue(run), (*summary.listings[-1:],))
+    yield Section("Prices and limits", listings=(*summary.listings[:-1],))
 
-    settings = _flat(info.get("settings", {}))
-    if scenario:
-        system = scenario._system
-        settings |= {
-            "value of lost load": dollars(system.value_of_lost_load),
-            "surplus cost": dollars(system.surplus_cost),
+
+def _of_many(run: RunCharts, summary: Summary) -> Iterator[Section]:
+    result, settings = run.run, run.run.info["settings"]
+    hours, reserves = (
+        settings["intervals"] * settings["interval_hours"],
+        len(result._tables["requirements"]),
+    )
+    dated = isinstance(result.totals["interval"].iloc[0], pd.Timestamp)
+    groups = (
+        groups_listing(
+            (run.summary if key == "type" else summarize(result, key)).summary,
+            [key],
+            hours,
+            _MOST_ROWS,
+        )
+        for key in _labels(result)
+    )
+    yield Section(
+        "What makes the price", _kinds(run, months=dated and hours > 31 * 24, components=True)
+    )
+    yield Section("Who is paid", _revenue(run), (*groups,))
+    yield Section("The network", _kinds(run, lines=True, nodal=True))
+    yield Section(
+        "Reserve", _kinds(run, reserve_by_hour=reserves and hours >= 48, reserves=reserves)
+    )
+    yield Section(
+        "Prices over time", _kinds(run, markets=result.day_ahead, prices=True, duration=True)
+    )
+    yield _why(run, f"The tightest interval: {label(result.totals['interval'].iloc[run.tightest])}")
+    yield Section("The figures", listings=(*summary.listings,), lines=(*summary.answer,))
+
+
+def _labels(result: Result) -> list[str]:
+    """Those by which its resources differ."""
+    fleet: Any = result.resources if "resources" in result._tables else {}
+    keys = [key for key in ("type", "owner", "zone") if key in fleet and fleet[key].nunique() > 1]
+    return [key for key in keys if key != "zone"] or keys
+
+
+def _revenue(run: RunCharts) -> tuple[dict[str, Any], ...]:
+    return _drawn(*(revenue(run.run, key) for key in _labels(run.run) or ["resource"]))
+
+
+def _why(run: RunCharts, title: str) -> Section:
+    result, stories = run.run, []
+    for first in (False, True) if result.day_ahead else (False,):
+        data = explain(result, day_ahead=first).to_dict()
+        where = [data.get("market"), f"bus {data['bus']}" * (data["buses"] > 1)]
+        where += [f"its tightest interval, {data['interval']}"] * (first and data["intervals"] > 1)
+        place = ", ".join(filter(None, where))
+        heading = f"{place[:1].upper()}{place[1:]}: " * bool(place)
+        story: dict[str, Any] = {
+            "heading": heading + price_as_sum(data["lmp"], data["marginal_cost"])
         }
-        settings |= {} if system.price_cap is None else {"price cap": dollars(system.price_cap)}
-        rows = [
-            (
-                r.name,
-                listed(
-                    f"{product} {span([block.price for block in offer], dollars)}"
-                    for product, offer in r.reserve_offers.items()
-                ),
-                span([r.capacity], number),
-                span([block.price for block in r.blocks], dollars),
-            )
-            for r in system.resources[:_MOST_ROWS]
-        ]
-        note = f"The first {_MOST_ROWS} of {len(system.resources):,}." * (
-            len(system.resources) > _MOST_ROWS
-        )
-        yield Listing(
-            "", ("Resource", "Reserve offers", "Capacity MW", "Energy offer"), rows, 2, note
-        )
-        curves = [
-            (
-                q.name,
-                listed(q.products),
-                listed(
-                    f"{span([s.price], dollars)} up to {span([s.end], number)} MW" for s in q.steps
-                ),
-            )
-            for q in system.requirements
-        ]
-        if curves:
-            yield Listing("", ("Requirement", "Products", "Demand curve"), curves, 3)
-    if settings:
-        yield Listing("", ("Setting", "Value"), list(settings.items()), 2)
-    if info.get("inputs"):
-        yield Listing(
-            "",
-            ("File", "Hash"),
-            [(file, digest[:23] + "…") for file, digest in info["inputs"].items()],
-            2,
-        )
+        if "missing" in data:
+            story["notes"] = [f"For the rest, {data['missing']}."]
+        else:
+            story["terms"] = [
+                *text.as_terms(data["steps"], data["lmp"]),
+                ("=", dollars(data["lmp"]), "the LMP"),
+            ]
+            story["notes"] = list(text.notes(data))
+            story["reserves"] = list(filter(None, text.reserves(data["reserves"])))
+        stories.append(story)
+    drawn = _kinds(run, stack=result._scenario, demand_curve=result._scenario and run.slide.curves)
+    return Section(title, drawn, stories=(*stories,), side_by_side=True)
 
 
-def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    flat: dict[str, str] = {}
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{key}: ")
-        elif value is not None:
-            flat[prefix + key] = (
-                listed(map(label, value)) if isinstance(value, list) else label(value)
-            )
-    return flat
+def _of_designs(comparison: Comparison, summary: Summary) -> Iterator[Section]:
+    charts, listings = charts_of(comparison), list(summary.listings)
+    curves = (compared_curves(comparison, q) for q in differing_curves(comparison)[:_MOST_CURVES])
+    keys = [listings.pop(0)] if listings[0].header[0] else []
+    spread = [charts["draws"]()] if "draws" in comparison._tables else []
+    yield Section("What differs", _drawn(*curves), (*keys,))
+    yield Section("What it does", _drawn(*spread, charts["prices"]()), (listings[0],))
+    yield Section("Who gains", _drawn(charts["rents"]()), (*listings[1:],))

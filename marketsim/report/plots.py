@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from marketsim.analysis.explanation.slide import Slide, slide_of
+from marketsim.analysis.summary.summarize import summarize
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike, require_file, staged_file
 from marketsim.names import quoted, suggest
-from marketsim.report.charts import interval as one
-from marketsim.report.charts import over_time, studies
+from marketsim.report.charts import curves, designs, network, over_time, slide, sweeps, totals
 from marketsim.report.charts.style import Chart
+from marketsim.report.run_summary import by_interval
+from marketsim.report.sections import label
+from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import grouped, tightest
-from marketsim.results.result import Comparison, FolderResult, Result, Sweep
+from marketsim.results.result import Comparison, FolderResult, Result, RunSummary, Simulation, Sweep
 from marketsim.results.saved import as_run, is_saved, opened, time_axis
 
 if TYPE_CHECKING:
     import altair
 
-Subject = Result | Sweep | Comparison | TightDayCurves | SteppedCurve
+Subject = Result | Sweep | Comparison | Simulation | TightDayCurves | SteppedCurve
 
 
 def plot(
@@ -35,10 +40,8 @@ def plot(
 ) -> altair.LayerChart:
     """An Altair chart of a result or its folder. Without `kind`, the subject's main one.
 
-    A result has `slide`, `demand-curve` and `nodal`, of one `interval` (by default the tightest,
-    or for `nodal` the most congested),
-    and `prices`, `reserves`, `duration`, `revenue` and `revenue-by-type`. A comparison has
-    `prices` and `rents`. `hour` picks among curves that are derived by the hour.
+    The Python page lists the kinds. `interval` is by default the tightest, or for `nodal` the most
+    congested. `reserve` picks a requirement, and `hour` among curves that are derived by the hour.
     """
     subject = opened_if_saved(subject)
     charts = charts_of(subject, interval, reserve, hour)
@@ -63,35 +66,80 @@ def charts_of(
     if isinstance(subject, FolderResult):
         raise ScenarioError("charts and reports show one scenario; clear one file, not a folder")
     if isinstance(subject, Sweep):
-        return {"prices": lambda: studies.sweep_prices(subject)}
+        return {"prices": lambda: sweeps.sweep_prices(subject)}
+    if isinstance(subject, Simulation):
+        return {"draws": lambda: designs.spread_of_draws(subject)}
     if isinstance(subject, Comparison):
         return {
-            "prices": lambda: studies.compared_prices(subject),
-            "rents": lambda: studies.compared_rents(subject),
+            "prices": lambda: designs.compared_prices(subject),
+            "rents": lambda: designs.compared_rents(subject),
+            "curves": lambda: designs.compared_curves(subject, reserve),
+            "draws": lambda: designs.spread_of_draws(subject),
         }
     if isinstance(subject, TightDayCurves | SteppedCurve):
-        return {"curve": lambda: studies.derived_curve(subject, hour)}
+        return {"curve": lambda: curves.derived_curve(subject, hour)}
     if not isinstance(subject, Result):
-        raise ScenarioError("give a result, a sweep, a comparison or a curve to plot")
-
-    def moment(default: Callable[[Result], int] = _tightest) -> one.Moment:
-        at = default(subject) if interval is None else time_axis(subject).locate(interval)
-        return one.Moment(subject, at)
-
-    return {
-        "slide": lambda: one.slide(moment()),
-        "demand-curve": lambda: one.demand_curve(moment(), reserve),
-        "nodal": lambda: one.nodal_prices(moment(_most_congested)),
-        "prices": lambda: over_time.prices_over_time(subject),
-        "reserves": lambda: over_time.reserves_over_time(subject, reserve),
-        "duration": lambda: over_time.price_duration(subject),
-        "revenue": lambda: over_time.revenue(subject, "resource"),
-        "revenue-by-type": lambda: over_time.revenue(subject, "type"),
-    }
+        raise ScenarioError("give a result, a sweep, a comparison, a simulation or a curve to plot")
+    return RunCharts(subject, interval, reserve).kinds
 
 
-def _tightest(result: Result) -> int:
-    return int(tightest(result._tables)[0])
+class RunCharts:
+    """Several charts share a slide, or a summary."""
+
+    def __init__(
+        self, run: Result, interval: object = None, reserve: str | None = None, zooms: bool = False
+    ) -> None:
+        self.run, self.interval = run, interval
+        self.kinds: dict[str, Callable[[], Chart]] = {
+            "slide": lambda: slide.slide_chart(self.slide, self._when(self.tightest, "{}. ")),
+            "stack": lambda: slide.stack_chart(self.slide, self._when(self.tightest)),
+            "demand-curve": lambda: slide.curve_chart(
+                self.slide, reserve, self._when(self.tightest)
+            ),
+            "nodal": self._nodal,
+            "prices": lambda: over_time.prices_over_time(run, zooms),
+            "markets": lambda: over_time.two_markets(run, zooms),
+            "reserves": lambda: over_time.reserves_over_time(run, reserve, zooms),
+            "duration": lambda: over_time.price_duration(run),
+            "months": lambda: totals.months(run),
+            "components": lambda: totals.components(self.summary),
+            "revenue": lambda: totals.revenue(run, "resource"),
+            "revenue-by-type": lambda: totals.revenue(run, "type"),
+            "revenue-by-owner": lambda: totals.revenue(run, "owner"),
+            "lines": lambda: network.costly_limits(self.summary),
+            "reserve-by-hour": lambda: totals.reserve_by_hour(self.summary, self._product(reserve)),
+        }
+
+    @cached_property
+    def tightest(self) -> int:
+        if self.interval is None:
+            return int(tightest(self.run._tables)[0])
+        return time_axis(self.run).locate(self.interval)
+
+    @cached_property
+    def slide(self) -> Slide:
+        return slide_of(self.run, self.tightest)
+
+    @cached_property
+    def summary(self) -> RunSummary:
+        return summarize(self.run, "type")
+
+    def _when(self, position: int, form: str = "{}") -> str:
+        time = time_axis(self.run)
+        return form.format(f"Interval {label(time.labels[position])}") * (time.count > 1)
+
+    def _nodal(self) -> Chart:
+        position = _most_congested(self.run) if self.interval is None else self.tightest
+        return network.nodal_prices(self.run, position, self._when(position))
+
+    def _product(self, named: str | None) -> str:
+        products = list(self.summary.reserves["product"].unique())
+        dearest = over_time.dearest_product(by_interval(self.run)) or next(iter(products), "")
+        if (product := named or dearest.removeprefix(RESERVE_PRICE)) not in products:
+            raise ScenarioError(
+                f"reserve: no product {quoted(product)}; {suggest(product, products)}"
+            )
+        return product
 
 
 def _most_congested(result: Result) -> int:

@@ -163,6 +163,19 @@ def by_interval(result: Result) -> pd.DataFrame:
     )
 
 
+def by_month(result: Result) -> pd.DataFrame | None:
+    """Prices weighted by load, and scarcity rent. None for a run with no dates."""
+    frame = by_interval(result)
+    if not isinstance(frame["interval"].iloc[0], pd.Timestamp):
+        return None
+    weights = frame["demand"].clip(lower=1e-9)
+    sums = frame[["lmp", "marginal_cost", "scarcity_adder"]].mul(weights, axis=0)
+    sums = sums.assign(weight=weights, scarcity_rent=result.totals["scarcity_rent"])
+    sums = sums.groupby(frame["interval"].dt.tz_localize(None).dt.to_period("M")).sum()
+    means = sums.div(sums.pop("weight"), axis=0).assign(scarcity_rent=sums["scarcity_rent"])
+    return means.assign(month=[f"{month.start_time:%B %Y}" for month in means.index])
+
+
 def price_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
     columns: dict[str, tuple[str, Format]] = {
         "lmp": ("LMP", dollars),

@@ -54,6 +54,7 @@ class Listing:
     rows: Sequence[Sequence[str]]
     names: int = 1  # leading columns that are labels, and not figures
     note: str = ""
+    beneath: Sequence[int] = ()  # columns that a page may put under the one before
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def _span(prices: pd.Series[float]) -> str:
     return " to ".join(dict.fromkeys(map(dollars, (prices.min(), prices.max()))))
 
 
-def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
+def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
     settings, points = sweep.info["settings"], sweep.points
     exact = settings.get("exact", False)
     noun = "segment" if exact else "point"
@@ -44,7 +44,8 @@ def sweep_summary(sweep: Sweep, most: int = 100) -> Summary:
         columns = {"demand_from": ("From MW", label), "demand_to": ("To MW", label)}
     else:
         columns = {
-            key: ("Demand MW" if key == "demand" else key, label) for key in settings["varied"]
+            key: ("Demand MW" if key == "demand" else keys(key), label)
+            for key in settings["varied"]
         }
     columns |= price_columns(frame)
     if not exact:

@@ -175,6 +175,7 @@ class Comparison(TableSet):
     rent_by_type = _Table()
     per_mw_year = _Table()
     differences = _Table()
+    curves = _Table()
     draws = _Table()
 
 

@@ -26,7 +26,7 @@ def test_a_run_tells_lost_load_from_what_reserves_add(cli, shedding):
         f"${9980 * 245 / 390:,.2f} of the adder and $1,996,000 of the scarcity rent (99%)" in told
     )
     assert "from 2 h with lost load, valued at $10,000/MWh, which is marketsim's default" in told
-    assert f"they add ${300 * 95 / 390:.2f} to the LMP" in told
+    assert f"Reserves add ${300 * 95 / 390:.2f} to the LMP" in told
     assert "default" not in cli("run", shedding, "--set", "value_of_lost_load=10000").out
 
 

@@ -37,10 +37,8 @@ def marks(chart, path):
 )
 def test_every_hour_is_drawn_as_wide_as_the_others(tmp_path, kind, start, labels):
     drawn = chart(start, [50, 50, 130, 50, 50], kind)
-    (strips,) = (rows for rows in drawn.to_dict()["datasets"].values() if "x2" in rows[0])
-    assert [(row["x"], row["x2"]) for row in strips] == [
-        (hour * 3600, (hour + 1) * 3600) for hour in range(5)
-    ]
+    (rows,) = drawn.to_dict()["datasets"].values()
+    assert [row["x"] for row in rows] == [hour * 3600 for hour in range(6)]
     assert marks(drawn, tmp_path / "c.svg") == [
         (label, pytest.approx(hour * 620 / 5)) for hour, label in enumerate(labels)
     ]

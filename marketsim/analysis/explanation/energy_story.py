@@ -41,6 +41,13 @@ class EnergyStory:
             )
         ]
 
+    def with_cap(self, lmp: float, cut: float) -> list[Step]:
+        text = f"The price cap of {dollars(lmp)} takes off the rest"
+        return [
+            *self.steps(),
+            *[self._step(self.period, "cap", "price_cap", 0, cut, text)] * (cut < 0),
+        ]
+
     def _part(self, name: str, t: int) -> tuple[Any, Any]:
         return self.program.part(self.moves, name)[t], self.program.part(self.costs, name)[t]
 

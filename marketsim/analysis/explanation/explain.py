@@ -31,7 +31,6 @@ from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
 from marketsim.studies.run import clear
 from marketsim.studies.windows import cleared_again
-from marketsim.text import dollars
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,13 +94,9 @@ def explain(
     sensitivity, columns = Sensitivity(window), settle(window.data, window.outcome)
     story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
     prices = {name: values[period, b].item() for name, values in columns["prices"].items()}
-    unit, steps = prices["marginal_unit"], story.steps()
+    unit, steps = prices["marginal_unit"], story.with_cap(prices["lmp"], prices["cap_part"])
     label = system.time.labels[window.data.intervals[0, period]]
     when = int(label) if system.time.starts is None else str(label)
-    if prices["cap_part"] < 0:
-        text = f"The price cap of {dollars(prices['lmp'])} takes off the rest"
-        cut = {"mw": 0.0, "cost": prices["cap_part"], "text": text}
-        steps.append({"kind": "cap", "name": "price_cap", "interval": when, **cut})
     cap = np.inf if system.price_cap is None else system.price_cap
     last, alone = (min(sensitivity.one_sided_price(period, b, sign), cap) for sign in (-1, 1))
     online = window.outcome.quantities.online[0, period]
@@ -126,7 +121,7 @@ def explain(
         "reserves": reserve_stories(sensitivity, period, columns),
         "stores": stores_moved(sets, steps),
         "components": components_in(sets, columns, period),
-        "rents": rents_in(window.data, columns, period),
+        "rents": rents_in(sets, position, columns, period),
         "interval_hours": sets.hours,
         "value_of_lost_load": system.value_of_lost_load,
         "lost_load_is_valued_by_default": system.lost_load_is_valued_by_default,

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import Sets
 from marketsim.results.catalogue import FUEL
 from marketsim.results.tables import Columns, row_keys
@@ -21,10 +20,9 @@ def components_in(sets: Sets, columns: Columns, period: int) -> dict[str, float]
     return {name: float(values[name]) for name in names if abs(values[name]) > 1e-6}
 
 
-def rents_in(data: WindowData, columns: Columns, period: int) -> list[dict[str, Any]]:
+def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict[str, Any]]:
     """The largest first. Each term is an adder and the MW that it is paid on."""
-    sets, interval = data.sets, data.intervals[0, period]
-    now = _positions(sets, lambda table, column: columns[table][column][period])
+    now = _positions(sets, lambda table, column: columns[table][column][row])
     sold: dict[Any, tuple[float, float]] = {}
     if ahead := sets.day_ahead:
         sold = _positions(ahead.sets, lambda table, column: ahead.at(table, column, interval))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from marketsim.names import counted, listed
@@ -34,7 +34,7 @@ def tell(data: Data) -> str:
     if "missing" in data:
         lines = [*_heading(data), *_adder(data), f"For the rest, {data['missing']}."]
     else:
-        lines = [*_heading(data), *_energy(data), *_reserves(data["reserves"]), *_rents(data)]
+        lines = [*_heading(data), *_energy(data), *reserves(data["reserves"]), *rents(data)]
     return printable("\n".join(line.replace("\n", r"\n") for line in lines))
 
 
@@ -53,9 +53,7 @@ def _energy(data: Data) -> Iterator[str]:
     yield "To serve the next MW:"
     yield from _added_up(data["steps"], data["lmp"], "the LMP")
     yield ""
-    if "since_day_ahead" in data:
-        yield from _surprises(data["since_day_ahead"], data["lmp"])
-    yield from _notes(data)
+    yield from notes(data)
 
 
 def _surprises(since: Data, lmp: float) -> Iterator[str]:
@@ -74,21 +72,31 @@ def _surprises(since: Data, lmp: float) -> Iterator[str]:
         yield f"Not scheduled, and too slow to start now: {listed(since['cannot_start'])}."
 
 
-def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:
+def as_terms(
+    moves: Sequence[Data], total: float, most: int = _MOST_STEPS
+) -> list[tuple[str, str, str]]:
+    """The sign, dollars and text of each step. They add up to the total."""
     steps = [(step["text"], step["cost"]) for step in moves]
-    if len(steps) > _MOST_STEPS:
-        largest = sorted(range(len(steps)), key=lambda i: -abs(steps[i][1]))[: _MOST_STEPS - 1]
+    if len(steps) > most:
+        largest = sorted(range(len(steps)), key=lambda i: -abs(steps[i][1]))[: most - 1]
         rest = [cost for i, (_, cost) in enumerate(steps) if i not in largest]
         steps = [*(steps[i] for i in sorted(largest)), (f"{len(rest)} smaller moves", sum(rest))]
     costs = in_cents([cost for _, cost in steps], total)
-    width = max(len(dollars(cost)) for cost in (*costs, total))
-    for index, ((text, _), cost) in enumerate(zip(steps, costs, strict=True)):
-        sign = "-" if cost < 0 else "+" if index else " "
-        yield f"  {sign} {dollars(abs(cost)):>{width}}  {text}"
-    yield f"  = {dollars(total):>{width}}  {what}"
+    return [
+        ("-" if cost < 0 else "+" if index else " ", dollars(abs(cost)), text)
+        for index, ((text, _), cost) in enumerate(zip(steps, costs, strict=True))
+    ]
 
 
-def _notes(data: Data) -> Iterator[str]:
+def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:
+    terms = [*as_terms(moves, total), ("=", dollars(total), what)]
+    width = max(len(cost) for _, cost, _ in terms)
+    yield from (f"  {sign} {cost:>{width}}  {text}" for sign, cost, text in terms)
+
+
+def notes(data: Data) -> Iterator[str]:
+    if "since_day_ahead" in data:
+        yield from _surprises(data["since_day_ahead"], data["lmp"])
     limits = sorted(data["limits"], key=lambda limit: not limit.get("moves", True))
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
@@ -171,27 +179,40 @@ def _components(data: Data) -> Iterator[str]:
         yield f"{which} of {dollars(total)} is {' '.join(terms).removeprefix('+ ')}."
 
 
-def _rents(data: Data) -> Iterator[str]:
-    if rents := data["rents"]:
+def rents(data: Data) -> Iterator[str]:
+    if paid := data["rents"]:
         yield ""
         yield "Scarcity rent, as each adder times the MW that it is paid on:"
-        for rent in rents[:_MOST_RENTS]:
+        for rent in paid[:_MOST_RENTS]:
             yield f"  {rent['resource']}: {rent_arithmetic(rent['terms'], data['interval_hours'])}"
-        if rest := rents[_MOST_RENTS:]:
+        if rest := paid[_MOST_RENTS:]:
             yield f"  {counted(len(rest), 'other')}: {dollars(sum(r['rent'] for r in rest))}"
 
 
-def _reserves(stories: list[Data]) -> Iterator[str]:
-    def in_zones(story: Data) -> str:
-        several = sum(other["product"] == story["product"] for other in stories) > 1
-        return f" in {listed(story['zones'])}" if several else ""
+def reserves(stories: list[Data]) -> Iterator[str]:
+    """Zones in which a product has one price, for one reason, are told of together."""
+
+    def in_zones(*alike: Data) -> str:
+        others = sum(story["product"] == alike[0]["product"] for story in stories) > len(alike)
+        return f" in {listed(zone for story in alike for zone in story['zones'])}" * others
 
     free = [s for s in stories if not (s["price"] or s["cap_part"] or s["last_mw_price"])]
     free = free if len(free) > 1 else []
-    for story in stories:
-        if story not in free:
-            yield ""
-            yield from _reserve(story, in_zones(story))
+    groups: dict[object, list[Data]] = {}
+    for index, story in enumerate(s for s in stories if s not in free):
+        heading = next(_reserve(story, ""))
+        groups.setdefault(index if story.get("steps") else heading, []).append(story)
+    for alike in groups.values():
+        told = [list(_reserve(story, in_zones(*alike))) for story in alike]
+        lines = [
+            f"{line}, in {listed(story['zones'])}"
+            if line.startswith("  =") and not all(line in other for other in told)
+            else line
+            for story, own in zip(alike, told, strict=True)
+            for line in own[1:]
+        ]
+        yield from ("", told[0][0])
+        yield from sorted(dict.fromkeys(lines), key=lambda s: s[2] != "=") if told[1:] else lines
     if free:
         priced = {story["product"] for story in stories if story not in free}
         names = (s["product"] + in_zones(s) * (s["product"] in priced) for s in free)

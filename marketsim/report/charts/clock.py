@@ -13,7 +13,7 @@ import pandas as pd
 
 from marketsim.report.sections import label
 
-_MOST_STEPS = 9
+_MOST_STEPS, _MOST_MARKS = 9, 1500
 _DAY = 86_400
 _STEPS = {  # in seconds, roughly
     **{f"{n}s": n for n in (1, 5, 15, 30)},
@@ -28,18 +28,7 @@ _STEPS = {  # in seconds, roughly
 def clock_axis(start: pd.Timestamp, end: pd.Timestamp) -> alt.X:
     span = (end - start).total_seconds()
     step = next(step for step, seconds in _STEPS.items() if span <= _MOST_STEPS * seconds)
-    last = end.tz_localize(None) + pd.Timedelta(hours=2)  # the clock may have gone back
-    clock = pd.date_range(start.tz_localize(None).normalize(), last, freq=step)
-    # A time that comes twice has two marks. One that is skipped moves to the end of the gap.
-    first, second = (
-        clock.tz_localize(start.tz, np.full(len(clock), summer), "shift_forward")
-        for summer in (True, False)
-    )
-    marks = first.union(second).unique() if _STEPS[step] <= 3600 else first
-    marks = marks[(marks >= start) & (marks <= end)]
-    twice = first[first != second].union(second[first != second])
-    places = (marks - start).total_seconds().tolist()
-    texts = [_text(mark, step) + f" {mark.tzname()}" * (mark in twice) for mark in marks]
+    places, texts = _marks(start, end, step)
     return alt.X(
         "x:Q",
         title=f"Time (from {label(start)})",
@@ -51,6 +40,28 @@ def clock_axis(start: pd.Timestamp, end: pd.Timestamp) -> alt.X:
             labelSeparation=6,
         ),
     )
+
+
+def closer_marks(start: pd.Timestamp, end: pd.Timestamp) -> list[tuple[list[float], list[str]]]:
+    """For a chart that zooms: places and texts at each step, the finest first."""
+    span = (end - start).total_seconds()
+    steps = [step for step, seconds in _STEPS.items() if seconds <= span <= _MOST_MARKS * seconds]
+    return [_marks(start, end, step) for step in steps]
+
+
+def _marks(start: pd.Timestamp, end: pd.Timestamp, step: str) -> tuple[list[float], list[str]]:
+    last = end.tz_localize(None) + pd.Timedelta(hours=2)  # the clock may have gone back
+    clock = pd.date_range(start.tz_localize(None).normalize(), last, freq=step)
+    # A time that comes twice has two marks. One that is skipped moves to the end of the gap.
+    first, second = (
+        clock.tz_localize(start.tz, np.full(len(clock), summer), "shift_forward")
+        for summer in (True, False)
+    )
+    marks = first.union(second).unique() if _STEPS[step] <= 3600 else first
+    marks = marks[(marks >= start) & (marks <= end)]
+    twice = {*first[first != second], *second[first != second]}
+    texts = [_text(mark, step) + f" {mark.tzname()}" * (mark in twice) for mark in marks]
+    return (marks - start).total_seconds().tolist(), texts
 
 
 def _text(mark: pd.Timestamp, step: str) -> str:

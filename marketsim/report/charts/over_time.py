@@ -1,7 +1,9 @@
-"""Pictures of a whole run: prices and reserves over time, price duration, and revenue."""
+"""Pictures of a run over time: prices, the two markets, reserve, and price duration."""
 
 from __future__ import annotations
 
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import altair as alt
@@ -11,84 +13,160 @@ import pandas as pd
 from marketsim.errors import ScenarioError
 from marketsim.names import quoted, suggest
 from marketsim.report.charts import style
-from marketsim.report.charts.clock import clock_axis
+from marketsim.report.charts.clock import clock_axis, closer_marks
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, thinned, tip
 from marketsim.report.run_summary import by_interval
-from marketsim.report.sections import label, money
+from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.fleet import unlabelled
 from marketsim.results.headlines import SHORT
 from marketsim.results.result import Result
-from marketsim.results.saved import NO_SCENARIO
 from marketsim.text import dollars, number
 
-_MOST_BARS = 15
+_BUCKETS = (6000, 1500, 400)  # for each level of detail, from the closest
+_LOAD_SHOWS_FOR = 15 * 24  # hours; over more, it would hide the prices
 
 
-def _on_time_axis(
-    result: Result, frame: pd.DataFrame, columns: list[str]
-) -> tuple[pd.DataFrame, alt.X, str]:
-    """Rows with a position `x`, and one more that closes the last interval."""
-    shown = thinned(frame, columns)
-    note = "Thinned for drawing, with the highest and lowest values kept" * (
-        len(shown) < len(frame)
-    )
-    times, hours = shown["interval"], result.info["settings"]["interval_hours"]
-    shown = shown.assign(interval=times.map(label))
-    if isinstance(times.iloc[0], pd.Timestamp):
-        x, step = (times - times.iloc[0]).dt.total_seconds(), hours * 3600
-        axis = clock_axis(times.iloc[0], times.iloc[-1] + pd.Timedelta(hours=hours))
-    else:
-        x, step = times - 0.5, 1
-        axis = alt.X(
-            "x:Q",
-            title="Interval (number)",
-            scale=alt.Scale(nice=False, zero=False),
-            axis=alt.Axis(tickMinStep=1, format="d"),
+class _Timeline:
+    """Rows with a position `x`, and one more that closes the last interval.
+
+    A chart that `zooms` also has the rows that its overview leaves out.
+    """
+
+    def __init__(
+        self,
+        result: Result,
+        frame: pd.DataFrame,
+        spiky: list[str],
+        parts: Mapping[str, str],
+        zooms: bool,
+    ) -> None:
+        frame, self.parts = frame.reset_index(drop=True).assign(detail=np.nan), dict(parts)
+        for level, buckets in enumerate(_BUCKETS if zooms else _BUCKETS[-1:]):
+            frame.loc[thinned(frame, spiky, buckets).index, "detail"] = level
+        self.crowded = len(frame) > 2 * _BUCKETS[-1]
+        self.note = "Thinned for drawing, with the highest and lowest values kept" * self.crowded
+        times, hours = frame["interval"], result.info["settings"]["interval_hours"]
+        self.hours, marks = len(frame) * hours, []
+        if isinstance(times.iloc[0], pd.Timestamp):
+            x, step = (times - times.iloc[0]).dt.total_seconds(), hours * 3600
+            ends = times.iloc[0], times.iloc[-1] + pd.Timedelta(hours=hours)
+            self.x, marks = clock_axis(*ends), closer_marks(*ends) if zooms else []
+        else:
+            x, step = times - 0.5, 1
+            scale, axis = (
+                alt.Scale(nice=False, zero=False),
+                alt.Axis(labelExpr="datum.value % 1 ? '' : datum.value", ticks=False, grid=False),
+            )
+            self.x = alt.X("x:Q", title="Interval (number)", scale=scale, axis=axis)
+        shown = frame.assign(x=x).dropna(subset="detail")
+        shown = shown.assign(interval=shown["interval"].map(label)).round(3)
+        self.rows = base(pd.concat([shown, shown.iloc[-1:].assign(x=x.iloc[-1] + step)]))
+        span = [float(x.iloc[0]), float(x.iloc[-1] + step)]
+        self.zoom = (
+            {"span": span, "step": step, "marks": marks} if zooms and len(frame) > 24 else None
         )
-    shown = shown.assign(x=x)
-    return pd.concat([shown, shown.iloc[-1:].assign(x=x.iloc[-1] + step)]), axis, note
+
+    def _of(self, part: str, **values: str) -> Chart:
+        rows = self.rows.transform_calculate(part=json.dumps(part), **values)
+        return rows.encode(x=self.x, color=colours(self.parts))
+
+    def line(self, part: str, column: str, y: alt.Y, width: float = 1.5, **how: Any) -> Chart:
+        rows = self._of(part, high=f"datum.{column}").encode(y=y)
+        return rows.mark_line(interpolate="step-after", strokeWidth=width, clip=True, **how)
+
+    def band(self, part: str, low: str, high: str, y: alt.Y) -> Chart:
+        rows = self._of(part, low=low, high=high).encode(y=y, y2="low:Q")
+        return rows.mark_area(
+            interpolate="step-after", clip=True, opacity=1 if self.crowded else 0.6
+        )
+
+    def spikes(self, part: str, low: str, high: str, y: alt.Y) -> list[Chart]:
+        """In a long run an interval is narrower than a pixel, so what matters is drawn wider."""
+        rows = self._of(part, low=low, high=high).transform_filter("datum.high > datum.low")
+        return [rows.mark_rule(strokeWidth=1.2, clip=True).encode(y=y, y2="low:Q")] * self.crowded
+
+    def chart(
+        self, layers: list[Chart], tips: list[Any], title: str, notes: Sequence[str], dull: bool
+    ) -> Chart:
+        # An unseen strip for each interval gives its tooltip.
+        strips = self.rows.transform_window(x2="lead(x)").transform_filter("isValid(datum.x2)")
+        hover = strips.mark_rect(opacity=0, clip=True).encode(
+            x=self.x, x2="x2:Q", tooltip=[tip("interval", "Interval"), *tips]
+        )
+        both = [alt.layer(*layers), hover]
+        if "Demand" in self.parts:
+            axis = alt.Axis(orient="right", grid=False)
+            y = alt.Y("high:Q", title="Demand (MW)", axis=axis, scale=alt.Scale(zero=False))
+            both.insert(1, self.line("Demand", "demand", y, 2.5, strokeDash=[5, 3]))
+        chart = finish(both, title, [*notes, self.note], 280, dull, zoom=self.zoom)
+        return chart.resolve_scale(y="independent")
 
 
-def _hover(frame: pd.DataFrame, x: alt.X, tips: list[Any], top: str) -> Chart:
-    """An unseen strip for each interval, which gives its tooltip."""
-    strips = frame.assign(x2=frame["x"].shift(-1)).iloc[:-1]
+def _load(result: Result, figures: pd.DataFrame) -> dict[str, str]:
+    hours = len(figures) * result.info["settings"]["interval_hours"]
     return (
-        base(strips)
-        .mark_rect(opacity=0)
-        .encode(x=x, x2="x2:Q", tooltip=[tip("interval", top), *tips])
+        {"Demand": style.DEMAND} if hours <= _LOAD_SHOWS_FOR and np.ptp(figures["demand"]) else {}
     )
 
 
-def _spikes(spans: pd.DataFrame, x: alt.X, y: alt.Y, part: str, crowded: bool) -> list[Chart]:
-    """In a long run an interval is narrower than a pixel, so what matters is drawn wider."""
-    rows = spans[(spans["part"] == part) & (spans["high"] > spans["low"])]
-    rules = (
-        base(rows).mark_rule(color=style.VERMILION, strokeWidth=1.2).encode(x=x, y=y, y2="low:Q")
-    )
-    return [rules] if crowded and len(rows) else []
-
-
-def prices_over_time(result: Result) -> Chart:
+def prices_over_time(result: Result, zooms: bool) -> Chart:
     figures = by_interval(result)[["interval", "demand", "lmp", "marginal_cost", "scarcity_adder"]]
-    frame, x, note = _on_time_axis(result, figures, ["lmp", "scarcity_adder"])
-    y = alt.Y("high:Q", **price_axis(figures[["lmp", "marginal_cost"]], "LMP"))
-    spans = style.split_rows(frame)[["x", "part", "low", "high"]]
-    area = (
-        base(spans)
-        .mark_area(interpolate="step-after")
-        .encode(x=x, y=y, y2="low:Q", color=colours(style.split_parts(frame)))
+    prices = figures[["lmp", "marginal_cost"]]
+    y, as_lines = alt.Y("high:Q", **price_axis(prices, "LMP")), style.is_compressed(prices)
+    parts = (
+        {"LMP": style.LMP, "Marginal cost": style.COST} if as_lines else style.split_parts(figures)
     )
+    time = _Timeline(
+        result, figures, ["lmp", "scarcity_adder"], parts | _load(result, figures), zooms
+    )
+    cost, top = "datum.marginal_cost", "max(datum.lmp, datum.marginal_cost)"
+    if as_lines:
+        layers = [time.line("LMP", "lmp", y, 1.2), time.line("Marginal cost", "marginal_cost", y)]
+    else:
+        spans = ("0", cost), (cost, top), (f"min(datum.lmp, {cost})", cost)
+        layers = [time.band(part, *span, y) for part, span in zip(parts, spans, strict=False)]
+        layers += time.spikes("Scarcity adder", cost, top, y)
+    notes = ["Weighted by load over the buses" * (len(result._tables["prices"]) > len(figures))]
+    notes.append(
+        "Where the LMP rises above marginal cost, the gap is the scarcity adder" * as_lines
+    )
+    tips = [tip("demand", "Demand MW", ",.0f"), *style.price_tips()]
+    title = f"The LMP peaks at {dollars(figures['lmp'].max())}"
+    return time.chart(layers, tips, title, notes, np.ptp(figures["lmp"]) < 0.005)
+
+
+def two_markets(result: Result, zooms: bool) -> Chart:
+    if result.day_ahead is None:
+        raise ScenarioError("the run has one market; add `real_time` to its scenario")
+    figures, first = (
+        by_interval(result)[["interval", "demand", "lmp"]],
+        by_interval(result.day_ahead),
+    )
+    ratio = len(figures) // len(first)
+    figures["ahead"], figures["forecast"] = (
+        first[c].to_numpy().repeat(ratio) for c in ("lmp", "demand")
+    )
+    parts = {"Day-ahead LMP": style.DAY_AHEAD, "Real-time LMP": style.LMP} | _load(result, figures)
+    time = _Timeline(result, figures, ["lmp", "ahead"], parts, zooms)
+    y = alt.Y("high:Q", **price_axis(figures[["lmp", "ahead"]], "LMP"))
     layers = [
-        area,
-        *_spikes(spans, x, y, "Scarcity adder", bool(note)),
-        _hover(frame, x, [tip("demand", "Demand MW", ",.0f"), *style.price_tips()], "Interval"),
+        time.line("Day-ahead LMP", "ahead", y, 3.5),
+        time.line("Real-time LMP", "lmp", y, 1.2),
     ]
-    weighted = "Weighted by load over the buses" * (len(result._tables["prices"]) > len(figures))
-    return finish(layers, f"The LMP peaks at {dollars(figures['lmp'].max())}", [weighted, note])
+    tips = [
+        *(tip("ahead", "Day-ahead LMP", "$,.2f"), tip("lmp", "Real-time LMP", "$,.2f")),
+        *(tip("forecast", "Forecast MW", ",.0f"), tip("demand", "Demand MW", ",.0f")),
+    ]
+    gaps = figures["lmp"] - figures["ahead"]
+    gap = gaps.iloc[gaps.abs().argmax()]
+    title = f"Real time is up to {dollars(abs(gap))} {'above' if gap > 0 else 'below'} day-ahead"
+    same = abs(gap) < 0.005
+    return time.chart(
+        layers, tips, "Both markets have the same prices" if same else title, [], same
+    )
 
 
-def reserves_over_time(result: Result, reserve: str | None) -> Chart:
+def reserves_over_time(result: Result, reserve: str | None, zooms: bool) -> Chart:
     needs = result.requirements
     names = list(needs["reserve"].unique())
     if not names or (reserve is not None and reserve not in names):
@@ -96,74 +174,50 @@ def reserves_over_time(result: Result, reserve: str | None) -> Chart:
             f"reserve: no requirement {quoted(reserve or '')}; {suggest(reserve or '', names)}"
         )
     name = reserve or needs.groupby("reserve", sort=False)["shadow_price"].sum().idxmax()
-    needs = needs[needs["reserve"] == name].drop(columns="reserve")
-    frame, x, note = _on_time_axis(result, needs, ["cleared", "shortage"])
-    parts = colours({"Cleared": style.SKY, "Shortage": style.VERMILION, "Requirement": style.BLACK})
-    spans = pd.concat(
-        [
-            frame.assign(part="Cleared", low=0.0, high=frame["cleared"]),
-            frame.assign(
-                part="Shortage", low=frame["cleared"], high=frame["cleared"] + frame["shortage"]
-            ),
-        ]
-    )[["x", "part", "low", "high"]]
-    y = alt.Y("high:Q", title="Reserve (MW)")
-    level = frame.assign(part="Requirement", high=frame["requirement"])[["x", "part", "high"]]
-    tips = [tip(c, f"{c.capitalize()} MW", ",.1~f") for c in ("requirement", "cleared", "shortage")]
-    layers = [
-        base(spans).mark_area(interpolate="step-after").encode(x=x, y=y, y2="low:Q", color=parts),
-        *_spikes(spans, x, y, "Shortage", bool(note)),
-        base(level)
-        .mark_line(interpolate="step-after", strokeWidth=1.2)
-        .encode(x=x, y=y, color=parts),
-        _hover(frame, x, [*tips, tip("shadow_price", "Shadow price", "$,.2f")], "Interval"),
-    ]
-    hours = (needs["shortage"] > SHORT).sum() * result.info["settings"]["interval_hours"]
-    return finish(
-        layers,
-        f"{name} is short for {number(hours)} h" if hours else f"{name} is never short",
-        [note],
-        240,
+    columns = ["requirement", "cleared", "shortage"]
+    needs = needs[needs["reserve"] == name][["interval", *columns, "shadow_price"]]
+    parts = {"Cleared": style.RESERVE, "Shortage": style.SHORTFALL, "Requirement": style.DEMAND}
+    time, y = (
+        _Timeline(result, needs, columns[1:], parts, zooms),
+        alt.Y("high:Q", title="Reserve (MW)"),
     )
+    short = "Shortage", "datum.cleared", "datum.cleared + datum.shortage", y
+    layers = [
+        time.band("Cleared", "0", "datum.cleared", y),
+        time.band(*short),
+        *time.spikes(*short),
+        time.line("Requirement", "requirement", y, 2),
+    ]
+    tips = [tip(c, f"{c.capitalize()} MW", ",.1~f") for c in columns]
+    hours = (needs["shortage"] > SHORT).sum() * result.info["settings"]["interval_hours"]
+    title = f"{name} is short for {number(hours)} h" if hours else f"{name} is never short"
+    flat = np.ptp(needs["cleared"]) < SHORT
+    return time.chart(layers, [*tips, tip("shadow_price", "Price", "$,.2f")], title, [], flat)
+
+
+def dearest_product(figures: pd.DataFrame) -> str | None:
+    """Its column among the headlines, if any reserve has a price."""
+    means = figures[[c for c in figures.columns if c.startswith(RESERVE_PRICE)]].mean()
+    return str(means.idxmax()) if means.any() else None
 
 
 def price_duration(result: Result) -> Chart:
     figures, hours = by_interval(result), result.info["settings"]["interval_hours"]
-    names = {"lmp": "LMP", "marginal_cost": "Marginal cost"}
-    names |= {
-        c: f"{c.removeprefix(RESERVE_PRICE)} reserve"
-        for c in figures.columns
-        if c.startswith(RESERVE_PRICE)
-    }
-    names = dict(list(names.items())[: len(style.PALETTE)])
+    lines = {"lmp": ("LMP", style.LMP), "marginal_cost": ("Marginal cost", style.COST)}
+    if product := dearest_product(figures):
+        lines[product] = f"{product.removeprefix(RESERVE_PRICE)} price", style.RESERVE
     curves = []
-    for column, name in names.items():
+    for column, (name, _) in lines.items():
         prices = np.sort(figures[column].to_numpy())[::-1]
-        curve = pd.DataFrame(
-            {
-                "hours": hours * np.arange(len(prices) + 1),
-                "price": [*prices, prices[-1]],
-                "part": name,
-            }
-        )
-        curves.append(thinned(curve, ["price"]))
-    order = (
-        style.BLACK,
-        style.BLUE,
-        style.ORANGE,
-        style.GREEN,
-        style.SKY,
-        style.PURPLE,
-        style.VERMILION,
-        style.YELLOW,
-    )
-    lines = (
+        curve = {"hours": hours * np.arange(len(prices) + 1), "price": [*prices, prices[-1]]}
+        curves.append(thinned(pd.DataFrame(curve).assign(part=name), ["price"]))
+    drawn = (
         base(pd.concat(curves[::-1]))
         .mark_line(interpolate="step-after")
         .encode(
             x=alt.X("hours:Q", title="Time at or above the price (h)", scale=alt.Scale(nice=False)),
-            y=alt.Y("price:Q", **price_axis(figures[list(names)])),
-            color=colours(dict(zip(names.values(), order, strict=False))),
+            y=alt.Y("price:Q", **price_axis(figures[list(lines)])),
+            color=colours(dict(lines.values())),
             tooltip=[
                 tip("part", "Price"),
                 tip("hours", "Hours", ",.1~f"),
@@ -172,64 +226,10 @@ def price_duration(result: Result) -> Chart:
         )
     )
     scarce = (figures["scarcity_adder"] > 0.005).sum() * hours
+    title = f"The LMP has a scarcity adder for {number(scarce)} of {number(len(figures) * hours)} h"
     return finish(
-        [lines],
-        "Price duration",
-        [f"The LMP has a scarcity adder for {number(scarce)} of {number(len(figures) * hours)} h"],
+        [drawn],
+        title,
+        ["Price duration"],
+        dull=len(figures) <= 24 or np.ptp(figures["lmp"]) < 0.005,
     )
-
-
-def revenue(result: Result, by: str) -> Chart:
-    settlement = result.settlement.set_index("resource")
-    parts = pd.DataFrame(
-        {
-            "Energy": settlement["energy_revenue"] - settlement["energy_scarcity_rent"],
-            "Reserve": settlement["reserve_revenue"] - settlement["reserve_scarcity_rent"],
-            "Energy scarcity rent": settlement["energy_scarcity_rent"],
-            "Reserve scarcity rent": settlement["reserve_scarcity_rent"],
-        }
-    )
-    if by == "type":
-        if "resources" not in result._tables:
-            raise ScenarioError(f"{NO_SCENARIO}, and this chart needs its types; run it again")
-        parts = parts.groupby(result.resources["type"].fillna(unlabelled("type")).to_numpy()).sum()
-    total = parts.sum(axis=1).sort_values(ascending=False, kind="stable")
-    shown = total.index[:_MOST_BARS]
-    rest = (
-        f"The {_MOST_BARS} largest of {len(total):,}; "
-        f"the rest earn {money(total.iloc[_MOST_BARS:].sum())}"
-    )
-    frame = (
-        parts.loc[shown]
-        .rename_axis("name")
-        .reset_index()
-        .melt("name", var_name="part", value_name="amount")
-    )
-    bars = (
-        base(frame.assign(order=frame["part"].map(list(parts).index)))
-        .mark_bar()
-        .encode(
-            x=alt.X("amount:Q", title="Revenue ($)", axis=style.money_axis()),
-            y=alt.Y("name:N", sort=shown.tolist(), title=None),
-            color=colours(
-                dict(
-                    zip(
-                        parts.columns,
-                        (style.BLUE, style.SKY, style.VERMILION, style.ORANGE),
-                        strict=True,
-                    )
-                )
-            ),
-            order="order:Q",
-            tooltip=[
-                tip("name", by.capitalize()),
-                tip("part", "Part"),
-                tip("amount", "Revenue", "$,.0f"),
-            ],
-        )
-    )
-    title = (
-        f"Scarcity rent is {money(settlement['scarcity_rent'].sum())} of {money(total.sum())} in "
-        "revenue"
-    )
-    return finish([bars], title, [f"By {by}", rest * (len(total) > _MOST_BARS)], alt.Step(26))

@@ -9,29 +9,41 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from marketsim.names import listed
 from marketsim.report.sections import as_shown
-from marketsim.text import printable
+from marketsim.text import dollars, printable
 
 Chart = Any  # Altair's types for layered charts are unions that no caller could use
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-SKY, PURPLE, YELLOW, BLACK = "#56B4E9", "#CC79A7", "#F0E442", "#000000"
-PALETTE = (BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE, BLACK, YELLOW)
-GREY = "#D5D8DC"
+# Each colour has one meaning.
+COST, SCARCITY, RESERVE, SHORTFALL = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
+LMP, DAY_AHEAD, DEMAND, IDLE, CONGESTION = "#000000", "#E69F00", "#50555A", "#D5D8DC", "#8C564B"
+SLATE = "#44546A"  # for a chart of one thing, with no legend
+# Designs and seasons, on pages that show no reserve, shortfall or day-ahead price in these.
+OTHERS = ("#44546A", "#E69F00", "#56B4E9", "#CC79A7", "#8C564B", "#B5A800", "#6A3D9A", "#999999")
+SEASONS = {"winter": "#56B4E9", "spring": "#B5A800", "summer": "#6A3D9A", "fall": "#17BECF"}
 
 _BUCKETS = 400
+_JUMP = 4  # a price this many times the next is off the scale
 
 
 def finish(
-    layers: Sequence[Chart], title: str, subtitle: Sequence[str] = (), height: Any = 300
+    layers: Sequence[Chart],
+    title: str,
+    subtitle: Sequence[str] = (),
+    height: Any = 300,
+    dull: bool = False,
+    **for_the_page: Any,
 ) -> Chart:
+    """A report leaves out a `dull` chart, which says no more than its title."""
     heading = alt.Title(
         printable(title), subtitle=[printable(line) for line in subtitle if line], anchor="start"
     )
+    about = {"dull": bool(dull), **for_the_page}
     return (
         alt.layer(*layers)
-        .properties(title=heading, width=620, height=height)
+        .properties(title=heading, width=620, height=height, usermeta=about)
         .configure(background="white", padding=12)
         .configure_view(stroke=None)
         .configure_title(fontSize=16, subtitleFontSize=12, subtitleColor="#444", offset=10)
@@ -39,19 +51,34 @@ def finish(
             labelFontSize=12, titleFontSize=12, gridColor="#ECECEC", labelLimit=220, tickCount=6
         )
         .configure_legend(
-            orient="top", title=None, labelFontSize=12, labelLimit=280, symbolOpacity=1, columns=4
+            orient="top", title=None, labelFontSize=12, labelLimit=280, symbolOpacity=1, columns=5
         )
     )
 
 
 def colours(named: Mapping[str, str] | Sequence[str], field: str = "part") -> alt.Color:
-    pairs = named if isinstance(named, Mapping) else dict(zip(named, PALETTE, strict=False))
+    pairs = named if isinstance(named, Mapping) else dict(zip(named, OTHERS, strict=False))
     scale = alt.Scale(domain=list(pairs), range=list(pairs.values()))
     return alt.Color(f"{field}:N", scale=scale, title=None)
 
 
+def price_range(values: Any) -> tuple[float, float]:
+    """For a linear axis, on which prices can be stacked. A few far beyond the rest are left off."""
+    prices = np.asarray(values, float).ravel().round(2)
+    levels = np.unique(prices[prices > 0])
+    jumps = (levels[1:] > _JUMP * levels[:-1]) & (levels[:-1] >= 20)
+    jumps[: max(len(levels) // 2 - 1, 0)] = False
+    low = float(np.nanmin(prices, initial=0))
+    top = float(levels[jumps.argmax() if jumps.any() else -1]) if len(levels) else max(-low, 1)
+    return 1.1 * (low if low > -_JUMP * top else -top / 2), 1.2 * top
+
+
+def is_compressed(values: Any) -> bool:
+    return "scale" in price_axis(values)
+
+
 def price_axis(values: Any, title: str = "Price") -> dict[str, Any]:
-    """A compressed scale, where a few spikes would otherwise flatten all the rest."""
+    """For lines. The scale is compressed where a few spikes would flatten all the rest."""
     prices = np.asarray(values, float).round(4)
     prices = prices[~np.isnan(prices)]
     positive = prices[prices > 0]
@@ -68,7 +95,11 @@ def price_axis(values: Any, title: str = "Price") -> dict[str, Any]:
 
 
 def money_axis() -> alt.Axis:
-    return alt.Axis(labelExpr="replace(format(datum.value, '~s'), 'G', 'B')")
+    return alt.Axis(
+        labelExpr="replace(format(datum.value, '$~s'), 'G', 'bn')",
+        labelOverlap=True,
+        labelSeparation=8,
+    )
 
 
 def split_rows(frame: pd.DataFrame) -> pd.DataFrame:
@@ -83,10 +114,30 @@ def split_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(frame.assign(part=part, low=low, high=high) for part, (low, high) in parts)
 
 
+def stacked(frame: pd.DataFrame, reach: tuple[float, float]) -> pd.DataFrame:
+    """As `split_rows`, cut to the axis."""
+    rows = split_rows(frame)
+    return rows.assign(low=rows["low"].clip(*reach), high=rows["high"].clip(*reach))
+
+
+def linear_prices(reach: tuple[float, float], title: str = "Price") -> dict[str, Any]:
+    scale = alt.Scale(domain=list(reach), nice=False)
+    return {"title": f"{title} ($/MWh)", "scale": scale, "axis": alt.Axis(format=",~f")}
+
+
+def price_labels(prices: Any, reach: tuple[float, float]) -> list[str]:
+    return [dollars(p) + " ↑" * int(p > reach[1]) + " ↓" * int(p < reach[0]) for p in prices]
+
+
+def off_the_scale(prices: Any, reach: tuple[float, float]) -> str:
+    beyond = sorted({dollars(p) for p in prices if not reach[0] <= p <= reach[1]}, key=len)
+    return f"Off the scale: {listed(beyond, 4)}" * bool(beyond)
+
+
 def split_parts(frame: pd.DataFrame) -> dict[str, str]:
     """A negative adder covers the top of the marginal cost, so it needs a colour of its own."""
-    negative = {"Negative adder": GREY} if (frame["scarcity_adder"] < -0.005).any() else {}
-    return {"Marginal cost": BLUE, "Scarcity adder": VERMILION} | negative
+    negative = {"Negative adder": IDLE} if (frame["scarcity_adder"] < -0.005).any() else {}
+    return {"Marginal cost": COST, "Scarcity adder": SCARCITY} | negative
 
 
 def tip(field: str, title: str, format: str | None = None) -> alt.Tooltip:

@@ -16,6 +16,7 @@ from marketsim.results.provenance import provenance
 from marketsim.results.result import Sweep
 from marketsim.results.tables import without_idle_components
 from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.scenario.system import System
 from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
 from marketsim.studies.sweeps.plan import held_curves
@@ -23,6 +24,11 @@ from marketsim.studies.sweeps.plan import held_curves
 _RESOLUTION = 5e-8  # MW
 _INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested
 _UNWATCHED = ("congestion", "loss", "value", "ramp_price", *STORE_VALUES)
+_GRID = "use a grid, as in --demand {:g}:{:g}:1"
+
+
+class NotExactError(ScenarioError):
+    """Prices are not piecewise constant in a way that an LP can tell."""
 
 
 def exact_sweep(
@@ -30,38 +36,13 @@ def exact_sweep(
 ) -> Sweep:
     """Each point is a segment of total demand over which every price and its split holds."""
     scenario = as_scenario(scenario)
-    system, grid = scenario._system, f"use a grid, as in --demand {low:g}:{high:g}:1"
+    system = scenario._system
     if not 0 <= low < high <= limits.MAGNITUDE:
         raise ScenarioError("demand: give a range A:B in MW, with A at least 0 and B above it")
-    if system.has_commitment:
-        raise ScenarioError(
-            "with commitment a sweep cannot be exact: the schedule jumps as demand moves, and no "
-            f"LP basis tells where; {grid}"
-        )
-    if interval is None and system.time.count > 1:
-        raise ScenarioError(
-            f"the scenario has {system.time.count:,} intervals; pick one, as in "
-            f"--interval '{system.time.labels[0]}'"
-        )
-    position = 0 if interval is None else system.time.locate(interval)
+    _require_no_commitment(system, low, high)
+    position = interval_to_sweep(system, interval)
     focus = Focus.on(clearing_for(system, MipOptions()), position)
-    ends = focus.at(np.array([low, high], float))
-    model = focus.clearing.model_for(ends)
-    line, found = focus.at(np.array([0.0, 1.0])), []
-    for pricer in (model.energy_only, *([model.with_reserves] if system.products else [])):
-        found += pricer.solver.breakpoints(pricer.program.bind(line), low, high, _RESOLUTION)
-    inner = [level for level in sorted(found) if low + _RESOLUTION < level < high - _RESOLUTION]
-    edges = np.array([low, *inner, high], float)
-    edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
-
-    if ends.sets.ramped or ends.sets.losses.paths:
-        window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
-        if window.pricing.branched:
-            raise ScenarioError(
-                "in this window a derate outruns a ramp, or it pays to overstate losses; neither "
-                f"is linear, so the sweep cannot be exact; {grid}"
-            )
-    edges = _where_prices_change(focus, edges).round(9)
+    edges = exact_edges(focus, low, high)
     middles, points = (edges[:-1] + edges[1:]) / 2, range(1, len(edges))
     tables = without_idle_components(focus.tables(middles, points))
     segments = {
@@ -75,6 +56,46 @@ def exact_sweep(
     return Sweep(
         {"points": table, **tables}, provenance(scenario, held_curves(system), **settings), scenario
     )
+
+
+def interval_to_sweep(system: System, interval: object) -> int:
+    if interval is None and system.time.count > 1:
+        raise ScenarioError(
+            f"the scenario has {system.time.count:,} intervals; pick one, as in "
+            f"--interval '{system.time.labels[0]}'"
+        )
+    return 0 if interval is None else system.time.locate(interval)
+
+
+def exact_edges(focus: Focus, low: float, high: float) -> Floats:
+    """The two ends, and each demand between them at which a price or its split changes."""
+    system = focus.data.sets.system
+    _require_no_commitment(system, low, high)
+    ends = focus.at(np.array([low, high], float))
+    model = focus.clearing.model_for(ends)
+    line, found = focus.at(np.array([0.0, 1.0])), []
+    for pricer in (model.energy_only, *([model.with_reserves] if system.products else [])):
+        found += pricer.solver.breakpoints(pricer.program.bind(line), low, high, _RESOLUTION)
+    inner = [level for level in sorted(found) if low + _RESOLUTION < level < high - _RESOLUTION]
+    edges = np.array([low, *inner, high], float)
+    edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
+
+    if ends.sets.ramped or ends.sets.losses.paths:
+        window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
+        if window.pricing.branched:
+            raise NotExactError(
+                "in this window a derate outruns a ramp, or it pays to overstate losses; neither "
+                f"is linear, so the sweep cannot be exact; {_GRID.format(low, high)}"
+            )
+    return _where_prices_change(focus, edges).round(9)
+
+
+def _require_no_commitment(system: System, low: float, high: float) -> None:
+    if system.has_commitment:
+        raise NotExactError(
+            "with commitment a sweep cannot be exact: the schedule jumps as demand moves, and no "
+            f"LP basis tells where; {_GRID.format(low, high)}"
+        )
 
 
 def _where_prices_change(focus: Focus, edges: Floats) -> Floats:

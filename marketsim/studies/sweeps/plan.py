@@ -61,8 +61,8 @@ class Plan:
             raise ScenarioError(
                 "interval: this picks the interval whose demand is swept; add --demand"
             )
-        self.vary = {key: _listed(key, values) for key, values in vary.items()}
-        self.demand = None if demand is None else _megawatts(_listed("demand", demand))
+        self.vary = {key: values_to_sweep(key, values) for key, values in vary.items()}
+        self.demand = None if demand is None else _megawatts(values_to_sweep("demand", demand))
         self.designs = math.prod(map(len, self.vary.values()))
         self.count = self.designs * (1 if self.demand is None else len(self.demand))
 
@@ -211,7 +211,7 @@ def _at_flat_demand(scenario: Scenario, total: float) -> Scenario:
     return scenario.with_changes({market + key: value for key, value in changes.items()})
 
 
-def _listed(key: str, values: Iterable[Any]) -> list[Any]:
+def values_to_sweep(key: str, values: Iterable[Any]) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise ScenarioError(f"{key}: give a list of values to sweep")
     too_many = isinstance(values, Sized) and len(values) > MOST_POINTS

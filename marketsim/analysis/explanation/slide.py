@@ -1,0 +1,189 @@
+"""One interval as a slide shows it: the stack, the reserve curves, the next MW and the rents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from marketsim.analysis.explanation.energy_story import EnergyStory, Step
+from marketsim.analysis.explanation.limits import binding_limits
+from marketsim.analysis.explanation.money import rents_in
+from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.clearing.window import Window
+from marketsim.errors import ScenarioError
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import total_by
+from marketsim.lp.problem import Floats
+from marketsim.pricing.settlement import settle
+from marketsim.results.result import Result
+from marketsim.results.saved import NO_SCENARIO
+from marketsim.results.tables import Columns
+from marketsim.studies.windows import cleared_again
+from marketsim.text import dollars
+
+_SOME = 1e-6  # MW
+
+
+class Piece(NamedTuple):
+    """Part of one block of an offer."""
+
+    resource: str
+    use: str  # energy, reserve or idle
+    mw: float
+    offer: float
+
+
+class Curve(NamedTuple):
+    reserve: str
+    steps: list[tuple[float, float]]  # the MW at which each ends, and its price
+    cleared: float
+    price: float
+    held: list[Piece]
+
+
+class Position(NamedTuple):
+    resource: str
+    energy: float
+    reserve: float  # upward
+    terms: list[list[float]]  # each adder, and the MW that it is paid on
+    rent: float
+
+
+class NextMegawatt(NamedTuple):
+    bus: str | None  # the dearest, if there are several
+    lmp: float
+    steps: list[Step]
+    without_reserve: str  # if a dearer unit runs while a cheaper one holds reserve
+    limits: list[str]
+
+
+@dataclass(frozen=True)
+class Slide:
+    """Energy prices are weighted by load, and a product's price is that of its dearest zone."""
+
+    hours: float
+    demand: float
+    lost_load: float
+    lmp: float
+    scarcity_adder: float
+    reserve_prices: dict[str, float]
+    supply: list[Piece]  # energy, reserve and idle, each from its cheapest
+    curves: list[Curve]
+    positions: list[Position]
+    next_megawatt: NextMegawatt
+
+
+def slide_of(result: Result, interval: int) -> Slide:
+    if result._scenario is None:
+        raise ScenarioError(f"{NO_SCENARIO}, and this chart needs its offers; run it again")
+    window = cleared_again(result, result._scenario._system, interval)
+    period, columns = interval - window.data.intervals[0, 0], settle(window.data, window.outcome)
+    return slide_at(window.data, period, columns, period, next_megawatt(window, period, columns))
+
+
+def next_megawatt(window: Window, period: int, columns: Columns) -> NextMegawatt:
+    lmp, buses = columns["prices"]["lmp"][period], window.data.sets.buses
+    b, sensitivity = (
+        int(window.outcome.with_reserves.lmp[0, period].round(7).argmax()),
+        Sensitivity(window),
+    )
+    story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
+    steps = story.with_cap(lmp[b], float(columns["prices"]["cap_part"][period, b]))
+    limits = binding_limits(sensitivity, period, story.moves, columns)
+    told = [limit["text"] for limit in limits if limit.get("moves", True)]
+    prices, aside = {name: values[period, b] for name, values in columns["prices"].items()}, ""
+    if abs(prices["displacement_part"]) > 0.005 and prices["marginal_unit"] >= 0:
+        unit = window.data.sets.resources[prices["marginal_unit"]].name
+        price = dollars(prices["energy_only_price"])
+        aside = f"If no reserve were held, {unit} would serve it, and the LMP would be {price}"
+    return NextMegawatt(buses[b] if buses[1:] else None, float(lmp[b]), steps, aside, told)
+
+
+def slide_at(
+    data: WindowData, period: int, columns: Columns, row: int, story: NextMegawatt
+) -> Slide:
+    """`data` gives the offers, and that row of `columns` what was cleared on them."""
+    sets = data.sets
+
+    def found(table: str, column: str) -> Floats:
+        return np.asarray(columns[table][column][row])
+
+    def given(values: Floats) -> Floats:
+        return np.asarray(data.spread(values)[0, period])
+
+    demand, output = found("prices", "demand"), found("dispatch", "mw")
+    weights = demand if demand.sum() > 0 else None
+    awards = _by_block(found("awards", "mw"), sets.award_of, given(data.offer_size))
+    upward = total_by(awards * sets.upward, sets.offer_owner, len(sets.resources))
+    by_zone = found("reserve_prices", "price").reshape(len(sets.products), len(sets.zones))
+    rents = {r["resource"]: r for r in rents_in(sets, data.intervals[0, period], columns, row)}
+    positions = []
+    for resource in sets.system.resources:
+        r, rent = sets.resource_index[resource.name], rents.get(resource.name, {})
+        positions.append(
+            Position(
+                resource.name, output[r], upward[r], rent.get("terms", []), rent.get("rent", 0)
+            )
+        )
+    return Slide(
+        hours=sets.hours,
+        demand=float(demand.sum()),
+        lost_load=float(found("prices", "unserved").sum()),
+        lmp=float(np.average(found("prices", "lmp"), weights=weights)),
+        scarcity_adder=float(np.average(found("prices", "scarcity_adder"), weights=weights)),
+        reserve_prices={
+            p.name: float(by_zone[sets.products.index(p)].max()) for p in sets.system.products
+        },
+        supply=list(_supply(data, given, output, upward)),
+        curves=list(_curves(data, given, found, awards)),
+        positions=positions,
+        next_megawatt=story,
+    )
+
+
+def _by_block(totals: Floats, owner: Any, sizes: Floats) -> Floats:
+    """Each offer's award, laid along its blocks from the cheapest."""
+    before = np.cumsum(sizes) - sizes
+    return np.asarray(
+        np.clip(totals[owner] - (before - before[owner.searchsorted(owner)]), 0, sizes)
+    )
+
+
+def _supply(data: WindowData, given: Any, output: Floats, upward: Floats) -> Iterator[Piece]:
+    sets, prices, most = data.sets, given(data.block_price), np.maximum(given(data.maximum), 0)
+    starts, ends = map(given, data.block_span)
+    levels = np.clip([0 * output, output, output + upward, most], 0, most)
+    sizes = np.diff(np.clip(levels[:, sets.block_owner], starts, ends), axis=0)
+    for use, size in zip(("energy", "reserve", "idle"), sizes, strict=True):
+        for b in np.argsort(prices, kind="stable"):
+            if size[b] > _SOME:
+                yield Piece(
+                    sets.resources[sets.block_owner[b]].name, use, float(size[b]), float(prices[b])
+                )
+
+
+def _curves(data: WindowData, given: Any, found: Any, awards: Floats) -> Iterator[Curve]:
+    sets, offers = data.sets, given(data.offer_price)
+    for need in sets.system.requirements:
+        q = sets.requirements.index(need)
+        level, cleared, price = (
+            float(found("requirements", c)[q]) for c in ("requirement", "cleared", "shadow_price")
+        )
+        ends = np.maximum(given(data.step_end)[sets.steps_of[q]] + level * bool(need.risks), 0)
+        steps = list(
+            zip(ends.tolist(), given(data.step_price)[sets.steps_of[q]].tolist(), strict=True)
+        )
+        held = [
+            Piece(
+                sets.resources[sets.offer_owner[o]].name,
+                "reserve",
+                float(awards[o]),
+                float(offers[o]),
+            )
+            for o in np.argsort(offers, kind="stable")
+            if sets.offer_counts[q, o] and awards[o] > _SOME
+        ]
+        yield Curve(need.name, steps, cleared, price, held)

@@ -1,0 +1,288 @@
+"""The slide: the supply stack beside the reserve demand curve.
+
+The drawing reads named sets of rows, so the explore page shows the same one as its sliders move.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import Any
+
+import altair as alt
+
+from marketsim.analysis.explanation.slide import Curve, Piece, Slide
+from marketsim.analysis.explanation.text import as_terms
+from marketsim.errors import ScenarioError
+from marketsim.names import counted, quoted, suggest
+from marketsim.report.charts import style
+from marketsim.report.charts.style import Chart, colours, finish
+from marketsim.text import dollars, number, price_as_sum, printable, rent_arithmetic, shown_cost
+
+Rows = dict[str, list[dict[str, Any]]]
+Source = Callable[[str], Any]  # from the name of a set of rows to its data
+
+_FILLS = {
+    "Energy": style.COST,
+    "Reserve": style.RESERVE,
+    "Idle": style.IDLE,
+    "Scarcity adder": style.SCARCITY,
+    "Lost load": style.SHORTFALL,
+}
+_MOST_STEPS, _MOST_RENTS, _MOST_LABELS = 5, 3, 60
+_PLACES: dict[str, dict[str, Any]] = {  # of a label, from its point
+    "above": {"align": "left", "baseline": "bottom", "dx": 4, "dy": -3},
+    "inside": {"align": "left", "baseline": "top", "dx": 4, "dy": 3},
+    "before": {"align": "right", "baseline": "bottom", "dx": -5, "dy": -3},
+    "after": {"align": "left", "baseline": "bottom", "dx": 8, "dy": -5},
+}
+
+
+def headline(slide: Slide) -> str:
+    lead = "Load-weighted " * bool(slide.next_megawatt.bus)
+    return lead + price_as_sum(slide.lmp, slide.lmp - slide.scarcity_adder)
+
+
+def slide_chart(slide: Slide, when: str) -> Chart:
+    story, curve = slide.next_megawatt, dearest_curve(slide, None) if slide.curves else None
+    lines = [f"{when}To serve the next MW{f' at bus {story.bus}' if story.bus else ''}:"]
+    lines += [
+        f"{sign} {cost}: {text}".strip()
+        for sign, cost, text in as_terms(story.steps, story.lmp, _MOST_STEPS)
+    ]
+    lines.append(story.without_reserve)
+    paid = sorted((p for p in slide.positions if p.rent), key=lambda p: -abs(p.rent))
+    rents = [
+        f"{p.resource}: {rent_arithmetic(((a, mw) for a, mw in p.terms), slide.hours)}"
+        for p in paid[:_MOST_RENTS]
+    ]
+    if rest := paid[_MOST_RENTS:]:
+        rents.append(f"{counted(len(rest), 'other')}: {dollars(sum(p.rent for p in rest))}")
+    lines += [f"Scarcity rent of {rent}" for rent in rents]
+    panels = [stack_panel(_inline(stack_rows(slide)), (0, 0.6) if curve else (0, 1))]
+    if curve:
+        panels.append(curve_panel(_inline(curve_rows(curve)), (0.66, 1), curve.reserve))
+    chart = finish(panels, headline(slide), lines, 320).resolve_scale(
+        x="independent", y="independent"
+    )
+    return chart.properties(width=760).configure_title(
+        fontSize=18, subtitleFontSize=13, subtitleColor="#333", subtitleLineHeight=18, offset=14
+    )
+
+
+def stack_chart(slide: Slide, when: str) -> Chart:
+    return finish([stack_panel(_inline(stack_rows(slide)))], "Supply and demand", [when])
+
+
+def curve_chart(slide: Slide, reserve: str | None, when: str) -> Chart:
+    curve = dearest_curve(slide, reserve)
+    panel = curve_panel(_inline(curve_rows(curve)))
+    return finish([panel], curve_title(curve), [when], 260)
+
+
+def curve_title(curve: Curve) -> str:
+    return f"{curve.reserve} clears {number(curve.cleared)} MW at {dollars(curve.price)}"
+
+
+def dearest_curve(slide: Slide, reserve: str | None) -> Curve:
+    if not (curves := [c for c in slide.curves if reserve in (None, c.reserve)]):
+        remedy = suggest(reserve or "", (c.reserve for c in slide.curves))
+        raise ScenarioError(f"reserve: no requirement {quoted(reserve or '')}; {remedy}")
+    return max(curves, key=lambda curve: curve.price)
+
+
+def _inline(rows: Rows) -> Source:
+    return lambda name: {"values": rows[name]}
+
+
+def stack_rows(slide: Slide, reach: float = 0) -> Rows:
+    """`reach` is the least MW that the axis shows."""
+    energy = [piece for piece in slide.supply if piece.use == "energy"]
+    served, cost = sum(piece.mw for piece in energy), shown_cost(slide.lmp, slide.scarcity_adder)
+    lost = [Piece("Lost load", "lost load", slide.lost_load, slide.lmp)] * (slide.lost_load > 1e-6)
+    pieces = [*energy, *lost, *slide.supply[len(energy) :]]
+    offers = [piece.offer for piece in slide.supply]
+    # The offers that run, and the marginal cost, stay on the scale whatever else does.
+    needed = max([*(piece.offer for piece in energy), 1]) * 1.2
+    low, top = style.price_range([*offers, slide.lmp])
+    top, taken = max(top, needed) * 1.1, served + slide.lost_load
+    end = max(sum(piece.mw for piece in pieces), reach, 1)
+    level, floor = (min(max(price, low), 0.9 * top) for price in (slide.lmp, cost))
+    bars = list(_bars(pieces, end, (low, 0.9 * top), _in_stack))
+    extra = taken - slide.demand
+    demand = f"Demand {number(slide.demand)} MW"
+    if abs(extra) > 0.005:
+        demand += f" + {number(extra)} for charging, bids or losses".replace("+ -", "− ")
+    off = ", off the scale" * (level != slide.lmp)
+    labels = [
+        _label(0, level, f"LMP {dollars(slide.lmp)}{off}", "above", bold=True),
+        _label(taken, top, demand, "before" if taken > end / 2 else "above", bold=True),
+    ]
+    if abs(slide.scarcity_adder) >= 0.005 and served:
+        text = f"{dollars(slide.scarcity_adder)} scarcity adder"
+        bars.append(_bar("Scarcity adder", 0, served, floor, level, text))
+        if level - floor > 0.045 * (top - low):
+            labels.append(_label(0, level, text, "inside"))
+        else:
+            labels[0]["text"] += f", with {dollars(slide.scarcity_adder)} of scarcity adder"
+    rules = [
+        {"x": 0, "x2": end, "y": level, "y2": level, "price": True},
+        {"x": taken, "x2": taken, "y": low, "y2": top, "price": False},
+    ]
+    return {"bars": bars, "rules": rules, "labels": labels}
+
+
+def curve_rows(curve: Curve) -> Rows:
+    ends, prices = [end for end, _ in curve.steps], [price for _, price in curve.steps]
+    end = 1.15 * max(ends[-1], curve.cleared, 1)
+    top = 1.15 * max(*prices, curve.price, *(piece.offer for piece in curve.held), 1)
+    low = min([0, *(piece.offer for piece in curve.held)])
+    corners = zip([0, *ends, end], [*prices, 0, 0], strict=True)
+    labels = [_label(0, top, "Demand curve", "above", bold=True)]
+    labels += [
+        _label(start, price, dollars(price), "above")
+        for start, stop, price in zip([0, *ends], ends, prices, strict=False)
+        if stop - start > 0.1 * end and abs(price - curve.price) > 0.06 * top
+    ]
+    place = "after" if curve.cleared < 0.8 * end else "before"
+    labels.append(
+        _label(
+            curve.cleared,
+            curve.price + 0.03 * top * (place == "before"),
+            dollars(curve.price),
+            place,
+            bold=True,
+        )
+    )
+    return {
+        "bars": list(_bars(curve.held, end, (low, top), _in_curve)),
+        "corners": [{"x": x, "y": y} for x, y in corners],
+        "points": [{"x": curve.cleared, "y": curve.price, "tip": curve_title(curve)}],
+        "labels": labels,
+    }
+
+
+def _in_stack(piece: Piece) -> str:
+    mw = f"{number(piece.mw)} MW"
+    if piece.use == "lost load":
+        return mw
+    return f"{mw} at {dollars(piece.offer)}" if piece.use == "energy" else f"{mw} {piece.use}"
+
+
+def _in_curve(piece: Piece) -> str:
+    return f"{number(piece.mw)} MW at {dollars(piece.offer)}"
+
+
+def _bars(
+    pieces: list[Piece], end: float, reach: tuple[float, float], detail: Callable[[Piece], str]
+) -> Iterator[dict[str, Any]]:
+    for piece, stop in zip(pieces, accumulate(piece.mw for piece in pieces), strict=True):
+        name, height = (
+            " ".join(printable(piece.resource).split()),
+            min(max(piece.offer, reach[0]), reach[1]),
+        )
+        tip = f"{name}: {number(piece.mw)} MW, {piece.use}, at {dollars(piece.offer)}"
+        # A sliver, so that an offer of $0 can be seen.
+        bar = _bar(piece.use.capitalize(), stop - piece.mw, stop, 0, height or reach[1] / 80, tip)
+        if len(pieces) <= _MOST_LABELS:
+            short = name if len(name) <= 20 else name[:19] + "…"
+            bar |= {"name": short, "detail": detail(piece), "share": round(piece.mw / end, 4)}
+        yield bar
+
+
+def _bar(part: str, x: float, x2: float, y: float, y2: float, tip: str) -> dict[str, Any]:
+    corners = {"x": x, "x2": x2, "y": y, "y2": y2}
+    return {"part": part, **{k: round(float(v), 3) for k, v in corners.items()}, "tip": tip}
+
+
+def _label(x: float, y: float, text: str, place: str, bold: bool = False) -> dict[str, Any]:
+    return {"x": round(x, 3), "y": round(y, 3), "text": text, "place": place, "bold": bold}
+
+
+def stack_panel(source: Source, span: tuple[float, float] = (0, 1)) -> Chart:
+    x, y = _axes("Supply (MW)", "Energy offer and price ($/MWh)", span)
+    rules = alt.Chart(source("rules")).encode(x=x, x2="x2:Q", y=y, y2="y2:Q")
+    return alt.layer(
+        *_bar_layers(source, x, y, span, legend=True),
+        rules.transform_filter("datum.price").mark_rule(color=style.LMP, strokeWidth=2),
+        rules.transform_filter("!datum.price").mark_rule(
+            color=style.DEMAND, strokeWidth=2, strokeDash=[5, 3]
+        ),
+        *_label_layers(source, x, y),
+    )
+
+
+def curve_panel(source: Source, span: tuple[float, float] = (0, 1), name: str = "") -> Chart:
+    title = f"{printable(name)} reserve (MW)" if name else "Reserve (MW)"
+    x, y = _axes(title, "Reserve offer and price ($/MWh)", span)
+    curve = alt.Chart(source("corners")).encode(x=x, y=y)
+    point = alt.Chart(source("points")).encode(x=x, y=y, tooltip="tip:N")
+    return alt.layer(
+        *_bar_layers(source, x, y, span, legend=False),
+        curve.mark_line(interpolate="step-after", color=style.DEMAND, strokeWidth=2.5),
+        point.mark_circle(size=170, opacity=1, color=style.RESERVE, stroke="black", strokeWidth=1),
+        *_label_layers(source, x, y),
+    )
+
+
+def _axes(across: str, up: str, span: tuple[float, float]) -> tuple[alt.X, alt.Y]:
+    """Two panels share one layered chart, each on its `span` of the width."""
+    scale = alt.Scale(range=[alt.ExprRef(f"width * {share}") for share in span], nice=False)
+    side: Any = "right" if span[0] else "left"
+    return (
+        alt.X(
+            "x:Q",
+            title=across,
+            scale=scale,
+            axis=alt.Axis(grid=False, orient="bottom", tickCount=5, labelOverlap=True),
+        ),
+        alt.Y(
+            "y:Q",
+            title=up,
+            scale=alt.Scale(nice=False),
+            axis=alt.Axis(grid=False, orient=side, format="$,~f"),
+        ),
+    )
+
+
+def _bar_layers(
+    source: Source, x: alt.X, y: alt.Y, span: tuple[float, float], legend: bool
+) -> list[Chart]:
+    bars = alt.Chart(source("bars")).encode(x=x, y=y, tooltip="tip:N")
+    rows = source("bars")
+    used = [
+        p
+        for p in _FILLS
+        if not isinstance(rows, dict) or any(r["part"] == p for r in rows["values"])
+    ]
+    key = alt.Legend(symbolOpacity=0.5, values=used, offset=24)
+    fill = colours(_FILLS).legend(key) if legend else alt.value(style.RESERVE)
+    room = f"datum.share * width * {span[1] - span[0]}"
+    fits = f"{room} > 6.2 * max(length(datum.name), length(datum.detail))"
+    named = bars.transform_filter("datum.name").transform_calculate(
+        x="(datum.x + datum.x2) / 2",
+        lines="[datum.name, datum.detail]",
+        line="datum.name + ': ' + datum.detail",
+    )
+    return [
+        bars.mark_rect(
+            fillOpacity=0.45, stroke="white", strokeWidth=alt.ExprRef("datum.name ? 0.8 : 0")
+        ).encode(x2="x2:Q", y2="y2:Q", color=fill),
+        named.transform_filter(fits)
+        .mark_text(baseline="bottom", dy=-22, fontSize=12)
+        .encode(text="lines:N"),
+        named.transform_filter(f"!({fits}) && {room} > 11")
+        .mark_text(angle=270, align="left", dx=8, fontSize=11)
+        .encode(text="line:N"),
+    ]
+
+
+def _label_layers(source: Source, x: alt.X, y: alt.Y) -> list[Chart]:
+    labels = alt.Chart(source("labels")).encode(x=x, y=y, text="text:N")
+    weight = alt.ExprRef("datum.bold ? 'bold' : 'normal'")
+    return [
+        labels.transform_filter(f"datum.place == '{place}'").mark_text(
+            fontSize=12, fontWeight=weight, **how
+        )
+        for place, how in _PLACES.items()
+    ]

@@ -1,0 +1,207 @@
+"""The explore page. Each state of its sliders is worked out here, and the browser only shows it."""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import altair as alt
+
+from marketsim import defaults
+from marketsim.analysis.differences import spelt
+from marketsim.analysis.explanation.slide import Slide
+from marketsim.analysis.explanation.text import as_terms
+from marketsim.analysis.exploration import Design, Exploration
+from marketsim.clearing.commit import MipOptions
+from marketsim.files import PathLike, require_file
+from marketsim.names import counted
+from marketsim.report.charts import slide as drawing
+from marketsim.report.charts.style import finish
+from marketsim.report.html import Page, responsive
+from marketsim.report.sections import label
+from marketsim.results.provenance import versions
+from marketsim.scenario.scenario import Scenario, as_scenario
+from marketsim.studies.executors import Progress
+from marketsim.tables import units
+from marketsim.text import (
+    dollars,
+    key_name,
+    number,
+    pricing_method,
+    rent_arithmetic,
+    unit_of_key,
+    valued_at,
+)
+
+_MOST_CURVES, _MOST_RENTS, _MOST_LIMITS = 3, 12, 4
+
+
+def explore(
+    scenario: Scenario | PathLike,
+    out: PathLike,
+    demand: tuple[float, float] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    interval: object = None,
+    mip_gap: float = defaults.MIP_GAP,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> tuple[str, ...]:
+    """Write one HTML file, with a slider for demand and one for each dotted key in `vary`.
+
+    `demand` is the least and the most MW. It returns the warnings, which the page also shows.
+    """
+    require_file(out, ".html", ".htm")
+    scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
+    work, system = Exploration(scenario, demand, vary or {}, interval, options), scenario._system
+    page = Page(file for each in work.scenarios for file in each._origin.sources.hashes)
+    designs = [
+        _packed(page.plain(_states(design, each, work.grid[-1])))
+        for design, each in zip(work.designs(progress), work.scenarios, strict=True)
+    ]
+    about = [
+        scenario.description,
+        f"Under {pricing_method(system.pricing)}." * system.has_commitment,
+    ]
+    if system.time.count > 1:
+        about.append(
+            f"Interval {label(system.time.labels[work.position])}; the others stay as they are."
+        )
+    panels = {"stack": drawing.stack_panel, "curve": drawing.curve_panel}
+    page.write(
+        "explore.html",
+        out,
+        title=scenario.name,
+        about=list(filter(None, about)),
+        warnings=list(work.warnings),
+        demand={"low": work.grid[0], "high": work.grid[-1], "start": work.start},
+        sliders=[_slider(scenario, key, values) for key, values in work.vary.items()],
+        designs=designs,
+        specs={
+            name: responsive(finish([panel(lambda rows: alt.NamedData(rows))], "", height=290))[
+                "spec"
+            ]
+            for name, panel in panels.items()
+        },
+        versions=versions(),
+    )
+    return tuple(work.warnings)
+
+
+def _packed(states: Any) -> str:
+    text = json.dumps(states, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+
+
+def _slider(scenario: Scenario, key: str, values: list[Any]) -> dict[str, Any]:
+    """It starts at the scenario's own value, if that is among its stops."""
+    own: Any = scenario._tree
+    for part in key.split("."):
+        listed = dict(enumerate(own)) if isinstance(own, list) else own
+        own = (
+            listed.get(int(part) if part.isdecimal() and listed is not own else part)
+            if isinstance(listed, dict)
+            else None
+        )
+    own = getattr(scenario._system, key, None) if own is None else own
+    texts = [_with_unit(value, unit_of_key(key)) for value in (*values, own)]
+    return {
+        "name": key_name(key),
+        "stops": texts[:-1],
+        "start": texts.index(texts[-1]) % len(values),
+    }
+
+
+def _with_unit(value: Any, unit: str) -> str:
+    with suppress(ValueError):
+        figure = number(units.number(value), 6)
+        return (
+            f"${figure}{unit[1:]}".replace("$-", "-$")
+            if "$" in unit
+            else f"{figure} {unit}".strip()
+        )
+    return "none" if value is None else spelt(value, {})
+
+
+def _states(design: Design, scenario: Scenario, reach: float) -> dict[str, Any]:
+    """The curves that are drawn are those that ever have the highest prices."""
+    prices = [[curve.price for curve in slide.curves] for slide in design.slides]
+    totals = [sum(column) for column in zip(*prices, strict=True)]
+    shown = sorted(sorted(range(len(totals)), key=lambda q: -totals[q])[:_MOST_CURVES])
+    return {
+        "stops": [round(slide.demand, 6) for slide in design.slides],
+        "edges": None if design.edges is None else design.edges.round(6).tolist(),
+        "states": [
+            {
+                **_words(slide, scenario),
+                "range": _range(design, slide.demand),
+                "stack": drawing.stack_rows(slide, reach),
+                "curves": [
+                    {"title": drawing.curve_title(curve), "rows": drawing.curve_rows(curve)}
+                    for curve in (slide.curves[q] for q in shown)
+                ],
+            }
+            for slide in design.slides
+        ],
+    }
+
+
+def _range(design: Design, demand: float) -> str:
+    if (edges := design.edges) is None:
+        return (
+            "This is a grid of demands, each cleared on its own. With commitment, or other choices "
+            "that jump, prices may change anywhere between two of them."
+        )
+    place = int(edges.searchsorted(demand + 1e-7))
+    if place == len(edges):
+        return "Exact. This is the end of the range."
+    low, high = (number(edge, 6) for edge in edges[place - 1 : place + 1])
+    return f"Exact: these prices hold from {low} MW up to {high} MW."
+
+
+def _words(slide: Slide, scenario: Scenario) -> dict[str, Any]:
+    story, system = slide.next_megawatt, scenario._system
+    facts = [
+        f"{product} reserve {dollars(price)}" for product, price in slide.reserve_prices.items()
+    ]
+    facts.append(f"scarcity rent {dollars(sum(position.rent for position in slide.positions))}")
+    notes = [
+        f"{limit}." for limit in (story.without_reserve, *story.limits[:_MOST_LIMITS]) if limit
+    ]
+    if slide.lost_load > 1e-6:
+        value = valued_at(system.value_of_lost_load, system.lost_load_is_valued_by_default)
+        notes.append(f"{number(slide.lost_load)} MW of load is lost, {value}.")
+    return {
+        "demand": f"{number(slide.demand, 6)} MW",
+        "price": drawing.headline(slide),
+        "facts": "; ".join(facts),
+        "next": f"To serve the next MW{f' at bus {story.bus}' if story.bus else ''}",
+        "terms": [*as_terms(story.steps, story.lmp), ("=", dollars(story.lmp), "the LMP")],
+        "notes": notes,
+        "rents": _rents(slide),
+    }
+
+
+def _rents(slide: Slide) -> list[list[str]]:
+    paid = slide.positions
+    if len(paid) > _MOST_RENTS:
+        paid = sorted(paid, key=lambda position: (-abs(position.rent), -position.energy))
+    rows = [
+        [
+            p.resource,
+            number(p.energy),
+            number(p.reserve),
+            rent_arithmetic(((a, mw) for a, mw in p.terms), slide.hours),
+        ]
+        for p in paid[:_MOST_RENTS]
+    ]
+    if rest := paid[_MOST_RENTS:]:
+        energy, reserve, rent = (
+            sum(getattr(p, k) for p in rest) for k in ("energy", "reserve", "rent")
+        )
+        rows.append([counted(len(rest), "other"), number(energy), number(reserve), dollars(rent)])
+    return rows

@@ -1,0 +1,80 @@
+"""The three or four things to say first of a run of many intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from marketsim.report.lost_load import apart_from_reserves
+from marketsim.report.run_summary import by_month
+from marketsim.report.sections import money
+from marketsim.results.headlines import design_figures, mean_prices
+from marketsim.results.result import Result, RunSummary
+from marketsim.text import component_name, dollars, number, shown_cost
+
+_SOME = 0.5  # dollars
+
+
+def findings(result: Result, summary: RunSummary) -> list[str]:
+    settings = result.info["settings"]
+    figures = design_figures(result._tables, settings)
+    found = (
+        _price(result, figures),
+        _scarcity(figures, settings),
+        _collectors(result, figures["scarcity_rent"]),
+        _drivers(summary),
+    )
+    return list(filter(None, (" ".join(sentences) for sentences in found)))
+
+
+def _price(result: Result, figures: Mapping[str, float]) -> Iterator[str]:
+    lmp, adder = figures["lmp"], figures["scarcity_adder"]
+    market = "real-time " * bool(result.day_ahead)
+    split = (
+        f"{dollars(shown_cost(lmp, adder))} of marginal cost and {dollars(adder)} of scarcity adder"
+    )
+    yield (
+        f"Load pays {money(figures['cost_to_load'])}. The load-weighted {market}LMP is "
+        f"{dollars(lmp)}: {split if dollars(adder) != '$0' else 'all of it is marginal cost'}."
+    )
+    if result.day_ahead:
+        yield f"Day-ahead it is {dollars(mean_prices(result.day_ahead._tables, 1)['lmp'][0])}."
+
+
+def _scarcity(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iterator[str]:
+    rent, short = figures["scarcity_rent"], figures["hours_short"]
+    state = f"reserve is short for {number(short)} h" if short else "no reserve is ever short"
+    lead = f"Scarcity rent is {money(rent)}" if abs(rent) >= _SOME else "There is no scarcity rent"
+    yield f"{lead}, and {state}."
+    if (doubtful := settings.get("rent_within_gap", 0)) >= _SOME:
+        yield f"{money(doubtful)} of the rent rests on shortages within the solver's gap."
+    yield from (f"{line}." for line in apart_from_reserves(figures, settings))
+
+
+def _collectors(result: Result, rent: float) -> Iterator[str]:
+    if rent < _SOME:
+        return
+    months = by_month(result)
+    if months is not None and len(months) > 1:
+        most = months.iloc[months["scarcity_rent"].argmax()]
+        yield f"{most['month']} has {most['scarcity_rent'] / rent:.0%} of the rent."
+    paid = result.settlement["scarcity_rent"]
+    labels = result.resources if "resources" in result._tables else result.settlement
+    keys = [key for key in ("type", "owner") if key in labels and labels[key].nunique() > 1]
+    for key in keys or ["resource"]:
+        by = paid.groupby(labels[key]).sum()
+        yield f"By {key}, {by.idxmax()} collects most: {money(by.max())}, or {by.max() / rent:.0%}."
+
+
+def _drivers(summary: RunSummary) -> Iterator[str]:
+    parts = summary.components.query("abs(value) >= 0.005")
+    if len(parts) > 1:
+        most = parts.iloc[parts["value"].argmax()]
+        name = component_name(most["component"], parts["component"])
+        yield f"The largest part of the LMP is {name}, at {dollars(most['value'])}."
+    if len(bound := summary.limits.query("hours > 0")):
+        first = bound.iloc[0]
+        yield (
+            f"The costliest limit is {first['kind']} {first['name']}: it binds for "
+            f"{number(first['hours'])} h, and shadow price × flow comes to {money(first['cost'])}."
+        )
