@@ -24,6 +24,7 @@ _SYNONYMS = {
     "ramp_rate": "ramp ramp_up ramp_limit_up",
     "ramp_down_rate": "ramp_down ramp_limit_down",
     "start_cost": "startup_cost start_up_cost",
+    "stop_cost": "shutdown_cost shut_down_cost",
     "no_load_cost": "stand_by_cost",
     "demand": "load",
     "resources": "generators units",

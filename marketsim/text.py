@@ -156,5 +156,6 @@ def pricing_method(pricing: str) -> str:
         "fixed": "the schedule is held, so start and no-load costs set no price",
         "fast-start": "fast-start units that run may count as partly online",
         "relaxed": "every unit may count as partly online",
+        "convex-hull": "every unit may count as a mix of the schedules that it could keep",
     }
     return f"{pricing} pricing: {meanings[pricing]}"

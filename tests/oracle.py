@@ -46,6 +46,10 @@ class Oracle:
                 self.add_constraint(t, name, limit)
             for name, need in data.get("reserves", {}).items() if reserves else ():
                 self.add_requirement(t, name, need, widen)
+        for name, unit in data["resources"].items():
+            if limit := unit.get("energy_limit"):
+                used = {("mw", t, name): 1 for t in range(periods)}
+                self.rows.append((used, -math.inf, limit["day"]))
 
     def shares(self, unit):
         weights = (
@@ -177,16 +181,17 @@ class Oracle:
 
     def add_store(self, t, name, store):
         power, efficiency = at(store["capacity"], t), store["efficiency"]
-        output = self.add_offers(t, name, store, -power, power)
+        charging = store.get("charge_capacity", power)
+        output = self.add_offers(t, name, store, -charging, power)
         out = self.variable(("out", t, name), 0, power, "energy", store["energy_offer"])
-        into = self.variable(("in", t, name), 0, power)
+        into = self.variable(("in", t, name), 0, charging)
         least = store["initial_energy"] if t == self.periods - 1 else 0
         level = self.variable(("level", t, name), least, store["energy_capacity"])
         self.rows.append(({output: 1, out: -1, into: 1}, 0, 0))
         before = 0 if t else store["initial_energy"]
         row = {level: 1, out: 1, into: -efficiency} | ({("level", t - 1, name): -1} if t else {})
-        self.rows.append((row, before, before))
-        for direction, weight in (("up", -1), ("down", efficiency)):
+        self.rows.append((row, before, before + at(store.get("inflow", 0), t)))
+        for direction, weight in (("up", -1), ("down", efficiency))[: 2 - ("inflow" in store)]:
             for awards in self.each_event(t, name, store, direction):
                 row = {
                     key: weight * minutes(self.products[key[-1]].get("sustain", "0min")) / 60

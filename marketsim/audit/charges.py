@@ -1,4 +1,4 @@
-"""What binding constraints, risks and loans take off the price of each output, award and flow."""
+"""What constraints, pairs, risks and loans take off the price of each output, award and flow."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from marketsim.audit.books import Books
+from marketsim.audit.contingencies import screened
 from marketsim.scenario.system import Series
 
 
@@ -28,6 +29,8 @@ class Charges:
             add(self.on_output, entry.outputs, side * price)
             add(self.on_award, entry.awards, side * price)
             add(self.on_flow, entry.flows, side * price)
+        for line, charge in zip(books.system.lines, screened(books).on_flow, strict=False):
+            add(self.on_flow, {line.name: 1}, charge)
         for need in books.system.requirements:
             for risk in need.risks:
                 price = books.read("risks", "shadow_price", need.name, risk.name)

@@ -19,6 +19,7 @@ def check_limits(books: Books) -> None:
         _check_room(books, resource)
         _check_ramps(books, resource)
         _check_storage(books, resource)
+        _check_energy_limit(books, resource)
         check_schedule(books, resource)
     _check_balance(books)
 
@@ -135,10 +136,38 @@ def charging(books: Books, resource: Resource) -> Series:
     if store is None:
         return books.full(0.0)
     stored = books.read("dispatch", "stored_mwh", resource.name)
-    lost = -output - (stored - earlier(stored, store.initial_energy)) / books.hours
+    lost = (
+        taken_in(books, resource)
+        - output
+        - (stored - earlier(stored, store.initial_energy)) / books.hours
+    )
     plain = np.maximum(-output, 0)
     both_ways = abs(lost - (1 - store.efficiency) * plain) > MW
     return np.where(both_ways, lost / max(1 - store.efficiency, 1e-12), plain)
+
+
+def taken_in(books: Books, resource: Resource) -> Series:
+    """The inflow that is not spilled."""
+    if resource.storage is None or resource.storage.inflow is None:
+        return books.full(0.0)
+    return resource.storage.inflow - books.read("dispatch", "spilled_mw", resource.name)
+
+
+def energy_left(books: Books, resource: Resource) -> Series:
+    """Of its limit, at the end of each interval."""
+    limit = resource.energy_limit
+    assert limit is not None
+    periods = np.split(books.output(resource) * books.hours, limit.edges[1:-1])
+    return np.concatenate(
+        [mwh - np.cumsum(own) for mwh, own in zip(limit.mwh, periods, strict=True)]
+    )
+
+
+def _check_energy_limit(books: Books, resource: Resource) -> None:
+    if resource.energy_limit:
+        name, left = resource.name, energy_left(books, resource)
+        books.require(left >= -MW, f"{name}: runs past its energy limit")
+        books.equal(books.read("dispatch", "stored_mwh", name), left, MW, f"{name}: what is left")
 
 
 def horizon_ends(books: Books) -> NDArray[np.bool_]:
@@ -151,7 +180,9 @@ def least_stored(books: Books, resource: Resource) -> Series:
         return books.full(0.0)
     store = resource.storage
     assert store is not None
-    each = store.ends_each_horizon or not books.system.time.lookahead
+    each = store.ends_each_horizon or not (
+        books.system.time.lookahead or books.system.plans_energy(resource)
+    )
     ends = np.isin(np.arange(1, books.count + 1), books.system.time.whole_horizons)
     binds = ends if each else np.arange(books.count) == books.count - 1
     return np.where(binds, store.final_energy, 0.0)
@@ -165,6 +196,10 @@ def _check_storage(books: Books, resource: Resource) -> None:
     discharge = books.output(resource) + charge
     possible = (charge >= -MW) & (charge <= store.charge_capacity + MW)
     possible &= (discharge >= -MW) & (discharge <= resource.capacity + MW)
+    if store.inflow is not None:
+        possible &= (taken_in(books, resource) >= -MW) & (
+            taken_in(books, resource) <= store.inflow + MW
+        )
     books.require(possible, f"{name}: the stored energy does not follow from its dispatch")
     needed = {}
     for way in ("up", "down"):
@@ -177,7 +212,10 @@ def _check_storage(books: Books, resource: Resource) -> None:
         ]
         needed[way] = np.max(mwh, axis=0)
     books.require(stored >= needed["up"] - MW, f"{name}: holds too little energy for its awards")
-    room = stored + store.efficiency * needed["down"] <= store.energy_capacity + MW
+    room = (
+        stored + store.efficiency * needed["down"] * (store.inflow is None)
+        <= store.energy_capacity + MW
+    )
     books.require(room, f"{name}: has too little room for its energy and awards")
     enough = stored >= least_stored(books, resource) - MW
     books.require(enough, f"{name}: ends a horizon below its final energy")

@@ -9,11 +9,14 @@ import numpy as np
 
 from marketsim.audit import limits
 from marketsim.audit.books import Books
+from marketsim.audit.contingencies import outages
 from marketsim.audit.network import cell_at
 from marketsim.audit.plans import Plan
 from marketsim.audit.program import Program, Term, Variable
 from marketsim.audit.requirements import inflow
 from marketsim.scenario.system import Line, Requirement, Series
+
+_REACH = 50.0  # MW
 
 
 class Market:
@@ -37,6 +40,7 @@ class Market:
         self.flows = {name: self._add_line(line) for name, line in books.lines.items()}
         self._add_balances()
         self._add_constraints()
+        self._add_contingencies()
         for need in books.system.requirements:
             self._add_requirement(need)
 
@@ -87,6 +91,25 @@ class Market:
                 terms.append((sign, self.program.variable(0)))
                 self.costs.append((entry.violation_cost or 0, terms[-1][1]))
             self.program.require(terms, entry.at_least, entry.at_most)
+
+    def _add_contingencies(self) -> None:
+        """Flows move only so far, so that pairs far from their limits need no rows."""
+        books, program, terms = self.books, self.program, self.books.system.contingencies
+        if terms is None:
+            return
+        now = {name: books.read("flows", "mw", name) for name in self.flows}
+        overload = {name: program.variable(0) for name in self.flows}
+        self.costs += [(terms.violation_cost, variable) for variable in overload.values()]
+        for name, flow in self.flows.items():
+            program.require([(1.0, flow)], now[name] - _REACH, now[name] + _REACH)
+        for when, lost, others, detour in outages(books):
+            for line, factor in zip(others, detour.tolist(), strict=True):
+                after = now[line.name] + factor * now[lost.name]
+                for way, limit in zip((1.0, -1.0), line.emergency_limits, strict=True):
+                    most = np.where(when, limit, np.inf)
+                    if (program.within(most - way * after) < _REACH * (1 + abs(factor))).any():
+                        flows = (way, self.flows[line.name]), (way * factor, self.flows[lost.name])
+                        program.require([*flows, (-1.0, overload[line.name])], high=most)
 
     def _held(
         self, need: Requirement, zones: Collection[str], holders: Mapping[str, float]

@@ -8,6 +8,7 @@ import numpy as np
 
 from marketsim.audit import schedules
 from marketsim.audit.books import Books
+from marketsim.audit.contingencies import overload_cost
 from marketsim.audit.limits import charging, cost_of_curtailing, curtailed
 from marketsim.audit.requirements import curve_ends
 from marketsim.scenario.system import Line, Resource, Series
@@ -159,6 +160,7 @@ def check_money(books: Books) -> None:
     for entry in system.constraints:
         violation = books.read("constraints", "violation", entry.name)
         penalties = penalties + (entry.violation_cost or 0) * violation
+    penalties = penalties + overload_cost(books)
     paid_by_load, paid_ahead = np.sum([_paid_by_load(books, bus) for bus in system.buses], axis=0)
     rent = rent_ahead = zero
     for name, line in ((books.ahead.lines if books.ahead else {}) | books.lines).items():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from marketsim.audit.books import MW, PRICE, Books
 from marketsim.audit.charges import Charges
+from marketsim.audit.topology import topologies
 from marketsim.scenario.system import Line, Losses, Series
 
 
@@ -52,17 +52,6 @@ def arriving(books: Books, line: Line, way: float) -> Series:
     return way * flow - loss(line.losses, flow) * (way * flow > 0)
 
 
-def _topologies(books: Books) -> Iterator[tuple[NDArray[np.bool_], list[Line]]]:
-    """Each set of lines that are in service together, and when."""
-    lines = books.system.lines
-    switched = [line for line in lines if not line.in_service.all()]
-    states = np.array([books.full(1.0), *(books.full(line.in_service) for line in switched)]).T
-    patterns, which = np.unique(states, axis=0, return_inverse=True)
-    for index, pattern in enumerate(patterns):
-        out = {line.name for line, on in zip(switched, pattern[1:], strict=True) if not on}
-        yield which.ravel() == index, [line for line in lines if line.name not in out]
-
-
 def _walk(books: Books, drops: dict[Line, Series]) -> dict[str, tuple[str, Series]]:
     """For each bus, the first of those that these lines join it to, and its level above that."""
     at_bus: dict[str, list[Line]] = {bus: [] for bus in books.system.buses}
@@ -89,7 +78,7 @@ def check_flows(books: Books) -> None:
         books.require(within, f"{line.name}: the flow exceeds the limit")
         lost = books.read("flows", "lost_mw", line.name)
         books.equal(lost, loss(line.losses, flow), MW, f"{line.name}: the loss")
-    for when, lines in _topologies(books):
+    for when, lines in topologies(books):
         drops = {
             line: flows[line] * line.reactance + 100 * math.radians(line.phase_shift)
             for line in lines
@@ -106,7 +95,7 @@ def check_flows(books: Books) -> None:
 def check_congestion(books: Books, charges: Charges) -> None:
     """Price differences come from losses and binding limits, spread as the reactances dictate."""
     unexplained = {line: _unexplained(books, line, charges) for line in books.system.lines}
-    for when, lines in _topologies(books):
+    for when, lines in topologies(books):
         tied = _walk(books, {line: books.full(0.0) for line in lines if line.reactance == 0})
         pull, slack = (dict.fromkeys(books.system.buses, books.full(0.0)) for _ in range(2))
         for line in lines:

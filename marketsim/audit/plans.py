@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from marketsim.audit import limits, real_time, schedules
 from marketsim.audit.books import MW, Books
@@ -40,6 +41,8 @@ class Plan:
             made += self._add_storage()
         elif resource.ramp_down_rate is not None:
             self._add_ramps()
+        if resource.energy_limit:
+            self._add_energy_limit()
         program.require([*made, (-1.0, self.output)], 0, 0)
 
     def profit(self, lmp: Series, prices: dict[str, Series]) -> list[Term]:
@@ -141,6 +144,20 @@ class Plan:
             cut = self.curtailed if sign > 0 else []
             program.require([*change, *cut], high=np.where(free, np.inf, ramp + sign * start))
 
+    def _handed_on(self, steered: bool) -> NDArray[np.bool_]:
+        return np.asarray(self.given | (limits.horizon_ends(self.books) & steered))
+
+    def _add_energy_limit(self) -> None:
+        books, limit, system = self.books, self.resource.energy_limit, self.books.system
+        assert limit is not None
+        actual, fresh = limits.energy_left(books, self.resource), ~np.isnan(limit.renewal)
+        left, goes_on = self.program.variable(min(actual.min(), 0)), np.append(~fresh[1:], False)
+        steered = system.plans_energy(self.resource) or system.values_energy(self.resource)
+        self.program.hold(left, actual, self._handed_on(steered) & goes_on)
+        start = np.where(fresh, limit.renewal, self.first * limits.earlier(actual, 0))
+        change: list[Term] = [(1.0, left), (-1.0 * ~(self.first | fresh), before(left))]
+        self.program.require([*change, (books.hours, self.output)], start, start)
+
     def _add_storage(self) -> list[Term]:
         books, store, program = self.books, self.resource.storage, self.program
         assert store is not None
@@ -148,14 +165,16 @@ class Plan:
         charge = program.variable(0, store.charge_capacity)
         least = limits.least_stored(books, self.resource)
         stored = self.stored = program.variable(least, store.energy_capacity)
-        program.hold(stored, actual, self.given)
+        program.hold(stored, actual, self._handed_on(books.system.plans_energy(self.resource)))
         start = self.first * limits.earlier(actual, store.initial_energy)
         change: list[Term] = [(1.0, stored), (-1.0 * ~self.first, before(stored))]
         change += [(-store.efficiency * books.hours, charge)]
+        if store.inflow is not None:
+            change.append((-books.hours, program.variable(0, store.inflow)))
         program.require([*change, *((books.hours, block) for block in self.blocks)], start, start)
         for event in books.events(self.resource, "up"):
             program.require([(-1.0, stored), *self._held("up", "sustain", headroom=event)], high=0)
-        for event in books.events(self.resource, "down"):
+        for event in books.events(self.resource, "down") if store.inflow is None else ():
             filling = [
                 (store.efficiency * h, a) for h, a in self._held("down", "sustain", headroom=event)
             ]

@@ -21,7 +21,7 @@ def check_profits(books: Books, charges: Charges) -> None:
         if (best := taker.best_profit(books.online(resource), range(books.count))) is None:
             books.failures.append(f"{resource.name}: no plan of its own fits its dispatch")
             continue
-        linked = resource.storage or resource.ramp_down_rate is not None
+        linked = resource.storage or resource.energy_limit or resource.ramp_down_rate is not None
         edges = books.system.time.horizons if linked else np.arange(books.count + 1)
         gain = np.add.reduceat(best - earned, edges[:-1])
         rounding = PRICE * (1 + abs(books.output(resource))) + 1e-8 * abs(taker.lmp)
@@ -50,7 +50,7 @@ class PriceTaker:
         earned = self.lmp * books.output(resource) - offer_cost(books, resource)
         for product, award in books.awards(resource).items():
             earned = earned + self.prices[product] * award
-        if books.system.values_energy(resource):
+        if resource.storage and books.system.values_energy(resource):
             plan, of_more, of_less = real_time.worth_of_energy(books, resource)
             above = books.read("dispatch", "stored_mwh", resource.name) - plan
             earned = earned + above * np.where(above > 0, of_more, of_less)
@@ -61,7 +61,12 @@ class PriceTaker:
     def best_profit(self, online: Series, span: range) -> Series | None:
         """$/h over `span`, from its own best plan on the schedule `online`."""
         books, resource, program = self.books, self.resource, Program(span)
-        simple = not (resource.storage or resource.commitment or resource.reserve_offers)
+        simple = not (
+            resource.storage
+            or resource.commitment
+            or resource.reserve_offers
+            or resource.energy_limit
+        )
         if simple and resource.ramp_down_rate is None and resource.capacity.min() >= 0:
             output = books.full(resource.minimum)
             for block in resource.blocks:

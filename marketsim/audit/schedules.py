@@ -33,13 +33,14 @@ def changes(books: Books, resource: Resource, online: Series) -> list[Change]:
 
 
 def cost(books: Books, resource: Resource, online: Series) -> Series:
-    """$/h of no-load and start costs."""
+    """$/h of no-load, start and stop costs."""
     if (unit := resource.commitment) is None:
         return books.full(0.0)
     spent = unit.no_load_cost * online
     for t, is_start, offline in changes(books, resource, online):
         reached = [step.cost for step in unit.start_costs if step.after <= offline + 1e-9]
         spent[t] += is_start * max([unit.start_costs[0].cost, *reached]) / books.hours
+        spent[t] += (not (is_start or _outage(books, resource)[t])) * unit.stop_cost / books.hours
     return spent
 
 

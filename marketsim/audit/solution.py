@@ -11,6 +11,7 @@ from marketsim.audit.adders import check_adders
 from marketsim.audit.books import Books
 from marketsim.audit.charges import Charges
 from marketsim.audit.constraints import check_constraint_prices, check_constraints
+from marketsim.audit.contingencies import check_overloads, check_pair_prices
 from marketsim.audit.cures import check_cures
 from marketsim.audit.limits import check_limits
 from marketsim.audit.money import check_money
@@ -19,6 +20,7 @@ from marketsim.audit.profit import check_profits
 from marketsim.audit.real_time import check_departures
 from marketsim.audit.requirements import check_requirements, check_shadow_prices
 from marketsim.audit.sums import check_components
+from marketsim.audit.uplift import check_lost_opportunity
 from marketsim.scenario.system import System
 
 
@@ -35,6 +37,7 @@ def audit(
     check_limits(books)
     check_flows(books)
     check_constraints(books)
+    check_overloads(books)
     check_requirements(books)
     prices.check_parts(books)
     check_money(books)
@@ -46,7 +49,10 @@ def audit(
         prices.check_demand_side(books)
         check_shadow_prices(books)
         check_constraint_prices(books)
+        check_pair_prices(books)
         check_congestion(books, charges)
         check_adders(books)
         check_profits(books, charges)
+    if not books.failures:
+        check_lost_opportunity(books, charges)
     return books.failures or list(check_components(tables))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from marketsim.formulation.storage import least_stored
 from marketsim.lp.problem import Flags, Floats
 from marketsim.names import counted, listed
 from marketsim.pricing.outcome import Outcome
-from marketsim.text import dollars
+from marketsim.text import dollars, number
 
 _MW = 1e-6
 
@@ -39,17 +39,17 @@ class Cautions:
     counts: dict[str, Floats] = field(default_factory=dict)  # of intervals, for each resource
     doubtful_rent: float = 0.0
     doubtful_intervals: int = 0
+    hull_gap: float = 0.0  # $ by which prices may leave more uplift than the hull's
 
-    def note(
-        self, data: WindowData, outcome: Outcome, kept: int, cheapest: bool, gap: float | None
-    ) -> None:
+    def note(self, data: WindowData, outcome: Outcome, kept: int, own: Cautions) -> None:
         found = _found_in(data, outcome) if data.sets.linked or data.sets.curtailable else {}
         counts = {name: applies[:, :kept].sum(axis=(0, 1)) for name, applies in found.items()}
-        self.add(Cautions(gap, int(not cheapest), counts))
+        self.add(replace(own, counts=counts))
 
     def add(self, other: Cautions) -> None:
         self.gap = max((gap for gap in (self.gap, other.gap) if gap is not None), default=None)
         self.cut_short += other.cut_short
+        self.hull_gap += other.hull_gap
         self.doubtful_rent = round(self.doubtful_rent + other.doubtful_rent, 6)
         self.doubtful_intervals += other.doubtful_intervals
         for name, counts in other.counts.items():
@@ -66,6 +66,17 @@ class Cautions:
             yield (
                 f"the time limit stopped the commitment at a gap of {self.gap:.2%}, short of the "
                 f"{gap_asked:.2%} asked for; the schedule and its prices may not be the best"
+            )
+        if self.hull_gap:
+            yield (
+                "the time limit stopped the search for convex hull prices; these may leave up to "
+                f"{dollars(self.hull_gap)} more uplift than the hull's, so raise the time limit"
+            )
+        if sets.planned and (market := sets.system.day_ahead or sets.system).plan_stride > 1:
+            hours = number(market.plan_stride * market.time.hours)
+            yield (
+                "the run is too large to plan its water by the interval, so the plan takes means "
+                f"of {hours} h; it misses the peaks within them, and so may undervalue the water"
             )
         if self.cut_short:
             yield (
@@ -89,17 +100,18 @@ def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
     found["curtailed"][..., sets.curtailable] = quantities.curtailed > _MW
     found["too fast"] = unforced_jumps(data, quantities) != 0
     if stores := sets.stores:
-        output, least = quantities.dispatch[..., stores], least_stored(data)
+        own, output = np.isin(sets.holders, stores), quantities.dispatch[..., stores]
+        stored, least = quantities.stored[..., own], least_stored(data)[..., own]
         both_ways = np.minimum(quantities.charge, output + quantities.charge) > _MW
         found["both ways"][..., stores] = both_ways
         upward = total_by(quantities.awards * sets.upward, sets.offer_owner, len(sets.resources))
         from_energy = np.minimum(upward[..., stores], upward[..., stores] + output) > _MW
         priced = (outcome.with_reserves.shadow_price > _MW).any(axis=-1, keepdims=True)
-        found["empty"][..., stores] = from_energy & priced & (quantities.stored < _MW)
+        found["empty"][..., stores] = from_energy & priced & (stored < _MW)
         # Energy is kept for an end state if the store goes on to rest on one without running dry.
-        kept = (least > 0) & (quantities.stored < least + _MW)
+        kept = (least > 0) & (stored < least + _MW)
         for t in reversed(range(kept.shape[1] - 1)):
-            kept[:, t] |= kept[:, t + 1] & (quantities.stored[:, t] > _MW)
+            kept[:, t] |= kept[:, t + 1] & (stored[:, t] > _MW)
         lmp = sets.at_resources(outcome.of_dispatch.lmp)[..., stores]
         wanted = lmp > sets.system.value_of_lost_load - 1e-4
         lost = (quantities.unserved > _MW).any(axis=-1, keepdims=True)

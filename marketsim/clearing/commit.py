@@ -73,7 +73,7 @@ def pricing_bounds(data: WindowData, online: Floats) -> Bounds | None:
     system, units = data.sets.system, data.sets.units
     if system.pricing == "fixed":
         return None
-    if system.pricing == "relaxed":
+    if system.pricing != "fast-start":
         # In a short window of real time, a unit that cannot start must not hide a shortage.
         bounds = own_bounds(data) if system.sees_as_far else freedom(data).online
         bounds = Bounds(np.minimum(bounds.lower, online), np.maximum(bounds.upper, online))

@@ -31,6 +31,16 @@ class Dispatch:
     energy_only: Duals
     branched: bool  # an either-or rule came into play, which is not linear
     cheapest: bool  # false if that search was cut short
+    without_reserves: Quantities  # where contingencies must screen them; or else the others
+
+    def updated(self, windows: Integers, part: Dispatch) -> Dispatch:
+        """With some of its windows dispatched again."""
+        names = ("quantities", "with_reserves", "energy_only", "without_reserves")
+        merged = {
+            name: _replaced(getattr(self, name), windows, getattr(part, name)) for name in names
+        }
+        cheapest = self.cheapest and part.cheapest
+        return replace(self, **merged, branched=self.branched or part.branched, cheapest=cheapest)
 
 
 class Dispatcher:
@@ -59,15 +69,16 @@ class Dispatcher:
         values, full, bare = plain.values, plain.duals, plain.duals
         either_or = bool(data.sets.ramped or data.sets.losses.paths)
         bare_branches = full_branches = np.zeros(len(instances), bool)
-        without = values.copy() if either_or else values
+        without = values.copy() if either_or or data.sets.monitored else values
         if len(tight := self.awards.give_free_reserve(data, instances, values)):
             second = self._with_reserves(data.of_windows(tight), instances.take(tight))
             values[tight], full = second.values, _replaced(full, tight, second.duals)
         unreserved = quantities = self._quantities(data, instances, values)
         if either_or:
             bare_branches = full_branches = needs_branching(data, quantities)
-        if either_or and len(tight):
+        if len(tight) and without is not values:
             unreserved = self._quantities(data, instances, without)
+        if either_or and len(tight):
             bare_branches = needs_branching(data, unreserved)
             full_branches = full_branches | bare_branches
 
@@ -83,6 +94,7 @@ class Dispatcher:
                 root = Node(one, _taken(unreserved, window), _taken(bare, window))
                 searches.append(self._branch(root, reserves=False))
                 bare = _replaced(bare, window, searches[-1].duals)
+                unreserved = _replaced(unreserved, window, searches[-1].quantities)
         if (quantities.violation[..., self.hard] > 1e-6).any():
             raise InfeasibleError("no dispatch keeps every hard limit")
 
@@ -90,7 +102,8 @@ class Dispatcher:
             bare = _replaced(bare, same, _taken(full, same))
         data = searches[0].data if searches and len(instances) == 1 else data
         cheapest = all(search.cheapest for search in searches)
-        return Dispatch(data, quantities, full, bare, bool(searches), cheapest)
+        unreserved = unreserved if data.sets.monitored else quantities
+        return Dispatch(data, quantities, full, bare, bool(searches), cheapest, unreserved)
 
     def _reserves_matter(self, duals: Duals) -> Flags:
         """Where none of their limits has a price, the two runs are the same market."""

@@ -13,6 +13,7 @@ from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.lp.highs import InfeasibleError, least_violation
 from marketsim.names import listed
+from marketsim.scenario.system import Resource
 from marketsim.text import number
 
 _LINE_WEIGHT = 1e4  # a line is blamed only if nothing else could be
@@ -24,6 +25,19 @@ def causes_named(program: Program, data: WindowData) -> Iterator[None]:
         yield
     except InfeasibleError:
         raise _failure(program, data) from None
+
+
+def _lack(resource: Resource, mwh: float, interval: object) -> str:
+    if resource.energy_limit:
+        return (
+            f"{resource.name} must run for {number(mwh, 3)} MWh past its `energy_limit` by the end "
+            f"of interval {interval}, held by its ramp or minimum up time; raise the limit, or "
+            "lengthen the `lookahead`"
+        )
+    return (
+        f"{resource.name} lacks {number(mwh, 3)} MWh of its `final_energy` at the end of interval "
+        f"{interval}, even if load is shed to charge it; lower `final_energy`"
+    )
 
 
 def _failure(program: Program, data: WindowData) -> SolverError:
@@ -39,7 +53,8 @@ def _failure(program: Program, data: WindowData) -> SolverError:
     weights[hard] = 1
     for window, intervals in enumerate(data.intervals):
         bounds, stored = instances.one(window)[1], program.span["stored"]
-        weights[stored] = bounds.lower[stored] > 0
+        limited = np.tile(~np.isin(sets.holders, sets.stores), program.periods)
+        weights[stored] = (bounds.lower[stored] > 0) | limited
         bounds.upper[hard] = 0
         violation = np.zeros(program.columns)
         with suppress(InfeasibleError):
@@ -50,9 +65,7 @@ def _failure(program: Program, data: WindowData) -> SolverError:
         )
         causes = (
             [
-                f"{sets.resources[sets.stores[s]].name} lacks {number(lacking[t, s], 3)} MWh of "
-                f"its `final_energy` at the end of interval {labels[t]}, even if load is shed to "
-                "charge it; lower `final_energy`"
+                _lack(sets.resources[sets.holders[s]], lacking[t, s], labels[t])
                 for t, s in np.argwhere(lacking > 1e-7)
             ]
             + [

@@ -13,8 +13,9 @@ from marketsim.clearing.quantities import online_share
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.one_answer import problem_of
 from marketsim.formulation.program import Program
+from marketsim.formulation.storage import worth_of_stored
 from marketsim.lp.instances import Instances
-from marketsim.lp.problem import Floats, Integers
+from marketsim.lp.problem import NO_COST, Floats, Integers
 from marketsim.lp.solver import Solver
 from marketsim.pricing.components import NextMegawatt
 from marketsim.pricing.next_mw import dearest_running, main_supplier
@@ -24,6 +25,7 @@ Advance = Callable[[int], None] | None  # told of windows as they are solved
 _PRICED = (
     *("balance", "requirement", "lending", "flow", "line_segments"),
     *("energy_constraint", "award_constraint", "risk", "path_flow"),
+    *("contingency", "state_of_charge", "renewal"),
 )
 _RAMPS = ("ramp_up", "ramp_down", "online_ramp_up", "online_ramp_down", "wind_down")
 
@@ -118,11 +120,20 @@ class Pricer:
             constraint_price=abs(
                 of("energy_constraint", "award_constraint", items=program.variables["violation"][1])
             ),
+            pair_prices=_by_pair(program, of("contingency")),
+            water_value=worth_of_stored(sets, of("state_of_charge"), of("renewal")),
             risk_price=of("risk", items=len(sets.risks)),
             inflow_price=-of("path_flow", items=len(sets.loans)),
             reserves_cleared=np.full(shape, "requirement" in program.span),
         )
         return Run(values, found, pinned)
+
+
+def _by_pair(program: Program, duals: Floats) -> Any:
+    found = np.full(duals.shape[:2], None)
+    for window, t, i in np.argwhere(abs(duals) > NO_COST).tolist():
+        found[window, t] = (found[window, t] or {}) | {program.pairs[i]: abs(duals[window, t, i])}
+    return found
 
 
 def _cost_of_losing(

@@ -13,7 +13,10 @@ from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats
 from marketsim.pricing.outcome import Quantities
 
-_AS_NAMED = ("charge", "stored", "unserved", "surplus", "curtailed", "shortage", "violation")
+_AS_NAMED = (
+    *("charge", "stored", "spill", "unserved", "surplus", "curtailed", "shortage"),
+    *("violation", "overload"),
+)
 
 
 def quantities_of(

@@ -77,7 +77,7 @@ def state_after(window: Window) -> State:
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
     throughout = (unbroken == len(online)) & (online[-1] == state.online)
     stored = np.zeros(len(sets.resources))
-    stored[sets.stores] = quantities.stored[0, last]
+    stored[sets.holders] = quantities.stored[0, last]
     sharing = [
         p.shares_ramp and p.direction == "up" and not sets.held_offline[o]
         for o, p in enumerate(sets.product_of)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.clearing.window import Clearing, Window
+from marketsim.formulation.storage import worth_of_stored
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import Bounds, Floats
 
@@ -27,7 +28,7 @@ def worth_of_energy(clearing: Clearing, window: Window) -> Floats:
     pricer = model.with_reserves if with_reserves else model.energy_only
     program, found = pricer.program, np.full((2, window.kept, len(sets.resources)), np.nan)
     (cost, bounds), inflow = program.bind(data).one(), np.zeros(program.entries)
-    inflow[program.span["state_of_charge"]] = _LITTLE
+    inflow[program.span["state_of_charge"]] = inflow[program.span["renewal"]] = _LITTLE
     for side, (sign, extreme) in enumerate(((1, np.minimum), (-1, np.maximum))):
         try:
             duals = pricer.solver.any_duals(cost, bounds.plus(sign, Bounds(inflow, inflow)))
@@ -39,5 +40,11 @@ def worth_of_energy(clearing: Clearing, window: Window) -> Floats:
             program.part(duals, "stored").copy(),
         )
         now[:-1] = extreme(now[:-1] + later, later)
-        found[side][:, sets.stores] = (now[: window.kept] * sets.hours).round(9)
+        rows = (program.part(duals, name) for name in ("state_of_charge", "renewal"))
+        planned = np.isin(sets.holders, sets.planned)
+        now[-1, planned] = worth_of_stored(sets, *rows)[-1, planned] / sets.hours
+        for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.holders):
+            if limit:  # what is left at the end of its period is lost
+                now[np.isin(data.intervals[0] + 1, limit.edges), i] = 0
+        found[side][:, sets.holders] = (now[: window.kept] * sets.hours).round(9)
     return np.sort(found, axis=0)

@@ -12,14 +12,19 @@ from marketsim.clearing.cautions import Cautions
 from marketsim.clearing.commit import MipOptions, Schedule, Scheduler, pricing_bounds
 from marketsim.clearing.dispatch import Dispatch, Dispatcher
 from marketsim.clearing.failures import causes_named
+from marketsim.clearing.hull import Master
+from marketsim.clearing.opportunity import lost_opportunity
+from marketsim.clearing.security import Security
+from marketsim.clearing.water_plan import give_a_plan
 from marketsim.formulation.build import build_model
 from marketsim.formulation.compiler import compile_model
+from marketsim.formulation.contingencies import with_pairs
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.formulation.sets import Sets
 from marketsim.formulation.stretching import stretched
 from marketsim.lp.problem import Bounds
-from marketsim.pricing.outcome import Outcome
+from marketsim.pricing.outcome import Outcome, Quantities
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +34,7 @@ class Window:
     pricing: Dispatch  # the runs that set the prices
     model: Dispatcher
     schedule: Schedule | None
-    cheapest: bool
+    doubts: Cautions
 
     @property
     def data(self) -> WindowData:
@@ -44,6 +49,8 @@ class Clearing:
     cautions: Cautions = field(default_factory=Cautions)
     scheduler: Scheduler = field(default_factory=Scheduler)
     compiled: dict[object, Dispatcher] = field(default_factory=dict)
+    security: Security = field(default_factory=Security)
+    _secure: dict[object, Dispatcher] = field(default_factory=dict)
     _short: dict[object, Program] = field(default_factory=dict)
 
     def clear(self, data: WindowData) -> Window:
@@ -51,45 +58,83 @@ class Clearing:
 
     def attempt(self, data: WindowData, schedule: Schedule | None = None) -> Window:
         """Commit, unless the schedule is known; dispatch; and price."""
-        sets, model = self.sets, self.model_for(data)
-        with causes_named(model.whole, data):
-            fixed = relaxed = None
-            if sets.committed and schedule is None:
-                far = _to_the_slowest_start(data)
-                schedule = self.scheduler.find(self.model_for(far).whole, far, self.options)
-            if schedule:
-                online = schedule.online[: data.intervals.shape[1]]
-                fixed, relaxed = Bounds(online, online), pricing_bounds(data, online)
+        sets, start, hull_gap = self.sets, data.intervals[0, 0], 0.0
+        kept = sets.system.time.horizon_of(start).stop - start if sets.linked else 1
+        with causes_named(self.model_for(data).whole, data):
+            self.security.prepare(data, lambda sample: self.model_for(sample).whole)
+            schedule, dispatch, model = self._commit_and_dispatch(data, schedule)
+            pricing, quantities, whole = dispatch, dispatch.quantities, model.whole
 
-            advance = None if sets.linked else self.advance
-            dispatch = pricing = model.dispatch(replace(data, online_bounds=fixed), advance)
-            quantities = dispatch.quantities
-
-            if relaxed:
-                model = Dispatcher(model.whole.with_coefficients(data))
-                pricing = model.dispatch(replace(data, online_bounds=relaxed))
+            if schedule and (relaxed := pricing_bounds(data, schedule.online[: data.periods])):
+                model, pricing, hull_gap = self._price(
+                    replace(data, online_bounds=relaxed), quantities
+                )
                 own, paid = dispatch.with_reserves, pricing.with_reserves
                 quantities = only_what_is_needed(data, quantities, own, paid)
 
         duals = pricing.with_reserves, pricing.energy_only, dispatch.with_reserves
-        outcome = Outcome(quantities, pricing.quantities, *duals)
-        start = data.intervals[0, 0]
-        kept = sets.system.time.horizon_of(start).stop - start if sets.linked else 1
-        return Window(
-            outcome, kept, pricing, model, schedule, dispatch.cheapest and pricing.cheapest
+        lost = lost_opportunity(whole, dispatch.data, kept, quantities, duals[0], duals[2])
+        outcome = Outcome(quantities, pricing.quantities, *duals, lost)
+        cut_short = int(not (dispatch.cheapest and pricing.cheapest))
+        doubts = Cautions(schedule.gap if schedule else None, cut_short, hull_gap=hull_gap)
+        return Window(outcome, kept, pricing, model, schedule, doubts)
+
+    def _commit_and_dispatch(
+        self, data: WindowData, known: Schedule | None
+    ) -> tuple[Schedule | None, Dispatch, Dispatcher]:
+        """A schedule that was found without a pair that its dispatch needs is found again."""
+        while True:
+            schedule, fixed, pairs = known, None, len(self.security.pairs)
+            if data.sets.committed and known is None:
+                far = _to_the_slowest_start(data)
+                schedule = self.scheduler.find(self.model_for(far).whole, far, self.options)
+            if schedule:
+                fixed = Bounds(*[schedule.online[: data.periods]] * 2)
+            dispatch = self._securely(replace(data, online_bounds=fixed))
+            if schedule is known or len(self.security.pairs) == pairs:
+                return schedule, dispatch, self.model_for(data)
+
+    def _securely(self, data: WindowData) -> Dispatch:
+        """Dispatch, and again with more rows wherever an outage would overload a line."""
+        dispatch = latest = self.model_for(data).dispatch(
+            data, None if data.sets.linked else self.advance
         )
+        windows = np.arange(len(data.intervals))
+        while len(insecure := self.security.screen(latest)):
+            windows = windows[insecure]
+            latest = self.model_for(data).dispatch(data.of_windows(windows))
+            dispatch = dispatch.updated(windows, latest) if len(data.intervals) > 1 else latest
+        return dispatch
+
+    def _price(self, data: WindowData, done: Quantities) -> tuple[Dispatcher, Dispatch, float]:
+        """On wider bounds than the schedule. Last is how far from the hull a time limit left it."""
+        sets = data.sets
+        while True:
+            program, master = self.model_for(data).whole.with_coefficients(data), None
+            if sets.system.pricing == "convex-hull":
+                online = done.online[0][:, sets.committed]
+                model = (master := Master(program, data, online, self.options.time_limit)).solved()
+            else:
+                model = Dispatcher(program)
+            if not len(self.security.screen(pricing := model.dispatch(data))):
+                return model, pricing, master.gap(done, pricing.quantities) if master else 0.0
 
     def accept(self, window: Window) -> Window:
-        gap = window.schedule.gap if window.schedule else None
-        self.cautions.note(window.data, window.outcome, window.kept, window.cheapest, gap)
+        self.cautions.note(window.data, window.outcome, window.kept, window.doubts)
         return window
 
     def model_for(self, data: WindowData) -> Dispatcher:
         """One model serves all windows of a length, and every draw that has the same rows."""
+        give_a_plan(data.sets)
         key = data.intervals.shape[1], *data.sets.shape
         if key not in self.compiled:
             self.compiled[key] = Dispatcher(self._program_for(data).on_a_schedule())
-        return self.compiled[key]
+        if not (pairs := tuple(self.security.pairs)):
+            return self.compiled[key]
+        if key not in self._secure or self._secure[key].program.pairs != pairs:
+            program = with_pairs(self.compiled[key].whole, data, pairs)
+            self._secure[key] = Dispatcher(program.on_a_schedule())
+        return self._secure[key]
 
     def _program_for(self, data: WindowData) -> Program:
         if not data.sets.repeats:

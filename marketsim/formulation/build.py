@@ -6,7 +6,9 @@ from marketsim.formulation import (
     commitment,
     committed_output,
     constraints,
+    contingencies,
     curtailment,
+    end_state,
     energy,
     losses,
     network,
@@ -25,7 +27,7 @@ from marketsim.formulation.model import Model
 def build_model(data: WindowData) -> Model:
     """Minimise energy and reserve offers + reserve shortage + lost load + surplus + violations.
 
-    The model serves every window of this length.
+    The model serves every window of this length. The rows of contingencies join it as needed.
     """
     m = Model(data)
     energy.add_variables(m)
@@ -37,6 +39,7 @@ def build_model(data: WindowData) -> Model:
     commitment.add_variables(m)
     losses.add_variables(m)
     constraints.add_variables(m)
+    contingencies.add_variables(m)
     risks.add_variables(m)
     sharing.add_variables(m)
 
@@ -58,6 +61,6 @@ def build_model(data: WindowData) -> Model:
     committed_output.add_start_and_stop_limits(m)
     committed_output.add_ramps(m)
     committed_output.add_offline_reserve(m)
-    real_time.add_worth_of_storage(m)
+    end_state.add_worth_of_energy(m)
     real_time.add_scheduled_stops(m)
     return m

@@ -36,7 +36,11 @@ def add_variables(m: Model) -> None:
         integer=True,
     )
     stop = Variable(
-        lower=lambda d: freedom(d).stop.lower, upper=lambda d: freedom(d).stop.upper, integer=True
+        lower=lambda d: freedom(d).stop.lower,
+        upper=lambda d: freedom(d).stop.upper,
+        cost=_cost_of_stopping,
+        owner=owner,
+        integer=True,
     )
     m.variable("online", owner, online)
     m.variable("start", owner, start)
@@ -46,6 +50,11 @@ def add_variables(m: Model) -> None:
 
 def cost_of_running(data: WindowData) -> Floats:
     return data.sets.units.no_load_cost + data.cost_at_minimum[..., data.sets.committed]
+
+
+def _cost_of_stopping(data: WindowData) -> Floats:
+    """A stop that an outage forces is free."""
+    return data.sets.units.stop_cost / data.sets.hours * ~data.outage[..., data.sets.committed]
 
 
 def add_schedule(m: Model) -> None:
@@ -88,7 +97,7 @@ def add_schedule(m: Model) -> None:
 
 
 def cost_of_starts(data: WindowData) -> Floats:
-    """$/h by period and unit, for a schedule that is known."""
+    """$/h of starts and stops by period and unit, for a schedule that is known."""
     sets, starts = data.sets, freedom(data).start.lower
     costs, online = starts * 0.0, freedom(data).online.lower
     for t, i in np.argwhere(starts).tolist():
@@ -96,7 +105,7 @@ def cost_of_starts(data: WindowData) -> Floats:
         before = 0 if data.state.online[r] else data.state.in_state_for[r]
         offline = (t - 1 - ran[-1]) * sets.hours if len(ran) else before + t * sets.hours
         costs[t, i] = _start_cost(sets.units.each[i], offline) / sets.hours
-    return costs
+    return np.asarray(costs + freedom(data).stop.lower * _cost_of_stopping(data)[0])
 
 
 def _start_cost(unit: Commitment, hours_offline: Floats | float) -> Floats:

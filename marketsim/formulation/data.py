@@ -36,6 +36,7 @@ class State:
         online = np.array([not r.commitment or r.commitment.initially_online for r in resources])
         output = np.where(online, np.array([r.initial_output for r in resources], dtype=float), 0)
         stored = np.array([r.storage.initial_energy if r.storage else 0.0 for r in resources])
+        stored += [r.energy_limit.mwh[0] if r.energy_limit else 0.0 for r in resources]
         hours = np.array([r.commitment.in_state_for if r.commitment else np.inf for r in resources])
         return State(output, output, stored, online, hours, np.full(len(resources), np.inf))
 

@@ -45,11 +45,18 @@ class DayAhead:
         return self._until(self._next_stop, intervals)
 
     def stored(self, intervals: Integers) -> Floats:
-        """MWh in each store at the end of each interval."""
-        stores, (hour, part) = self.sets.stores, np.divmod(intervals, self.ratio)
-        path = self.columns["dispatch"]["stored_mwh"]
-        first = [unit.storage.initial_energy for unit in self.sets.resources if unit.storage]
+        """MWh that each holder has at the end of each interval."""
+        stores, (hour, part) = self.sets.holders, np.divmod(intervals, self.ratio)
+        path, units = (
+            self.columns["dispatch"]["stored_mwh"],
+            [self.sets.resources[r] for r in stores],
+        )
+        first = [unit.storage.initial_energy if unit.storage else 0 for unit in units]
         before = np.where(hour[..., None] > 0, path[hour - 1][..., stores], first)
+        for i, limit in enumerate(unit.energy_limit for unit in units):
+            if limit:
+                renewed = limit.renewal[hour]
+                before[..., i] = np.where(np.isnan(renewed), before[..., i], renewed)
         share = (part[..., None] + 1) / self.ratio
         return np.asarray(before + share * (path[hour][..., stores] - before))
 

@@ -52,9 +52,8 @@ class Variable:
     ties: Ties | None = None
     size: Values = 1.0  # tied variables fill the same share of their size,
     taken: Values = 0.0  # counting what is taken before the variable starts
-    tie_break_cost: float | Floats = (
-        0.0  # per MW, between answers whose cost and split are the same
-    )
+    # Per MW, between answers whose cost and split are the same. It may depend on the periods.
+    tie_break_cost: float | Floats | Callable[[int], Floats] = 0.0
 
 
 class Model:

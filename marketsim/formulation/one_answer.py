@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.model import Cost, Ties
+from marketsim.formulation.model import Cost, Ties, Variable
 from marketsim.formulation.program import Program
 from marketsim.lp.problem import Bounds, Flags, Floats, Problem
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
-_COSTLY = ("violation", "curtailed", "above_plan", "below_plan")  # followed, though no output
+DEPARTURES = ("above_plan", "below_plan", "far_below_plan")
+VIOLATIONS = ("violation", "overload")
+_COSTLY = (*VIOLATIONS, "curtailed", *DEPARTURES)  # followed, though no output
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
 def problem_of(program: Program) -> Problem:
     def where(trait: str, value: object) -> Flags:
         return np.asarray(program.trait(lambda v: getattr(v, trait) is value, False))
+
+    def tie_break_cost(variable: Variable) -> float | Floats:
+        cost = variable.tie_break_cost
+        return cost(program.periods) if callable(cost) else cost
 
     net_load = -np.sign(program.output)
     net_load[program.span["balance"]] = 1
@@ -32,13 +38,14 @@ def problem_of(program: Program) -> Problem:
         integer=program.integer,
         perturbations=Bounds(*np.stack([load, _wider_curves(program)], axis=1)),
         second_cost=~where("cost_class", Cost.ENERGY),  # the smaller adder
-        tie_break_cost=program.trait(lambda v: v.tie_break_cost, 0.0),
+        tie_break_cost=program.trait(tie_break_cost, 0.0),
         shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
         left_to_fill=where("ties", Ties.RESERVE),
         cost_classes=[where("cost_class", kind) for kind in SPLIT],
         inputs=program.indices("balance")[: kept * len(program.sets.buses)],
         outputs=followed,
         order=net_load,
+        added_rows=program.added_rows,
         interior_point_first=len(program.sets.buses) > _LARGE_NETWORK,
     )
 

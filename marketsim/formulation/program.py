@@ -74,6 +74,8 @@ class Program:
     row_upper: Floats
     row_period: Integers
     cut_from: Cut | None = None
+    pairs: tuple[Any, ...] = ()  # of a line and an outage, for the rows of contingencies
+    added_rows: tuple[int, ...] = ()  # the number that each of those rows always goes by
 
     @property
     def columns(self) -> int:
@@ -132,6 +134,42 @@ class Program:
         """The MW that one unit of each entry adds to its owner's output."""
         balance = self.matrix[self.indices("balance") - self.columns].sum(axis=0)
         return np.where(self.owner >= 0, np.pad(balance, (0, self.matrix.shape[0])), 0)
+
+    def joined(self, other: Program) -> Program:
+        """With the other's rows after its own. Variables of one name are the same variables."""
+        variables = self.variables | {
+            n: v for n, v in other.variables.items() if n not in self.span
+        }
+        columns = replace(self, variables=variables, constraints={})
+        width = max(span.stop for span in columns.span.values())
+        places = np.concatenate([columns.indices(name) for name in other.variables])
+        own, theirs = self.matrix.tocoo(), other.matrix.tocoo()
+        matrix = sparse.vstack(
+            [
+                sparse.coo_array((own.data, (own.row, own.col)), (own.shape[0], width)),
+                sparse.coo_array(
+                    (theirs.data, (theirs.row, places[theirs.col])), (theirs.shape[0], width)
+                ),
+            ],
+            format="csc",
+        )
+        terms, blank = self.products, sparse.csc_array((theirs.shape[0], 0))
+        if terms:
+            terms = replace(terms, matrix=sparse.block_diag([terms.matrix, blank], "csc"))
+        return replace(
+            self,
+            variables=variables,
+            constraints=self.constraints | other.constraints,
+            parameters=self.parameters | other.parameters,
+            matrix=matrix,
+            parameter_matrix=sparse.block_diag(
+                [self.parameter_matrix, other.parameter_matrix], "csc"
+            ),
+            products=terms,
+            row_lower=np.append(self.row_lower, other.row_lower),
+            row_upper=np.append(self.row_upper, other.row_upper),
+            row_period=np.append(self.row_period, other.row_period),
+        )
 
     def without_reserves(self) -> Program:
         return self._without(self.for_reserves, frozenset())

@@ -1,6 +1,6 @@
-"""What lies beyond a real-time window: the later use of stored energy, and scheduled stops.
+"""The scheduled stops that lie beyond a real-time window.
 
-A window as long as the day-ahead market's needs neither, and ends as that market's does.
+A window as long as the day-ahead market's ends as that market's does.
 """
 
 from __future__ import annotations
@@ -10,48 +10,10 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model, Variable
+from marketsim.formulation.model import Model
 from marketsim.formulation.schedules import keeping, output_limits
 from marketsim.formulation.terms import awarded, output, sharing_the_ramp
 from marketsim.lp.problem import Floats
-
-
-def add_worth_of_storage(m: Model) -> None:
-    sets, last = m.sets, m.periods[-1]
-    stores = [store for r in sets.valued if (store := sets.resources[r].storage)]
-    at_the_end = np.where(np.array(m.periods)[:, None] == last, np.inf, 0)
-    # Where it gains nothing either way, a store follows its day-ahead plan.
-    following = np.array([2 / store.efficiency for store in stores])
-
-    def departure(sign: int, column: str) -> Variable:
-        """From the plan, in MW for one interval, at what the day-ahead market found it worth."""
-
-        def cost(data: WindowData) -> Floats:
-            assert data.sets.day_ahead is not None
-            return (
-                -sign * data.sets.day_ahead.at("dispatch", column, data.intervals)[..., sets.valued]
-            )
-
-        return Variable(
-            upper=at_the_end if stores else 0.0,
-            cost=cost,
-            notional=True,
-            tie_break_cost=following,
-        )
-
-    def plan(data: WindowData) -> Floats:
-        assert data.sets.day_ahead is not None
-        return data.sets.day_ahead.stored(data.intervals)[..., np.isin(sets.stores, sets.valued)]
-
-    m.variable("above_plan", sets.valued, departure(1, "value_above_plan"))
-    m.variable("below_plan", sets.valued, departure(-1, "value_below_plan"))
-    m.parameter("planned_energy", sets.valued, plan)
-
-    @m.constraint(sets.valued)
-    def end_state(t: int, r: int) -> Any:
-        """stored = the day-ahead plan + what is above it − what is below"""
-        departs = sets.hours * (m.above_plan[t, r] - m.below_plan[t, r])
-        return m.stored[t, r] == m.planned_energy[t, r] + departs if t == last else None
 
 
 def add_scheduled_stops(m: Model) -> None:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,15 @@ from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.scenario.system import Resource, System
 
 _by_name = attrgetter("name")
+
+
+class WaterPlan(NamedTuple):
+    """At the end of each interval, for each planned resource."""
+
+    level: Floats  # MWh
+    worth_of_more: Floats  # $/MWh
+    worth_of_less: Floats
+    leeway: Floats  # MWh below the level, beyond which water is kept for need
 
 
 class Sets:
@@ -94,9 +103,18 @@ class Sets:
             np.array_equal(r.maximum, r.capacity) for r in self.resources
         )
         self.stores = _where(r.storage for r in self.resources)
+        self.holders = _where(r.storage or r.energy_limit for r in self.resources)  # of energy
+        self.inflowing = _where(r.storage and r.has_water for r in self.resources)
         self.committed = _where(r.commitment for r in self.resources)
         self.units = Units(self.resources, self.hours)
         self.valued = _where(map(system.values_energy, self.resources))
+        self.planned = _where(map(system.plans_energy, self.resources))
+        self.steered = sorted([*self.valued, *self.planned])  # toward a level at a window's end
+        self.plan: WaterPlan | None = None  # made before the first window
+        self.monitored = _where(
+            system.contingencies and np.isfinite(np.minimum(*line.emergency_limits)).any()
+            for line in self.lines
+        )
         self.consuming = _where(r.minimum.min() < 0 for r in self.resources)
         # The MW that each resource can rise, and fall, in one interval.
         rates = np.array([(r.ramp_rate, r.ramp_down_rate) for r in self.resources], dtype=float)
@@ -107,9 +125,9 @@ class Sets:
             unit.capacity.min() < 0 or (unit.minimum.min() < 0 and r in self.ramped)
             for r, unit in enumerate(self.resources)
         )
-        self.linked = bool(self.stores or self.committed or self.ramped)
+        self.linked = bool(self.holders or self.committed or self.ramped)
         # Every period after the first has the same rows, which reach back one period at most.
-        self.repeats = self.linked and not (self.committed or self.valued)
+        self.repeats = self.linked and not (self.committed or self.steered)
 
     def _over_buses(self, shares: Sequence[Mapping[str, float]]) -> Any:
         """Item × bus."""

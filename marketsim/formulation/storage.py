@@ -1,4 +1,4 @@
-"""Storage: a resource that also charges, and whose energy lasts only so long."""
+"""Energy that lasts only so long: what a store holds, and what is left of an energy limit."""
 
 from __future__ import annotations
 
@@ -9,47 +9,78 @@ import numpy as np
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Ties, Variable
 from marketsim.formulation.sets import Sets
+from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
-from marketsim.scenario.system import Storage
+from marketsim.scenario.system import Series, Storage
 
 
 def add_variables(m: Model) -> None:
-    stores = _stores(m.sets)
-    energy = np.array([store.energy_capacity for store in stores.values()])
+    sets, stores = m.sets, _stores(m.sets)
+    most = [stores[r].energy_capacity if r in stores else np.inf for r in sets.holders]
 
     def power(data: WindowData) -> Floats:
         return data.charge_capacity[..., list(stores)]
 
-    # The tie-break cost keeps a store from cycling for no gain.
-    charge = Variable(
-        upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, tie_break_cost=1
-    )
-    m.variable("charge", stores, charge)
-    m.variable("stored", stores, Variable(lower=least_stored, upper=energy))
+    def inflow(data: WindowData) -> Floats:
+        own = _stores(data.sets)
+        return data.series((own[r].inflow for r in sets.inflowing), "inflow")  # type: ignore[misc]
 
     def initial_energy(data: WindowData) -> Floats:
         first = np.arange(data.periods)[:, None] == 0
-        return np.where(first, data.state.stored[list(stores)], 0)
+        return np.where(first, data.state.stored[sets.holders], 0)
 
-    m.parameter("initial_energy", stores, initial_energy)
+    # The tie-break costs keep a store from cycling for no gain, or spilling before it must.
+    charge = Variable(
+        upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, tie_break_cost=1
+    )
+    spill = Variable(upper=inflow, tie_break_cost=lambda n: np.linspace(1, 0.5, n)[:, None])
+    m.variable("charge", stores, charge)
+    m.variable("stored", sets.holders, Variable(lower=least_stored, upper=np.array(most)))
+    m.variable("spill", sets.inflowing, spill)
+    m.parameter("initial_energy", sets.holders, initial_energy)
+    m.parameter("natural_inflow", sets.inflowing, inflow)
 
 
 def least_stored(data: WindowData) -> Floats:
     """The final energy binds at a window's end or, if the scenario gives it, at each horizon's."""
-    stores, ends = _stores(data.sets).values(), data.intervals[..., None] + 1
-    binds = np.where(
-        [store.ends_each_horizon for store in stores],
-        np.isin(ends, data.sets.system.time.whole_horizons),
-        ends == ends[:, -1:],
-    )
-    binds = binds & ~np.isin(data.sets.stores, data.sets.valued)
-    return np.where(binds, [store.final_energy for store in stores], 0.0)
+    sets, ends = data.sets, data.intervals + 1
+    least = data.spread(
+        data.series((_kept_back(sets, r) for r in sets.holders), "kept_back")
+    ).copy()
+    for i, r in enumerate(sets.holders):
+        if (store := sets.resources[r].storage) and r not in sets.valued:
+            binds = (ends == ends[:, -1:]) & (r not in sets.planned)
+            if store.ends_each_horizon:
+                binds = np.isin(ends, sets.system.time.whole_horizons)
+            least[binds, i] = store.final_energy
+    return least
+
+
+def _kept_back(sets: Sets, r: int) -> Series:
+    """What the rest of its period's minimum will take, or its final energy could not do without."""
+    resource, store = sets.resources[r], sets.resources[r].storage
+    if resource.energy_limit:
+        return resource.energy_limit.still_to_come(resource.forced_output * sets.hours)
+    if store is None or store.inflow is None or r not in sets.planned:
+        return np.zeros(1)
+    gain = store.inflow + store.efficiency * store.charge_capacity
+    total = np.cumsum(np.broadcast_to(gain, sets.system.time.count)) * sets.hours
+    return np.asarray(np.maximum(store.final_energy - (total[-1] - total), 0))
 
 
 def add_state_of_charge(m: Model) -> None:
     sets, stores = m.sets, _stores(m.sets)
+    limited = [r for r in sets.holders if r not in stores]
     m.for_reserves |= {"sustain_up", "sustain_down"}
 
+    def renewals(data: WindowData) -> Floats:
+        limits = (data.sets.resources[r].energy_limit for r in sets.holders)
+        return data.series((k.renewal if k else np.full(1, np.nan) for k in limits), "renewal")
+
+    def renewed(data: WindowData) -> Floats:
+        return renewals(data)[..., np.isin(sets.holders, limited)]
+
+    m.parameter("energy_limit", limited, lambda d: np.nan_to_num(renewed(d)))
     up, down = (
         {(r, event): offers for r in stores for event, offers in sets.by_event(r, way).items()}
         for way in ("up", "down")
@@ -58,13 +89,23 @@ def add_state_of_charge(m: Model) -> None:
     def to_sustain(t: int, offers: list[int]) -> list[Any]:
         return [h * m.award[t, o] for o in offers if (h := sets.product_of[o].sustain)]
 
-    @m.constraint(stores, right="initial_energy")
+    carries_on = (lambda d: np.isnan(renewals(d))) if limited else None
+
+    @m.constraint(sets.holders, right="initial_energy", where=carries_on)
     def state_of_charge(t: int, r: int) -> Any:
-        """stored = stored before + (efficiency × charge − discharge) × hours"""
+        """stored = stored before + (efficiency × charge + inflow − spill − discharge) × hours"""
         before = m.initial_energy[t, r] + (m.stored[t - 1, r] if t else 0)
+        if r not in stores:
+            return m.stored[t, r] == before - sets.hours * output(m, t, r)
         discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
         gain = stores[r].efficiency * m.charge[t, r] - discharge
+        gain += m.natural_inflow.get((t, r), 0) - m.spill.get((t, r), 0)
         return m.stored[t, r] == before + sets.hours * gain
+
+    @m.constraint(limited, right="energy_limit", where=lambda d: ~np.isnan(renewed(d)))
+    def renewal(t: int, r: int) -> Any:
+        """at the start of a day, week or month: what is left = the limit − energy × hours"""
+        return m.stored[t, r] + sets.hours * output(m, t, r) == m.energy_limit[t, r]
 
     @m.constraint(up)
     def sustain_up(t: int, r: int, event: str) -> Any:
@@ -77,7 +118,14 @@ def add_state_of_charge(m: Model) -> None:
         """stored + efficiency × Σ downward award × sustain ≤ energy capacity"""
         needed, store = to_sustain(t, down[r, event]), stores[r]
         full = m.stored[t, r] + store.efficiency * sum(needed)
-        return full <= store.energy_capacity if needed else None
+        return full <= store.energy_capacity if needed and r not in sets.inflowing else None
+
+
+def worth_of_stored(sets: Sets, state_of_charge: Floats, renewal: Floats) -> Floats:
+    """$/MWh of energy in each period, for each holder, from the duals of those two rows."""
+    worth = -state_of_charge * sets.hours
+    worth[..., ~np.isin(sets.holders, sets.stores)] -= renewal * sets.hours
+    return worth
 
 
 def _stores(sets: Sets) -> dict[int, Storage]:

@@ -14,6 +14,7 @@ class Units:
     def __init__(self, resources: Sequence[Resource], hours: float) -> None:
         committed = [r for r in resources if r.commitment]
         self.each, self.hours = [r.commitment for r in committed if r.commitment], hours
+        self.stop_cost = self._of("stop_cost")
         self.no_load_cost = self._of("no_load_cost")
         self.cold_start_cost = np.array([unit.start_costs[-1].cost for unit in self.each])
         self.min_up_hours, self.min_down_hours = self._of("min_up"), self._of("min_down")

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from marketsim import defaults
+from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.importers.losses import losses_note, network, require_segments
 from marketsim.importers.rts_gmlc_folder import Folder, Record
@@ -28,14 +29,18 @@ def import_rts_gmlc(
     shortage_cost: float = defaults.RTS_SHORTAGE_COST,
     loss_segments: int = 0,
     real_time: bool = False,
+    stop_costs: bool = False,
+    csp_store: bool = False,
 ) -> Imported:
     """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`.
 
     Lines have losses only if `loss_segments` is above 0. `real_time` adds a second market on the
-    five-minute series, with start times and failure rates.
+    five-minute series, with start times and failure rates. `stop_costs` needs `commitment`.
     """
+    if stop_costs and not commitment:
+        raise ScenarioError("stop costs need commitment; add --commitment")
     require_segments(loss_segments)
-    system = _System(Folder(Path(source), start, end), commitment, real_time)
+    system = _System(Folder(Path(source), start, end), commitment, real_time, stop_costs, csp_store)
     document = {
         "name": "RTS-GMLC",
         "time": {"interval": "1h", "horizon": "24h"},
@@ -66,7 +71,8 @@ def import_rts_gmlc(
         f"{'repair times' if real_time else 'outages'}, emissions and hydro reservoirs "
         "are dropped.",
         losses_note(loss_segments),
-        "Units are first online if the published power flow runs them. Stop costs are dropped."
+        "Units are first online if the published power flow runs them."
+        + " Stop costs are dropped; add --stop-costs for them." * (not stop_costs)
         if commitment
         else "Commitment is left out, and with it the thermal units' minimums, no-load and start "
         "costs and minimum times; add --commitment for them.",
@@ -77,7 +83,10 @@ def import_rts_gmlc(
 
 
 class _System:
-    def __init__(self, folder: Folder, commitment: bool, real_time: bool) -> None:
+    def __init__(
+        self, folder: Folder, commitment: bool, real_time: bool, stop_costs: bool, csp_store: bool
+    ) -> None:
+        self.stop_costs, self.csp_store = stop_costs, csp_store
         self.folder, self.commitment, self.real_time = folder, commitment, real_time
         self.actual: dict[str, Any] = {}  # what real time changes
         self.buses = folder.records("bus.csv")
@@ -195,6 +204,18 @@ class _System:
                 raise unit.fault("GEN UID", f"{name} has no head store in storage.csv; add it")
             elif category == "Storage":
                 storage[name] = entry | _battery(unit, stores[name]) | closing
+            elif category == "CSP" and self.csp_store:
+                series = self.stored(
+                    "availability.csv", name, (stores[name].text("Storage"), "Natural_Inflow", name)
+                )
+                inflow = {
+                    "inflow": self.placed(series, "storage", name, "inflow"),
+                    "charge_capacity": 0,
+                }
+                storage[name] = entry | {"fuel": None} | _volumes(stores[name]) | inflow | closing
+                self.note(
+                    "CSP is a store of its inflow, with no minimum, ramp, start or stop", name
+                )
             elif category == "CSP":
                 pointer = stores[name].text("Storage"), "Natural_Inflow", name
                 series = self.stored("availability.csv", name, pointer, unit["PMax MW"])
@@ -203,7 +224,10 @@ class _System:
                 resources[name] = (
                     entry | {"capacity": capacity, "energy_offer": 0, "ramp_rate": ramp} | closing
                 )
-                self.note("CSP runs on each hour's inflow, with no store and no minimum", name)
+                self.note(
+                    "CSP runs on each hour's inflow, with no minimum, unless --csp-store",
+                    name,
+                )
             elif self.folder.has(name, "PMax MW"):
                 series = self.stored("availability.csv", name, (name, "PMax MW", None))
                 capacity = self.placed(series, "resources", name, "capacity")
@@ -241,6 +265,7 @@ class _System:
             entry["minimum"] = unit["PMin MW"]
             entry["commitment"] = {
                 "start_cost": _start_costs(unit),
+                "stop_cost": unit["Non Fuel Shutdown Cost $"] or None if self.stop_costs else None,
                 # HR_avg_0 is the average at the minimum, where the first block pays only a part.
                 "no_load_cost": round((average - rates[0]) * price * unit["PMin MW"], 6),
                 "min_up": f"{unit['Min Up Time Hr']:g}h",
@@ -291,11 +316,17 @@ def _link_resistance(link: Record) -> float:
     return link["R Line"] * 100 / link["V Mag kV"] ** 2
 
 
+def _volumes(store: Record) -> dict[str, float]:
+    return {
+        "energy_capacity": store["Max Volume GWh"] * 1000,
+        "initial_energy": store["Initial Volume GWh"] * 1000,
+    }
+
+
 def _battery(unit: Record, store: Record) -> dict[str, float]:
     return {
         "charge_capacity": unit["Pump Load MW"],
-        "energy_capacity": store["Max Volume GWh"] * 1000,
-        "initial_energy": store["Initial Volume GWh"] * 1000,
+        **_volumes(store),
         "efficiency": unit["Storage Roundtrip Efficiency"] / 100,
     }
 

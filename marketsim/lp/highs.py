@@ -148,6 +148,18 @@ class Relaxation:
     def basis(self) -> Any:
         return self.highs.getBasis()
 
+    def row_duals(self) -> Floats:
+        return np.array(self.highs.getSolution().row_dual)
+
+
+def widened(basis: Any, rows: int, columns: int) -> Any:
+    """For an LP that has grown to this shape. Its new rows are basic."""
+    kinds, wider = highspy.HighsBasisStatus, highspy.HighsBasis()
+    wider.col_status = (known := basis.col_status) + [kinds.kLower] * (columns - len(known))
+    wider.row_status = (known := basis.row_status) + [kinds.kBasic] * (rows - len(known))
+    wider.valid, wider.alien = True, False
+    return wider
+
 
 def solve_once(
     matrix: Any,

@@ -9,6 +9,7 @@ smaller than the one before, and is never added to the data that is reported.
 
 from __future__ import annotations
 
+import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -55,6 +56,7 @@ class Problem:
     outputs: Flags  # of these columns and of the first shared group
     order: Floats  # instances whose upper bounds weigh the same tend to share a basis
     interior_point_first: bool = False
+    added_rows: Sequence[int] = ()  # a number for each of the last rows, whatever others are there
 
     @cached_property
     def columns(self) -> int:
@@ -79,7 +81,10 @@ class Problem:
     @cached_property
     def weights(self) -> Floats:
         """Fixed numbers that no two answers share: on costs, lower bounds and upper bounds."""
-        weights = np.random.RandomState(0).uniform(0.5, 1, (3, self.entries))
+        weights = np.random.RandomState(0).uniform(0.5, 1, (3, self.entries - len(self.added_rows)))
+        # A row that does not bind must change no answer by being there.
+        added = [random.Random(row) for row in self.added_rows]
+        weights = np.hstack([weights, [[own.uniform(0.5, 1) for own in added] for _ in range(3)]])
         weights[0, self.columns :] = 0
         weights[0, self.left_to_fill] *= -1  # where they will end up, which takes fewer bases
         return weights

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
-from marketsim.lp.highs import Simplex
+from marketsim.lp.highs import Simplex, solve_once
 from marketsim.lp.instances import Instances
 from marketsim.lp.lexicographic import find_optimum
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import Bounds, Floats, Integers, Problem
+from marketsim.lp.problem import NO_COST, Bounds, Floats, Integers, Problem
 from marketsim.lp.regions import Family, Region
 from marketsim.lp.repricing import Costs, distinct
 from marketsim.lp.screening import Limits
@@ -43,6 +44,26 @@ class Solver:
     def any_duals(self, cost: Floats, bounds: Bounds) -> Floats:
         self.simplex.solve(cost, bounds)
         return self.simplex.solution()[1]
+
+    def nearest_answer(
+        self, cost: Floats, bounds: Bounds, columns: Integers, target: Floats
+    ) -> Floats:
+        """The columns of an optimal answer in which these are nearest to `target`, in sum."""
+        self.simplex.solve(cost, bounds)
+        (values, reduced), n = self.simplex.solution(), self.problem.columns
+        lower, upper = (np.where(abs(reduced) > NO_COST, values, side) for side in bounds)
+        gaps = sparse.eye_array(len(columns))
+        picked = sparse.eye_array(n, format="csr")[columns]
+        matrix = sparse.block_array([[self.problem.matrix, None, None], [picked, gaps, -gaps]])
+        none = np.zeros(2 * len(columns))
+        face = Bounds(
+            np.concatenate([lower[:n], none, lower[n:], target]),
+            np.concatenate([upper[:n], none + np.inf, upper[n:], target]),
+        )
+        distance = np.append(np.zeros(n), none + 1)
+        found = solve_once(matrix, distance, face, np.zeros(len(distance), bool))
+        assert found is not None
+        return found.values[:n]
 
     def breakpoints(
         self, line: Instances, low: float, high: float, resolution: float

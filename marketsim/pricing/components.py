@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from marketsim.formulation.data import WindowData
+from marketsim.formulation.one_answer import DEPARTURES, VIOLATIONS
 from marketsim.formulation.program import Program
 from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats, Integers
@@ -71,8 +72,8 @@ class NextMegawatt:
         parts = {
             "variable_cost": summed(known * variable),
             "markup": summed(known * (spent - variable) - burnt),
-            "other_offers": summed(spent * (is_block - known + within("above_plan", "below_plan"))),
-            "violation": summed(spent * within("violation")),
+            "other_offers": summed(spent * (is_block - known + within(*DEPARTURES))),
+            "violation": summed(spent * within(*VIOLATIONS)),
             "surplus": summed(spent * within("surplus")),
         }
         mean = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -81,6 +82,31 @@ def _spread(sets: Sets, joins: Flags, marginal: Floats, weights: Floats) -> Floa
     weights = np.where(abs(total_by(weights, island, islands))[:, island] > 1e-12, weights, 1.0)
     means = total_by(weights * prices, island, islands) / total_by(weights, island, islands)
     return np.asarray(prices - means[:, island])
+
+
+def binding_pairs(data: WindowData, outcome: Outcome) -> NDArray[Any]:
+    """For each period, the rows that contingencies add to the `constraints` table."""
+    sets, flows = data.sets, outcome.quantities.flows
+    found: Any = np.empty(data.intervals.shape, object)
+    for at in np.ndindex(found.shape):
+        # One that bound only the dispatch may still be violated.
+        prices = dict.fromkeys(outcome.of_dispatch.pair_prices[at] or (), 0.0)
+        found[at] = []
+        for pair, price in sorted((prices | (outcome.with_reserves.pair_prices[at] or {})).items()):
+            line, outage = sets.lines[pair.line], sets.lines[pair.outage]
+            mw = flows[at][pair.line] + pair.lodf * flows[at][pair.outage]
+            limit = line.emergency_limits[pair.side < 0]
+            over = pair.side * mw - limit[data.intervals[at] % len(limit)]
+            names = {
+                "constraint": f"{line.name} after loss of {outage.name}",
+                "line": line.name,
+                "outage": outage.name,
+            }
+            found[at].append(
+                names
+                | {"value": mw, "violation": max(over, 0), "shadow_price": price, "side": pair.side}
+            )
+    return np.asarray(found)
 
 
 def constraint_columns(data: WindowData, quantities: Quantities, duals: Duals) -> dict[str, Any]:

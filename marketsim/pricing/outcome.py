@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, TypeVar
 
+from numpy.typing import NDArray
+
 from marketsim.lp.problem import Flags, Floats, Integers
 
 T = TypeVar("T")
@@ -17,7 +19,8 @@ class Quantities:
     awards: Floats
     online: Floats  # one for a resource without commitment
     charge: Floats
-    stored: Floats
+    stored: Floats  # by holder
+    spill: Floats
     unserved: Floats
     surplus: Floats
     curtailed: Floats  # by curtailable resource
@@ -25,6 +28,7 @@ class Quantities:
     flows: Floats
     segments: Floats  # MW in each segment of each loss curve
     violation: Floats  # of each side of each constraint
+    overload: Floats  # of each monitored line, after its worst outage
     lent: Floats
     received: Floats
     offer_cost: Floats  # $/h by resource
@@ -48,6 +52,8 @@ class Duals:
     line_price: Floats
     loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost
     constraint_price: Floats  # of each side
+    pair_prices: NDArray[Any]  # for each period: the pairs that bind, with their shadow prices
+    water_value: Floats  # by holder
     risk_price: Floats
     inflow_price: Floats  # of each loan: what one more MW of flow toward the borrower costs it
     reserves_cleared: Flags  # false where the energy-only run stands for the one with reserves
@@ -60,6 +66,7 @@ class Outcome:
     with_reserves: Duals
     energy_only: Duals
     of_dispatch: Duals  # of the LP that set the quantities
+    lost_opportunity: Floats  # $ by resource; a horizon's stands in its first period
 
 
 def combine(merge: Callable[..., Any], *records: T) -> T:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import total_by, weighted
 from marketsim.lp.problem import Floats
 from marketsim.pricing.make_whole import make_whole
-from marketsim.pricing.network import constraint_columns, lost_at
+from marketsim.pricing.network import binding_pairs, constraint_columns, lost_at
 from marketsim.pricing.outcome import Outcome
 from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import price_reserves
 from marketsim.pricing.split import lmp_components, split_prices
 from marketsim.pricing.two_markets import Positions
-from marketsim.results.catalogue import STORE_VALUES
+from marketsim.results.catalogue import PAIRS, STORE_VALUES
 from marketsim.results.tables import Columns
 
 
@@ -85,6 +87,8 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     owed = make_whole(data, outcome)
     settlement["make_whole"] = over_time(owed) / hours
 
+    settlement["lost_opportunity"] = over_time(outcome.lost_opportunity) / hours
+
     by_interval = {
         "prices": prices,
         "reserve_prices": reserves,
@@ -128,12 +132,26 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         committed = np.isin(np.arange(len(sets.resources)), sets.committed)
         by_interval["dispatch"]["online"] = np.where(committed, quantities.online, np.nan)
         by_interval["dispatch"]["make_whole"] = owed
-    if sets.ramped:
-        by_interval["dispatch"]["ramp_price"] = on_ramps = np.full(dispatch.shape, np.nan)
-        on_ramps[..., sets.ramped] = outcome.with_reserves.ramp_price
-    if sets.stores:
-        by_interval["dispatch"]["stored_mwh"] = stored = np.full(dispatch.shape, np.nan)
-        stored[..., sets.stores] = quantities.stored
+    if sets.committed and sets.system.pricing == "convex-hull":
+        by_interval["totals"]["hull_cost"] = total(outcome.priced.offer_cost) + total(
+            outcome.priced.penalty
+        )
+    if sets.system.contingencies:
+        by_interval[PAIRS] = {"rows": binding_pairs(data, outcome)}
+    watered = [sets.resources[r].has_water for r in sets.holders]
+    for column, among, values in (
+        ("ramp_price", sets.ramped, outcome.with_reserves.ramp_price),
+        ("stored_mwh", sets.holders, quantities.stored),
+        ("spilled_mw", sets.inflowing, quantities.spill),
+        (
+            "water_value",
+            [*compress(sets.holders, watered)],
+            outcome.with_reserves.water_value[..., watered],
+        ),
+    ):
+        if among:
+            by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
+            by_interval["dispatch"][column][..., among] = values
     if sets.valued:
         by_interval["dispatch"] |= {column: ahead.at("dispatch", column) for column in STORE_VALUES}
     count = data.intervals.size

@@ -55,6 +55,8 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(STORE_VALUES, PRICE),
         **dict.fromkeys(("offer_cost", "make_whole"), MONEY),
         "ramp_price": PRICE,
+        "spilled_mw": POWER,
+        "water_value": PRICE,
     },
     "awards": {"mw": POWER},
     "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY, "lost_mw": POWER},
@@ -62,6 +64,7 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("total_cost", "offer_cost", "load_payment", "reserve_payment"), MONEY),
         **dict.fromkeys(("scarcity_rent", "congestion_rent", "loss_surplus"), MONEY),
         **dict.fromkeys(("balancing_load_payment", "balancing_congestion_rent"), MONEY),
+        "hull_cost": MONEY,
     },
     "settlement": {
         **dict.fromkeys(("energy_mwh", "reserve_mwh"), ENERGY),
@@ -69,6 +72,7 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("energy_scarcity_rent", "reserve_scarcity_rent", "scarcity_rent"), MONEY),
         "make_whole": MONEY,
         **dict.fromkeys(("day_ahead_revenue", "balancing_revenue"), MONEY),
+        "lost_opportunity": MONEY,
         "owner": NAME,
     },
     "resources": {
@@ -83,6 +87,7 @@ UNITS: dict[str, dict[str, str]] = {
         "violation": POWER,
         "shadow_price": PRICE,
         "side": "1, 0 or -1",
+        **dict.fromkeys(("line", "outage"), NAME),
     },
     "risks": {"mw": POWER, "shadow_price": PRICE},
     "sharing": {"lent": POWER, "counted": POWER, "shadow_price": PRICE, "flow_price": PRICE},
@@ -101,6 +106,7 @@ HEADLINES = {
     "cost_with_lost_load": MONEY,
     "real_time_starts": "starts",
 }
+PAIRS = "pairs"  # of a line and an outage: not a table, but rows that join `constraints`
 WINDOWS = "windows"  # a table that only `explain` reads
 DAY_AHEAD = "day_ahead/"  # before the name of each table of the first of two markets
 RESERVE_PRICE = "reserve_price."  # followed by the product, among the headlines

@@ -95,8 +95,16 @@ def _read(
     if not system.has_commitment:
         columns.pop("online", None)
         columns.pop("make_whole" if table == "dispatch" else "", None)
-    if not any(resource.storage for resource in system.resources):
+    if not any(resource.storage or resource.energy_limit for resource in system.resources):
         columns.pop("stored_mwh", None)
+    if not any(resource.has_water for resource in system.resources):
+        columns.pop("water_value", None)
+    if not any(resource.storage and resource.has_water for resource in system.resources):
+        columns.pop("spilled_mw", None)
+    if not (system.has_commitment and system.pricing == "convex-hull"):
+        columns.pop("hull_cost", None)
+    if table == "constraints":  # a contingency's rows come and go
+        del columns["line"], columns["outage"]
     if not any(resource.owner for resource in system.resources):
         columns.pop("owner", None)
     if not keys or fold(keys[-1]) not in columns:

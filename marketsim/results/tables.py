@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from marketsim.results.catalogue import COMPONENTS, FUEL, KEYS, MONEY, NAME, OPTIONAL, UNITS
+from marketsim.results.catalogue import COMPONENTS, FUEL, KEYS, MONEY, NAME, OPTIONAL, PAIRS, UNITS
 from marketsim.scenario.system import System
 
 Columns = dict[str, dict[str, NDArray[Any]]]  # table → column → row group × item, sorted by name
@@ -53,7 +53,7 @@ def build_tables(
     suppliers = pa.array(sorted(r.name for r in system.resources), pa.string())
     risks = pa.array(sorted({name for _, name in items["risks"]}), pa.string())
     tables = {}
-    for table, arrays in columns.items():
+    for table, arrays in ((name, own) for name, own in columns.items() if name != PAIRS):
         rows, keys = items[table], KEYS[table]
         if table in OPTIONAL and not rows:
             continue
@@ -89,7 +89,34 @@ def build_tables(
         if table == "settlement" and any(r.owner for r in system.resources):
             data["owner"] = pa.array([r.owner for r in system.resources] * groups, pa.string())
         tables[table] = pa.table(data)
+    if PAIRS in columns:
+        keys = tables["totals"].select(
+            ["point", "interval"] if points is not None else ["interval"]
+        )
+        tables["constraints"] = _with_pairs(tables.get("constraints"), keys, columns[PAIRS]["rows"])
     return tables
+
+
+def _with_pairs(own: pa.Table | None, keys: pa.Table, pairs: NDArray[Any]) -> pa.Table:
+    """`pairs` has a list of rows for each row of `keys`. They follow its own constraints."""
+    at = np.repeat(np.arange(len(keys)), [len(rows) for rows in pairs.ravel()])
+    table, rows = keys.take(at), [row for rows in pairs.ravel() for row in rows]
+    for name, unit in ({"constraint": NAME} | UNITS["constraints"]).items():
+        cells = [row[name] for row in rows]
+        values = (
+            pa.array(cells, pa.string())
+            if unit == NAME
+            else np.round(np.array(cells, float), 9) + 0.0
+        )
+        table = table.append_column(name, pa.array(values))
+    if own is not None:
+        at = np.append(np.arange(len(keys)).repeat(len(own) // len(keys)), at)
+        own = own.set_column(keys.num_columns, "constraint", own["constraint"].cast(pa.string()))
+        table = pa.concat_tables([own, table], promote_options="default").take(
+            at.argsort(kind="stable")
+        )
+    names = table["constraint"].combine_chunks().dictionary_encode()
+    return table.set_column(keys.num_columns, "constraint", names)
 
 
 def name_order(rows: Sequence[tuple[str, ...]]) -> NDArray[np.int64]:

@@ -49,7 +49,12 @@ def check_incentives(system: System, findings: Findings) -> None:
 
 def _is_frozen(resource: Resource, system: System) -> bool:
     store, time = resource.storage, system.time
-    if not store or time.count == 1 or not store.final_energy >= store.initial_energy > 0:
+    if (
+        not store
+        or resource.has_water
+        or time.count == 1
+        or not store.final_energy >= store.initial_energy > 0
+    ):
         return False
     return time.horizon == 1 and (store.ends_each_horizon or not time.lookahead)
 

@@ -93,6 +93,11 @@ class Grid:
             remedy = "a line is in or out for a whole interval"
             series.forbid(neither, (*path, "in_service"), "is neither 1 nor 0", remedy)
             limits = [np.where(in_service > 0, limit, 0.0) for limit in limits]
+        emergency = limits[0], limits[1]
+        if entry.emergency_limit is not None:
+            at = (*path, "emergency_limit")
+            emergency = (mw := series(entry.emergency_limit, *at)), mw
+            series.forbid(mw < 0, at, "is negative", "give the MW allowed after an outage")
         ends = self.bus(entry.from_bus, *path, "from"), self.bus(entry.to_bus, *path, "to")
         return Line(
             name,
@@ -103,6 +108,7 @@ class Grid:
             in_service,
             entry.phase_shift,
             losses,
+            emergency,
         )
 
     def _losses(self, entry: schema.Line, limits: list[Series], path: KeyPath) -> Losses | None:

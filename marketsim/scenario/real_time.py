@@ -84,6 +84,10 @@ def following(real_time: System, day_ahead: System, findings: Findings) -> Syste
             findings.error(path, "it must stand at the same bus and zone in both markets")
         elif bool(resource.commitment) != bool(before.commitment):
             findings.error(path, "give it `commitment` in both markets, or in neither")
+        elif resource.has_water != before.has_water:
+            findings.error(
+                path, "give it `inflow` or `energy_limit` in both markets, or in neither"
+            )
         elif resource.outage.any():
             count = real_time.time.count
             planned = np.repeat(before.outage, count // len(before.outage))

@@ -9,6 +9,7 @@ import numpy as np
 
 from marketsim.scenario import schema
 from marketsim.scenario.constraints import resolve_constraint
+from marketsim.scenario.contingencies import resolve_contingencies
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.network import Grid
 from marketsim.scenario.offered import Offered, warn_of_reserve_only_room
@@ -94,6 +95,7 @@ def resolve(
             resolve_constraint(name, entry, named, grid.lines, series)
             for name, entry in document.constraints.items()
         ),
+        contingencies=resolve_contingencies(document.network, grid.lines, series),
         value_of_lost_load=document.value_of_lost_load,
         lost_load_is_valued_by_default="value_of_lost_load" not in document.model_fields_set,
         surplus_cost=document.surplus_cost,

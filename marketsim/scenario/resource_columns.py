@@ -22,6 +22,7 @@ _PLAIN = (
     *("ramp_rate", "ramp_down_rate", "initial_output", "mean_time_to_failure"),
 )
 _KEYS = (*_PLAIN, *schema.Commitment.model_fields)
+_ENERGY_LIMITS = {f"energy_limit_{period}": period for period in schema.EnergyLimit.model_fields}
 _OFFER_KEYS = {
     "offer": "price",
     "limit": "limit",
@@ -39,6 +40,8 @@ def key_path(header: str, products: Iterable[str]) -> KeyPath | None:
         return (fold(header),)
     if fold(header) in schema.Commitment.model_fields:
         return "commitment", fold(header)
+    if period := _ENERGY_LIMITS.get(fold(header)):
+        return "energy_limit", period
     found = re.fullmatch(
         r"(.+?)[\s_-]+(offer|limit|margin|share[\s_-]of[\s_-]output)", header[:200], re.IGNORECASE
     )

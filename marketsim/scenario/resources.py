@@ -28,6 +28,7 @@ from marketsim.scenario.system import (
 )
 from marketsim.scenario.tree import KeyPath
 from marketsim.scenario.validation import required
+from marketsim.scenario.water import check_energy_limit, resolve_energy_limit, resolve_inflow
 
 _HOUR = timedelta(hours=1)
 
@@ -88,7 +89,8 @@ def resolve_resource(
     if (lifetime := getattr(entry, "mean_time_to_failure", None)) == timedelta(0):
         fault = "give a time above 0, or leave it out for a resource that never fails"
         series.findings.error((*path, "mean_time_to_failure"), fault)
-    return Resource(
+    limit_at = (*path, "energy_limit")
+    resource = Resource(
         name=path[1],
         section=path[0],
         buses=buses,
@@ -110,8 +112,11 @@ def resolve_resource(
         if committed
         else None,
         storage=_storage(entry, capacity, out, series, path) if store else None,
+        energy_limit=resolve_energy_limit(getattr(entry, "energy_limit", None), series, limit_at),
         mean_time_to_failure=None if lifetime is None else lifetime / _HOUR,
     )
+    check_energy_limit(resource, series, limit_at)
+    return resource
 
 
 def _with_outages(
@@ -208,13 +213,15 @@ def _storage(
     for key in ("initial_energy", "final_energy"):
         if (getattr(entry, key) or 0) > entry.energy_capacity:
             error((*path, key), f"the store holds only {entry.energy_capacity:g} MWh; lower it")
-    first = np.broadcast_to(charge, series.axis.count)[: series.axis.horizons[1]]
-    reach = entry.initial_energy + entry.efficiency * first.sum() * series.axis.hours
+    inflow = resolve_inflow(entry, capacity, series, (*path, "inflow"))
+    gain = entry.efficiency * charge + (0 if inflow is None else inflow)
+    first = np.broadcast_to(gain, series.axis.count)[: series.axis.horizons[1]]
+    reach = entry.initial_energy + first.sum() * series.axis.hours
     if series.settled and not series.day_ahead and reach + 1e-9 < final <= entry.energy_capacity:
         fault = f"charging throughout the first horizon reaches only {reach:g} MWh; lower it"
         error((*path, "final_energy"), fault)
     energies = entry.energy_capacity, entry.efficiency, entry.initial_energy, final
-    return Storage(charge, *energies, ends_each_horizon=entry.final_energy is not None)
+    return Storage(charge, *energies, entry.final_energy is not None, inflow)
 
 
 def _commitment(
@@ -226,6 +233,7 @@ def _commitment(
         costs = tuple(StartCost(step.after / _HOUR, step.cost) for step in entry.start_cost)
     else:
         costs = (StartCost(0.0, entry.start_cost),)
+    series.forbid_negative(entry, path, "stop_cost")
     if costs[0].cost < 0:
         error((*path, "start_cost"), "the value is negative; give $0 or more")
     if any(b.after <= a.after or b.cost < a.cost for a, b in pairwise(costs)):
@@ -247,6 +255,7 @@ def _commitment(
         error((*path[:2], "initial_output"), fault)
     return Commitment(
         start_costs=costs,
+        stop_cost=entry.stop_cost,
         no_load_cost=entry.no_load_cost,
         min_up=entry.min_up / _HOUR,
         min_down=entry.min_down / _HOUR,

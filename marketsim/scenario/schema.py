@@ -111,6 +111,7 @@ class Commitment(Keys):
         Long[Annotated[list[StartCost], Field(min_length=1)]] | Short[Money],
         Discriminator(long_or_short),
     ] = 0.0
+    stop_cost: Money = 0.0
     no_load_cost: MoneyRate = 0.0
     min_up: Duration = timedelta(0)
     min_down: Duration = timedelta(0)
@@ -121,6 +122,15 @@ class Commitment(Keys):
     must_run: Switch = False
     initially_online: Switch | None = None
     in_state_for: Duration | None = None
+
+
+PerPeriod = Annotated[Long[tuple[Energy, ...]] | Short[Energy], Discriminator(long_or_short)]
+
+
+class EnergyLimit(Keys):
+    day: PerPeriod | None = None
+    week: PerPeriod | None = None
+    month: PerPeriod | None = None
 
 
 class Participant(Keys):
@@ -149,6 +159,7 @@ class Resource(Participant):
     ramp_rate: Ramp | None = None
     ramp_down_rate: Ramp | None = None
     initial_output: Power | None = None
+    energy_limit: EnergyLimit | None = None
     commitment: Commitment | None = None
     mean_time_to_failure: Duration | None = None
 
@@ -158,6 +169,7 @@ class Storage(Participant):
     energy_capacity: Energy
     energy_offer: EnergyOffer = 0.0
     charge_capacity: SeriesOf[Power] | None = None
+    inflow: SeriesOf[Power] | None = None
     efficiency: Share = 1.0
     initial_energy: Energy = 0.0
     final_energy: Energy | None = None
@@ -230,6 +242,7 @@ class Line(Keys):
     reactance: Reactance | None = None
     limit: SeriesOf[Limit] = math.inf
     reverse_limit: SeriesOf[Limit] | None = None
+    emergency_limit: SeriesOf[Limit] | None = None
     in_service: SeriesOf[State] = True
     losses: list[LossSegment] | None = None
     reverse_losses: list[LossSegment] | None = None
@@ -242,6 +255,8 @@ class Network(Keys):
     lines: dict[Name, Line] = {}
     loss_segments: Number = 0
     hubs: dict[Name, Factors] = {}
+    contingencies: Names | None = None
+    violation_cost: Price = 2000.0
 
 
 class Constraint(Keys):
@@ -293,7 +308,7 @@ class Document(Keys):
     surplus_cost: Price = 1000.0
     price_cap: Price | None = None
     scarcity_rule: Annotated[Literal["marginal-unit", "energy-only"], Choice] = "marginal-unit"
-    pricing: Annotated[Literal["fixed", "fast-start", "relaxed"], Choice] = "fixed"
+    pricing: Annotated[Literal["fixed", "fast-start", "relaxed", "convex-hull"], Choice] = "fixed"
     fuels: dict[Name, Fuel] = {}
     resources: dict[Name, Resource] = {}
     resource_table: ResourceTable | None = None

@@ -18,6 +18,8 @@ from marketsim.scenario.axis import TimeAxis
 # Read-only. It has one value for each interval, or a single value that holds in all of them.
 Series = NDArray[np.float64]
 
+_PLAN_SIZE = 150_000  # rows and columns, about
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -42,6 +44,7 @@ class StartCost:
 @dataclass(frozen=True)
 class Commitment:
     start_costs: tuple[StartCost, ...]  # at least one; `after` rises and `cost` does not fall
+    stop_cost: float
     no_load_cost: float
     min_up: float  # hours
     min_down: float
@@ -62,6 +65,26 @@ class Storage:
     initial_energy: float
     final_energy: float
     ends_each_horizon: bool  # with its final energy; or else each lookahead does
+    inflow: Series | None  # MW
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyLimit:
+    period: str  # day, week or month
+    edges: NDArray[np.int64]  # the first interval of each, and then the count
+    mwh: tuple[float, ...]  # for each
+
+    @cached_property
+    def renewal(self) -> Series:
+        """The MWh in each period's first interval, and NaN in the others."""
+        series = np.full(self.edges[-1], np.nan)
+        series[self.edges[:-1]] = self.mwh
+        return series
+
+    def still_to_come(self, mwh: Series) -> Series:
+        """At the end of each interval, the sum over the rest of its period."""
+        total = np.cumsum(np.broadcast_to(mwh, self.edges[-1]))
+        return np.asarray(total[self.edges[1:] - 1].repeat(np.diff(self.edges)) - total)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +114,7 @@ class Resource:
     initial_output: float | None
     commitment: Commitment | None
     storage: Storage | None
+    energy_limit: EnergyLimit | None
     mean_time_to_failure: float | None  # hours
     tripped: NDArray[np.bool_] | None = None  # the outages that real time does not foresee
 
@@ -98,6 +122,15 @@ class Resource:
         unit, minutes = self.commitment, product.response_time
         in_time = unit is not None and (minutes is None or unit.start_time * 60 <= minutes + 1e-9)
         return bool(unit and unit.fast_start and product.offline and in_time)
+
+    @property
+    def has_water(self) -> bool:
+        """Whether its energy comes to it over time: by an inflow, or as a limit is renewed."""
+        return bool(self.energy_limit or (self.storage and self.storage.inflow is not None))
+
+    @property
+    def forced_output(self) -> Series:
+        return self.minimum * (not self.commitment or self.commitment.must_run)
 
     @property
     def outage(self) -> NDArray[np.bool_]:
@@ -183,6 +216,14 @@ class Line:
     in_service: Series  # 1 or 0
     phase_shift: float  # degrees
     losses: Losses | None
+    emergency_limits: tuple[Series, Series]  # forward and reverse
+
+
+@dataclass(frozen=True, eq=False)
+class Contingencies:
+    topology: NDArray[np.int64]  # for each interval: which set of lines is in service
+    outages: tuple[tuple[str, ...], ...]  # for each topology: those that leave the grid whole
+    violation_cost: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,12 +262,13 @@ class System:
     lines: tuple[Line, ...]
     hubs: Mapping[str, Mapping[str, float]]  # weights that add up to one
     constraints: tuple[Constraint, ...]
+    contingencies: Contingencies | None
     value_of_lost_load: float
     lost_load_is_valued_by_default: bool
     surplus_cost: float
     price_cap: float | None
     scarcity_rule: Literal["marginal-unit", "energy-only"]
-    pricing: Literal["fixed", "fast-start", "relaxed"]
+    pricing: Literal["fixed", "fast-start", "relaxed", "convex-hull"]
     day_ahead: System | None = None  # if this is a real-time market
     errors: tuple[ForecastError, ...] = ()
 
@@ -244,9 +286,37 @@ class System:
 
     def values_energy(self, resource: Resource) -> bool:
         """Whether a store goes by its energy's day-ahead worth, in place of a final energy."""
-        if not (resource.storage and self.day_ahead):
+        if not ((resource.storage or resource.energy_limit) and self.day_ahead):
             return False
         return not self.sees_as_far or resource.mean_time_to_failure is not None
+
+    def plans_energy(self, resource: Resource) -> bool:
+        """Whether a plan for the whole run steers what it keeps from one horizon to the next."""
+        if self.values_energy(resource) or not resource.has_water:
+            return False
+        if self.day_ahead:
+            own = next(r for r in self.day_ahead.resources if r.name == resource.name)
+            return self.day_ahead.plans_energy(own)
+        joins, store = self.time.whole_horizons[1:-1], resource.storage
+        if resource.energy_limit:
+            return not np.isin(joins, resource.energy_limit.edges).all()
+        assert store is not None
+        # A plan on means of several intervals is no guide to a store that one horizon can empty.
+        small = (
+            store.energy_capacity <= resource.capacity.max() * self.time.horizon * self.time.hours
+        )
+        return bool(len(joins)) and not (small and self.plan_stride > 1)
+
+    @cached_property
+    def plan_stride(self) -> int:
+        """The intervals that the plan takes as one: a whole part of a day, and as few as fit."""
+        items = sum(len(r.blocks) + 2 * len(r.reserve_offers) for r in self.resources)
+        items += 3 * (len(self.buses) + len(self.lines))
+        day = max(round(24 / self.time.hours), 1)
+        fitting = (
+            n for n in range(1, day) if not day % n and items * self.time.count <= n * _PLAN_SIZE
+        )
+        return next(fitting, day)
 
     @property
     def is_uncertain(self) -> bool:
@@ -258,9 +328,10 @@ class System:
 
     @property
     def links_intervals(self) -> bool:
-        """Whether ramps, storage or commitment tie one interval to the next."""
+        """Whether ramps, storage, energy limits or commitment tie one interval to the next."""
         return any(
-            r.commitment or r.storage or r.ramp_down_rate is not None for r in self.resources
+            r.commitment or r.storage or r.energy_limit or r.ramp_down_rate is not None
+            for r in self.resources
         )
 
     def total_demand(self) -> Series:

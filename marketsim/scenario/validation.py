@@ -79,6 +79,8 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
             choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
             written = str(fault["input"])
             return f"{quoted(written)} is not a choice here; {suggest(written, choices)}"
+        case "model_type" if key == "energy_limit":
+            return "say for how long it holds, as in `energy_limit: {week: 5000}`; or day, or month"
         case "dict_type" | "model_type":
             return (
                 "write a map here: `key: value` on each line, or {key: value, ...}; "
@@ -143,6 +145,8 @@ def _keys_at(place: KeyPath) -> list[str]:
             model = schema.EnergyBlock
         case ("bids", *_):
             model = schema.Block
+        case (_, _, "energy_limit"):
+            model = schema.EnergyLimit
         case (_, _, "commitment"):
             model = schema.Commitment
         case (_, _, "commitment", _, _):

@@ -158,6 +158,7 @@ def gathered(
         return OnDisk(folders, listed, held) if folders else held
 
     reached = {"mip_gap_reached": cautions.gap, "rent_within_gap": cautions.doubtful_rent}
+    reached |= {"hull_gap": cautions.hull_gap} if sets.system.pricing == "convex-hull" else {}
     return Cleared(
         named(*KEYS),
         list(cautions.told(sets, options.mip_gap)),

@@ -88,7 +88,9 @@ def _settled(
         for window in in_sequence(clearing, span, state, outages):
             outcomes.append(kept_part(window))
             records.append(record_of(window))
-            worth += [worth_of_energy(clearing, window)] if hand_on and clearing.sets.stores else []
+            worth += (
+                [worth_of_energy(clearing, window)] if hand_on and clearing.sets.holders else []
+            )
             open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
         data, ends = WindowData(clearing.sets, intervals[None], state), [state, state_after(window)]
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from marketsim.clearing.rolling import in_sequence, state_after
+from marketsim.clearing.water_plan import give_a_plan
 from marketsim.clearing.window import Clearing
 from marketsim.errors import ScenarioError
 from marketsim.formulation.data import State
@@ -114,8 +115,11 @@ def _guess(sets: Sets, interval: int) -> State:
         output = ahead.at("dispatch", "mw", before)[0]
         if sets.committed:
             online[sets.committed] = ahead.until_scheduled(before)[0] == 0
-        if sets.stores:
-            stored[sets.stores] = ahead.stored(before)[0]
+        if sets.holders:
+            stored[sets.holders] = ahead.stored(before)[0]
+    give_a_plan(sets)
+    if sets.plan:
+        stored[sets.planned] = sets.plan.level[interval - 1]
     free = np.full(len(online), np.inf)
     return replace(
         state, output=output, promised=output, stored=stored, online=online, in_state_for=free

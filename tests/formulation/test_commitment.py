@@ -1,14 +1,15 @@
 import os
 import random
 from dataclasses import replace
-from itertools import groupby, product
+from itertools import product
 
 import pytest
 from pytest import approx
 
 import marketsim
 from tests.markets import cleared, random_fleet, refusal, scenario, unit
-from tests.oracle import Oracle, is_out
+from tests.oracle import Oracle
+from tests.oracle_hull import cost_of_schedule
 
 PERIODS = 3
 
@@ -35,28 +36,10 @@ def test_a_fast_start_unit_sets_the_price_only_if_it_runs():
     assert prices == [90, 60]
 
 
-def cost_of_schedule(entry, online):
-    """None if it breaks a minimum time, or runs in an outage."""
-    rules, outages = entry["commitment"], [is_out(entry, t) for t in range(PERIODS)]
-    if any(on and out for on, out in zip(online, outages, strict=True)):
-        return None
-    history = [rules["initially_online"]] * int(rules["in_state_for"][0]) + list(online)
-    spells = [(state, len(list(run))) for state, run in groupby(history)]
-    cost, end = rules["no_load_cost"] * sum(online), PERIODS - len(history)
-    for state, hours in spells[:-1]:
-        end += hours
-        if hours < int(rules["min_up" if state else "min_down"][0]) and not outages[end]:
-            return None
-        steps = rules["start_cost"]
-        cost += (
-            0 if state else steps[min(hours, 2) - 1]["cost"] if isinstance(steps, list) else steps
-        )
-    return cost
-
-
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MARKETSIM_TEST_SEEDS", "30"))))
 def test_the_schedule_costs_what_enumeration_finds(seed):
     data = random_fleet(seed, PERIODS)
+    data["resources"]["h"]["commitment"]["stop_cost"] = 700 * (seed % 2)
     choices = {}
     for name in ("g", "h"):
         costs = {

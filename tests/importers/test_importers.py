@@ -259,6 +259,18 @@ def test_rts_gmlc_commitment_costs_agree_with_pglib_uc(shared, tmp_path):
         assert cold == approx(theirs["startup"][-1]["cost"], abs=0.01)
 
 
+def test_rts_gmlc_gives_csp_its_store_on_request(shared, tmp_path):
+    source, days = shared / "data/rts-gmlc", {"start": "2020-07-20", "end": "2020-07-21"}
+    case = marketsim.load(
+        marketsim.import_rts_gmlc(source, tmp_path, **days, csp_store=True).scenario
+    )
+    result = marketsim.clear(case)
+    csp = result.dispatch.query("resource == '212_CSP_1'")
+    assert csp.mw.iloc[21] > 0 and csp.stored_mwh.max() <= 1200
+    assert marketsim.check(case, result).failures == ()
+    assert "--commitment" in refusal(marketsim.import_rts_gmlc, source, tmp_path, stop_costs=True)
+
+
 def test_dates_outside_the_data_are_refused(shared, tmp_path):
     assert "from 2020-01-01" in refusal(
         marketsim.import_rts_gmlc, shared / "data/rts-gmlc", tmp_path, start="2021-05-01"

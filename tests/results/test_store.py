@@ -77,7 +77,7 @@ def test_the_columns_are_those_of_the_contract(shipped):
         ),
         "settlement": "resource energy_mwh reserve_mwh energy_revenue reserve_revenue offer_cost "
         "profit "
-        "energy_scarcity_rent reserve_scarcity_rent scarcity_rent make_whole",
+        "energy_scarcity_rent reserve_scarcity_rent scarcity_rent make_whole lost_opportunity",
     }
 
 

@@ -119,15 +119,26 @@ class EnergyStory:
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
 
     def _stores(self, t: int) -> Iterator[Step]:
+        sets, valuer = self.sets, "the day-ahead market valued"
         (above, gain), (below, loss) = self._part("above_plan", t), self._part("below_plan", t)
-        for r, mw, cost in zip(self.sets.valued, above - below, gain + loss, strict=True):
-            if abs(mw) > _MOVES:
-                name, mwh = self.sets.resources[r].name, number(abs(mw) * self.sets.hours, 3)
+        far_below = dict(
+            zip(sets.planned, zip(*self._part("far_below_plan", t), strict=True), strict=True)
+        )
+        for r, near, near_cost in zip(sets.steered, above - below, gain + loss, strict=True):
+            far, far_cost = far_below.get(r, (0, 0))
+            if abs(mw := near - far) > _MOVES:
+                name, mwh = sets.resources[r].name, number(abs(mw) * sets.hours, 3)
+                why = valuer if r in sets.valued else "the plan for later horizons values"
+                why = "is far past its plan, and so is held" if abs(far) > _MOVES else why
                 text = (
-                    f"{name} is left with {mwh} MWh {'more' if mw > 0 else 'less'}, which the "
-                    f"day-ahead market valued at {dollars(-cost / mw)}/MWh"
+                    f"{name} is left with {mwh} MWh {'more' if mw > 0 else 'less'}, which {why} "
+                    f"at {dollars(-(near_cost + far_cost) / mw)}/MWh"
                 )
-                yield self._step(t, "stored", name, mw, cost, text)
+                yield self._step(t, "stored", name, mw, near_cost + far_cost, text)
+        for r, mw in zip(sets.inflowing, self._part("spill", t)[0], strict=True):
+            if abs(mw) > _MOVES:
+                name = sets.resources[r].name
+                yield self._step(t, "spill", name, mw, 0, f"{name} spills {_more(mw)}")
 
     def _lacks_room(self, t: int, offer: int) -> bool:
         column = self.program.part(np.arange(self.program.entries), "award")[t, offer]
@@ -159,6 +170,13 @@ class EnergyStory:
             if abs(mw) > _MOVES:
                 name = side.constraint.name
                 text = f"{name} is violated by {_more(mw)}, at {dollars(cost / mw)}"
+                yield self._step(t, "violation", name, mw, cost, text)
+        for k, mw, cost in zip(sets.monitored, *self._part("overload", t), strict=True):
+            if abs(mw) > _MOVES:
+                name = sets.lines[k].name
+                text = (
+                    f"after an outage, {name} is overloaded by {_more(mw)}, at {dollars(cost / mw)}"
+                )
                 yield self._step(t, "violation", name, mw, cost, text)
 
     def _penalties(self, t: int) -> Iterator[Step]:

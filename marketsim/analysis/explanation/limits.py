@@ -9,6 +9,7 @@ import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.lp.problem import NO_COST, Floats
+from marketsim.results.catalogue import PAIRS
 from marketsim.results.tables import Columns
 from marketsim.text import dollars, number
 
@@ -39,10 +40,12 @@ def binding_limits(
     priced = [
         *_lines(sensitivity, period),
         *_constraints(sensitivity, period, columns),
+        *_pairs(sensitivity, period, columns),
         *_risks(sensitivity, period, columns),
     ]
     return [
         *sorted(priced, key=lambda limit: -limit["shadow_price"]),
+        *_water(sensitivity, period, moves, columns),
         *_ramps(sensitivity, period, moves),
     ]
 
@@ -82,6 +85,43 @@ def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator
         yield _priced(
             "constraint", name, found["shadow_price"][c], f"Constraint {name} {how} its {limit}"
         )
+
+
+def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
+    for pair in columns[PAIRS]["rows"][t, 0] if PAIRS in columns else ():
+        if pair["shadow_price"] > NO_COST:
+            over = pair["violation"]
+            how = f"{number(over)} MW past" if over > 1e-6 else "at"
+            data = sensitivity.window.data
+            line = data.sets.lines[data.sets.line_index[pair["line"]]]
+            limit = data.spread(data.series([line.emergency_limits[pair["side"] < 0]]))[0, t, 0]
+            state = (
+                f"If line {pair['outage']} were lost, line {pair['line']} would be {how} its "
+                f"emergency limit of {number(limit)} MW"
+            )
+            found = _priced("contingency", pair["constraint"], pair["shadow_price"], state)
+            yield found | {key: pair[key] for key in ("line", "outage")}
+
+
+def _water(sensitivity: Sensitivity, t: int, moves: Floats, columns: Columns) -> Iterator[Limit]:
+    program, sets = sensitivity.program, sensitivity.program.sets
+    moved = set(program.owner[np.flatnonzero(abs(moves) > 1e-6)].tolist())
+    for r in (r for r in sets.holders if sets.resources[r].has_water):
+        name, limit = sets.resources[r].name, sets.resources[r].energy_limit
+        left, worth = (float(columns["dispatch"][c][t, r]) for c in ("stored_mwh", "water_value"))
+        if worth > NO_COST:
+            what = f"left of its limit for the {limit.period}" if limit else "of water"
+            text = (
+                f"{name} has {number(left)} MWh {what}, worth {dollars(worth)}/MWh beyond its "
+                "offer, since each MWh used now is one less at another time"
+            )
+            yield {
+                "kind": "water",
+                "name": name,
+                "shadow_price": worth,
+                "moves": r in moved,
+                "text": text,
+            }
 
 
 def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:

@@ -23,7 +23,6 @@ _WANTED = {
     "dispatch": ("mw", "offer_cost", "make_whole", "ramp_price", "stored_mwh"),
     "awards": ("mw",),
     "flows": ("mw", "shadow_price"),
-    "constraints": ("value", "shadow_price"),
 }
 
 
@@ -50,6 +49,12 @@ class Reader:
         table = pa.concat_tables(parts)
         self._left[name] = table.slice(rows)
         return {c: table[c][:rows].to_numpy().reshape(intervals, -1) for c in self._columns[name]}
+
+
+def constraint_rows(tables: Tables) -> Iterator[pa.Table]:
+    """Apart from the rest, since contingencies have rows only where they bind."""
+    if "constraints" in tables:
+        yield from _pieces(tables, "constraints", [*KEYS["constraints"], "value", "shadow_price"])
 
 
 def _pieces(tables: Tables, name: str, columns: Sequence[str]) -> Iterator[pa.Table]:

@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from marketsim.analysis.summary.groups import Grouping
 from marketsim.analysis.summary.money import Ledger, settled
-from marketsim.analysis.summary.reading import Reader, Stretch
+from marketsim.analysis.summary.reading import Reader, Stretch, constraint_rows
 from marketsim.results.headlines import SHORT
 from marketsim.results.result import Result
+from marketsim.results.saved import time_axis
 
 _AT_ONCE = 300_000  # intervals × items
 _PRICED = 1e-6
 # Each kind of limit: its table, the MW at which it stands, and its price.
 _LIMITS = {
     "line": ("flows", "mw", "shadow_price"),
-    "constraint": ("constraints", "value", "shadow_price"),
     "ramp": ("dispatch", "mw", "ramp_price"),
 }
 
@@ -51,6 +53,8 @@ class Tally:
             for column, values in money.items():
                 sums = when.sums(who.sums(values.T).T, rows)
                 self.money[column] = self.money.get(column, 0) + sums
+
+        self._note_constraints(run)
 
     def by_interval(self, figure: str) -> Any:
         return np.concatenate([part[figure] for part in self._by_interval])
@@ -86,6 +90,16 @@ class Tally:
                 found = {"position": start + t, "kind": kind, "name": names[item]}
                 found |= {"shadow_price": now[table][price][at], "mw": now[table][mw][at]}
                 self._binding.append(pd.DataFrame(found))
+
+    def _note_constraints(self, run: Result) -> None:
+        names, labels = dict[str, None](), time_axis(run).labels
+        for piece in constraint_rows(run._tables):
+            names |= dict.fromkeys(piece["constraint"].cast(pa.string()).unique().to_pylist())
+            rows = piece.filter(pc.greater(piece["shadow_price"], _PRICED)).to_pandas()
+            found = {"position": labels.get_indexer(rows["interval"]), "kind": "constraint"}
+            found |= {"name": rows["constraint"].astype(object), "mw": rows["value"]}
+            self._binding.append(pd.DataFrame(found).assign(shadow_price=rows["shadow_price"]))
+        self.items["constraints"] = [(name,) for name in names]
 
 
 def _held(stretch: Stretch, ratio: int) -> Stretch:

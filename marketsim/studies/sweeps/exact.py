@@ -23,7 +23,7 @@ from marketsim.studies.sweeps.plan import held_curves
 
 _RESOLUTION = 5e-8  # MW
 _INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested
-_UNWATCHED = ("congestion", "loss", "value", "ramp_price", *STORE_VALUES)
+_UNWATCHED = ("congestion", "loss", "value", "ramp_price", "water_value", *STORE_VALUES)
 _GRID = "use a grid, as in --demand {:g}:{:g}:1"
 
 
@@ -72,13 +72,11 @@ def exact_edges(focus: Focus, low: float, high: float) -> Floats:
     system = focus.data.sets.system
     _require_no_commitment(system, low, high)
     ends = focus.at(np.array([low, high], float))
-    model = focus.clearing.model_for(ends)
-    line, found = focus.at(np.array([0.0, 1.0])), []
-    for pricer in (model.energy_only, *([model.with_reserves] if system.products else [])):
-        found += pricer.solver.breakpoints(pricer.program.bind(line), low, high, _RESOLUTION)
-    inner = [level for level in sorted(found) if low + _RESOLUTION < level < high - _RESOLUTION]
-    edges = np.array([low, *inner, high], float)
-    edges = edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
+    security, pairs = focus.clearing.security, -1
+    while pairs < len(security.pairs):
+        pairs, edges = len(security.pairs), _critical_regions(focus, low, high)
+        if system.contingencies:  # flows are linear between the edges, so only these are screened
+            focus.clearing.attempt(focus.at(edges))
 
     if ends.sets.ramped or ends.sets.losses.paths:
         window = focus.clearing.clear(focus.at(np.union1d(edges, (edges[:-1] + edges[1:]) / 2)))
@@ -88,6 +86,16 @@ def exact_edges(focus: Focus, low: float, high: float) -> Floats:
                 f"is linear, so the sweep cannot be exact; {_GRID.format(low, high)}"
             )
     return _where_prices_change(focus, edges).round(9)
+
+
+def _critical_regions(focus: Focus, low: float, high: float) -> Floats:
+    line, found = focus.at(np.array([0.0, 1.0])), []
+    model = focus.clearing.model_for(line)
+    for pricer in (model.energy_only, *([model.with_reserves] if line.sets.products else [])):
+        found += pricer.solver.breakpoints(pricer.program.bind(line), low, high, _RESOLUTION)
+    inner = [level for level in sorted(found) if low + _RESOLUTION < level < high - _RESOLUTION]
+    edges = np.array([low, *inner, high], float)
+    return edges[np.diff(edges, prepend=-np.inf) > _RESOLUTION]
 
 
 def _require_no_commitment(system: System, low: float, high: float) -> None:
@@ -132,7 +140,7 @@ def _prices(focus: Focus, demands: Floats) -> tuple[Floats, Flags]:
         values
         for table in columns
         for name, values in columns[table].items()
-        if UNITS[table][name] == PRICE and name not in _UNWATCHED
+        if table in UNITS and UNITS[table][name] == PRICE and name not in _UNWATCHED
     ]
     signs = (
         columns["requirements"]["shadow_price"],
