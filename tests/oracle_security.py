@@ -17,7 +17,8 @@ class SecureOracle(Oracle):
 
     def add_outage(self, t, lines, lost):
         nets = {bus: {} for bus in self.buses}
-        angles = {bus: self.variable(("angle", t, bus, lost), -1e5, 1e5) for bus in self.buses}
+        angles = {b: self.variable(("angle", t, b, lost), -math.inf, math.inf) for b in self.buses}
+        self.bounds[angles[self.buses[0]]] = 0, 0
         for name, line in lines.items():
             before = ("flow", t, name)
             after = self.variable(

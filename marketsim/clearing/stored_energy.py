@@ -44,7 +44,7 @@ def worth_of_energy(clearing: Clearing, window: Window) -> Floats:
         planned = np.isin(sets.holders, sets.planned)
         now[-1, planned] = worth_of_stored(sets, *rows)[-1, planned] / sets.hours
         for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.holders):
-            if limit:  # what is left at the end of its period is lost
+            if limit and sign > 0:  # what is left at the end of its period is lost
                 now[np.isin(data.intervals[0] + 1, limit.edges), i] = 0
         found[side][:, sets.holders] = (now[: window.kept] * sets.hours).round(9)
     return np.sort(found, axis=0)

@@ -12,6 +12,7 @@ SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; sho
 DEPARTURES = ("above_plan", "below_plan", "far_below_plan")
 VIOLATIONS = ("violation", "overload")
 _COSTLY = (*VIOLATIONS, "curtailed", *DEPARTURES)  # followed, though no output
+_KEEPING_WATER = 100  # times its worth
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
@@ -37,7 +38,7 @@ def problem_of(program: Program) -> Problem:
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
         integer=program.integer,
         perturbations=Bounds(*np.stack([load, _wider_curves(program)], axis=1)),
-        second_cost=~where("cost_class", Cost.ENERGY),  # the smaller adder
+        second_cost=_second_cost(program, ~where("cost_class", Cost.ENERGY)),
         tie_break_cost=program.trait(tie_break_cost, 0.0),
         shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
         left_to_fill=where("ties", Ties.RESERVE),
@@ -48,6 +49,17 @@ def problem_of(program: Program) -> Problem:
         added_rows=program.added_rows,
         interior_point_first=len(program.sets.buses) > _LARGE_NETWORK,
     )
+
+
+def _second_cost(program: Program, not_energy: Flags) -> Floats:
+    """The smaller adder, but not by water that the plan keeps for a shortage as dear later."""
+    sets, weights = program.sets, not_energy.astype(float)
+    if sets.planned:
+        planned = np.isin(sets.steered, sets.planned)
+        program.part(weights, "above_plan")[:, planned] = -_KEEPING_WATER
+        program.part(weights, "below_plan")[:, planned] = _KEEPING_WATER
+        program.part(weights, "far_below_plan")[:] = _KEEPING_WATER
+    return weights
 
 
 def more_load(program: Program, load: Floats) -> Bounds:

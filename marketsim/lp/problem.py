@@ -47,7 +47,7 @@ class Problem:
     equation: Flags
     integer: Flags  # relaxed here; one that its bounds fix is not perturbed
     perturbations: Bounds  # level × entry: how the bounds move, in order
-    second_cost: Flags  # of answers that cost the same, these costs are least
+    second_cost: Floats  # of answers that cost the same, the cost times these weights is least
     tie_break_cost: Floats  # and then this
     shared: Sequence[Flags]  # and then each group in turn minimises Σ (taken + x)² / size
     left_to_fill: Flags  # tied columns that the caller will raise as far as they go

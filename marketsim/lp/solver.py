@@ -119,7 +119,7 @@ class Solver:
         weights, cost = self.problem.order[instances.upper.varying], instances.cost
         key = instances.upper.values[:, weights != 0] @ weights[weights != 0]
         infinite = np.hstack([np.isinf(side.values) for side in (instances.lower, instances.upper)])
-        second = cost.values[:, self.problem.second_cost[cost.varying]]
+        second = cost.values[:, self.problem.second_cost[cost.varying] != 0]
         family = distinct(np.hstack([second, infinite[:, infinite.any(axis=0)]]))[1]
         order = np.lexsort((key, family))
         return np.split(order, np.flatnonzero(np.diff(family[order])) + 1)

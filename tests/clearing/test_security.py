@@ -165,4 +165,5 @@ def test_pglib_cases_match_a_separate_lp(shared, tmp_path, name, skipped, cost):
 def test_the_audit_finds_a_dispatch_that_is_not_secure(shipped):
     case = shipped("contingency").with_changes({"expect": {}})
     loose = marketsim.clear(case.with_changes({"network.contingencies": None})).tables
-    assert "2-3: its overload after an outage is 0, not 30" in marketsim.check(case, loose).failures
+    failures = " ".join(marketsim.check(case, loose).failures)
+    assert "2-3: its overload after an outage is 0, not 30" in failures

@@ -24,7 +24,8 @@ def dam(**more):
 
 
 def daily(result, name):
-    return result.dispatch.query("resource == @name").mw.to_numpy().reshape(-1, 24).sum(1).tolist()
+    mw = result.dispatch.query("resource == @name").mw.to_numpy()
+    return mw.reshape(-1, 24).sum(1).round(6).tolist()
 
 
 def test_a_weekly_limit_is_kept_for_the_day_that_needs_it():
@@ -96,6 +97,19 @@ def test_real_time_keeps_the_water_too(real_time):
     ):
         result = cleared(demand=demand, time=time, real_time=real_time, **supply)
         assert by(result.settlement, "resource", "energy_mwh")["Peaker"] == approx(10)
+
+
+def test_water_is_not_spent_on_a_shortage_that_the_plan_accepts():
+    """60 MWh must be shared. Past 30 now, each saves $250 of reserve and later sheds load."""
+    hydro = unit(100, 0, energy_limit={"day": 60})
+    gas = unit(100, 40, reserve_offers={"spin": {"price": 0}})
+    result = cleared(
+        demand=[100, 130],
+        resources={"Gas": gas, "Hydro": hydro},
+        reserves={"spin": {"demand_curve": [{"up_to": 80, "price": 250}]}},
+        time={"horizon": "1h"},
+    )
+    assert not result.prices.unserved.any()
 
 
 def test_a_large_run_is_planned_on_means_and_says_so(monkeypatch):
