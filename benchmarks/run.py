@@ -15,6 +15,7 @@ import pandas as pd
 from commands import CASES, DATA, ROOT, ours, peer, rts_gmlc, run_of, table
 from invented_offers import write_invented_offers
 from linked import fortnight, linked, memory, month, real_time, split
+from security import contingencies, hull, water
 
 import marketsim
 
@@ -187,7 +188,8 @@ def real_markets():
 
 if __name__ == "__main__":
     quick = (year, linked, fortnight, memory, split, grids, small, sweeps, week, five_minutes)
-    sections = {f.__name__: f for f in (*quick, jobs, commitment, real_markets, real_time, month)}
+    long = (jobs, commitment, real_markets, real_time, month)
+    sections = {f.__name__: f for f in (*quick, contingencies, hull, water, *long)}
     sys.stdout.reconfigure(line_buffering=True)
     compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers
     with tempfile.TemporaryDirectory() as scratch:

@@ -15,6 +15,7 @@ from marketsim.lp.slices import nonzeros
 
 _NOISE = 1e-10
 _WORTH_PARTING = 600  # rows
+_AT_ONCE = 2_000_000  # rows × solves
 
 
 class Basis:
@@ -51,7 +52,8 @@ class Basis:
     def response(self, of: Integers, to: Integers) -> Floats:
         """How far each basic entry in `of` moves as each nonbasic entry in `to` rises by one."""
         if len(of) <= len(to) or (of >= self.problem.columns).any():
-            return self.tableau(of).to(to)
+            pieces = np.array_split(of, self.pieces(of))
+            return np.vstack([self.tableau(piece).to(to) for piece in pieces])
         which, rows, factors = nonzeros(self.problem.extended, to)
         which, rows, factors = (
             a[self.place[rows] >= 0] for a in (which, self.place[rows], factors)
@@ -62,9 +64,19 @@ class Basis:
             part[which] = of_row = self._parts[0][rows]
             if np.array_equal(part[which], of_row):
                 turn, same_part = _turns(part), self._parts[1][places, None] == part
-        pushes = np.zeros((len(self.rows), turn.max(initial=0) + 1), order="F")
+        solves = turn.max(initial=0) + 1
+        if (count := min(solves * len(self.rows) // _AT_ONCE, solves)) > 1:
+            return np.hstack([self.response(of, piece) for piece in np.array_split(to, count)])
+        pushes = np.zeros((len(self.rows), solves), order="F")
         pushes[rows, turn[which]] = -factors
         return np.asarray(_clean(self.factors.solve(pushes)[places]).take(turn, 1) * same_part)
+
+    def pieces(self, of: Integers) -> int:
+        """In how many pieces to take these rows of the tableau, so that each fits in the cache."""
+        solves = len(of)
+        if solves * len(self.place) >= 2 * _AT_ONCE and (of < self.problem.columns).all():
+            solves = np.bincount(self._parts[1][self.columns.searchsorted(of)]).max()
+        return max(min(int(solves * len(self.place) // _AT_ONCE), len(of)), 1)
 
     def tableau(self, of: Integers) -> Tableau:
         """For these basic entries. One solve serves a column in each separate part."""

@@ -48,6 +48,7 @@ class Simplex:
             problem.matrix, self.cost, Bounds(*zeros[1:]), np.zeros(self.columns, bool)
         )
         self.run = _interruptible(self.highs) if problem.entries > _LONG_SOLVE else self.highs.run
+        self._cold = True
         self._tolerate(1e-9)
         # Let HiGHS pick the primal simplex when only costs have changed.
         self.highs.setOptionValue("simplex_strategy", 0)
@@ -56,6 +57,17 @@ class Simplex:
         self.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
         if problem.interior_point_first:
             self.highs.setOptionValue("solver", "ipx")
+
+    def warm_up(self, cost: Floats, bounds: Bounds) -> None:
+        """A large relaxed MIP is so degenerate that its first basis is best found unperturbed."""
+        problem = self.problem
+        if self._cold and problem.entries > _LONG_SOLVE and problem.integer.any():
+            rough = Relaxation(problem.matrix, cost, bounds, 0, None)
+            if rough.solve(np.inf):
+                self._change(cost, bounds)
+                self.highs.setOptionValue("solver", "simplex")
+                self.highs.setBasis(rough.basis())
+        self._cold = False
 
     def refine(self, cost: Floats, bounds: Bounds) -> bool:
         """A few more pivots. False if they do not reach an optimum."""

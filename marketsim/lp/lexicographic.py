@@ -29,6 +29,7 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
 
     sizes = _OF_BOUNDS[-len(perturbations.lower) :]
     eased = Bounds(lower + sizes @ perturbations.lower, upper + sizes @ perturbations.upper)
+    simplex.warm_up(costs[0], bounds)
     simplex.solve(_OF_COSTS @ objectives, eased)
     if found := tested():
         return found

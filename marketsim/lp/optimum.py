@@ -144,7 +144,7 @@ class Optimum:
         tableau = vars(self).get("tableau")
         if tableau is not None:
             return np.asarray(tableau.take(to, axis=1))
-        if len(self.marginal) > max(8 * len(to), 200):
+        if len(self.marginal) > max(8 * len(to), 200) or self.basis.pieces(self.marginal) > 1:
             return self.basis.response(self.marginal, to)
         return self._rows.to(to) * self.nonbasic[to]
 
