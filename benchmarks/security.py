@@ -10,10 +10,11 @@ CASE = Path("case/scenario.yaml")
 ALL = "--set", "network.contingencies=all"
 
 
-def _edit(change):
+def _edited(change):
     case = yaml.safe_load(CASE.read_text())
     change(case)
-    CASE.write_text(yaml.safe_dump(case, sort_keys=False))
+    (edited := CASE.with_name("edited.yaml")).write_text(yaml.safe_dump(case, sort_keys=False))
+    return edited
 
 
 def _pegase(ratings):
@@ -23,8 +24,7 @@ def _pegase(ratings):
 
     path = DATA / "pglib-opf" / "pglib_opf_case1354_pegase.m"
     cost = ours("import", "matpower", path, "--out", "case")
-    _edit(scale)
-    cost += run_of(CASE, *ALL)
+    cost += run_of(_edited(scale), *ALL)
     total = table("totals", "total_cost").sum()
     theirs, (their_total,) = peer("egret_security.py", path, ratings)
     print(f"case1354_pegase, ratings x {ratings}, with N-1: {cost}; cost {total:,.2f}")
@@ -65,6 +65,5 @@ def _limit_hydro(case):
 
 def water():
     rts_gmlc("2020-01-01", "2021-01-01")
-    plain = run_of(CASE)
-    _edit(_limit_hydro)
-    print(f"the imported year with invented monthly hydro limits: {run_of(CASE)}; without {plain}")
+    plain, limited = run_of(CASE), run_of(_edited(_limit_hydro))
+    print(f"the imported year with invented monthly hydro limits: {limited}; without {plain}")

@@ -68,6 +68,7 @@ SECTIONS = {
     "Resource table": forms.ResourceFile,
     "Block": schema.EnergyBlock,
     "Fuel": schema.Fuel,
+    "Energy limit": schema.EnergyLimit,
     "Reserve offer": schema.ReserveOffer,
     "Commitment": schema.Commitment,
     "Start cost step": schema.StartCost,

@@ -103,6 +103,8 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             f"Make-whole {money(figures['make_whole'])}; "
             f"commitment solved to a gap of {max(gaps):.2%}"
         )
+        if (forgone := figures.get("lost_opportunity", 0)) >= 0.005:
+            yield f"Lost opportunity {money(forgone)}: what resources could gain at these prices"
     if split := settings.get("split") or (ahead and ahead.info["settings"].get("split")):
         yield (
             f"Split into {counted(split['pieces'], 'piece')} of {split['length']}, "
@@ -317,6 +319,8 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
     columns["profit"] = "Profit", show
     if "pricing" in result.info["settings"]:
         columns["make_whole"] = "Make-whole", show
+        if "lost_opportunity" in frame and frame["lost_opportunity"].max() >= 0.005:
+            columns["lost_opportunity"] = "Lost opportunity", show
     if single and not result.day_ahead and "resources" in result._tables:
         frame["sum"], columns["sum"] = _rent_arithmetic(result), ("Scarcity rent", str)
     else:

@@ -27,6 +27,7 @@ MEASURES = {
     "production_cost": "Production cost",
     "scarcity_rent": "Scarcity rent",
     "make_whole": "Make-whole",
+    "lost_opportunity": "Lost opportunity",
     "hours_lost_load": "Hours of lost load",
     "cost_with_lost_load": "Production cost plus lost load",
     "real_time_starts": "Real-time starts",

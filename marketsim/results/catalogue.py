@@ -98,7 +98,7 @@ HEADLINES = {
     "hours_short": "h",
     "unserved_mwh": ENERGY,
     **dict.fromkeys(("cost_to_load", "production_cost", "total_cost"), MONEY),
-    **dict.fromkeys(("scarcity_rent", "make_whole"), MONEY),
+    **dict.fromkeys(("scarcity_rent", "make_whole", "lost_opportunity"), MONEY),
     "hours_lost_load": "h",
     "adder_in_lost_load": PRICE,
     "rent_in_lost_load": MONEY,

@@ -82,6 +82,9 @@ def design_figures(tables: Tables, settings: Mapping[str, Any]) -> dict[str, flo
     cost = figures["production_cost"] + value * figures["unserved_mwh"]
     plain = grouped(tables, "prices", "energy_only_price", 1)
     mean = np.average(plain, weights=load_weights(tables, 1))
+    if "pricing" in settings and "lost_opportunity" in tables["settlement"].column_names:
+        forgone = grouped(tables, "settlement", "lost_opportunity", 1).sum()
+        figures["lost_opportunity"] = round(float(forgone), 6)
     return figures | {
         "added_by_reserves": round(figures["lmp"] - float(mean), 9) + 0.0,
         "hours_lost_load": round(float(lost.sum() * hours), 9),
