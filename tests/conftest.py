@@ -1,5 +1,6 @@
 import os
 import textwrap
+from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,19 @@ import marketsim
 from marketsim.cli.main import run_command
 
 ROOT = Path(__file__).parent.parent
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The first quarter of each test's seeds run every day, and the rest with the slow tests."""
+    seeded = defaultdict(lambda: defaultdict(list))
+    for item in items:
+        if hasattr(item, "callspec") and "seed" in item.callspec.params:
+            seeded[item.function][item.callspec.params["seed"]].append(item)
+    for by_seed in seeded.values():
+        for later in list(by_seed.values())[max(len(by_seed) // 4, 1) :]:
+            for item in later:
+                item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ import numpy as np
 
 from marketsim.audit.books import PRICE, Books
 from marketsim.audit.charges import Charges
+from marketsim.audit.limits import curtailed
 from marketsim.audit.money import shortage_cost
 from marketsim.audit.profit import PriceTaker
 from marketsim.audit.requirements import curve_ends
@@ -17,7 +18,8 @@ def check_lost_opportunity(books: Books, charges: Charges) -> None:
     system = books.system
     if "lost_opportunity" not in books.tables["settlement"] or books.ahead or system.time.lookahead:
         return
-    for resource in system.resources:
+    # The audit's plans may cut a bid further, which is not the resource's to choose.
+    for resource in (r for r in system.resources if not curtailed(books, r).any()):
         told = books.read("settlement", "lost_opportunity", resource.name)[0]
         found, slack = _gain(books, resource, charges), 0.01 + 1e-6 * abs(told)
         slack += PRICE * abs(books.output(resource)).sum() * books.hours / 100

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 
+import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
@@ -319,7 +320,7 @@ def _resources(result: Result, single: bool, most: int) -> Listing:
     columns["profit"] = "Profit", show
     if "pricing" in result.info["settings"]:
         columns["make_whole"] = "Make-whole", show
-        if "lost_opportunity" in frame and frame["lost_opportunity"].max() >= 0.005:
+        if not result.day_ahead and np.max(frame.get("lost_opportunity", 0)) >= 0.005:
             columns["lost_opportunity"] = "Lost opportunity", show
     if single and not result.day_ahead and "resources" in result._tables:
         frame["sum"], columns["sum"] = _rent_arithmetic(result), ("Scarcity rent", str)

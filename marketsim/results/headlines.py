@@ -82,7 +82,9 @@ def design_figures(tables: Tables, settings: Mapping[str, Any]) -> dict[str, flo
     cost = figures["production_cost"] + value * figures["unserved_mwh"]
     plain = grouped(tables, "prices", "energy_only_price", 1)
     mean = np.average(plain, weights=load_weights(tables, 1))
-    if "pricing" in settings and "lost_opportunity" in tables["settlement"].column_names:
+    # Two markets' do not add up, since a resource could seize only one of the two.
+    one_market = "pricing" in settings and "real_time_starts" not in settings
+    if one_market and "lost_opportunity" in tables["settlement"].column_names:
         forgone = grouped(tables, "settlement", "lost_opportunity", 1).sum()
         figures["lost_opportunity"] = round(float(forgone), 6)
     return figures | {

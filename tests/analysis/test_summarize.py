@@ -86,7 +86,7 @@ def test_the_hours_of_a_ramp_or_a_store_can_be_found(shipped):
 def assert_adds_up(result):
     frame = marketsim.summarize(result, ["hour", "resource"]).summary
     sums, whole = frame.groupby("resource").sum(), result.settlement.set_index("resource")
-    for column in {*UNITS["settlement"]} & {*whole} - {"owner"}:
+    for column in {*UNITS["settlement"]} & {*whole} - {"owner", "lost_opportunity"}:
         assert sums[column][whole.index].tolist() == approx(whole[column].tolist(), abs=1e-3), (
             column
         )
@@ -100,6 +100,13 @@ def test_groups_add_up_to_the_whole_in_two_markets(kind, seed, monkeypatch):
     data.pop("constraints", None)
     second = {"real_time": {"time": {"interval": "30min"}, "demand_scale": 1.1}}
     assert_adds_up(marketsim.clear(marketsim.Scenario.from_dict(data | second)))
+
+
+def test_lost_opportunity_is_grouped_by_resource_but_not_by_time(shipped):
+    result = marketsim.clear(shipped("convex-hull"))
+    assert marketsim.summarize(result).summary.lost_opportunity.tolist() == [0, 160, 110]
+    by_hour = marketsim.summarize(result, "hour,resource").summary.lost_opportunity
+    assert by_hour.isna().tolist() == [False, True, True] * 3
 
 
 @pytest.mark.parametrize("name", ["morning-ramp-fast-start", "two-markets"])

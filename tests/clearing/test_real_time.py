@@ -270,8 +270,8 @@ def test_explain_sweep_and_report_cover_both_markets(cli, shipped, tmp_path):
         assert swept.prices.query("interval == 2").lmp.tolist() == [40, 90]
     marketsim.write_report(marketsim.clear(case), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert "real time, interval 2" in page
-    assert "pays for it, day-ahead" in page
+    assert "The tightest interval: 2" in page
+    assert "Day-ahead: LMP $40 = $40 marginal cost" in page
 
 
 def test_a_folder_keeps_the_day_ahead_markets_of_those_that_have_them(tmp_path):
@@ -363,7 +363,7 @@ def test_with_actuals_equal_to_forecasts_nothing_is_left_to_balance(kind, seed):
     names = ("prices", "reserve_prices", "dispatch", "awards")
     assert_same_tables(*({n: r.tables[n] for n in names} for r in (result, result.day_ahead)))
     assert result.settlement.balancing_revenue.abs().max() < 1e-4
-    alone = result.day_ahead.settlement
+    alone = result.day_ahead.settlement.drop(columns="lost_opportunity")  # each market's own
     assert_same_tables(
         {"settlement": result.settlement[alone.columns]}, {"settlement": alone}, 1e-4
     )

@@ -100,7 +100,7 @@ def test_real_time_keeps_the_water_too(real_time):
 
 
 def test_water_is_not_spent_on_a_shortage_that_the_plan_accepts():
-    """60 MWh must be shared. Past 30 now, each saves $250 of reserve and later sheds load."""
+    """Water frees $250 of reserve in either hour, but the second sheds load with under 30 MWh."""
     hydro = unit(100, 0, energy_limit={"day": 60})
     gas = unit(100, 40, reserve_offers={"spin": {"price": 0}})
     result = cleared(

@@ -167,6 +167,7 @@ def test_the_shipped_curve_is_what_its_history_gives(tmp_path):
         assert (tmp_path / name).read_text() == (data / "tight-day-curve" / name).read_text()
 
 
+@pytest.mark.slow
 def test_from_a_real_year_to_curves_and_back(shared, copperplate, tmp_path):
     copperplate.save(tmp_path / "year", "parquet")
     curves = tight_day_curve(tmp_path / "year")

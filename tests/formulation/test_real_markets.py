@@ -206,8 +206,8 @@ def test_a_reserve_price_that_equals_no_offer_is_explained(shipped):
     text = str(marketsim.explain(shipped("largest-risk"), 2))
     for line in (
         "$30  B produces 1 MW more at $30",
-        "-  $10  A produces 1 MW less at $10",
-        "=  $20  the price",
+        "- $10  A produces 1 MW less at $10",
+        "= $20  the price",
         "set by the loss of A",
     ):
         assert line in text

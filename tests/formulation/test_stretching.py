@@ -21,7 +21,7 @@ def test_every_family_repeats_where_the_sets_say_so(name):
     place |= {"zone": first.zone} if len(scenario._system.zones) > 1 else {}
     sets = Sets(scenario.with_changes({"resources.Ramping": UNIT | place})._system)
     if not sets.repeats:
-        assert sets.committed or sets.valued
+        assert sets.committed or sets.steered
         return
 
     def window(periods):

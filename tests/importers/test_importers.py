@@ -93,7 +93,7 @@ def test_taps_shunts_outages_and_islands(write, tmp_path):
             "case.m:12: generator G2 is at unknown bus 3",
         ),
         (MATPOWER[-70:], "", "mpc.gencost has no closing ]; the file is truncated"),
-        (MATPOWER[MATPOWER.index("mpc.gencost") :], "", "mpc.gencost is missing"),
+        (MATPOWER[MATPOWER.index("mpc.gencost") :], "", "the case has no costs"),
         ("mpc.gencost", "system('touch x');\nmpc.gencost", "never executed"),
         ("mpc.gencost", "mpc.bus(:, 3) = 0;\nmpc.gencost", "never executed"),
         ("= 200;", "= 2 * 100;", "write plain numbers"),
@@ -175,6 +175,7 @@ def test_rts_gmlc_days_pass_the_audit(shared, tmp_path):
     assert "minimum" in written["resources"]["122_HYDRO_1"]
 
 
+@pytest.mark.slow
 def test_rts_gmlc_real_time_follows_the_five_minute_files(shared, tmp_path):
     span = {"start": "2020-07-20 17:00", "end": "2020-07-20 18:00", "real_time": True}
     path = marketsim.import_rts_gmlc(

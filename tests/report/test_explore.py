@@ -39,6 +39,7 @@ def test_the_sliders_give_the_figures_of_run(cli, visit, tmp_path, width):
             assert f"{name} {energy} " in ran and f" {rent}" in ran
 
 
+@pytest.mark.slow
 def test_the_keyboard_reaches_every_change_of_price(visit, tmp_path):
     resources = {"A": unit(50.25, 20), "B": unit(40, 30)}
     marketsim.explore(scenario(demand=50, resources=resources), tmp_path / "p.html")
@@ -66,6 +67,7 @@ def test_names_stay_text(visit, tmp_path):
     assert page.locator("img, b").count() == 0
 
 
+@pytest.mark.slow
 def test_with_commitment_it_is_a_grid_and_says_so(visit, shipped, tmp_path):
     case = shipped("start-cost")
     marketsim.explore(case, tmp_path / "p.html", (0, 100))

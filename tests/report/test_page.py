@@ -68,6 +68,7 @@ def test_the_real_year_leads_with_findings_and_zooms(opened, copperplate, tmp_pa
 
 
 @pytest.mark.parametrize("width", [1100, 380])
+@pytest.mark.slow
 def test_six_designs_fit_and_show_their_curves(opened, shipped, width):
     case, step = shipped("pjm-case-1"), "reserves.spin.demand_curve.1.price"
     designs = {f"Design at {p}": case.with_changes({step: p}) for p in (18, 10, 25, 30, 40, 50)}
@@ -77,6 +78,7 @@ def test_six_designs_fit_and_show_their_curves(opened, shipped, width):
     assert re.fullmatch(r"\$150\s+\+\$32", row.inner_text())
 
 
+@pytest.mark.slow
 def test_draws_and_two_markets_have_their_charts(opened, shipped):
     simulated = marketsim.simulate(shipped("forecast-error"), 4)
     assert titles(opened(simulated)) == ["The spread of 4 draws"]
@@ -124,6 +126,7 @@ def test_names_stay_text(opened):
     assert page.locator("img, b").count() == 0
 
 
+@pytest.mark.slow
 def test_time_is_on_the_markets_clock_wherever_the_reader_is(browser, tmp_path):
     time = {"start": "2024-10-27 00:00", "timezone": "Europe/Berlin"}
     case = scenario(time=time, demand=[5, 5, 15, 5, 5], resources={"A": unit(10, 20)})

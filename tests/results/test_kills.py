@@ -68,6 +68,7 @@ def saved(shipped, tmp_path_factory):
 
 
 @pytest.mark.parametrize("format", ["csv", "xlsx"])
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_a_whole_result(saved, tmp_path, format):
     wholes = [contents(saved / name) | {"notes.txt": b"mine"} for name in ("old", format)]
     seen = set()
@@ -82,6 +83,7 @@ def test_a_kill_at_any_step_leaves_a_whole_result(saved, tmp_path, format):
 
 
 @pytest.mark.parametrize("left", ["old", "csv"])
+@pytest.mark.slow
 def test_a_kill_while_recovering_does_no_harm(saved, tmp_path, left):
     first = 4 if left == "old" else len(contents(saved / "old")) + 3
     for step in itertools.count():

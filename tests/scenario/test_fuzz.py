@@ -132,6 +132,7 @@ SERIES = [
 
 
 @pytest.mark.parametrize("time", [None, {"timezone": "America/New_York", "interval": "1h"}])
+@pytest.mark.slow
 def test_series(tmp_path, time):
     fuzz(
         SERIES,
@@ -171,6 +172,7 @@ def test_workbooks_and_parquet(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_resource_and_curve_tables(tmp_path):
     fuzz([FLEET.encode()], tmp_path / "t.csv", lambda path: scenario(demand=1, resource_table=path))
 
@@ -190,6 +192,7 @@ def test_resource_and_curve_tables(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_histories(tmp_path):
     hourly = "time,load,reserves,requirement,lmp\n" + "".join(
         f"2025-01-13 {h:02}:00,9,5,4,30\n" for h in range(0, 24, 3)

@@ -100,6 +100,7 @@ def test_whole_observed_days_are_drawn_together(write):
 
 
 @pytest.mark.parametrize("more", [{}, {"commitment": {"initially_online": True}}])
+@pytest.mark.slow
 def test_a_running_unit_fails_at_its_rate_until_the_day_ends(more):
     fleet = {
         "A": unit(100, 20, mean_time_to_failure="24h", **more),
@@ -134,6 +135,7 @@ def many(shipped):
     return shipped("forecast-error"), marketsim.simulate(shipped("forecast-error"), 310)
 
 
+@pytest.mark.slow
 def test_two_jobs_equal_one(many):
     workers = set()
     spread = marketsim.simulate(
@@ -172,7 +174,7 @@ def test_the_commands_give_every_mean_an_error_and_name_noise(cli, tmp_path):
     assert marketsim.load_result(tmp_path / "out").draws.draw.tolist() == list(range(1, 21))
     files = EXAMPLES["forecast-error"], EXAMPLES["forecast-error-reserve"]
     ran = cli("compare", *files, "--draws", 4, "--seed", 2, "--report", "r.html", "--plot", "p.svg")
-    assert all("±" in line for line in ran.out.splitlines() if "$" in line)
+    assert all("±" in line or "valued at" in line for line in ran.out.splitlines() if "$" in line)
     assert "within noise" in ran.out.splitlines()[2] + ran.out.splitlines()[3]
     assert "±" in (tmp_path / "p.svg").read_text()
 

@@ -134,6 +134,7 @@ def test_a_short_run_in_misses_what_came_before_and_says_so(file):
     assert marketsim.check(file(HELD), long).passed
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(file):
     assert_same(*(marketsim.clear(file(BOTH), split="2d", jobs=jobs) for jobs in (1, 2)))
 

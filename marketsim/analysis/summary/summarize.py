@@ -82,6 +82,9 @@ def _settlement(
     result: Result, time: TimeAxis, tally: Tally, when: Grouping, who: Grouping, fleet: pd.DataFrame
 ) -> pd.DataFrame:
     money, settlement = dict(tally.money), result.settlement
+    if "lost_opportunity" in settlement:  # only its total is kept
+        some = who.sums(settlement["lost_opportunity"].to_numpy()) > 0
+        money["lost_opportunity"] = np.tile(np.where(some, np.nan, 0), (len(when), 1))
     columns = [column for column in UNITS["settlement"] if column in money]
     if len(when) == 1:
         money |= {column: who.sums(settlement[column].to_numpy()) for column in columns}
