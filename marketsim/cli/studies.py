@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,21 +35,32 @@ def run(
     time_limit: o.TimeLimit = None,
 ) -> None:
     """Clear a scenario or a folder of them, and print prices, dispatch and rents."""
-    from marketsim.report.run_summary import run_summary
-    from marketsim.results.workbook import require_system_fits
-    from marketsim.studies.run import refuse_for_a_folder
+    from marketsim.studies.executors import workers_ahead
 
     delivery, limits = Delivery(out, format, as_json, plot=plot), o.mip_options(mip_gap, time_limit)
     if os.path.isdir(file):  # noqa: PTH112 - never raises
+        from marketsim.studies.run import refuse_for_a_folder
+
         refuse_for_a_folder(split or run_in, resume)
         _run_folder(file, o.changes_from(changes), delivery, jobs, scheduler, limits)
         return
-    scenario = o.scenario_from(file, changes)
+    limits |= {"jobs": jobs, "scheduler": scheduler, "split": split, "run_in": run_in}
+    apart = split and jobs > 1 and not scheduler
+    with workers_ahead(jobs, "marketsim.studies.markets") if apart else nullcontext():
+        _run_file(file, changes, delivery, resume, limits)
+
+
+def _run_file(
+    file: Path, changes: list[str] | None, delivery: Delivery, resume: bool, limits: dict[str, Any]
+) -> None:
+    from marketsim.report.run_summary import run_summary
+    from marketsim.results.workbook import require_system_fits
+
+    scenario, out = o.scenario_from(file, changes), delivery.out
     for reading in scenario._origin.sources.inferred:
         note(f"note: {reading}")
-    if format == "xlsx":
+    if delivery.format == "xlsx":
         require_system_fits(scenario._system)
-    limits |= {"jobs": jobs, "scheduler": scheduler, "split": split, "run_in": run_in}
     with pieces_kept(out, "run") if out or resume else scratch_for_pieces() as pieces:
         with progress_bar("intervals") as progress:
             result = marketsim.clear(

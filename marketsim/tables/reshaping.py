@@ -24,14 +24,18 @@ def as_intervals(table: Table, column: str | None) -> Table | None:
     return (None if column else _day_per_row(table)) or _day_per_column(table, column)
 
 
-def _day_per_column(table: Table, chosen: str | None) -> Table | None:
+def _row_of_days(table: Table) -> tuple[int, list[str]]:
     """The dates stand in the header, or in a row below it that has no numbers."""
     top = [
         [table.cells(c)[row].as_py() for c in range(len(table.names))]
         for row in range(min(len(table), 3))
     ]
     above = takewhile(lambda row: _days(row) or not any(map(is_value, row)), [[*table.names], *top])
-    below, heads = next(((i, row) for i, row in enumerate(above) if _days(row)), (0, []))
+    return next(((i, row) for i, row in enumerate(above) if _days(row)), (0, []))
+
+
+def _day_per_column(table: Table, chosen: str | None) -> Table | None:
+    below, heads = table.memo("row of days", _row_of_days)
     days = _days(heads)
     if not days or any(is_value(head) for c, head in enumerate(heads) if c not in days):
         return None

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from marketsim.errors import ScenarioError
@@ -11,6 +13,7 @@ from marketsim.studies.executors.cluster import cluster_at
 from marketsim.studies.executors.processes import Processes
 
 Progress = Callable[[int, int], None]  # told how much is done, and of how much
+_started: ContextVar[Processes | None] = ContextVar("started", default=None)
 
 
 def require_jobs(jobs: int) -> None:
@@ -32,11 +35,26 @@ def counting(progress: Progress | None, total: int) -> Callable[[int], None]:
 
 
 @contextmanager
+def workers_ahead(jobs: int, module: str) -> Iterator[None]:
+    """Local workers for all that is run inside, which start up while the input is being read."""
+    with closing(Processes(min(jobs, os.cpu_count() or 1))) as pool:
+        pool.start(module)
+        token = _started.set(pool)
+        try:
+            yield
+        finally:
+            _started.reset(token)
+
+
+@contextmanager
 def executor_for(
     jobs: int, scheduler: str | None, tasks: int
 ) -> Iterator[Callable[..., Iterator[Any]]]:
     """A `map` whose answers come as they finish. It draws tasks only as workers have room."""
-    if scheduler or min(jobs, tasks) > 1:
+    if not scheduler and (started := _started.get()):
+        started.jobs = min(jobs, tasks)
+        yield started.map
+    elif scheduler or min(jobs, tasks) > 1:
         with cluster_at(scheduler) if scheduler else closing(Processes(min(jobs, tasks))) as pool:
             yield pool.map
     else:

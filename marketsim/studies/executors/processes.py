@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from itertools import cycle, islice
 from multiprocessing import connection, resource_tracker
 from multiprocessing.process import BaseProcess
@@ -36,6 +37,11 @@ class Processes:
         self.workers: dict[Any, BaseProcess] = {}
         self.busy: dict[Any, Any] = {}  # pipe → task
 
+    def start(self, module: str | None = None) -> None:
+        """Each worker imports the module while it waits for its first task."""
+        while len(self.workers) < self.jobs:
+            self._start(module)
+
     def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
         waiting = iter(tasks)
         ready: list[Task] = []
@@ -50,8 +56,7 @@ class Processes:
                 with suppress(OSError):  # a dead worker shows when its answer is read
                     pipe.send((function, busy[pipe]))
 
-        for _ in range(self.jobs):
-            self._start()
+        self.start()
         hand_out()
         while busy:
             pipe = _first_to_answer(list(busy))
@@ -72,12 +77,12 @@ class Processes:
             hand_out()
             yield answer
 
-    def _start(self) -> None:
+    def _start(self, module: str | None = None) -> None:
         # Spawned, since a fork after a threaded solve can hang.
         context = multiprocessing.get_context("spawn")
         try:
             ours, theirs = context.Pipe()
-            process = context.Process(target=_work, args=(theirs,), daemon=True)
+            process = context.Process(target=_work, args=(theirs, module), daemon=True)
             with theirs, _ctrl_c_held():
                 process.start()
                 self.workers[ours] = process
@@ -116,7 +121,7 @@ def _ctrl_c_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _work(pipe: Any) -> None:
+def _work(pipe: Any, module: str | None) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def follow_parent() -> None:
@@ -132,6 +137,8 @@ def _work(pipe: Any) -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     threading.Thread(target=follow_parent, daemon=True).start()
+    if module:
+        import_module(module)
     with suppress(EOFError, OSError):
         while True:
             function, task = pipe.recv()
