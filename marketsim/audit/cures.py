@@ -82,6 +82,8 @@ def _saving(taker: PriceTaker, online: Series, short: Series, t: int) -> float:
     after = 2 + books.intervals_in(unit.commitment.min_down)
     span = range(max(changed[0] - 1, horizon.start), min(changed[-1] + after, horizon.stop))
     fixed = schedules.cost(books, unit, online) - schedules.cost(books, unit, books.online(unit))
+    if not books.system.sees_as_far and changed[-1] == horizon.stop - 1:
+        fixed[changed[-1]] += unit.commitment.stop_cost / books.hours  # it must stop some time
     if fixed[span].sum() * books.hours >= short[span].sum():
         return 0.0
     if books.system.pricing == "fixed":

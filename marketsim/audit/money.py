@@ -50,6 +50,8 @@ def shortage_cost(books: Books) -> Series:
 def _make_whole(books: Books, resource: Resource, profit: Series) -> float:
     """Of a loss that a resource's own limits may have caused, the tables cannot tell how much."""
     system = books.system
+    if resource.commitment and books.ahead:
+        profit = profit + _own_fault(books, resource)
     loss = np.maximum(-np.add.reduceat(profit, system.time.netting_periods[:-1]), 0).sum()
     if resource.commitment:
         return float(loss)
@@ -65,6 +67,25 @@ def _make_whole(books: Books, resource: Resource, profit: Series) -> float:
     free &= all(books.products[p].price_cap is None for p in resource.reserve_offers)
     paid = books.read("settlement", "make_whole", resource.name)[0] / books.hours
     return float(loss if free else np.clip(paid, 0, loss))
+
+
+def _own_fault(books: Books, resource: Resource) -> Series:
+    """$/h lost in buying back the part of its day-ahead position that it could not deliver."""
+    ahead = books.ahead
+    assert ahead is not None
+    name, before, ratio = resource.name, ahead.resources[resource.name], books.count // ahead.count
+    sold = np.minimum(ahead.output(before) + ahead.held(before, "up"), before.capacity).repeat(
+        ratio
+    )
+    able = books.online(resource) >= books.read_ahead("dispatch", "online", name)
+    share = np.maximum(sold - able * np.maximum(resource.capacity, 0), 0) / np.maximum(sold, 1e-9)
+    energy, reserve, _ = _revenue(books, name, "lmp", "price")
+    delivered = books.output(resource) * books.at(resource, "lmp")
+    for product, award in books.awards(resource).items():
+        delivered = delivered + award * books.read(
+            "reserve_prices", "price", product, resource.zone
+        )
+    return np.asarray(share * np.maximum(delivered - energy - reserve, 0))
 
 
 def _settled(books: Books, mw: Figure, price: Figure) -> tuple[Series, Series]:

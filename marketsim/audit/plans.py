@@ -47,7 +47,7 @@ class Plan:
 
     def profit(self, lmp: Series, prices: dict[str, Series]) -> list[Term]:
         revenue = [(lmp, self.output), *((prices[p], award) for p, award in self.awards.items())]
-        if self.stored is not None and self.books.system.values_energy(self.resource):
+        if self.stored is not None and real_time.has_one_worth(self.books, self.resource):
             plan, of_more, of_less = real_time.worth_of_energy(self.books, self.resource)
             above, below = self.program.variable(0), self.program.variable(0)
             self.program.require([(1.0, self.stored), (-1.0, above), (1.0, below)], plan, plan)
@@ -144,16 +144,23 @@ class Plan:
             cut = self.curtailed if sign > 0 else []
             program.require([*change, *cut], high=np.where(free, np.inf, ramp + sign * start))
 
-    def _handed_on(self, steered: bool) -> NDArray[np.bool_]:
+    def _handed_on(self) -> NDArray[np.bool_]:
+        system, resource = self.books.system, self.resource
+        steered = system.plans_energy(resource) or (
+            system.values_energy(resource) and resource.has_water
+        )
         return np.asarray(self.given | (limits.horizon_ends(self.books) & steered))
 
     def _add_energy_limit(self) -> None:
-        books, limit, system = self.books, self.resource.energy_limit, self.books.system
+        books, limit = self.books, self.resource.energy_limit
         assert limit is not None
         actual, fresh = limits.energy_left(books, self.resource), ~np.isnan(limit.renewal)
         left, goes_on = self.program.variable(min(actual.min(), 0)), np.append(~fresh[1:], False)
-        steered = system.plans_energy(self.resource) or system.values_energy(self.resource)
-        self.program.hold(left, actual, self._handed_on(steered) & goes_on)
+        self.program.hold(left, actual, ends := self._handed_on() & goes_on)
+        if self.resource.ramp_down_rate is not None:  # a higher end would take more to wind down
+            same = self.online == books.online(self.resource)
+            most = np.where(ends & same, books.output(self.resource), np.inf)
+            self.program.require([(1.0, self.output)], high=most)
         start = np.where(fresh, limit.renewal, self.first * limits.earlier(actual, 0))
         change: list[Term] = [(1.0, left), (-1.0 * ~(self.first | fresh), before(left))]
         self.program.require([*change, (books.hours, self.output)], start, start)
@@ -165,7 +172,7 @@ class Plan:
         charge = program.variable(0, store.charge_capacity)
         least = limits.least_stored(books, self.resource)
         stored = self.stored = program.variable(least, store.energy_capacity)
-        program.hold(stored, actual, self._handed_on(books.system.plans_energy(self.resource)))
+        program.hold(stored, actual, self._handed_on())
         start = self.first * limits.earlier(actual, store.initial_energy)
         change: list[Term] = [(1.0, stored), (-1.0 * ~self.first, before(stored))]
         change += [(-store.efficiency * books.hours, charge)]

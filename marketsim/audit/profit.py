@@ -50,7 +50,7 @@ class PriceTaker:
         earned = self.lmp * books.output(resource) - offer_cost(books, resource)
         for product, award in books.awards(resource).items():
             earned = earned + self.prices[product] * award
-        if resource.storage and books.system.values_energy(resource):
+        if real_time.has_one_worth(books, resource):
             plan, of_more, of_less = real_time.worth_of_energy(books, resource)
             above = books.read("dispatch", "stored_mwh", resource.name) - plan
             earned = earned + above * np.where(above > 0, of_more, of_less)

@@ -62,6 +62,11 @@ def winding_down(books: Books, resource: Resource) -> tuple[Series, Series]:
     return np.maximum(most, output), np.where(left > 0, np.inf, np.maximum(limit, promised))
 
 
+def has_one_worth(books: Books, resource: Resource) -> bool:
+    """Water's worth changes once it strays from the plan, in steps that the tables do not show."""
+    return books.system.values_energy(resource) and not resource.has_water
+
+
 def worth_of_energy(books: Books, resource: Resource) -> tuple[Series, Series, Series]:
     """A store's plan in MWh, and the $/h of each MWh above and below it at a horizon's end."""
     assert books.ahead is not None

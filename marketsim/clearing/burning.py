@@ -27,6 +27,15 @@ class Paths:
         self.flow = (flows * curves.way)[..., first]
         free = np.full(self.flow.shape, np.inf)
         self.ranges = data.flow_ranges or Bounds(-free, free)
+        if data.flow_ranges:
+            self.burnt = self.burnt + _MW * self._would_burn()
+
+    def _would_burn(self) -> Flags:
+        """An idle path that is held to one direction may send its next MW by any open segment."""
+        curves, (lower, upper) = self.curves, self.ranges
+        later = (curves.bounds(self.ranges).upper > 0) & (curves.start > 0)
+        open_to = total_by(later * 1.0, curves.path_of[curves.curve], curves.paths + 1)[..., :-1]
+        return np.asarray((open_to > 0) & ((lower == 0) | (upper == 0)) & (abs(self.flow) < _MW))
 
     @property
     def burning(self) -> Flags:

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from marketsim.clearing.derates import unforced_jumps
+from marketsim.formulation.commitment import cost_of_running
 from marketsim.formulation.data import WindowData
+from marketsim.formulation.schedules import held_offline
 from marketsim.formulation.sets import Sets, total_by
 from marketsim.formulation.storage import least_stored
 from marketsim.lp.problem import Flags, Floats
@@ -27,6 +29,10 @@ _CAUTIONS = {
     "a `sustain`",
     "curtailed": "a bid is cut past its ramp or its negative capacity, since nothing could supply "
     "it without shedding load: {}",
+    "overrun": "a resource passes its `energy_limit`, since its ramp, its minimum or a hard "
+    "constraint keeps it running: {}; raise the limit, or lengthen the `lookahead`",
+    "unstarted": "real time is short while a fast-start unit stands idle, since its start must pay "
+    "within so short a window: {}; give `real_time` a `lookahead` of an hour or so",
     "too fast": "where a derate could overrule its ramp, a committed unit moved faster than it had "
     "to: {}; smooth its capacity and minimum to the ramp",
 }
@@ -98,6 +104,9 @@ def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
     sets, quantities = data.sets, outcome.quantities
     found = {name: np.zeros(quantities.dispatch.shape, bool) for name in _CAUTIONS}
     found["curtailed"][..., sets.curtailable] = quantities.curtailed > _MW
+    found["overrun"][..., sets.energy_limited] = quantities.overrun > _MW
+    if sets.day_ahead and sets.committed and data.periods * sets.hours < 1:
+        found["unstarted"][..., sets.committed] = _worth_a_start_for_an_hour(data, outcome)
     found["too fast"] = unforced_jumps(data, quantities) != 0
     if stores := sets.stores:
         own, output = np.isin(sets.holders, stores), quantities.dispatch[..., stores]
@@ -120,9 +129,28 @@ def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
     return found
 
 
+def _worth_a_start_for_an_hour(data: WindowData, outcome: Outcome) -> Flags:
+    """Idle fast-start units whose start would pay if the shortage and its prices lasted so long."""
+    sets, units, own = data.sets, data.sets.units, data.sets.committed
+    lmp, capacity = sets.at_resources(outcome.of_dispatch.lmp)[..., own], data.maximum[..., own]
+    switching, running = units.cold_start_cost + units.stop_cost, cost_of_running(data)
+    at_most = total_by(data.block_width * data.block_price, sets.block_owner, len(sets.resources))
+    gain = np.minimum(
+        lmp * capacity - at_most[..., own], _cost_of_shortage(data, outcome)[..., None]
+    )
+    # One that would pay within the window is idle for some other reason.
+    pays = (gain - running > switching) & ((gain - running) * data.periods * sets.hours < switching)
+    idle = ~outcome.quantities.online[..., own].any(axis=1, keepdims=True)
+    return np.asarray(pays & idle & units.fast_start & (held_offline(data) == 0))
+
+
 def within_gap(data: WindowData, outcome: Outcome, open_cost: Floats) -> Flags:
     """The periods whose shortage and lost load cost less than their schedule might be improved."""
-    sets, quantities = data.sets, outcome.quantities
-    cost = (quantities.shortage * data.step_price).sum(axis=-1)
-    cost += quantities.unserved.sum(axis=-1) * sets.system.value_of_lost_load
-    return np.asarray((cost > 0.01) & (cost * sets.hours < open_cost))
+    cost = _cost_of_shortage(data, outcome)
+    return np.asarray((cost > 0.01) & (cost * data.sets.hours < open_cost))
+
+
+def _cost_of_shortage(data: WindowData, outcome: Outcome) -> Floats:
+    """$/h, with lost load."""
+    lost = outcome.quantities.unserved.sum(axis=-1) * data.sets.system.value_of_lost_load
+    return np.asarray((outcome.quantities.shortage * data.step_price).sum(axis=-1) + lost)

@@ -15,6 +15,8 @@ from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.formulation.schedules import freedom, own_bounds
 from marketsim.lp.problem import Bounds, Floats
+from marketsim.pricing.outcome import Quantities
+from marketsim.pricing.requirements import shortages
 
 
 @dataclass(frozen=True)
@@ -68,15 +70,33 @@ class Scheduler:
         return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
 
 
-def pricing_bounds(data: WindowData, online: Floats) -> Bounds | None:
+def pricing_bounds(data: WindowData, done: Quantities) -> Bounds | None:
     """Those of the on/off variables in the pricing run; none if it would be the dispatch's."""
-    system, units = data.sets.system, data.sets.units
+    system, units, online = (
+        data.sets.system,
+        data.sets.units,
+        done.online[0][:, data.sets.committed],
+    )
     if system.pricing == "fixed":
         return None
     if system.pricing != "fast-start":
-        # In a short window of real time, a unit that cannot start must not hide a shortage.
-        bounds = own_bounds(data) if system.sees_as_far else freedom(data).online
+        # In real time, a unit that cannot start must not hide a shortage.
+        as_day_ahead = system.sees_as_far and not _is_shorter_than_planned(data, done)
+        bounds = own_bounds(data) if as_day_ahead else freedom(data).online
         bounds = Bounds(np.minimum(bounds.lower, online), np.maximum(bounds.upper, online))
     else:
         bounds = Bounds(np.where(units.fast_start & ~units.must_run, 0, online), online)
     return None if (bounds.lower == bounds.upper).all() else bounds
+
+
+def _is_shorter_than_planned(data: WindowData, done: Quantities) -> bool:
+    if (ahead := data.sets.day_ahead) is None:
+        return False
+    own = {
+        ("prices", "unserved"): done.unserved,
+        ("requirements", "shortage"): shortages(data, done),
+    }
+    return any(
+        (mw.sum(axis=-1) > ahead.at(*column, data.intervals).sum(axis=-1) + 1e-6).any()
+        for column, mw in own.items()
+    )

@@ -24,23 +24,18 @@ def causes_named(program: Program, data: WindowData) -> Iterator[None]:
     try:
         yield
     except InfeasibleError:
-        raise _failure(program, data) from None
+        market = "in real time: " * bool(data.sets.day_ahead)
+        raise SolverError(market + _causes(program, data)) from None
 
 
 def _lack(resource: Resource, mwh: float, interval: object) -> str:
-    if resource.energy_limit:
-        return (
-            f"{resource.name} must run for {number(mwh, 3)} MWh past its `energy_limit` by the end "
-            f"of interval {interval}, held by its ramp or minimum up time; raise the limit, or "
-            "lengthen the `lookahead`"
-        )
     return (
         f"{resource.name} lacks {number(mwh, 3)} MWh of its `final_energy` at the end of interval "
         f"{interval}, even if load is shed to charge it; lower `final_energy`"
     )
 
 
-def _failure(program: Program, data: WindowData) -> SolverError:
+def _causes(program: Program, data: WindowData) -> str:
     """Let stores, constraints and lines pass their limits, and see which need to."""
     program = program.with_coefficients(data)
     sets, instances = data.sets, program.bind(data)
@@ -53,8 +48,7 @@ def _failure(program: Program, data: WindowData) -> SolverError:
     weights[hard] = 1
     for window, intervals in enumerate(data.intervals):
         bounds, stored = instances.one(window)[1], program.span["stored"]
-        limited = np.tile(~np.isin(sets.holders, sets.stores), program.periods)
-        weights[stored] = (bounds.lower[stored] > 0) | limited
+        weights[stored] = bounds.lower[stored] > 0
         bounds.upper[hard] = 0
         violation = np.zeros(program.columns)
         with suppress(InfeasibleError):
@@ -82,9 +76,9 @@ def _failure(program: Program, data: WindowData) -> SolverError:
         )
         if causes:
             more = f" ({len(causes) - 3:,} more like these)" * (len(causes) > 3)
-            return SolverError("; and ".join(causes[:3]) + more)
+            return "; and ".join(causes[:3]) + more
     span = listed(dict.fromkeys(sets.system.time.labels[data.intervals.flat[[0, -1]]]))
-    return SolverError(
+    return (
         f"no dispatch keeps every resource's own limits between intervals {span}; check each "
         "`initial_output` against its start, stop and ramp limits"
     )

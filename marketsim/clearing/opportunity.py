@@ -72,7 +72,7 @@ def lost_opportunity(
         whole.part(cost, "award")[...] -= of_offers[w]
         counts = (whole.period < kept) & (whole.owner >= 0)
         counts[np.concatenate([whole.indices(name) for name in _SWITCHING])] = True
-        _hold_what_follows(whole, bounds, kept, combine(lambda values: values[w], done))  # noqa: B023
+        _hold_what_follows(whole, one, bounds, kept, combine(lambda values: values[w], done))  # noqa: B023
         cost *= counts
         best = cheapest(whole.matrix, cost, bounds, whole.integer, [blocks[r] for r in chosen])
         profits = [-np.dot(cost[blocks[r].columns], best[blocks[r].columns]) for r in chosen]
@@ -97,10 +97,14 @@ def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -
     return np.asarray(found)
 
 
-def _hold_what_follows(program: Program, bounds: Bounds, kept: int, done: Quantities) -> None:
+def _hold_what_follows(
+    program: Program, data: WindowData, bounds: Bounds, kept: int, done: Quantities
+) -> None:
     sets, (lower, upper) = program.sets, bounds
     program.part(upper, "curtailed")[...] = done.curtailed
     held = np.isin(sets.holders, sets.steered) | (kept < program.periods)
+    limits = (sets.resources[r].energy_limit for r in sets.holders)
+    held &= np.array([not (k and data.intervals[0, kept - 1] + 1 in k.edges) for k in limits], bool)
     for side in (lower, upper):
         program.part(side, "online")[kept:] = done.online[kept:, sets.committed]
         program.part(side, "stored")[kept - 1, held] = done.stored[kept - 1, held]

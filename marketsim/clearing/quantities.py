@@ -15,7 +15,7 @@ from marketsim.pricing.outcome import Quantities
 
 _AS_NAMED = (
     *("charge", "stored", "spill", "unserved", "surplus", "curtailed", "shortage"),
-    *("violation", "overload"),
+    *("violation", "overload", "overrun"),
 )
 
 

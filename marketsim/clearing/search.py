@@ -13,6 +13,7 @@ import numpy as np
 from marketsim.errors import SolverError
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
+from marketsim.formulation.schedules import keeping
 from marketsim.lp.diving import dive, is_whole
 from marketsim.lp.highs import Found, Relaxation, solve_once
 from marketsim.lp.problem import Bounds, Flags, Floats
@@ -52,6 +53,10 @@ class Search:
         at_minimum = data.spread(data.cost_at_minimum)
         self.offset = np.delete(at_minimum, data.sets.committed, axis=-1).sum()
         _stay_online_if_free(program, data, self.lower, self.upper)
+        if rolls:
+            # Or else a unit beyond the schedule would never find a window in which a stop pays.
+            extra = ~keeping(data).online[-1]
+            program.part(self.cost, "online")[-1] += extra * units.stop_cost / data.sets.hours
         self.online = program.indices("online")
         self.deadline = time.monotonic() + (time_limit or math.inf)
 

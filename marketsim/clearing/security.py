@@ -41,9 +41,13 @@ class Security:
             program = program_for(data).with_coefficients(data)
             solver, instances = Solver(problem_of(program)), program.bind(data)
             values = np.array([solver.any_answer(*instances.one(i)) for i in range(len(instances))])
-            flows, overload = (program.part(values, name) for name in ("flow", "overload"))
-            if not len(self._screen(data, [(flows, overload)])):
+            if not self.needs_rows(program, data, values):
                 return
+
+    def needs_rows(self, program: Program, data: WindowData, values: Floats) -> bool:
+        """Screen each window's columns, and say whether that added a pair."""
+        flows, overload = (program.part(values, name) for name in ("flow", "overload"))
+        return bool(data.sets.monitored and len(self._screen(data, [(flows, overload)])))
 
     def screen(self, dispatch: Dispatch) -> Integers:
         """Add each line's worst pairs. Return the windows that had a pair without a row."""

@@ -18,8 +18,11 @@ from marketsim.lp.problem import Bounds, Floats
 _LITTLE = 1e-5  # MWh in each period
 
 
-def worth_of_energy(clearing: Clearing, window: Window) -> Floats:
-    """$/MWh of more energy at each period's end, and then of less, as 2 × period × resource."""
+def worth_of_energy(clearing: Clearing, window: Window, ratio: int) -> Floats:
+    """$/MWh of more energy at each period's end, and then of less, as 2 × period × resource.
+
+    Each period has `ratio` real-time intervals.
+    """
     data, sets = window.data, window.data.sets
     if window.schedule:
         data = replace(data, online_bounds=Bounds(*[window.schedule.online] * 2))
@@ -39,10 +42,14 @@ def worth_of_energy(clearing: Clearing, window: Window) -> Floats:
             -program.part(duals, "state_of_charge")[1:],
             program.part(duals, "stored").copy(),
         )
-        now[:-1] = extreme(now[:-1] + later, later)
         rows = (program.part(duals, name) for name in ("state_of_charge", "renewal"))
+        whole = worth_of_stored(sets, *rows) / sets.hours
+        later = np.vstack([later, np.maximum(now[-1], 0)])
+        now[:-1] += later[:-1]
+        # A real-time interval sees only its own share of the reserve that the energy sustains.
+        now = extreme(now, later) + extreme(whole - now, 0) * (1 - 1 / ratio)
         planned = np.isin(sets.holders, sets.planned)
-        now[-1, planned] = worth_of_stored(sets, *rows)[-1, planned] / sets.hours
+        now[-1, planned] = whole[-1, planned]
         for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.holders):
             if limit and sign > 0:  # what is left at the end of its period is lost
                 now[np.isin(data.intervals[0] + 1, limit.edges), i] = 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.formulation.sets import Sets
 from marketsim.formulation.stretching import stretched
+from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import Bounds
 from marketsim.pricing.outcome import Outcome, Quantities
 
@@ -57,20 +59,26 @@ class Clearing:
         return self.accept(self.attempt(data))
 
     def attempt(self, data: WindowData, schedule: Schedule | None = None) -> Window:
+        """An energy limit gives way only if the window cannot be cleared within it."""
+        if data.sets.energy_limited:
+            with suppress(InfeasibleError):
+                return self._cleared(data, schedule)
+            data = replace(data, may_overrun=True)
+        with causes_named(self.model_for(data).whole, data):
+            return self._cleared(data, schedule)
+
+    def _cleared(self, data: WindowData, schedule: Schedule | None) -> Window:
         """Commit, unless the schedule is known; dispatch; and price."""
         sets, start, hull_gap = self.sets, data.intervals[0, 0], 0.0
         kept = sets.system.time.horizon_of(start).stop - start if sets.linked else 1
-        with causes_named(self.model_for(data).whole, data):
-            self.security.prepare(data, lambda sample: self.model_for(sample).whole)
-            schedule, dispatch, model = self._commit_and_dispatch(data, schedule)
-            pricing, quantities, whole = dispatch, dispatch.quantities, model.whole
+        self.security.prepare(data, lambda sample: self.model_for(sample).whole)
+        schedule, dispatch, model = self._commit_and_dispatch(data, schedule)
+        pricing, quantities, whole = dispatch, dispatch.quantities, model.whole
 
-            if schedule and (relaxed := pricing_bounds(data, schedule.online[: data.periods])):
-                model, pricing, hull_gap = self._price(
-                    replace(data, online_bounds=relaxed), quantities
-                )
-                own, paid = dispatch.with_reserves, pricing.with_reserves
-                quantities = only_what_is_needed(data, quantities, own, paid)
+        if schedule and (relaxed := pricing_bounds(data, quantities)):
+            model, pricing, hull_gap = self._price(replace(data, online_bounds=relaxed), quantities)
+            own, paid = dispatch.with_reserves, pricing.with_reserves
+            quantities = only_what_is_needed(data, quantities, own, paid)
 
         duals = pricing.with_reserves, pricing.energy_only, dispatch.with_reserves
         lost = lost_opportunity(whole, dispatch.data, kept, quantities, duals[0], duals[2])

@@ -19,6 +19,7 @@ from marketsim.formulation import (
     sharing,
     storage,
     surplus,
+    wind_down,
 )
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model
@@ -62,5 +63,6 @@ def build_model(data: WindowData) -> Model:
     committed_output.add_ramps(m)
     committed_output.add_offline_reserve(m)
     end_state.add_worth_of_energy(m)
+    wind_down.add_energy_to_wind_down(m)
     real_time.add_scheduled_stops(m)
     return m

@@ -51,6 +51,7 @@ class WindowData:
     branches: Integers | None = None  # of one window: where capacity or minimum wins over a ramp
     flow_ranges: Bounds | None = None  # of one window: for each path whose losses must be physical
     foreseen: Sequence[Resource] | None = None  # the resources, if a trip lies unseen ahead
+    may_overrun: bool = False  # an energy limit, since nothing else would let the window clear
     _derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property

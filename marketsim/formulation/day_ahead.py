@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.results.catalogue import STORE_VALUES
 
 if TYPE_CHECKING:
     from marketsim.formulation.sets import Sets
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 HANDED_ON = {
     "prices": ("demand", "unserved", "surplus", "lmp", "scarcity_adder"),
     "reserve_prices": ("price", "scarcity_adder"),
-    "dispatch": ("mw", "online", "stored_mwh", "earned", "value_above_plan", "value_below_plan"),
+    "requirements": ("shortage",),
+    "dispatch": ("mw", "online", "stored_mwh", "spilled_mw", "earned", *STORE_VALUES),
     "awards": ("mw",),
     "flows": ("mw", "congestion_rent", "lost_mw"),
     "totals": ("load_payment", "congestion_rent", "loss_surplus"),

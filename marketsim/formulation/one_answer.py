@@ -9,7 +9,7 @@ from marketsim.formulation.program import Program
 from marketsim.lp.problem import Bounds, Flags, Floats, Problem
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
-DEPARTURES = ("above_plan", "below_plan", "far_below_plan")
+DEPARTURES = ("above_plan", "below_plan", "far_above_plan", "far_below_plan")
 VIOLATIONS = ("violation", "overload")
 _COSTLY = (*VIOLATIONS, "curtailed", *DEPARTURES)  # followed, though no output
 _KEEPING_WATER = 100  # times its worth
@@ -55,10 +55,9 @@ def _second_cost(program: Program, not_energy: Flags) -> Floats:
     """The smaller adder, but not by water that the plan keeps for a shortage as dear later."""
     sets, weights = program.sets, not_energy.astype(float)
     if sets.planned:
-        planned = np.isin(sets.steered, sets.planned)
-        program.part(weights, "above_plan")[:, planned] = -_KEEPING_WATER
-        program.part(weights, "below_plan")[:, planned] = _KEEPING_WATER
-        program.part(weights, "far_below_plan")[:] = _KEEPING_WATER
+        for name, sign in zip(DEPARTURES, (-1, 1, -1, 1), strict=True):
+            planned = np.isin(sets.watered if "far" in name else sets.steered, sets.planned)
+            program.part(weights, name)[:, planned] = sign * _KEEPING_WATER
     return weights
 
 

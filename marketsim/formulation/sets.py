@@ -21,12 +21,13 @@ _by_name = attrgetter("name")
 
 
 class WaterPlan(NamedTuple):
-    """At the end of each interval, for each planned resource."""
+    """At the end of each interval, for each steered resource that has water."""
 
     level: Floats  # MWh
     worth_of_more: Floats  # $/MWh
     worth_of_less: Floats
-    leeway: Floats  # MWh below the level, beyond which water is kept for need
+    leeway_above: Floats  # MWh, beyond which more water is worth nothing
+    leeway_below: Floats  # and beyond which it is kept for need
 
 
 class Sets:
@@ -110,6 +111,8 @@ class Sets:
         self.valued = _where(map(system.values_energy, self.resources))
         self.planned = _where(map(system.plans_energy, self.resources))
         self.steered = sorted([*self.valued, *self.planned])  # toward a level at a window's end
+        self.watered = [r for r in self.steered if self.resources[r].has_water]
+        self.energy_limited = _where(r.energy_limit for r in self.resources)
         self.plan: WaterPlan | None = None  # made before the first window
         self.monitored = _where(
             system.contingencies and np.isfinite(np.minimum(*line.emergency_limits)).any()
@@ -197,8 +200,10 @@ class Sets:
     def shape(self) -> tuple[object, ...]:
         """What a trip or a forecast error could change about the model's rows."""
         failing = filter(self.may_fail, self.committed)
+        winding_down = (self.resources[r] for r in self.energy_limited if r in self.ramped)
+        reach = ((r.minimum.max(), r.capacity.max()) for r in winding_down)
         return tuple(
-            map(tuple, (self.ramped, self.curtailable, self.consuming, failing, self.widest))
+            map(tuple, (self.ramped, self.curtailable, self.consuming, failing, self.widest, reach))
         )
 
     @cached_property

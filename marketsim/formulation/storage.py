@@ -34,7 +34,14 @@ def add_variables(m: Model) -> None:
         upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, tie_break_cost=1
     )
     spill = Variable(upper=inflow, tie_break_cost=lambda n: np.linspace(1, 0.5, n)[:, None])
+    overrun = Variable(
+        upper=lambda d: np.full(1, np.inf if d.may_overrun else 0.0),
+        cost=10 * sets.system.value_of_lost_load,
+        owner=sets.energy_limited,
+        notional=True,
+    )
     m.variable("charge", stores, charge)
+    m.variable("overrun", sets.energy_limited, overrun)
     m.variable("stored", sets.holders, Variable(lower=least_stored, upper=np.array(most)))
     m.variable("spill", sets.inflowing, spill)
     m.parameter("initial_energy", sets.holders, initial_energy)
@@ -44,9 +51,7 @@ def add_variables(m: Model) -> None:
 def least_stored(data: WindowData) -> Floats:
     """The final energy binds at a window's end or, if the scenario gives it, at each horizon's."""
     sets, ends = data.sets, data.intervals + 1
-    least = data.spread(
-        data.series((_kept_back(sets, r) for r in sets.holders), "kept_back")
-    ).copy()
+    least = data.spread(data.series((kept_back(sets, r) for r in sets.holders), "kept_back")).copy()
     for i, r in enumerate(sets.holders):
         if (store := sets.resources[r].storage) and r not in sets.valued:
             binds = (ends == ends[:, -1:]) & (r not in sets.planned)
@@ -56,11 +61,11 @@ def least_stored(data: WindowData) -> Floats:
     return least
 
 
-def _kept_back(sets: Sets, r: int) -> Series:
+def kept_back(sets: Sets, r: int) -> Series:
     """What the rest of its period's minimum will take, or its final energy could not do without."""
     resource, store = sets.resources[r], sets.resources[r].storage
     if resource.energy_limit:
-        return resource.energy_limit.still_to_come(resource.forced_output * sets.hours)
+        return resource.energy_limit.still_to_come(least_output(sets, r) * sets.hours)
     if store is None or store.inflow is None or r not in sets.planned:
         return np.zeros(1)
     gain = store.inflow + store.efficiency * store.charge_capacity
@@ -68,9 +73,17 @@ def _kept_back(sets: Sets, r: int) -> Series:
     return np.asarray(np.maximum(store.final_energy - (total[-1] - total), 0))
 
 
+def least_output(sets: Sets, r: int) -> Series:
+    """The minimum, wherever the resource is bound to run: in real time, by its schedule too."""
+    resource, every = sets.resources[r], np.arange(sets.system.time.count)
+    if sets.day_ahead and resource.commitment:
+        scheduled = sets.day_ahead.at("dispatch", "online", every)[:, r] > 0.5
+        return np.where(scheduled, resource.minimum, resource.forced_output)
+    return np.broadcast_to(resource.forced_output, len(every))
+
+
 def add_state_of_charge(m: Model) -> None:
-    sets, stores = m.sets, _stores(m.sets)
-    limited = [r for r in sets.holders if r not in stores]
+    sets, stores, limited = m.sets, _stores(m.sets), m.sets.energy_limited
     m.for_reserves |= {"sustain_up", "sustain_down"}
 
     def renewals(data: WindowData) -> Floats:
@@ -96,7 +109,7 @@ def add_state_of_charge(m: Model) -> None:
         """stored = stored before + (efficiency × charge + inflow − spill − discharge) × hours"""
         before = m.initial_energy[t, r] + (m.stored[t - 1, r] if t else 0)
         if r not in stores:
-            return m.stored[t, r] == before - sets.hours * output(m, t, r)
+            return m.stored[t, r] == before - sets.hours * (output(m, t, r) - m.overrun[t, r])
         discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
         gain = stores[r].efficiency * m.charge[t, r] - discharge
         gain += m.natural_inflow.get((t, r), 0) - m.spill.get((t, r), 0)
@@ -105,7 +118,8 @@ def add_state_of_charge(m: Model) -> None:
     @m.constraint(limited, right="energy_limit", where=lambda d: ~np.isnan(renewed(d)))
     def renewal(t: int, r: int) -> Any:
         """at the start of a day, week or month: what is left = the limit − energy × hours"""
-        return m.stored[t, r] + sets.hours * output(m, t, r) == m.energy_limit[t, r]
+        used = output(m, t, r) - m.overrun[t, r]
+        return m.stored[t, r] + sets.hours * used == m.energy_limit[t, r]
 
     @m.constraint(up)
     def sustain_up(t: int, r: int, event: str) -> Any:

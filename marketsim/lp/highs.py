@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -103,6 +103,15 @@ class Simplex:
             self._tolerate(1e-9)
         if highs.getModelStatus() != _STATUS.kOptimal:
             raise _failure(highs)
+
+    @contextmanager
+    def basis_kept_on_failure(self) -> Iterator[None]:
+        basis = self.highs.getBasis()
+        try:
+            yield
+        except SolverError:
+            self.highs.setBasis(basis)
+            raise
 
     def solution(self) -> tuple[Floats, Floats]:
         """The value and the reduced cost of each entry."""

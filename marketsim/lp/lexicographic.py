@@ -43,7 +43,8 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
     (low, high), candidates = bounds, list[Optimum]()
     for index in range(len(sizes) + 1):
         try:
-            values = _least_in_turn(simplex, objectives, Bounds(low, high))
+            with simplex.basis_kept_on_failure():  # since it has settled most of the ties
+                values = _least_in_turn(simplex, objectives, Bounds(low, high))
         except SolverError:
             if not candidates:
                 raise

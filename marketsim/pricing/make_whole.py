@@ -16,8 +16,9 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
     """$ for each interval. Losses are netted over each market day, or a longer horizon, and what
     is owed is spread evenly over it.
 
-    A committed unit is owed its whole loss. Any other is owed the part that the pricing method
-    causes: a loss at the dispatch's own prices comes from its own limits.
+    A committed unit is owed its whole loss, but for buying back what it could not deliver. Any
+    other is owed the part that the pricing method causes: a loss at the dispatch's own prices comes
+    from its own limits.
     """
     sets, quantities, system = data.sets, outcome.quantities, data.sets.system
     if not sets.committed:
@@ -31,7 +32,10 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
         return np.maximum(net, 0) * sets.hours
 
     if ahead := sets.day_ahead:
-        paid = loss(outcome.with_reserves, np.add(*Positions(data).sold_for("lmp", "price")))
+        sold = np.add(*Positions(data).sold_for("lmp", "price"))
+        bought_back = _bought_back(data, *_prices(data, outcome.with_reserves))
+        own_fault = _undeliverable(data, quantities) * np.maximum(bought_back - sold, 0)
+        paid = loss(outcome.with_reserves, sold + own_fault)
         its_own = loss(outcome.of_dispatch, ahead.at("dispatch", "earned", data.intervals))
     else:
         paid, its_own = loss(outcome.with_reserves, 0.0), loss(outcome.of_dispatch, 0.0)
@@ -42,10 +46,29 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
 
 def revenue_at(data: WindowData, quantities: Quantities, duals: Duals) -> Floats:
     """$/h by resource in this market alone, at one run's prices."""
-    sets, cap = data.sets, data.sets.system.price_cap
-    lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
-    prices = capped(data, uncapped_prices(data, duals.shadow_price))
+    sets, (lmp, prices) = data.sets, _prices(data, duals)
     paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
     revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
     revenue += sets.at_resources(lmp) * quantities.dispatch
-    return revenue - np.add(*Positions(data).worth(lmp, prices)) if sets.day_ahead else revenue
+    return revenue - _bought_back(data, lmp, prices) if sets.day_ahead else revenue
+
+
+def _prices(data: WindowData, duals: Duals) -> tuple[Floats, Floats]:
+    cap = data.sets.system.price_cap
+    lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
+    return lmp, capped(data, uncapped_prices(data, duals.shadow_price))
+
+
+def _bought_back(data: WindowData, lmp: Floats, prices: Floats) -> Floats:
+    return np.asarray(np.add(*Positions(data).worth(lmp, prices)))
+
+
+def _undeliverable(data: WindowData, quantities: Quantities) -> Floats:
+    """The share of each committed unit's day-ahead position that its own outage or derate takes."""
+    sets, positions = data.sets, Positions(data)
+    sold, own = positions.capacity_sold()[..., sets.committed], sets.committed
+    failed = positions.at("dispatch", "online")[..., own] > quantities.online[..., own] + 0.5
+    lacking = np.maximum(sold - np.maximum(data.capacity[..., own], 0) * ~failed, 0)
+    shares = np.zeros(quantities.dispatch.shape)
+    shares[..., own] = lacking / np.maximum(sold, 1e-9)
+    return shares

@@ -21,6 +21,7 @@ class Quantities:
     charge: Floats
     stored: Floats  # by holder
     spill: Floats
+    overrun: Floats  # MW past each energy limit
     unserved: Floats
     surplus: Floats
     curtailed: Floats  # by curtailable resource

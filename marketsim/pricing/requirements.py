@@ -53,11 +53,21 @@ def borrowed(data: WindowData, quantities: Quantities) -> Floats:
     return total_by(effective, [q for q, _ in loans], len(data.sets.requirements))
 
 
+def shortages(data: WindowData, quantities: Quantities) -> Floats:
+    """MW below each requirement."""
+    return np.maximum(_required(data, risk_sizes(data, quantities)) - _cleared(data, quantities), 0)
+
+
+def _cleared(data: WindowData, quantities: Quantities) -> Floats:
+    counts = data.sets.offer_counts[: len(data.sets.requirements)]
+    return np.asarray(quantities.awards @ counts.T + borrowed(data, quantities))
+
+
 def requirement_tables(data: WindowData, quantities: Quantities, duals: Duals) -> dict[str, Any]:
     sets, count = data.sets, len(data.sets.requirements)
     sizes = risk_sizes(data, quantities)
     required = _required(data, sizes)
-    cleared = quantities.awards @ sets.offer_counts[:count].T + borrowed(data, quantities)
+    cleared = _cleared(data, quantities)
 
     # Of risks that are as large, the one with the highest price is named.
     names, largest = sorted({risk.name for _, risk in sets.risks}), np.full(required.shape, -1)

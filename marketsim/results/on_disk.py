@@ -14,7 +14,8 @@ from marketsim.results.tables import Tables
 
 def write_piece(tables: Mapping[str, pa.Table], folder: Path) -> None:
     for name, table in tables.items():
-        with pa.ipc.new_stream(str(folder / f"{name}.arrow"), table.schema) as writer:
+        (path := folder / f"{name}.arrow").parent.mkdir(exist_ok=True)
+        with pa.ipc.new_stream(str(path), table.schema) as writer:
             writer.write_table(table)
 
 

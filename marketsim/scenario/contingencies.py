@@ -18,9 +18,14 @@ _PATH = ("network", "contingencies")
 def resolve_contingencies(
     network: schema.Network | None, lines: Mapping[str, Line], series: SeriesReader
 ) -> Contingencies | None:
-    if network is None or network.contingencies is None:
+    if network is None or not network.contingencies:
         return None
     findings, every = series.findings, [name.lower() for name in network.contingencies] == ["all"]
+    if [name.lower() for name in network.contingencies] in (["none"], ["false"]) and not (
+        lines.keys() & {*network.contingencies}
+    ):
+        findings.error(_PATH, "to have no contingencies, give `[]` or leave this out")
+        return None
     named = lines if every else factors(network.contingencies, lines, "line", _PATH, findings)
     if network.violation_cost <= 0:
         findings.error(("network", "violation_cost"), "give a price above $0")
@@ -38,7 +43,9 @@ def resolve_contingencies(
     if skipped:
         when = ", while it would" * (len(patterns) > 1)
         fault = f"{counted(len(skipped), 'outage')} skipped, since each splits the grid{when}"
-        findings.warn(_PATH, f"{fault}: {listed(skipped, 12)}")
+        links = any(line.reactance is None for line in lines.values())
+        hint = "; a link's flow is fixed, so it cannot take up another's" * links
+        findings.warn(_PATH, f"{fault}: {listed(skipped, 12)}{hint}")
     return Contingencies(topology.ravel(), tuple(outages), network.violation_cost)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from marketsim.names import listed
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.system import Resource, System
+from marketsim.tables.units import spell_duration
 from marketsim.text import dollars
 
 
-def check_incentives(system: System, findings: Findings) -> None:
+def check_incentives(system: System, findings: Findings, real_time: bool) -> None:
     def warn(key: tuple[str, ...], applies: Callable[[Resource], object], message: str) -> None:
         if found := [resource for resource in system.resources if applies(resource)]:
             others = f" (also {listed(r.name for r in found[1:])})" * (len(found) > 1)
@@ -40,11 +41,24 @@ def check_incentives(system: System, findings: Findings) -> None:
         )
     warn(
         (),
-        lambda r: _is_frozen(r, system),
+        lambda r: not real_time and _is_frozen(r, system),
         "it must end every interval with its final energy, so it can never use that; lower "
         "`final_energy`, or leave it out and add a `lookahead`",
     )
+    if real_time or (system.is_uncertain and "real_time" not in findings.tree):
+        interval = spell_duration(system.time.interval)
+        warn(
+            ("commitment", "start_time"),
+            lambda r: _starts_far_sooner(r, system),
+            f"real time rounds this up to a whole interval of {interval}, so load can be lost "
+            "while the unit waits; give `real_time` an interval no longer than the start time",
+        )
     _check_shortage_costs(system, findings)
+
+
+def _starts_far_sooner(resource: Resource, system: System) -> bool:
+    unit = resource.commitment
+    return bool(unit and unit.fast_start and 0 < unit.start_time <= system.time.hours / 2)
 
 
 def _is_frozen(resource: Resource, system: System) -> bool:

@@ -98,6 +98,8 @@ class Grid:
             at = (*path, "emergency_limit")
             emergency = (mw := series(entry.emergency_limit, *at)), mw
             series.forbid(mw < 0, at, "is negative", "give the MW allowed after an outage")
+            if (mw < np.minimum(*limits) / 10).any() and np.isfinite(limits[0]).all():
+                series.findings.warn(at, "this is far below `limit`; it is in MW, and not a factor")
         ends = self.bus(entry.from_bus, *path, "from"), self.bus(entry.to_bus, *path, "to")
         return Line(
             name,

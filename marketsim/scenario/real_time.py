@@ -12,7 +12,7 @@ from marketsim.names import quoted, suggest
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.resource_table import with_resource_table
 from marketsim.scenario.sources import Sources
-from marketsim.scenario.system import System
+from marketsim.scenario.system import Resource, System
 from marketsim.scenario.tree import KeyPath, Tree, merge
 from marketsim.scenario.trips import with_trips
 
@@ -92,7 +92,23 @@ def following(real_time: System, day_ahead: System, findings: Findings) -> Syste
             count = real_time.time.count
             planned = np.repeat(before.outage, count // len(before.outage))
             trips[name] = resource.outage & ~planned
-    return with_trips(replace(real_time, day_ahead=day_ahead), trips)
+    resources = real_time.resources
+    if real_time.time.interval < day_ahead.time.interval:
+        resources = tuple(_as_scheduled(r, day_ahead.time.hours) for r in resources)
+    return with_trips(replace(real_time, resources=resources, day_ahead=day_ahead), trips)
+
+
+def _as_scheduled(resource: Resource, hours: float) -> Resource:
+    """A slow unit may not move its start or stop, so it keeps the limits that its schedule had."""
+    if (unit := resource.commitment) is None or unit.fast_start:
+        return resource
+    rates = {"start_limit": resource.ramp_rate, "stop_limit": resource.ramp_down_rate}
+    limits: dict[str, Any] = {
+        key: max(rate * 60 * hours, resource.minimum.max())
+        for key, rate in rates.items()
+        if rate is not None and getattr(unit, key) is None
+    }
+    return replace(resource, commitment=replace(unit, **limits))
 
 
 def _added(name: str, known: Any) -> str:

@@ -162,12 +162,13 @@ def _read_market(
         system = resolve(document, series, offered, findings)
         plausibility.check_settings(document, system, series)
         if whole:
-            check_incentives(system, findings)
             plausibility.check_names(document, system, findings)
         if whole and document.real_time is None:
             system = replace(
                 system, errors=(*resolve_errors(document.uncertainty, system, series),)
             )
+        if whole:
+            check_incentives(system, findings, real_time=day_ahead is not None)
     for how, uses in series.readings.items():
         readings[how] = list(dict.fromkeys([*readings.get(how, ()), *uses]))
     return document, system

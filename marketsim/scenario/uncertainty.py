@@ -47,6 +47,12 @@ def resolve_errors(
         if given.at_most is not None and given.at_most < peak - 1e-9:
             fault = f"the capacity itself reaches {peak:g} MW; give that or more"
             series.findings.error((*path, "at_most"), fault)
+        elif given.at_most is None and chosen and not any(np.ptp(r.capacity) for r in chosen):
+            series.findings.warn(
+                path,
+                f"the capacity is {peak:g} MW throughout, and is taken as all that is installed, "
+                "so errors can only lower it; give `at_most` to let it rise",
+            )
         yield _error(given, tuple(r.name for r in chosen), path, series)
 
 

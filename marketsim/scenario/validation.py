@@ -88,6 +88,8 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
             )
         case "list_type":
             return "write a list here, as in [{up_to: 100, price: 50}, ...]"
+        case "tuple_type" if "energy_limit" in path:
+            return f"give the MWh as one number, or as a list with one for each {key}"
         case "too_short":
             return "the list is empty; give at least one value"
     return str(fault["msg"])

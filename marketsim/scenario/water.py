@@ -58,10 +58,12 @@ def resolve_energy_limit(
         return None
     if min(values) < 0:
         error((*path, period), "the value is negative; give 0 MWh or more")
-    least = {"day": 23, "week": 167, "month": 27 * 24}[period]
-    if (shortest := np.diff(edges).min() * time.hours) < least:
-        fault = f"the run has only {number(shortest)} h of one {period}, which gets the whole limit"
-        series.findings.warn(path, fault)
+    hours, days = np.diff(edges) * time.hours, np.full(len(values), 7 if period == "week" else 1)
+    if period == "month" and time.starts is not None:
+        days = np.array(time.starts[edges[:-1]].days_in_month)
+    if len(partial := hours[hours < 24 * days - 1]):  # a change of the clock takes an hour
+        fault = f"the run has only {number(partial.min())} h of one {period}"
+        series.findings.warn(path, f"{fault}, which gets the whole limit")
     return EnergyLimit(period, edges, values)
 
 

@@ -73,14 +73,15 @@ class Markets:
 
     def day_ahead(self, real_time: System) -> tuple[Cleared, DayAhead]:
         assert real_time.day_ahead is not None
-        cleared, pieces = self._cleared(sets := Sets(real_time.day_ahead), hand_on=True)
+        ratio = real_time.time.count // real_time.day_ahead.time.count
+        cleared, pieces = self._cleared(sets := Sets(real_time.day_ahead), hand_on=ratio)
         parts = [piece.handed_on for piece in pieces]
         columns = {
             t: {c: np.concatenate([p[t][c] for p in parts]) for c in parts[0][t]} for t in parts[0]
         }
-        return cleared, DayAhead(sets, columns, real_time.time.count // sets.system.time.count)
+        return cleared, DayAhead(sets, columns, ratio)
 
-    def _cleared(self, sets: Sets, hand_on: bool = False) -> tuple[Cleared, list[Piece]]:
+    def _cleared(self, sets: Sets, hand_on: int = 0) -> tuple[Cleared, list[Piece]]:
         split, market = self.split if sets.linked else None, uuid4().hex
         tasks = [
             _Task(
@@ -185,7 +186,7 @@ class _Task:
     sets: Sets
     span: range
     options: MipOptions
-    hand_on: bool
+    hand_on: int
     split: Split | None
     inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
 

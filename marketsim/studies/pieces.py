@@ -66,8 +66,9 @@ def clear_span(
     span: range,
     state: State | None,
     outages: ForcedOutages | None = None,
-    hand_on: bool = False,
+    hand_on: int = 0,
 ) -> Piece:
+    """A day-ahead market is told in `hand_on` how many real-time intervals each of its own has."""
     columns, piece = _settled(clearing, span, state, outages, hand_on)
     tables = build_tables(clearing.sets.system, columns, np.arange(span.start, span.stop))
     return replace(piece, tables={**tables, **piece.tables})
@@ -78,7 +79,7 @@ def _settled(
     span: range,
     state: State | None,
     outages: ForcedOutages | None,
-    hand_on: bool,
+    hand_on: int,
 ) -> tuple[Columns, Piece]:
     """Apart from the building of tables, so that the solutions have left memory by then."""
     intervals, open_cost, worth, ends = np.arange(span.start, span.stop), [], [], []
@@ -88,9 +89,8 @@ def _settled(
         for window in in_sequence(clearing, span, state, outages):
             outcomes.append(kept_part(window))
             records.append(record_of(window))
-            worth += (
-                [worth_of_energy(clearing, window)] if hand_on and clearing.sets.holders else []
-            )
+            if hand_on and clearing.sets.holders:
+                worth.append(worth_of_energy(clearing, window, hand_on))
             open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
         data, ends = WindowData(clearing.sets, intervals[None], state), [state, state_after(window)]
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)

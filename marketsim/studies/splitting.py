@@ -82,7 +82,9 @@ class Split:
         if not broken:
             return settings, []
         mwh, mw, units = jumps.max(axis=0)
-        parts = [f"{number(mwh)} MWh in a store"] * bool(mwh > _MW)
+        parts = [f"{number(mwh)} MWh of what is stored or left of an energy limit"] * bool(
+            mwh > _MW
+        )
         parts += [f"{number(mw)} MW of a ramping unit's output"] * bool(mw > _MW)
         parts += [f"{counted(int(units), 'unit')} online or not"] * bool(units)
         return settings, [
@@ -119,7 +121,7 @@ def _guess(sets: Sets, interval: int) -> State:
             stored[sets.holders] = ahead.stored(before)[0]
     give_a_plan(sets)
     if sets.plan:
-        stored[sets.planned] = sets.plan.level[interval - 1]
+        stored[sets.watered] = sets.plan.level[interval - 1]
     free = np.full(len(online), np.inf)
     return replace(
         state, output=output, promised=output, stored=stored, online=online, in_state_for=free

@@ -70,3 +70,8 @@ def test_pieces_beside_the_folder_resume_but_only_in_their_own_release(
         assert "or marketsim has" in cli(*SWEEP, "--resume").err
     assert (cli(*SWEEP, "--resume").status, ran) == (0, [1])
     assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_pieces_hold_both_markets(cli):
+    assert cli("sweep", EXAMPLES["two-markets"], "--demand", "150,190", "--out", "out").status == 0
+    assert marketsim.load_result("out").prices.lmp.tolist() == [20, 40, 40, 68]

@@ -311,3 +311,14 @@ def test_a_missing_energy_offer_is_remarked_on():
         demand=10, resources=resources, reserves={"spin": {"requirement": 5, "shortage_cost": 9}}
     )
     assert "offers only reserve" in case.warnings[0]
+
+
+def test_an_idle_line_prices_its_first_segment_at_a_negative_price():
+    losses = [{"up_to": 30, "rate": 0.02}, {"up_to": 200, "rate": 0.05}]
+    line = {"from": "a", "to": "b", "reactance": 0.1, "losses": losses}
+    result = cleared(
+        demand={"a": 10},
+        network={"buses": ["a", "b"], "lines": {"ab": line}},
+        resources={"Wind": unit(100, -49, bus="a")},
+    )
+    assert result.prices.lmp.tolist() == pytest.approx([-49, -49 / 0.98])

@@ -1,0 +1,83 @@
+"""The energy that a limited resource must keep, since it cannot stop where its window ends.
+
+Its ramp, or the rest of its minimum up time, will take that energy in the windows after.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.model import Model
+from marketsim.formulation.sets import Sets
+from marketsim.formulation.storage import least_output
+from marketsim.formulation.terms import output
+from marketsim.lp.problem import Floats
+
+
+def add_energy_to_wind_down(m: Model) -> None:
+    """There is a row for each number of later intervals, j, in which the ramp could be binding."""
+    sets, last = m.sets, m.periods[-1]
+    limited = sorted({*sets.energy_limited} & {*sets.steered})
+    drops = {r: _drops(sets, r) for r in limited}
+    up_time = dict.fromkeys(limited, 0) | dict(
+        zip(sets.committed, sets.units.min_up.tolist(), strict=True)
+    )
+    rows = [(r, j) for r in limited for j in range(up_time[r] < 2, len(drops[r]) + 1)]
+    lags = {(r, j): range(min(up_time[r] - 1 - j, last + 1)) for r, j in rows}
+    starts = [(r, j, lag) for r, j in rows for lag in lags[r, j]]
+
+    def needs(data: WindowData) -> tuple[Floats, Floats]:
+        """MW × intervals: what each row needs in any case, and for each start."""
+        later = {r: _later(data, r) for r in limited}
+        anyway = [
+            later[r][0][j:].sum() - drops[r][:j].sum()
+            if j <= len(later[r][0])
+            else -j * (data.sets.resources[r].capacity.max() + 1)
+            for r, j in rows
+        ]
+        for_starts = [later[r][1][j : up_time[r] - 1 - lag].sum() for r, j, lag in starts]
+        return np.array(anyway), np.array(for_starts)
+
+    m.parameter("needed_anyway", rows, lambda d: d.derived(needs)[0])
+    m.parameter("needed_by_start", starts, lambda d: d.derived(needs)[1])
+
+    @m.constraint(rows)
+    def energy_to_wind_down(t: int, r: int, j: int) -> Any:
+        """what is left ≥ j intervals of the fastest fall + the minimum while it is bound to run"""
+        if t != last:
+            return None
+        need = j * output(m, t, r) + m.needed_anyway[t, r, j]
+        for lag in lags[r, j]:
+            need += m.times(m.needed_by_start[t, r, j, lag], m.start[t - lag, r])
+        return m.stored[t, r] >= sets.hours * need
+
+
+def _drops(sets: Sets, r: int) -> Floats:
+    """The most that output can have fallen in each later interval, until that may be all of it."""
+    resource, fall = sets.resources[r], sets.fall[r]
+    if r not in sets.ramped or not 0 < fall < np.inf:
+        return np.zeros(0)
+    first = fall
+    if unit := resource.commitment:
+        first = max(fall, resource.minimum.max() if unit.stop_limit is None else unit.stop_limit)
+    return np.arange(first, resource.capacity.max(), fall)[: sets.system.time.count]
+
+
+def _later(data: WindowData, r: int) -> tuple[Floats, Floats]:
+    """MW in the rest of the limit's period: what it must run, and what a start would add."""
+    sets, resource, following = data.sets, data.sets.resources[r], data.intervals[0, -1] + 1
+    assert resource.energy_limit is not None
+    edges, key = resource.energy_limit.edges, f"least_output {r}"
+    if key not in sets.stacks:
+        sets.stacks[key] = least_output(sets, r)
+    rest = slice(following, edges[edges.searchsorted(following)])
+    least = sets.stacks[key][rest].copy()
+    minimum = np.broadcast_to(resource.minimum, sets.system.time.count)[rest]
+    if resource.commitment and data.state.online[r]:
+        hours = resource.commitment.min_up - data.state.in_state_for[r]
+        held = max(int(sets.units.periods(np.array(hours))) - data.periods, 0)
+        least[:held] = minimum[:held]
+    return least, minimum - least
