@@ -63,11 +63,11 @@ def compare(
     systems = [scenario._system for scenario in scenarios.values()]
     if draws is None:
         figures, infos = _cleared(named, options, jobs, scheduler, progress)
-        tables, notes = _side_by_side(figures, {}), []
+        tables, notes = _side_by_side(_that_apply(figures, scenarios), {}), []
     else:
         experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
         tally = experiment.run(scenarios)
-        tables, infos, notes = _over_draws(tally, draws), tally.infos, tally.warnings
+        tables, infos, notes = _over_draws(tally, draws, scenarios), tally.infos, tally.warnings
     warnings = [
         f"{name}: {warning}" for name, info in infos.items() for warning in info["warnings"]
     ]
@@ -182,7 +182,7 @@ def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
     return name, figures, cleared.warnings, cleared.settings
 
 
-def _over_draws(tally: Tally, draws: int) -> Tables:
+def _over_draws(tally: Tally, draws: int, scenarios: Mapping[str, Scenario]) -> Tables:
     from scipy.special import stdtrit
 
     reach = stdtrit(max(draws - 1, 1), (1 + _CONFIDENCE) / 2)
@@ -202,7 +202,24 @@ def _over_draws(tally: Tally, draws: int) -> Tables:
         {"draws": tally.draws(name).add_column(0, "design", pa.repeat(name, draws))}
         for name in tally.infos
     )
-    return {**_side_by_side(means, errors), **concatenate(each)}
+    return {**_side_by_side(_that_apply(means, scenarios), errors), **concatenate(each)}
+
+
+def _that_apply(figures: Figures, scenarios: Mapping[str, Scenario]) -> Figures:
+    """A design that sets no limits is not thereby within another's, so its violation is unknown."""
+    systems = {name: scenario._system for name, scenario in scenarios.items()}
+    committed = any(system.has_commitment for system in systems.values())
+
+    def applies(name: str, key: str, value: float) -> bool:
+        if key == "violation_mwh":
+            system = systems.get(name)
+            return bool(value or (system and (system.constraints or system.contingencies)))
+        return committed or not key.startswith(f"{PER_MW_YEAR}profit_after_make_whole:")
+
+    return {
+        name: {key: value for key, value in own.items() if applies(name, key, value)}
+        for name, own in figures.items()
+    }
 
 
 def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:
@@ -217,7 +234,10 @@ def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:
         for key in (key for key in keys if key.startswith(prefix)) if prefix else measures:
             for name, design in figures.items():
                 figure, base = design.get(key, np.nan), first.get(key, np.nan)
-                more = (part[name].get(key, np.nan) for part in beside.values())
+                more = (
+                    part[name].get(key, np.nan) if key in design else np.nan
+                    for part in beside.values()
+                )
                 rows.append(
                     (key.removeprefix(prefix), name, figure, round(figure - base, 6) + 0.0, *more)
                 )

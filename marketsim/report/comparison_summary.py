@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import pandas as pd
 
 from marketsim.names import counted, listed
 from marketsim.report.draw_summaries import MEANS, format_of, how_often, with_error
-from marketsim.report.lost_load import by_default
+from marketsim.report.lost_load import how_valued
 from marketsim.report.sections import (
     Format,
     Listing,
@@ -21,21 +21,32 @@ from marketsim.report.sections import (
     money,
     money_format,
 )
+from marketsim.report.verdicts import (
+    change_in,
+    hours_of,
+    losing_load,
+    of_other_length,
+    valued_otherwise,
+    verdicts,
+)
 from marketsim.results.fleet import years_in
 from marketsim.results.result import Comparison
 from marketsim.text import dollars, number, pricing_method, to_cent
 
 _MOST_KEYS, _WIDEST = 8, 48
 _STEP = re.compile(r"\[?\{((?:(?:up_to|offset|price): [-\d.e]+(?:, )?){2})\}\]?")
-_BOUGHT = {"unserved_mwh": "MWh of lost load", "hours_short": "h of reserve shortage"}
+_PER_MW_YEAR = {"profit": "Profit", "scarcity_rent": "Scarcity rent"}
+_WITH_MAKE_WHOLE = _PER_MW_YEAR | {
+    "profit": "Profit before make-whole",
+    "profit_after_make_whole": "Profit after make-whole",
+}
 
 
 def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = str) -> Summary:
-    settings, summary = comparison.info["settings"], comparison.summary
+    settings = comparison.info["settings"]
     designs, first = list(settings), next(iter(settings.values()))
     header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
-    lost = bool((summary.query("measure == 'unserved_mwh'")["value"] > 0).any())
-    title, answer = f"{listed(designs)} compared", list(_verdicts(summary, designs))
+    title, answer = f"{listed(designs)} compared", list(verdicts(comparison))
     if "draws" in first:
         title += f": the same {counted(first['draws'], 'draw')}, seed {first['seed']}"
         answer += [
@@ -49,84 +60,60 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
         answer += [
             f"{n}: {pricing_method(s['pricing'])}" for n, s in settings.items() if "pricing" in s
         ]
-    committed = any("pricing" in design for design in settings.values())
-    rows = list(_measures(summary, designs, committed, lost))
+    rows = list(_measures(comparison, designs))
+    unlike = {
+        "cover different lengths of time": of_other_length(comparison),
+        "value lost load differently": valued_otherwise(comparison),
+    }
+    why = ", or ".join(reason for reason, which in unlike.items() if which)
+    note = f"n/a: the designs {why}." * bool(why)
     listings = [
         *_differences(comparison, designs, keys),
-        Listing("", ["", *header], rows, beneath=_changes(header)),
+        Listing("", ["", *header], rows, note=note, beneath=_changes(header)),
         *_per_mw_year(comparison, header, most),
         *_rents(comparison, header, most),
     ]
-    return Summary(title, [*answer, *by_default(settings, lost)], listings)
+    return Summary(title, [*answer, *how_valued(settings, losing_load(comparison))], listings)
 
 
 def _changes(header: list[str]) -> range:
     return range(3, len(header) + 1, 2)
 
 
-def _verdicts(summary: pd.DataFrame, designs: list[str]) -> Iterator[str]:
-    """For each design, what it costs load and what it buys."""
-    figures: Any = summary.set_index(["design", "measure"]).to_dict("index")
-    for design in designs[1:]:
-        cost = figures[design, "cost_to_load"]
-        size, doubt = _size(cost, format_of("$") if "noise" in cost else money)
-        paid = f"{'costs' if cost['difference'] > 0 else 'saves'} load {size}"
-        paid = (
-            f"{paid}{' more' * (cost['difference'] > 0)}{doubt}" if size else "costs load the same"
-        )
-        bought = []
-        for measure, what in _BOUGHT.items():
-            size, doubt = _size(change := figures[design, measure], format_of(""))
-            verb = "adds" if change["difference"] > 0 else "avoids"
-            bought += [f"{verb} {size} {what}{doubt}"] * bool(size)
-        same = "changes neither lost load nor the hours short of reserve"
-        yield f"Against {designs[0]}, {design} {paid}, and {' and '.join(bought) or same}."
-        if "noise" in cost:
-            change = _change(figures[design, "cost_with_lost_load"], format_of("$"))
-            yield f"Production cost plus lost load changes by {change or 'nothing'}."
-
-
-def _size(figures: dict[str, Any], show: Format) -> tuple[str, str]:
-    """Of a change, whichever way it goes; and a remark if it is within noise."""
-    size, error = abs(figures["difference"]), figures.get("difference_standard_error", 0)
-    if show(size) in ("0", "$0") and not error:
-        return "", ""
-    if "noise" not in figures:
-        return show(size), ""
-    return with_error(size, error, show), " (within noise)" * (not size > figures["noise"])
-
-
-def _change(figures: dict[Any, Any], show: Format) -> str:
-    change, error = figures["difference"], figures.get("difference_standard_error", 0)
-    if pd.isna(change) or (show(change) in ("0", "$0") and not error):
-        return ""
-    if "noise" not in figures:
-        return "+" * bool(change > 0) + show(change)
-    noise = ", within noise" * (not abs(change) > figures["noise"])
-    return with_error(change, error, show, signed=True) + noise
-
-
-def _row(name: str, group: pd.DataFrame, value: str, show: Format) -> list[str]:
+def _row(
+    name: str,
+    group: pd.DataFrame,
+    value: str,
+    show: Format,
+    apart: Collection[str] = (),
+    lacking: str = "none",
+) -> list[str]:
+    """The designs that stand `apart` do not compare with the first."""
     cells = [name]
     for index, figures in enumerate(group.to_dict("records")):
-        if "standard_error" in figures:
+        if pd.isna(figures[value]):
+            cells.append(lacking)
+        elif "standard_error" in figures:
             cells.append(with_error(figures[value], figures["standard_error"], show))
         else:
-            cells.append("none" if pd.isna(figures[value]) else show(figures[value]))
-        cells += [_change(figures, show)] * bool(index)
+            cells.append(show(figures[value]))
+        cells += ["n/a" if figures["design"] in apart else change_in(figures, show)] * bool(index)
     return cells
 
 
-def _measures(
-    summary: pd.DataFrame, designs: list[str], committed: bool, lost: bool
-) -> Iterator[list[str]]:
+def _measures(comparison: Comparison, designs: list[str]) -> Iterator[list[str]]:
+    summary, lost = comparison.summary, bool(losing_load(comparison))
+    committed = any("pricing" in design for design in comparison.info["settings"].values())
     prices = as_shown(summary.pivot(index="design", columns="measure", values="value").loc[designs])
     for measure, group in summary.groupby("measure", sort=False):
         name, unit = measure_name(str(measure)), group["unit"].iloc[0]
-        if not is_shown(str(measure), committed, lost):
+        if not is_shown(str(measure), committed, lost, bool((group["value"] > 0).any())):
             continue
+        apart = [] if unit == "$/MWh" else of_other_length(comparison)
+        apart += valued_otherwise(comparison) if measure == "cost_with_lost_load" else []
+        lacking = "not checked" if measure == "violation_mwh" else "none"
         if "noise" in group:
-            yield _row(name, group, "value", format_of(unit))
+            yield _row(name, group, "value", format_of(unit), apart, lacking)
         elif unit == "$/MWh":
             # A change is that between the figures shown.
             cents = prices[str(measure)].map(to_cent).to_numpy()
@@ -134,7 +121,7 @@ def _measures(
                 name, group.assign(value=cents, difference=cents - cents[0]), "value", dollars
             )
         else:
-            yield _row(name, group, "value", money if "$" in unit else number)
+            yield _row(name, group, "value", money if "$" in unit else number, apart, lacking)
 
 
 def _differences(comparison: Comparison, designs: list[str], keys: Format) -> Iterator[Listing]:
@@ -168,12 +155,13 @@ def _changing_most(
     header: list[str],
     most: int,
     note: str = "",
+    apart: Collection[str] = (),
 ) -> Listing:
     size = table[[value, "difference"]].abs().groupby(table[key], sort=False).max()
     shown = size.nlargest(most, ["difference", value]) if len(size) > most else size
     show = format_of("$") if "noise" in table else money_format(size[value])
     groups = table.groupby(key)
-    rows = [_row(name, groups.get_group(name), value, show) for name in shown.index]
+    rows = [_row(name, groups.get_group(name), value, show, apart) for name in shown.index]
     more = f"The {most} that change most, of {len(size):,}." * (len(size) > most)
     return Listing(
         "", [title, *header], rows, 1, " ".join(filter(None, (more, note))), _changes(header)
@@ -182,23 +170,37 @@ def _changing_most(
 
 def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
     """A single interval says nothing of a year."""
-    first = next(iter(comparison.info["settings"].values()))
-    if "per_mw_year" not in comparison._tables or first["intervals"] == 1:
+    single = any(s["intervals"] == 1 for s in comparison.info["settings"].values())
+    if "per_mw_year" not in comparison._tables or single:
         return
-    hours = first["intervals"] * first["interval_hours"]
-    note = f"Annualised from {number(hours)} h." * (years_in(hours) != 1)
+    owed = bool(comparison.summary.query("measure == 'make_whole'")["value"].any())
     for (key, measure), table in comparison.per_mw_year.groupby(["by", "measure"], sort=False):
-        title = f"{str(measure).replace('_', ' ').capitalize()} by {key}, $/MW-year"
-        table = table.round({"value": 0, "difference": 0})
-        yield _changing_most(table, "group", "value", title, header, most, note)
+        if name := (_WITH_MAKE_WHOLE if owed else _PER_MW_YEAR).get(str(measure)):
+            title, table = f"{name} by {key}, $/MW-year", table.round({"value": 0, "difference": 0})
+            yield _changing_most(
+                table, "group", "value", title, header, most, _annualised(comparison)
+            )
+
+
+def _annualised(comparison: Comparison) -> str:
+    alike: dict[float, list[str]] = {}
+    for design, hours in hours_of(comparison).items():
+        alike.setdefault(hours, []).append(design)
+    spans = [
+        f"{number(hours)} h" + f" for {listed(designs)}" * (len(alike) > 1)
+        for hours, designs in alike.items()
+        if years_in(hours) != 1
+    ]
+    return f"Annualised from {' and '.join(spans)}." * bool(spans)
 
 
 def _rents(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
+    apart = of_other_length(comparison)
     for key, table in (
         ("type", comparison.rent_by_type),
         ("resource", comparison.rent_by_resource),
     ):
         if key == "resource" or table[key].nunique() > 1:
             yield _changing_most(
-                table, key, "scarcity_rent", f"Scarcity rent by {key}", header, most
+                table, key, "scarcity_rent", f"Scarcity rent by {key}", header, most, apart=apart
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from marketsim.names import counted
-from marketsim.report.lost_load import by_default
+from marketsim.report.lost_load import how_valued
 from marketsim.report.sections import Format, Listing, Summary, is_shown, measure_name, money
 from marketsim.results.result import Simulation
 from marketsim.text import dollars, number
@@ -40,17 +40,18 @@ def simulation_summary(simulation: Simulation) -> Summary:
     info, summary = simulation.info, simulation.summary.set_index("measure")
     settings = info["settings"]
     lost = bool(summary["mean"]["unserved_mwh"] > 0)
+    violated = bool(summary["mean"].get("violation_mwh", 0) > 0)
     shown = {
         str(measure): with_error(row["mean"], row["standard_error"], format_of(row["unit"]))
         for measure, row in summary.iterrows()
-        if is_shown(str(measure), "pricing" in settings, lost)
+        if is_shown(str(measure), "pricing" in settings, lost, violated)
     }
     answer = [
         f"Lost load is {shown['unserved_mwh']} MWh; "
         f"production cost plus lost load is {shown['cost_with_lost_load']}",
         f"{how_often(simulation.draws)}.",
         f"{MEANS} Prices are real time's, and payments cover both markets.",
-        *by_default({"": settings}, lost),
+        *how_valued({"": settings}) * lost,
     ]
     rows = [(measure_name(measure), text) for measure, text in shown.items()]
     title = f"{info['name']}: {counted(settings['draws'], 'draw')}, seed {settings['seed']}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from marketsim.names import counted
-from marketsim.report.lost_load import by_default, lost_load_columns
+from marketsim.report.lost_load import how_valued, lost_load_columns
 from marketsim.report.run_summary import price_columns
 from marketsim.report.sections import Format, Summary, label, listing, money_format
 from marketsim.results.headlines import SHORT, headlines
@@ -35,12 +35,12 @@ def folder_summary(result: Result) -> Summary:
         if frame[column].max() > SHORT:
             columns[column] = heading, number
     columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
-    columns |= (lost := lost_load_columns(frame))
+    columns |= lost_load_columns(frame)
     return Summary(
         f"{info['name']}: {counted(len(frame), 'scenario')}",
         [
             "Energy prices are weighted by load, and reserve prices are those of the dearest zone.",
-            *by_default(info["settings"], bool(lost)),
+            *how_valued(info["settings"], list(frame["scenario"][frame["unserved_mwh"] > 0])),
         ],
         [listing("", frame, columns, note=note)],
     )

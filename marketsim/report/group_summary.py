@@ -13,6 +13,7 @@ from marketsim.text import component_name, dollars, in_cents, number, price_as_s
 
 _OF_TIME = ("year", "season", "month", "day", "hour")
 _MOST_LIMITS, _MOST_COLUMNS = 10, 8
+_AFTER = "profit_after_make_whole_per_mw_year"
 
 
 def group_summary(run: RunSummary, most: int = 30) -> Summary:
@@ -55,10 +56,13 @@ def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int
             else {}
         ),
         "profit_per_mw_year": ("Profit/MW-year", whole),
+        **({_AFTER: ("After make-whole", whole)} if frame["make_whole"].any() else {}),
         "scarcity_rent_per_mw_year": ("Rent/MW-year", whole),
     }
     columns = {name: how for name, how in columns.items() if frame[name].notna().any()}
     notes = []
+    if _AFTER in columns:
+        notes.append('Profit leaves out make-whole; "After make-whole" adds it, per MW-year.')
     if "profit_per_mw_year" in columns and frame["annualised"].any():
         notes.append(f"Figures per MW-year are annualised from {number(hours)} h.")
     if len(frame) > most:

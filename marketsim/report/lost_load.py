@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
-from marketsim.report.sections import Format, money, money_format
+from marketsim.names import listed
+from marketsim.report.sections import Format, money, money_format, share_of
 from marketsim.text import dollars, number, valued_at
 
 
@@ -16,7 +17,7 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
         figures[k] for k in ("scarcity_adder", "scarcity_rent", "added_by_reserves")
     )
     if hours := figures["hours_lost_load"]:
-        share = f" ({figures['rent_in_lost_load'] / rent:.0%})" if rent >= 0.5 else ""
+        share = share_of(figures["rent_in_lost_load"], rent, " ({})")
         yield (
             f"{dollars(figures['adder_in_lost_load'])} of the adder and "
             f"{money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from "
@@ -26,11 +27,20 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
         yield f"Reserves add {dollars(added)} to the LMP, against a market with none"
 
 
-def by_default(settings: Mapping[str, Mapping[str, Any]], lost: bool) -> Iterator[str]:
-    """For several runs."""
-    unset = [s for s in settings.values() if s.get("lost_load_is_valued_by_default")]
-    if lost and unset:
-        yield f"Load is lost{_valued(unset[0])}."
+def how_valued(
+    settings: Mapping[str, Mapping[str, Any]], losing: Collection[str] | None = None
+) -> list[str]:
+    """For several runs, of which those `losing` load are told of: by default, all."""
+    alike: dict[str, list[str]] = {}
+    for name in settings if losing is None else losing:
+        alike.setdefault(_valued(settings[name]), []).append(name)
+    by_default = any(settings[n[0]].get("lost_load_is_valued_by_default") for n in alike.values())
+    if len(alike) < 2 and not by_default:
+        return []
+    return [
+        f"Load is lost{f' in {listed(names)}' * (len(names) < len(settings))}{value}."
+        for value, names in alike.items()
+    ]
 
 
 def lost_load_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:

@@ -29,6 +29,7 @@ MEASURES = {
     "make_whole": "Make-whole",
     "lost_opportunity": "Lost opportunity",
     "hours_lost_load": "Hours of lost load",
+    "violation_mwh": "Overloads and violations, MWh",
     "cost_with_lost_load": "Production cost plus lost load",
     "real_time_starts": "Real-time starts",
     "adder_in_lost_load": "Adder in intervals with lost load",
@@ -41,10 +42,12 @@ def measure_name(measure: str) -> str:
     return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
 
 
-def is_shown(measure: str, committed: bool, load_is_lost: bool) -> bool:
+def is_shown(measure: str, committed: bool, load_is_lost: bool, violated: bool) -> bool:
     """`total_cost` scores each design by its own curves, so it does not compare."""
     if measure.endswith("_in_lost_load"):
         return load_is_lost
+    if measure == "violation_mwh":
+        return violated
     return measure != "total_cost" and (committed or measure != "make_whole")
 
 
@@ -117,6 +120,11 @@ def label(value: Any) -> str:
 def money(value: float) -> str:
     """Cents are left off large sums."""
     return dollars(round(value) if abs(value) >= 100_000 else value)
+
+
+def share_of(part: float, whole: float, form: str) -> str:
+    """Nothing where other parts are negative, since 130% of a sum would puzzle a reader."""
+    return form.format(f"{part / whole:.0%}") if whole >= 0.5 and 0 <= part <= 1.005 * whole else ""
 
 
 def money_format(values: Iterable[float]) -> Format:

@@ -10,7 +10,7 @@ import pandas as pd
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.names import counted
-from marketsim.report.lost_load import by_default, lost_load_columns
+from marketsim.report.lost_load import how_valued, lost_load_columns
 from marketsim.report.run_summary import price_columns
 from marketsim.report.sections import (
     Format,
@@ -67,7 +67,7 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
     )
     if exact and lost and "adder_in_lost_load" in frame:
         columns["adder_in_lost_load"] = "Adder with lost load", dollars
-    answer += by_default({"": settings}, lost)
+    answer += how_valued({"": settings}) * lost
     if sweep._scenario and sweep._scenario._system.day_ahead:
         answer.append("Prices and demand are real time's; rent covers both markets.")
     if "pricing" in settings and "pricing" not in settings["varied"]:

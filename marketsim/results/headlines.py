@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from marketsim.results.catalogue import RESERVE_PRICE
@@ -91,7 +92,20 @@ def design_figures(tables: Tables, settings: Mapping[str, Any]) -> dict[str, flo
         "added_by_reserves": round(figures["lmp"] - float(mean), 9) + 0.0,
         "hours_lost_load": round(float(lost.sum() * hours), 9),
         "cost_with_lost_load": round(cost, 6),
+        "violation_mwh": round(_violation(tables) * hours, 6),
     }
+
+
+def _violation(tables: Tables) -> float:
+    """MW, over all intervals. A line counts once, after its worst outage, as the market has it."""
+    if (rows := tables.get("constraints")) is None:
+        return 0.0
+    over = rows.filter(pc.greater(rows["violation"], SHORT)).to_pandas()
+    lines = over["line"].notna() if "line" in over else np.zeros(len(over), bool)
+    total = over["violation"][~lines].sum()
+    if lines.any():
+        total += over[lines].groupby(["interval", "line"], observed=True)["violation"].max().sum()
+    return float(total)
 
 
 def tightest(tables: Tables, bus: int | None = None) -> NDArray[np.int64]:

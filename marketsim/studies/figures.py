@@ -18,7 +18,8 @@ def figures_of(tables: Tables, settings: Mapping[str, Any]) -> dict[str, float]:
     row = design_figures(tables, settings)
     if "real_time_starts" in settings:
         row["real_time_starts"] = float(settings["real_time_starts"])
-    settlement = tables["settlement"].select(["resource", "profit", "scarcity_rent"]).to_pylist()
+    columns = ["profit", "make_whole", "scarcity_rent"]
+    settlement = tables["settlement"].select(["resource", *columns]).to_pylist()
     row |= {OF_RESOURCE + unit["resource"]: unit["scarcity_rent"] for unit in settlement}
     groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     if "resources" in tables:
@@ -28,10 +29,13 @@ def figures_of(tables: Tables, settings: Mapping[str, Any]) -> dict[str, float]:
                 groups.setdefault((key, unit[key] or unlabelled(key)), []).append(unit | money)
     years = years_in(settings["intervals"] * settings["interval_hours"])
     for (key, group), units in groups.items():
-        sums = {c: sum(unit[c] for unit in units) for c in ("capacity", "profit", "scarcity_rent")}
+        sums = {c: sum(unit[c] for unit in units) for c in ("capacity", *columns)}
+        sums["profit_after_make_whole"] = sums["profit"] + sums["make_whole"]
         if key == "type":
             row[OF_TYPE + group] = sums["scarcity_rent"]
-        for measure in ("profit", "scarcity_rent") if sums["capacity"] else ():
+        for measure in (
+            ("profit", "profit_after_make_whole", "scarcity_rent") if sums["capacity"] else ()
+        ):
             row[f"{PER_MW_YEAR}{measure}:{key}:{group}"] = sums[measure] / sums["capacity"] / years
     return row
 

@@ -95,10 +95,10 @@ def _settlement(
         frame[column] = np.ravel(money[column])
     frame["capacity"] = capacity = np.tile(who.sums(fleet["capacity"].to_numpy(float)), len(when))
     years = years_in(time.count * time.hours)
-    for column in ("profit", "scarcity_rent"):
-        frame[f"{column}_per_mw_year"] = (
-            frame[column] / np.where(capacity > 0, capacity, np.nan) / years
-        )
+    yearly = {column: frame[column] for column in ("profit", "scarcity_rent")}
+    yearly["profit_after_make_whole"] = frame["profit"] + frame["make_whole"]
+    for name, dollars in yearly.items():
+        frame[f"{name}_per_mw_year"] = dollars / np.where(capacity > 0, capacity, np.nan) / years
     return frame.assign(annualised=int(years != 1))
 
 

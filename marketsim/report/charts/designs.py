@@ -12,6 +12,7 @@ from marketsim.report.charts import style
 from marketsim.report.charts.bars import room_for_labels
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
 from marketsim.report.draw_summaries import with_error
+from marketsim.report.verdicts import of_other_length
 from marketsim.results.result import Comparison, Simulation
 from marketsim.text import dollars, short_dollars
 
@@ -194,4 +195,7 @@ def compared_rents(comparison: Comparison) -> Chart:
     note = f"The {most} largest of {len(sizes):,}" * (len(sizes) > most)
     bars = rents.mark_bar().encode(color=colours(designs, "design"))
     sums = rents.mark_text(align="left", dx=4, fontSize=11).encode(text="text:N")
-    return finish([bars, sums], f"Scarcity rent by {key}", [note], alt.Step(14), sizes.max() < 0.5)
+    unlike = "The designs cover different lengths of time" * bool(of_other_length(comparison))
+    return finish(
+        [bars, sums], f"Scarcity rent by {key}", [note, unlike], alt.Step(14), sizes.max() < 0.5
+    )

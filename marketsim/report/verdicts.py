@@ -1,0 +1,117 @@
+"""The sentences that lead a comparison: what each design costs load, and what it buys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from marketsim.report.draw_summaries import format_of, with_error
+from marketsim.report.sections import Format, money
+from marketsim.results.result import Comparison
+from marketsim.text import dollars, number
+
+Figure = dict[Any, Any]  # a row of one of a comparison's tables
+
+_BOUGHT = {"unserved_mwh": "MWh of lost load", "hours_short": "h of reserve shortage"}
+
+
+def hours_of(comparison: Comparison) -> dict[str, float]:
+    settings = comparison.info["settings"]
+    return {name: round(s["intervals"] * s["interval_hours"], 6) for name, s in settings.items()}
+
+
+def of_other_length(comparison: Comparison) -> list[str]:
+    """The designs whose totals do not compare with the first's."""
+    hours = hours_of(comparison)
+    return [name for name, own in hours.items() if own != next(iter(hours.values()))]
+
+
+def losing_load(comparison: Comparison) -> list[str]:
+    return list(comparison.summary.query("measure == 'unserved_mwh' and value > 0")["design"])
+
+
+def valued_otherwise(comparison: Comparison) -> list[str]:
+    """The designs that value lost load otherwise than the first, where either loses some."""
+    values = {n: s.get("value_of_lost_load") for n, s in comparison.info["settings"].items()}
+    first, losing = next(iter(values)), {*losing_load(comparison)}
+    return [name for name in values if values[name] != values[first] and {name, first} & losing]
+
+
+def verdicts(comparison: Comparison) -> Iterator[str]:
+    figures: Any = comparison.summary.set_index(["design", "measure"]).to_dict("index")
+    hours = hours_of(comparison)
+    first, *others = hours
+    for design in others:
+        if hours[design] != hours[first]:
+            own, base = (_level(figures[name, "lmp"], dollars) for name in (design, first))
+            yield (
+                f"{design} covers {number(hours[design])} h and {first} {number(hours[first])} h, "
+                f"so their totals do not compare. Its load-weighted LMP is {own}, against {base}."
+            )
+            continue
+        cost = figures[design, "cost_to_load"]
+        *clauses, last = _paid(cost), *_bought({m: figures[design, m] for m in _BOUGHT})
+        yield f"Against {first}, {design} {', '.join(clauses)}, and {last}."
+        if "noise" in cost and design not in valued_otherwise(comparison):
+            change = change_in(figures[design, "cost_with_lost_load"], format_of("$"))
+            yield f"Production cost plus lost load changes by {change or 'nothing'}."
+    yield from _violations({name: figures.get((name, "violation_mwh")) for name in hours})
+
+
+def _paid(cost: Figure) -> str:
+    size, doubt = _size(cost, format_of("$") if "noise" in cost else money)
+    if not size:
+        return "costs load the same"
+    return (
+        f"costs load {size} more{doubt}" if cost["difference"] > 0 else f"saves load {size}{doubt}"
+    )
+
+
+def _bought(changes: Mapping[str, Figure]) -> list[str]:
+    by_verb: dict[str, list[str]] = {}
+    for measure, change in changes.items():
+        size, doubt = _size(change, format_of(""))
+        if size:
+            verb = "adds" if change["difference"] > 0 else "avoids"
+            by_verb.setdefault(verb, []).append(f"{size} {_BOUGHT[measure]}{doubt}")
+    clauses = [f"{verb} {' and '.join(things)}" for verb, things in by_verb.items()]
+    return clauses or ["changes neither lost load nor the hours short of reserve"]
+
+
+def _violations(by_design: Mapping[str, Figure | None]) -> Iterator[str]:
+    """Not as a change, since the designs' limits may differ."""
+    known = {n: figure for n, figure in by_design.items() if figure and pd.notna(figure["value"])}
+    if any(figure["value"] > 0 for figure in known.values()):
+        sizes = ", ".join(f"{_level(f, format_of(''))} MWh in {name}" for name, f in known.items())
+        rest = [name for name in by_design if name not in known]
+        unchecked = f"; they are not checked in {', '.join(rest)}" * bool(rest)
+        yield f"Overloads after outages and violations of constraints come to {sizes}{unchecked}."
+        yield from ["Each design is held only to its own limits."] * (len(known) > 1)
+
+
+def _level(figure: Figure, show: Format) -> str:
+    if "standard_error" in figure:
+        return with_error(figure["value"], figure["standard_error"], show)
+    return show(figure["value"])
+
+
+def _size(figures: Figure, show: Format) -> tuple[str, str]:
+    """Of a change, whichever way it goes; and a remark if it is within noise."""
+    size, error = abs(figures["difference"]), figures.get("difference_standard_error", 0)
+    if show(size) in ("0", "$0") and not error:
+        return "", ""
+    if "noise" not in figures:
+        return show(size), ""
+    return with_error(size, error, show), " (within noise)" * (not size > figures["noise"])
+
+
+def change_in(figures: Figure, show: Format) -> str:
+    change, error = figures["difference"], figures.get("difference_standard_error", 0)
+    if pd.isna(change) or (show(change) in ("0", "$0") and not error):
+        return ""
+    if "noise" not in figures:
+        return "+" * bool(change > 0) + show(change)
+    noise = ", within noise" * (not abs(change) > figures["noise"])
+    return with_error(change, error, show, signed=True) + noise
