@@ -8,6 +8,7 @@ import pandas as pd
 
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.results.headlines import highest
 from marketsim.results.result import RunSummary
 from marketsim.text import component_name, dollars, in_cents, number, price_as_sum
 
@@ -132,7 +133,10 @@ def _limits(frame: pd.DataFrame) -> Iterator[Listing]:
 def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:
     rows = []
     for kind, own in frame.groupby("kind"):
-        dearest, often = own.iloc[int(own["lmp"].argmax())], own["name"].value_counts().index[0]
+        dearest = own.iloc[
+            highest(own["lmp"].to_numpy(), own["tightness_rank"].to_numpy().argsort())
+        ]
+        often = own["name"].value_counts().index[0]
         count = number(own["interval"].nunique() * hours)
         rows.append(
             (f"a {kind}", str(often), label(dearest["interval"]), dollars(dearest["lmp"]), count)

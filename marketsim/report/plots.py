@@ -20,7 +20,7 @@ from marketsim.report.charts.style import Chart
 from marketsim.report.run_summary import by_interval
 from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import grouped, tightest
+from marketsim.results.headlines import grouped, highest, tightest
 from marketsim.results.result import Comparison, FolderResult, Result, RunSummary, Simulation, Sweep
 from marketsim.results.saved import as_run, is_saved, opened, time_axis
 
@@ -130,7 +130,8 @@ class RunCharts:
 
     def _nodal(self) -> Chart:
         position = _most_congested(self.run) if self.interval is None else self.tightest
-        return network.nodal_prices(self.run, position, self._when(position))
+        form = "{}, in which prices differ most" if self.interval is None else "{}"
+        return network.nodal_prices(self.run, position, self._when(position, form))
 
     def _product(self, named: str | None) -> str:
         products = list(self.summary.reserves["product"].unique())
@@ -144,7 +145,7 @@ class RunCharts:
 
 def _most_congested(result: Result) -> int:
     lmp = grouped(result._tables, "prices", "lmp", len(result._tables["totals"]))
-    return int((lmp.max(axis=1) - lmp.min(axis=1)).argmax())
+    return highest(lmp.max(axis=1) - lmp.min(axis=1), tightest(result._tables))
 
 
 def save_plot(chart: altair.TopLevelMixin, path: PathLike) -> None:

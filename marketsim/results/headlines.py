@@ -114,12 +114,21 @@ def tightest(tables: Tables, bus: int | None = None) -> NDArray[np.int64]:
     prices = mean_prices(tables, count)
     if bus is not None:
         prices = {c: grouped(tables, "prices", c, count)[:, bus] for c in ("lmp", "scarcity_adder")}
-    keys = [
-        *(prices["lmp"], prices["scarcity_adder"]),
-        grouped(tables, "requirements", "shortage", count).max(axis=1, initial=0),
+    return by_tightness(
         grouped(tables, "prices", "unserved", count).sum(axis=1),
-    ]
-    return np.lexsort(-np.round(keys, 6))
+        grouped(tables, "requirements", "shortage", count).max(axis=1, initial=0),
+        prices["scarcity_adder"],
+        prices["lmp"],
+    )
+
+
+def by_tightness(lost: Values, shortage: Values, adder: Values, lmp: Values) -> NDArray[np.int64]:
+    return np.lexsort(-np.round([lmp, adder, shortage, lost], 6))
+
+
+def highest(prices: Values, order: NDArray[np.int64]) -> int:
+    """The place of the highest price. Of those within half a cent of it, the first in `order`."""
+    return int(order[(prices[order] > prices.max() - 0.005).argmax()])
 
 
 def real_time_starts(system: System, tables: Tables, day_ahead: Tables) -> int:

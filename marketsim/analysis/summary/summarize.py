@@ -15,6 +15,7 @@ from marketsim.files import PathLike
 from marketsim.names import listed
 from marketsim.results.catalogue import UNITS
 from marketsim.results.fleet import fleet_of, unlabelled, years_in
+from marketsim.results.headlines import by_tightness
 from marketsim.results.provenance import versions
 from marketsim.results.result import Result, RunSummary
 from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of, time_axis
@@ -175,7 +176,9 @@ def _set_by(
     rows = pd.concat([binding, by_stores]).sort_values("position", kind="stable")
     at = rows["position"].to_numpy(int)
     rows = rows.assign(interval=time.labels[at], lmp=tally.by_interval("lmp")[at])
-    return rows[["interval", "kind", "name", "shadow_price", "lmp"]]
+    order = by_tightness(*map(tally.by_interval, ("unserved", "shortage", "scarcity_adder", "lmp")))
+    rows["tightness_rank"] = order.argsort()[at] + 1
+    return rows[["interval", "kind", "name", "shadow_price", "lmp", "tightness_rank"]]
 
 
 def _missing(result: Result, summary: pd.DataFrame) -> list[str]:

@@ -71,6 +71,8 @@ class Tally:
             {
                 "demand": demand.sum(axis=1),
                 "lost": prices["unserved"].sum(axis=1) > SHORT,
+                "unserved": prices["unserved"].sum(axis=1),
+                "shortage": now["requirements"]["shortage"].max(axis=1, initial=0),
                 "held": held
                 @ np.equal.outer(np.array(offered, object), self.products).astype(float),
                 **{
