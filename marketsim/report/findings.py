@@ -7,7 +7,7 @@ from typing import Any
 
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.run_summary import by_month
-from marketsim.report.sections import money
+from marketsim.report.sections import is_priced_apart, money, share_of
 from marketsim.results.headlines import design_figures, mean_prices
 from marketsim.results.result import Result, RunSummary
 from marketsim.text import component_name, dollars, number, shown_cost
@@ -49,6 +49,8 @@ def _scarcity(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iter
     if (doubtful := settings.get("rent_within_gap", 0)) >= _SOME:
         yield f"{money(doubtful)} of the rent rests on shortages within the solver's gap."
     yield from (f"{line}." for line in apart_from_reserves(figures, settings))
+    if mwh := figures["violation_mwh"]:
+        yield f"Overloads after outages and violations of constraints come to {number(mwh)} MWh."
 
 
 def _collectors(result: Result, rent: float) -> Iterator[str]:
@@ -57,13 +59,15 @@ def _collectors(result: Result, rent: float) -> Iterator[str]:
     months = by_month(result)
     if months is not None and len(months) > 1:
         most = months.iloc[months["scarcity_rent"].argmax()]
-        yield f"{most['month']} has {most['scarcity_rent'] / rent:.0%} of the rent."
+        share = share_of(most["scarcity_rent"], rent, "{}") or money(most["scarcity_rent"])
+        yield f"{most['month']} has {share} of the rent."
     paid = result.settlement["scarcity_rent"]
     labels = result.resources if "resources" in result._tables else result.settlement
     keys = [key for key in ("type", "owner") if key in labels and labels[key].nunique() > 1]
     for key in keys or ["resource"]:
         by = paid.groupby(labels[key]).sum()
-        yield f"By {key}, {by.idxmax()} collects most: {money(by.max())}, or {by.max() / rent:.0%}."
+        share = share_of(by.max(), rent, ", or {}")
+        yield f"By {key}, {by.idxmax()} collects most: {money(by.max())}{share}."
 
 
 def _drivers(summary: RunSummary) -> Iterator[str]:
@@ -73,8 +77,11 @@ def _drivers(summary: RunSummary) -> Iterator[str]:
         name = component_name(most["component"], parts["component"])
         yield f"The largest part of the LMP is {name}, at {dollars(most['value'])}."
     if len(bound := summary.limits.query("hours > 0")):
-        first = bound.iloc[0]
+        first, where = (
+            bound.iloc[0],
+            " in the pricing run" * is_priced_apart(summary.info["settings"]),
+        )
         yield (
-            f"The costliest limit is {first['kind']} {first['name']}: it binds for "
+            f"The costliest limit is {first['kind']} {first['name']}: it binds{where} for "
             f"{number(first['hours'])} h, and shadow price × flow comes to {money(first['cost'])}."
         )

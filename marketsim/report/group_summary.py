@@ -6,8 +6,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from marketsim.analysis.explanation.text import COMMITMENT
 from marketsim.report.lost_load import apart_from_reserves
-from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.report.sections import (
+    PRICED_APART,
+    Format,
+    Listing,
+    Summary,
+    is_priced_apart,
+    label,
+    listing,
+    money,
+    money_format,
+)
 from marketsim.results.headlines import highest
 from marketsim.results.result import RunSummary
 from marketsim.text import component_name, dollars, in_cents, number, price_as_sum
@@ -31,7 +42,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
         groups_listing(run.summary, settings["by"], hours, most),
         *_components(run.components, when, most),
         *_margin(run.margin, when, most),
-        *_limits(run.limits),
+        *_limits(run.limits, is_priced_apart(settings)),
         *_set_by(run.set_by, settings["interval_hours"]),
         *_reserves(run.reserves),
     ]
@@ -81,7 +92,13 @@ def _spread(frame: pd.DataFrame, when: list[str], key: str, value: str) -> pd.Da
 
 
 def _across(
-    title: str, frame: pd.DataFrame, when: list[str], wide: pd.DataFrame, show: Format, most: int
+    title: str,
+    frame: pd.DataFrame,
+    when: list[str],
+    wide: pd.DataFrame,
+    show: Format,
+    most: int,
+    note: str = "",
 ) -> Iterator[Listing]:
     if len(wide) > most:
         return
@@ -90,7 +107,7 @@ def _across(
         wide = wide.iloc[:, : _MOST_COLUMNS - 1].assign(**{"the rest": rest})
     times = frame[when].drop_duplicates().to_numpy().tolist()
     rows = [[*map(label, t), *map(show, r)] for t, r in zip(times, wide.to_numpy(), strict=True)]
-    yield Listing(title, [*map(str.capitalize, when), *wide.columns], rows, len(when))
+    yield Listing(title, [*map(str.capitalize, when), *wide.columns], rows, len(when), note)
 
 
 def _components(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing]:
@@ -98,13 +115,14 @@ def _components(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Lis
         return
     title = "What the load-weighted LMP is made of"
     wide = _spread(frame, when, "component", "value").rename(columns=component_name)
+    note = COMMITMENT * ("commitment" in wide)
     if when:
-        yield from _across(title, frame, when, wide, dollars, most)
+        yield from _across(title, frame, when, wide, dollars, most, note)
         return
     total = wide.iloc[0].sum()
     parts = zip([*wide.columns, "LMP"], [*in_cents(list(wide.iloc[0]), total), total], strict=True)
     columns = {"name": ("Component", label), "value": ("$/MWh", dollars)}
-    yield listing(title, pd.DataFrame(parts, columns=["name", "value"]), columns)
+    yield listing(title, pd.DataFrame(parts, columns=["name", "value"]), columns, note=note)
 
 
 def _margin(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing]:
@@ -122,12 +140,14 @@ def _margin(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing
         )
 
 
-def _limits(frame: pd.DataFrame) -> Iterator[Listing]:
+def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
     if len(bound := frame[frame["hours"] > 0]):
         columns: dict[str, tuple[str, Format]] = {"kind": ("Limit", label), "name": ("", label)}
         columns |= {"hours": ("Hours bound", number), "cost": ("Shadow price × flow", money)}
         more = f"The dearest of {len(bound):,} that bind." * (len(bound) > _MOST_LIMITS)
-        yield listing("", bound.head(_MOST_LIMITS), columns, 2, more)
+        yield listing(
+            "", bound.head(_MOST_LIMITS), columns, 2, f"{more} {PRICED_APART * apart}".strip()
+        )
 
 
 def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:

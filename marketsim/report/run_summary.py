@@ -11,7 +11,17 @@ import pyarrow.compute as pc
 
 from marketsim.names import counted, listed
 from marketsim.report.lost_load import apart_from_reserves
-from marketsim.report.sections import Format, Listing, Summary, label, listing, money, money_format
+from marketsim.report.sections import (
+    PRICED_APART,
+    Format,
+    Listing,
+    Summary,
+    is_priced_apart,
+    label,
+    listing,
+    money,
+    money_format,
+)
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import (
     SHORT,
@@ -66,6 +76,9 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             yield f"{noun}: " + (
                 f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
             )
+    if mwh := figures["violation_mwh"]:
+        size = f"{number(mwh / settings['interval_hours'])} MW" if single else f"{number(mwh)} MWh"
+        yield f"Overloads after outages, and violations of constraints: {size}"
     if (cut := result._tables["prices"]["cap_part"].to_numpy().min()) < 0:
         yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
     if "lost_mw" in result._tables["flows"].column_names and (
@@ -229,14 +242,17 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
 
 
 def _limits(result: Result, most: int) -> Iterator[Listing]:
-    single = len(result._tables["totals"]) == 1
+    single, apart = len(result._tables["totals"]) == 1, is_priced_apart(result.info["settings"])
     for table, key, mw, heading in (
         ("flows", "line", "mw", "Flow MW"),
         ("constraints", "constraint", "value", "MW"),
     ):
         if (rows := result._tables.get(table)) is None:
             continue
-        binding = rows.filter(pc.greater(rows["shadow_price"], 0)).to_pandas().astype({key: str})
+        told = pc.greater(rows["shadow_price"], 0)
+        if "violation" in rows.column_names:
+            told = pc.or_(told, pc.greater(rows["violation"], SHORT))
+        binding = rows.filter(told).to_pandas().astype({key: str})
         if binding.empty:
             continue
         frame = binding.groupby(key, sort=False).agg(
@@ -245,15 +261,20 @@ def _limits(result: Result, most: int) -> Iterator[Listing]:
             price=("shadow_price", "mean"),
             weight=("shadow_price", "sum"),
         )
-        columns: dict[str, tuple[str, Format]] = {key: (f"{key.capitalize()} at its limit", label)}
-        columns |= {"mw": (heading, number)} if single else {"count": ("Intervals", number)}
+        title = key.capitalize() + " at its limit" * (not apart)
+        columns: dict[str, tuple[str, Format]] = {key: (title, label)}
+        columns |= (
+            {"mw": (heading + " as dispatched" * apart, number)}
+            if single
+            else {"count": ("Intervals", number)}
+        )
         if "violation" in binding and binding["violation"].any():
             frame["violation"] = binding.groupby(key, sort=False)["violation"].max()
             columns["violation"] = "Violated by MW" if single else "Violated by up to MW", number
         columns["price"] = ("Shadow price" if single else "Mean shadow price then", dollars)
         shown = frame.nlargest(most // 2, "weight").reset_index()
         note = f"The dearest of {len(frame):,} {key}s that bind." if len(shown) < len(frame) else ""
-        yield listing("", shown, columns, note=note)
+        yield listing("", shown, columns, note=f"{note} {PRICED_APART * apart}".strip())
 
 
 def _requirements(result: Result) -> Iterator[Listing]:
@@ -273,6 +294,8 @@ def _requirements(result: Result) -> Iterator[Listing]:
             f"{listed(frame['reserve'][beyond])}: the requirement is met, but the demand curve "
             "values reserve beyond it."
         )
+        if is_priced_apart(result.info["settings"]):
+            note, beyond = PRICED_APART, frame["shadow_price"] > SHORT
         yield listing("", frame, first | columns, len(first), note * bool(beyond.any()))
 
 

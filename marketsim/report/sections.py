@@ -16,6 +16,7 @@ Format = Callable[[Any], str]
 
 _TO_CENT = ("lmp", "scarcity_adder", "price", "shadow_price", "offer", "rent")
 
+PRICED_APART = "Shadow prices are the pricing run's. The dispatch need not reach the same limits."
 
 MEASURES = {
     "lmp": "LMP, load-weighted",
@@ -49,6 +50,11 @@ def is_shown(measure: str, committed: bool, load_is_lost: bool, violated: bool) 
     if measure == "violation_mwh":
         return violated
     return measure != "total_cost" and (committed or measure != "make_whole")
+
+
+def is_priced_apart(settings: Mapping[str, Any]) -> bool:
+    """Whether shadow prices come from another run than the dispatch."""
+    return bool(settings.get("pricing", "fixed") != "fixed")
 
 
 @dataclass(frozen=True)

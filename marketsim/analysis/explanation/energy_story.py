@@ -12,7 +12,7 @@ from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import NO_COST, Floats
 from marketsim.names import listed
-from marketsim.text import dollars, number
+from marketsim.text import dollars, in_cents, number
 
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
 
@@ -104,11 +104,7 @@ class EnergyStory:
                     t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}"
                 )
             if abs(with_it[r]) + abs(commitment_cost[r]) > _MOVES:
-                way = "further" if with_it[r] + commitment_cost[r] > 0 else "less"
-                text = (
-                    f"{name} is committed a little {way}, at its start, no-load and minimum costs"
-                )
-                text += f" ({_more(with_it[r])})" if abs(with_it[r]) > _MOVES else ""
+                text = self._committed(t, r, with_it[r])
                 yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
             for o in offers:
                 offer = dollars(self.data.spread(self.data.offer_price)[0, t, o])
@@ -117,6 +113,35 @@ class EnergyStory:
                     f"offered at {offer}"
                 )
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
+
+    def _committed(self, t: int, r: int, mw: float) -> str:
+        """Names each cost that moves, since a stop that is avoided can lower the price."""
+        program, i = self.program, self.sets.committed.index(r)
+        online, running = (values[i] for values in self._part("online", t))
+        no_load = online * self.sets.units.no_load_cost[i]
+        warm = program.part(program.owner[: len(self.moves)], "warm_start")[t] == r
+        costs = {
+            "for its minimum output": running - no_load,
+            "of no-load cost": no_load,
+            "of start cost": self._part("start", t)[1][i] + self._part("warm_start", t)[1] @ warm,
+            "of stop cost": self._part("stop", t)[1][i],
+        }
+        cents = in_cents(list(costs.values()), sum(costs.values()))
+        paid, saved = (
+            " + ".join(
+                f"{dollars(abs(c))} {what}"
+                for what, c in zip(costs, cents, strict=True)
+                if sign * c > 0
+            )
+            for sign in (1, -1)
+        )
+        name = self.sets.resources[r].name
+        text = f"{name}'s starts and stops change"
+        if abs(online) > _MOVES or abs(mw) > _MOVES:
+            text = f"{name} is committed a little {'further' if (online or mw) > 0 else 'less'}"
+            text += f" ({_more(mw)})" * bool(abs(mw) > _MOVES)
+        money = " and ".join([f"pays {paid}"] * bool(paid) + [f"saves {saved}"] * bool(saved))
+        return text + f": it {money}" * bool(money)
 
     def _stores(self, t: int) -> Iterator[Step]:
         sets, valuer = self.sets, "the day-ahead market valued"

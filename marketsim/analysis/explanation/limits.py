@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.lp.problem import NO_COST, Floats
+from marketsim.pricing.network import binding_pairs, constraint_columns
+from marketsim.pricing.requirements import risk_sizes
 from marketsim.results.catalogue import PAIRS
 from marketsim.results.tables import Columns
 from marketsim.text import dollars, number
@@ -50,9 +53,22 @@ def binding_limits(
     ]
 
 
-def _priced(kind: str, name: str, price: float, state: str) -> Limit:
+def _priced(kind: str, name: str, price: float, state: str, dispatched: str = "") -> Limit:
+    """`dispatched` says where it stands in the dispatch, if that is not as in the pricing run."""
     text = f"{state}; its shadow price is {dollars(price)}"
+    if dispatched:
+        text = f"In the pricing run, {text}. As dispatched, {dispatched}"
+    elif kind != "risk":  # which starts with a name
+        text = text[0].upper() + text[1:]
     return {"kind": kind, "name": name, "shadow_price": float(price), "text": text}
+
+
+def _if_other(done: float, priced: float, text: str) -> str:
+    return text * bool(abs(done - priced) >= 0.005)
+
+
+def _at_or_past(over: float) -> str:
+    return f"{number(over)} MW past" if over > 1e-6 else "at"
 
 
 def _lines(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
@@ -60,46 +76,62 @@ def _lines(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
     lower, upper = (data.spread(side)[0, t] for side in data.line_limits)
     flows, prices = outcome.priced.flows[0, t], outcome.with_reserves.line_price[0, t]
     for k in np.flatnonzero(np.minimum(flows - lower, upper - flows) < 1e-6):
-        line, forward = data.sets.lines[k], upper[k] - flows[k] < 1e-6
-        start, end = (line.from_bus, line.to_bus)[:: 1 if forward else -1]
+        line, sign = data.sets.lines[k], 1 if upper[k] - flows[k] < 1e-6 else -1
+        start, end = (line.from_bus, line.to_bus)[::sign]
         if not data.spread(data.series([line.in_service]))[0, t, 0]:
             text = f"Line {line.name} is out of service"
             yield {"kind": "outage", "name": line.name, "shadow_price": 0.0, "text": text}
         elif flows[k] or prices[k] > NO_COST:
-            mw = number(abs(flows[k]))
-            state = f"Line {line.name} is at its limit of {mw} MW from {start} to {end}"
-            yield _priced("line", line.name, prices[k], state)
+            mw, done = number(abs(flows[k])), outcome.quantities.flows[0, t, k]
+            state = f"line {line.name} is at its limit of {mw} MW from {start} to {end}"
+            other = _if_other(done, flows[k], f"it carries {_flow(sign * done)}")
+            yield _priced("line", line.name, prices[k], state, other)
+
+
+def _flow(mw: float) -> str:
+    return f"{number(abs(mw))} MW" + " the other way" * bool(mw <= -0.005)
 
 
 def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
-    found = {name: values[t] for name, values in columns["constraints"].items()}
-    for c in np.flatnonzero(found["shadow_price"] > NO_COST):
-        name, over, side = (
-            sensitivity.program.sets.constraints[c].name,
-            found["violation"][c],
-            found["side"][c],
+    data, outcome = sensitivity.window.data, sensitivity.window.outcome
+    priced = constraint_columns(data, outcome.priced, outcome.with_reserves)
+    found = {name: values[0, t] for name, values in priced.items()}
+    for c, constraint in enumerate(data.sets.constraints):
+        name, price = constraint.name, found["shadow_price"][c]
+        value, over, side = (found[column][c] for column in ("value", "violation", "side"))
+        done, done_over = (
+            columns["constraints"][column][t, c] for column in ("value", "violation")
         )
-        how = f"is {number(over)} MW past" if over > 1e-6 else "is at"
-        mw = number(found["value"][c] - side * over)
-        limit = f"{'upper' if side > 0 else 'lower'} limit of {mw} MW"
-        yield _priced(
-            "constraint", name, found["shadow_price"][c], f"Constraint {name} {how} its {limit}"
-        )
+        if price > NO_COST:
+            limit = f"{'upper' if side > 0 else 'lower'} limit of {number(value - side * over)} MW"
+            state = f"constraint {name} is {_at_or_past(over)} its {limit}"
+        elif done_over > 1e-6:
+            state = f"constraint {name} does not bind"
+        else:
+            continue
+        other = f"it stands at {number(done)} MW"
+        other += f", {number(done_over)} MW past its limit" * bool(done_over > 1e-6)
+        yield _priced("constraint", name, price, state, _if_other(done, value, other))
 
 
 def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
-    for pair in columns[PAIRS]["rows"][t, 0] if PAIRS in columns else ():
-        if pair["shadow_price"] > NO_COST:
-            over = pair["violation"]
-            how = f"{number(over)} MW past" if over > 1e-6 else "at"
-            data = sensitivity.window.data
+    if PAIRS not in columns:
+        return
+    data, outcome = sensitivity.window.data, sensitivity.window.outcome
+    as_priced = binding_pairs(data, replace(outcome, quantities=outcome.priced))[0, t]
+    for done, pair in zip(columns[PAIRS]["rows"][t, 0], as_priced, strict=True):
+        if pair["shadow_price"] > NO_COST or done["violation"] > 1e-6:
             line = data.sets.lines[data.sets.line_index[pair["line"]]]
             limit = data.spread(data.series([line.emergency_limits[pair["side"] < 0]]))[0, t, 0]
+            within = pair["side"] * pair["value"] < limit - 0.005
             state = (
-                f"If line {pair['outage']} were lost, line {pair['line']} would be {how} its "
+                f"if line {pair['outage']} were lost, line {pair['line']} would be "
+                f"{'within' if within else _at_or_past(pair['violation'])} its "
                 f"emergency limit of {number(limit)} MW"
             )
-            found = _priced("contingency", pair["constraint"], pair["shadow_price"], state)
+            other = f"it would carry {_flow(pair['side'] * done['value'])}"
+            other = _if_other(done["value"], pair["value"], other)
+            found = _priced("contingency", pair["constraint"], pair["shadow_price"], state, other)
             yield found | {key: pair[key] for key in ("line", "outage")}
 
 
@@ -125,21 +157,22 @@ def _water(sensitivity: Sensitivity, t: int, moves: Floats, columns: Columns) ->
 
 
 def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
-    sets, sizes, prices = (
-        sensitivity.program.sets,
-        columns["risks"]["mw"][t],
-        columns["risks"]["shadow_price"][t],
-    )
+    data, prices = sensitivity.window.data, columns["risks"]["shadow_price"][t]
+    sets, sizes = data.sets, risk_sizes(data, sensitivity.window.outcome.priced)[0, t]
     for i in np.flatnonzero(prices > NO_COST):
         q, risk = sets.risks[i]
         state = f"{risk.name} sets {sets.requirements[q].name}, as a risk of {number(sizes[i])} MW"
-        yield _priced("risk", risk.name, prices[i], state)
+        done = columns["risks"]["mw"][t, i]
+        other = _if_other(done, sizes[i], f"it is a risk of {number(done)} MW")
+        yield _priced("risk", risk.name, prices[i], state, other)
 
 
 def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:
     program, sets = sensitivity.program, sensitivity.program.sets
     moved = set(program.owner[np.flatnonzero(abs(moves) > 1e-6)].tolist())
     blocks = program.part(np.arange(program.entries), "block")[t]
+    outcome, near = sensitivity.window.outcome, slice(max(t - 1, 0), t + 2)
+    apart = abs(outcome.priced.dispatch - outcome.quantities.dispatch)[0, near].max(axis=0) >= 0.005
     for r in sets.ramped:
         rows, name = sensitivity.binding_rows(blocks[sets.blocks_of[r][0]]), sets.resources[r].name
         for limit in dict.fromkeys(
@@ -148,4 +181,5 @@ def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:
             if "ramp" in OWN_LIMITS.get(row, "") and row != "response_time"
         ):
             text = f"{name} is held by {limit}, into or out of this interval"
+            text = "In the pricing run, " * bool(apart[r]) + text
             yield {"kind": "ramp", "name": name, "moves": r in moved, "text": text}

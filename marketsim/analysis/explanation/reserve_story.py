@@ -9,6 +9,7 @@ import numpy as np
 from marketsim.analysis.explanation.energy_story import EnergyStory
 from marketsim.analysis.explanation.limits import OWN_LIMITS
 from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import lost_opportunity_costs
 from marketsim.results.tables import Columns
 
@@ -28,6 +29,8 @@ def reserve_stories(
     needs = {name: values[period] for name, values in columns["requirements"].items()}
     shadow = outcome.with_reserves.shadow_price[0, period]
     loans = {name: values[period] for name, values in columns["sharing"].items()}
+    in_pricing = requirement_tables(data, outcome.priced, outcome.with_reserves)["requirements"]
+    as_priced = {name: values[0, period] for name, values in in_pricing.items()}
     held = np.concatenate([needs["cleared"], loans["lent"]]) > _SAME
     last = np.where(held, sensitivity.last_shadow_prices(period), shadow)
     lost = lost_opportunity_costs(data, outcome)[0, period]
@@ -50,7 +53,7 @@ def reserve_stories(
                 "cap_part": float(price - uncapped),
                 "last_mw_price": last_price if abs(last_price - price) > _SAME else None,
                 "shadow_prices": [
-                    _requirement(sensitivity, period, q, needs, loans) for q in counted
+                    _requirement(sensitivity, period, q, needs, as_priced, loans) for q in counted
                 ],
             }
             marginal = int(priced["marginal_resource"][p, z])
@@ -64,7 +67,12 @@ def reserve_stories(
 
 
 def _requirement(
-    sensitivity: Sensitivity, period: int, q: int, needs: dict[str, Any], loans: dict[str, Any]
+    sensitivity: Sensitivity,
+    period: int,
+    q: int,
+    needs: dict[str, Any],
+    as_priced: dict[str, Any],
+    loans: dict[str, Any],
 ) -> dict[str, Any]:
     data = sensitivity.window.data
     sets = data.sets
@@ -73,12 +81,14 @@ def _requirement(
         return {"reserve": sets.requirements[sets.loans[j][0]].name, **figures}
     steps = data.sets.steps_of[q]
     prices, ends = (data.spread(a)[0, period, steps] for a in (data.step_price, data.step_end))
-    ends = ends + needs["requirement"][q] * (q in sets.set_by_risk)
+    ends = ends + as_priced["requirement"][q] * (q in sets.set_by_risk)
     on_step = (abs(prices - needs["shadow_price"][q]) < _SAME) & (
-        ends >= needs["cleared"][q] - _SAME
+        ends >= as_priced["cleared"][q] - _SAME
     )
     end = float(ends[on_step][0]) if on_step.any() and needs["shadow_price"][q] > _SAME else None
     figures = {name: float(values[q]) for name, values in needs.items() if name != "risk"}
+    if abs(as_priced["cleared"][q] - figures["cleared"]) >= 0.005 and end is not None:
+        figures["cleared_in_pricing_run"] = float(as_priced["cleared"][q])
     risks = sorted({risk.name for _, risk in sets.risks})
     return {
         "reserve": sets.requirements[q].name,

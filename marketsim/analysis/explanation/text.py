@@ -27,6 +27,7 @@ _PARTS = {
     "displacement_part": "a dearer unit running while a cheaper one holds reserve",
     "cap_part": "the price cap",
 }
+COMMITMENT = "Commitment is start, stop and no-load costs, and minimum output with its fuel."
 _MOST_STEPS, _MOST_LIMITS, _MOST_RENTS = 14, 5, 5
 
 
@@ -50,7 +51,8 @@ def _heading(data: Data) -> Iterator[str]:
 
 
 def _energy(data: Data) -> Iterator[str]:
-    yield "To serve the next MW:"
+    relaxed = data.get("pricing") not in (None, "fixed")
+    yield f"To serve the next MW{', in the pricing run' * relaxed}:"
     yield from _added_up(data["steps"], data["lmp"], "the LMP")
     yield ""
     yield from notes(data)
@@ -156,7 +158,8 @@ def _adder(data: Data) -> Iterator[str]:
     values["shortage_part"] -= values["lost_load_part"]
     needs = [need for story in data.get("reserves", ()) for need in story["shadow_prices"]]
     priced = [need for need in needs if need.get("curve_step_to")]
-    if priced and all(need["cleared"] > need["requirement"] + 1e-6 for need in priced):
+    cleared = ((need.get("cleared_in_pricing_run", need["cleared"]), need) for need in priced)
+    if priced and all(mw > need["requirement"] + 1e-6 for mw, need in cleared):
         causes["shortage_part"] = "the demand curve, which values reserve beyond the requirement"
     shares = in_cents(list(values.values()), data["scarcity_adder"])
     if parts := [
@@ -177,6 +180,7 @@ def _components(data: Data) -> Iterator[str]:
         )
         which = "The load-weighted LMP" if data["buses"] > 1 else "The LMP"
         yield f"{which} of {dollars(total)} is {' '.join(terms).removeprefix('+ ')}."
+        yield from [COMMITMENT] * ("commitment" in parts)
 
 
 def rents(data: Data) -> Iterator[str]:
@@ -281,6 +285,8 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             state += f", set by the loss of {need['risk']}"
         if need["curve_step_to"] is not None:
             step = f"{dollars(need['shadow_price'])} step (to {number(need['curve_step_to'])} MW)"
+            if (mw := need.get("cleared_in_pricing_run")) is not None:
+                state += f". In the pricing run it has {number(mw)} MW"
             state += f", on the curve's {step}"
         yield f"  {state}."
     if story["last_mw_price"] is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import ranked_bars
 from marketsim.report.charts.style import Chart, base, colours, finish, tip
+from marketsim.report.sections import is_priced_apart
 from marketsim.results.result import Result, RunSummary
 from marketsim.results.tables import with_plain_names
 from marketsim.text import dollars, number, short_dollars
@@ -92,6 +93,11 @@ def costly_limits(summary: RunSummary) -> Chart:
         frame, "Shadow price × flow ($)", style.CONGESTION, style.money_axis()
     )
     title = f"{bound['name'].iloc[0]} is the costliest limit" if len(bound) else "No line binds"
+    where = " in the pricing run" * is_priced_apart(summary.info["settings"])
     return finish(
-        layers, title, ["With the hours for which each binds", note], alt.Step(24), len(bound) < 2
+        layers,
+        title,
+        [f"With the hours for which each binds{where}", note],
+        alt.Step(24),
+        len(bound) < 2,
     )

@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from marketsim.analysis.explanation.text import COMMITMENT
 from marketsim.errors import ScenarioError
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import MOST_BARS, at_the_end, ranked_bars, room_for_labels
@@ -61,8 +62,9 @@ def components(summary: RunSummary) -> Chart:
     layers, note = ranked_bars(
         frame, "Part of the load-weighted LMP ($/MWh)", style.SLATE, alt.Axis(format="$,~f")
     )
+    notes = [note, COMMITMENT * ("commitment" in {*frame["name"]})]
     return finish(
-        layers, f"What the LMP of {dollars(total)} is made of", [note], alt.Step(24), len(frame) < 2
+        layers, f"What the LMP of {dollars(total)} is made of", notes, alt.Step(24), len(frame) < 2
     )
 
 
