@@ -13,14 +13,9 @@ from marketsim.cli.delivery import Delivery, pieces_kept
 from marketsim.cli.output import note, progress_bar, say, warn
 from marketsim.files import require_file
 
-Run = Annotated[
-    Path,
-    Argument(metavar="PATH", help="A scenario file, or a saved run's folder.", readable=False),
-]
-
 
 def explain(
-    path: Run,
+    path: o.Run,
     interval: o.Interval = None,
     bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
     day_ahead: Annotated[
@@ -41,7 +36,7 @@ def explain(
 
 
 def summarize(
-    path: Run,
+    path: o.Run,
     by: Annotated[
         str | None,
         Option(
@@ -101,7 +96,7 @@ def compare(
 
 
 def report(
-    path: Run,
+    path: o.Run,
     out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
         "report.html"
     ),
@@ -121,7 +116,7 @@ def report(
 
 
 def plot(
-    path: Run,
+    path: o.Run,
     out: Annotated[Path, Option("--out", metavar="FILE", help="As .svg or .png.")] = Path(
         "plot.svg"
     ),

@@ -16,6 +16,10 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.tables import units
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
+Run = Annotated[
+    Path,
+    Argument(metavar="PATH", help="A scenario file, or a saved run's folder.", readable=False),
+]
 Changes = Annotated[
     list[str] | None,
     Option(
@@ -121,8 +125,12 @@ def as_yaml(flag: str, text: str) -> Any:
 
 
 def scenario_from(file: Path, changes: Sequence[str] | None) -> marketsim.Scenario:
+    from marketsim.results.saved import is_saved
     from marketsim.scenario.scenario import load_with_changes
 
+    if is_saved(file):
+        fault = "this is a saved result, and this command takes a scenario's file"
+        raise ScenarioError(Problem(fault, str(file)))
     return load_with_changes(file, changes_from(changes))
 
 

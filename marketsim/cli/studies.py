@@ -147,7 +147,7 @@ def sweep(
 
 
 def explore(
-    file: o.File,
+    file: o.Run,
     out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
         "explore.html"
     ),
@@ -170,7 +170,7 @@ def explore(
     with progress_bar("combinations") as progress:
         limits = o.mip_options(mip_gap, time_limit)
         limits.update(interval=interval, progress=progress)
-        warn(marketsim.explore(o.scenario_from(file, changes), out, ends, values, **limits))
+        warn(marketsim.explore(o.subject_from(file, changes), out, ends, values, **limits))
     note(f"Wrote {out}")
 
 

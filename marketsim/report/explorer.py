@@ -13,17 +13,21 @@ import altair as alt
 
 from marketsim import defaults
 from marketsim.analysis.differences import spelt
-from marketsim.analysis.explanation.slide import Slide
-from marketsim.analysis.explanation.text import as_terms
+from marketsim.analysis.explanation.slide import Position, Slide
+from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
 from marketsim.analysis.exploration import Design, Exploration
 from marketsim.clearing.commit import MipOptions
+from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, require_file
 from marketsim.names import counted
 from marketsim.report.charts import slide as drawing
 from marketsim.report.charts.style import finish
 from marketsim.report.html import Page, responsive
 from marketsim.report.sections import label
+from marketsim.results.headlines import tightest
 from marketsim.results.provenance import versions
+from marketsim.results.result import Result
+from marketsim.results.saved import NO_SCENARIO, as_run
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.studies.executors import Progress
 from marketsim.tables import units
@@ -41,7 +45,7 @@ _MOST_CURVES, _MOST_RENTS, _MOST_LIMITS = 3, 12, 4
 
 
 def explore(
-    scenario: Scenario | PathLike,
+    scenario: Scenario | Result | PathLike,
     out: PathLike,
     demand: tuple[float, float] | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -54,9 +58,17 @@ def explore(
     """Write one HTML file, with a slider for demand and one for each dotted key in `vary`.
 
     `demand` is the least and the most MW. It returns the warnings, which the page also shows.
+    Given a result or its folder, it takes its scenario, by default in the tightest interval.
     """
     require_file(out, ".html", ".htm")
-    scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
+    if run := as_run(scenario):
+        if run._scenario is None:
+            where = None if run is scenario else str(scenario)
+            raise ScenarioError(Problem(f"{NO_SCENARIO}; explore the scenario's file", where))
+        scenario = run._scenario
+        interval = int(tightest(run._tables)[0]) + 1 if interval is None else interval
+    scenario = as_scenario(scenario)  # type: ignore[arg-type]
+    options = MipOptions(mip_gap, time_limit)
     work, system = Exploration(scenario, demand, vary or {}, interval, options), scenario._system
     page = Page(file for each in work.scenarios for file in each._origin.sources.hashes)
     designs = [
@@ -81,6 +93,7 @@ def explore(
         demand={"low": work.grid[0], "high": work.grid[-1], "start": work.start},
         sliders=[_slider(scenario, key, values) for key, values in work.vary.items()],
         designs=designs,
+        two_markets=TWO_SETTLEMENTS * bool(system.day_ahead),
         specs={
             name: responsive(finish([panel(lambda rows: alt.NamedData(rows))], "", height=290))[
                 "spec"
@@ -139,6 +152,7 @@ def _states(design: Design, scenario: Scenario, reach: float) -> dict[str, Any]:
             {
                 **_words(slide, scenario),
                 "range": _range(design, slide.demand),
+                "shading": drawing.shading(slide),
                 "stack": drawing.stack_rows(slide, reach),
                 "curves": [
                     {"title": drawing.curve_title(curve), "rows": drawing.curve_rows(curve)}
@@ -193,15 +207,22 @@ def _rents(slide: Slide) -> list[list[str]]:
     rows = [
         [
             p.resource,
-            number(p.energy),
-            number(p.reserve),
+            *_megawatts([p]),
             rent_arithmetic(((a, mw) for a, mw in p.terms), slide.hours),
         ]
         for p in paid[:_MOST_RENTS]
     ]
     if rest := paid[_MOST_RENTS:]:
-        energy, reserve, rent = (
-            sum(getattr(p, k) for p in rest) for k in ("energy", "reserve", "rent")
-        )
-        rows.append([counted(len(rest), "other"), number(energy), number(reserve), dollars(rent)])
+        rent = dollars(sum(p.rent for p in rest))
+        rows.append([counted(len(rest), "other"), *_megawatts(rest), rent])
     return rows
+
+
+def _megawatts(positions: list[Position]) -> list[str]:
+    """Energy and reserve, each with what was sold day-ahead in brackets."""
+    now = sum(p.energy for p in positions), sum(p.reserve for p in positions)
+    sold = [p.sold for p in positions if p.sold]
+    return [
+        number(mw) + f" ({number(sum(own[i] for own in sold))})" * bool(sold)
+        for i, mw in enumerate(now)
+    ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from marketsim.analysis.explanation.text import TWO_SETTLEMENTS
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.run_summary import by_month
 from marketsim.report.sections import is_priced_apart, money, share_of
@@ -20,7 +21,7 @@ def findings(result: Result, summary: RunSummary) -> list[str]:
     figures = design_figures(result._tables, settings)
     found = (
         _price(result, figures),
-        _scarcity(figures, settings),
+        _scarcity(figures, settings, bool(result.day_ahead)),
         _collectors(result, figures["scarcity_rent"]),
         _drivers(summary),
     )
@@ -41,11 +42,14 @@ def _price(result: Result, figures: Mapping[str, float]) -> Iterator[str]:
         yield f"Day-ahead it is {dollars(mean_prices(result.day_ahead._tables, 1)['lmp'][0])}."
 
 
-def _scarcity(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iterator[str]:
+def _scarcity(
+    figures: Mapping[str, float], settings: Mapping[str, Any], two_markets: bool
+) -> Iterator[str]:
     rent, short = figures["scarcity_rent"], figures["hours_short"]
     state = f"reserve is short for {number(short)} h" if short else "no reserve is ever short"
     lead = f"Scarcity rent is {money(rent)}" if abs(rent) >= _SOME else "There is no scarcity rent"
     yield f"{lead}, and {state}."
+    yield from [TWO_SETTLEMENTS] * (two_markets and dollars(figures["scarcity_adder"]) != "$0")
     if (doubtful := settings.get("rent_within_gap", 0)) >= _SOME:
         yield f"{money(doubtful)} of the rent rests on shortages within the solver's gap."
     yield from (f"{line}." for line in apart_from_reserves(figures, settings))

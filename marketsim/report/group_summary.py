@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from marketsim.analysis.explanation.text import COMMITMENT
+from marketsim.analysis.explanation.text import COMMITMENT, TWO_SETTLEMENTS
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.sections import (
     PRICED_APART,
@@ -37,6 +37,8 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
         f"Scarcity rent is {money(figures['scarcity_rent'])}",
         *apart_from_reserves(figures, settings),
     ]
+    if "balancing_revenue" in run.summary:
+        answer += ["Prices are real time's, and money covers both markets.", TWO_SETTLEMENTS]
     when = [key for key in settings["by"] if key in _OF_TIME]
     listings = [
         groups_listing(run.summary, settings["by"], hours, most),

@@ -105,6 +105,7 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             + f"; balancing congestion rent is {money(congestion)}"
             * (abs(congestion) >= 0.005)
         )
+        yield from _two_settlements(result, ahead, figures)
     if settings.get("real_time_starts"):
         yield f"{counted(settings['real_time_starts'], 'start')} in real time, beyond the schedule"
     if "pricing" in settings:
@@ -126,6 +127,27 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         )
     if settings["scarcity_rule"] != "marginal-unit":
         yield f"Scarcity rule: {settings['scarcity_rule']}"
+
+
+def _two_settlements(result: Result, ahead: Result, figures: Mapping[str, float]) -> Iterator[str]:
+    """With the line for energy, these add up to what load pays and to the rent."""
+
+    def in_each(column: str) -> tuple[float, float]:
+        first = ahead.totals[column].sum()
+        return first, result.totals[column].sum() - first
+
+    first, then = in_each("reserve_payment")
+    if max(abs(first), abs(then)) >= 0.005:
+        why = ", since resources buy back reserve that they sold day-ahead" * bool(then <= -0.005)
+        yield f"For reserve, load pays {money(first)} day-ahead and {money(then)} in balancing{why}"
+    if figures["make_whole"] >= 0.005:
+        yield f"For make-whole, load pays {money(figures['make_whole'])}"
+    first, then = in_each("scarcity_rent")
+    if max(abs(first), abs(then), abs(figures["scarcity_adder"])) >= 0.005:
+        yield (
+            f"Scarcity rent is {money(first)} day-ahead and {money(then)} in balancing, where only "
+            "departures from day-ahead MW earn the adder"
+        )
 
 
 def _reserve_prices(result: Result) -> Iterator[str]:

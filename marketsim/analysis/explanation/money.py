@@ -9,6 +9,7 @@ import numpy as np
 from marketsim.formulation.sets import Sets
 from marketsim.results.catalogue import FUEL
 from marketsim.results.tables import Columns, row_keys
+from marketsim.text import number
 
 _CENT = 0.005
 
@@ -27,14 +28,19 @@ def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict
     if ahead := sets.day_ahead:
         sold = _positions(ahead.sets, lambda table, column: ahead.at(table, column, interval))
     terms: dict[str, list[list[float]]] = {}
+    told: dict[str, list[str]] = {}
     for key in sold | now:
         (first, mw_sold), (adder, mw) = (market.get(key, (0.0, 0.0)) for market in (sold, now))
         paid = [
             term for term in ([first, mw_sold], [adder, mw - mw_sold]) if abs(np.prod(term)) > 1e-6
         ]
         terms.setdefault(key[0], []).extend(paid)
+        if ahead and paid:
+            what = f"{key[1] or 'energy'} {number(mw)} MW"
+            told.setdefault(key[0], []).append(f"{what}, against {number(mw_sold)} day-ahead")
     rents = [
         {"resource": name, "terms": own, "rent": sum(a * mw for a, mw in own) * sets.hours}
+        | ({"text": "; ".join(told[name])} if name in told else {})
         for name, own in terms.items()
     ]
     return sorted((r for r in rents if abs(r["rent"]) >= _CENT), key=lambda r: -abs(r["rent"]))  # type: ignore[arg-type]

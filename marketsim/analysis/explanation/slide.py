@@ -15,7 +15,7 @@ from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.clearing.window import Window
 from marketsim.errors import ScenarioError
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import total_by
+from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import Floats
 from marketsim.pricing.settlement import settle
 from marketsim.results.result import Result
@@ -50,6 +50,9 @@ class Position(NamedTuple):
     reserve: float  # upward
     terms: list[list[float]]  # each adder, and the MW that it is paid on
     rent: float
+    lmp: float  # at its own bus or hub, as is the adder
+    scarcity_adder: float
+    sold: tuple[float, float] | None  # day-ahead, of two markets: energy and upward reserve
 
 
 class NextMegawatt(NamedTuple):
@@ -74,6 +77,10 @@ class Slide:
     curves: list[Curve]
     positions: list[Position]
     next_megawatt: NextMegawatt
+
+    @property
+    def has_two_markets(self) -> bool:
+        return self.positions[0].sold is not None
 
 
 def slide_of(result: Result, interval: int) -> Slide:
@@ -120,12 +127,20 @@ def slide_at(
     upward = total_by(awards * sets.upward, sets.offer_owner, len(sets.resources))
     by_zone = found("reserve_prices", "price").reshape(len(sets.products), len(sets.zones))
     rents = {r["resource"]: r for r in rents_in(sets, data.intervals[0, period], columns, row)}
-    positions = []
+    lmp, adder = (sets.at_resources(found("prices", c)) for c in ("lmp", "scarcity_adder"))
+    positions, sold = [], _sold_ahead(sets, data.intervals[0, period])
     for resource in sets.system.resources:
         r, rent = sets.resource_index[resource.name], rents.get(resource.name, {})
         positions.append(
             Position(
-                resource.name, output[r], upward[r], rent.get("terms", []), rent.get("rent", 0)
+                resource.name,
+                output[r],
+                upward[r],
+                rent.get("terms", []),
+                rent.get("rent", 0),
+                lmp[r],
+                adder[r],
+                sold.get(resource.name),
             )
         )
     return Slide(
@@ -142,6 +157,16 @@ def slide_at(
         positions=positions,
         next_megawatt=story,
     )
+
+
+def _sold_ahead(sets: Sets, interval: Any) -> dict[str, tuple[float, float]]:
+    if (ahead := sets.day_ahead) is None:
+        return {}
+    theirs, first = ahead.sets, np.unique(ahead.sets.award_of, return_index=True)[1]
+    held = ahead.at("awards", "mw", interval) * np.asarray(theirs.upward)[first]
+    upward = total_by(held, theirs.offer_owner[first], len(theirs.resources))
+    sold = zip(theirs.resources, ahead.at("dispatch", "mw", interval), upward, strict=True)
+    return {r.name: (float(energy), float(reserve)) for r, energy, reserve in sold}
 
 
 def _by_block(totals: Floats, owner: Any, sizes: Floats) -> Floats:

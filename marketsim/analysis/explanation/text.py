@@ -27,6 +27,9 @@ _PARTS = {
     "displacement_part": "a dearer unit running while a cheaper one holds reserve",
     "cap_part": "the price cap",
 }
+TWO_SETTLEMENTS = (
+    "MW sold day-ahead earn the day-ahead adder. Only departures from them earn real time's."
+)
 COMMITMENT = "Commitment is start, stop and no-load costs, and minimum output with its fuel."
 _MOST_STEPS, _MOST_LIMITS, _MOST_RENTS = 14, 5, 5
 
@@ -189,8 +192,13 @@ def rents(data: Data) -> Iterator[str]:
         yield "Scarcity rent, as each adder times the MW that it is paid on:"
         for rent in paid[:_MOST_RENTS]:
             yield f"  {rent['resource']}: {rent_arithmetic(rent['terms'], data['interval_hours'])}"
+            if "text" in rent:
+                yield f"    {rent['text']}"
         if rest := paid[_MOST_RENTS:]:
             yield f"  {counted(len(rest), 'other')}: {dollars(sum(r['rent'] for r in rest))}"
+    if "since_day_ahead" in data and (paid or abs(data["scarcity_adder"]) >= 0.005):
+        yield from [""] * (not paid)
+        yield TWO_SETTLEMENTS
 
 
 def reserves(stories: list[Data]) -> Iterator[str]:

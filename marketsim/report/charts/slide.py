@@ -12,12 +12,13 @@ from typing import Any
 import altair as alt
 
 from marketsim.analysis.explanation.slide import Curve, Piece, Slide
-from marketsim.analysis.explanation.text import as_terms
+from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
 from marketsim.errors import ScenarioError
 from marketsim.names import counted, quoted, suggest
 from marketsim.report.charts import style
+from marketsim.report.charts.paid import paid_stretches
 from marketsim.report.charts.style import Chart, colours, finish
-from marketsim.text import dollars, number, price_as_sum, printable, rent_arithmetic, shown_cost
+from marketsim.text import dollars, number, price_as_sum, printable, rent_arithmetic, to_cent
 
 Rows = dict[str, list[dict[str, Any]]]
 Source = Callable[[str], Any]  # from the name of a set of rows to its data
@@ -33,6 +34,7 @@ _MOST_STEPS, _MOST_RENTS, _MOST_LABELS = 5, 3, 60
 _PLACES: dict[str, dict[str, Any]] = {  # of a label, from its point
     "above": {"align": "left", "baseline": "bottom", "dx": 4, "dy": -3},
     "inside": {"align": "left", "baseline": "top", "dx": 4, "dy": 3},
+    "inside end": {"align": "right", "baseline": "top", "dx": -4, "dy": 3},
     "before": {"align": "right", "baseline": "bottom", "dx": -5, "dy": -3},
     "after": {"align": "left", "baseline": "bottom", "dx": 8, "dy": -5},
 }
@@ -59,6 +61,10 @@ def slide_chart(slide: Slide, when: str) -> Chart:
     if rest := paid[_MOST_RENTS:]:
         rents.append(f"{counted(len(rest), 'other')}: {dollars(sum(p.rent for p in rest))}")
     lines += [f"Scarcity rent of {rent}" for rent in rents]
+    lines.append(
+        TWO_SETTLEMENTS * (slide.has_two_markets and bool(paid or to_cent(slide.scarcity_adder)))
+    )
+    lines.append(shading(slide))
     panels = [stack_panel(_inline(stack_rows(slide)), (0, 0.6) if curve else (0, 1))]
     if curve:
         panels.append(curve_panel(_inline(curve_rows(curve)), (0.66, 1), curve.reserve))
@@ -71,7 +77,20 @@ def slide_chart(slide: Slide, when: str) -> Chart:
 
 
 def stack_chart(slide: Slide, when: str) -> Chart:
-    return finish([stack_panel(_inline(stack_rows(slide)))], "Supply and demand", [when])
+    return finish(
+        [stack_panel(_inline(stack_rows(slide)))], "Supply and demand", [when, shading(slide)]
+    )
+
+
+def shading(slide: Slide) -> str:
+    """Which MW the adder is drawn over, where that is not all of them alike."""
+    if not any(to_cent(position.scarcity_adder) for position in slide.positions):
+        return "No resource has a scarcity adder at its own bus." * bool(
+            to_cent(slide.scarcity_adder)
+        )
+    parts = ["at each resource's own bus"] * bool(slide.next_megawatt.bus)
+    parts += ["over MW beyond those sold day-ahead"] * slide.has_two_markets
+    return f"The adder is shaded {', and '.join(parts)}." * bool(parts)
 
 
 def curve_chart(slide: Slide, reserve: str | None, when: str) -> Chart:
@@ -98,37 +117,55 @@ def _inline(rows: Rows) -> Source:
 def stack_rows(slide: Slide, reach: float = 0) -> Rows:
     """`reach` is the least MW that the axis shows."""
     energy = [piece for piece in slide.supply if piece.use == "energy"]
-    served, cost = sum(piece.mw for piece in energy), shown_cost(slide.lmp, slide.scarcity_adder)
+    served, paid = sum(piece.mw for piece in energy), paid_stretches(slide)
     lost = [Piece("Lost load", "lost load", slide.lost_load, slide.lmp)] * (slide.lost_load > 1e-6)
     pieces = [*energy, *lost, *slide.supply[len(energy) :]]
     offers = [piece.offer for piece in slide.supply]
     # The offers that run, and the marginal cost, stay on the scale whatever else does.
     needed = max([*(piece.offer for piece in energy), 1]) * 1.2
-    low, top = style.price_range([*offers, slide.lmp])
+    low, top = style.price_range([*offers, slide.lmp, max((s.lmp for s in paid), default=0)])
     top, taken = max(top, needed) * 1.1, served + slide.lost_load
     end = max(sum(piece.mw for piece in pieces), reach, 1)
-    level, floor = (min(max(price, low), 0.9 * top) for price in (slide.lmp, cost))
+    level = min(max(slide.lmp, low), 0.9 * top)
     bars = list(_bars(pieces, end, (low, 0.9 * top), _in_stack))
     extra = taken - slide.demand
     demand = f"Demand {number(slide.demand)} MW"
     if abs(extra) > 0.005:
         demand += f" + {number(extra)} for charging, bids or losses".replace("+ -", "− ")
     off = ", off the scale" * (level != slide.lmp)
+    lead = "Load-weighted " * any(stretch.lmp != to_cent(slide.lmp) for stretch in paid)
     labels = [
-        _label(0, level, f"LMP {dollars(slide.lmp)}{off}", "above", bold=True),
+        _label(0, level, f"{lead}LMP {dollars(slide.lmp)}{off}", "above", bold=True),
         _label(taken, top, demand, "before" if taken > end / 2 else "above", bold=True),
     ]
-    if abs(slide.scarcity_adder) >= 0.005 and served:
-        text = f"{dollars(slide.scarcity_adder)} scarcity adder"
-        bars.append(_bar("Scarcity adder", 0, served, floor, level, text))
-        if level - floor > 0.045 * (top - low):
-            labels.append(_label(0, level, text, "inside"))
-        else:
-            labels[0]["text"] += f", with {dollars(slide.scarcity_adder)} of scarcity adder"
     rules = [
         {"x": 0, "x2": end, "y": level, "y2": level, "price": True},
         {"x": taken, "x2": taken, "y": low, "y2": top, "price": False},
     ]
+    shaded = [stretch for stretch in paid if stretch.scarcity_adder]
+    widest = max(shaded, key=lambda stretch: stretch.end - stretch.start, default=None)
+    for stretch in paid:
+        start, stop, price, adder = stretch
+        high, floor = (min(max(p, low), 0.9 * top) for p in (price, price - adder))
+        text, own = f"{dollars(adder)} scarcity adder", price != to_cent(slide.lmp)
+        if adder:
+            tip = (
+                f"{text}, on {number(stop - start)} MW{' beyond day-ahead' * slide.has_two_markets}"
+            )
+            bars.append(_bar("Scarcity adder", start, stop, floor, high, tip))
+        if own and len(paid) <= _MOST_LABELS:
+            rules.append(
+                {"x": start, "x2": stop, "y": high, "y2": high, "price": True, "own": True}
+            )
+            if stop - start > 0.15 * end and abs(high - level) > 0.06 * (top - low):
+                labels.append(_label(start, high, f"paid {dollars(price)}", "above"))
+        if stretch is widest and high - floor > 0.045 * (top - low):
+            late = start > 0.6 * end
+            labels.append(
+                _label(stop if late else start, high, text, "inside end" if late else "inside")
+            )
+        elif stretch is widest and adder == to_cent(slide.scarcity_adder):
+            labels[0]["text"] += f", with {dollars(adder)} of scarcity adder"
     return {"bars": bars, "rules": rules, "labels": labels}
 
 
@@ -204,7 +241,9 @@ def stack_panel(source: Source, span: tuple[float, float] = (0, 1)) -> Chart:
     rules = alt.Chart(source("rules")).encode(x=x, x2="x2:Q", y=y, y2="y2:Q")
     return alt.layer(
         *_bar_layers(source, x, y, span, legend=True),
-        rules.transform_filter("datum.price").mark_rule(color=style.LMP, strokeWidth=2),
+        rules.transform_filter("datum.price").mark_rule(
+            color=style.LMP, strokeWidth=alt.ExprRef("datum.own ? 1 : 2")
+        ),
         rules.transform_filter("!datum.price").mark_rule(
             color=style.DEMAND, strokeWidth=2, strokeDash=[5, 3]
         ),

@@ -120,12 +120,25 @@ def revenue(result: Result, by: str) -> Chart:
         [bars, at_the_end(ends.reset_index()).encode(x=x, y=y)],
         f"Revenue and scarcity rent by {by}",
         [
-            f"Rent is {short_dollars(rent.sum())} of {short_dollars(total.sum())}",
+            *_rent_in_revenue(parts.sum(), bool(result.day_ahead)),
             rest * (len(total) > MOST_BARS),
         ],
         alt.Step(26),
         dull=np.ptp(ends["value"]) <= 0.02 * ends["value"].max(),
     )
+
+
+def _rent_in_revenue(sums: pd.Series[float], two_markets: bool) -> list[str]:
+    rent, total = sums["Scarcity rent"], sums.sum()
+    if sums.min() > -0.5:
+        return [f"Rent is {short_dollars(rent)} of {short_dollars(total)}"]
+    energy, reserve = (short_dollars(sums[part]) for part in ("Energy", "Reserve"))
+    return [
+        f"Revenue is {short_dollars(total)}: {short_dollars(rent)} of rent, and besides that {energy} "
+        f"for energy and {reserve} for reserve",
+        "What was sold day-ahead and not delivered is bought back at real time's price"
+        * two_markets,
+    ]
 
 
 def reserve_by_hour(summary: RunSummary, product: str) -> Chart:

@@ -45,7 +45,7 @@ async function show() {
   if (waiting == 1) demand.value = stops[at];
   tell(demand, state.demand);
   for (const slider of others) tell(slider, JSON.parse(slider.dataset.stops)[slider.value]);
-  for (const id of ["price", "facts", "range", "next"]) part(id).textContent = state[id];
+  for (const id of ["price", "facts", "range", "next", "shading"]) part(id).textContent = state[id];
   part("notes").textContent = state.notes.join(" ");
   fill(part("terms"), state.terms);
   fill(part("rents"), state.rents, true);
