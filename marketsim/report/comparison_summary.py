@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.names import counted, listed
+from marketsim.names import counted
 from marketsim.report.draw_summaries import MEANS, format_of, how_often, with_error
 from marketsim.report.lost_load import how_valued
 from marketsim.report.sections import (
@@ -20,6 +20,7 @@ from marketsim.report.sections import (
     measure_name,
     money,
     money_format,
+    named,
 )
 from marketsim.report.verdicts import (
     change_in,
@@ -46,7 +47,7 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
     settings = comparison.info["settings"]
     designs, first = list(settings), next(iter(settings.values()))
     header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
-    title, answer = f"{listed(designs)} compared", list(verdicts(comparison))
+    title, answer = f"{named(designs)} compared", list(verdicts(comparison))
     if "draws" in first:
         title += f": the same {counted(first['draws'], 'draw')}, seed {first['seed']}"
         answer += [
@@ -187,7 +188,7 @@ def _annualised(comparison: Comparison) -> str:
     for design, hours in hours_of(comparison).items():
         alike.setdefault(hours, []).append(design)
     spans = [
-        f"{number(hours)} h" + f" for {listed(designs)}" * (len(alike) > 1)
+        f"{number(hours)} h" + f" for {named(designs)}" * (len(alike) > 1)
         for hours, designs in alike.items()
         if years_in(hours) != 1
     ]

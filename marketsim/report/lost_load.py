@@ -7,8 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.names import listed
-from marketsim.report.sections import Format, money, money_format, share_of
+from marketsim.report.sections import Format, money, money_format, named, share_of
 from marketsim.text import dollars, number, valued_at
 
 
@@ -38,7 +37,7 @@ def how_valued(
     if len(alike) < 2 and not by_default:
         return []
     return [
-        f"Load is lost{f' in {listed(names)}' * (len(names) < len(settings))}{value}."
+        f"Load is lost{f' in {named(names)}' * (len(names) < len(settings))}{value}."
         for value, names in alike.items()
     ]
 

@@ -123,6 +123,12 @@ def label(value: Any) -> str:
     return number(value, 6) if isinstance(value, float) else str(value)
 
 
+def named(designs: Sequence[str], most: int = 6) -> str:
+    """No name is cut, since it may be a path, which a page can hide only if it is whole."""
+    rest = f" and {len(designs) - most:,} more" * (len(designs) > most)
+    return ", ".join(designs[:most]) + rest
+
+
 def money(value: float) -> str:
     """Cents are left off large sums."""
     return dollars(round(value) if abs(value) >= 100_000 else value)
