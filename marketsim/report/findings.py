@@ -40,6 +40,9 @@ def _price(result: Result, figures: Mapping[str, float]) -> Iterator[str]:
     )
     if result.day_ahead:
         yield f"Day-ahead it is {dollars(mean_prices(result.day_ahead._tables, 1)['lmp'][0])}."
+        first, both = (m.totals["reserve_payment"].sum() for m in (result.day_ahead, result))
+        if first - both >= _SOME:
+            yield f"Load's cost is net of {money(first - both)} of reserve that resources buy back."
 
 
 def _scarcity(

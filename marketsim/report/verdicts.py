@@ -57,7 +57,7 @@ def verdicts(comparison: Comparison) -> Iterator[str]:
         if "noise" in cost and design not in valued_otherwise(comparison):
             change = change_in(figures[design, "cost_with_lost_load"], format_of("$"))
             yield f"Production cost plus lost load changes by {change or 'nothing'}."
-    yield from _violations({name: figures.get((name, "violation_mwh")) for name in hours})
+    yield from _violations({name: figures.get((name, "violation_mwh"), {}) for name in hours})
 
 
 def _paid(cost: Figure) -> str:
@@ -80,9 +80,9 @@ def _bought(changes: Mapping[str, Figure]) -> list[str]:
     return clauses or ["changes neither lost load nor the hours short of reserve"]
 
 
-def _violations(by_design: Mapping[str, Figure | None]) -> Iterator[str]:
+def _violations(by_design: Mapping[str, Figure]) -> Iterator[str]:
     """Not as a change, since the designs' limits may differ."""
-    known = {n: figure for n, figure in by_design.items() if figure and pd.notna(figure["value"])}
+    known = {name: figure for name, figure in by_design.items() if pd.notna(figure.get("value"))}
     if any(figure["value"] > 0 for figure in known.values()):
         sizes = ", ".join(f"{_level(f, format_of(''))} MWh in {name}" for name, f in known.items())
         rest = [name for name in by_design if name not in known]

@@ -69,7 +69,7 @@ def test_what_a_line_cost_and_when_it_set_the_price(shipped):
     summary = marketsim.summarize(shipped("fuels").with_changes({"demand.City": [450, 300]}))
     assert summary.limits.iloc[0].tolist() == ["line", "Mine-City", 1, 42 * 240]
     assert summary.limits.hours.tolist() == [1, 0, 0]
-    assert summary.set_by.to_numpy().tolist() == [[1, "line", "Mine-City", 42, 54]]
+    assert summary.set_by.to_numpy().tolist() == [[1, "line", "Mine-City", 42, 54, 1]]
 
 
 def test_the_hours_of_a_ramp_or_a_store_can_be_found(shipped):

@@ -30,7 +30,7 @@ _PARTS = {
 TWO_SETTLEMENTS = (
     "MW sold day-ahead earn the day-ahead adder. Only departures from them earn real time's."
 )
-COMMITMENT = "Commitment is start, stop and no-load costs, and minimum output with its fuel."
+COMMITMENT = "Commitment covers start, stop, no-load and minimum-output costs, fuel included."
 _MOST_STEPS, _MOST_LIMITS, _MOST_RENTS = 14, 5, 5
 
 
@@ -161,8 +161,7 @@ def _adder(data: Data) -> Iterator[str]:
     values["shortage_part"] -= values["lost_load_part"]
     needs = [need for story in data.get("reserves", ()) for need in story["shadow_prices"]]
     priced = [need for need in needs if need.get("curve_step_to")]
-    cleared = ((need.get("cleared_in_pricing_run", need["cleared"]), need) for need in priced)
-    if priced and all(mw > need["requirement"] + 1e-6 for mw, need in cleared):
+    if priced and all(_as_priced(need) > need["requirement"] + 1e-6 for need in priced):
         causes["shortage_part"] = "the demand curve, which values reserve beyond the requirement"
     shares = in_cents(list(values.values()), data["scarcity_adder"])
     if parts := [
@@ -171,6 +170,11 @@ def _adder(data: Data) -> Iterator[str]:
         yield f"The adder is {' and '.join(parts)}."
     if abs(data["energy_only_price"] - data["lmp"]) >= 0.005:
         yield f"With no reserve requirements the LMP would be {dollars(data['energy_only_price'])}."
+
+
+def _as_priced(need: Data) -> float:
+    """The MW of a requirement or a loan, in the run that set its price."""
+    return float(need.get("cleared_in_pricing_run", need.get("cleared", need.get("lent"))))
 
 
 def _components(data: Data) -> Iterator[str]:
@@ -264,9 +268,10 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             )
         )
     elif by_curve:
-        some = any(need.get("cleared", need.get("lent")) > 1e-6 for need in needs)
+        some = any(_as_priced(need) > 1e-6 for need in needs)
         why = "Those who hold it can hold no more" if some else "No reserve is left"
-        yield f"  {why}, so no offer is marginal."
+        where = " in the pricing run" * any("cleared_in_pricing_run" in need for need in needs)
+        yield f"  {why}{where}, so no offer is marginal."
         yield (
             "  Its scarcity adder is $0: that counts only the energy profit that a marginal holder "
             "gives up, and there is none."

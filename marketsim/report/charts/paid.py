@@ -1,4 +1,4 @@
-"""What each MW of the supply stack is paid, so that the shaded area is the rent on energy."""
+"""What each MW of the supply stack is paid, so that the adder is shaded only where it is earned."""
 
 from __future__ import annotations
 

@@ -158,9 +158,11 @@ def stack_rows(slide: Slide, reach: float = 0) -> Rows:
                 {"x": start, "x2": stop, "y": high, "y2": high, "price": True, "own": True}
             )
             if stop - start > 0.15 * end and abs(high - level) > 0.06 * (top - low):
-                labels.append(_label(start, high, f"paid {dollars(price)}", "above"))
+                labels.append(_label(stop, high, f"paid {dollars(price)}", "before"))
         if stretch is widest and high - floor > 0.045 * (top - low):
-            late = start > 0.6 * end
+            late = start > 0.4 * end
+            if stop - start < served - 0.005:
+                text = f"{dollars(adder)} adder × {number(stop - start)} MW"
             labels.append(
                 _label(stop if late else start, high, text, "inside end" if late else "inside")
             )

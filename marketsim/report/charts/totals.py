@@ -120,7 +120,7 @@ def revenue(result: Result, by: str) -> Chart:
         [bars, at_the_end(ends.reset_index()).encode(x=x, y=y)],
         f"Revenue and scarcity rent by {by}",
         [
-            *_rent_in_revenue(parts.sum(), bool(result.day_ahead)),
+            *_rent_in_revenue(paid, bool(result.day_ahead)),
             rest * (len(total) > MOST_BARS),
         ],
         alt.Step(26),
@@ -128,16 +128,20 @@ def revenue(result: Result, by: str) -> Chart:
     )
 
 
-def _rent_in_revenue(sums: pd.Series[float], two_markets: bool) -> list[str]:
-    rent, total = sums["Scarcity rent"], sums.sum()
-    if sums.min() > -0.5:
-        return [f"Rent is {short_dollars(rent)} of {short_dollars(total)}"]
-    energy, reserve = (short_dollars(sums[part]) for part in ("Energy", "Reserve"))
+def _rent_in_revenue(paid: pd.DataFrame, two_markets: bool) -> list[str]:
+    """Where a part is negative, rent is no simple share of the whole."""
+    revenues, rents = (
+        paid[[f"energy_{kind}", f"reserve_{kind}"]].sum().to_numpy()
+        for kind in ("revenue", "scarcity_rent")
+    )
+    total, rent = short_dollars(revenues.sum()), short_dollars(rents.sum())
+    if min(*rents, *(revenues - rents)) > -0.5:
+        return [f"Rent is {rent} of {total}"]
+    split = "{} for energy and {} for reserve"
     return [
-        f"Revenue is {short_dollars(total)}: {short_dollars(rent)} of rent, and besides that {energy} "
-        f"for energy and {reserve} for reserve",
-        "What was sold day-ahead and not delivered is bought back at real time's price"
-        * two_markets,
+        f"Revenue is {total}: {split.format(*map(short_dollars, revenues))}",
+        f"Rent is {rent}: {split.format(*map(short_dollars, rents))}",
+        "What was sold day-ahead and not delivered is bought back in real time" * two_markets,
     ]
 
 
