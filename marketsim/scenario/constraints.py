@@ -21,6 +21,8 @@ def resolve_constraint(
     path, findings = ("constraints", name), series.findings
     if not (entry.flows or entry.outputs or entry.awards):
         findings.error(path, "say what is limited, with `flows`, `outputs` or `awards`")
+    if {*name.split(" after loss of ")} <= lines.keys() - {name}:
+        findings.error(path, "the results give this name to a contingency; choose another")
     if entry.at_most is None and entry.at_least is None:
         findings.error(path, "give the limit, as in `at_most: 400` or `at_least: 100`")
     if entry.violation_cost is not None and entry.violation_cost <= 0:

@@ -18,14 +18,13 @@ _PATH = ("network", "contingencies")
 def resolve_contingencies(
     network: schema.Network | None, lines: Mapping[str, Line], series: SeriesReader
 ) -> Contingencies | None:
-    if network is None or not network.contingencies:
+    if network is None or network.contingencies is None:
         return None
-    findings, every = series.findings, [name.lower() for name in network.contingencies] == ["all"]
-    if [name.lower() for name in network.contingencies] in (["none"], ["false"]) and not (
-        lines.keys() & {*network.contingencies}
-    ):
-        findings.error(_PATH, "to have no contingencies, give `[]` or leave this out")
+    findings, words = series.findings, [name.lower() for name in network.contingencies]
+    if words in (["none"], ["false"]) and network.contingencies[0] not in lines:
+        findings.error(_PATH, "to have no contingencies, leave this out, or give `null`")
         return None
+    every = words == ["all"]
     named = lines if every else factors(network.contingencies, lines, "line", _PATH, findings)
     if network.violation_cost <= 0:
         findings.error(("network", "violation_cost"), "give a price above $0")

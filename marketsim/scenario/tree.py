@@ -215,7 +215,8 @@ def locate(tree: Tree, path: KeyPath, message: str, file: str | None = None) -> 
     place: object = located("", file, 1 if file else None)
     for part in path:
         if isinstance(node, dict) and part in node:
-            place, node = next(key for key in node if key == part), node[part]
+            key, node = next(key for key in node if key == part), node[part]
+            place = key if isinstance(key, Text) else place
         elif isinstance(node, list) and isinstance(part, int) and part < len(node):
             node = node[part]
             inner = next(iter(node), None) if isinstance(node, dict | list) else node

@@ -146,15 +146,14 @@ class EnergyStory:
     def _stores(self, t: int) -> Iterator[Step]:
         sets, valuer = self.sets, "the day-ahead market valued"
         (above, gain), (below, loss) = self._part("above_plan", t), self._part("below_plan", t)
-        far_below = dict(
-            zip(sets.planned, zip(*self._part("far_below_plan", t), strict=True), strict=True)
-        )
+        (over, cost), (under, more) = (self._part(f"far_{s}_plan", t) for s in ("above", "below"))
+        beyond = dict(zip(sets.watered, zip(over - under, cost + more, strict=True), strict=True))
         for r, near, near_cost in zip(sets.steered, above - below, gain + loss, strict=True):
-            far, far_cost = far_below.get(r, (0, 0))
-            if abs(mw := near - far) > _MOVES:
+            far, far_cost = beyond.get(r, (0, 0))
+            if abs(mw := near + far) > _MOVES:
                 name, mwh = sets.resources[r].name, number(abs(mw) * sets.hours, 3)
                 why = valuer if r in sets.valued else "the plan for later horizons values"
-                why = "is far past its plan, and so is held" if abs(far) > _MOVES else why
+                why = "is far from its plan, and so is valued" if abs(far) > _MOVES else why
                 text = (
                     f"{name} is left with {mwh} MWh {'more' if mw > 0 else 'less'}, which {why} "
                     f"at {dollars(-(near_cost + far_cost) / mw)}/MWh"
