@@ -12,9 +12,9 @@ from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import KeyPath
 from marketsim.tables import units
 from marketsim.tables.columns import Column, read_column
+from marketsim.tables.header_units import HeaderUnit, header_unit
 from marketsim.tables.mending import Mending
 from marketsim.tables.moments import HOUR
-from marketsim.tables.numbers import header_factor
 from marketsim.tables.reshaping import as_intervals
 from marketsim.tables.stamps import TimeOptions
 from marketsim.tables.timeline import read_timeline
@@ -26,6 +26,7 @@ class FileColumn(NamedTuple):
     column: Column
     how: str  # the file was read
     header: str
+    scale: float  # as given, or else as the header asks
     doubt: str | None  # of its unit
 
 
@@ -55,26 +56,38 @@ def read_file_column(
     assert column.cells is not None
     header = table.names[column.cells.column]
     step = timeline.step if timeline else column.step or options.interval
-    factor = header_factor(header, unit, (step or HOUR) / HOUR)
+    named_unit, hours = header_unit(header, unit), (step or HOUR) / HOUR
     return FileColumn(
         column,
         opening.how_read(table, given, timeline.reading if timeline else "no dates"),
         header + " (decimal comma)" * (column.cells.decimal == ","),
-        _doubt(column.label, unit, factor, given.scale),
+        *_scale(column.label, unit, named_unit, hours, given.scale),
     )
 
 
-def _doubt(label: str, unit: units.Unit, factor: float | None, scale: float | None) -> str | None:
-    if scale is None and factor != 1:
-        remedy = f"`scale: {factor:g}`" if factor else "the `scale` that converts it, even if 1"
+def _scale(
+    label: str, unit: units.Unit, named: HeaderUnit, hours: float, scale: float | None
+) -> tuple[float, str | None]:
+    """With a warning, if the header puts it in doubt."""
+    factor = named.factor(unit, hours)
+    if scale is not None:
+        # A scale nearer to one than to the factor was meant for growth, and not for the unit.
+        small = scale and factor and abs(np.log(abs(scale))) < abs(np.log(factor)) / 2
+        if small and named.sure and (named.closing or scale != 1):
+            return scale, f"{label} needs a scale of {factor:g} to be in {unit.name}"
+        return scale, None
+    if factor == 1:
+        return 1.0, None
+    remedy = f"`scale: {factor:g}`" if factor else "the `scale` that converts it, even if 1"
+    if named.closing:
         raise ValueError(f"{label} is not in {unit.name}; add {remedy}")
-    # A scale nearer to one than to the factor was meant for growth, and not for the unit.
-    if scale and factor and abs(np.log(abs(scale))) < abs(np.log(factor)) / 2:
-        return f"{label} needs a scale of {factor:g} to be in {unit.name}"
-    return None
+    if factor and named.sure:
+        told = f"{label} is multiplied by {factor:g} to be in {unit.name}"
+        return factor, f"{told}; add {remedy} to be sure, or `scale: 1`"
+    return 1.0, f"{label} is read in {unit.name}, but may name another unit; if so, add {remedy}"
 
 
-def mending_of(given: forms.FileSeries, unit: units.Unit) -> Mending:
+def mending_of(given: forms.FileSeries, unit: units.Unit, scale: float) -> Mending:
     def level(key: str, or_else: str = "") -> float | None:
         try:
             return None if (text := getattr(given, key)) is None else units.number(text, unit)
@@ -87,4 +100,4 @@ def mending_of(given: forms.FileSeries, unit: units.Unit) -> Mending:
     low, high = level("at_least"), level("at_most")
     if low is not None and high is not None and low > high:
         raise ValueError("`at_least` is above `at_most`; lower it")
-    return Mending(1.0 if given.scale is None else given.scale, gaps, low, high)
+    return Mending(scale, gaps, low, high)

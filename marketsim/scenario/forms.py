@@ -23,6 +23,7 @@ from marketsim.scenario.values import (
     Name,
     Names,
     Number,
+    Switch,
 )
 
 
@@ -67,6 +68,7 @@ class OfferTable(TimedFile):
     defaults: dict[Name, Name] = {}
     resource_column: Name | None = None
     pairs: Name | None = None
+    widths: Switch | None = None
     missing: Annotated[Literal["error", "unavailable"], Choice] = "error"
 
 

@@ -21,6 +21,10 @@ _KEYS = ("resource", "time", "up_to", "mw", "price", *OPTIONAL)
 _OF_A_PAIR = re.compile(r"(mw|up_to|price)_?\d+")
 _NAMES_RESOURCE = re.compile(r"(resource|unit|generator)(_?(name|code|id))?|name")
 _QUANTITY_WORDS, _PRICE_WORDS = ("mw", "up_to", "quantity"), ("price", "bid", "offer")
+_RATE = re.compile(r"(\$|usd)_?/_?mwh?")
+# Words for a block that leave it open whether its MW are a width, and words that settle it.
+_MAY_BE_WIDTH = re.compile(r"(?i)band|seg|block|step|tranche|width|size|incr|quantity|volume")
+_IS_TOTAL = re.compile(r"(?i)up.?to|cumul|total|curve")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class OfferColumns:
     pairs: Pairs  # one in the long form
     wide: bool
     widths: bool  # the MW are those of each block, and not the total
+    unsure: bool  # of that
     product: int | None
     block: int | None
     share_of_output: int | None
@@ -73,13 +78,18 @@ def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferC
             "its width; or give a pair of columns for each block, as in mw1, price1, mw2, price2. "
             "Name other headers with `columns`, as in `columns: {mw: HEADER, price: HEADER}`",
         )
+    said = " ".join(f"{titles[mw]} {table.names[mw]}" for mw, _ in pairs[:1])
+    if given.widths and ("up_to" in _words(said) if pairs else total is not None):
+        raise _fault(table, "`up_to` is total MW; remove `widths`, or name the column as `mw`")
+    may_be_widths = bool(_MAY_BE_WIDTH.search(said) and not _IS_TOTAL.search(said))
     labels = {key: table.key(key) for key in _LABELS}
     quantity = "mw" if total is None else "up_to"
     return table, OfferColumns(
         resource=_resource_column(table, given.resource_column),
         pairs=pairs or ((table.required(quantity), table.required("price")),),
         wide=bool(pairs),
-        widths=not pairs and total is None,
+        widths=(not pairs and total is None) if given.widths is None else given.widths,
+        unsure=may_be_widths and given.widths is None,
         product=table.key("product"),
         block=None if pairs else table.key("block"),
         share_of_output=table.key("share_of_output"),
@@ -133,7 +143,9 @@ def _wide_pairs(table: Table, titles: dict[int, str], chosen: str | None) -> Pai
 
 
 def _words(header: str) -> list[str]:
-    return re.findall(r"up_to|[^\W\d_]+|\d+", fold(split_unit(header[:200])[0]))
+    title = fold(split_unit(header[:200])[0])
+    title = _RATE.sub(" " if "price" in title else " price ", title)
+    return re.findall(r"up_to|[^\W\d_]+|\d+", title)
 
 
 def _families(

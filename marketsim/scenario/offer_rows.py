@@ -103,17 +103,23 @@ class _Reader:
         # What orders the rows of an offer at one time, and so may not be the same on two.
         if columns.block is not None:
             self.rank = numbers(table, columns.block).complete()
-        elif columns.widths:
+        elif columns.widths and not columns.wide:
             self.rank = np.arange(len(table), dtype=float)
         else:
             self.rank = np.zeros(len(table)) if columns.wide else self.mw[:, 0]
-        self.in_file_order = columns.widths and columns.block is None
+        self.in_file_order = columns.widths and not columns.wide and columns.block is None
         rising = self.price[:, 0] if self.in_file_order else self.rank
         self.times = read_shared_times(table, options, subjects, rising)
         order = np.lexsort((self.rank, self.times.of_row, subjects))
         self.order = order[self.times.of_row[order] >= 0]
         if self.in_file_order:
             self._warn_of_doubled_hour()
+        if columns.unsure and self.used.sum(axis=1).max() > 1:
+            self.warnings.append(
+                f"{table.file}: {quoted(table.names[columns.pairs[0][0]])} and the like are read "
+                "as the total MW at which each block ends; add `widths: true` if each is the "
+                "block's own MW, or `widths: false`"
+            )
 
     def offer(self, rows: Indices, resource: str, product: str | None) -> Offer:
         self._forbid_repeats(rows, resource)
@@ -239,6 +245,7 @@ class _Reader:
         )
         if side == 0:
             remedy = "give the total MW at which each block ends"
+            remedy += ", or add `widths: true` if each is the block's own MW" * columns.wide
         elif columns.wide or columns.widths:
             remedy = "put the cheaper block first"
         else:

@@ -8,9 +8,10 @@ from collections.abc import Collection, Iterable
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import closest, fold, listed, quoted, suggest
 from marketsim.scenario import opening, schema
+from marketsim.scenario.resource_units import unit_in_header, with_unit
 from marketsim.scenario.tree import KeyPath
-from marketsim.tables.header import is_value
-from marketsim.tables.numbers import BLANKS, decimal_mark, with_decimal_point
+from marketsim.tables.header import PLACEHOLDER, is_value
+from marketsim.tables.numbers import decimal_mark, with_decimal_point
 from marketsim.tables.table import Table, split_unit
 
 Cells = dict[KeyPath, list[str]]
@@ -29,10 +30,6 @@ _OFFER_KEYS = {
     "margin": "margin",
     "share_of_output": "share_of_output",
 }
-_SOME_UNIT = re.compile(r"(?i)\b([kmg]wh?|(mm)?btu|gj|h|hrs?|hours?|min(ute)?s?|days?|pu)\b|[$%]")
-_CURRENCY = re.compile(r"(?i)[€£]|\b(eur|gbp|aud|nzd|cad|chf|dkk|nok|sek)\b")
-# How a header without brackets may end, and the unit that it then names.
-_ENDINGS = {r"(per_|/)kwh": "$/kWh", r"(?<!per)_kw": "kW", r"(?<!per)_gw": "GW"}
 
 
 def key_path(header: str, products: Iterable[str]) -> KeyPath | None:
@@ -65,29 +62,29 @@ def named_cells(
     opening.require_known(columns, [*known, *filter(paths.get, columns)], "columns")
     needed = [key for key in ("capacity", "energy_offer") if key not in defaulted]
     own = {key: [key] for key in ("name", *needed) if table.find(key) is not None}
-    table = table.mapped(own | columns, {})
+    stated = {key: headers_in(table, headers)[1] for key, headers in columns.items()}
+    table = table.mapped(own | {k: headers_in(table, h)[0] for k, h in columns.items()}, {})
     warnings += opening.passed_over(table, known)
     cells: Cells = {}
     for key in dict.fromkeys(["name", *own, *columns]):
         column = table.required(key)
-        unit = "" if key in _LABELS else _unit_in(table, column, warnings)
         path = paths.get(key) or (key,)
+        if key in _LABELS:
+            cells[path] = table.text(column)
+            continue
+        unit = stated.get(key) or unit_in_header(table, column, path, warnings)
         cells[path] = [
-            "" if c in BLANKS and key not in _LABELS else c
-            for c in _cells(table, column, path, unit)
+            "" if PLACEHOLDER.fullmatch(cell) else cell
+            for cell in _cells(table, column, path, unit, warnings)
         ]
     return cells
 
 
-def _unit_in(table: Table, column: int, warnings: list[str]) -> str:
-    """In another's header, brackets may hold a remark, and a unit may stand without them."""
-    header = table.names[column]
-    unit, foreign = _CURRENCY.subn("$", split_unit(header)[1])
-    if foreign:
-        warnings.append(f"{table.file}: {quoted(header)} is not converted, and prints as $")
-    if _SOME_UNIT.search(unit):
-        return unit
-    return next((u for end, u in _ENDINGS.items() if re.search(end + "$", fold(header))), "")
+def headers_in(table: Table, written: list[str]) -> tuple[list[str], str]:
+    """Those that `columns` gives for a key, and the unit that it may add in brackets."""
+    title, unit = split_unit(written[0])
+    added = unit and len(written) == 1 and table.find(written[0]) is None
+    return ([title], unit) if added and fold(title) in map(fold, table.names) else (written, "")
 
 
 def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
@@ -99,7 +96,7 @@ def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
         if (path := key_path(title, products)) in cells:
             raise _fault(table, f"column {quoted(header)} is given twice; keep one")
         if path:
-            cells[path] = _cells(table, column, path, unit)
+            cells[path] = _cells(table, column, path, unit, warnings)
         # Remarks are harmless. An unknown column of numbers may hold a limit, so it is refused.
         elif closest(title, _KEYS, slips_only=True) or any(map(is_value, table.text(column))):
             unknown.append(header)
@@ -142,12 +139,12 @@ def _foreign(
     )
 
 
-def _cells(table: Table, column: int, path: KeyPath, unit: str) -> list[str]:
+def _cells(table: Table, column: int, path: KeyPath, unit: str, warnings: list[str]) -> list[str]:
     if path[0] in _LABELS:
         return table.text(column)
     mark = decimal_mark(table, column)
     cells = [with_decimal_point(cell, mark) for cell in table.text(column)]
-    return [f"{c} {unit}" if unit and re.fullmatch(r"-?[\d.,_ ]+", c) else c for c in cells]
+    return with_unit(table, column, path, cells, unit, warnings)
 
 
 def _fault(table: Table, message: str) -> ScenarioError:

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.names import counted, listed, located, quoted
+from marketsim.names import Text, counted, listed, located, quoted
 from marketsim.scenario import forms, opening, schema
-from marketsim.scenario.resource_columns import Cells, named_cells, own_cells
+from marketsim.scenario.resource_columns import Cells, headers_in, named_cells, own_cells
 from marketsim.scenario.resource_defaults import Defaults
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import Tree, locate
 from marketsim.tables import units
 from marketsim.tables.decoding import ASSUMED_ENCODING
+from marketsim.tables.subtotals import told_of_subtotals, without_subtotals
 from marketsim.tables.table import Table
 
 
@@ -34,7 +38,7 @@ def with_resource_table(
     products, warnings = product_names(tree), sources.warnings
     try:
         defaults = Defaults(tree["resource_table"]["defaults"] if spec.defaults else {}, products)
-        table = opening.chosen_table(spec, sources, ["name"]).whole().where(spec.where)
+        table = _listed_rows(spec, sources)
         cells = (
             named_cells(table, spec.columns, defaults.shared, products, warnings)
             if spec.columns
@@ -52,6 +56,8 @@ def with_resource_table(
                 problem if problem.line else locate(tree, ("resource_table",), str(problem))
             )
         return tree
+    if "offer_table" not in tree:
+        _mark_blanks(entries, table, spec)
     warnings += defaults.unused({str(e["type"]) for e in entries.values() if "type" in e})
     if ASSUMED_ENCODING in table.layout and not spec.encoding and not repr(entries).isascii():
         sources.warnings.append(
@@ -62,6 +68,49 @@ def with_resource_table(
         fault = f"{table.file} has a resource of this name too; rename or remove one"
         problems.append(locate(tree, ("resources", name), fault))
     return tree | {"resources": resources | entries}
+
+
+def _listed_rows(spec: forms.ResourceFile, sources: Sources) -> Table:
+    """Those that `where` picks, less subtotals."""
+    table = opening.chosen_table(spec, sources, ["name"]).whole()
+    # An export leaves its index unnamed.
+    if table.names[0] == "" and "name" not in spec.columns and table.find("name") is None:
+        table = replace(table, names=("name", *table.names[1:]))
+    picked = table.where(spec.where)
+    names, sizes = (_columns_of(key, table, spec) for key in ("name", "capacity"))
+    if not (names and sizes):
+        return picked
+    kept, doubtful = without_subtotals(table, names, sizes[0])
+    kept = picked.take(np.isin(picked.rows, kept.rows))
+    doubtful = {line: name for line, name in doubtful.items() if line in kept.rows}
+    sources.warnings += told_of_subtotals(picked, kept, doubtful)
+    return kept
+
+
+def _columns_of(key: str, table: Table, spec: forms.ResourceFile) -> list[int]:
+    found = map(table.find, headers_in(table, spec.columns.get(key, [key]))[0])
+    return [column for column in found if column is not None]
+
+
+def _mark_blanks(entries: Mapping[Text, Tree], table: Table, spec: forms.ResourceFile) -> None:
+    """A blank that a resource cannot do without is refused, unless a later change fills it."""
+    for key in ("capacity", "energy_offer") if spec.columns else ("capacity",):
+        for column in _columns_of(key, table, spec)[:1]:
+            doubt = (
+                f"the cell under {quoted(table.names[column])} has no value; fill it in, give one "
+                f"for such rows with `defaults: {{{key}: VALUE}}`, or choose rows with `where`"
+            )
+            for name in (name for name, entry in entries.items() if _lacks(entry, key)):
+                blank = located("", name.file, name.line)
+                blank.doubt = doubt
+                entries[name][located(key, name.file, name.line)] = blank
+
+
+def _lacks(entry: Tree, key: str) -> bool:
+    if key in entry or isinstance(entry.get("energy_offer"), list):
+        return False
+    priced = "energy_offer" in entry or "heat_rate" in entry
+    return key == "capacity" if priced else "reserve_offers" not in entry
 
 
 def product_names(tree: Tree) -> list[str]:

@@ -106,8 +106,8 @@ class SeriesReader:
         if isinstance(given, pd.Series):
             return self._from_pandas(given, self.interval_of(path))
         unit, options = unit_at(path), time_options(given, self.zone, self.interval_of(path))
-        self.mendings[path] = mending_of(given, unit)
-        column, how, header, doubt = read_file_column(given, unit, options, self.sources)
+        column, how, header, scale, doubt = read_file_column(given, unit, options, self.sources)
+        self.mendings[path] = mending_of(given, unit, scale)
         self.readings.setdefault(how, []).append(f"{header} → {dotted(path)}")
         self.note_times(str(given.file), column.timeline)
         if doubt:

@@ -26,6 +26,7 @@ _NOTE = re.compile(r"^[*#]|: |(\S+ ){3}")
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|average|avg|mean|peak|max(imum)?|min(imum)?):?", re.IGNORECASE
 )
+_TRAILER = re.compile(r"(?i)\W*(end of (report|file|data)|\d+ (lines|rows|records))\W*")
 _MOST_TABLES = 50
 _MIDNIGHT = ("", "00:00:00")
 
@@ -205,6 +206,8 @@ def _closes_table(last: list[str], sample: list[str]) -> bool:
     """Whether the last row is a total or a note, judging by a `sample` row of data."""
     if not last[0] or is_value(last[0]):
         return False
+    if any(map(_TRAILER.fullmatch, last[:2])):
+        return True
     dated = any(split_moment(cell) for cell in sample)
     if not any(map(is_value, last)):
         return dated or bool(not any(last[1:]) and _NOTE.search(last[0]))

@@ -18,6 +18,8 @@ _UNIT = re.compile(
     r"[(\[]?(\$|%|(\$/|usd/|mmbtu/|btu/)?[kmg]wh?(/min|/h)?|\$/mmbtu|utc)[)\]]?", re.IGNORECASE
 )
 _SWITCH = re.compile(r"true|false|yes|no", re.IGNORECASE)
+PLACEHOLDER = re.compile(r"(?i)#?n[/.]?a\.?|nan|null|n/e|tb[acd]|unknown|[-–—?]+")
+_FEWEST_ITEMS = 5  # rows of one shape that make a list, and not a block of titles
 COMMENT = re.compile(r"^(#|//|\\\\|%)")
 _RULE = re.compile(r"[-–—=_+:|()\[\] ]+")
 
@@ -52,6 +54,8 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
             break
         if all(map(_SWITCH.fullmatch, filter(None, row))):
             break
+        if filled[i] <= filled[index] + (not names[0]) and _is_item(wide, index, i):
+            break
         if (
             filled[i] > filled[index] and not any(map(is_value, row[:1] + row[filled[index] :]))
         ) or (filled[i] >= filled[index] and not any(map(is_value, row))):
@@ -62,6 +66,32 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
         marks += [""] * len(names)
         return index, start, [name + mark for name, mark in zip(names, marks, strict=False)]
     return index, index + 1, names
+
+
+def _is_item(rows: Sequence[tuple[int, list[str]]], header: int, index: int) -> bool:
+    """Whether a row that could pass for the header is one of the list below an earlier one."""
+    names, row = dict(rows)[header], dict(rows)[index]
+    if any(map(is_value, names)):
+        return False
+    if any(map(is_value, row)):
+        unnamed_index = not names[0] and all(names[1:]) and len(names) == len(row)
+        shapes = [_shape(other) for i, other in rows if i > index]
+        return unnamed_index and (not shapes or _shape(row) in shapes)
+    if sum(map(bool, row)) < sum(map(bool, names)):
+        return False
+    above = [other for i, other in rows if header < i < index and _shape(other)]
+    below = [other for i, other in rows if i > index and _shape(other)]
+    pairs = [pair for other in (*above, *below) for pair in zip(row, other, strict=False)]
+    if any(PLACEHOLDER.fullmatch(own) and is_value(theirs) for own, theirs in pairs):
+        return True
+    alike = [other for other in above if _shape(other) == _shape((below or above)[0])]
+    return len(alike) >= _FEWEST_ITEMS or bool(
+        alike and any(own and own == theirs for own, theirs in pairs)
+    )
+
+
+def _shape(row: Sequence[str]) -> list[int]:
+    return [column for column, cell in enumerate(row) if is_value(cell)]
 
 
 def _is_units_row(row: Sequence[str]) -> bool:

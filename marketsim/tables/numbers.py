@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
-from marketsim.names import fold, quoted
+from marketsim.names import quoted
 from marketsim.tables import units
-from marketsim.tables.table import Table, split_unit
+from marketsim.tables.header_units import header_unit
+from marketsim.tables.table import Table
 
-_SOME_UNIT = re.compile(r"[kmg]wh?|mvar?|%|.{1,5}/([kmg]wh?|mmbtu|gj|therm)")
 BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "n/e", "-")
 _FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
 # Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
@@ -66,28 +66,16 @@ def numbers(table: Table, column: int, unit: units.Unit = units.PLAIN) -> Number
     return table.memo(("numbers", column, unit.name), _read, column, unit)
 
 
-def header_factor(header: str, unit: units.Unit, hours: float | None = None) -> float | None:
-    """What brings a column headed `Load (GW)` or `load_kw` to `unit`. None if nothing known does.
-
-    Energy becomes power if the `hours` that each row lasts are known.
-    """
-    spelling = split_unit(header)[1] or fold(header).rpartition("_")[2]
-    spelling = spelling.lower().replace(" ", "").replace("usd", "$")
-    if unit is units.POWER and spelling in units.ENERGY.factors:
-        return units.ENERGY.factors[spelling] / hours if hours else None
-    foreign = unit.factors and _SOME_UNIT.fullmatch(spelling)
-    return unit.factors.get(spelling, None if foreign else 1)
-
-
 def in_unit(
     table: Table, column: int, unit: units.Unit, blanks: bool = False
 ) -> NDArray[np.float64]:
     """A whole column. With `blanks`, an empty cell is NaN and no error."""
-    factor = header_factor(table.names[column], unit)
-    if factor is None:
+    named = header_unit(table.names[column], unit)
+    factor = named.factor(unit) if named.sure else 1
+    if factor is None and named.closing:
         fault = f"column {quoted(table.names[column])} is not in {unit.name}; convert it"
         raise ScenarioError(Problem(fault, table.file, table.header_row))
-    return numbers(table, column, unit).complete(blanks) * factor
+    return numbers(table, column, unit).complete(blanks) * (factor or 1)
 
 
 def _read(table: Table, column: int, unit: units.Unit) -> Numbers:

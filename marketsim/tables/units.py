@@ -35,7 +35,9 @@ FUEL_PRICE = Unit(
     "$/MMBtu",
     {"$": 1, "$/mmbtu": 1, "/mmbtu": 1, "$/dth": 1, "$/therm": 10, "$/gj": 1.055056},
 )
-HEAT_RATE = Unit("MMBtu/MWh", {"mmbtu/mwh": 1, "btu/kwh": 1e-3, "gj/mwh": 1 / 1.055056})
+HEAT_RATE = Unit(
+    "MMBtu/MWh", {"mmbtu/mwh": 1, "btu/kwh": 1e-3, "gj/mwh": 1 / 1.055056, "kj/kwh": 1 / 1055.056}
+)
 MONEY = Unit("$", {"$": 1, "$/start": 1})
 MONEY_RATE = Unit("$/h", {"$": 1, "$/h": 1, "$/hr": 1, "$/hour": 1})
 RAMP = Unit("MW/min", {"mw/min": 1, "mw/h": 1 / 60, "mw/hr": 1 / 60, "mw/hour": 1 / 60, "mw/s": 60})
