@@ -11,10 +11,10 @@ from marketsim.scenario import forms, opening
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import KeyPath
 from marketsim.tables import units
-from marketsim.tables.columns import Column, read_column
+from marketsim.tables.columns import Column, read_column, unread_dates
 from marketsim.tables.header_units import HeaderUnit, header_unit
 from marketsim.tables.mending import Mending
-from marketsim.tables.moments import HOUR
+from marketsim.tables.moments import DAY, HOUR
 from marketsim.tables.reshaping import as_intervals
 from marketsim.tables.stamps import TimeOptions
 from marketsim.tables.timeline import read_timeline
@@ -27,7 +27,7 @@ class FileColumn(NamedTuple):
     how: str  # the file was read
     header: str
     scale: float  # as given, or else as the header asks
-    doubt: str | None  # of its unit
+    doubts: list[str]
 
 
 def unit_at(path: KeyPath) -> units.Unit:
@@ -56,17 +56,26 @@ def read_file_column(
     assert column.cells is not None
     header = table.names[column.cells.column]
     step = timeline.step if timeline else column.step or options.interval
-    named_unit, hours = header_unit(header, unit), (step or HOUR) / HOUR
+    # Months are not all of one length, so no one factor turns their energy into power.
+    hours = None if (step or 0) >= 28 * DAY else (step or HOUR) / HOUR
+    scale, doubt = _scale(column.label, unit, header_unit(header, unit), hours, given.scale)
+    doubts = [doubt] if doubt else []
+    if timeline is None and (unread := unread_dates(table)):
+        doubts.append(
+            f"{table.file}: {quoted(unread)} is not read as dates, so the rows go by position; "
+            "to place them in time, write dates as 2025-01-13"
+        )
     return FileColumn(
         column,
         opening.how_read(table, given, timeline.reading if timeline else "no dates"),
         header + " (decimal comma)" * (column.cells.decimal == ","),
-        *_scale(column.label, unit, named_unit, hours, given.scale),
+        scale,
+        doubts,
     )
 
 
 def _scale(
-    label: str, unit: units.Unit, named: HeaderUnit, hours: float, scale: float | None
+    label: str, unit: units.Unit, named: HeaderUnit, hours: float | None, scale: float | None
 ) -> tuple[float, str | None]:
     """With a warning, if the header puts it in doubt."""
     factor = named.factor(unit, hours)

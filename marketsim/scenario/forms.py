@@ -53,6 +53,7 @@ class TimedFile(TableFile):
     stamps: Annotated[Literal["start", "end"], Choice] | None = None
     dates: Annotated[Literal["day-first", "month-first"], Choice] | None = None
     timezone: Name | None = None
+    hour_25: Annotated[Literal["last", "repeated"], Choice] | None = None
 
 
 class FileSeries(TimedFile):

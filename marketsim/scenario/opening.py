@@ -55,7 +55,7 @@ def either(given: forms.TableFile, key: str, older: str) -> list[str] | None:
 def time_options(given: forms.TimedFile, zone: tzinfo | None, interval: int | None) -> TimeOptions:
     own_zone = read_zone(given.timezone) if given.timezone else None
     named = either(given, "time", "time_column")
-    return TimeOptions(named, given.stamps, given.dates, zone, interval, own_zone)
+    return TimeOptions(named, given.stamps, given.dates, zone, interval, own_zone, given.hour_25)
 
 
 def how_read(table: Table, given: forms.TableFile, *more: str) -> str:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import timedelta, tzinfo
+from dataclasses import replace
+from datetime import UTC, timedelta, tzinfo
 from typing import Any
 
 import numpy as np
@@ -50,21 +51,54 @@ class SeriesReader:
             self.zone = moments.read_zone(self.time.timezone) if self.time.timezone else None
         if self.time.interval == timedelta(0):
             findings.error(("time", "interval"), "give an interval of a second or more")
-        for path, given in _varying(document, ()):
-            with findings.at(*path):
-                self.columns[path] = self.read(path, given)
+        noted = dict(sources.inferred)
+        self._read_all(document)
+        if self.zone is None and (zone := self._clock_to_share()):
+            self.zone, self.readings, sources.inferred = zone, {}, noted
+            self._read_all(document)
         self.axis = TimeAxis(1, timedelta(hours=1), None, 24, 0)
         self.edges = np.zeros(0, np.int64)
         self.settled = False
 
+    def _read_all(self, document: schema.Document) -> None:
+        for path, given in _varying(document, ()):
+            with self.findings.at(*path):
+                self.columns[path] = self.read(path, given)
+
+    def _timelines(self) -> dict[KeyPath, Timeline]:
+        return {path: column.timeline for path, column in self.columns.items() if column.timeline}
+
+    def _clock_to_share(self) -> tzinfo | None:
+        """The one local clock that some files name, where others name none."""
+        lines = self._timelines()
+        plain = [path for path, line in lines.items() if not line.zone]
+        zones = {line.zone if line.zone_named else UTC for line in lines.values() if line.zone}
+        if not plain or len(zones) != 1 or (zone := zones.pop()) is UTC:
+            return None
+        fault = f"its times name no zone, and are read in {zone}, as another file's are"
+        self.findings.warn(plain[0], f"{fault}; set `time.timezone` to be sure")
+        return zone
+
     def settle(self, document: schema.Document) -> None:
         """Fix the time axis, once `columns` holds all that has a say in it."""
+        interval, lines = self.interval, self._timelines()
+        # Months say neither how long a run's intervals are, nor that it has dates at all.
+        if lines and all(line.monthly for line in lines.values()):
+            interval = interval or (None if self.day_ahead else moments.HOUR)
+            if not (self.time.start or (self.day_ahead and self.day_ahead.axis.starts is not None)):
+                self._undate(lines)
         with self.findings.at("time"):
-            span = Span(
-                self.time, self.interval, self.zone, self.columns, self.day_ahead, self.findings
-            )
+            span = Span(self.time, interval, self.zone, self.columns, self.day_ahead, self.findings)
             self.axis, self.edges = span.settled(_items(document))
             self.settled = True
+
+    def _undate(self, lines: dict[KeyPath, Timeline]) -> None:
+        for path, line in lines.items():
+            column = self.columns[path] = replace(
+                self.columns[path], timeline=None, order=line.order
+            )
+            fault = "gives each month one interval, since nothing else has dates"
+            self.findings.warn(path, f"{column.label} {fault}; set `time.start` to place them")
 
     def __call__(self, given: Any, *path: str | int) -> Series:
         """The series at `path`. One with a fault is NaN, which trips no later check."""
@@ -106,11 +140,11 @@ class SeriesReader:
         if isinstance(given, pd.Series):
             return self._from_pandas(given, self.interval_of(path))
         unit, options = unit_at(path), time_options(given, self.zone, self.interval_of(path))
-        column, how, header, scale, doubt = read_file_column(given, unit, options, self.sources)
+        column, how, header, scale, doubts = read_file_column(given, unit, options, self.sources)
         self.mendings[path] = mending_of(given, unit, scale)
         self.readings.setdefault(how, []).append(f"{header} → {dotted(path)}")
         self.note_times(str(given.file), column.timeline)
-        if doubt:
+        for doubt in doubts:
             self.findings.warn(path, doubt)
         return column
 

@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from marketsim.names import listed
 from marketsim.tables.header import is_value
 from marketsim.tables.instants import (
     Seconds,
     as_index,
     as_seconds,
-    midnights,
     on_clock,
     spell_moment,
     usual_step,
 )
 from marketsim.tables.moments import DAY, HOUR
-from marketsim.tables.stamps import Stamps
+from marketsim.tables.numbered_days import counted_instants
+from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.table import Table
 
 Instants = NDArray[np.float64]
@@ -45,15 +46,28 @@ def zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
 
 
 def localized(
-    table: Table, read: Stamps, zone: tzinfo, ending: bool, interval: int | None
+    table: Table, read: Stamps, zone: tzinfo, ending: bool, options: TimeOptions
 ) -> Seconds:
+    step = usual_step(read.shown, options.interval)
+    if read.lettered is not None and read.again is None:
+        # Hour 2A follows hour 2, whichever hour the clocks repeat.
+        start = read.shown - step * ending
+        early = read.lettered & ~_twofold(start, zone) & _twofold(start + HOUR, zone)
+        read.shown = read.shown + HOUR * early
+        read.hours = None
+    counted, unsure = counted_instants(read, zone, ending, step, options.hour_25)
+    if unsure:
+        read.warnings.append(
+            f"{table.file}: hour 25 of {listed(unsure)} is read as the day's last hour; add "
+            "`hour_25: last` to be sure, or `hour_25: repeated` if it is the one that the clocks "
+            "repeat"
+        )
     # Some ISOs end the hour before a clock change on the old clock, and others on the new one.
-    step = usual_step(read.shown, interval)
     attempts = [
         _in_order(read, read.shown - s, zone, step) + s for s in ((step, 0) if ending else (0,))
     ]
     instants = max(
-        (_by_count(read, attempt, zone, ending) for attempt in attempts),
+        (np.where(np.isnan(counted), attempt, counted) for attempt in attempts),
         key=lambda found: len(np.unique(found[~np.isnan(found)])),
     )
     # Some files keep an empty row for the hour that the clocks skip.
@@ -70,6 +84,10 @@ def localized(
             "offsets, or if the file keeps standard time give it a `timezone` such as -05:00",
         )
     return instants.astype(np.int64)
+
+
+def _twofold(shown: Seconds, zone: tzinfo) -> NDArray[np.bool_]:
+    return on_clock(shown, zone, False) > on_clock(shown, zone, True)
 
 
 def _in_order(read: Stamps, shown: Seconds, zone: tzinfo, step: int) -> Instants:
@@ -89,26 +107,3 @@ def _in_order(read: Stamps, shown: Seconds, zone: tzinfo, step: int) -> Instants
         second = pd.Index(shown).duplicated(keep="last" if (steps < 0).any() else "first")
         return np.where(second, late, early)
     return np.where(twofold, np.nan, early)
-
-
-def _by_count(read: Stamps, instants: Instants, zone: tzinfo, ending: bool) -> Instants:
-    """Periods that are numbered straight through a short or long day count from its midnight."""
-    if read.since_midnight is not None:
-        elapsed, length = read.since_midnight, read.period
-    elif read.hours is not None:
-        elapsed, length = (read.hours - ending) * HOUR, HOUR
-    else:
-        return instants
-    days = read.shown - elapsed - HOUR * ending
-    opens, closes = (midnights(day, zone) for day in (days, days + DAY))
-    counted = instants.copy()
-    for day in np.unique(days[closes - opens != DAY]):
-        rows = days == day
-        whole = (closes - opens)[rows][0]
-        # Part of a day could be numbered either way, but periods are seldom numbered by the clock.
-        by_clock = read.period and (
-            elapsed[rows].max() >= whole or len({*elapsed[rows]}) < rows.sum()
-        )
-        if (read.period and not by_clock) or sorted(elapsed[rows]) == [*range(0, whole, length)]:
-            counted[rows] = opens[rows] + elapsed[rows] + HOUR * ending
-    return counted

@@ -4,42 +4,74 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo, available_timezones
 
-from marketsim.tables.moments import OFFSET_HOURS, PREVAILING, read_zone
-from marketsim.tables.units import plain_signs
+from marketsim.tables.moments import OFFSET_HOURS, PREVAILING
 
 _WORDS = {
     "time": "time date datetime timestamp stamp datum zeit",
-    "hour": "hour hours hr hrs he hb time times uhrzeit zeit heure heures hora period periods",
+    "day": "day dt dtm data dato fecha dia jour tag",
+    "month": "month months monat mois mes mese",
+    "hour": "hour hours hr hrs he hb time times uhrzeit zeit heure heures hora ora stunde "
+    "period periods",
     "period": "period periods interval sp tp isp ptu mtu slot half halfhour",
-    "half hours": "settlement trading sp tp half halfhour",
-    "end": "end ends ending ended he to until bis fin",
-    "start": "start starts starting begin begins beginning hb from von debut",
+    "half hours": "settlement sett sp half halfhour",
+    "hours or halves": "trading tp",
+    "end": "end ends ending ended he to until eoi bis ende fin fine hasta slut",
+    "start": "start starts starting begin begins beginning hb from von anfang beginn debut "
+    "inizio inicio desde",
     "local": "local prevailing",
     "bookkeeping": "created creation updated update published publish publication issued issue "
-    "modified revised revision exported export",
-    "filler": "op opr operating trade trading delivery market settlement of at day "
-    "number no num id",
+    "modified revised revision exported export changed evaluated retrieved downloaded posted",
+    "filler": "op opr operating trade trading delivery dispatch market mkt settlement sett of at "
+    "day number no num id",
 }
 _MEANS = {meaning: frozenset(words.split()) for meaning, words in _WORDS.items()}
-_ZONES = {*OFFSET_HOURS, *PREVAILING} - {"z"}
-_KNOWN = frozenset().union(*_MEANS.values(), (z for z in _ZONES if len(z) > 2), ("last", "in"))
-_ZONE_NAMES = {
-    "central european summer": "cest",
-    "central european": "cet",
-    "eastern european": "eet",
-    "australian eastern": "aest",
-    "greenwich": "gmt",
-    "universal": "utc",
-}
-_TITLE_SAYS_ENDING = re.compile(r"(?i)(hour|interval|period)s?[ -]end(ing|ed)")
-_TITLE_NAMES_ZONE = re.compile(
-    r"(?i)\b(?:time ?zone|time(?:stamp)?s?|hours?(?:[ -]ending)?)\W+(?:(?:are|is|given|shown|in) )*"
-    r"(?=((\w+)[\w/+:−-]*(?: \w+){0,2}))"
+ZONES = {*OFFSET_HOURS, *PREVAILING} - {"z"}
+KNOWN = frozenset().union(
+    *_MEANS.values(), (z for z in ZONES if len(z) > 2), ("last", "in", "standard", "daylight")
 )
+# The first pattern that fits gives the abbreviation.
+ZONE_NAMES = {
+    "central europe(an)? (summer|daylight)": "cest",
+    "central europe(an)?": "cet",
+    "eastern europe(an)? (summer|daylight)": "eest",
+    "eastern europe(an)?": "eet",
+    "western europe(an)?": "wet",
+    "australian? eastern (summer|daylight)": "aedt",
+    "australian? eastern": "aest",
+    "australian? central (summer|daylight)": "acdt",
+    "australian? central": "acst",
+    "australian? western": "awst",
+    "atlantic standard": "ast",
+    "british summer": "bst",
+    "greenwich": "gmt",
+    "(coordinated |co ordinated )?universal|zulu": "utc",
+}
+# A winter and a summer name together stand for the clock that changes between them.
+SEASONS = {
+    "gmt bst": "Europe/London",
+    "gmt ist": "Europe/Dublin",
+    "ast adt": "America/Halifax",
+    "akst akdt": "America/Anchorage",
+    "aest aedt": "Australia/Sydney",
+    "acst acdt": "Australia/Adelaide",
+    "nzst nzdt": "Pacific/Auckland",
+}
+# The hours ahead of UTC of other clocks that go by the same abbreviation.
+NAMESAKES = {"ast": (3,), "bst": (6,), "cst": (8, 9.5), "ist": (1, 2, 5.5), "pst": (8,)}
+# The words of a header that may stand over zones, and what its cells must then be.
+_ZONE_COLUMNS = {
+    r"\b(time ?zone|tz|zeitzone|fuseau|(utc|gmt) offset|offset (from |to )?(utc|gmt))\b": r".*",
+    r"^(time )?offset$": r"[-+]\d\d:\d\d",
+    r"^zone$": r"(utc|gmt)([-+][\d:]+)?",
+}
+_TITLE_SAYS_WHICH_END = re.compile(
+    r"(?i)(?:hour|interval|period)s?[ -](?:(end)(?:ing|ed)|beginning|starting)"
+    r"|(?:stamp|time|label)s?\b[\w ]{0,30}? (?:(end)|start|beginning) of (?:the |each |an? )?"
+    r"(?:[\w-]+ )?(?:hour|interval|period)"
+)
+_SHORTEST_STEM = 4  # of a known word that may follow an unknown one
 
 
 @dataclass(frozen=True)
@@ -56,7 +88,7 @@ class Clue:
 
     def numbers(self, meaning: str) -> bool:
         """Whether it names hours, or periods, and nothing else."""
-        own = _MEANS[meaning] | _MEANS["hour"] | _MEANS["filler"] | _MEANS["local"] | _ZONES
+        own = _MEANS[meaning] | _MEANS["hour"] | _MEANS["filler"] | _MEANS["local"] | ZONES
         other = [w for w in self.words if w not in own | _MEANS["end"] | _MEANS["start"]]
         tag = (
             other == [self.words[-1]] and re.fullmatch(r"(?![kmg]w)[a-z]{2,3}", other[0])
@@ -78,55 +110,43 @@ def names_hours(header: str, meaning: str = "hour") -> bool:
 def words_of(header: str) -> tuple[str, ...]:
     """Also where they run together, as in GMTIntervalEnd and INTERVALSTARTTIME."""
     pieces = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", header[:200])
-    return tuple(word for piece in pieces for word in _parted(piece.lower()) or [piece.lower()])
+    return tuple(word for piece in pieces for word in _words_in(piece.lower()))
+
+
+def _words_in(run: str) -> tuple[str, ...]:
+    """An unknown word may lead, if two known ones follow it."""
+    for cut in range(min(len(run), 20)):
+        rest = _parted(run[cut:])
+        if rest and (not cut or (len(rest) > 1 and len(rest[0]) >= _SHORTEST_STEM)):
+            return (run[:cut], *rest) if cut else rest
+    return (run,)
 
 
 @lru_cache(maxsize=4096)
 def _parted(run: str) -> tuple[str, ...]:
     """The fewest known words that make up the whole of `run`; none if there are no such."""
-    if run in _KNOWN:
+    if run in KNOWN:
         return (run,)
     ways = [
         (run[:cut], *rest)
         for cut in range(2, min(len(run) - 1, 13))
-        if run[:cut] in _KNOWN and (rest := _parted(run[cut:]))
+        if run[:cut] in KNOWN and (rest := _parted(run[cut:]))
     ]
     return min(ways, key=len, default=())
 
 
-def zone_in_header(header: str) -> tzinfo | None:
-    """The clock that a header such as `Time (UTC-05:00)`, `HourUTC` or `datetime_ept` names."""
-    if found := re.search(r"(?i)(?:utc|gmt) ?[-+−]\d[\d:]*", header):
-        return read_zone(plain_signs(found[0]))
-    if (found := re.search(r"[A-Z][a-z]+/[A-Z]\w+", header)) and found[0] in available_timezones():
-        return ZoneInfo(found[0])
-    text = " ".join(words_of(header))
-    for name, short in _ZONE_NAMES.items():
-        text = text.replace(name, short)
-    words = text.split()
-    # Two letters may be a word of some language, as in `Date et heure`.
-    marked = words[-1:] + [
-        w.lower() for w in re.findall(r"\b[A-Z]{2}\b", header) if not header.isupper()
-    ]
-    if not (
-        named := [word for word in words if word in _ZONES and (len(word) > 2 or word in marked)]
-    ):
-        return None
-    # `EST/EDT` is the prevailing clock, and `Eastern Standard Time` is not.
-    if len({*named}) > 1 and named[0][0] + "pt" in PREVAILING and named[0][1:] in ("st", "dt"):
-        return read_zone(named[0][0] + "pt")
-    standard = named[0][0] + "st"
-    is_standard = "standard" in words and named[0] not in OFFSET_HOURS and standard in OFFSET_HOURS
-    return read_zone(standard if is_standard else named[0])
+def cells_of_zone_column(header: str) -> str | None:
+    words = " ".join(words_of(header))
+    return next((cells for name, cells in _ZONE_COLUMNS.items() if re.search(name, words)), None)
 
 
 def title_says_ending(title: str) -> bool:
-    return bool(_TITLE_SAYS_ENDING.search(title))
+    """Where it speaks of both ends, the first counts."""
+    found = _TITLE_SAYS_WHICH_END.search(title[:5000])
+    return bool(found and any(found.groups()))
 
 
-def zone_in_title(title: str) -> tzinfo | None:
-    """As in `All times are UTC`."""
-    for found in _TITLE_NAMES_ZONE.finditer(title[:5000]):
-        if found[2].lower() in _ZONES or "/" in found[1].partition(" ")[0]:
-            return zone_in_header(found[1])
-    return None
+def kin(one: str, other: str) -> bool:
+    """Whether two headers share a word that is not one of time, as SETT_DATE and SETT_PERIOD."""
+    shared = {*words_of(one)} & {*words_of(other)}
+    return bool(shared - _MEANS["time"] - _MEANS["hour"])

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted
 from marketsim.tables import moments
+from marketsim.tables.clues import clue_in
 from marketsim.tables.instants import Seconds, spell_moment
 from marketsim.tables.numbers import Numbers, numbers
 from marketsim.tables.stamps import hour_columns
@@ -20,6 +21,10 @@ from marketsim.tables.units import Unit
 
 Values = NDArray[np.float64]
 _OR_FILL = ", or give a rule with `gaps`"
+_LIKE_A_DATE = re.compile(
+    r"(?i)^\d+[-/]\w|[^\d.,](19|20)\d\d$|^(19|20)\d\d[^\d.,]"
+    rf"|\b({'|'.join(month[:3] for month in moments.MONTHS)})"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +152,16 @@ def find_counter(table: Table, value_column: str | None) -> int | None:
     ]
     found = [i for i in (*named, *hour_columns(table)) if table.names[i] != value_column]
     return found[0] if found and len(table.names) > 1 else None
+
+
+def unread_dates(table: Table) -> str | None:
+    """In a table that is taken to have no dates, the header of a column that looks like them."""
+    for column, name in enumerate(table.names):
+        if any(map(clue_in(name).says, ("time", "day", "month", "period"))):
+            sample = table.sample(column)
+            if sample and all(map(_LIKE_A_DATE.search, sample)):
+                return name
+    return None
 
 
 def counter_marks(table: Table, column: int) -> Values:

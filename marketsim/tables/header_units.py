@@ -25,6 +25,7 @@ _UNIT = re.compile(
     rf"|per (?:[kmg]wh?)|(?<=/)[kmg]wh?)(?![^\W\d])",
     re.IGNORECASE,
 )
+_OTHER_MONEY = re.compile(r"(?i)(\b(c|ct|cents?|p|pence) |¢ ?|\b(?!price|cost)\w+/)/?$")
 _RESPELT = {
     r"usd": "$",
     r"(?<=w)[ -]?(p|el?|ac|dc)\b": "",
@@ -77,6 +78,6 @@ def _respelt(written: str, before: str) -> str:
     for pattern, plain in _RESPELT.items():
         spelling = re.sub(pattern, plain, spelling)
     # Cents or pence, say, which would otherwise pass for dollars.
-    if spelling.startswith("/") and (lead := re.search(r"(?i)\b(c|ct|cents?|p)[ /]*$", before)):
-        return lead[1].lower() + spelling
+    if spelling.startswith("/") and (lead := _OTHER_MONEY.search(before)):
+        return lead[0].strip(" /").lower()[:5] + spelling
     return "$" + spelling if spelling.startswith("/") else spelling

@@ -17,11 +17,13 @@ HOUR, DAY = 3600, 86400
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = "january february march april may june july august september october november december"
 MONTHS = _MONTHS.split()
-OFFSET_HOURS = {
+OFFSET_HOURS: dict[str, float] = {
     **dict.fromkeys(("z", "utc", "gmt"), 0),
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
     **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11},
     **{"adt": -3, "wet": 0, "mez": 1, "mesz": 2, "jst": 9, "nzst": 12, "nzdt": 13},
+    **{"ast": -4, "akst": -9, "akdt": -8, "hst": -10, "sast": 2, "msk": 3, "kst": 9, "sgt": 8},
+    **{"awst": 8, "acst": 9.5, "acdt": 10.5},
 }
 PREVAILING = {
     **dict.fromkeys(("ept", "et", "eastern"), "America/New_York"),
@@ -40,8 +42,8 @@ _MOMENT = re.compile(
     r"(?:(?:t|[,:]? +|:)(?P<clock>\d.*|he ?\d.*))?"
 )
 _CLOCK = re.compile(
-    r"(?P<ending>he "
-    r"?)?(?P<hour>\d{1,2})(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"(?:(?P<ending>he|hour ending) ?|(?:hour|hr|h) ?)?(?P<hour>\d{1,2})(?P<letter>[ab](?!\.?m))?"
+    r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r" *(?:(?P<half>[ap])\.?m\.?)? *(?P<again>dst|x|\*)?"
     r" *(?P<zone>[a-z]{1,4})? *(?P<offset>[-+]\d{1,2}(?::?\d\d)?)?"
 )
@@ -55,6 +57,7 @@ class Clock:
     bare_hour: bool = False
     ending: bool = False  # written HE 7
     again: bool = False  # marked as the repeated hour of a 25-hour day
+    lettered: bool = False  # written 2A, which is one pass or the other of that hour
 
 
 def split_moment(text: str) -> tuple[str, str] | None:
@@ -103,15 +106,14 @@ def read_clock(text: str) -> Clock:
     offset = read_offset(found["offset"] or found["zone"] or "")
     bare = not (found["minute"] or found["half"])
     seconds = hour * HOUR + minute * 60 + second
-    return Clock(
-        seconds, offset, bool(found["half"]), bare, bool(found["ending"]), bool(found["again"])
-    )
+    ending, again = bool(found["ending"]), bool(found["again"]) or found["letter"] == "b"
+    return Clock(seconds, offset, bool(found["half"]), bare, ending, again, found["letter"] == "a")
 
 
 def read_offset(text: str) -> int | None:
     text = text.strip().lower()
     if text in OFFSET_HOURS:
-        return OFFSET_HOURS[text] * HOUR
+        return round(OFFSET_HOURS[text] * HOUR)
     found = re.fullmatch(r"(?:utc|gmt)? ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", text)
     if not found:
         return None

@@ -51,7 +51,8 @@ def starts_of_ranges(cells: list[str]) -> Starts | None:
 
 
 def _range(cell: str) -> _Range | None:
-    for mark in _BETWEEN.finditer(cell[:90]):
+    cell = " ".join(cell[:90].split())
+    for mark in _BETWEEN.finditer(cell):
         (start, first), (end, last) = _unzoned(cell[: mark.start()]), _unzoned(cell[mark.end() :])
         if (opens := _seconds(start)) is not None and (closes := _seconds(end)) is not None:
             plain = mark[0] != "-" or bool(last or moments.split_moment(end))

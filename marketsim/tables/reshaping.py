@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -17,6 +18,8 @@ from marketsim.tables.moments import split_moment
 from marketsim.tables.table import Table
 
 _PERIODS = (24, 25, 48, 50, 96, 100, 288)
+_NUMBER = re.compile(r"(?:he|hour|hr|h)?_?(\d{1,3})_?\(?(x|dst|\*|[ab])?\)?")
+_CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 def as_intervals(table: Table, column: str | None) -> Table | None:
@@ -72,19 +75,31 @@ def _without_blanks(recast: Table) -> Table:
     return recast.take(filled) if filled.any() else recast
 
 
-def _day_per_row(table: Table) -> Table | None:
-    found = [re.fullmatch(r"(?:he|hour|hr|h)?_?(\d{1,3})", fold(name)) for name in table.names]
-    periods = {int(match[1]): i for i, match in enumerate(found) if match}
-    if len(periods) not in _PERIODS or sorted(periods) != [*range(1, len(periods) + 1)]:
+def _times_across(names: Sequence[str]) -> tuple[str, dict[int, str]] | None:
+    """What the headers of a day's columns are, and the number or the time in each."""
+    clocks = {i: re.sub(r"[()]", "", name) for i, name in enumerate(names) if _CLOCK.match(name)}
+    if len(clocks) >= min(_PERIODS):
+        return "time", clocks
+    found = {i: match for i, name in enumerate(names) if (match := _NUMBER.fullmatch(fold(name)))}
+    plain = {int(match[1]): i for i, match in found.items() if not match[2]}
+    if len(plain) not in _PERIODS or sorted(plain) != [*range(1, len(plain) + 1)]:
         return None
+    kept = [i for i, match in found.items() if match[2] or i in plain.values()]
+    return "period", {i: f"{int(found[i][1])}{found[i][2] or ''}" for i in kept}
+
+
+def _day_per_row(table: Table) -> Table | None:
+    if not (across := _times_across(table.names)):
+        return None
+    header, periods = across
     days = np.repeat(np.arange(len(table)), len(periods))
-    kept = [i for i, match in enumerate(found) if not match]
-    numbered = pa.array(np.tile(np.arange(1, len(periods) + 1), len(table))).cast(pa.string())
-    cells = pa.concat_arrays([table.cells(periods[p]) for p in sorted(periods)])
+    kept = [i for i in range(len(table.names)) if i not in periods]
+    numbered = pa.array([*periods.values()]).take(np.tile(np.arange(len(periods)), len(table)))
+    cells = pa.concat_arrays([table.cells(column) for column in periods])
     values = cells.take(np.arange(len(cells)).reshape(len(periods), -1).T.ravel())
     recast = replace(
         table,
-        names=(*(table.names[i] for i in kept), "period", "value"),
+        names=(*(table.names[i] for i in kept), header, "value"),
         columns=(*(table.columns[i].take(days) for i in kept), numbered, values),
         rows=table.rows[days],
         layout=f"{table.layout}, a row for each day",

@@ -86,7 +86,7 @@ def rows_within(
     ends = np.append(np.minimum(line.starts[1:], line.ends[:-1] + HOUR), line.ends[-1])
     kept = np.isin(codes, line.order[(line.starts < end) & (ends > start)])
     stamps = options.stamps or ("end" if line.ending else None)
-    return (table.take(kept), options._replace(stamps=stamps)) if kept.any() else None
+    return (table.take(kept), options._replace(stamps=stamps, excerpt=True)) if kept.any() else None
 
 
 def _undated(table: Table, counter: int | None) -> SharedTimes:

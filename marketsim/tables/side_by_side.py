@@ -17,8 +17,11 @@ from marketsim.tables.stamps import (
     Stamps,
     TimeOptions,
     completed,
+    from_months,
     from_parts,
+    own_periods,
     read_dated,
+    shows_only_days,
     time_columns,
 )
 from marketsim.tables.table import Table
@@ -40,9 +43,18 @@ def read_stamps(table: Table, options: TimeOptions) -> Stamps | None:
     if len(named) > 2:
         fault = "`time_column` takes one column, or a date column and an hour column"
         raise ScenarioError(Problem(fault, table.file))
-    if not (columns := list(dict.fromkeys([*named[:1], *time_columns(table)]))):
-        parts = from_parts(table)
-        return parts and completed(table, parts, None, options)
+    columns = list(dict.fromkeys([*named[:1], *time_columns(table)]))
+    if not columns and (parts := from_parts(table)):
+        return completed(table, parts, None, options)
+    if months := from_months(table, named[:1] or ([] if columns else range(len(table.names)))):
+        return months
+    if not columns:
+        return None
+    # Of several dates, each may have its own time of day. Numbered periods leave the least doubt.
+    if columns[1:] and not named[1:] and all(shows_only_days(table, c) for c in columns):
+        for column in named or columns:
+            if (periods := own_periods(table, column)) is not None:
+                return completed(table, read_dated(table, column, options.dates), periods, options)
     stamps = read_dated(table, columns[0], options.dates)
     for column in () if named and stamps.dates_only else columns[1:]:
         try:

@@ -5,30 +5,31 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.names import fold, quoted
+from marketsim.names import quoted
 from marketsim.tables import clues, moments
 from marketsim.tables.clues import clue_in, names_hours
+from marketsim.tables.date_forms import firsts_of_months, parted_stamps
 from marketsim.tables.day_order import day_order
 from marketsim.tables.instants import Seconds
 from marketsim.tables.moments import DAY, HOUR, Clock
 from marketsim.tables.numbers import numbers
+from marketsim.tables.periods import minutes_into, numbered_parts, period_in
 from marketsim.tables.ranges import starts_of_ranges
+from marketsim.tables.side_columns import repeat_flags, zone_column
 from marketsim.tables.table import Table
+from marketsim.tables.zones import zone_in_header
 
 T = TypeVar("T")
 
 _ONLY_ZONES = moments.PREVAILING.keys() - moments.OFFSET_HOURS.keys()
-# The seconds in each period, by the most periods that a day can have.
-_PERIODS = {50: 1800, 100: 900, 300: 300}
 
 
 class TimeOptions(NamedTuple):
@@ -40,6 +41,8 @@ class TimeOptions(NamedTuple):
     zone: tzinfo | None = None  # of times that name none
     interval: int | None = None  # seconds
     own_zone: tzinfo | None = None  # given for this file
+    hour_25: str | None = None
+    excerpt: bool = False  # the rows are some of the file's, so their span tells nothing
 
 
 @dataclass(eq=False)
@@ -52,13 +55,15 @@ class Stamps:
     zone: tzinfo | None = None  # named by the header
     again: NDArray[np.bool_] | None = None  # marks the second pass of a repeated hour
     hours: Seconds | None = None  # where hours are numbered, and not given as clock times
-    parts: Seconds | None = None  # where the intervals within each hour are numbered from 1
+    lettered: NDArray[np.bool_] | None = None  # marks one pass or the other
+    within: Seconds | None = None  # how far into its numbered hour each row starts
     period: int = 0  # seconds, where periods of that length are counted from midnight
-    since_midnight: Seconds | None = None  # by that count
+    since_midnight: Seconds | None = None  # by that count, or that of hours and their parts
     local: bool = False  # the header says so
     ending: bool | None = None  # none if the file does not tell
     spans: bool = False  # numbered periods and ranges name both ends, whatever `stamps` says
     dates_only: bool = False
+    monthly: bool = False  # each row names a month, and no day
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -74,25 +79,33 @@ def completed(table: Table, stamps: Stamps, hour: int | None, options: TimeOptio
     """With what other columns add: the hour, the zone, or a mark on a repeated hour."""
     if stamps.dates_only:
         _add_hours(table, stamps, hour, options.interval)
-    _add_zone_columns(table, stamps)
+    _add_side_columns(table, stamps, options)
     return stamps
 
 
-def _sample(table: Table, column: int) -> list[str]:
-    return [cell for cell in table.cells(column)[:20].to_pylist() if cell]
-
-
 def _holds_dates(table: Table, column: int) -> bool:
-    cells, named = _sample(table, column), clue_in(table.names[column]).says("time")
+    cells, clue = table.sample(column), clue_in(table.names[column])
+    named = clue.says("time")
     if cells and all(re.fullmatch(r"[\d.,]+", c) and len(re.findall("[.,]", c)) < 2 for c in cells):
-        return named and all(_serial(cell) or moments.split_moment(cell) for cell in cells)
+        if named and all(_serial(cell) or moments.split_moment(cell) for cell in cells):
+            return True
+        days = (moments.day_readings(c)[0] if moments.split_moment(c) else None for c in cells)
+        if None in days and not parted_stamps(cells):
+            return False
+        return named or clue.says("day") or bool(_counters(table))
     parts = [moments.split_moment(cell[:69]) for cell in cells]
     dates = [p for p in parts if p and moments.day_readings(p[0]) != (None, None)]
     return len(dates) > len(cells) / 2 or bool(dates and named)
 
 
+def shows_only_days(table: Table, column: int) -> bool:
+    """Also if each has a time of midnight."""
+    parts = [moments.split_moment(cell) for cell in table.sample(column)]
+    return all(part and not re.search("[1-9]", part[1]) for part in parts)
+
+
 def _only_dates(table: Table, column: int) -> bool:
-    parts = [moments.split_moment(cell) for cell in _sample(table, column)]
+    parts = [moments.split_moment(cell) for cell in table.sample(column)]
     return any(parts) and not any(part[1] for part in parts if part)
 
 
@@ -110,6 +123,7 @@ def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T],
         Stamps([column], np.zeros(len(table), np.int64)),
     )
     zone = ""
+    spellings = parted_stamps(spellings) or spellings
     if starts := starts_of_ranges(spellings):
         (spellings, zone), said.spans = starts, True
     elif (
@@ -126,8 +140,8 @@ def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T],
     if faults:
         raise table.faults(np.isin(codes, list(faults)), column, next(iter(faults.values())))
     try:
-        said.zone = (clues.zone_in_header(zone) or moments.read_zone(zone)) if zone else None
-        said.zone = said.zone or clues.zone_in_header(table.names[column])
+        said.zone = (zone_in_header(zone) or moments.read_zone(zone)) if zone else None
+        said.zone = said.zone or zone_in_header(table.names[column])
     except ValueError as error:
         raise ScenarioError(Problem(str(error), table.file, table.header_row)) from None
     return found, codes, said
@@ -189,6 +203,8 @@ def _add_clocks(
         raise table.faults(~zoned, column, fault)
     if any(clock.again for clock in clocks):
         stamps.again = np.array([clock.again for clock in clocks])[codes]
+    if any(clock.lettered for clock in clocks):
+        stamps.lettered = np.array([clock.lettered for clock in clocks])[codes]
     if all(clock.bare_hour for clock in clocks):
         stamps.hours = seconds // HOUR
     clue = clue_in(table.names[column])
@@ -217,83 +233,119 @@ def from_parts(table: Table) -> Stamps | None:
     return Stamps(columns, days.astype(np.int64), dates_only=True)
 
 
+def from_months(table: Table, columns: Sequence[int]) -> Stamps | None:
+    """Of a table with a row for each month."""
+    for column in columns if len(table) > 1 else ():
+        clue, sample = clue_in(table.names[column]), table.sample(column)
+        named = any(map(clue.says, ("month", "time", "period")))
+        if not firsts_of_months(sample) or (sample[0].isdecimal() and not named):
+            continue
+        firsts = firsts_of_months(table.text(column)) or []
+        if len({*firsts}) == len(table):
+            shown = np.array([moments.day_readings(first)[0] for first in firsts])
+            return Stamps([column], shown, ending=False, spans=True, monthly=True)
+    return None
+
+
 def hour_columns(table: Table) -> list[int]:
     return [i for i, name in enumerate(table.names) if names_hours(name)]
 
 
-def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | None) -> None:
+def _counters(table: Table) -> list[int]:
+    """The columns that may give the time of day, the likeliest first."""
     columns = range(len(table.names))
-    clocked = [i for i in columns if re.match(r"\d{1,2}:\d\d", "".join(_sample(table, i)[:1]))]
     counted = [i for i in columns if names_hours(table.names[i], "period")]
-    found = [i for i in (*hour_columns(table), *clocked, *counted) if i not in stamps.columns]
-    if (column := next(iter(found), None) if named is None else named) is None:
+    return [*hour_columns(table), *_clocked(table), *counted]
+
+
+def _clocked(table: Table) -> list[int]:
+    columns = range(len(table.names))
+    return [i for i in columns if re.match(r"\d{1,2}:\d\d", "".join(table.sample(i)[:1]))]
+
+
+def own_periods(table: Table, column: int) -> int | None:
+    """The column that numbers the periods of this column's days, by the likeness of headers."""
+    for other in _counters(table):
+        name, sample = table.names[other], table.sample(other)
+        numbered = names_hours(name, "period") and all(map(str.isdecimal, sample))
+        if other != column and numbered and clues.kin(name, table.names[column]):
+            return other
+    return None
+
+
+def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | None) -> None:
+    found = [i for i in _counters(table) if i not in stamps.columns]
+    if named is None and not found:
         return
-    if period := _period_length(table, column, stamps.shown, interval):
-        count = numbers(table, column).values
-        if (wrong := ~((count >= 1) & (count <= (DAY + HOUR) // period) & (count % 1 == 0))).any():
-            fault = f"give the period's number in its day, from 1 to {DAY // period}"
-            raise table.faults(wrong, column, fault)
-        stamps.period, stamps.since_midnight = period, (count.astype(np.int64) - 1) * period
-        stamps.shown += stamps.since_midnight
-        stamps.ending, stamps.spans, stamps.dates_only = False, True, False
-        stamps.columns.append(column)
+    column = _on_the_dates_clock(table, stamps, found) if named is None else named
+    period, doubt = period_in(table, column, stamps.shown, interval)
+    stamps.warnings += [doubt] if doubt else []
+    if period:
+        _add_periods(table, stamps, column, period)
         return
-    if named is None and column not in (*hour_columns(table), *clocked):
+    clue = clue_in(table.names[column])
+    halves = clue.says("half hours") or clue.says("hours or halves")
+    if named is None and column not in (*hour_columns(table), *_clocked(table)) and not halves:
         return
     clocks, codes, said = _each(table, column, lambda c: moments.read_clock(c.removesuffix(".0")))
     stamps.columns.append(column)
     stamps.dates_only, stamps.spans, stamps.zone = False, said.spans, said.zone or stamps.zone
     _add_clocks(table, stamps, column, clocks, codes)
-    for part in (i for i, n in enumerate(table.names) if re.fullmatch(r"\w*interval", fold(n))):
-        values = numbers(table, part).values
-        if {*values} in ({1, 2, 3, 4}, {*range(1, 13)}) and stamps.hours is not None:
-            stamps.parts = values.astype(np.int64)
-            stamps.columns.append(part)
+    if stamps.hours is not None and (parts := numbered_parts(table)) and parts[0] != column:
+        stamps.columns.append(parts[0])
+        stamps.within = parts[1]
     if (minute := table.find("minute")) is not None:
-        stamps.shown += (60 * numbers(table, minute).complete()).astype(np.int64)
+        _add_minutes(stamps, numbers(table, minute).complete())
         stamps.columns.append(minute)
 
 
-def _period_length(table: Table, column: int, days: Seconds, interval: int | None) -> int:
-    """In seconds, if the column numbers periods shorter than an hour; or else zero."""
-    clue, sample = clue_in(table.names[column]), _sample(table, column)
-    if not (clue.says("period") and sum(map(str.isdecimal, sample)) > len(sample) / 2):
-        return 0
+def _on_the_dates_clock(table: Table, stamps: Stamps, columns: list[int]) -> int:
+    """Of hours in UTC beside local ones, those that start again only when the date changes."""
+    hours = [column for column in hour_columns(table) if column in columns]
+    if len({zone_in_header(table.names[column]) is UTC for column in hours}) < 2:
+        return columns[0]
+
+    def falls(column: int) -> int:
+        leads = np.array([int(re.sub(r"\D.*", "", cell[:2]) or 0) for cell in table.text(column)])
+        return int(((np.diff(leads) < -12) & (np.diff(stamps.shown) == 0)).sum())
+
+    return min(hours, key=falls)
+
+
+def _add_periods(table: Table, stamps: Stamps, column: int, period: int) -> None:
     count = numbers(table, column).values
-    if np.nanmin(count) < 1 and (count == 0).sum() >= len(np.unique(days)):
-        return 0
-    # The usual day's count, so that neither a slip nor a clock change decides.
-    by_day = pd.Series(count).groupby(days).max()
-    most = by_day.median() if len(by_day) > 2 else by_day.max()
-    if most <= 25:
-        hourly = not clue.says("half hours") or (len(by_day) > 1 and by_day.iloc[0] >= 23)
-        return 0 if hourly else 1800
-    for longest, seconds in _PERIODS.items():
-        whole_day = most >= (DAY - HOUR) // seconds
-        if most <= longest and (
-            whole_day or seconds == interval or (seconds == 1800 and clue.says("half hours"))
-        ):
-            return seconds
-    fault = "the periods make up no whole day, so their length is unknown; set `time.interval`"
-    raise table.fault(0, column, fault)
+    if (wrong := ~((count >= 1) & (count <= (DAY + HOUR) // period) & (count % 1 == 0))).any():
+        fault = f"give the period's number in its day, from 1 to {DAY // period}"
+        raise table.faults(wrong, column, fault)
+    stamps.period, stamps.since_midnight = period, (count.astype(np.int64) - 1) * period
+    stamps.shown += stamps.since_midnight
+    stamps.ending, stamps.spans, stamps.dates_only = False, True, False
+    stamps.columns.append(column)
 
 
-def _add_zone_columns(table: Table, stamps: Stamps) -> None:
-    for column, name in enumerate(map(fold, table.names)):
-        if re.fullmatch(r"time_?zone|tz|utc_offset", name) and stamps.offsets is None:
-            spellings, codes = table.distinct(column)
-            offsets = [moments.read_offset(cell) for cell in spellings]
-            if None not in offsets:
-                stamps.offsets = np.array(offsets)[codes]
-            elif len(spellings) == 1:
-                try:
-                    stamps.zone = moments.read_zone(spellings[0])
-                except ValueError as error:
-                    raise table.fault(0, column, str(error)) from None
-            else:
-                row = int((codes == offsets.index(None)).argmax())
-                raise table.fault(row, column, "unknown time zone; write an offset such as -05:00")
-            stamps.columns.append(column)
-        elif re.fullmatch(r"dst_?flag|repeated_?hour_?flag", name):
-            stamps.again = np.array([cell.lower() in ("y", "true") for cell in table.text(column)])
-            stamps.columns.append(column)
+def _add_minutes(stamps: Stamps, minutes: NDArray[np.float64]) -> None:
+    if stamps.within is not None:
+        return
+    if stamps.hours is not None and stamps.ending:
+        stamps.within = minutes_into(stamps.hours, minutes.astype(np.int64))
+    if stamps.within is not None:
+        stamps.spans = True
+        return
+    stamps.shown += (60 * minutes).astype(np.int64)
+    if minutes.any() and stamps.ending is not None:
+        stamps.hours = None
+        stamps.ending |= bool(minutes.max() == 60 and minutes.min() > 0)
+
+
+def _add_side_columns(table: Table, stamps: Stamps, options: TimeOptions) -> None:
+    if stamps.offsets is None and (found := zone_column(table, stamps.zone, bool(stamps.ending))):
+        stamps.offsets, stamps.zone = found.offsets, found.zone or stamps.zone
+        stamps.columns.append(found.column)
+        if found.offsets is None and not (found.zone or options.own_zone):
+            stamps.warnings.append(
+                f"{table.file}: the zones under {quoted(table.names[found.column])} are not "
+                "known, and are passed over; give the file's clock with `timezone`"
+            )
+    if flags := repeat_flags(table, stamps.shown):
+        stamps.columns.append(flags[0])
+        stamps.again = flags[1]

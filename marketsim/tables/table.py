@@ -134,6 +134,9 @@ class Table:
         cells: list[str] = self.cells(column).to_pylist()
         return cells
 
+    def sample(self, column: int) -> list[str]:
+        return [cell for cell in self.cells(column)[:20].to_pylist() if cell]
+
     def distinct(self, column: int) -> tuple[list[str], NDArray[np.int64]]:
         """The different cells of a column, and which of them each row holds."""
         coded = pc.dictionary_encode(self.cells(column))

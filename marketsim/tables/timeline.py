@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import listed, quoted
 from marketsim.tables.clock_changes import NO_SUCH_TIME, localized, zone_of
-from marketsim.tables.clues import zone_in_title
 from marketsim.tables.instants import (
     Seconds,
     as_index,
     as_seconds,
+    midnights,
     on_clock,
     spell_moment,
     usual_step,
@@ -27,6 +27,7 @@ from marketsim.tables.side_by_side import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.table import RowsError, Table
 from marketsim.tables.units import spell_duration
+from marketsim.tables.zones import is_own_name, zone_in_title, zone_passed_over
 
 _MOST_KINDS = 6  # of fault that are set aside
 
@@ -51,6 +52,8 @@ class Timeline:
     warnings: tuple[str, ...] = ()
     inferred: bool = False  # the reading rests on more than the user said and the file's plain form
     ending: bool = False
+    monthly: bool = False  # the rows name months, and no days
+    zone_named: bool = False  # by a header or a column, and not by offsets
     flaws: tuple[Flaw, ...] = ()
 
     @property
@@ -118,24 +121,23 @@ def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Itera
 
 def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int = 0) -> Timeline:
     stated = options.stamps is not None and not read.spans
-    ending, warnings = options.stamps == "end" if stated else read.ending, list(read.warnings)
+    ending, warnings = options.stamps == "end" if stated else read.ending, read.warnings
     if ending is None and read.hours is not None:
         remedy = "add `stamps: end` if hour 1 ends at 01:00, or `stamps: start` if it starts then"
         raise table.fault(0, read.columns[-1], f"the hours could count from 0 or 1; {remedy}")
     named, zone = read.zone, options.zone
-    read.zone = options.own_zone or read.zone or (zone and zone_in_title(table.preamble))
+    read.zone = options.own_zone or _stated_zone(table, read, zone)
     plain = read.shown.min() % DAY == 0
-    if ending is None and (ending := _runs_to_midnight(table, read, options, set_aside)):
-        warnings.append(
-            f"{table.file}: the times run from one step past midnight to midnight, so each is read "
-            "as the end of its interval; add `stamps: end` to be sure, or `stamps: start`"
-        )
+    if ending is None or (read.hours is not None and not (stated or ending or read.spans)):
+        by_span = ending is None and not options.excerpt
+        ending = _ends_by_shape(table, read, options, set_aside, by_span)
     inferred = not (stated or (plain and not ending and not read.spans)) or bool(
         read.notes and not options.dates
     )
     inferred |= not options.own_zone and bool(named or read.zone)
-    if read.parts is not None:
-        read.shown += (read.parts - 1) * (HOUR // read.parts.max()) - HOUR * bool(ending)
+    if read.within is not None and read.hours is not None:
+        read.shown += read.within - HOUR * bool(ending)
+        read.since_midnight = (read.hours - bool(ending)) * HOUR + read.within
         read.hours, ending = None, False
     if ending:
         read.shown += DAY * _closing_midnights(read.shown)
@@ -145,8 +147,12 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
         if zone is UTC and read.offsets.any() and not (read.zone or options.zone):
             warnings.append(f"{table.file}: times are shown in UTC; set `time.timezone`")
     elif zone := read.zone or zone:
-        instants, clock = localized(table, read, zone, bool(ending), options.interval), f"in {zone}"
-    elif read.since_midnight is not None and (late := read.since_midnight >= DAY).any():
+        instants, clock = localized(table, read, zone, bool(ending), options), f"in {zone}"
+    elif (
+        read.period
+        and read.since_midnight is not None
+        and (late := read.since_midnight >= DAY).any()
+    ):
         fault = "a day has this many periods only if the clocks change; set `time.timezone`"
         raise table.faults(late, read.columns[-1], fault)
     else:
@@ -156,15 +162,66 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
     if (repeats := np.flatnonzero(np.diff(instants[order]) == 0)).size:
         raise _repeated(table, read, order[repeats], order[repeats + 1], zone)
     starts, ends, step = spans(instants[order], bool(ending), options.interval)
+    if read.monthly:
+        months = read.shown[order].astype("datetime64[s]").astype("datetime64[M]")
+        ends = (months + 1).astype("datetime64[s]").astype(np.int64)
+        ends, step = midnights(ends, zone) if zone else ends, min(step, 31 * DAY)
+    length = "a month" if read.monthly else spell_duration(timedelta(seconds=step))
     headers = listed(quoted(table.names[column]) for column in read.columns)
     reading = [
         f"time from {headers} {clock}".strip(),
         *read.notes,
-        f"each stamp {'ends' if ending else 'starts'} {spell_duration(timedelta(seconds=step))}",
+        f"each stamp {'ends' if ending else 'starts'} {length}",
         f"{spell_moment(starts[0], zone)} to {spell_moment(ends[-1], zone)}",
     ]
     how = tuple(read.columns), ", ".join(reading), tuple(warnings), bool(inferred), bool(ending)
-    return Timeline(order, starts, ends, step, zone, *how)
+    return Timeline(order, starts, ends, step, zone, *how, read.monthly, bool(named))
+
+
+def _stated_zone(table: Table, read: Stamps, market: tzinfo | None) -> tzinfo | None:
+    """The clock that the file names. A title counts only if the market has a clock."""
+    if market is None:
+        return read.zone
+    headers = " ".join(table.names[column] for column in read.columns)
+    zone = read.zone or zone_in_title(table.preamble)
+    if is_own_name(table.preamble if zone and not read.zone else headers, zone, market):
+        return None
+    unplaced = zone is None and read.offsets is None
+    if unplaced and (name := zone_passed_over(headers, table.preamble, market)):
+        read.warnings.append(
+            f"{table.file}: it speaks of {quoted(name)}, but its times are read in {market}; "
+            "give the file's clock with `timezone`"
+        )
+    return zone
+
+
+def _ends_by_shape(
+    table: Table, read: Stamps, options: TimeOptions, set_aside: int, by_span: bool
+) -> bool:
+    """Whether the stamps are ends, where nothing says so. Any doubt draws a warning."""
+    if _days_close_at_midnight(read) or (
+        by_span and _runs_to_midnight(table, read, options, set_aside)
+    ):
+        read.warnings.append(
+            f"{table.file}: the times run from one step past midnight to midnight, so each is read "
+            "as the end of its interval; add `stamps: end` to be sure, or `stamps: start`"
+        )
+        return True
+    step, first, last = usual_step(read.shown, options.interval), read.shown.min(), read.shown.max()
+    past_the_hour = first % HOUR == step and last % HOUR == 0
+    if by_span and not set_aside and first < last and (first % DAY == step or past_the_hour):
+        read.warnings.append(
+            f"{table.file}: the first time, {spell_moment(first, None)}, is read as the start of "
+            "its interval, but could be its end; add `stamps: start` to be sure, or `stamps: end`"
+        )
+    return False
+
+
+def _days_close_at_midnight(read: Stamps) -> bool:
+    """Each 00:00 is the last row of its date."""
+    shown = read.shown if read.again is None else read.shown[~read.again]
+    midnight, last = shown % DAY == 0, np.append(np.diff(shown // DAY) != 0, True)
+    return bool(midnight.any() and (_closing_midnights(shown) & last)[midnight].all())
 
 
 def _runs_to_midnight(table: Table, read: Stamps, options: TimeOptions, set_aside: int) -> bool:
@@ -194,7 +251,8 @@ def _runs_to_midnight(table: Table, read: Stamps, options: TimeOptions, set_asid
 def _closing_midnights(shown: Seconds) -> NDArray[np.bool_]:
     """Hour 24 may be shown as 00:00 of the day that it closes, after that day's other hours."""
     midnight, fall = shown % DAY == 0, -np.diff(shown, prepend=shown[:1])
-    in_order = bool(midnight[fall > HOUR].all())
+    same_day = np.diff(shown // DAY, prepend=shown[:1] // DAY) == 0
+    in_order = bool(midnight[(fall > HOUR) & same_day].all())
     return np.asarray(midnight & (fall >= DAY - HOUR) & (fall < DAY) & in_order)
 
 

@@ -64,7 +64,7 @@ def test_every_form_gives_the_same_market(market, table):
     assert blocks(scenario) == [([100, 120], [20, 22]), ([150, 120], [30, 22])]
     assert full(scenario, resource(scenario).capacity) == [150, 120]
     assert lmps(scenario) == [30, 55]
-    assert scenario.warnings == ()
+    assert ["`widths" in warning for warning in scenario.warnings] == [True] * ("Block 1" in table)
 
 
 def test_a_utc_column_beside_a_local_one_and_other_columns(market):

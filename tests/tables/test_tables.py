@@ -388,7 +388,7 @@ def test_remarks_in_a_resource_table_are_passed_over_aloud(write):
     ("old", "new", "fault"),
     [
         ("Up to", "Pmin", "unknown column 'Pmin'"),
-        ("B;0,05;;45;;;NO", "B;0,05;;45;;;NO\nUnit 9", "Unit 9.capacity: this key is required"),
+        ("B;0,05;;45;;;NO", "B;0,05;;45;;;NO\nUnit 9", "Unit 9.capacity: the cell under"),
         ("Zone", "Zoen", "did you mean 'zone'"),
         ("B;0,05", "B;lots", "fleet.csv:5: resources.B.capacity: 'lots' is not a number"),
         ("007;;", "007;0,2;", "capacity differs from row 3"),
