@@ -60,7 +60,7 @@ def read_file_column(
     hours = None if (step or 0) >= 28 * DAY else (step or HOUR) / HOUR
     scale, doubt = _scale(column.label, unit, header_unit(header, unit), hours, given.scale)
     doubts = [doubt] if doubt else []
-    if timeline is None and (unread := unread_dates(table)):
+    if timeline is None and (unread := table.memo("unread dates", unread_dates)):
         doubts.append(
             f"{table.file}: {quoted(unread)} is not read as dates, so the rows go by position; "
             "to place them in time, write dates as 2025-01-13"

@@ -78,7 +78,8 @@ def _listed_rows(spec: forms.ResourceFile, sources: Sources) -> Table:
         table = replace(table, names=("name", *table.names[1:]))
     picked = table.where(spec.where)
     names, sizes = (_columns_of(key, table, spec) for key in ("name", "capacity"))
-    if not (names and sizes):
+    # A total that is picked by its name is wanted.
+    if not (names and sizes) or {*names} & {*map(table.index, spec.where)}:
         return picked
     kept, doubtful = without_subtotals(table, names, sizes[0])
     kept = picked.take(np.isin(picked.rows, kept.rows))

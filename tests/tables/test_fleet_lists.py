@@ -66,6 +66,7 @@ def test_subtotals_are_left_out(fleet):
     assert sizes(case) == {"A": 50, "B": 60, "C": 10, "Total Energy 1": 7}
     assert "4, 6" in case.warnings[0] and "'Total Energy 1'" in case.warnings[1]
     assert len(sizes(fleet("Unit,MW|A,50|Total Gas,50|B,1"))) == 3
+    assert sizes(fleet("Unit,MW|A,5|B,6|Sum A,11|C,1", where={"Unit": "Sum A"})) == {"Sum A": 11}
 
 
 @pytest.mark.parametrize(
@@ -117,6 +118,15 @@ def test_pairs_of_widths(offers):
     assert "`widths: true`" in offers(head + "A,40,10,60,30")[1]
     assert "`widths: true`" in refusal(offers, head + "A,60,10,40,30")
     assert "`up_to` is total MW" in refusal(offers, "Unit,up_to,price|A,40,10", widths=True)
+
+
+def test_offers_for_hour_25(write):
+    hours = [1, 2, 25, 3]
+    rows = [f"2025-11-02,{h},{unit},50,{k}" for unit in "AB" for k, h in enumerate(hours)]
+    file = write("offers.csv", "\n".join(["Date,HE,Unit,up_to,price", *rows]))
+    keys = {"demand": 10, "offer_table": file, "time": {"timezone": "America/Denver"}}
+    for resource in marketsim.Scenario.from_dict(keys)._system.resources:
+        assert resource.blocks[0].price.tolist() == [0, 1, 2, 3]
 
 
 def test_dollars_per_mw_head_a_price(offers):
