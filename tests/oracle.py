@@ -370,7 +370,11 @@ class Oracle:
                 options={"mip_rel_gap": 0},
             )
             bounds[whole] = found.x[whole, None].round()
-        found = linprog(objective, both[kept], right[kept], bounds=bounds, options=tight)
+        for presolve in (True, False):  # older SciPy can lose such accuracy in undoing a presolve
+            options = tight | {"presolve": presolve}
+            found = linprog(objective, both[kept], right[kept], bounds=bounds, options=options)
+            if found.status != 4:
+                break
         if found.status == 2:
             return None
         assert found.status == 0, found.message

@@ -200,7 +200,7 @@ class Sets:
     def shape(self) -> tuple[object, ...]:
         """What a trip or a forecast error could change about the model's rows."""
         failing = filter(self.may_fail, self.committed)
-        winding_down = (self.resources[r] for r in self.energy_limited if r in self.ramped)
+        winding_down = (self.resources[r] for r in self.energy_limited if self.fall[r] < np.inf)
         reach = ((r.minimum.max(), r.capacity.max()) for r in winding_down)
         return tuple(
             map(tuple, (self.ramped, self.curtailable, self.consuming, failing, self.widest, reach))

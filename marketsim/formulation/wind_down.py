@@ -27,6 +27,7 @@ def add_energy_to_wind_down(m: Model) -> None:
     )
     rows = [(r, j) for r in limited for j in range(up_time[r] < 2, len(drops[r]) + 1)]
     lags = {(r, j): range(min(up_time[r] - 1 - j, last + 1)) for r, j in rows}
+    stepping = [(r, j) for r, j in rows if j and r in sets.committed]
     starts = [(r, j, lag) for r, j in rows for lag in lags[r, j]]
 
     def needs(data: WindowData) -> tuple[Floats, Floats]:
@@ -35,12 +36,23 @@ def add_energy_to_wind_down(m: Model) -> None:
         anyway = [
             later[r][0][j:].sum() - drops[r][:j].sum()
             if j <= len(later[r][0])
-            else -j * (data.sets.resources[r].capacity.max() + 1)
+            else -3 * j * (data.sets.resources[r].capacity.max() + 1)  # past its period: no limit
             for r, j in rows
         ]
         for_starts = [later[r][1][j : up_time[r] - 1 - lag].sum() for r, j, lag in starts]
         return np.array(anyway), np.array(for_starts)
 
+    def margins(data: WindowData) -> Floats:
+        """A committed unit falls no lower than its minimum, in steps that no row can follow.
+
+        So the rows allow for the worst, unless the window has no solution then.
+        """
+        found = [
+            (drops[r][0] - sets.fall[r]) * j + sets.resources[r].minimum.max() for r, j in stepping
+        ]
+        return np.array(found) * (not data.may_overrun)
+
+    m.parameter("needed_online", stepping, margins)
     m.parameter("needed_anyway", rows, lambda d: d.derived(needs)[0])
     m.parameter("needed_by_start", starts, lambda d: d.derived(needs)[1])
 
@@ -50,6 +62,7 @@ def add_energy_to_wind_down(m: Model) -> None:
         if t != last:
             return None
         need = j * output(m, t, r) + m.needed_anyway[t, r, j]
+        need += m.times(m.needed_online[t, r, j], m.online[t, r]) if (r, j) in stepping else 0
         for lag in lags[r, j]:
             need += m.times(m.needed_by_start[t, r, j, lag], m.start[t - lag, r])
         return m.stored[t, r] >= sets.hours * need
@@ -58,7 +71,7 @@ def add_energy_to_wind_down(m: Model) -> None:
 def _drops(sets: Sets, r: int) -> Floats:
     """The most that output can have fallen in each later interval, until that may be all of it."""
     resource, fall = sets.resources[r], sets.fall[r]
-    if r not in sets.ramped or not 0 < fall < np.inf:
+    if not (r in sets.ramped or resource.commitment) or not 0 < fall < np.inf:
         return np.zeros(0)
     first = fall
     if unit := resource.commitment:

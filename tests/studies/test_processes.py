@@ -77,7 +77,7 @@ def test_more_jobs_than_windows_can_wait_for_at_once(monkeypatch):
         assert len(handles) <= 63
         return wait(handles, timeout)
 
-    def start(pool):  # in place of a process, a pipe that holds its answer already
+    def start(pool, _=None):  # in place of a process, a pipe that holds its answer already
         ours, theirs = multiprocessing.Pipe()
         theirs.send((len(ends), None))
         ends.append(theirs)
