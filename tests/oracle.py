@@ -3,6 +3,7 @@
 It takes the plain dictionary of a scenario with one-hour intervals and one horizon.
 """
 
+import itertools
 import math
 from collections import defaultdict
 
@@ -370,9 +371,10 @@ class Oracle:
                 options={"mip_rel_gap": 0},
             )
             bounds[whole] = found.x[whole, None].round()
-        for presolve in (True, False):  # older SciPy can lose such accuracy in undoing a presolve
-            options = tight | {"presolve": presolve}
-            found = linprog(objective, both[kept], right[kept], bounds=bounds, options=options)
+        # In older SciPy, any one of these can fall short of such accuracy.
+        for method, presolve in itertools.product(("highs", "highs-ipm"), (True, False)):
+            how = {"bounds": bounds, "method": method, "options": tight | {"presolve": presolve}}
+            found = linprog(objective, both[kept], right[kept], **how)
             if found.status != 4:
                 break
         if found.status == 2:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _SHARED = (
 )
 _SWITCHING = ("start", "stop", "warm_start")
 _NOISE = 1e-4  # $
+_blocks: WeakKeyDictionary[Program, dict[int, Block]] = WeakKeyDictionary()
 
 
 def shared_rows(program: Program) -> Flags:
@@ -33,8 +35,11 @@ def shared_rows(program: Program) -> Flags:
 
 
 def own_blocks(program: Program) -> dict[int, Block]:
-    """Each resource's own columns and rows."""
-    return blocks_of(program.matrix, shared_rows(program), program.owner[: program.columns])
+    """Each resource's own columns and rows, whatever a window's coefficients are."""
+    if program not in _blocks:
+        owner = program.owner[: program.columns]
+        _blocks[program] = blocks_of(program.pattern, shared_rows(program), owner)
+    return _blocks[program]
 
 
 def lost_opportunity(
@@ -56,7 +61,10 @@ def lost_opportunity(
     if not unsupported.any():
         return np.broadcast_to(0.0, done.dispatch.shape)
     lost, whole = np.zeros(done.dispatch.shape), program.with_coefficients(data)
-    blocks, always_on = own_blocks(whole), ~np.isin(np.arange(len(sets.resources)), sets.committed)
+    blocks, always_on = (
+        own_blocks(program),
+        ~np.isin(np.arange(len(sets.resources)), sets.committed),
+    )
     revenue = lmp * (done.dispatch - data.minimum * always_on)
     revenue += total_by(of_offers * done.awards, sets.offer_owner, len(sets.resources))
     earned = (revenue - done.offer_cost + data.cost_at_minimum * always_on)[:, :kept].sum(axis=1)

@@ -91,6 +91,9 @@ def tight_day(
     dates: Annotated[
         Text, Option(metavar="day-first|month-first", help="For dates such as 01/02/2025.")
     ] = None,
+    hour_25: Annotated[
+        Text, Option(metavar="last|repeated", help="Of the day that the clocks go back.")
+    ] = None,
     sheet: Annotated[Text, Option(metavar="NAME", help="Of a workbook.")] = None,
     report: o.Report = None,
     plot: o.Plot = None,
@@ -124,6 +127,7 @@ def tight_day(
         timezone=timezone,
         stamps=stamps,
         dates=dates,
+        hour_25=hour_25,
         sheet=sheet,
         seasons=seasons or _TIGHT.seasons,
     )

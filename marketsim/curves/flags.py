@@ -13,6 +13,8 @@ _FLAGS = {
     r"`time\.timezone`": "--timezone",
     "`time_column`": "--column time=NAME",
     "`(stamps|dates): ": r"`--\1 ",
+    "`hour_25: ": "`--hour-25 ",
+    r"set `time\.interval` to 1h or 30min to say which": "give a history of whole days",
     "`(sheet|where)`": r"--\1",
     r"`where: \{(.*?): (.*?)\}`": r"--where '\1=\2'",
     r"`columns: \{(\w+): HEADER\}`": r"--column \1=NAME",

@@ -70,7 +70,8 @@ def from_table(table: Table, settings: TightDaySettings) -> History:
     except ValueError as error:
         raise ScenarioError(f"timezone: {error}") from None
     time = [settings.columns["time"]] if "time" in settings.columns else None
-    timeline = read_timeline(table, TimeOptions(time, settings.stamps, settings.dates, zone))
+    options = TimeOptions(time, settings.stamps, settings.dates, zone, hour_25=settings.hour_25)
+    timeline = read_timeline(table, options)
     if timeline is None:
         fault = "no column holds dates; add a column `time`, as in 2025-01-13 16:00"
         raise ScenarioError(Problem(fault, table.file, table.header_row))

@@ -34,12 +34,13 @@ class TightDaySettings:
     thin_below: int = 30  # days
     reserve: str | None = None  # the requirement to read from a run, and to name in the fragment
     columns: Mapping[str, str] = field(default_factory=dict)  # from COLUMNS to the file's headers
-    requirement: float | None = None  # MW, for a history with no such column
-    where: Mapping[str, str] = field(default_factory=dict)  # the rows to read, by header
     timezone: str | None = None
     stamps: str | None = None
     dates: str | None = None
     sheet: str | None = None
+    requirement: float | None = None  # MW, for a history with no such column
+    where: Mapping[str, str] = field(default_factory=dict)  # the rows to read, by header
+    hour_25: str | None = None
 
     def __post_init__(self) -> None:
         months = [month for season in self.seasons.values() for month in season]
@@ -64,6 +65,7 @@ class TightDaySettings:
                 and all(a < b for a, b in pairwise((0, *self.bands))),
                 "bands: give rising MW above 0",
             ),
+            (self.hour_25 in (None, "last", "repeated"), "hour 25: give last or repeated"),
             (self.stamps in (None, "start", "end"), "stamps: give start or end"),
             (
                 self.dates in (None, "day-first", "month-first"),

@@ -25,6 +25,11 @@ class Products:
     parameter: Integers
     column: Integers
 
+    def placed(self, factors: Floats, columns: int) -> Any:
+        """Term × column."""
+        starts = np.arange(len(factors) + 1)
+        return sparse.csr_array((factors, self.column, starts), (len(factors), columns))
+
 
 @dataclass(frozen=True, eq=False)
 class Cut:
@@ -221,11 +226,16 @@ class Program:
         if (terms := self.products) is None:
             return self
         factors = self._parameters(data).constant[terms.parameter]
-        starts, shape = np.arange(len(factors) + 1), (len(factors), self.columns)
-        matrix = self.matrix + terms.matrix @ sparse.csr_array(
-            (factors, terms.column, starts), shape
-        )
+        matrix = self.matrix + terms.matrix @ terms.placed(factors, self.columns)
         return replace(self, matrix=matrix.tocsc(), products=None)
+
+    @property
+    def pattern(self) -> Any:
+        """Above zero wherever some window's matrix may have a coefficient."""
+        if (terms := self.products) is None:
+            return abs(self.matrix)
+        ones = np.ones(len(terms.column))
+        return abs(self.matrix) + abs(terms.matrix) @ terms.placed(ones, self.columns)
 
     def bind(self, data: WindowData) -> Instances:
         """The columns of any products must be fixed, and then move to the right-hand side."""
