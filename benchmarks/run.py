@@ -103,6 +103,7 @@ def five_minutes():
         f"the one-bus year at five minutes: {cost}; "
         f"{cost.seconds / hourly_cost.seconds:.1f} times the hourly year"
     )
+    print(f"  summarised by month and type: {ours('summarize', 'out', '--by', 'month,type')}")
 
     times = pd.date_range("2021-01-01", "2024-01-01", freq="5min", inclusive="left")
     load = 90_000 + 15_000 * np.sin(np.arange(len(times)) / 288 * 2 * np.pi) * np.sin(
