@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+NO_RESERVES = "this chart is of reserves, and the scenario has none; choose another kind"
 NO_SCENARIO = "no scenario (.yaml) is in this folder"
 FRAGMENT = "a fragment for `extends`, with no demand or no resources"
 

@@ -79,3 +79,22 @@ class Paths:
             end = abs(points - self.flow[at]).argmin()
             ranges.lower[at], ranges.upper[at] = points[end - 1], points[end + 1]
         return replace(self.data, flow_ranges=ranges) if (resting < _MW).any() else None
+
+
+def move_to_the_limits(
+    data: WindowData, flows: Floats, on_flows: Floats, on_losses: Floats, on_segments: Floats
+) -> None:
+    """A flow at its limit may be held by a branch too, which takes a part of the limit's dual.
+
+    Give that back, in place: what the limit withholds is a MW in the segment beyond it.
+    """
+    curves, (lower, upper) = data.sets.losses, data.line_limits
+    way = ((flows > upper - _MW) * 1.0 - (flows < lower + _MW))[..., curves.lines]
+    own = curves.curve < len(curves.lines)
+    line, start = curves.curve[own], curves.start[own]
+    beyond = abs(flows[..., curves.lines])[..., line] + _MW - start
+    following = (curves.sign[own] == way[..., line]) & (beyond > 0) & (beyond <= curves.width[own])
+    moved = way * total_by(on_segments[..., own] * following, line, len(curves.lines))
+    moved *= way * (on_flows[..., curves.lines] + moved) < 0
+    on_flows[..., curves.lines] += moved
+    on_losses += moved

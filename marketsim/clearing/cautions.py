@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from marketsim.clearing.derates import unforced_jumps
+from marketsim.clearing.oddities import oddities
 from marketsim.formulation.commitment import cost_of_running
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.schedules import held_offline
@@ -43,6 +44,7 @@ class Cautions:
     gap: float | None = None  # the widest of any schedule
     cut_short: int = 0  # windows
     counts: dict[str, Floats] = field(default_factory=dict)  # of intervals, for each resource
+    oddities: dict[str, int] = field(default_factory=dict)  # with their intervals
     doubtful_rent: float = 0.0
     doubtful_intervals: int = 0
     hull_gap: float = 0.0  # $ by which prices may leave more uplift than the hull's
@@ -50,7 +52,8 @@ class Cautions:
     def note(self, data: WindowData, outcome: Outcome, kept: int, own: Cautions) -> None:
         found = _found_in(data, outcome) if data.sets.linked or data.sets.curtailable else {}
         counts = {name: applies[:, :kept].sum(axis=(0, 1)) for name, applies in found.items()}
-        self.add(replace(own, counts=counts))
+        odd = {text: int(applies[:, :kept].sum()) for text, applies in oddities(data, outcome)}
+        self.add(replace(own, counts=counts, oddities=odd))
 
     def add(self, other: Cautions) -> None:
         self.gap = max((gap for gap in (self.gap, other.gap) if gap is not None), default=None)
@@ -60,6 +63,8 @@ class Cautions:
         self.doubtful_intervals += other.doubtful_intervals
         for name, counts in other.counts.items():
             self.counts[name] = self.counts.get(name, 0) + counts
+        for text, count in other.oddities.items():
+            self.oddities[text] = self.oddities.get(text, 0) + count
 
     def told(self, sets: Sets, gap_asked: float) -> Iterator[str]:
         for caution, counts in self.counts.items():
@@ -68,6 +73,9 @@ class Cautions:
                 for r in np.flatnonzero(counts)
             ]:
                 yield _CAUTIONS[caution].format(listed(affected))
+        for text, count in self.oddities.items():
+            if count:
+                yield f"in {counted(count, 'interval')}, {text}"
         if (self.gap or 0) > gap_asked + 1e-6:
             yield (
                 f"the time limit stopped the commitment at a gap of {self.gap:.2%}, short of the "

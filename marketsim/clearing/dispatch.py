@@ -9,6 +9,7 @@ import numpy as np
 
 from marketsim.clearing.awards import Awards
 from marketsim.clearing.branching import Node, Relaxation, branch, needs_branching
+from marketsim.clearing.idle_risks import idle_risks
 from marketsim.clearing.price import Advance, Pricer, Run
 from marketsim.clearing.quantities import quantities_of
 from marketsim.formulation.constraints import sides_of
@@ -50,6 +51,7 @@ class Dispatcher:
         self.program = program
         self.awards = Awards(program)
         self.with_reserves = Pricer(program, self.awards.entries)
+        self._easing: dict[tuple[int, ...], Pricer] = {}
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
         self._kept = np.concatenate([program.indices(n) for n in self.energy_only.program.span])
         sides = sides_of(program.sets)
@@ -60,6 +62,11 @@ class Dispatcher:
     def whole(self) -> Program:
         """With commitment still to be decided."""
         return self.program.cut_from.whole if self.program.cut_from else self.program
+
+    def easing(self, risks: tuple[int, ...]) -> Pricer:
+        if risks not in self._easing:
+            self._easing[risks] = replace(self.with_reserves, idle_risks=risks)
+        return self._easing[risks]
 
     def dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
         """The energy-only run goes first. Where it leaves more free reserve than every curve wants,
@@ -130,6 +137,10 @@ class Dispatcher:
 
     def _with_reserves(self, data: WindowData, instances: Instances) -> Run:
         run = self.with_reserves.run(data, instances)
+        for rows, windows in idle_risks(self.program, run.values, run.duals.risk_price).items():
+            again = self.easing(rows).run(data.of_windows(windows), instances.take(windows))
+            run.values[windows], run.pinned[windows] = again.values, again.pinned
+            run = replace(run, duals=_replaced(run.duals, windows, again.duals))
         self.awards.share(run, instances)
         return run
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from marketsim.clearing.burning import move_to_the_limits
 from marketsim.clearing.quantities import online_share
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.one_answer import problem_of
@@ -41,10 +42,11 @@ class Run:
 class Pricer:
     program: Program
     watched: Integers  # the entries whose optimal face is kept, for sharing reserve later
+    idle_risks: tuple[int, ...] = ()
 
     @cached_property
     def solver(self) -> Solver:
-        return Solver(problem_of(self.program))
+        return Solver(problem_of(self.program, self.idle_risks))
 
     @cached_property
     def _ramps(self) -> tuple[Integers, Any]:
@@ -58,7 +60,8 @@ class Pricer:
     def run(self, data: WindowData, instances: Instances, advance: Advance = None) -> Run:
         program, count = self.program, len(instances)
         balance, sets = program.indices("balance"), data.sets
-        priced = np.concatenate([*map(program.indices, _PRICED), self._ramps[0]])
+        names = (*_PRICED, "segment") if data.flow_ranges else _PRICED
+        priced = np.concatenate([*map(program.indices, names), self._ramps[0]])
         values, duals = np.empty((count, program.columns)), np.empty((count, len(priced)))
         energy_cost, offer_cost = np.empty((2, count, len(balance)))
         supplier, asked = np.full(energy_cost.shape, -1, np.int32), len(self.solver.problem.inputs)
@@ -87,9 +90,9 @@ class Pricer:
                 advance(len(windows))
 
         lost, as_energy = _cost_of_losing(program, data, instances, values, lost_load)
-        ends = np.cumsum([len(program.indices(name)) for name in _PRICED])
+        ends = np.cumsum([len(program.indices(name)) for name in names])
         *by_name, on_ramps = np.split(duals, ends, axis=1)
-        parts, shape = dict(zip(_PRICED, by_name, strict=True)), data.intervals.shape
+        parts, shape = dict(zip(names, by_name, strict=True)), data.intervals.shape
         classes = {"energy": energy_cost, "reserve_offers": offer_cost, "lost_load": lost}
         supply, elsewhere, components = followed.total(
             instances.cost, {"lmp": parts["balance"], **classes}
@@ -103,6 +106,11 @@ class Pricer:
             lacking = np.zeros((*shape, max(items - sum(part.shape[2] for part in found), 0)))
             return np.concatenate([*found, lacking], axis=2)
 
+        on_flows, on_losses = of("flow"), of("line_segments")
+        if data.flow_ranges:
+            move_to_the_limits(
+                data, program.part(values, "flow"), on_flows, on_losses, of("segment")
+            )
         found = Duals(
             lmp=of("balance"),
             energy_cost=(energy_cost + as_energy).reshape(*shape, -1),
@@ -114,9 +122,9 @@ class Pricer:
             ramp_price=-(self._ramps[1] @ on_ramps.T).T.reshape(*shape, len(sets.ramped)),
             marginal_unit=supplier.reshape(*shape, -1).astype(np.int64),
             shadow_price=of("requirement", "lending", items=len(sets.counts)),
-            line_price=abs(of("flow"))
+            line_price=abs(on_flows)
             * (data.series((k.in_service for k in sets.lines), "in_service") > 0),
-            loss_price=of("line_segments"),
+            loss_price=on_losses,
             constraint_price=abs(
                 of("energy_constraint", "award_constraint", items=program.variables["violation"][1])
             ),

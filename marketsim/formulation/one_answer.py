@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from marketsim.formulation.model import Cost, Ties, Variable
@@ -16,7 +18,9 @@ _KEEPING_WATER = 100  # times its worth
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
-def problem_of(program: Program) -> Problem:
+def problem_of(program: Program, idle_risks: Sequence[int] = ()) -> Problem:
+    """`idle_risks` are rows among the risks', which ease as the curves widen."""
+
     def where(trait: str, value: object) -> Flags:
         return np.asarray(program.trait(lambda v: getattr(v, trait) is value, False))
 
@@ -37,7 +41,7 @@ def problem_of(program: Program) -> Problem:
         matrix=program.matrix,
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
         integer=program.integer,
-        perturbations=Bounds(*np.stack([load, _wider_curves(program)], axis=1)),
+        perturbations=Bounds(*np.stack([load, _wider_curves(program, idle_risks)], axis=1)),
         second_cost=_second_cost(program, ~where("cost_class", Cost.ENERGY)),
         tie_break_cost=program.trait(tie_break_cost, 0.0),
         shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
@@ -69,10 +73,11 @@ def more_load(program: Program, load: Floats) -> Bounds:
     return Bounds(lower, upper)
 
 
-def _wider_curves(program: Program) -> Bounds:
+def _wider_curves(program: Program, idle_risks: Sequence[int]) -> Bounds:
     lower, upper = np.zeros((2, program.entries))
     if "requirement" in program.span:
         lower[program.span["requirement"]] = 1
+        lower[program.indices("risk")[list(idle_risks)]] = -2
         program.part(upper, "shortage")[:, [steps[0] for steps in program.sets.steps_of]] = 2
     # Limits that only say "at most all of it" ease faster, so that they add to no price.
     upper[program.span["unserved"]] = upper[program.span["surplus_limit"]] = 1

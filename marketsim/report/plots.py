@@ -12,7 +12,7 @@ from marketsim.analysis.explanation.slide import Slide, slide_of
 from marketsim.analysis.summary.summarize import summarize
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves
-from marketsim.errors import ScenarioError
+from marketsim.errors import NO_RESERVES, ScenarioError
 from marketsim.files import PathLike, require_file, staged_file
 from marketsim.names import quoted, suggest
 from marketsim.report.charts import curves, designs, network, over_time, slide, sweeps, totals
@@ -79,7 +79,9 @@ def charts_of(
     if isinstance(subject, TightDayCurves | SteppedCurve):
         return {"curve": lambda: curves.derived_curve(subject, hour)}
     if not isinstance(subject, Result):
-        raise ScenarioError("give a result, a sweep, a comparison, a simulation or a curve to plot")
+        raise ScenarioError(
+            "give a result, a sweep, a comparison, a simulation or a curve; clear a scenario first"
+        )
     return RunCharts(subject, interval, reserve).kinds
 
 
@@ -134,7 +136,8 @@ class RunCharts:
         return network.nodal_prices(self.run, position, self._when(position, form))
 
     def _product(self, named: str | None) -> str:
-        products = list(self.summary.reserves["product"].unique())
+        if not (products := list(self.summary.reserves["product"].unique())):
+            raise ScenarioError(NO_RESERVES)
         dearest = over_time.dearest_product(by_interval(self.run)) or next(iter(products), "")
         if (product := named or dearest.removeprefix(RESERVE_PRICE)) not in products:
             raise ScenarioError(

@@ -43,9 +43,11 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
     if exact:
         columns = {"demand_from": ("From MW", label), "demand_to": ("To MW", label)}
     else:
+        demand = "Demand MW" + ", before scaling" * ("demand_scale" in settings["varied"])
+        unset = [key for key in settings["varied"] if frame[key].isna().any()]
+        frame = frame.fillna(dict.fromkeys(unset, "none"))
         columns = {
-            key: ("Demand MW" if key == "demand" else keys(key), label)
-            for key in settings["varied"]
+            key: (demand if key == "demand" else keys(key), label) for key in settings["varied"]
         }
     columns |= price_columns(frame)
     if not exact:
@@ -69,7 +71,7 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
         columns["adder_in_lost_load"] = "Adder with lost load", dollars
     answer += how_valued({"": settings}) * lost
     if sweep._scenario and sweep._scenario._system.day_ahead:
-        answer.append("Prices and demand are real time's; rent covers both markets.")
+        answer.append("Prices are real time's; rent covers both markets.")
     if "pricing" in settings and "pricing" not in settings["varied"]:
         answer.append(f"Under {pricing_method(settings['pricing'])}")
     title = f"{sweep.info['name']}: {counted(len(points), noun)}"

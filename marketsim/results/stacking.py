@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -20,16 +20,12 @@ _MIXED = (
 
 def stacked(runs: Mapping[str, Tables]) -> tuple[Tables, list[str]]:
     """With warnings. A column that only some scenarios have is empty for the others."""
-    kinds = [tables["totals"]["interval"].type for tables in runs.values()]
-    mixed = len({kind.tz if pa.types.is_timestamp(kind) else kind for kind in kinds}) > 1
 
     def labelled(table: pa.Table, scenario: str) -> pa.Table:
-        if mixed and "interval" in table.column_names:
-            table = table.set_column(0, "interval", with_text_times(table)[0].cast(pa.string()))
         names = pa.DictionaryArray.from_arrays(np.zeros(len(table), np.int32), [scenario])
         return table.add_column(0, "scenario", names)
 
-    whole = concatenate(
+    whole = on_any_clocks(
         {name: labelled(table, scenario) for name, table in tables.items()}
         for scenario, tables in runs.items()
     )
@@ -37,7 +33,26 @@ def stacked(runs: Mapping[str, Tables]) -> tuple[Tables, list[str]]:
     for name in filter(whole.__contains__, KEYS):
         columns = ("scenario", *KEYS[name], *UNITS[name])
         ordered[name] = whole[name].select([c for c in columns if c in whole[name].column_names])
-    return ordered, [_MIXED] * mixed
+    return ordered, mixed_clocks(ordered)
+
+
+def on_any_clocks(pieces: Iterable[Tables]) -> dict[str, pa.Table]:
+    """End to end. Where the pieces' intervals are of different kinds, they become text."""
+    parts = list(pieces)
+    kinds = [tables["totals"]["interval"].type for tables in parts if "totals" in tables]
+    if len({kind.tz if pa.types.is_timestamp(kind) else kind for kind in kinds}) > 1:
+        parts = [{name: _with_text_intervals(t) for name, t in own.items()} for own in parts]
+    return concatenate(parts)
+
+
+def mixed_clocks(tables: Tables) -> list[str]:
+    return [_MIXED] * ("totals" in tables and tables["totals"]["interval"].type == pa.string())
+
+
+def _with_text_intervals(table: pa.Table) -> pa.Table:
+    if (place := table.schema.get_field_index("interval")) < 0:
+        return table
+    return table.set_column(place, "interval", with_text_times(table)[place].cast(pa.string()))
 
 
 def unstacked(tables: Tables) -> dict[str, Tables]:

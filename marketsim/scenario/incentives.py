@@ -32,6 +32,11 @@ def check_incentives(system: System, findings: Findings, real_time: bool) -> Non
         lambda r: r.blocks[-1].price.max() > shed and r.maximum.max() > 0,
         f"the offer is above the value of lost load ({dollars(shed)}), so load is shed first",
     )
+    warn(
+        (),
+        lambda r: r.section == "bids" and r.blocks[-1].price.max() > shed,
+        f"the bid is above the value of lost load ({dollars(shed)}), so firm load is shed for it",
+    )
     if cap is not None:
         warn(
             ("energy_offer",),
@@ -54,6 +59,7 @@ def check_incentives(system: System, findings: Findings, real_time: bool) -> Non
             "while the unit waits; give `real_time` an interval no longer than the start time",
         )
     _check_shortage_costs(system, findings)
+    _check_risks(system, findings)
 
 
 def _starts_far_sooner(resource: Resource, system: System) -> bool:
@@ -89,4 +95,27 @@ def _check_shortage_costs(system: System, findings: Findings) -> None:
                 ("reserves", needs[0].name),
                 f"the shortage cost of ${price:,g}{together} is above {cause} (${limit:,g}), so "
                 f"{effect} to hold reserve",
+            )
+
+
+def _check_risks(system: System, findings: Findings) -> None:
+    resources = {resource.name: resource for resource in system.resources}
+    downward = {product.name for product in system.products if product.direction == "down"}
+    for need in system.requirements:
+        path = ("reserves", need.name, "risks")
+        lost = {name for risk in need.risks for name, factor in risk.outputs.items() if factor > 0}
+        if lost and downward >= {*need.products}:
+            findings.warn(path, "lost output calls for upward reserve, but this holds downward")
+        lenders, lines = {k.zone for k in need.sharing}, {n for k in need.sharing for n in k.lines}
+        own = [
+            name
+            for name in sorted(lost)
+            if resources[name].zone in lenders
+            and resources[name].reserve_offers.keys() & need.products
+        ]
+        if own := own + sorted({name for risk in need.risks for name in risk.flows} & lines):
+            findings.warn(
+                path,
+                f"the loan depends on {listed(own)}, and yet counts against that very loss; give "
+                "such a risk a requirement of its own, with no `sharing`",
             )

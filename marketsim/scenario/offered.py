@@ -82,6 +82,8 @@ class Offered:
         if not lead.may_be_missing:
             self._forbid_missing(lead, missing, capacity, maximum, series)
         if missing.any():
+            if getattr(entry, "commitment", None):  # it cannot be online below its minimum
+                out = out | (missing & (minimum > 0))
             capacity, minimum = np.where(out, 0.0, capacity), np.where(missing, 0.0, minimum)
         if not energy:
             return capacity, maximum, minimum, out

@@ -64,11 +64,18 @@ def resolve(
     named_zones = [zone for entry in document.reserves.values() for zone in entry.zones or ()]
     located = [r.zone for r in resources if r.section != "bids" or r.reserve_offers]
     zones = tuple(dict.fromkeys([*located, *named_zones])) or ("system",)
+    downward = {name for name, entry in document.products.items() if entry.direction == "down"}
     requirements = tuple(
         resolve_requirement(
             name,
             entry,
-            Area(dict.fromkeys(entry.zones or zones), named, grid.lines, series),
+            Area(
+                dict.fromkeys(entry.zones or zones),
+                named,
+                grid.lines,
+                series,
+                downward >= {*(entry.products or [name])},
+            ),
             demand,
         )
         for name, entry in document.reserves.items()

@@ -23,6 +23,7 @@ class Area:
     resources: Mapping[str, Resource]
     lines: Mapping[str, Line]
     series: SeriesReader
+    downward: bool  # then a call moves power out of the zones
 
     def risks(self, given: dict[str, schema.Risk] | list[str], path: KeyPath) -> tuple[Risk, ...]:
         findings = self.series.findings
@@ -77,6 +78,10 @@ class Area:
         lines = self._inward(entry.lines, (*path, "lines"))
         if {*lines.values()} - {1, -1}:
             error((*path, "lines"), "give 1 for a line that runs toward the borrower, and else -1")
+        if self.downward:
+            lines = {name: -way for name, way in lines.items()}
+            if entry.losses or entry.reverse_losses:
+                error((*path, "losses"), "only a loan of upward reserve bears losses; remove these")
         if not entry.lines and (
             entry.losses or entry.reverse_losses or np.isfinite(values["capacity"]).any()
         ):

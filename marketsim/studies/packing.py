@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 import pyarrow as pa
@@ -39,7 +40,7 @@ def unpacked(tables: Tables) -> Piece:
     for field, column in zip(tables[_REST].schema, tables[_REST].columns, strict=True):
         shape = tuple(map(int, field.metadata[b"shape"].split()))
         values = np.array(column.chunk(0).values.to_numpy(zero_copy_only=False)).reshape(shape)
-        node, (*parents, name) = rest, field.name.split("/")
+        node, (*parents, name) = rest, map(unquote, field.name.split("/"))
         for parent in parents:
             node = node.setdefault(parent, {})
         node[name] = values if shape else values.item()
@@ -50,7 +51,7 @@ def unpacked(tables: Tables) -> Piece:
 
 def _leaves(tree: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
     found = []
-    for name, value in tree.items():
+    for name, value in zip((quote(key, " ") for key in tree), tree.values(), strict=True):
         if isinstance(value, dict):
             found += _leaves(value, f"{prefix}{name}/")
         elif value is not None:

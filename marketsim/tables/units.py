@@ -103,6 +103,7 @@ def _from_text(value: str, unit: Unit) -> float:
     found = _NUMBER.fullmatch(plain_signs(value)) if len(value) < 100 else None
     if not found or (found["sign"] and found["late_sign"]):
         form = "with a decimal point, as in 1200.5" if "," in value else "such as 120"
+        form += ", or null to leave it unset" * (value.lower() == "none")
         raise ValueError(f"{quoted(value)} is not a number; write one{_in(unit)}, {form}")
     spelling = (found["unit"] or "").lower().replace("usd", "$").replace("per ", "/")
     spelling = ("$" if found["dollar"] else "") + spelling.replace(" ", "")

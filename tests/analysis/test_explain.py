@@ -140,3 +140,12 @@ def test_a_negative_reserve_offer_is_part_of_the_story():
         22,
         False,
     )
+
+
+def test_a_hub_is_explained_at_its_one_bus(shipped):
+    case = shipped("losses")
+    with pytest.raises(marketsim.ScenarioError, match="'Middle' is a hub of"):
+        marketsim.explain(case, bus="Middle")
+    bus = case._system.buses[0]
+    case = case.with_changes({"network.hubs.Node": [bus]})
+    assert marketsim.explain(case, bus="Node").to_dict()["bus"] == bus

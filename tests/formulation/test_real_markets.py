@@ -322,3 +322,128 @@ def test_an_idle_line_prices_its_first_segment_at_a_negative_price():
         resources={"Wind": unit(100, -49, bus="a")},
     )
     assert result.prices.lmp.tolist() == pytest.approx([-49, -49 / 0.98])
+
+
+@pytest.mark.parametrize(
+    "others", [{}, {"C": {"capacity": 300, "maximum": 0, "reserve_offers": {"r": 25}}}]
+)
+def test_a_unit_that_produces_nothing_is_no_risk_though_it_holds_all_the_reserve(others):
+    holder = unit(600, 30, reserve_offers={"r": {"price": 4, "limit": 150}})
+    case = {
+        "demand": [120, 140],
+        "resources": {"A": unit(400, 10), "B": holder} | others,
+        "reserves": {"r": {"risks": "all", "shortage_cost": 1000}},
+    }
+    result = cleared(**case)
+    assert (result.prices.lmp.tolist(), result.reserve_prices.price.tolist()) == ([14] * 2, [4] * 2)
+    assert result.requirements.risk.tolist() == ["A", "A"]
+    told = str(marketsim.explain(result, 1))
+    assert "A sets r" in told and "$1,000" not in told and "$25" not in told
+
+
+def two_zones(reserve, product="up", limit=100, **more):
+    return {
+        "demand": {"b": 100},
+        "network": {"buses": ["a", "b"], "lines": {"ab": {"from": "a", "to": "b", "limit": limit}}},
+        "products": {"r": {"direction": product}},
+        "resources": {
+            "G": unit(200, 20, bus="a", zone="N", reserve_offers={"r": 1}),
+            "H": unit(100, 50, bus="b", zone="S"),
+        },
+        "reserves": {
+            "r": {"zones": ["S"], "requirement": 20, "shortage_cost": 100}
+            | {"sharing": {"zone": "N", "lines": ["ab"]} | more}
+            | reserve
+        },
+    }
+
+
+def test_a_downward_loan_needs_room_the_other_way():
+    result = cleared(**two_zones({}, "down"))
+    assert (result.flows.mw[0], result.totals.total_cost[0]) == (100, 100 * 20 + 20 * 1)
+
+
+def test_a_loan_that_fills_its_lines_is_named():
+    told = str(marketsim.explain(scenario(**two_zones({}, limit=150, capacity=60)), bus="b"))
+    assert "60 MW of ab are used up by a flow of 40 MW and the 20 MW that N lends to r" in told
+
+
+@pytest.mark.parametrize(("risks", "name"), [(["G"], "G"), ({"link": {"flows": ["ab"]}}, "ab")])
+def test_a_loan_that_would_be_lost_with_the_risk_is_told(risks, name):
+    (warning,) = scenario(**two_zones({"risks": risks})).warnings
+    assert f"the loan depends on {name}" in warning
+
+
+def test_a_bus_that_cannot_take_less_load_is_explained():
+    case = two_zones({}) | {"demand": {"a": 10}, "reserves": {}, "products": {}}
+    case["network"]["lines"]["ab"]["reverse_limit"] = 0
+    case["resources"] = {"G": unit(200, 20, bus="a")}
+    assert marketsim.explain(scenario(**case), bus="b").to_dict()["lmp"] == 20
+
+
+def test_a_closed_direction_is_priced_by_its_first_segment():
+    """A MW sent back would save $1,000 of surplus, and 0.98 MW at $300."""
+    losses = [{"up_to": 30, "rate": 0.02}, {"up_to": 150, "rate": 0.1}]
+    line = {"from": "a", "to": "b", "limit": 95, "reverse_limit": 0, "losses": losses}
+    result = cleared(
+        demand={"a": 50, "b": 30},
+        network={"buses": ["a", "b"], "lines": {"ab": line}},
+        resources={"G": unit(100, 300, bus="a"), "N": unit(75, 50, bus="b", minimum=40)},
+    )
+    assert result.flows.shadow_price[0] == approx(1000 + 0.98 * 300)
+
+
+@pytest.mark.parametrize("offer", [20, -20])
+def test_power_that_circulates_to_burn_losses_is_told(offer):
+    pole = {"from": "a", "to": "b", "limit": 150, "losses": [{"up_to": 150, "rate": 0.1}]}
+    result = cleared(
+        demand={"a": 10, "b": 10},
+        network={"buses": ["a", "b"], "lines": {"one": pole, "two": pole}},
+        resources={"Wind": unit(200, offer, bus="a")},
+    )
+    assert ("power circulates" in " ".join(result.warnings)) == (offer < 0)
+
+
+def test_a_hub_with_a_dead_bus_is_told():
+    line = {"from": "a", "to": "b", "reactance": 0.1, "in_service": [True, False]}
+    result = cleared(
+        demand={"a": [50, 50]},
+        network={"buses": ["a", "b"], "lines": {"ab": line}, "hubs": {"H": ["a", "b"]}},
+        resources={"G": unit(100, 20, bus="a")},
+    )
+    (warning,) = result.warnings
+    assert warning.startswith("in 1 interval, a hub takes in a bus")
+
+
+def test_an_adder_that_a_constraint_on_awards_makes_is_told(tmp_path):
+    case = scenario(
+        demand=100,
+        resources={"A": unit(200, 20), "B": unit(200, 50, reserve_offers={"r": 1})},
+        reserves={"r": {"requirement": 60, "shortage_cost": 500}},
+        constraints={"B/r": {"outputs": ["B"], "awards": {"B": {"r": 1}}, "at_least": 150}},
+    )
+    for resume in (False, True):
+        warnings = marketsim.clear(case, checkpoint=tmp_path / "kept", resume=resume).warnings
+        assert "output alone must keep constraint B/r" in " ".join(warnings)
+
+
+def test_a_bid_above_the_value_of_lost_load_is_told():
+    bids = {"Mill": [{"up_to": 50, "price": 12_000}]}
+    (warning,) = scenario(demand=80, resources={"G": unit(100, 20)}, bids=bids).warnings
+    assert "firm load is shed for it" in warning
+
+
+def test_a_committed_unit_with_no_energy_offer_is_offline(write):
+    write("offers.csv", "time,resource,product,up_to,price\n1,A,,200,20\n2,A,r,50,1\n3,A,,200,20\n")
+    path = write(
+        "case.yaml",
+        """
+        demand: [100, 100, 100]
+        reserves: {r: {requirement: 20, shortage_cost: 100}}
+        resources:
+          A: {minimum: 60, commitment: {initially_online: true, min_down: 2h}}
+          B: {capacity: 200, energy_offer: 50}
+        offer_table: {file: offers.csv, missing: unavailable}
+        """,
+    )
+    assert marketsim.clear(path).dispatch.query("resource == 'A'").online.tolist() == [1, 0, 0]

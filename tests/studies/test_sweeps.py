@@ -219,3 +219,14 @@ def test_a_comparison_weights_by_load_and_groups_by_type():
     assert (low.hours_short, low.unserved_mwh) == (1, 5)
     wind = comparison.rent_by_type[comparison.rent_by_type["type"] == "wind"]
     assert wind.difference.tolist() == [0, 40 * 200 / 2]
+
+
+def test_points_may_differ_in_their_clock(shipped):
+    found = marketsim.sweep(shipped("pjm-case-1"), vary={"time.start": [None, "2025-01-01"]})
+    assert found.prices.interval.str[:10].tolist() == ["1", "2025-01-01"]
+    assert "`interval` is text" in found.warnings[0]
+
+
+def test_varying_the_day_ahead_demand_alone_is_told(shipped):
+    (warning,) = marketsim.sweep(shipped("two-markets"), vary={"demand": [150, 190]}).warnings
+    assert "real time keeps its own" in warning

@@ -20,7 +20,7 @@ from marketsim.analysis.explanation.text import tell
 from marketsim.clearing.commit import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.names import quoted, suggest
+from marketsim.names import listed, quoted, suggest
 from marketsim.pricing.settlement import settle
 from marketsim.results.headlines import tightest
 from marketsim.results.result import Result
@@ -75,6 +75,10 @@ def explain(
         two_markets = known._system.day_ahead is not None
         known = day_ahead_of(known) if day_ahead and two_markets else known
     system = known._system
+    if bus is not None and str(bus) not in system.buses and (hub := system.hubs.get(str(bus))):
+        if len(hub) > 1:
+            raise ScenarioError(f"bus: {quoted(bus)} is a hub of {listed(hub)}; give one of those")
+        (bus,) = hub
     place = _place_of(bus, system.buses)
     if interval is None and system.time.count > 1:
         result = result or clear(known, mip_gap=mip_gap, time_limit=time_limit)

@@ -10,6 +10,7 @@ import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.lp.problem import NO_COST, Floats
+from marketsim.names import listed
 from marketsim.pricing.network import binding_pairs, constraint_columns
 from marketsim.pricing.requirements import risk_sizes
 from marketsim.results.catalogue import PAIRS
@@ -25,6 +26,7 @@ OWN_LIMITS = {
     "online_ramp_down": "its ramp down",
     "start_stop_limit": "its start or stop limit",
     "wind_down": "its ramp down to a scheduled stop",
+    "energy_to_wind_down": "the energy that it needs to wind down",
     "before_stop": "its stop limit",
     "offline_limit": "its start limit",
     "response_time": "what it can ramp within the response time",
@@ -45,6 +47,7 @@ def binding_limits(
         *_constraints(sensitivity, period, columns),
         *_pairs(sensitivity, period, columns),
         *_risks(sensitivity, period, columns),
+        *_loans(sensitivity, period),
     ]
     return [
         *sorted(priced, key=lambda limit: -limit["shadow_price"]),
@@ -165,6 +168,22 @@ def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
         done = columns["risks"]["mw"][t, i]
         other = _if_other(done, sizes[i], f"it is a risk of {number(done)} MW")
         yield _priced("risk", risk.name, prices[i], state, other)
+
+
+def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
+    data, outcome = sensitivity.window.data, sensitivity.window.outcome
+    prices, lent = outcome.with_reserves.inflow_price[0, t], outcome.priced.lent[0, t]
+    for j, (q, loan) in enumerate(data.sets.loans):
+        ways = [(data.sets.line_index[name], way) for name, way in loan.lines.items()]
+        flow = sum(way * outcome.priced.flows[0, t, k] for k, way in ways)
+        capacity = data.spread(data.series([loan.capacity]))[0, t, 0]
+        if prices[j] > NO_COST and flow + lent[j] > capacity - 1e-6:
+            name = data.sets.requirements[q].name
+            state = (
+                f"the {number(capacity)} MW of {listed(loan.lines)} are used up by a flow of "
+                f"{number(flow)} MW and the {number(lent[j])} MW that {loan.zone} lends to {name}"
+            )
+            yield _priced("sharing", name, prices[j], state)
 
 
 def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:

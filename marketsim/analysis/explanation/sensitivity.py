@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from marketsim.clearing.idle_risks import idle_risks
 from marketsim.clearing.window import Window
 from marketsim.formulation.one_answer import more_load
+from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import NO_COST, Bounds, Floats
 from marketsim.lp.ties import feasible_step
 
@@ -19,6 +21,10 @@ class Sensitivity:
         self.instance = self.program.bind(window.data)
         self.cost, self.bounds = self.instance.one()
         (self.region,) = self.solver.solve(self.instance)
+        prices = self.region.optimum.duals[self.program.indices("risk")]
+        for rows in idle_risks(self.program, self.region.values, prices):
+            self.solver = model.easing(rows).solver
+            (self.region,) = self.solver.solve(self.instance)
         self.optimum, self.perturbations = (
             self.region.optimum,
             self.solver.problem.perturbations_at(self.bounds),
@@ -60,7 +66,7 @@ class Sensitivity:
         first = Bounds(
             *np.concatenate([sign * np.array(load)[:, None], self.perturbations], axis=1)
         )
-        duals = self.solver.optimum(self.cost, self.bounds, first).duals
+        duals = self._duals_under(first)
         return float(self.program.part(duals, "balance")[period, bus])
 
     def last_shadow_prices(self, period: int) -> Floats:
@@ -68,11 +74,19 @@ class Sensitivity:
         if not self.reserves_bind:
             return np.zeros(len(self.program.sets.counts))
         lower, upper = self.perturbations
-        narrower = Bounds(lower * np.array([[1], [-1], [1]]), upper)
-        duals = self.solver.optimum(self.cost, self.bounds, narrower).duals
+        narrower = Bounds(np.where([[False], [True], [False]], -abs(lower), lower), upper)
+        duals = self._duals_under(narrower)
         return np.concatenate(
             [self.program.part(duals, n)[period] for n in ("requirement", "lending")]
         )
+
+    def _duals_under(self, perturbations: Bounds) -> Floats:
+        """There may be no such side, as for less load at a bus that has none, and so no kink."""
+        try:
+            optimum = self.solver.optimum(self.cost, self.bounds, perturbations)
+        except InfeasibleError:
+            optimum = self.optimum
+        return np.asarray(optimum.duals)
 
     def binding_rows(self, column: int) -> list[str]:
         """The constraints whose duals add to what a column must earn."""

@@ -10,7 +10,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from marketsim.errors import ScenarioError
+from marketsim.errors import NO_RESERVES, ScenarioError
 from marketsim.names import quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.clock import clock_axis, closer_marks
@@ -169,10 +169,10 @@ def two_markets(result: Result, zooms: bool) -> Chart:
 def reserves_over_time(result: Result, reserve: str | None, zooms: bool) -> Chart:
     needs = result.requirements
     names = list(needs["reserve"].unique())
-    if not names or (reserve is not None and reserve not in names):
-        raise ScenarioError(
-            f"reserve: no requirement {quoted(reserve or '')}; {suggest(reserve or '', names)}"
-        )
+    if not names:
+        raise ScenarioError(NO_RESERVES)
+    if reserve is not None and reserve not in names:
+        raise ScenarioError(f"reserve: no requirement {quoted(reserve)}; {suggest(reserve, names)}")
     name = reserve or needs.groupby("reserve", sort=False)["shadow_price"].sum().idxmax()
     columns = ["requirement", "cleared", "shortage"]
     needs = needs[needs["reserve"] == name][["interval", *columns, "shadow_price"]]

@@ -13,7 +13,7 @@ import altair as alt
 
 from marketsim.analysis.explanation.slide import Curve, Piece, Slide
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
-from marketsim.errors import ScenarioError
+from marketsim.errors import NO_RESERVES, ScenarioError
 from marketsim.names import counted, quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.paid import paid_stretches
@@ -104,6 +104,8 @@ def curve_title(curve: Curve) -> str:
 
 
 def dearest_curve(slide: Slide, reserve: str | None) -> Curve:
+    if not slide.curves:
+        raise ScenarioError(NO_RESERVES)
     if not (curves := [c for c in slide.curves if reserve in (None, c.reserve)]):
         remedy = suggest(reserve or "", (c.reserve for c in slide.curves))
         raise ScenarioError(f"reserve: no requirement {quoted(reserve or '')}; {remedy}")

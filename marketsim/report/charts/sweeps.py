@@ -33,6 +33,7 @@ def sweep_prices(sweep: Sweep) -> Chart:
 
     *others, key = settings["varied"]
     numeric, name = pd.api.types.is_numeric_dtype(points[key]), key_with_unit(key)
+    points = points.fillna(dict.fromkeys((k for k in others if points[k].isna().any()), "none"))
     frame = frame.assign(x=points[key], shown=points[key].fillna("none").map(label))
     frame = frame.sort_values("x", kind="stable") if numeric else frame
     title, tips = (

@@ -19,7 +19,8 @@ from marketsim.names import counted
 from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.provenance import market_settings, plain, provenance
 from marketsim.results.result import Sweep
-from marketsim.results.tables import concatenate, row_keys, without_idle_components
+from marketsim.results.stacking import mixed_clocks, on_any_clocks
+from marketsim.results.tables import row_keys, without_idle_components
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Done
@@ -146,7 +147,7 @@ class Plan:
         return Job(points, design._system, batch, dict(hashes), design.warnings)
 
     def assemble(self, pieces: list[Done], notes: list[str]) -> Sweep:
-        tables = concatenate(piece.tables for piece in pieces)
+        tables = on_any_clocks(piece.tables for piece in pieces)
         tables = without_idle_components(tables) if "lmp_components" in tables else tables
         figures = tables.pop("points")
         errors = figures["error"].drop_null().to_pylist()
@@ -156,6 +157,12 @@ class Plan:
         points = _described(figures, varied)
 
         warnings = [*notes, *(warning for piece in pieces for warning in piece.warnings)]
+        warnings += mixed_clocks(tables)
+        if "demand" in self.vary and "demand" in self.scenario._tree.get("real_time", {}):
+            warnings.append(
+                "`demand` is the day-ahead market's, and real time keeps its own; to move that, "
+                "use --demand, or vary `real_time.demand`"
+            )
         warnings += held_curves(self.scenario._system) if self.batched else []
         for row in points.filter(points["error"].is_valid()).slice(0, 10).to_pylist():
             where = ", ".join(f"{key}={row[key]}" for key in varied)

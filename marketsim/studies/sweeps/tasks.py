@@ -13,7 +13,8 @@ from marketsim.errors import ScenarioError, SolverError
 from marketsim.lp.problem import Floats
 from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.headlines import headlines
-from marketsim.results.tables import Tables, concatenate
+from marketsim.results.stacking import on_any_clocks
+from marketsim.results.tables import Tables
 from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.focus import Focus
@@ -59,7 +60,7 @@ def run_task(task: Task) -> Done:
         errors = pa.repeat(pa.scalar(error, pa.string()), len(job.points))
         points = pa.table({"point": np.array(job.points), **figures, "error": errors})
         pieces.append({"points": points, **({} if task.points_only else tables)})
-    tables = concatenate(pieces)
+    tables = on_any_clocks(pieces)
     if len(pieces) > 1:
         tables = {name: table.combine_chunks() for name, table in tables.items()}
     return Done(task.index, tables, task.inputs, list(dict.fromkeys(warnings)), solver_failed)

@@ -1,0 +1,63 @@
+"""What is cheapest, or follows the rule, and yet would mislead. Each test is of window × period."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.formulation.constraints import sides_of
+from marketsim.formulation.data import WindowData
+from marketsim.formulation.sets import Sets, weighted
+from marketsim.lp.problem import Flags, Floats
+from marketsim.pricing.outcome import Outcome
+
+_MW, _PRICE = 1e-3, 1e-4
+
+
+def oddities(data: WindowData, outcome: Outcome) -> Iterator[tuple[str, Flags]]:
+    sets, lmp = data.sets, outcome.of_dispatch.lmp
+    if sets.losses.lines and not all(line.reactance for line in sets.lines):
+        wasting = lmp.min(axis=-1) < _PRICE
+        for at in map(tuple, np.argwhere(wasting)):
+            wasting[at] = _circulates(sets, outcome.quantities.flows[at])
+        yield (
+            "power circulates through a link or a bus tie, since wasting it in losses pays; that "
+            "hides surplus, so hold such lines to one direction with `reverse_limit: 0`",
+            wasting,
+        )
+    for i, side in enumerate(sides_of(sets)):
+        if side.awards_help and not side.only_awards:
+            own, bare = (
+                run.constraint_price[..., i] for run in (outcome.with_reserves, outcome.energy_only)
+            )
+            apart = abs(outcome.with_reserves.lmp - outcome.energy_only.lmp).max(axis=-1) > _PRICE
+            yield (
+                f"with no reserves, output alone must keep constraint {side.constraint.name}; "
+                "that lowers the marginal cost, so the scarcity adder is no sign of scarcity",
+                (bare > own + _PRICE) & apart,
+            )
+    if sets.hubs.nnz > sets.hubs.shape[0]:
+        dead = (lmp >= sets.system.value_of_lost_load - _PRICE) & (data.demand == 0)
+        live = lmp < sets.system.value_of_lost_load - _PRICE
+        mixed = np.all([weighted(buses.astype(float), sets.hubs) > 0 for buses in (dead, live)], 0)
+        yield (
+            "a hub takes in a bus that has no load and can get no power, at the value of lost "
+            "load; leave that bus out of the hub",
+            np.asarray(mixed.any(axis=-1)),
+        )
+
+
+def _circulates(sets: Sets, flows: Floats) -> bool:
+    """Whether flows form a loop that takes in a link or a tie, and a line with losses."""
+    from scipy.sparse.csgraph import connected_components
+
+    used, count = abs(flows) > _MW, len(sets.buses)
+    ends = np.where(flows > 0, [sets.from_bus, sets.to_bus], [sets.to_bus, sets.from_bus])
+    graph = sparse.csr_array((np.ones(used.sum()), tuple(ends[:, used])), (count, count))
+    part = connected_components(graph, connection="strong")[1]
+    looped = used & (part[ends[0]] == part[ends[1]])
+    free = np.array([not line.reactance for line in sets.lines])
+    lossy = np.isin(np.arange(len(flows)), sets.losses.lines)
+    return bool({*part[ends[0][looped & free]]} & {*part[ends[0][looped & lossy]]})
