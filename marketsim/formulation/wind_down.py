@@ -50,7 +50,7 @@ def add_energy_to_wind_down(m: Model) -> None:
         found = [
             (drops[r][0] - sets.fall[r]) * j + sets.resources[r].minimum.max() for r, j in stepping
         ]
-        return np.array(found) * (not data.may_overrun)
+        return np.zeros(len(found)) if data.may_overrun else np.array(found)
 
     m.parameter("needed_online", stepping, margins)
     m.parameter("needed_anyway", rows, lambda d: d.derived(needs)[0])
