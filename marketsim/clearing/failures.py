@@ -48,7 +48,8 @@ def _causes(program: Program, data: WindowData) -> str:
     weights[hard] = 1
     for window, intervals in enumerate(data.intervals):
         bounds, stored = instances.one(window)[1], program.span["stored"]
-        weights[stored] = bounds.lower[stored] > 0
+        of_stores = np.tile(np.isin(sets.holders, sets.stores), program.periods)
+        weights[stored] = (bounds.lower[stored] > 0) & of_stores
         bounds.upper[hard] = 0
         violation = np.zeros(program.columns)
         with suppress(InfeasibleError):
