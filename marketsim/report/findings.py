@@ -7,7 +7,7 @@ from typing import Any
 
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS
 from marketsim.report.lost_load import apart_from_reserves
-from marketsim.report.run_summary import by_month
+from marketsim.report.run_figures import by_month
 from marketsim.report.sections import is_priced_apart, money, share_of
 from marketsim.results.headlines import design_figures, mean_prices
 from marketsim.results.result import Result, RunSummary

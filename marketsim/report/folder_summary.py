@@ -6,7 +6,7 @@ import pandas as pd
 
 from marketsim.names import counted
 from marketsim.report.lost_load import how_valued, lost_load_columns
-from marketsim.report.run_summary import price_columns
+from marketsim.report.run_figures import price_columns
 from marketsim.report.sections import Format, Summary, label, listing, money_format
 from marketsim.results.headlines import SHORT, headlines
 from marketsim.results.result import Result

@@ -17,7 +17,7 @@ from marketsim.files import PathLike, require_file, staged_file
 from marketsim.names import quoted, suggest
 from marketsim.report.charts import curves, designs, network, over_time, slide, sweeps, totals
 from marketsim.report.charts.style import Chart
-from marketsim.report.run_summary import by_interval
+from marketsim.report.run_figures import by_interval
 from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import grouped, highest, tightest

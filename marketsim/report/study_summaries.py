@@ -11,7 +11,7 @@ from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.names import counted
 from marketsim.report.lost_load import how_valued, lost_load_columns
-from marketsim.report.run_summary import price_columns
+from marketsim.report.run_figures import price_columns
 from marketsim.report.sections import (
     Format,
     Summary,

@@ -15,7 +15,7 @@ from marketsim.names import quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.clock import clock_axis, closer_marks
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, thinned, tip
-from marketsim.report.run_summary import by_interval
+from marketsim.report.run_figures import by_interval
 from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import SHORT

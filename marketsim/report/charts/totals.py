@@ -11,7 +11,7 @@ from marketsim.errors import ScenarioError
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import MOST_BARS, at_the_end, ranked_bars, room_for_labels
 from marketsim.report.charts.style import Chart, base, colours, finish, tip
-from marketsim.report.run_summary import by_month
+from marketsim.report.run_figures import by_month
 from marketsim.results.fleet import unlabelled
 from marketsim.results.result import Result, RunSummary
 from marketsim.results.saved import NO_SCENARIO
