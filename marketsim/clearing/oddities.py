@@ -38,6 +38,14 @@ def oddities(data: WindowData, outcome: Outcome) -> Iterator[tuple[str, Flags]]:
                 "that lowers the marginal cost, so the scarcity adder is no sign of scarcity",
                 (bare > own + _PRICE) & apart,
             )
+    if bids := [r for r in sets.consuming if sets.resources[r].section == "bids"]:
+        highest = data.block_price[..., [sets.blocks_of[r][-1] for r in bids]]
+        buying = outcome.quantities.dispatch[..., bids] < -_MW
+        first = (buying & (highest > sets.system.value_of_lost_load)).any(axis=-1)
+        yield (
+            "firm load is shed while a bid above the value of lost load is served",
+            np.asarray(first & (outcome.quantities.unserved > _MW).any(axis=-1)),
+        )
     if sets.hubs.nnz > sets.hubs.shape[0]:
         dead = (lmp >= sets.system.value_of_lost_load - _PRICE) & (data.demand == 0)
         live = lmp < sets.system.value_of_lost_load - _PRICE

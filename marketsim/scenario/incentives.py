@@ -32,11 +32,6 @@ def check_incentives(system: System, findings: Findings, real_time: bool) -> Non
         lambda r: r.blocks[-1].price.max() > shed and r.maximum.max() > 0,
         f"the offer is above the value of lost load ({dollars(shed)}), so load is shed first",
     )
-    warn(
-        (),
-        lambda r: r.section == "bids" and r.blocks[-1].price.max() > shed,
-        f"the bid is above the value of lost load ({dollars(shed)}), so firm load is shed for it",
-    )
     if cap is not None:
         warn(
             ("energy_offer",),

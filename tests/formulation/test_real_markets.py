@@ -427,10 +427,11 @@ def test_an_adder_that_a_constraint_on_awards_makes_is_told(tmp_path):
         assert "output alone must keep constraint B/r" in " ".join(warnings)
 
 
-def test_a_bid_above_the_value_of_lost_load_is_told():
+@pytest.mark.parametrize("demand", [40, 80])
+def test_load_that_is_shed_for_a_bid_is_told(demand):
     bids = {"Mill": [{"up_to": 50, "price": 12_000}]}
-    (warning,) = scenario(demand=80, resources={"G": unit(100, 20)}, bids=bids).warnings
-    assert "firm load is shed for it" in warning
+    result = cleared(demand=demand, resources={"G": unit(100, 20)}, bids=bids)
+    assert ("firm load is shed while a bid" in " ".join(result.warnings)) == (demand > 50)
 
 
 def test_a_committed_unit_with_no_energy_offer_is_offline(write):
