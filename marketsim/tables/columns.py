@@ -14,8 +14,8 @@ from marketsim.tables import moments
 from marketsim.tables.clues import clue_in
 from marketsim.tables.instants import Seconds, spell_moment
 from marketsim.tables.numbers import Numbers, numbers
-from marketsim.tables.stamps import hour_columns
 from marketsim.tables.table import Table
+from marketsim.tables.time_columns import hour_columns
 from marketsim.tables.timeline import Timeline
 from marketsim.tables.units import Unit
 

@@ -2,8 +2,9 @@
 
 The stages are: bytes to cells (here, `delimited`, `workbook`); cells to a table (`header`, `body`,
 `reshaping`, `subtotals`); its columns to stamps (`clues`, `zones`, `date_forms`, `periods`,
-`side_columns`, `stamps`, `side_by_side`); stamps to spans of time (`timeline`, `clock_changes`,
-`numbered_days`); and one column to a series (`columns`, `header_units`, `mending`).
+`time_columns`, `side_columns`, `stamps`, `side_by_side`); stamps to spans of time (`timeline`,
+`clock_changes`, `numbered_days`); and one column to a series (`columns`, `header_units`,
+`mending`).
 """
 
 from __future__ import annotations

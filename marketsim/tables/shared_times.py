@@ -16,8 +16,9 @@ from marketsim.tables.columns import Column, Values, counted_rows, counter_marks
 from marketsim.tables.instants import Seconds, as_index, as_seconds, spell_moment
 from marketsim.tables.moments import HOUR
 from marketsim.tables.side_by_side import read_stamps
-from marketsim.tables.stamps import Stamps, TimeOptions, hour_columns, time_columns
+from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.table import Table
+from marketsim.tables.time_columns import hour_columns, time_columns
 from marketsim.tables.timeline import read_timeline, timeline_of
 
 Indices = NDArray[np.int64]

@@ -19,12 +19,10 @@ from marketsim.tables.stamps import (
     completed,
     from_months,
     from_parts,
-    own_periods,
     read_dated,
-    shows_only_days,
-    time_columns,
 )
 from marketsim.tables.table import Table
+from marketsim.tables.time_columns import own_periods, shows_only_days, time_columns
 
 Instants = NDArray[np.float64]  # NaN where a clock change leaves one unknown
 _SHORTEST_SEASON = 20 * DAY

@@ -1,4 +1,4 @@
-"""Find the columns that tell the time of each row, and read them as they are written."""
+"""Read the time of each row as it is written."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted
 from marketsim.tables import clues, moments
-from marketsim.tables.clues import clue_in, names_hours
+from marketsim.tables.clues import clue_in
 from marketsim.tables.date_forms import firsts_of_months, parted_stamps
 from marketsim.tables.day_order import day_order
 from marketsim.tables.instants import Seconds
@@ -25,6 +25,13 @@ from marketsim.tables.periods import minutes_into, numbered_parts, period_in
 from marketsim.tables.ranges import starts_of_ranges
 from marketsim.tables.side_columns import repeat_flags, zone_column
 from marketsim.tables.table import Table
+from marketsim.tables.time_columns import (
+    clock_columns,
+    hour_columns,
+    only_dates,
+    serial_time,
+    time_of_day_columns,
+)
 from marketsim.tables.zones import zone_in_header
 
 T = TypeVar("T")
@@ -68,52 +75,12 @@ class Stamps:
     warnings: list[str] = field(default_factory=list)
 
 
-def time_columns(table: Table) -> list[int]:
-    """Those that hold dates, and of them the ones with clock times, if any has."""
-    dated = [i for i in range(len(table.names)) if _holds_dates(table, i)]
-    dated = [i for i in dated if not clue_in(table.names[i]).says("bookkeeping")] or dated
-    return [i for i in dated if not _only_dates(table, i)] or dated
-
-
 def completed(table: Table, stamps: Stamps, hour: int | None, options: TimeOptions) -> Stamps:
     """With what other columns add: the hour, the zone, or a mark on a repeated hour."""
     if stamps.dates_only:
         _add_hours(table, stamps, hour, options.interval)
     _add_side_columns(table, stamps, options)
     return stamps
-
-
-def _holds_dates(table: Table, column: int) -> bool:
-    cells, clue = table.sample(column), clue_in(table.names[column])
-    named = clue.says("time")
-    if cells and all(re.fullmatch(r"[\d.,]+", c) and len(re.findall("[.,]", c)) < 2 for c in cells):
-        if named and all(_serial(cell) or moments.split_moment(cell) for cell in cells):
-            return True
-        days = (moments.day_readings(c)[0] if moments.split_moment(c) else None for c in cells)
-        if None in days and not parted_stamps(cells):
-            return False
-        return named or clue.says("day") or bool(_counters(table))
-    parts = [moments.split_moment(cell[:69]) for cell in cells]
-    dates = [p for p in parts if p and moments.day_readings(p[0]) != (None, None)]
-    return len(dates) > len(cells) / 2 or bool(dates and named)
-
-
-def shows_only_days(table: Table, column: int) -> bool:
-    """Also if each has a time of midnight."""
-    parts = [moments.split_moment(cell) for cell in table.sample(column)]
-    return all(part and not re.search("[1-9]", part[1]) for part in parts)
-
-
-def _only_dates(table: Table, column: int) -> bool:
-    parts = [moments.split_moment(cell) for cell in table.sample(column)]
-    return any(parts) and not any(part[1] for part in parts if part)
-
-
-def _serial(cell: str) -> tuple[int, int | None] | None:
-    """A spreadsheet's day number, or Unix time: the seconds from 1970, and their offset."""
-    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell):
-        return round((float(cell.replace(",", ".")) - 25569) * 1440) * 60, None
-    return (int(cell[:10]), 0) if re.fullmatch(r"[1-3]\d{9}(000)?", cell) else None
 
 
 def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T], Seconds, Stamps]:
@@ -153,7 +120,7 @@ def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
         d is not None for d in moments.day_readings(parts[0])
     ):
         return moments.day_readings(parts[0]), moments.read_clock(parts[1]) if parts[1] else None
-    if not parts and (serial := _serial(cell)):
+    if not parts and (serial := serial_time(cell)):
         day, seconds = divmod(serial[0], DAY)
         return (day * DAY, day * DAY), Clock(seconds, serial[1]) if seconds or serial[
             1
@@ -163,7 +130,7 @@ def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
 
 
 def read_dated(table: Table, column: int, order: str | None) -> Stamps:
-    if hour_columns(table) and _only_dates(table, column):
+    if hour_columns(table) and only_dates(table, column):
         table = _filled_down(table, column)
     found, codes, stamps = _each(table, column, _moment)
     days, clocks = zip(*found, strict=True)
@@ -247,34 +214,8 @@ def from_months(table: Table, columns: Sequence[int]) -> Stamps | None:
     return None
 
 
-def hour_columns(table: Table) -> list[int]:
-    return [i for i, name in enumerate(table.names) if names_hours(name)]
-
-
-def _counters(table: Table) -> list[int]:
-    """The columns that may give the time of day, the likeliest first."""
-    columns = range(len(table.names))
-    counted = [i for i in columns if names_hours(table.names[i], "period")]
-    return [*hour_columns(table), *_clocked(table), *counted]
-
-
-def _clocked(table: Table) -> list[int]:
-    columns = range(len(table.names))
-    return [i for i in columns if re.match(r"\d{1,2}:\d\d", "".join(table.sample(i)[:1]))]
-
-
-def own_periods(table: Table, column: int) -> int | None:
-    """The column that numbers the periods of this column's days, by the likeness of headers."""
-    for other in _counters(table):
-        name, sample = table.names[other], table.sample(other)
-        numbered = names_hours(name, "period") and all(map(str.isdecimal, sample))
-        if other != column and numbered and clues.kin(name, table.names[column]):
-            return other
-    return None
-
-
 def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | None) -> None:
-    found = [i for i in _counters(table) if i not in stamps.columns]
+    found = [i for i in time_of_day_columns(table) if i not in stamps.columns]
     if named is None and not found:
         return
     column = _on_the_dates_clock(table, stamps, found) if named is None else named
@@ -285,7 +226,7 @@ def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | 
         return
     clue = clue_in(table.names[column])
     halves = clue.says("half hours") or clue.says("hours or halves")
-    if named is None and column not in (*hour_columns(table), *_clocked(table)) and not halves:
+    if named is None and column not in (*hour_columns(table), *clock_columns(table)) and not halves:
         return
     clocks, codes, said = _each(table, column, lambda c: moments.read_clock(c.removesuffix(".0")))
     stamps.columns.append(column)

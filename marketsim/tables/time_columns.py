@@ -1,0 +1,76 @@
+"""Find the columns that tell the time of each row."""
+
+from __future__ import annotations
+
+import re
+
+from marketsim.tables import clues, moments
+from marketsim.tables.clues import clue_in, names_hours
+from marketsim.tables.date_forms import parted_stamps
+from marketsim.tables.table import Table
+
+
+def time_columns(table: Table) -> list[int]:
+    """Those that hold dates, and of them the ones with clock times, if any has."""
+    dated = [i for i in range(len(table.names)) if _holds_dates(table, i)]
+    dated = [i for i in dated if not clue_in(table.names[i]).says("bookkeeping")] or dated
+    return [i for i in dated if not only_dates(table, i)] or dated
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    cells, clue = table.sample(column), clue_in(table.names[column])
+    named = clue.says("time")
+    if cells and all(re.fullmatch(r"[\d.,]+", c) and len(re.findall("[.,]", c)) < 2 for c in cells):
+        if named and all(serial_time(cell) or moments.split_moment(cell) for cell in cells):
+            return True
+        days = (moments.day_readings(c)[0] if moments.split_moment(c) else None for c in cells)
+        if None in days and not parted_stamps(cells):
+            return False
+        return named or clue.says("day") or bool(time_of_day_columns(table))
+    parts = [moments.split_moment(cell[:69]) for cell in cells]
+    dates = [p for p in parts if p and moments.day_readings(p[0]) != (None, None)]
+    return len(dates) > len(cells) / 2 or bool(dates and named)
+
+
+def shows_only_days(table: Table, column: int) -> bool:
+    """Also if each has a time of midnight."""
+    parts = [moments.split_moment(cell) for cell in table.sample(column)]
+    return all(part and not re.search("[1-9]", part[1]) for part in parts)
+
+
+def only_dates(table: Table, column: int) -> bool:
+    parts = [moments.split_moment(cell) for cell in table.sample(column)]
+    return any(parts) and not any(part[1] for part in parts if part)
+
+
+def serial_time(cell: str) -> tuple[int, int | None] | None:
+    """A spreadsheet's day number, or Unix time: the seconds from 1970, and their offset."""
+    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell):
+        return round((float(cell.replace(",", ".")) - 25569) * 1440) * 60, None
+    return (int(cell[:10]), 0) if re.fullmatch(r"[1-3]\d{9}(000)?", cell) else None
+
+
+def hour_columns(table: Table) -> list[int]:
+    return [i for i, name in enumerate(table.names) if names_hours(name)]
+
+
+def time_of_day_columns(table: Table) -> list[int]:
+    """The columns that may give the time of day, the likeliest first."""
+    columns = range(len(table.names))
+    counted = [i for i in columns if names_hours(table.names[i], "period")]
+    return [*hour_columns(table), *clock_columns(table), *counted]
+
+
+def clock_columns(table: Table) -> list[int]:
+    columns = range(len(table.names))
+    return [i for i in columns if re.match(r"\d{1,2}:\d\d", "".join(table.sample(i)[:1]))]
+
+
+def own_periods(table: Table, column: int) -> int | None:
+    """The column that numbers the periods of this column's days, by the likeness of headers."""
+    for other in time_of_day_columns(table):
+        name, sample = table.names[other], table.sample(other)
+        numbered = names_hours(name, "period") and all(map(str.isdecimal, sample))
+        if other != column and numbered and clues.kin(name, table.names[column]):
+            return other
+    return None
