@@ -20,8 +20,7 @@ def oddities(data: WindowData, outcome: Outcome) -> Iterator[tuple[str, Flags]]:
     sets, lmp = data.sets, outcome.of_dispatch.lmp
     if sets.losses.lines and not all(line.reactance for line in sets.lines):
         wasting = lmp.min(axis=-1) < _PRICE
-        for at in map(tuple, np.argwhere(wasting)):
-            wasting[at] = _circulates(sets, outcome.quantities.flows[at])
+        wasting[wasting] = list(_circulating(sets, outcome.quantities.flows[wasting]))
         yield (
             "power circulates through a link or a bus tie, since wasting it in losses pays; that "
             "hides surplus, so hold such lines to one direction with `reverse_limit: 0`",
@@ -57,15 +56,16 @@ def oddities(data: WindowData, outcome: Outcome) -> Iterator[tuple[str, Flags]]:
         )
 
 
-def _circulates(sets: Sets, flows: Floats) -> bool:
-    """Whether flows form a loop that takes in a link or a tie, and a line with losses."""
+def _circulating(sets: Sets, by_period: Floats) -> Iterator[bool]:
+    """Whether each period's flows form a loop with a link or a tie, and a line with losses."""
     from scipy.sparse.csgraph import connected_components
 
-    used, count = abs(flows) > _MW, len(sets.buses)
-    ends = np.where(flows > 0, [sets.from_bus, sets.to_bus], [sets.to_bus, sets.from_bus])
-    graph = sparse.csr_array((np.ones(used.sum()), tuple(ends[:, used])), (count, count))
-    part = connected_components(graph, connection="strong")[1]
-    looped = used & (part[ends[0]] == part[ends[1]])
-    free = np.array([not line.reactance for line in sets.lines])
-    lossy = np.isin(np.arange(len(flows)), sets.losses.lines)
-    return bool({*part[ends[0][looped & free]]} & {*part[ends[0][looped & lossy]]})
+    free, count = np.array([not line.reactance for line in sets.lines]), len(sets.buses)
+    lossy = np.isin(np.arange(len(sets.lines)), sets.losses.lines)
+    for flows in by_period:
+        used = abs(flows) > _MW
+        ends = np.where(flows > 0, [sets.from_bus, sets.to_bus], [sets.to_bus, sets.from_bus])
+        graph = sparse.csr_array((np.ones(used.sum()), tuple(ends[:, used])), (count, count))
+        part = connected_components(graph, connection="strong")[1]
+        looped = used & (part[ends[0]] == part[ends[1]])
+        yield bool({*part[ends[0][looped & free]]} & {*part[ends[0][looped & lossy]]})

@@ -16,7 +16,7 @@ from marketsim.formulation.sets import total_by
 from marketsim.lp.blocks import Block, blocks_of, cheapest
 from marketsim.lp.problem import NO_COST, Bounds, Flags, Floats
 from marketsim.pricing.outcome import Duals, Quantities, combine
-from marketsim.pricing.reserve_prices import capped, uncapped_prices
+from marketsim.pricing.reserve_prices import prices_paid
 
 # The rows that tie resources to one another. Any other is one resource's own, or the network's.
 _SHARED = (
@@ -50,9 +50,8 @@ def lost_opportunity(
     The best plan starts the horizon as the resource did. It leaves the lookahead's schedule, and
     any energy that later windows count on, as they are.
     """
-    sets, cap = data.sets, data.sets.system.price_cap
-    lmp = sets.at_resources(np.minimum(paid.lmp, np.inf if cap is None else cap))
-    prices = capped(data, uncapped_prices(data, paid.shadow_price))
+    sets, (at_buses, prices) = data.sets, prices_paid(data, paid)
+    lmp = sets.at_resources(at_buses)
     of_offers = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
     unsupported = np.asarray(_unsupported(data, own, lmp, of_offers)[:, :kept].any(axis=1))
     if sets.committed:

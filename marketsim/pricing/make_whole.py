@@ -8,7 +8,7 @@ from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
 from marketsim.pricing.outcome import Duals, Outcome, Quantities
-from marketsim.pricing.reserve_prices import capped, uncapped_prices
+from marketsim.pricing.reserve_prices import prices_paid
 from marketsim.pricing.two_markets import Positions
 
 
@@ -33,7 +33,7 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
 
     if ahead := sets.day_ahead:
         sold = np.add(*Positions(data).sold_for("lmp", "price"))
-        bought_back = _bought_back(data, *_prices(data, outcome.with_reserves))
+        bought_back = _bought_back(data, *prices_paid(data, outcome.with_reserves))
         own_fault = _undeliverable(data, quantities) * np.maximum(bought_back - sold, 0)
         paid = loss(outcome.with_reserves, sold + own_fault)
         its_own = loss(outcome.of_dispatch, ahead.at("dispatch", "earned", data.intervals))
@@ -46,17 +46,11 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
 
 def revenue_at(data: WindowData, quantities: Quantities, duals: Duals) -> Floats:
     """$/h by resource in this market alone, at one run's prices."""
-    sets, (lmp, prices) = data.sets, _prices(data, duals)
+    sets, (lmp, prices) = data.sets, prices_paid(data, duals)
     paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
     revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
     revenue += sets.at_resources(lmp) * quantities.dispatch
     return revenue - _bought_back(data, lmp, prices) if sets.day_ahead else revenue
-
-
-def _prices(data: WindowData, duals: Duals) -> tuple[Floats, Floats]:
-    cap = data.sets.system.price_cap
-    lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
-    return lmp, capped(data, uncapped_prices(data, duals.shadow_price))
 
 
 def _bought_back(data: WindowData, lmp: Floats, prices: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from marketsim.formulation.data import WindowData
 from marketsim.lp.problem import Floats
-from marketsim.pricing.outcome import Outcome, Quantities
+from marketsim.pricing.outcome import Duals, Outcome, Quantities
 
 _MW = 1e-7
 _SAME = 1e-6  # $/MWh
@@ -23,6 +23,13 @@ def uncapped_prices(data: WindowData, shadow_price: Floats) -> Floats:
 def capped(data: WindowData, prices: Floats) -> Floats:
     caps = [np.inf if p.price_cap is None else p.price_cap for p in data.sets.products]
     return np.asarray(np.minimum(prices, np.array(caps)[:, None]))
+
+
+def prices_paid(data: WindowData, duals: Duals) -> tuple[Floats, Floats]:
+    """After caps: the LMP at each bus, and each product's price in each zone."""
+    cap = data.sets.system.price_cap
+    lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
+    return lmp, capped(data, uncapped_prices(data, duals.shadow_price))
 
 
 def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
