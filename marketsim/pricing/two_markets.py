@@ -37,13 +37,17 @@ class Positions:
     def at(self, table: str, column: str) -> Floats:
         return self.ahead.at(table, column, self.data.intervals)
 
+    def upward_sold(self) -> Floats:
+        """MW of upward reserve, by resource."""
+        theirs = self.ahead.sets
+        upward = np.array([theirs.products[p].direction == "up" for p in self.product], bool)
+        return total_by(self.at("awards", "mw") * upward, self.holder, len(theirs.resources))
+
     def capacity_sold(self) -> Floats:
         """MW of energy and upward reserve, by resource. Products that share room count once."""
         theirs, hours = self.ahead.sets, self.data.intervals // self.ahead.ratio
-        upward = np.array([theirs.products[p].direction == "up" for p in self.product], bool)
-        held = total_by(self.at("awards", "mw") * upward, self.holder, len(theirs.resources))
         capacity = WindowData(theirs, hours, self.data.state).capacity
-        return np.asarray(np.minimum(self.at("dispatch", "mw") + held, capacity))
+        return np.asarray(np.minimum(self.at("dispatch", "mw") + self.upward_sold(), capacity))
 
     def sold_for(self, of_energy: str, of_reserve: str) -> Sold:
         """At these columns of the day-ahead prices."""

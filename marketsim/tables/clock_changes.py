@@ -15,6 +15,7 @@ from marketsim.tables.instants import (
     Seconds,
     as_index,
     as_seconds,
+    is_repeated,
     on_clock,
     spell_moment,
     usual_step,
@@ -52,7 +53,7 @@ def localized(
     if read.lettered is not None and read.again is None:
         # Hour 2A follows hour 2, whichever hour the clocks repeat.
         start = read.shown - step * ending
-        early = read.lettered & ~_twofold(start, zone) & _twofold(start + HOUR, zone)
+        early = read.lettered & ~is_repeated(start, zone) & is_repeated(start + HOUR, zone)
         read.shown = read.shown + HOUR * early
         read.hours = None
     counted, unsure = counted_instants(read, zone, ending, step, options.hour_25)
@@ -84,10 +85,6 @@ def localized(
             "offsets, or if the file keeps standard time give it a `timezone` such as -05:00",
         )
     return instants.astype(np.int64)
-
-
-def _twofold(shown: Seconds, zone: tzinfo) -> NDArray[np.bool_]:
-    return on_clock(shown, zone, False) > on_clock(shown, zone, True)
 
 
 def _in_order(read: Stamps, shown: Seconds, zone: tzinfo, step: int) -> Instants:

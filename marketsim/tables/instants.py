@@ -36,6 +36,11 @@ def on_clock(shown: Seconds, zone: tzinfo, first_pass: bool | None = None) -> ND
     return np.where(index.isna(), np.nan, as_seconds(index))
 
 
+def is_repeated(shown: Seconds, zone: tzinfo) -> NDArray[np.bool_]:
+    """Whether the clock shows each time twice."""
+    return on_clock(shown, zone, False) > on_clock(shown, zone, True)
+
+
 def midnights(days: Seconds, zone: tzinfo) -> Seconds:
     index = as_index(days, None).tz_localize(zone, np.ones(len(days), bool), "shift_forward")
     return as_seconds(index)

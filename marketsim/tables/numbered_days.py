@@ -7,7 +7,7 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from marketsim.tables.instants import Seconds, midnights, on_clock, spell_moment
+from marketsim.tables.instants import Seconds, is_repeated, midnights, spell_moment
 from marketsim.tables.moments import DAY, HOUR
 from marketsim.tables.stamps import Stamps
 
@@ -48,7 +48,7 @@ def counted_instants(
 def _repeated_hour(day: int, zone: tzinfo) -> int:
     """The seconds from midnight to its start."""
     hours = day + HOUR * np.arange(24)
-    return HOUR * int((on_clock(hours, zone, False) > on_clock(hours, zone, True)).argmax())
+    return HOUR * int(is_repeated(hours, zone).argmax())
 
 
 def _shows_repeat(elapsed: Seconds, flagged: Seconds, twice: int) -> bool | None:

@@ -15,9 +15,10 @@ from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.clearing.window import Window
 from marketsim.errors import ScenarioError
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import Sets, total_by
+from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
 from marketsim.pricing.settlement import settle
+from marketsim.pricing.two_markets import Positions
 from marketsim.results.result import Result
 from marketsim.results.saved import NO_SCENARIO
 from marketsim.results.tables import Columns
@@ -128,7 +129,7 @@ def slide_at(
     by_zone = found("reserve_prices", "price").reshape(len(sets.products), len(sets.zones))
     rents = {r["resource"]: r for r in rents_in(sets, data.intervals[0, period], columns, row)}
     lmp, adder = (sets.at_resources(found("prices", c)) for c in ("lmp", "scarcity_adder"))
-    positions, sold = [], _sold_ahead(sets, data.intervals[0, period])
+    positions, sold = [], _sold_ahead(data, period)
     for resource in sets.system.resources:
         r, rent = sets.resource_index[resource.name], rents.get(resource.name, {})
         positions.append(
@@ -159,14 +160,13 @@ def slide_at(
     )
 
 
-def _sold_ahead(sets: Sets, interval: Any) -> dict[str, tuple[float, float]]:
-    if (ahead := sets.day_ahead) is None:
+def _sold_ahead(data: WindowData, period: int) -> dict[str, tuple[float, float]]:
+    if data.sets.day_ahead is None:
         return {}
-    theirs, first = ahead.sets, np.unique(ahead.sets.award_of, return_index=True)[1]
-    held = ahead.at("awards", "mw", interval) * np.asarray(theirs.upward)[first]
-    upward = total_by(held, theirs.offer_owner[first], len(theirs.resources))
-    sold = zip(theirs.resources, ahead.at("dispatch", "mw", interval), upward, strict=True)
-    return {r.name: (float(energy), float(reserve)) for r, energy, reserve in sold}
+    ahead = Positions(data)
+    energy, upward = ahead.at("dispatch", "mw")[0, period], ahead.upward_sold()[0, period]
+    sold = zip(data.sets.resources, energy, upward, strict=True)
+    return {r.name: (float(mw), float(reserve)) for r, mw, reserve in sold}
 
 
 def _by_block(totals: Floats, owner: Any, sizes: Floats) -> Floats:
