@@ -23,19 +23,46 @@ class InfeasibleError(SolverError):
     """No point keeps every bound."""
 
 
+def _require(status: Any, what: str) -> None:
+    """Raise if HiGHS refused a change. It would otherwise solve the problem as it was before."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(
+            f"HiGHS refused {what}; look in the scenario for numbers of an extreme size"
+        )
+
+
+def _set(highs: Any, **options: float | str) -> None:
+    for name, value in options.items():
+        plain = value.item() if isinstance(value, np.generic) else value
+        if highs.setOptionValue(name, plain) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS {highs.version()} refused the option {name} = {value}")
+
+
 def _load(matrix: Any, cost: Floats, bounds: Bounds, integer: Flags) -> Any:
     lower, upper = bounds
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    _set(highs, output_flag=False)
     matrix, n = matrix.tocsc(), matrix.shape[1]
-    highs.passModel(
+    status = highs.passModel(
         *(n, matrix.shape[0], matrix.nnz),
         *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
         *(cost[:n], lower[:n], upper[:n], lower[n:], upper[n:]),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         integer[:n].astype(np.int32),
     )
+    _require(status, "the model")
     return highs
+
+
+def _is_optimal(highs: Any, run: Any) -> bool:
+    """Judge a solve by its own status too, since a failed one can leave the last one's answer."""
+    return bool(run != highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kOptimal)
+
+
+def _start_from(highs: Any, basis: Any) -> None:
+    """Offer a first basis. It only saves time, so the solve starts cold if HiGHS refuses it."""
+    if highs.setBasis(basis) == highspy.HighsStatus.kError:
+        _require(highs.clearSolver(), "to start afresh")
 
 
 class Simplex:
@@ -51,12 +78,12 @@ class Simplex:
         self._cold = True
         self._tolerate(1e-9)
         # Let HiGHS pick the primal simplex when only costs have changed.
-        self.highs.setOptionValue("simplex_strategy", 0)
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        _set(self.highs, simplex_strategy=0)
+        _set(self.highs, simplex_dual_edge_weight_strategy=1)
         # HiGHS's own perturbation would drown ours, at the price of thousands of pivots.
-        self.highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
+        _set(self.highs, dual_simplex_cost_perturbation_multiplier=0.0)
         if problem.interior_point_first:
-            self.highs.setOptionValue("solver", "ipx")
+            _set(self.highs, solver="ipx")
 
     def warm_up(self, cost: Floats, bounds: Bounds) -> None:
         """A large relaxed MIP is so degenerate that its first basis is best found unperturbed."""
@@ -65,43 +92,45 @@ class Simplex:
             rough = Relaxation(problem.matrix, cost, bounds, 0, None)
             if rough.solve(np.inf):
                 self._change(cost, bounds)
-                self.highs.setOptionValue("solver", "simplex")
-                self.highs.setBasis(rough.basis())
+                _set(self.highs, solver="simplex")
+                _start_from(self.highs, rough.basis())
         self._cold = False
 
     def refine(self, cost: Floats, bounds: Bounds) -> bool:
         """A few more pivots. False if they do not reach an optimum."""
-        self.highs.setOptionValue("simplex_iteration_limit", 200 + self.problem.entries // 50)
+        _set(self.highs, simplex_iteration_limit=200 + self.problem.entries // 50)
         self._change(cost, bounds)
-        self.run()
-        self.highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
-        return bool(self.highs.getModelStatus() == _STATUS.kOptimal)
+        optimal = _is_optimal(self.highs, self.run())
+        _set(self.highs, simplex_iteration_limit=highspy.kHighsIInf)
+        return optimal
 
     def _change(self, cost: Floats, bounds: Bounds) -> None:
         highs, n, (lower, upper) = self.highs, self.columns, bounds
         priced = np.flatnonzero(cost[:n] != self.cost[:n]).astype(np.int32)
         if len(priced):
-            highs.changeColsCost(len(priced), priced, cost[priced])
+            _require(highs.changeColsCost(len(priced), priced, cost[priced]), "a cost")
         moved = np.flatnonzero((lower != self.lower) | (upper != self.upper)).astype(np.int32)
         columns, rows = moved[moved < n], moved[moved >= n]
-        highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
-        highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows])
-        self.cost, self.lower, self.upper = cost, lower, upper
+        # Until HiGHS has taken them all, its bounds are unknown, and the next change sends each.
+        self.cost, self.lower = cost, lower + np.nan
+        status = highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        _require(status, "a bound")
+        _require(highs.changeRowsBounds(len(rows), rows - n, lower[rows], upper[rows]), "a bound")
+        self.lower, self.upper = lower, upper
 
     def solve(self, cost: Floats, bounds: Bounds) -> None:
         highs = self.highs
         self._change(cost, bounds)
-        self.run()
-        highs.setOptionValue("solver", "simplex")
-        # After a failure the old values remain, so the status is checked every time.
+        optimal = _is_optimal(highs, self.run())
+        _set(highs, solver="simplex")
         for tolerance in (1e-9, 1e-7, 1e-6):
-            if highs.getModelStatus() == _STATUS.kOptimal:
+            if optimal:
                 return
-            highs.clearSolver()
+            _require(highs.clearSolver(), "to start afresh")
             self._tolerate(tolerance)
-            self.run()
+            optimal = _is_optimal(highs, self.run())
             self._tolerate(1e-9)
-        if highs.getModelStatus() != _STATUS.kOptimal:
+        if not optimal:
             raise _failure(highs)
 
     @contextmanager
@@ -110,7 +139,7 @@ class Simplex:
         try:
             yield
         except SolverError:
-            self.highs.setBasis(basis)
+            _require(self.highs.setBasis(basis), "its earlier basis")
             raise
 
     def solution(self) -> tuple[Floats, Floats]:
@@ -127,8 +156,8 @@ class Simplex:
         return np.sort(np.where(found >= 0, found, self.columns - 1 - found)).astype(np.int64)
 
     def _tolerate(self, tolerance: float) -> None:
-        self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        self.highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+        _set(self.highs, primal_feasibility_tolerance=tolerance)
+        _set(self.highs, dual_feasibility_tolerance=tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,23 +174,24 @@ class Relaxation:
         self, matrix: Any, cost: Floats, bounds: Bounds, offset: float, basis: Any
     ) -> None:
         self.highs = _load(matrix, cost, bounds, np.zeros(len(cost), bool))
-        self.highs.changeObjectiveOffset(offset)
+        _require(self.highs.changeObjectiveOffset(offset), "a cost")
         if basis is not None:
-            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-            self.highs.setBasis(basis)
+            _set(self.highs, simplex_dual_edge_weight_strategy=1)
+            _start_from(self.highs, basis)
         self.run = _interruptible(self.highs) if len(cost) > _LONG_SOLVE else self.highs.run
 
     def limit(self, columns: Integers, bounds: Bounds) -> None:
-        self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
+        status = self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
+        _require(status, "a bound")
 
     def solve(self, seconds: float) -> Found | None:
         """None if there is no solution, or no time to find it."""
         highs = self.highs
-        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
-        self.run()
+        _set(highs, time_limit=highs.getRunTime() + seconds)
+        optimal = _is_optimal(highs, self.run())
         # Devex weights, since exact ones take longer to set up than a warm solve takes.
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        if highs.getModelStatus() != _STATUS.kOptimal:
+        _set(highs, simplex_dual_edge_weight_strategy=1)
+        if not optimal:
             return None
         least = float(highs.getInfo().objective_function_value)
         return Found(np.array(highs.getSolution().col_value), least, least)
@@ -193,15 +223,18 @@ def solve_once(
 ) -> Found | None:
     """An LP or a MIP, with no rule for ties. None if a limit came before a solution."""
     highs = _load(matrix, cost, bounds, integer)
-    highs.changeObjectiveOffset(offset)
+    _require(highs.changeObjectiveOffset(offset), "a cost")
     if start is not None:
+        # A start only saves time, so the search goes on if HiGHS refuses it.
         highs.setSolution(
             len(start.values), np.arange(len(start.values), dtype=np.int32), start.values
         )
     # One thread, so that the solution found does not depend on the machine.
-    for name, value in (options | {"threads": 1, "mip_find_analytic_centre": False}).items():
-        highs.setOptionValue(name, value)
-    _interruptible(highs)()
+    _set(highs, **options | {"threads": 1})
+    if highs.getOptionType("mip_find_analytic_centre")[0] == highspy.HighsStatus.kOk:
+        _set(highs, mip_find_analytic_centre=False)  # HiGHS 1.15 lacks it
+    if _interruptible(highs)() == highspy.HighsStatus.kError:
+        raise _failure(highs)
     info, status = highs.getInfo(), highs.getModelStatus()
     feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
     if not (feasible if integer.any() else status == _STATUS.kOptimal):
@@ -213,22 +246,25 @@ def solve_once(
     return Found(np.array(highs.getSolution().col_value), least, bound)
 
 
-def _interruptible(highs: Any) -> Callable[[], None]:
+def _interruptible(highs: Any) -> Callable[[], Any]:
     """Run in a thread of its own, which leaves this one to hear Ctrl-C.
 
     Such a thread also has its own count of HiGHS threads.
     """
     stop, done = threading.Event(), threading.Event()
+    outcomes: list[Any] = []
     for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
         callback.subscribe(lambda event: event.interrupt(stop.is_set()))
 
     def solve() -> None:
         try:
-            highs.run()
+            outcomes.append(highs.run())
+        except Exception as error:
+            outcomes.append(error)
         finally:
             done.set()
 
-    def run() -> None:
+    def run() -> Any:
         stop.clear()
         done.clear()
         solving = threading.Thread(target=solve)
@@ -244,6 +280,9 @@ def _interruptible(highs: Any) -> Callable[[], None]:
                     done.wait(0.2)
             if done.is_set():
                 solving.join()
+        if isinstance(outcome := outcomes.pop(), Exception):
+            raise outcome
+        return outcome
 
     return run
 
