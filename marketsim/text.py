@@ -151,6 +151,12 @@ def component_name(component: str, among: Iterable[str] = ("markup",)) -> str:
     return component.removeprefix("fuel.") if "." in component else component.replace("_", " ")
 
 
+def same_units(pricing: str | None) -> str:
+    """Return what a sentence on the energy-only run must add, if the market has commitment."""
+    relaxed = ", except where the pricing run relaxes commitment" * (pricing != "fixed")
+    return f" and the same units online{relaxed}" if pricing else ""
+
+
 def pricing_method(pricing: str) -> str:
     meanings = {
         "fixed": "the schedule is held, so start and no-load costs set no price",

@@ -16,6 +16,7 @@ from marketsim.report.sections import (
     Listing,
     Summary,
     as_shown,
+    energy_only_note,
     is_shown,
     measure_name,
     money,
@@ -67,7 +68,8 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
         "value lost load differently": valued_otherwise(comparison),
     }
     why = ", or ".join(reason for reason, which in unlike.items() if which)
-    note = f"n/a: the designs {why}." * bool(why)
+    notes = f"n/a: the designs {why}." * bool(why), energy_only_note(settings.values())
+    note = " ".join(filter(None, notes))
     listings = [
         *_differences(comparison, designs, keys),
         Listing("", ["", *header], rows, note=note, beneath=_changes(header)),

@@ -6,7 +6,15 @@ import pandas as pd
 
 from marketsim.names import counted
 from marketsim.report.lost_load import how_valued
-from marketsim.report.sections import Format, Listing, Summary, is_shown, measure_name, money
+from marketsim.report.sections import (
+    Format,
+    Listing,
+    Summary,
+    energy_only_note,
+    is_shown,
+    measure_name,
+    money,
+)
 from marketsim.results.result import Simulation
 from marketsim.text import dollars, number
 
@@ -55,4 +63,6 @@ def simulation_summary(simulation: Simulation) -> Summary:
     ]
     rows = [(measure_name(measure), text) for measure, text in shown.items()]
     title = f"{info['name']}: {counted(settings['draws'], 'draw')}, seed {settings['seed']}"
-    return Summary(title, answer, [Listing("", ("", "Mean"), rows)])
+    return Summary(
+        title, answer, [Listing("", ("", "Mean"), rows, note=energy_only_note([settings]))]
+    )

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from marketsim.report.sections import Format, money, money_format, named, share_of
-from marketsim.text import dollars, number, valued_at
+from marketsim.text import dollars, number, same_units, valued_at
 
 
 def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iterator[str]:
@@ -23,7 +23,8 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
             f"{number(hours)} h with lost load{_valued(settings)}"
         )
     if abs(added - adder) >= 0.01 and (hours or settings["intervals"] > 1):
-        yield f"Reserves add {dollars(added)} to the LMP, against a market with none"
+        units = same_units(settings.get("pricing"))
+        yield f"Reserves add {dollars(added)} to the LMP, against a market with none{units}"
 
 
 def how_valued(

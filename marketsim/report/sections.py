@@ -10,7 +10,7 @@ import pandas as pd
 
 from marketsim import text
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.text import dollars, number, shown_cost, to_cent
+from marketsim.text import dollars, number, same_units, shown_cost, to_cent
 
 Format = Callable[[Any], str]
 
@@ -41,6 +41,12 @@ MEASURES = {
 
 def measure_name(measure: str) -> str:
     return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
+
+
+def energy_only_note(markets: Iterable[Mapping[str, Any]]) -> str:
+    """Say what `added_by_reserves` is measured against, if any of the markets has commitment."""
+    units = max((same_units(settings.get("pricing")) for settings in markets), key=len)
+    return f"What reserves add is measured against a run with none{units}." * bool(units)
 
 
 def is_shown(measure: str, committed: bool, load_is_lost: bool, violated: bool) -> bool:

@@ -90,15 +90,20 @@ class EnergyStory:
             name, mw = sets.resources[r].name, energy[r]
             offers = [o for o in sets.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > _MOVES]
             if abs(mw) > _MOVES or abs(energy_cost[r]) > _MOVES:
-                price = f" at {dollars(energy_cost[r] / mw)}" if abs(mw) > _MOVES else ""
-                verb = _VERBS[sets.resources[r].section]
-                text = f"{name} {verb} {_more(-mw if verb == 'buys' else mw)}{price}"
+                verb, cost = _VERBS[sets.resources[r].section], energy_cost[r]
+                text = f"{name} shifts output between the blocks of its offer"
+                if abs(mw) > _MOVES:
+                    more = _more(-mw if verb == "buys" else mw, cost)
+                    text = f"{name} {verb} {more} at {_rate(cost, mw)}"
                 one_for_one = len(offers) == 1 and abs(awards[offers[0]] + mw) < _MOVES
                 if one_for_one and mw > 0 and self._lacks_room(t, offers[0]):
                     product = sets.product_of[offers[0]].name
-                    text = f"{name} turns {_mw(mw)} of {product} reserve into energy{price}"
+                    text = (
+                        f"{name} turns {_mw(mw, cost)} of {product} reserve into energy "
+                        f"at {_rate(cost, mw)}"
+                    )
                     offers = [o for o in offers if abs(awards_paid[o]) > _MOVES]
-                yield self._step(t, "energy", name, mw, energy_cost[r], text)
+                yield self._step(t, "energy", name, mw, cost, text)
             if abs(charge.get(r, 0)) > _MOVES:
                 yield self._step(
                     t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}"
@@ -107,10 +112,9 @@ class EnergyStory:
                 text = self._committed(t, r, with_it[r])
                 yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
             for o in offers:
-                offer = dollars(self.data.spread(self.data.offer_price)[0, t, o])
                 text = (
-                    f"{name} holds {_more(awards[o])} {sets.product_of[o].name} reserve, "
-                    f"offered at {offer}"
+                    f"{name} holds {_more(awards[o], awards_paid[o])} {sets.product_of[o].name} "
+                    f"reserve, offered at {_rate(awards_paid[o], awards[o])}"
                 )
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
 
@@ -148,17 +152,24 @@ class EnergyStory:
         (above, gain), (below, loss) = self._part("above_plan", t), self._part("below_plan", t)
         (over, cost), (under, more) = (self._part(f"far_{s}_plan", t) for s in ("above", "below"))
         beyond = dict(zip(sets.watered, zip(over - under, cost + more, strict=True), strict=True))
+        # A price is per MWh, so the energy is that of an hour, whatever the interval's length.
+        per_hour = " per hour of the extra MW" * (sets.hours != 1)
         for r, near, near_cost in zip(sets.steered, above - below, gain + loss, strict=True):
-            far, far_cost = beyond.get(r, (0, 0))
-            if abs(mw := near + far) > _MOVES:
-                name, mwh = sets.resources[r].name, number(abs(mw) * sets.hours, 3)
-                why = valuer if r in sets.valued else "the plan for later horizons values"
-                why = "is far from its plan, and so is valued" if abs(far) > _MOVES else why
-                text = (
-                    f"{name} is left with {mwh} MWh {'more' if mw > 0 else 'less'}, which {why} "
-                    f"at {dollars(-(near_cost + far_cost) / mw)}/MWh"
-                )
-                yield self._step(t, "stored", name, mw, near_cost + far_cost, text)
+            name = sets.resources[r].name
+            usual = valuer if r in sets.valued else "the plan for later horizons values"
+            for mw, cost, why in (
+                (near, near_cost, usual),
+                (*beyond.get(r, (0, 0)), "is far from its plan, and so is valued"),
+            ):
+                if abs(mw) > _MOVES:
+                    mwh = _more(mw, cost).replace("MW", "MWh") + per_hour
+                    text = f"{name} is left with {mwh}, which {why} at {_rate(-cost, mw)}/MWh"
+                    yield self._step(t, "stored", name, mw, cost, text)
+        for r, mw, cost in zip(sets.energy_limited, *self._part("overrun", t), strict=True):
+            if abs(mw) > _MOVES:
+                name = sets.resources[r].name
+                text = f"{name} passes its energy limit by {_priced(mw, cost)}"
+                yield self._step(t, "violation", name, mw, cost, text)
         for r, mw in zip(sets.inflowing, self._part("spill", t)[0], strict=True):
             if abs(mw) > _MOVES:
                 name = sets.resources[r].name
@@ -193,14 +204,12 @@ class EnergyStory:
         for side, mw, cost in zip(sides_of(sets), *self._part("violation", t), strict=True):
             if abs(mw) > _MOVES:
                 name = side.constraint.name
-                text = f"{name} is violated by {_more(mw)}, at {dollars(cost / mw)}"
+                text = f"{name} is violated by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
         for k, mw, cost in zip(sets.monitored, *self._part("overload", t), strict=True):
             if abs(mw) > _MOVES:
                 name = sets.lines[k].name
-                text = (
-                    f"after an outage, {name} is overloaded by {_more(mw)}, at {dollars(cost / mw)}"
-                )
+                text = f"after an outage, {name} is overloaded by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
 
     def _penalties(self, t: int) -> Iterator[Step]:
@@ -208,22 +217,24 @@ class EnergyStory:
         moves, costs = self._part("shortage", t)
         for s in np.flatnonzero(abs(moves) > _MOVES):
             name = sets.requirements[sets.step_owner[s]].name
-            price, end = (data.spread(a)[0, t, s] for a in (data.step_price, data.step_end))
+            end, mw = data.spread(data.step_end)[0, t, s], _mw(moves[s], costs[s])
             need = sets.requirements[sets.step_owner[s]]
             required = 0 if need.risks else data.spread(data.series([need.requirement]))[0, t, 0]
-            what = f"{'incurs' if moves[s] > 0 else 'is spared'} {_mw(moves[s])} of shortage"
+            what = f"{'incurs' if moves[s] > 0 else 'is spared'} {mw} of shortage"
             if end > required + _MOVES:
                 what = (
-                    f"falls {_mw(moves[s])} {'further' if moves[s] > 0 else 'less'} short of its "
-                    "demand curve"
+                    f"falls {mw} {'further' if moves[s] > 0 else 'less'} short of its demand curve"
                 )
             reach = "" if need.risks else f" (to {_mw(end)})"
-            text = f"{name} {what}, on its {dollars(price)} step{reach}"
+            text = f"{name} {what}, on its {_rate(costs[s], moves[s])} step{reach}"
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
         moves, costs = self._part("curtailed", t)
         for i in np.flatnonzero(abs(moves) > _MOVES):
             name = sets.resources[sets.curtailable[i]].name
-            text = f"{name} is cut by {_more(moves[i])} past its own limits, to spare firm load"
+            text = (
+                f"{name} is cut by {_more(moves[i], costs[i])} past its own limits, to spare firm "
+                f"load, at {_rate(costs[i], moves[i])}"
+            )
             yield self._step(t, "curtailed", name, moves[i], costs[i], text)
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):
             moves, costs = self._part(kind, t)
@@ -234,7 +245,7 @@ class EnergyStory:
                 cost, buses = costs[moved].sum(), np.flatnonzero(moved & (abs(moves) > _MOVES))
                 names = listed((sets.buses[b] for b in buses), 3)
                 where = f" at {names}" if len(sets.buses) > 1 else ""
-                text = f"{_more(mw)} {noun}{where}, at {dollars(cost / mw)}"
+                text = f"{_more(mw, cost)} {noun}{where}, at {_rate(cost, mw)}"
                 yield self._step(t, kind, names, mw, cost, text)
 
 
@@ -257,9 +268,27 @@ def stores_moved(sets: Sets, steps: list[Step]) -> list[dict[str, Any]]:
     return found
 
 
-def _mw(value: float) -> str:
-    return f"{number(abs(value), 3 if abs(value) >= 0.001 else 6)} MW"
+def _decimals(value: float, factor: float, least: int) -> int:
+    """Return the fewest decimals with which `value` × `factor` stays right to half a cent."""
+    return next((n for n in range(least, 9) if abs((round(value, n) - value) * factor) < 0.0051), 9)
 
 
-def _more(value: float) -> str:
-    return f"{_mw(value)} {'more' if value > 0 else 'less'}"
+def _mw(value: float, cost: float = 0) -> str:
+    least = 3 if abs(value) >= 0.001 else 6
+    return f"{number(abs(value), _decimals(value, value and cost / value, least))} MW"
+
+
+def _more(value: float, cost: float = 0) -> str:
+    return f"{_mw(value, cost)} {'more' if value > 0 else 'less'}"
+
+
+def _rate(cost: float, mw: float) -> str:
+    """Return the price of each MW, in cents unless so many MW move that the fractions count."""
+    price = cost / mw
+    if (decimals := _decimals(price, mw, 2)) == 2:
+        return dollars(price)
+    return f"{'-' if price < 0 else ''}${number(abs(price), decimals)}"
+
+
+def _priced(mw: float, cost: float) -> str:
+    return f"{_more(mw, cost)}, at {_rate(cost, mw)}"

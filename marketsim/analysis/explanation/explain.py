@@ -11,6 +11,7 @@ import numpy as np
 
 from marketsim import defaults
 from marketsim.analysis.explanation.energy_story import EnergyStory, stores_moved
+from marketsim.analysis.explanation.idle_resources import idle_resources
 from marketsim.analysis.explanation.limits import binding_limits
 from marketsim.analysis.explanation.money import components_in, rents_in
 from marketsim.analysis.explanation.reserve_story import reserve_stories
@@ -122,6 +123,7 @@ def explain(
         "steps": steps,
         "limits": binding_limits(sensitivity, period, story.moves, columns),
         "at_minimum": held,
+        "idle": idle_resources(window, period, columns),
         "reserves": reserve_stories(sensitivity, period, columns),
         "stores": stores_moved(sets, steps),
         "components": components_in(sets, columns, period),
@@ -155,6 +157,7 @@ def _from_tables(result: Result, interval: object, bus: object) -> dict[str, Any
         "scenario": result.info["name"],
         "intervals": time.count,
         "buses": len(buses),
+        "pricing": result.info["settings"].get("pricing"),
         **(max(rows, key=lambda row: row["lmp"]) if place is None else rows[place]),
         "missing": f"{NO_SCENARIO}, so it cannot tell the story of the next MW; explain the "
         "scenario's file, or run it again",

@@ -12,6 +12,7 @@ from marketsim.analysis.explanation.energy_story import EnergyStory, Step
 from marketsim.analysis.explanation.limits import binding_limits
 from marketsim.analysis.explanation.money import rents_in
 from marketsim.analysis.explanation.sensitivity import Sensitivity
+from marketsim.analysis.explanation.text import without_reserve
 from marketsim.clearing.window import Window
 from marketsim.errors import ScenarioError
 from marketsim.formulation.data import WindowData
@@ -104,9 +105,10 @@ def next_megawatt(window: Window, period: int, columns: Columns) -> NextMegawatt
     told = [limit["text"] for limit in limits if limit.get("moves", True)]
     prices, aside = {name: values[period, b] for name, values in columns["prices"].items()}, ""
     if abs(prices["displacement_part"]) > 0.005 and prices["marginal_unit"] >= 0:
-        unit = window.data.sets.resources[prices["marginal_unit"]].name
-        price = dollars(prices["energy_only_price"])
-        aside = f"If no reserve were held, {unit} would serve it, and the LMP would be {price}"
+        sets, price = window.data.sets, dollars(prices["energy_only_price"])
+        unit = sets.resources[prices["marginal_unit"]].name
+        condition = without_reserve(sets.system.pricing if sets.committed else None).capitalize()
+        aside = f"{condition}, {unit} would serve it, and the LMP would be {price}"
     return NextMegawatt(buses[b] if buses[1:] else None, float(lmp[b]), steps, aside, told)
 
 

@@ -15,6 +15,7 @@ from marketsim.text import (
     pricing_method,
     printable,
     rent_arithmetic,
+    same_units,
     valued_at,
 )
 
@@ -61,7 +62,7 @@ def _energy(data: Data) -> Iterator[str]:
     yield from notes(data)
 
 
-def _surprises(since: Data, lmp: float) -> Iterator[str]:
+def _surprises(since: Data, lmp: float, idle_are_told: bool) -> Iterator[str]:
     misses = [
         f"{what} is {number(abs(mw))} MW {'above' if mw > 0 else 'below'}"
         for what, mw in (("demand", since["demand"]), ("running capacity", since["capacity"]))
@@ -69,12 +70,19 @@ def _surprises(since: Data, lmp: float) -> Iterator[str]:
     ]
     against = f" Against its forecast, {' and '.join(misses)}." * bool(misses)
     yield f"The day-ahead LMP was {dollars(since['lmp'])}.{against}"
-    if since["tripped"]:
+    if since["tripped"] and not idle_are_told:
         yield f"Tripped: {listed(since['tripped'])}."
     if since["started"]:
         yield f"Online, though not scheduled: {listed(since['started'])}."
-    if since["cannot_start"] and lmp > since["lmp"] + 0.005:
+    if since["cannot_start"] and lmp > since["lmp"] + 0.005 and not idle_are_told:
         yield f"Not scheduled, and too slow to start now: {listed(since['cannot_start'])}."
+
+
+def _idle(resources: Sequence[Data]) -> Iterator[str]:
+    by_reason: dict[str, list[str]] = {}
+    for resource in resources:
+        by_reason.setdefault(resource["reason"], []).append(resource["name"])
+    yield from (f"{reason}: {listed(names)}." for reason, names in sorted(by_reason.items()))
 
 
 def as_terms(
@@ -101,7 +109,8 @@ def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:
 
 def notes(data: Data) -> Iterator[str]:
     if "since_day_ahead" in data:
-        yield from _surprises(data["since_day_ahead"], data["lmp"])
+        yield from _surprises(data["since_day_ahead"], data["lmp"], bool(data["idle"]))
+    yield from _idle(data["idle"])
     limits = sorted(data["limits"], key=lambda limit: not limit.get("moves", True))
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
@@ -128,8 +137,8 @@ def notes(data: Data) -> Iterator[str]:
         displaced = abs(data["displacement_part"]) > 1e-6 or (
             data["scarcity_rule"] == "energy-only" and any(r["price"] for r in data["reserves"])
         )
-        without = ", which would serve the next MW if no reserve were held" * displaced
-        yield f"The marginal unit is {data['marginal_unit']}{without}."
+        without = f", which would serve the next MW {without_reserve(data['pricing'])}"
+        yield f"The marginal unit is {data['marginal_unit']}{without * displaced}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):
         yield "Lost load counts as marginal cost up to the dearest offer that runs."
     if any(step["kind"] == "unserved" for step in data["steps"]):
@@ -169,7 +178,13 @@ def _adder(data: Data) -> Iterator[str]:
     ]:
         yield f"The adder is {' and '.join(parts)}."
     if abs(data["energy_only_price"] - data["lmp"]) >= 0.005:
-        yield f"With no reserve requirements the LMP would be {dollars(data['energy_only_price'])}."
+        units, price = same_units(data["pricing"]), dollars(data["energy_only_price"])
+        yield f"With no reserve requirements{units}{',' * bool(units)} the LMP would be {price}."
+
+
+def without_reserve(pricing: str | None) -> str:
+    """Return the condition under which the energy-only run holds, as a clause."""
+    return f"with no reserve held{same_units(pricing)}" if pricing else "if no reserve were held"
 
 
 def _as_priced(need: Data) -> float:

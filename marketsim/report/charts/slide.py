@@ -5,6 +5,7 @@ The drawing reads named sets of rows, so the explore page shows the same one as 
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Iterator
 from itertools import accumulate
 from typing import Any
@@ -52,7 +53,7 @@ def slide_chart(slide: Slide, when: str) -> Chart:
         f"{sign} {cost}: {text}".strip()
         for sign, cost, text in as_terms(story.steps, story.lmp, _MOST_STEPS)
     ]
-    lines.append(story.without_reserve)
+    lines += textwrap.wrap(story.without_reserve, 120)
     paid = sorted((p for p in slide.positions if p.rent), key=lambda p: -abs(p.rent))
     rents = [
         f"{p.resource}: {rent_arithmetic(((a, mw) for a, mw in p.terms), slide.hours)}"
