@@ -164,7 +164,10 @@ def _cleared(
     scenarios = {name: design for name, design in designs.items() if isinstance(design, Scenario)}
     runs = {name: design for name, design in designs.items() if isinstance(design, Result)}
     infos = {name: run.info for name, run in runs.items()}
-    figures = {name: figures_of(run._tables, infos[name]["settings"]) for name, run in runs.items()}
+    figures = {
+        name: figures_of(run._tables, infos[name]["settings"], run._day_ahead_tables)
+        for name, run in runs.items()
+    }
     large = any(s._system.time.count > 1000 or s._system.has_commitment for s in scenarios.values())
     advance = counting(progress, len(scenarios))
     with executor_for(jobs if large else 1, scheduler, len(scenarios)) as spread:
@@ -178,7 +181,10 @@ def _cleared(
 def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
     name, system, options = task
     cleared = Markets(options).clear(system)
-    figures = figures_of(cleared.tables, market_settings(system) | cleared.settings)
+    settings = market_settings(system) | cleared.settings
+    figures = figures_of(
+        cleared.tables, settings, cleared.day_ahead.tables if cleared.day_ahead else None
+    )
     return name, figures, cleared.warnings, cleared.settings
 
 

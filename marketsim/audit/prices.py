@@ -22,8 +22,9 @@ def check_parts(books: Books) -> None:
         cap = np.inf if system.price_cap is None else system.price_cap
         books.equal(lmp, np.minimum(books.uncapped_lmp(bus), cap), PRICE, f"{bus}: the capped LMP")
     lmps = {bus: books.read("prices", "lmp", bus) for bus in system.buses}
-    load = system.total_demand()
-    weighted = sum(lmps[bus] * demand for bus, demand in system.demand.items())
+    loads = {bus: np.maximum(demand, 0) for bus, demand in system.demand.items()}
+    load = sum(loads.values(), books.full(0.0))
+    weighted = sum(lmps[bus] * demand for bus, demand in loads.items())
     mean = np.where(
         load > 0, weighted / np.where(load > 0, load, 1), sum(lmps.values()) / len(lmps)
     )

@@ -27,7 +27,7 @@ def check_components(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     if "lmp_components" not in tables:
         return
     prices, count = tables["prices"], len(tables["totals"])
-    demand = prices["demand"].to_numpy().reshape(count, -1)
+    demand = prices["demand"].to_numpy().clip(min=0).reshape(count, -1)
     weights = np.where(demand.sum(axis=1, keepdims=True) > 0, demand, 1)
     wide = tables["lmp_components"].pivot(index="interval", columns="component", values="value")
     wide = wide.reindex(tables["totals"]["interval"], fill_value=0)

@@ -103,8 +103,8 @@ class WindowData:
 
     @cached_property
     def load_shares(self) -> Floats:
-        """Each bus's share of the demand; equal shares where that is not above zero in all."""
-        demand = self.spread(self.demand)
+        """Each bus's share of the positive demand; equal shares where there is none."""
+        demand = np.maximum(self.spread(self.demand), 0)
         total = demand.sum(axis=-1, keepdims=True)
         return np.where(total > 0, demand / np.where(total > 0, total, 1), 1 / demand.shape[-1])
 

@@ -105,7 +105,9 @@ def _row(
 
 
 def _measures(comparison: Comparison, designs: list[str]) -> Iterator[list[str]]:
-    summary, lost = comparison.summary, bool(losing_load(comparison))
+    summary = comparison.summary
+    lost = bool(summary["value"][summary["measure"].str.endswith("hours_lost_load")].any())
+    lost |= bool(losing_load(comparison))
     committed = any("pricing" in design for design in comparison.info["settings"].values())
     prices = as_shown(summary.pivot(index="design", columns="measure", values="value").loc[designs])
     for measure, group in summary.groupby("measure", sort=False):

@@ -48,11 +48,11 @@ def simulation_summary(simulation: Simulation) -> Summary:
     info, summary = simulation.info, simulation.summary.set_index("measure")
     settings = info["settings"]
     lost = bool(summary["mean"]["unserved_mwh"] > 0)
-    violated = bool(summary["mean"].get("violation_mwh", 0) > 0)
+    lost |= bool(summary["mean"].get("day_ahead_hours_lost_load", 0) > 0)
     shown = {
         str(measure): with_error(row["mean"], row["standard_error"], format_of(row["unit"]))
         for measure, row in summary.iterrows()
-        if is_shown(str(measure), "pricing" in settings, lost, violated)
+        if is_shown(str(measure), "pricing" in settings, lost, row["mean"] > 0)
     }
     answer = [
         f"Lost load is {shown['unserved_mwh']} MWh; "

@@ -18,7 +18,7 @@ _SOME = 0.5  # dollars
 
 def findings(result: Result, summary: RunSummary) -> list[str]:
     settings = result.info["settings"]
-    figures = design_figures(result._tables, settings)
+    figures = design_figures(result._tables, settings, result._day_ahead_tables)
     found = (
         _price(result, figures),
         _scarcity(figures, settings, bool(result.day_ahead)),
@@ -50,6 +50,10 @@ def _scarcity(
 ) -> Iterator[str]:
     rent, short = figures["scarcity_rent"], figures["hours_short"]
     state = f"reserve is short for {number(short)} h" if short else "no reserve is ever short"
+    if ahead := figures.get("day_ahead_hours_short"):
+        state = (
+            f"reserve is short for {number(ahead)} h day-ahead and {number(short)} h in real time"
+        )
     lead = f"Scarcity rent is {money(rent)}" if abs(rent) >= _SOME else "There is no scarcity rent"
     yield f"{lead}, and {state}."
     yield from [TWO_SETTLEMENTS] * (two_markets and dollars(figures["scarcity_adder"]) != "$0")
@@ -83,7 +87,7 @@ def _drivers(summary: RunSummary) -> Iterator[str]:
         most = parts.iloc[parts["value"].argmax()]
         name = component_name(most["component"], parts["component"])
         yield f"The largest part of the LMP is {name}, at {dollars(most['value'])}."
-    if len(bound := summary.limits.query("hours > 0")):
+    if len(bound := summary.limits.query("hours > 0").dropna()):
         first, where = (
             bound.iloc[0],
             " in the pricing run" * is_priced_apart(summary.info["settings"]),

@@ -18,9 +18,11 @@ _MOST_PRODUCTS = 3
 
 def folder_summary(result: Result) -> Summary:
     info, rows = result.info, []
+    first = unstacked(result._day_ahead_tables or {})
     for name, tables in unstacked(result._tables).items():
         settings = info["settings"][name]
-        figures = {k: v[0] for k, v in headlines(tables, settings["interval_hours"]).items()}
+        found = headlines(tables, settings["interval_hours"], 1, first.get(name))
+        figures = {k: v[0] for k, v in found.items()}
         rows.append({"scenario": name, "intervals": settings["intervals"], **figures})
     frame = pd.DataFrame(rows)
     columns: dict[str, tuple[str, Format]] = {"scenario": ("Scenario", label)}

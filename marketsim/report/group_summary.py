@@ -146,10 +146,18 @@ def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
     if len(bound := frame[frame["hours"] > 0]):
         columns: dict[str, tuple[str, Format]] = {"kind": ("Limit", label), "name": ("", label)}
         columns |= {"hours": ("Hours bound", number), "cost": ("Shadow price × flow", money)}
-        more = f"The dearest of {len(bound):,} that bind." * (len(bound) > _MOST_LIMITS)
-        yield listing(
-            "", bound.head(_MOST_LIMITS), columns, 2, f"{more} {PRICED_APART * apart}".strip()
-        )
+        notes = [f"The costliest of {len(bound):,} that bind."] * (len(bound) > _MOST_LIMITS)
+        if "day_ahead_cost" in bound:
+            del columns["hours"]
+            columns |= {
+                "day_ahead_cost": ("Day-ahead", money),
+                "balancing_cost": ("Balancing", money),
+                "day_ahead_hours": ("Day-ahead h", number),
+                "real_time_hours": ("Real-time h", number),
+            }
+            notes.append("Balancing is real time's shadow price × the change from day-ahead MW.")
+        notes += [PRICED_APART] * apart
+        yield listing("", bound.head(_MOST_LIMITS), columns, 2, " ".join(notes))
 
 
 def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:

@@ -15,8 +15,16 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
     adder, rent, added = (
         figures[k] for k in ("scarcity_adder", "scarcity_rent", "added_by_reserves")
     )
-    if hours := figures["hours_lost_load"]:
-        share = share_of(figures["rent_in_lost_load"], rent, " ({})")
+    hours, ahead = figures["hours_lost_load"], figures.get("day_ahead_hours_lost_load", 0)
+    share = share_of(figures["rent_in_lost_load"], rent, " ({})")
+    if ahead:
+        yield (
+            f"{dollars(figures['adder_in_lost_load'])} of the real-time adder and "
+            f"{money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from lost "
+            f"load, in {number(ahead)} h day-ahead and {number(hours)} h in real time"
+            f"{_valued(settings)}"
+        )
+    elif hours:
         yield (
             f"{dollars(figures['adder_in_lost_load'])} of the adder and "
             f"{money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from "
@@ -45,7 +53,9 @@ def how_valued(
 
 def lost_load_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
     """For a listing of headlines, if any load is lost."""
-    if "rent_in_lost_load" not in frame or not (frame["unserved_mwh"] > 0).any():
+    if "rent_in_lost_load" not in frame or not frame[["unserved_mwh", "rent_in_lost_load"]].any(
+        axis=None
+    ):
         return {}
     return {
         "adder_in_lost_load": ("Adder with lost load", dollars),

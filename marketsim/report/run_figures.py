@@ -41,7 +41,8 @@ def by_month(result: Result) -> pd.DataFrame | None:
     frame = by_interval(result)
     if not isinstance(frame["interval"].iloc[0], pd.Timestamp):
         return None
-    weights = frame["demand"].clip(lower=1e-9)
+    demand = grouped(result._tables, "prices", "demand", len(frame))
+    weights = demand.clip(min=0).sum(axis=1).clip(min=1e-9)
     sums = frame[["lmp", "marginal_cost", "scarcity_adder"]].mul(weights, axis=0)
     sums = sums.assign(weight=weights, scarcity_rent=result.totals["scarcity_rent"])
     sums = sums.groupby(frame["interval"].dt.tz_localize(None).dt.to_period("M")).sum()

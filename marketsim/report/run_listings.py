@@ -77,6 +77,12 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
 
 
 def _limits(result: Result, most: int) -> Iterator[Listing]:
+    if result.day_ahead:
+        yield from _limits_in(result.day_ahead, most, " day-ahead")
+    yield from _limits_in(result, most, " in real time" * bool(result.day_ahead))
+
+
+def _limits_in(result: Result, most: int, market: str) -> Iterator[Listing]:
     single, apart = len(result._tables["totals"]) == 1, is_priced_apart(result.info["settings"])
     for table, key, mw, heading in (
         ("flows", "line", "mw", "Flow MW"),
@@ -96,7 +102,7 @@ def _limits(result: Result, most: int) -> Iterator[Listing]:
             price=("shadow_price", "mean"),
             weight=("shadow_price", "sum"),
         )
-        title = key.capitalize() + " at its limit" * (not apart)
+        title = key.capitalize() + " at its limit" * (not apart) + market
         columns: dict[str, tuple[str, Format]] = {key: (title, label)}
         columns |= (
             {"mw": (heading + " as dispatched" * apart, number)}

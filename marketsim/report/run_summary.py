@@ -41,7 +41,7 @@ def run_summary(result: Result, most: int = IN_FILE_ORDER) -> Summary:
 
 def _answer(result: Result, single: bool) -> Iterator[str]:
     settings = result.info["settings"]
-    figures = design_figures(result._tables, settings)
+    figures = design_figures(result._tables, settings, result._day_ahead_tables)
     one_price = len(result._tables["prices"]) == 1
     lead, ahead = "" if one_price else "Load-weighted ", result.day_ahead
     if ahead:
@@ -50,6 +50,8 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         lead = f"Real time: {lead.lower()}"
     yield lead + price_as_sum(figures["lmp"], figures["marginal_cost"])
     yield from _reserve_prices(result) if single else _mean_reserve_prices(figures)
+    if hours := figures.get("day_ahead_hours_short"):
+        yield f"Day-ahead, reserve is short for {number(hours)} h"
     yield from apart_from_reserves(figures, settings)
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
         yield f"Marginal unit: {unit}"
@@ -161,4 +163,5 @@ def _mean_reserve_prices(figures: Mapping[str, float]) -> Iterator[str]:
         parts.append(f"{listed(free, len(free))} $0")
     if parts:
         short = number(figures["hours_short"])
-        yield f"Mean reserve price: {', '.join(parts)}; short for {short} h"
+        market = " real-time" * ("day_ahead_hours_short" in figures)
+        yield f"Mean{market} reserve price: {', '.join(parts)}; short for {short} h"

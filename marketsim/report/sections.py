@@ -30,6 +30,8 @@ MEASURES = {
     "make_whole": "Make-whole",
     "lost_opportunity": "Lost opportunity",
     "hours_lost_load": "Hours of lost load",
+    "day_ahead_hours_short": "Hours short day-ahead",
+    "day_ahead_hours_lost_load": "Hours of lost load day-ahead",
     "violation_mwh": "Overloads and violations, MWh",
     "cost_with_lost_load": "Production cost plus lost load",
     "real_time_starts": "Real-time starts",
@@ -49,12 +51,12 @@ def energy_only_note(markets: Iterable[Mapping[str, Any]]) -> str:
     return f"What reserves add is measured against a run with none{units}." * bool(units)
 
 
-def is_shown(measure: str, committed: bool, load_is_lost: bool, violated: bool) -> bool:
+def is_shown(measure: str, committed: bool, load_is_lost: bool, occurs: bool) -> bool:
     """`total_cost` scores each design by its own curves, so it does not compare."""
     if measure.endswith("_in_lost_load"):
         return load_is_lost
-    if measure == "violation_mwh":
-        return violated
+    if measure == "violation_mwh" or measure.startswith("day_ahead_hours"):
+        return occurs
     return measure != "total_cost" and (committed or measure != "make_whole")
 
 

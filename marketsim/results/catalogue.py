@@ -100,6 +100,7 @@ HEADLINES = {
     **dict.fromkeys(("cost_to_load", "production_cost", "total_cost"), MONEY),
     **dict.fromkeys(("scarcity_rent", "make_whole", "lost_opportunity"), MONEY),
     "hours_lost_load": "h",
+    **dict.fromkeys(("day_ahead_hours_short", "day_ahead_hours_lost_load"), "h"),
     "violation_mwh": ENERGY,
     "adder_in_lost_load": PRICE,
     "rent_in_lost_load": MONEY,

@@ -24,15 +24,41 @@ def grouped(tables: Tables, table: str, column: str, *groups: int) -> Values:
     return values.reshape(*groups, len(values) // int(np.prod(groups)))
 
 
-def load_weights(tables: Tables, groups: int) -> Values:
-    demand = grouped(tables, "prices", "demand", groups)
-    return np.where(demand.sum(axis=1, keepdims=True) > 0, demand, 1)
+def load_weights(demand: Values) -> Values:
+    """Return weights along the last axis: the positive demand, or equal ones if there is none."""
+    load = np.maximum(demand, 0)
+    return np.where(load.any(axis=-1, keepdims=True), load, 1)
+
+
+def _weights(tables: Tables, groups: int) -> Values:
+    return load_weights(grouped(tables, "prices", "demand", groups))
+
+
+def _load_is_lost(tables: Tables) -> NDArray[np.bool_]:
+    unserved = grouped(tables, "prices", "unserved", len(tables["totals"]))
+    return np.asarray(unserved.sum(axis=1) > SHORT)
+
+
+def rent_in_lost_load(rent: Values, lost: NDArray[np.bool_], day_ahead: Tables | None) -> Values:
+    """Return each interval's rent from lost load. Each market's goes by its own lost load."""
+    if day_ahead is None:
+        return rent * lost
+    ratio = len(rent) // len(day_ahead["totals"])
+    first = day_ahead["totals"]["scarcity_rent"].to_numpy().repeat(ratio) / ratio
+    return np.asarray((rent - first) * lost + first * _load_is_lost(day_ahead).repeat(ratio))
+
+
+def day_ahead_figures(day_ahead: Tables, run_hours: float) -> dict[str, float]:
+    """Return the hours in which the day-ahead market is short of reserve, and of energy."""
+    shortage = grouped(day_ahead, "requirements", "shortage", len(day_ahead["totals"]))
+    flags = {"short": (shortage > SHORT).any(axis=1), "lost_load": _load_is_lost(day_ahead)}
+    return {f"day_ahead_hours_{k}": round(float(v.mean() * run_hours), 9) for k, v in flags.items()}
 
 
 def mean_prices(tables: Tables, groups: int) -> dict[str, Values]:
     """For each of `groups` equal runs of intervals: energy prices weighted by load, and the mean
     of each product's price in its dearest zone."""
-    weights = load_weights(tables, groups)
+    weights = _weights(tables, groups)
     means = {
         name: np.average(grouped(tables, "prices", name, groups), axis=1, weights=weights)
         for name in ("lmp", "marginal_cost", "scarcity_adder")
@@ -44,17 +70,20 @@ def mean_prices(tables: Tables, groups: int) -> dict[str, Values]:
     return means
 
 
-def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, Values]:
+def headlines(
+    tables: Tables, hours: float, points: int = 1, day_ahead: Tables | None = None
+) -> dict[str, Values]:
     """One value for each of `points` runs of equal length, whose tables follow one another."""
 
     def total(table: str, column: str) -> Values:
         return np.asarray(grouped(tables, table, column, points).sum(axis=1))
 
     def mean(prices: Values) -> Values:
-        return np.asarray(np.average(prices.reshape(points, -1), 1, load_weights(tables, points)))
+        return np.asarray(np.average(prices.reshape(points, -1), 1, _weights(tables, points)))
 
     shape = points, len(tables["totals"]) // points
-    lost = grouped(tables, "prices", "unserved", *shape).sum(axis=2, keepdims=True) > SHORT
+    lost, adder = _load_is_lost(tables), grouped(tables, "prices", "scarcity_adder", *shape)
+    in_lost_load = rent_in_lost_load(tables["totals"]["scarcity_rent"].to_numpy(), lost, day_ahead)
     shortage = grouped(tables, "requirements", "shortage", *shape)
     make_whole = total("settlement", "make_whole")
     payments = total("totals", "load_payment") + total("totals", "reserve_payment")
@@ -66,23 +95,25 @@ def headlines(tables: Tables, hours: float, points: int = 1) -> dict[str, Values
         "total_cost": total("totals", "total_cost"),
         "scarcity_rent": total("totals", "scarcity_rent"),
         "make_whole": make_whole,
-        "adder_in_lost_load": mean(grouped(tables, "prices", "scarcity_adder", *shape) * lost),
-        "rent_in_lost_load": (grouped(tables, "totals", "scarcity_rent", *shape) * lost).sum(
-            (1, 2)
-        ),
+        "adder_in_lost_load": mean(adder * lost.reshape(*shape, 1)),
+        "rent_in_lost_load": in_lost_load.reshape(shape).sum(axis=1),
     }
     return {name: values.round(9) + 0.0 for name, values in figures.items()}
 
 
-def design_figures(tables: Tables, settings: Mapping[str, Any]) -> dict[str, float]:
+def design_figures(
+    tables: Tables, settings: Mapping[str, Any], day_ahead: Tables | None
+) -> dict[str, float]:
     """One run's headlines, and those that score designs alike, whatever their curves."""
     hours = settings["interval_hours"]
-    figures = {name: float(values[0]) for name, values in headlines(tables, hours).items()}
-    lost = grouped(tables, "prices", "unserved", len(tables["totals"])).sum(axis=1) > SHORT
+    figures = {
+        name: float(values[0]) for name, values in headlines(tables, hours, 1, day_ahead).items()
+    }
+    lost = _load_is_lost(tables)
     value = settings.get("value_of_lost_load", np.nan) if figures["unserved_mwh"] else 0
     cost = figures["production_cost"] + value * figures["unserved_mwh"]
     plain = grouped(tables, "prices", "energy_only_price", 1)
-    mean = np.average(plain, weights=load_weights(tables, 1))
+    mean = np.average(plain, weights=_weights(tables, 1))
     # Two markets' do not add up, since a resource could seize only one of the two.
     one_market = "pricing" in settings and "real_time_starts" not in settings
     if one_market and "lost_opportunity" in tables["settlement"].column_names:
@@ -93,6 +124,7 @@ def design_figures(tables: Tables, settings: Mapping[str, Any]) -> dict[str, flo
         "hours_lost_load": round(float(lost.sum() * hours), 9),
         "cost_with_lost_load": round(cost, 6),
         "violation_mwh": round(_violation(tables) * hours, 6),
+        **(day_ahead_figures(day_ahead, len(lost) * hours) if day_ahead else {}),
     }
 
 

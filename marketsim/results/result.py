@@ -121,6 +121,10 @@ class MarketTables(TableSet):
         first: Self | None = self._day_ahead
         return first
 
+    @property
+    def _day_ahead_tables(self) -> Tables | None:
+        return self.day_ahead._tables if self.day_ahead else None
+
 
 class Result(MarketTables):
     """A cleared market."""

@@ -13,9 +13,11 @@ from marketsim.results.tables import Tables
 OF_RESOURCE, OF_TYPE, PER_MW_YEAR = "resource:", "type:", "per_mw_year:"
 
 
-def figures_of(tables: Tables, settings: Mapping[str, Any]) -> dict[str, float]:
+def figures_of(
+    tables: Tables, settings: Mapping[str, Any], day_ahead: Tables | None
+) -> dict[str, float]:
     """After `PER_MW_YEAR` stand the measure, the key and the group, parted by colons."""
-    row = design_figures(tables, settings)
+    row = design_figures(tables, settings, day_ahead)
     if "real_time_starts" in settings:
         row["real_time_starts"] = float(settings["real_time_starts"])
     columns = ["profit", "make_whole", "scarcity_rent"]

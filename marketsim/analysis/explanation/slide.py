@@ -20,6 +20,7 @@ from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
 from marketsim.pricing.settlement import settle
 from marketsim.pricing.two_markets import Positions
+from marketsim.results.headlines import load_weights
 from marketsim.results.result import Result
 from marketsim.results.saved import NO_SCENARIO
 from marketsim.results.tables import Columns
@@ -125,7 +126,7 @@ def slide_at(
         return np.asarray(data.spread(values)[0, period])
 
     demand, output = found("prices", "demand"), found("dispatch", "mw")
-    weights = demand if demand.sum() > 0 else None
+    weights = load_weights(demand)
     awards = _by_block(found("awards", "mw"), sets.award_of, given(data.offer_size))
     upward = total_by(awards * sets.upward, sets.offer_owner, len(sets.resources))
     by_zone = found("reserve_prices", "price").reshape(len(sets.products), len(sets.zones))

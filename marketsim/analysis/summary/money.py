@@ -10,6 +10,7 @@ import pandas as pd
 
 from marketsim.analysis.summary.reading import Reader, Stretch
 from marketsim.formulation.sets import total_by
+from marketsim.results.headlines import SHORT
 
 
 class Ledger:
@@ -57,6 +58,8 @@ def settled(
 ) -> dict[str, Any]:
     """`settlement`'s columns as interval × resource. A day-ahead market comes second."""
     (ledger, now), money = markets[0], {}
+    lost = [own["prices"]["unserved"].sum(axis=1, keepdims=True) > SHORT for _, own in markets]
+    rent_ahead = 0
     for name, part in (("revenue", None), ("scarcity_rent", "scarcity_adder")):
         both = np.array(ledger.worth(now, ledger, now, part))
         for first, then in markets[1:]:
@@ -65,17 +68,21 @@ def settled(
             if part is None:
                 money["day_ahead_revenue"] = sold.sum(axis=0) * hours
                 money["balancing_revenue"] = (both - sold).sum(axis=0) * hours
+            else:
+                rent_ahead = sold.sum(axis=0) * hours
         money[f"energy_{name}"], money[f"reserve_{name}"] = both * hours
     output = ledger.energy(now)
     for column, otherwise in (("offer_cost", np.nan), ("make_whole", np.nan if committed else 0.0)):
         money[column] = ledger.in_order(
             now["dispatch"].get(column, np.full(output.shape, otherwise))
         )
+    rent = money["energy_scarcity_rent"] + money["reserve_scarcity_rent"]
     return money | {
         "energy_mwh": output * hours,
         "reserve_mwh": ledger.reserve(now["awards"]["mw"]) * hours,
         "profit": money["energy_revenue"] + money["reserve_revenue"] - money["offer_cost"],
-        "scarcity_rent": money["energy_scarcity_rent"] + money["reserve_scarcity_rent"],
+        "scarcity_rent": rent,
+        "rent_in_lost_load": (rent - rent_ahead) * lost[0] + rent_ahead * lost[-1],
     }
 
 

@@ -23,7 +23,7 @@ _WANTED = {
     "dispatch": ("mw", "offer_cost", "make_whole", "ramp_price", "stored_mwh"),
     "awards": ("mw",),
     "requirements": ("shortage",),
-    "flows": ("mw", "shadow_price"),
+    "flows": ("mw", "shadow_price", "congestion_rent"),
 }
 
 
@@ -55,7 +55,7 @@ class Reader:
 def constraint_rows(tables: Tables) -> Iterator[pa.Table]:
     """Apart from the rest, since contingencies have rows only where they bind."""
     if "constraints" in tables:
-        yield from _pieces(tables, "constraints", [*KEYS["constraints"], "value", "shadow_price"])
+        yield from _pieces(tables, "constraints", _column_names(tables, "constraints"))
 
 
 def _pieces(tables: Tables, name: str, columns: Sequence[str]) -> Iterator[pa.Table]:

@@ -10,12 +10,19 @@ import pandas as pd
 import pyarrow as pa
 
 from marketsim.analysis.summary.groups import OF_TIME, Grouping, calendar, read_keys
+from marketsim.analysis.summary.limits import limit_costs
 from marketsim.analysis.summary.tally import Tally
 from marketsim.files import PathLike
 from marketsim.names import listed
 from marketsim.results.catalogue import UNITS
 from marketsim.results.fleet import fleet_of, unlabelled, years_in
-from marketsim.results.headlines import by_tightness
+from marketsim.results.headlines import (
+    SHORT,
+    by_tightness,
+    day_ahead_figures,
+    load_weights,
+    rent_in_lost_load,
+)
 from marketsim.results.provenance import versions
 from marketsim.results.result import Result, RunSummary
 from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of, time_axis
@@ -42,8 +49,7 @@ def summarize(
     when = Grouping(calendar(time, [key for key in keys if key in OF_TIME]), sort=True)
     who = Grouping(labels[[key for key in keys if key not in OF_TIME]], sort=False)
     tally = Tally(result, fleet, when, who)
-    demand, binding = tally.by_interval("demand"), tally.binding()
-    weights = demand if demand.sum() > 0 else np.ones(time.count)
+    weights, binding = load_weights(tally.by_interval("load")), tally.limits.rows()
     shares = _sparse(
         result, time, "marginal_resources", ["resource", "share", "in_other_intervals"]
     )
@@ -52,11 +58,11 @@ def summarize(
         "summary": summary[[*keys, *(column for column in summary if column not in keys)]],
         "components": _components(result, time, when, weights),
         "margin": _margin(shares, when, dict(zip(labels["resource"], labels["type"], strict=True))),
-        "limits": _limits(tally, binding),
+        "limits": limit_costs(tally.limits),
         "reserves": _reserves(time, tally),
         "set_by": _set_by(time, tally, binding, shares),
     }
-    lost, adder = tally.by_interval("lost"), tally.by_interval("scarcity_adder")
+    lost, adder = tally.by_interval("unserved") > SHORT, tally.by_interval("scarcity_adder")
     lmp, rents = tally.by_interval("lmp"), result.totals["scarcity_rent"].to_numpy()
     prices = {
         "lmp": lmp,
@@ -65,8 +71,13 @@ def summarize(
         "added_by_reserves": lmp - tally.by_interval("energy_only_price"),
     }
     figures = {name: np.average(values, weights=weights) for name, values in prices.items()}
-    figures |= {"scarcity_rent": rents.sum(), "rent_in_lost_load": rents[lost].sum()}
+    figures |= {
+        "scarcity_rent": rents.sum(),
+        "rent_in_lost_load": _in_lost_load(result, tally).sum(),
+    }
     figures["hours_lost_load"] = lost.sum() * time.hours
+    if first := result.day_ahead:
+        figures |= day_ahead_figures(first._tables, time.count * time.hours)
     info = result.info
     own = {
         "name": info["name"],
@@ -113,8 +124,13 @@ def _in_all(result: Result, tally: Tally) -> dict[str, Any]:
         "offer_cost": totals["offer_cost"],
         "profit": energy + totals["reserve_payment"] - totals["offer_cost"],
         "scarcity_rent": totals["scarcity_rent"],
-        "rent_in_lost_load": totals["scarcity_rent"] * tally.by_interval("lost"),
+        "rent_in_lost_load": _in_lost_load(result, tally),
     }
+
+
+def _in_lost_load(result: Result, tally: Tally) -> Any:
+    lost, first = tally.by_interval("unserved") > SHORT, result._day_ahead_tables
+    return rent_in_lost_load(result.totals["scarcity_rent"].to_numpy(), lost, first)
 
 
 def _sparse(result: Result, time: TimeAxis, table: str, columns: list[str]) -> pd.DataFrame:
@@ -146,17 +162,6 @@ def _components(result: Result, time: TimeAxis, when: Grouping, weights: Any) ->
 def _margin(shares: pd.DataFrame, when: Grouping, types: dict[str, str]) -> pd.DataFrame:
     rows = shares.assign(type=shares["resource"].map(types))
     return _mean_by(when, rows, "type", "share", np.ones(len(when.of)))
-
-
-def _limits(tally: Tally, binding: pd.DataFrame) -> pd.DataFrame:
-    kinds = {"line": "flows", "constraint": "constraints"}
-    every = [(kind, name) for kind, table in kinds.items() for (name,) in tally.items[table]]
-    rates = binding.assign(hours=1.0, cost=binding["shadow_price"] * binding["mw"].abs())
-    sums = rates.groupby(["kind", "name"])[["hours", "cost"]].sum().reset_index()
-    frame = pd.DataFrame(every, columns=["kind", "name"], dtype=object)
-    frame = frame.merge(sums.astype({"kind": object, "name": object}), "left")
-    frame[["hours", "cost"]] = frame[["hours", "cost"]].fillna(0.0) * tally.hours
-    return frame.sort_values("cost", ascending=False, kind="stable")
 
 
 def _reserves(time: TimeAxis, tally: Tally) -> pd.DataFrame:

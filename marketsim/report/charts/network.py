@@ -83,7 +83,7 @@ def _standing_out(prices: pd.DataFrame, x: alt.X, y: alt.Y, top: float) -> list[
 
 
 def costly_limits(summary: RunSummary) -> Chart:
-    bound = summary.limits.query("hours > 0")
+    bound = summary.limits.query("hours > 0").dropna()
     labels = [
         f"{short_dollars(cost)}, {number(hours)} h"
         for cost, hours in zip(bound["cost"], bound["hours"], strict=True)

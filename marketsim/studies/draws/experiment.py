@@ -72,7 +72,8 @@ class Experiment:
             told = [f"day-ahead: {warning}" for warning in first.warnings]
             told += ["nothing in it is uncertain"] * (not scenario._system.is_uncertain)
             infos[name] = provenance(scenario, told, **first.settings, **settings)
-            light = {table: first.tables[table] for table in ("dispatch", "totals")}
+            light = {table: first.tables[table] for table in ("dispatch", "totals", "requirements")}
+            light["prices"] = first.tables["prices"].select(["unserved"])
             designs.append(Design(name, scenario._system, replace(first, tables=light), handed_on))
         tally, advance = Tally(infos, saved.notes), counting(self.progress, self.draws)
 

@@ -64,7 +64,9 @@ def run_task(task: Task) -> Done:
             except SolverError as error:
                 raise SolverError(f"{label}draw {number}: {error}") from None
             settings = market_settings(system) | cleared.settings
-            rows.append(figures_of({**cleared.tables, "resources": fleet}, settings))
+            rows.append(
+                figures_of({**cleared.tables, "resources": fleet}, settings, design.first.tables)
+            )
             own = cleared.warnings[len(design.first.warnings) :]
             warnings += [f"{label}draw {number}: {warning}" for warning in own]
         tables[str(place)] = pa.Table.from_pylist(rows)

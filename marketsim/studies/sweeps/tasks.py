@@ -53,7 +53,12 @@ def run_task(task: Task) -> Done:
         if job.system is not None:
             try:
                 tables, raised = _clear(job, job.system, task.options)
-                figures = headlines(tables, job.system.time.hours, len(job.points))
+                first = {
+                    name.removeprefix(DAY_AHEAD): table
+                    for name, table in tables.items()
+                    if name.startswith(DAY_AHEAD)
+                }
+                figures = headlines(tables, job.system.time.hours, len(job.points), first or None)
                 warnings += [*job.warnings, *raised]
             except (SolverError, ScenarioError) as failure:
                 error, solver_failed = str(failure), isinstance(failure, SolverError)
