@@ -20,6 +20,7 @@ from marketsim.results.provenance import market_settings, provenance, versions
 from marketsim.results.result import Comparison, Result
 from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of
 from marketsim.results.tables import Tables, concatenate
+from marketsim.scenario.network import unlike_chords
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
 from marketsim.studies.draws.experiment import Experiment, Tally
@@ -82,6 +83,7 @@ def compare(
         notes.append(
             "the designs value lost load differently, so their costs with it do not compare"
         )
+    notes += unlike_chords(systems)
     if draws and len({system.time.interval for system in systems}) > 1:
         notes.append("real time's intervals differ, so the designs do not meet quite the same days")
     info = {

@@ -30,7 +30,8 @@ class PowerFlow:
 
     def __init__(self, buses: Sequence[str], lines: Sequence[Line]) -> None:
         self.lines, place = list(lines), {bus: b for b, bus in enumerate(buses)}
-        self.ends = np.array([(place[k.from_bus], place[k.to_bus]) for k in lines]).T
+        ends = [place[k.from_bus] for k in lines], [place[k.to_bus] for k in lines]
+        self.ends = np.array(ends, int)
         unit = sparse.eye_array(len(buses), format="csr")
         self.incidence = unit[self.ends[0]] - unit[self.ends[1]]
         self.admittance = np.array(

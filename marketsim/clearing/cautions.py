@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from marketsim.clearing.coarse_losses import OVERSTATED, overstated_losses
 from marketsim.clearing.derates import unforced_jumps
 from marketsim.clearing.oddities import oddities
 from marketsim.formulation.commitment import cost_of_running
@@ -43,7 +44,7 @@ _CAUTIONS = {
 class Cautions:
     gap: float | None = None  # the widest of any schedule
     cut_short: int = 0  # windows
-    counts: dict[str, Floats] = field(default_factory=dict)  # of intervals, for each resource
+    counts: dict[str, Floats] = field(default_factory=dict)  # of intervals, by resource or line
     oddities: dict[str, int] = field(default_factory=dict)  # with their intervals
     doubtful_rent: float = 0.0
     doubtful_intervals: int = 0
@@ -51,6 +52,8 @@ class Cautions:
 
     def note(self, data: WindowData, outcome: Outcome, kept: int, own: Cautions) -> None:
         found = _found_in(data, outcome) if data.sets.linked or data.sets.curtailable else {}
+        if data.sets.losses.lines:
+            found["losses"] = overstated_losses(data, outcome.quantities)
         counts = {name: applies[:, :kept].sum(axis=(0, 1)) for name, applies in found.items()}
         odd = {text: int(applies[:, :kept].sum()) for text, applies in oddities(data, outcome)}
         self.add(replace(own, counts=counts, oddities=odd))
@@ -68,11 +71,12 @@ class Cautions:
 
     def told(self, sets: Sets, gap_asked: float) -> Iterator[str]:
         for caution, counts in self.counts.items():
+            items = sets.lines if caution == "losses" else sets.resources
             if affected := [
-                f"{sets.resources[r].name} ({counted(int(counts[r]), 'interval')})"
+                f"{items[r].name} ({counted(int(counts[r]), 'interval')})"
                 for r in np.flatnonzero(counts)
             ]:
-                yield _CAUTIONS[caution].format(listed(affected))
+                yield _CAUTIONS.get(caution, OVERSTATED).format(listed(affected))
         for text, count in self.oddities.items():
             if count:
                 yield f"in {counted(count, 'interval')}, {text}"

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from marketsim.names import quoted, suggest
+from marketsim.names import listed, quoted, suggest
 from marketsim.scenario import schema
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.series import SeriesReader
-from marketsim.scenario.system import Line, Losses, LossSegment, Series
+from marketsim.scenario.system import Line, Losses, LossSegment, Series, System
 from marketsim.scenario.tree import KeyPath
 
 _MOST_SEGMENTS = 100
+UNLIKE_CHORDS = (
+    "loss chords run to a line's limit, so changing the limit of {} changes its losses at every "
+    "flow; to hold them, give the line its own `losses`"
+)
 
 
 class Grid:
@@ -86,7 +91,8 @@ class Grid:
             series.forbid(
                 limits[1] < 0, (*path, "reverse_limit"), "is negative", "give the MW allowed"
             )
-        losses = self._losses(entry, limits, path)
+        resistance = (entry.resistance or 0.0) * (entry.losses is None and self.segments > 0)
+        losses = self._losses(entry, resistance, limits, path)
         in_service = series(entry.in_service, *path, "in_service")
         if entry.in_service is not True:
             neither = (in_service != 0) & (in_service != 1) & ~np.isnan(in_service)
@@ -111,29 +117,64 @@ class Grid:
             entry.phase_shift,
             losses,
             emergency,
+            (resistance, resistance * (entry.reverse_losses is None)),
         )
 
-    def _losses(self, entry: schema.Line, limits: list[Series], path: KeyPath) -> Losses | None:
-        chords = None
-        if entry.resistance and entry.losses is None and self.segments:
+    def _losses(
+        self, entry: schema.Line, resistance: float, limits: list[Series], path: KeyPath
+    ) -> Losses | None:
+        curves, findings = None, self.series.findings
+        if resistance:
             most = [float(limit.max()) for limit in limits]
-            if entry.resistance < 0:
+            if resistance < 0:
                 self.error((*path, "resistance"), "the value is negative; give 0 or more")
             elif np.isinf(most).any():
                 remedy = "give a `limit`, or the line's own `losses`"
                 self.error((*path, "resistance"), f"the segments need a limit to end at; {remedy}")
             else:
-                chords = Losses(*(self._chords(entry.resistance, mw, path) for mw in most))
-        return both_ways(entry, path, self.series.findings, chords)
+                ends = (np.linspace(0, mw, int(self.segments) + 1).tolist() for mw in most)
+                curves = Losses(*(_chords(resistance, own, path, findings) for own in ends))
+        return both_ways(entry, path, findings, curves)
 
-    def _chords(self, resistance: float, limit: float, path: KeyPath) -> tuple[LossSegment, ...]:
-        """Of resistance × flow² / 100."""
-        ends = np.linspace(0, limit, int(self.segments) + 1).tolist()
-        chords = tuple(LossSegment(b, resistance * (a + b) / 100) for a, b in pairwise(ends) if b)
-        if chords and chords[-1].rate >= 1:
-            fault = "near its limit the line would lose all that is sent; lower this, or the limit"
-            self.error((*path, "resistance"), fault)
-        return chords
+
+def _chords(
+    resistance: float, ends: list[float], path: KeyPath, findings: Findings
+) -> tuple[LossSegment, ...]:
+    """Return the chords of resistance × flow² / 100 between these flows."""
+    chords = tuple(LossSegment(b, resistance * (a + b) / 100) for a, b in pairwise(ends) if b)
+    if chords and chords[-1].rate >= 1:
+        fault = "near its limit the line would lose all that is sent; lower this, or the limit"
+        findings.error((*path, "resistance"), fault)
+    return chords
+
+
+def with_day_ahead_chords(line: Line, day_ahead: Line, findings: Findings) -> Line:
+    """Return a real-time line whose loss chords span its day-ahead limit, whatever its own is.
+
+    A change of rating is no change of physics. Its own chords carry on beyond that limit.
+    """
+    if not (line.losses and day_ahead.losses):
+        return line
+    curves, path = list(line.losses), ("real_time", "network", "lines", line.name)
+    for way, (own, theirs) in enumerate(zip(line.losses, day_ahead.losses, strict=True)):
+        span = theirs[-1].up_to
+        chorded = line.resistances[way] and day_ahead.resistances[way]
+        if chorded and np.isfinite([span, own[-1].up_to]).all():
+            ends = np.linspace(0, span, len(own) + 1).tolist()
+            ends += [segment.up_to for segment in own if segment.up_to > span * (1 + 1e-9)]
+            curves[way] = _chords(line.resistances[way], ends, path, findings)
+    return replace(line, losses=Losses(*curves))
+
+
+def unlike_chords(systems: Iterable[System]) -> list[str]:
+    """Return a warning if a line has one resistance in these designs, but unlike loss curves."""
+    spans: dict[tuple[str, int, float], set[float]] = {}
+    for line in (line for system in systems for line in (system.day_ahead or system).lines):
+        for way, chords in enumerate(line.losses or ()):
+            if line.resistances[way] and np.isfinite(span := chords[-1].up_to):
+                spans.setdefault((line.name, way, line.resistances[way]), set()).add(span)
+    names = dict.fromkeys(name for (name, _, _), found in spans.items() if len(found) > 1)
+    return [UNLIKE_CHORDS.format(listed(names))] if names else []
 
 
 def both_ways(

@@ -10,6 +10,7 @@ import numpy as np
 from marketsim.errors import Problem
 from marketsim.names import quoted, suggest
 from marketsim.scenario.findings import Findings
+from marketsim.scenario.network import with_day_ahead_chords
 from marketsim.scenario.resource_table import with_resource_table
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import Resource, System
@@ -95,7 +96,13 @@ def following(real_time: System, day_ahead: System, findings: Findings) -> Syste
     resources = real_time.resources
     if real_time.time.interval < day_ahead.time.interval:
         resources = tuple(_as_scheduled(r, day_ahead.time.hours) for r in resources)
-    return with_trips(replace(real_time, resources=resources, day_ahead=day_ahead), trips)
+    first = {line.name: line for line in day_ahead.lines}
+    lines = tuple(
+        with_day_ahead_chords(line, first[line.name], findings) if line.name in first else line
+        for line in real_time.lines
+    )
+    joined = replace(real_time, resources=resources, lines=lines, day_ahead=day_ahead)
+    return with_trips(joined, trips)
 
 
 def _as_scheduled(resource: Resource, hours: float) -> Resource:

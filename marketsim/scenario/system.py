@@ -217,6 +217,7 @@ class Line:
     phase_shift: float  # degrees
     losses: Losses | None
     emergency_limits: tuple[Series, Series]  # forward and reverse
+    resistances: tuple[float, float] = 0.0, 0.0  # each way whose losses are chords, or else zero
 
 
 @dataclass(frozen=True, eq=False)

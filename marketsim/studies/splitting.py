@@ -81,12 +81,15 @@ class Split:
         }
         if not broken:
             return settings, []
-        mwh, mw, units = jumps.max(axis=0)
+        mwh, mw, units, timers = jumps.max(axis=0)
         parts = [f"{number(mwh)} MWh of what is stored or left of an energy limit"] * bool(
             mwh > _MW
         )
         parts += [f"{number(mw)} MW of a ramping unit's output"] * bool(mw > _MW)
         parts += [f"{counted(int(units), 'unit')} online or not"] * bool(units)
+        parts += [
+            f"{counted(int(timers), 'unit')} whose time online or offline, or next start or stop, differs"
+        ] * bool(timers)
         return settings, [
             f"the run is split, and at {broken:,} of {counted(len(jumps), 'join')} a piece does "
             f"not start where the last ended, by up to {' and '.join(parts)}; limits that link "
@@ -128,6 +131,20 @@ def _guess(sets: Sets, interval: int) -> State:
     )
 
 
-def _jump(sets: Sets, left: State, found: State) -> tuple[float, float, int]:
+def _jump(sets: Sets, left: State, found: State) -> tuple[float, float, int, int]:
+    """Return how far two states differ: in MWh, in MW, in units online, and in units' timers."""
     output = np.nan_to_num(abs(left.output - found.output))[sets.ramped].max(initial=0)
-    return abs(left.stored - found.stored).max(), output, (left.online != found.online).sum()
+    same = left.online == found.online
+    timers = sum(
+        _timers(sets, left, r) != _timers(sets, found, r) for r in sets.committed if same[r]
+    )
+    return abs(left.stored - found.stored).max(), output, (~same).sum(), timers
+
+
+def _timers(sets: Sets, state: State, r: int) -> tuple[float, float, bool]:
+    """Return a unit's hours in its state that count, its ordered start, and if it cannot stop."""
+    unit = sets.resources[r].commitment
+    assert unit is not None
+    counts_for = unit.min_up if state.online[r] else max(unit.min_down, unit.start_costs[-1].after)
+    too_high = bool(unit.stop_limit is not None and state.promised[r] > unit.stop_limit + _MW)
+    return round(min(state.in_state_for[r], counts_for), 6), state.due[r], too_high

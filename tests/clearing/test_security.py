@@ -167,3 +167,18 @@ def test_the_audit_finds_a_dispatch_that_is_not_secure(shipped):
     loose = marketsim.clear(case.with_changes({"network.contingencies": None})).tables
     failures = " ".join(marketsim.check(case, loose).failures)
     assert "2-3: its overload after an outage is 0, not 30" in failures
+
+
+@pytest.mark.parametrize("in_service", [[True, False], False])
+@pytest.mark.parametrize("more", [{}, {"reactance": None}, {"resistance": 0.01}])
+def test_the_audit_passes_with_no_line_in_service(in_service, more):
+    line = {"from": "Mine", "to": "City", "reactance": 0.1, "limit": 60, "in_service": in_service}
+    network = {"buses": ["Mine", "City"], "contingencies": "all", "loss_segments": 2}
+    case = scenario(
+        demand={"City": [50, 50]},
+        resources={"A": unit(100, 20, bus="Mine"), "B": unit(100, 50, bus="City")},
+        network=network | {"lines": {"L": line | more}},
+        real_time={},
+    )
+    assert marketsim.clear(case).prices.lmp.iloc[-1] == 50
+    assert marketsim.check(case).passed

@@ -163,3 +163,29 @@ def test_a_bad_request_names_its_remedy(file, options, fault):
 def test_independent_intervals_need_no_split(shipped):
     (warning,) = marketsim.clear(shipped("pjm-case-1"), split="1d").warnings
     assert "changes nothing" in warning
+
+
+@pytest.mark.parametrize(
+    ("rules", "warned"),
+    [
+        ({"start_cost": 100, "min_down": "4d"}, True),
+        ({"start_cost": [{"after": "0h", "cost": 100}, {"after": "4d", "cost": 900}]}, True),
+        ({"start_cost": 100, "min_down": "12h"}, False),
+    ],
+)
+def test_a_split_warns_if_it_forgets_a_time_offline_that_matters(file, rules, warned):
+    steam = {"capacity": 60, "minimum": 30, "energy_offer": 70, "commitment": rules}
+    case = {
+        "format": 1,
+        "time": {"interval": "12h"},
+        "demand": [140, 80, 80, 80, 80, 80, 140, 80],
+        "resources": {
+            "Base": {"capacity": 100, "energy_offer": 20},
+            "Steam": steam,
+            "Oil": {"capacity": 60, "energy_offer": 150},
+        },
+    }
+    short, long = (marketsim.clear(file(case), split="1d", run_in=r) for r in ("1d", "4d"))
+    assert ("1 unit whose time online or offline" in " ".join(short.warnings)) == warned
+    assert not long.warnings
+    assert_same(long, marketsim.clear(file(case)))

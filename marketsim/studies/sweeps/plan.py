@@ -21,6 +21,7 @@ from marketsim.results.provenance import market_settings, plain, provenance
 from marketsim.results.result import Sweep
 from marketsim.results.stacking import mixed_clocks, on_any_clocks
 from marketsim.results.tables import row_keys, without_idle_components
+from marketsim.scenario.network import UNLIKE_CHORDS
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Done
@@ -164,6 +165,12 @@ class Plan:
                 "use --demand, or vary `real_time.demand`"
             )
         warnings += held_curves(self.scenario._system) if self.batched else []
+        warnings += [
+            UNLIKE_CHORDS.format(line.name)
+            for line in (self.scenario._system.day_ahead or self.scenario._system).lines
+            if any(line.resistances)
+            and {f"network.lines.{line.name}.{k}" for k in ("limit", "reverse_limit")} & {*varied}
+        ]
         for row in points.filter(points["error"].is_valid()).slice(0, 10).to_pylist():
             where = ", ".join(f"{key}={row[key]}" for key in varied)
             warnings.append(f"point {row['point']} ({where}) failed: {row['error']}")
