@@ -87,9 +87,8 @@ class Split:
         )
         parts += [f"{number(mw)} MW of a ramping unit's output"] * bool(mw > _MW)
         parts += [f"{counted(int(units), 'unit')} online or not"] * bool(units)
-        parts += [
-            f"{counted(int(timers), 'unit')} whose time online or offline, or next start or stop, differs"
-        ] * bool(timers)
+        timed = "whose time online or offline, or next start or stop, differs"
+        parts += [f"{counted(int(timers), 'unit')} {timed}"] * bool(timers)
         return settings, [
             f"the run is split, and at {broken:,} of {counted(len(jumps), 'join')} a piece does "
             f"not start where the last ended, by up to {' and '.join(parts)}; limits that link "
