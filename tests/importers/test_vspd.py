@@ -73,3 +73,32 @@ def test_without_the_reader_the_message_says_what_to_install(shared, tmp_path, m
     monkeypatch.setitem(sys.modules, "gamspy_base", None)
     file = shared / "data/vspd/live/RTD_202211011300.gdx"
     assert 'pip install ".[vspd]"' in refusal(marketsim.import_vspd, file, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["testbed/RTD_202502261155", "shortage/RTD_202303062235"])
+@pytest.mark.parametrize("lost", [1, 7, 30, 400, 20_000])
+def test_a_file_that_is_cut_short_is_refused(shared, tmp_path, write, name, lost):
+    """The first file is compressed, and the second is not."""
+    data = (shared / f"data/vspd/{name}.gdx").read_bytes()[:-lost]
+    for cut in (data, data + bytes(lost)):
+        assert "cut short" in refusal(
+            marketsim.import_vspd, write("cut.gdx", cut), tmp_path / "out"
+        )
+
+
+@pytest.mark.slow
+def test_labels_ignore_case(shared, tmp_path):
+    import gamspy_base
+    from gams import transfer
+
+    def imported(file, out):
+        (path,) = marketsim.import_vspd(file, tmp_path / out).scenario.glob("*.yaml")
+        return [line for line in path.read_text().splitlines() if not line.startswith("#")]
+
+    file = shared / "data/vspd/testbed/RTD_202502261155.gdx"
+    container = transfer.Container(str(file), system_directory=gamspy_base.directory)
+    words = [label for label in container.getUELs() if label[0].islower()]
+    words += ["NI", "SI", "FIR", "SIR", "PLRO", "TWRO", "ILRO", "DCCE", "DCECE", "MRCE"]
+    container.renameUELs({word: word.swapcase() for word in words})
+    container.write(str(tmp_path / file.name))
+    assert imported(tmp_path / file.name, "swapped") == imported(file, "published")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -21,6 +23,13 @@ _NEEDED = (
 )
 _LAYOUT = "give an input file of vSPD 5, which has a case ID and a date and time on every record"
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+# The labels that the importer looks for, as it spells them. `Fields` sees to the names of fields.
+_KEYWORDS = (
+    *("NI", "SI", "FIR", "SIR", "PLRO", "TWRO", "ILRO"),
+    *("genRisk", "genRiskECE", "manual", "manualECE", "DCCE", "DCECE"),
+)
+_INDEX_MARK = struct.pack("<i", 19510624)  # the offsets of the file's six sections follow it
+_END_MARK = b"\xff\xff\xff\xff\x06_DOMS_"
 
 
 class Fields(dict[str, float]):
@@ -57,9 +66,7 @@ def read_intervals(path: Path) -> list[Interval]:
 
     wanted = ["i_runMode", *(f"i_dateTime{name}" for name in _NEEDED)]
     if missing := [name for name in wanted if name.lower() not in symbols]:
-        raise fault(
-            f"this GDX file is cut short or of another layout, and lacks {listed(missing, 3)}"
-        )
+        raise fault(f"this GDX file is of another layout, and lacks {listed(missing, 3)}")
     intervals: dict[tuple[str, str], Interval] = {}
     for case, time, *period in symbols[f"{_PREFIX}tradeperiodmap"]:
         try:
@@ -81,8 +88,12 @@ def read_intervals(path: Path) -> list[Interval]:
 
 
 def _symbols(path: Path) -> dict[str, list[tuple[Any, ...]]]:
-    if b"GAMSGDX" not in read_bytes(path, limits.CASE_BYTES)[:64]:
+    data = read_bytes(path, limits.CASE_BYTES)
+    if b"GAMSGDX" not in data[:64]:
         raise ScenarioError(Problem(f"this is not a GDX file; {_LAYOUT}", str(path)))
+    if not _is_complete(data):
+        fault = "this GDX file is cut short, or its end is damaged; download or copy it again"
+        raise ScenarioError(Problem(fault, str(path)))
     try:
         import gamspy_base
         from gams import transfer
@@ -95,9 +106,38 @@ def _symbols(path: Path) -> dict[str, list[tuple[Any, ...]]]:
     except Exception as error:
         fault = f"the GDX file cannot be read ({error}); download it again, and name it .gdx"
         raise ScenarioError(Problem(fault, str(path))) from None
-    symbols = {}
+    # GAMS ignores the case of labels, so each is given one spelling.
+    symbols, spellings = {}, {word.lower(): word for word in _KEYWORDS}
     for name, symbol in container.data.items():
         frame = symbol.records
         kept = [] if frame is None else [c for c in frame.columns if c != "element_text"]
-        symbols[name.lower()] = list(zip(*(frame[column].tolist() for column in kept), strict=True))
+        columns = (
+            [spellings.setdefault(c.lower(), c) if isinstance(c, str) else c for c in cells]
+            for cells in (frame[column].tolist() for column in kept)
+        )
+        symbols[name.lower()] = list(zip(*columns, strict=True))
     return symbols
+
+
+def _is_complete(data: bytes) -> bool:
+    """Return whether the file's last section is whole, which GAMS's reader does not check."""
+    try:
+        _, compressed = struct.unpack_from("<2i", data, data.index(b"GAMSGDX") + 7)
+        offsets = struct.unpack_from("<6q", data, data.index(_INDEX_MARK, 0, 1000) + 4)
+        if not offsets[-1]:  # an old file, which has no closing section of domains
+            return bool(0 < max(offsets) < len(data))
+        section = data[offsets[-1] :]
+        return _END_MARK in (_inflated(section) if compressed else section)
+    except (ValueError, struct.error, zlib.error):
+        return False
+
+
+def _inflated(blocks: bytes) -> bytes:
+    """Return the end of the data in compressed blocks, each of which opens with its length."""
+    at, tail = 0, b""
+    while at < len(blocks) and _END_MARK not in tail:
+        packed, size = struct.unpack_from(">?H", blocks, at)
+        (block,) = struct.unpack_from(f"{size}s", blocks, at + 3)
+        tail = tail[-len(_END_MARK) :] + (zlib.decompress(block) if packed else block)
+        at += 3 + size
+    return tail

@@ -104,12 +104,12 @@ class Reserves:
             groups.get(primary, []).append(secondary)
             self.note("Secondary offers ramp apart from their primary", secondary)
         for group, name, kind in interval.records("RiskGroup"):
-            if kind.lower() == family.lower() and name in here:
+            if kind == family and name in here:
                 groups.setdefault(f"group {group}", []).append(name)
         flows: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for group, branch, kind, factor in interval.records("RiskGroupBranch"):
             line = self.grid.lines.get(branch)
-            if kind.lower() == family.lower() and line and self.grid.island[line["from"]] == island:
+            if kind == family and line and self.grid.island[line["from"]] == island:
                 flows[f"group {group}"][branch] = factor
         secondary = f"ACSecondary{'ECE' if family.endswith('ECE') else 'CE'}RiskMW"
         adjusts, risks = bool(offers.settings["CommRiskDoRiskAdjustment"]), {}
