@@ -11,6 +11,7 @@ from marketsim import defaults
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.importers.losses import losses_note, network, require_segments
+from marketsim.importers.rts_gmlc_figures import battery, link_resistance, start_costs, volumes
 from marketsim.importers.rts_gmlc_folder import Folder, Record
 from marketsim.importers.rts_gmlc_reserves import inferred_reserves, listed_reserves
 from marketsim.importers.writing import Imported, energy_offer, write_scenario
@@ -203,7 +204,7 @@ class _System:
             elif category in ("Storage", "CSP") and name not in stores:
                 raise unit.fault("GEN UID", f"{name} has no head store in storage.csv; add it")
             elif category == "Storage":
-                storage[name] = entry | _battery(unit, stores[name]) | closing
+                storage[name] = entry | battery(unit, stores[name]) | closing
             elif category == "CSP" and self.csp_store:
                 series = self.stored(
                     "availability.csv", name, (stores[name].text("Storage"), "Natural_Inflow", name)
@@ -212,7 +213,7 @@ class _System:
                     "inflow": self.placed(series, "storage", name, "inflow"),
                     "charge_capacity": 0,
                 }
-                storage[name] = entry | {"fuel": None} | _volumes(stores[name]) | inflow | closing
+                storage[name] = entry | {"fuel": None} | volumes(stores[name]) | inflow | closing
                 self.note(
                     "CSP is a store of its inflow, with no minimum, ramp, start or stop", name
                 )
@@ -264,7 +265,7 @@ class _System:
         if self.commitment:
             entry["minimum"] = unit["PMin MW"]
             entry["commitment"] = {
-                "start_cost": _start_costs(unit),
+                "start_cost": start_costs(unit),
                 "stop_cost": unit["Non Fuel Shutdown Cost $"] or None if self.stop_costs else None,
                 # HR_avg_0 is the average at the minimum, where the first block pays only a part.
                 "no_load_cost": round((average - rates[0]) * price * unit["PMin MW"], 6),
@@ -274,6 +275,13 @@ class _System:
                 or None,
                 "initially_online": unit["MW Inj"] > 0,
             }
+            if isinstance(entry["commitment"]["start_cost"], list):
+                self.note(
+                    "The data does not say how long a unit stays hot or warm. By assumption, a "
+                    "start is warm or cold once the unit has been offline for `Start Time Warm Hr` "
+                    "or `Start Time Cold Hr`, though those give the time that a start takes",
+                    name,
+                )
             if entry["commitment"]["fast_start"]:
                 self.note(
                     "Units that start hot, and may stop, within an hour are taken as fast-start",
@@ -303,41 +311,7 @@ class _System:
                     "from": row.text("From Bus"),
                     "to": row.text("To Bus"),
                     "reactance": row["X"] * (row["Tr Ratio"] or 1) if wired else None,
-                    "resistance": (row["R"] if wired else _link_resistance(row)) or None,
+                    "resistance": (row["R"] if wired else link_resistance(row)) or None,
                     "limit": row[rating],
                 }
         return lines
-
-
-def _link_resistance(link: Record) -> float:
-    """From ohms to per unit on 100 MVA."""
-    if link["V Mag kV"] <= 0:
-        raise link.fault("V Mag kV", "give the line's voltage, above 0")
-    return link["R Line"] * 100 / link["V Mag kV"] ** 2
-
-
-def _volumes(store: Record) -> dict[str, float]:
-    return {
-        "energy_capacity": store["Max Volume GWh"] * 1000,
-        "initial_energy": store["Initial Volume GWh"] * 1000,
-    }
-
-
-def _battery(unit: Record, store: Record) -> dict[str, float]:
-    return {
-        "charge_capacity": unit["Pump Load MW"],
-        **_volumes(store),
-        "efficiency": unit["Storage Roundtrip Efficiency"] / 100,
-    }
-
-
-def _start_costs(unit: Record) -> Any:
-    """Each state applies from its time offline. Of states that begin together, the coldest does."""
-    steps: dict[float, float] = {}
-    for state in ("Hot", "Warm", "Cold"):
-        after = max(unit[f"Start Time {state} Hr"], unit["Min Down Time Hr"], *steps)
-        fuel = unit[f"Start Heat {state} MBTU"] * unit["Fuel Price $/MMBTU"]
-        steps[after] = round(fuel + unit["Non Fuel Start Cost $"], 6)
-    if len({*steps.values()}) == 1:
-        return next(iter(steps.values()))
-    return [{"after": f"{after:g}h", "cost": cost} for after, cost in steps.items()]

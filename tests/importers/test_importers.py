@@ -276,3 +276,10 @@ def test_dates_outside_the_data_are_refused(shared, tmp_path):
     assert "from 2020-01-01" in refusal(
         marketsim.import_rts_gmlc, shared / "data/rts-gmlc", tmp_path, start="2021-05-01"
     )
+
+
+def test_rts_gmlc_says_that_it_assumes_the_times_offline(shared, tmp_path):
+    span = {"start": "2020-07-20", "end": "2020-07-21", "commitment": True}
+    notes = marketsim.import_rts_gmlc(shared / "data/rts-gmlc", tmp_path, **span).notes
+    (note,) = (note for note in notes if "`Start Time Cold Hr`" in note)
+    assert "By assumption" in note and "101_STEAM_3" in note
