@@ -164,6 +164,9 @@ def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: li
     def descend(node: Any, parts: Sequence[str], path: KeyPath) -> Any:
         if not parts:
             return canonical(value, path, problems)
+        if len(path) >= limits.YAML_DEPTH:
+            fault = f"the path has more than the limit of {limits.YAML_DEPTH} levels; check the key"
+            raise ScenarioError(Problem(fault, key=f"{dotted(path[:4])}..."))
         if isinstance(node, list) and parts[0].isdecimal():
             index = int(parts[0][:12])
             if index >= len(node):

@@ -51,6 +51,7 @@ class _Builder:
         self.anchors: dict[str, tuple[Any, int, int]] = {}
         self.values = 0
         self.deepest = 0
+        self.aliased = 0  # how many of the values came from aliases
 
     def document(self) -> Any:
         documents: list[Any] = []
@@ -66,6 +67,7 @@ class _Builder:
             if event.anchor not in self.anchors:
                 raise self.refusal(event, f"define &{event.anchor} in full before *{event.anchor}")
             value, size, height = self.anchors[event.anchor]
+            self.aliased += size
             self.count(event, size, depth + height)
             return value
         if event.tag and event.tag not in _PLAIN_TAGS:
@@ -137,11 +139,9 @@ class _Builder:
         if depth > limits.YAML_DEPTH:
             raise self.refusal(event, TOO_DEEP)
         if self.values > limits.YAML_VALUES:
-            raise self.refusal(
-                event,
-                f"with its aliases expanded, the file passes the limit of {limits.YAML_VALUES:,} "
-                "values; move long series to a table",
-            )
+            cause = "with its aliases expanded, " * (self.aliased > self.values / 10)
+            fault = f"{cause}the file passes the limit of {limits.YAML_VALUES:,} values"
+            raise self.refusal(event, f"{fault}; move long series to a table")
 
     def refusal(self, event: Any, message: str) -> ScenarioError:
         return ScenarioError(*self.problems, Problem(message, self.file, event.start_mark.line + 1))

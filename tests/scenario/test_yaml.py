@@ -331,3 +331,15 @@ def test_the_json_schema_takes_the_shipped_files_and_refuses_unknown_keys():
     for path in EXAMPLES["week"].parent.rglob("*.yaml"):
         validator.validate(json.loads(json.dumps(yaml.safe_load(path.read_text()), default=str)))
     assert not validator.is_valid({"resources": {"A": {"capcity": 1}}})
+
+
+def test_a_very_deep_path_is_refused(cli, write):
+    ran = cli("validate", write("s.yaml", "demand: 1\n" + FLEET), "--set", "a." * 5000 + "b=1")
+    assert ran.status == 2 and "limit of 30 levels" in ran.err and len(ran.err) < 200
+
+
+def test_aliases_are_blamed_only_where_they_add_values(write, monkeypatch):
+    monkeypatch.setattr(limits, "YAML_VALUES", 100)
+    flat = refusal(marketsim.load, write("flat.yaml", f"demand: {[1] * 101}"))
+    assert "limit of 100 values" in flat.split("yaml")[-1] and "aliases " not in flat
+    assert "its aliases" in refusal(marketsim.load, write("s.yaml", f"a: &a {[1] * 60}\nb: *a"))
