@@ -1,4 +1,4 @@
-"""Demand curves chosen by season, hour and the day's peak load."""
+"""Demand curves chosen by date, or by season, hour and the day's peak load."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from marketsim import defaults
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, quoted, suggest
+from marketsim.scenario.curve_sets import CurveTimes, merged_curves
 from marketsim.tables import units
-from marketsim.tables.numbers import in_unit
+from marketsim.tables.numbers import in_unit, unit_warnings
 from marketsim.tables.table import Table, split_unit
 
 Values = NDArray[np.float64]
@@ -24,31 +25,43 @@ KEYS = (
 
 
 def curves_by_interval(
-    table: Table, starts: pd.DatetimeIndex | None, load: Values
+    table: Table,
+    starts: pd.DatetimeIndex | None,
+    load: Values,
+    times: CurveTimes,
+    warnings: list[str],
 ) -> tuple[Values, Values, NDArray[np.bool_]]:
     """Offsets and prices, as steps × intervals, and which intervals have a curve at all.
 
     A curve with fewer steps than the longest is padded with steps that end nowhere.
     """
-    for name in table.names if table.keys is None else ():
-        if fold(split_unit(name)[0]) not in KEYS:
+    for column, name in enumerate(table.names) if table.keys is None else ():
+        if fold(split_unit(name)[0]) not in KEYS and column not in times.columns:
             fault = f"unknown column {quoted(name)}; {suggest(name, KEYS)}"
             remedy = "(or say which columns to read, with `columns`)"
             raise ScenarioError(Problem(f"{fault} {remedy}", table.file, table.header_row))
     levels = in_unit(table, table.required("additional_reserve"), units.POWER)
     prices = in_unit(table, table.required("price"), units.PRICE)
-    hours = _optional(table, "hour", -1)
+    for key, unit in (("additional_reserve", units.POWER), ("price", units.PRICE)):
+        warnings += unit_warnings(table, table.required(key), unit)
+    read = {*times.columns, *map(table.key, KEYS[:7]), *map(table.required, KEYS[5:7])}
+    unread = [] if table.keys is None else [c for c in range(len(table.names)) if c not in read]
+    dated_hours = table.key("hour") in times.columns
+    hours = np.full(len(table), -1.0) if dated_hours else _optional(table, "hour", -1)
     lowest, highest = _optional(table, "load_from", -np.inf), _optional(table, "load_to", np.inf)
     if (bad := ~np.isin(hours, range(-1, 24))).any():
         raise table.fault(
             int(bad.argmax()), table.required("hour"), "give the starting hour, 0 to 23"
         )
-    curves: dict[tuple[tuple[int, ...], float, float, float], list[int]] = {}
-    for row, key in enumerate(zip(_months(table), hours, lowest, highest, strict=True)):
-        curves.setdefault(key, []).append(row)
+    curves: dict[tuple[tuple[int, ...], float, float, float, int], list[int]] = {}
+    keys = [*zip(_months(table), hours, lowest, highest, times.of_row, strict=True)]
+    for row in np.flatnonzero(
+        np.isin(times.of_row, times.of_interval) & (times.of_row >= 0)
+    ).tolist():
+        curves.setdefault(keys[row], []).append(row)
 
     if starts is None:
-        if any(months or hour >= 0 for months, hour, _, _ in curves):
+        if any(months or hour >= 0 for months, hour, *_ in curves):
             raise ValueError("curves by season or hour need dates; set `time.start`")
         month = hour_of_day = np.zeros(len(load), int)
         peak = np.full(len(load), load.max())
@@ -64,7 +77,12 @@ def curves_by_interval(
     width = max(len(np.unique(prices[rows])) for rows in curves.values())
     offsets, steps = np.full((len(curves) + 1, width), -np.inf), np.zeros((len(curves) + 1, width))
     chosen = np.full(len(load), -1)
-    for index, ((months, hour, low, high), rows) in enumerate(curves.items()):
+    for index, ((months, hour, low, high, time), rows) in enumerate(curves.items()):
+        if merged := merged_curves(table, rows, levels, prices, unread):
+            column, message, clash = merged
+            if clash:
+                raise table.fault(rows[0], column, message)
+            warnings.append(f"{table.file}: all rows are read as one curve, but {message}")
         rows = sorted(rows, key=lambda row: levels[row])
         if (rising := np.flatnonzero(np.diff(prices[rows], append=0) > 0)).size:
             row = rows[min(rising[0] + 1, len(rows) - 1)]
@@ -72,6 +90,7 @@ def curves_by_interval(
                 row, table.required("price"), "a curve must not rise, nor fall below $0"
             )
         applies = (peak >= low) & (peak < high) & ((hour_of_day == hour) | (hour < 0))
+        applies &= times.of_interval == time
         if months:
             applies &= np.isin(month, months)
         if (chosen[applies] >= 0).any():

@@ -38,22 +38,24 @@ class TableFile(Keys):
     decimal: Literal[".", ","] | None = None
     columns: dict[Name, Names] = {}
     where: dict[Name, Names] = {}
+    match_case: Switch = False
 
 
 class ResourceFile(TableFile):
     defaults: dict[str, Any] = {}  # checked as part of each resource
-
-
-class CurveFile(TableFile):
-    defaults: dict[Name, Name] = {}
+    totals: Annotated[Literal["drop", "keep"], Choice] | None = None
 
 
 class TimedFile(TableFile):
     time_column: Names | None = None
-    stamps: Annotated[Literal["start", "end"], Choice] | None = None
+    stamps: Annotated[Literal["start", "end", "within"], Choice] | None = None
     dates: Annotated[Literal["day-first", "month-first"], Choice] | None = None
     timezone: Name | None = None
     hour_25: Annotated[Literal["last", "repeated"], Choice] | None = None
+
+
+class CurveFile(TimedFile):
+    defaults: dict[Name, Name] = {}
 
 
 class FileSeries(TimedFile):

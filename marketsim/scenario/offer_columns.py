@@ -62,7 +62,7 @@ def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferC
     opening.require_known(given.columns, (*_KEYS, *paired), "columns")
     opening.require_known(given.defaults, ("resource", "price", *OPTIONAL), "defaults")
     named = opening.either(given, "resource", "resource_column")
-    table = opening.chosen_table(given, sources, named or ()).where(given.where)
+    table = opening.chosen_rows(opening.chosen_table(given, sources, named or ()), given, sources)
     headers = {key: header for key, header in given.columns.items() if key != "time"}
     table = opening.with_keys(table, headers, given.defaults)
     total, width = table.key("up_to"), table.key("mw")

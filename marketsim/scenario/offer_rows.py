@@ -15,7 +15,7 @@ from marketsim.tables import units
 from marketsim.tables.columns import Values
 from marketsim.tables.instants import spell_moment
 from marketsim.tables.moments import DAY, HOUR
-from marketsim.tables.numbers import in_unit, numbers
+from marketsim.tables.numbers import in_unit, numbers, unit_warnings
 from marketsim.tables.shared_times import Indices, SharedTimes, read_shared_times
 from marketsim.tables.stamps import TimeOptions
 from marketsim.tables.table import Table, split_unit
@@ -69,7 +69,7 @@ def read_offer_rows(
             break
     if problems:
         raise ScenarioError(*problems)
-    return OfferRows(tuple(offers), reader.times, tuple(reader.warnings[:1]))
+    return OfferRows(tuple(offers), reader.times, (*reader.warnings[:1], *reader.unit_warnings))
 
 
 def _products(
@@ -98,6 +98,11 @@ class _Reader:
                 zip(*columns.pairs, strict=True), (units.POWER, units.PRICE), strict=True
             )
         )
+        mw, price = columns.pairs[0]
+        self.unit_warnings = [
+            *unit_warnings(table, mw, units.POWER),
+            *unit_warnings(table, price, units.PRICE),
+        ]
         self.used = self._used_pairs() if columns.wide else np.ones(self.mw.shape, bool)
         self.shares = self._shares()
         # What orders the rows of an offer at one time, and so may not be the same on two.

@@ -10,6 +10,7 @@ from marketsim.names import counted, listed, quoted, suggest
 from marketsim.scenario import forms
 from marketsim.scenario.sources import Sources
 from marketsim.tables.moments import read_zone
+from marketsim.tables.row_choice import spelling_warnings
 from marketsim.tables.stamps import TimeOptions
 from marketsim.tables.table import Table
 
@@ -18,6 +19,16 @@ def chosen_table(given: forms.TableFile, sources: Sources, needed: Sequence[str]
     """`needed` are the headers that tell it from another table in its file."""
     table = sources.table(given.file, given.sheet, given.encoding, given.decimal)
     return table.holding([h for headers in given.columns.values() for h in headers] or needed)
+
+
+def chosen_rows(table: Table, given: forms.TableFile, sources: Sources) -> Table:
+    """Return the rows that `where` picks, and warn where their spelling leaves a doubt."""
+    picked = table.where(given.where, given.match_case)
+    for name, values in () if given.match_case else given.where.items():
+        sources.warnings += table.memo(
+            ("spellings", name, *values), spelling_warnings, name, values
+        )
+    return picked
 
 
 def with_keys(

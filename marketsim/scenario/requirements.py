@@ -9,6 +9,7 @@ import numpy as np
 
 from marketsim.names import counted
 from marketsim.scenario import forms, opening, schema
+from marketsim.scenario.curve_sets import curve_times
 from marketsim.scenario.curve_table import KEYS, curves_by_interval
 from marketsim.scenario.risks import Area
 from marketsim.scenario.series import SeriesReader
@@ -90,14 +91,22 @@ def _with_table(
 ) -> list[Step]:
     given = curve.table
     given = given if isinstance(given, forms.CurveFile) else forms.CurveFile(file=given)
-    opening.require_known(given.columns, KEYS, "columns")
+    opening.require_known(given.columns, (*KEYS, "time"), "columns")
     opening.require_known(given.defaults, KEYS, "defaults")
-    table = opening.chosen_table(given, series.sources, ["price"]).whole().where(given.where)
-    table = opening.with_keys(table, given.columns, given.defaults)
-    series.findings.tell(opening.passed_over(table, KEYS[:5]))
+    table = opening.chosen_table(given, series.sources, ["price"]).whole()
+    table = opening.chosen_rows(table, given, series.sources)
+    headers = {key: header for key, header in given.columns.items() if key != "time"}
+    table = opening.with_keys(table, headers, given.defaults)
+    times = curve_times(table, given, series, path)
+    unplaced = [key for key in KEYS[:5] if table.find(key) not in times.columns]
+    series.findings.tell(opening.passed_over(table, unplaced))
     load = sum(demand.values(), np.zeros(series.axis.count))
-    offsets, prices, covered = curves_by_interval(table, series.axis.starts, load)
-    series.readings[opening.how_read(table, given)] = [f"curves → reserves.{path[1]}"]
+    offsets, prices, covered = curves_by_interval(
+        table, series.axis.starts, load, times, series.sources.warnings
+    )
+    series.readings[opening.how_read(table, given, *times.reading)] = [
+        f"curves → reserves.{path[1]}"
+    ]
     if not covered.all():
         series.findings.warn(
             path,

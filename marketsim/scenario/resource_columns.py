@@ -10,15 +10,16 @@ from marketsim.names import closest, fold, listed, quoted, suggest
 from marketsim.scenario import opening, schema
 from marketsim.scenario.resource_units import unit_in_header, with_unit
 from marketsim.scenario.tree import KeyPath
+from marketsim.tables.cell_errors import error_message, is_error
 from marketsim.tables.header import PLACEHOLDER, is_value
 from marketsim.tables.numbers import decimal_mark, with_decimal_point
 from marketsim.tables.table import Table, split_unit
 
 Cells = dict[KeyPath, list[str]]
 
-_LABELS = ("name", "bus", "hub", "zone", "type", "owner", "fuel")
+LABELS = ("name", "bus", "hub", "zone", "type", "owner", "fuel")
 _PLAIN = (
-    *_LABELS,
+    *LABELS,
     *("capacity", "minimum", "maximum", "energy_offer", "up_to", "heat_rate", "variable_cost"),
     *("ramp_rate", "ramp_down_rate", "initial_output", "mean_time_to_failure"),
 )
@@ -69,8 +70,8 @@ def named_cells(
     for key in dict.fromkeys(["name", *own, *columns]):
         column = table.required(key)
         path = paths.get(key) or (key,)
-        if key in _LABELS:
-            cells[path] = table.text(column)
+        if key in LABELS:
+            cells[path] = _labels(table, column, key)
             continue
         unit = stated.get(key) or unit_in_header(table, column, path, warnings)
         cells[path] = [
@@ -140,11 +141,20 @@ def _foreign(
 
 
 def _cells(table: Table, column: int, path: KeyPath, unit: str, warnings: list[str]) -> list[str]:
-    if path[0] in _LABELS:
-        return table.text(column)
+    if path[0] in LABELS:
+        return _labels(table, column, str(path[0]))
     mark = decimal_mark(table, column)
     cells = [with_decimal_point(cell, mark) for cell in table.text(column)]
     return with_unit(table, column, path, cells, unit, warnings)
+
+
+def _labels(table: Table, column: int, key: str) -> list[str]:
+    """Return a column of labels. #N/A may stand in one that only describes the resource."""
+    cells = table.text(column)
+    for row, cell in enumerate(cells):
+        if is_error(cell) and not (cell == "#N/A" and key in ("type", "owner", "fuel")):
+            raise table.fault(row, column, error_message(cell))
+    return cells
 
 
 def _fault(table: Table, message: str) -> ScenarioError:

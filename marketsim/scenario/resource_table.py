@@ -8,20 +8,26 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import Text, counted, listed, located, quoted
 from marketsim.scenario import forms, opening, schema
-from marketsim.scenario.resource_columns import Cells, headers_in, named_cells, own_cells
+from marketsim.scenario.resource_columns import (
+    LABELS,
+    Cells,
+    headers_in,
+    key_path,
+    named_cells,
+    own_cells,
+)
 from marketsim.scenario.resource_defaults import Defaults
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.tree import Tree, locate
 from marketsim.tables import units
 from marketsim.tables.decoding import ASSUMED_ENCODING
-from marketsim.tables.subtotals import told_of_subtotals, without_subtotals
-from marketsim.tables.table import Table
+from marketsim.tables.subtotals import without_subtotals
+from marketsim.tables.table import Table, split_unit
 
 
 def with_resource_table(
@@ -76,15 +82,20 @@ def _listed_rows(spec: forms.ResourceFile, sources: Sources) -> Table:
     # An export leaves its index unnamed.
     if table.names[0] == "" and "name" not in spec.columns and table.find("name") is None:
         table = replace(table, names=("name", *table.names[1:]))
-    picked = table.where(spec.where)
+    picked = opening.chosen_rows(table, spec, sources)
     names, sizes = (_columns_of(key, table, spec) for key in ("name", "capacity"))
     # A total that is picked by its name is wanted.
-    if not (names and sizes) or {*names} & {*map(table.index, spec.where)}:
+    if spec.totals == "keep" or not (names and sizes) or {*names} & {*map(table.index, spec.where)}:
         return picked
-    kept, doubtful = without_subtotals(table, names, sizes[0])
-    kept = picked.take(np.isin(picked.rows, kept.rows))
-    doubtful = {line: name for line, name in doubtful.items() if line in kept.rows}
-    sources.warnings += told_of_subtotals(picked, kept, doubtful)
+    keys = spec.columns or table.names
+    numeric = {
+        column
+        for key in keys
+        if (path := key_path(split_unit(key)[0], ())) and path[0] not in LABELS
+        for column in _columns_of(key, table, spec)
+    }
+    kept, warnings = without_subtotals(table, picked, names, sizes[0], numeric, spec.totals)
+    sources.warnings += warnings
     return kept
 
 

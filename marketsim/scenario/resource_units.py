@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -10,8 +11,9 @@ from marketsim.names import quoted
 from marketsim.scenario.tree import KeyPath
 from marketsim.tables import units
 from marketsim.tables.clues import words_of
-from marketsim.tables.header_units import CURRENCY, unit_within
+from marketsim.tables.header_units import CURRENCY, header_unit, unit_within
 from marketsim.tables.table import Table, split_unit
+from marketsim.tables.unit_words import plain_header, take_multiple
 
 _KEYS_IN = {
     units.POWER: "capacity minimum maximum up_to initial_output start_limit stop_limit limit",
@@ -33,7 +35,21 @@ _LEAST_BTU = 1000  # no heat rate in MMBtu/MWh comes near it
 def unit_in_header(table: Table, column: int, path: KeyPath, warnings: list[str]) -> str:
     """In another's header, brackets may hold a remark, and a unit may stand without them."""
     header, wanted = table.names[column], _UNIT_OF.get(str(path[-1]))
-    within = unit_within(header)
+    if wanted in (units.POWER, units.ENERGY, units.PRICE):
+        named = header_unit(header, wanted)
+        if unknown := named.unknown or named.spelling * named.spelling.startswith("mva"):
+            fault = f"{quoted(header)} has {quoted(unknown)}, which is no unit that we know"
+            remedy = _remedy(header, path, wanted.name)
+            if named.sure:
+                fault = f"column {fault}; convert it, or {remedy}"
+                raise ScenarioError(Problem(fault, table.file, table.header_row))
+            warnings.append(
+                f"{table.file}: {fault}, and is read in {wanted.name}; to be sure, {remedy}"
+            )
+            return ""
+        if named.multiple != 1:
+            return f"10^{round(math.log10(named.multiple))} {named.spelling}"
+    within = unit_within(plain_header(header))
     bracket, spelling = (
         re.sub(CURRENCY, "$", text, flags=re.IGNORECASE)
         for text in (split_unit(header)[1], within.spelling)
@@ -44,7 +60,9 @@ def unit_in_header(table: Table, column: int, path: KeyPath, warnings: list[str]
         # `Min` at the start is a minimum.
         return next((word for word in words_of(header)[:0:-1] if word in _SPANS), "")
     fits = wanted is not None and spelling in wanted.factors
-    if _SOME_UNIT.search(bracket) and not (fits and unit_within(f"({bracket})").spelling):
+    if _SOME_UNIT.search(plain_header(bracket)) and not (
+        fits and unit_within(plain_header(f"({bracket})")).spelling
+    ):
         return bracket
     if wanted and spelling and not (fits and (within.sure or wanted.factors[spelling] == 1)):
         remedy = _remedy(header, path, spelling if fits else "UNIT")
@@ -70,7 +88,12 @@ def with_unit(
             f"{table.file}: {quoted(header)} has no unit, and is read in {unit} for its size; "
             f"to be sure, {_remedy(header, path, unit)}"
         )
-    return [f"{cell} {unit}" if unit and _BARE.fullmatch(cell) else cell for cell in cells]
+    unit, multiple = take_multiple(plain_header(unit))
+    if multiple != 1:
+        cells = [
+            f"{_size(c) * multiple:.15g}" if _BARE.fullmatch(c) and _size(c) else c for c in cells
+        ]
+    return [f"{cell} {unit.strip()}" if unit and _BARE.fullmatch(cell) else cell for cell in cells]
 
 
 def _size(cell: str) -> float:

@@ -18,7 +18,7 @@ from marketsim.scenario.findings import Findings
 from marketsim.scenario.tree import KeyPath, dotted
 from marketsim.tables import moments, units
 from marketsim.tables.columns import Column
-from marketsim.tables.instants import Seconds, as_index, as_seconds
+from marketsim.tables.instants import USUAL_STEPS, Seconds, as_index, as_seconds
 from marketsim.tables.timeline import Timeline
 
 _Span = tuple[int | None, int, int, tzinfo | None]  # the start and step in seconds, and the count
@@ -72,6 +72,9 @@ class Span:
         axis = self.day_ahead.axis
         whole = round(axis.interval.total_seconds())
         step = self.interval or min([whole, *(line.step for line in dated.values())])
+        if axis.starts is not None:
+            start = int(as_seconds(axis.starts[:1])[0])
+            step = self._refined(step, dated, start, start + axis.count * whole)
         if whole % step:
             own, theirs = map(units.spell_duration, (timedelta(seconds=step), axis.interval))
             raise ValueError(
@@ -106,6 +109,8 @@ class Span:
             start, zone = self._moment("start", self.time.start, zone, bool(dated))
         if self.time.end:
             end, zone = self._moment("end", self.time.end, zone, start is not None)
+        if start is not None and end is not None:
+            step = self._refined(step, dated, start, end)
         if end is None:
             first = sorted(undated, key=lambda path: path[0] != "demand")[:1]
             count = len(undated[first[0]].values) if first else 1
@@ -122,6 +127,30 @@ class Span:
         else:
             count = -((start - end) // step)
         return start, step, count, zone
+
+    def _refined(self, step: int, dated: dict[KeyPath, Timeline], start: int, end: int) -> int:
+        """Return the step, or a finer one to which a file changes within the run."""
+        if self.interval:
+            return step
+        finest = {path: line.step_between(start, end) for path, line in dated.items()}
+        chosen = min([step, *finest.values()])
+        for path, line in dated.items():
+            lengths = (line.ends - line.starts)[(line.ends > start) & (line.starts < end)]
+            short = lengths[(lengths < chosen) & np.isin(lengths, USUAL_STEPS[1:])]
+            label, usual = self.columns[path].label, _spelt(line.step)
+            if short.size and path[0] != "offer_table":  # offers are never averaged
+                self.findings.warn(
+                    path,
+                    f"{label} has rows of {_spelt(short.min())}, which are averaged over intervals "
+                    f"of {_spelt(chosen)}; set `time.interval` to the length that you want",
+                )
+            elif finest[path] == chosen < step:
+                self.findings.warn(
+                    path,
+                    f"the step of {label} changes between {usual} and {_spelt(chosen)}, so the "
+                    f"run has intervals of {_spelt(chosen)}; set `time.interval` to be sure",
+                )
+        return chosen
 
     def _moment(
         self, key: str, text: str, zone: tzinfo | None, dated: bool
@@ -141,3 +170,7 @@ class Span:
             fault = f"give a whole number of intervals of {units.spell_duration(interval)}"
             self.findings.error(("time", key), fault)
         return span // interval if span else 0
+
+
+def _spelt(seconds: int) -> str:
+    return units.spell_duration(timedelta(seconds=int(seconds)))

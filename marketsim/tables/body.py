@@ -16,8 +16,17 @@ from numpy.typing import NDArray
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import counted, quoted
+from marketsim.tables.cell_errors import is_error
 from marketsim.tables.clues import names_hours
-from marketsim.tables.header import COMMENT, SAMPLE_ROWS, check_size, find_header, is_rule, is_value
+from marketsim.tables.header import (
+    COMMENT,
+    SAMPLE_ROWS,
+    check_size,
+    find_header,
+    is_missing,
+    is_rule,
+    is_value,
+)
 from marketsim.tables.moments import day_readings, split_moment
 from marketsim.tables.table import Table
 
@@ -66,7 +75,9 @@ class _Body:
     @cached_property
     def sample(self) -> list[str]:
         """A row of data."""
-        rows = [self.row(i) for i in np.flatnonzero(self.counts >= min(self.counts.max(), 2))[:5]]
+        full = np.flatnonzero(self.counts >= min(self.counts.max(), 2))[:SAMPLE_ROWS]
+        rows = [self.row(i) for i in full]
+        rows = [row for row in rows if not is_missing(row[0])][:5] or rows
         return next(
             (row for row in rows if any(map(is_value, row)) and not _is_marked(row)), rows[0]
         )
@@ -75,6 +86,19 @@ class _Body:
     def leads_with_values(self) -> bool:
         """Then a row that starts with a word is no item of that name."""
         return is_value(next(filter(None, self.sample), "")) or any(map(split_moment, self.sample))
+
+    def lacks_values(self, index: int, row: Row) -> bool:
+        """Return whether this is a row of data in which only placeholders and errors stand.
+
+        Where rows go by position, leaving it out would move up all that follow.
+        """
+        if not self.leads_with_values or any(map(split_moment, self.sample)):
+            return False
+        cells = [cell for cell in row if cell]
+        # Dashes under the header are a rule, and so is a longer line anywhere.
+        if is_rule(row) and (not self.counts[:index].any() or max(map(len, cells)) > 1):
+            return False
+        return all(map(is_missing, cells)) and not all(cell.startswith("###") for cell in cells)
 
     def odd(self) -> list[int]:
         """The few rows that might not be data."""
@@ -90,7 +114,9 @@ class _Body:
 
 
 def _is_marked(row: Row) -> bool:
-    return bool(COMMENT.match(row[0]))
+    # A spreadsheet shows ##### for a number that is too wide, but a line of them is a comment.
+    error = is_error(row[0]) and (not row[0].startswith("###") or any(map(is_value, row)))
+    return bool(COMMENT.match(row[0])) and not error
 
 
 def _is_heading(body: _Body, index: int, row: Row) -> bool:
@@ -138,7 +164,8 @@ def from_columns(
         keep[keep.argmax() : len(keep) - keep[::-1].argmax()] = True
     told = [layout, *([f"header on row {header_row}"] * (header_row > 1))]
     for row in np.flatnonzero(keep)[:0:-1] if len(cells) > 1 else ():
-        if not _closes_table(last := body.row(row), body.sample):
+        last = body.row(row)
+        if body.lacks_values(row, last) or not _closes_table(last, body.sample):
             break
         keep[row], closing = False, " ".join(filter(None, last))
     if count := int((~keep & (body.counts > 0)).sum()):
@@ -146,7 +173,8 @@ def from_columns(
 
     kinds, following = dict[int, str](), None
     for index in (i for i in body.odd() if keep[i]):
-        row = body.row(index)
+        if body.lacks_values(index, row := body.row(index)):
+            continue
         if kind := next((k for k, test in _NOT_DATA.items() if test(body, index, row)), None):
             kinds[index], keep[index] = kind, False
         elif depth < _MOST_TABLES and _opens_a_table(body, index, row, keep):
@@ -184,6 +212,8 @@ def _opens_a_table(body: _Body, index: int, row: Row, keep: NDArray[np.bool_]) -
     """It has only names, above a row with numbers, where the rows before it have numbers."""
     below = body.next_filled(index)
     if body.counts[index] < 2 or any(map(is_value, row)) or not keep[:index].any():
+        return False
+    if any(map(is_error, row)):
         return False
     apart = body.counts[index - 1] < 2 or body.leads_with_values
     return (

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted
 from marketsim.tables import moments
-from marketsim.tables.clues import clue_in
+from marketsim.tables.clues import clue_in, names_hours
 from marketsim.tables.instants import Seconds, spell_moment
 from marketsim.tables.numbers import Numbers, numbers
 from marketsim.tables.table import Table
-from marketsim.tables.time_columns import hour_columns
+from marketsim.tables.time_columns import clock_cells, clock_columns, hour_columns
 from marketsim.tables.timeline import Timeline
 from marketsim.tables.units import Unit
 
@@ -25,6 +25,11 @@ _LIKE_A_DATE = re.compile(
     r"(?i)^\d+[-/]\w|[^\d.,](19|20)\d\d$|^(19|20)\d\d[^\d.,]"
     rf"|\b({'|'.join(month[:3] for month in moments.MONTHS)})"
 )
+_SURELY_A_DATE = re.compile(
+    r"^\D{0,3}\d{1,4}[-/.年년] ?\d\d?[-/.月월] ?\d{1,4}(?![\d.,])|^\d\d?\.?[ -][^\W\d]{3,}.* \d{4}"
+    r"|^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?![\d.,])"
+)
+_PERIODS_IN_A_DAY = (48, 96, 288)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +136,9 @@ def read_column(
     order, step, opens_at = (
         (np.arange(len(table)), None, ()) if counter is None else counted_rows(table, counter)
     )
-    return Column(label, cells.complete(blanks)[order], None, cells, step, opens_at, order)
+    if (unread := np.isnan(cells.values) & ~(cells.gaps() & blanks)).any():
+        raise cells.fault(int(unread.argmax()), _OR_FILL)
+    return Column(label, cells.values[order], None, cells, step, opens_at, order)
 
 
 def counted_rows(table: Table, counter: int) -> tuple[Seconds, int | None, tuple[int, ...]]:
@@ -150,23 +157,45 @@ def find_counter(table: Table, value_column: str | None) -> int | None:
     named = [
         i for i, n in enumerate(table.names) if re.search("^(interval|t)$|date|stamp", fold(n))
     ]
-    found = [i for i in (*named, *hour_columns(table)) if table.names[i] != value_column]
+    clocks = [i for i in clock_columns(table) if _steps_evenly(table, i)]
+    found = [i for i in (*named, *hour_columns(table), *clocks) if table.names[i] != value_column]
     return found[0] if found and len(table.names) > 1 else None
+
+
+def _steps_evenly(table: Table, column: int) -> bool:
+    try:
+        return bool(_counted_order(table, column)[1])
+    except ScenarioError:
+        return False
+
+
+def short_periods(table: Table) -> str | None:
+    """Return the header of a column that numbers parts of a day shorter than hours, if any does."""
+    for column, name in enumerate(table.names):
+        if table.sample(column)[:3] != ["1", "2", "3"]:
+            continue
+        counts = numbers(table, column).values
+        if counts.max() in _PERIODS_IN_A_DAY and (counts == 1).sum() > 1:
+            return name
+        whole_day = counts.max() in _PERIODS_IN_A_DAY and not clue_in(name).words
+        if whole_day or (names_hours(name, "period") and clue_in(name).says("half hours")):
+            return name
+    return None
 
 
 def unread_dates(table: Table) -> str | None:
     """In a table that is taken to have no dates, the header of a column that looks like them."""
     for column, name in enumerate(table.names):
-        if any(map(clue_in(name).says, ("time", "day", "month", "period"))):
-            sample = table.sample(column)
-            if sample and all(map(_LIKE_A_DATE.search, sample)):
-                return name
+        named = any(map(clue_in(name).says, ("time", "day", "month", "period")))
+        form = _LIKE_A_DATE if named else _SURELY_A_DATE
+        if (sample := table.sample(column)) and all(map(form.search, sample)):
+            return name
     return None
 
 
 def counter_marks(table: Table, column: int) -> Values:
     """Each row's number, or its clock time in seconds."""
-    cells = table.text(column)
+    cells = clock_cells(table, column)
     clocked = ":" in cells[0]
     marks = []
     for row, cell in enumerate(cells):
@@ -179,7 +208,7 @@ def counter_marks(table: Table, column: int) -> Values:
 
 
 def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]:
-    cells, counts = table.text(column), counter_marks(table, column)
+    cells, counts = clock_cells(table, column), counter_marks(table, column)
     clocked = ":" in cells[0]
     steps = np.diff(counts)
     cycle = moments.DAY if clocked else 24

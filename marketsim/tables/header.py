@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
+from marketsim.tables.cell_errors import is_error
+from marketsim.tables.header_units import is_unit
 
 SAMPLE_ROWS = 60
 _VALUE = re.compile(
@@ -26,6 +28,11 @@ _RULE = re.compile(r"[-–—=_+:|()\[\] ]+")
 
 def is_value(cell: str) -> bool:
     return len(cell) < 60 and bool(_VALUE.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether the cell stands in for a value, as NA and #DIV/0! do."""
+    return bool(PLACEHOLDER.fullmatch(cell)) or is_error(cell)
 
 
 def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, list[str]]:
@@ -52,7 +59,7 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
             continue
         if row == names or is_value(next(filter(None, row))) or _is_units_row(row):
             break
-        if all(map(_SWITCH.fullmatch, filter(None, row))):
+        if all(_SWITCH.fullmatch(cell) or is_missing(cell) for cell in row if cell):
             break
         if filled[i] <= filled[index] + (not names[0]) and _is_item(wide, index, i):
             break
@@ -62,7 +69,7 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
             index, names = i, row
     start, units = next(((i + 1, row) for i, row in rows if i > index), (0, []))
     if _is_units_row(units):
-        marks = [f" ({cell.strip('()[]')})" if _UNIT.fullmatch(cell) else "" for cell in units]
+        marks = [f" ({cell.strip('()[]')})" if _names_a_unit(cell) else "" for cell in units]
         marks += [""] * len(names)
         return index, start, [name + mark for name, mark in zip(names, marks, strict=False)]
     return index, index + 1, names
@@ -82,7 +89,7 @@ def _is_item(rows: Sequence[tuple[int, list[str]]], header: int, index: int) -> 
     above = [other for i, other in rows if header < i < index and _shape(other)]
     below = [other for i, other in rows if i > index and _shape(other)]
     pairs = [pair for other in (*above, *below) for pair in zip(row, other, strict=False)]
-    if any(PLACEHOLDER.fullmatch(own) and is_value(theirs) for own, theirs in pairs):
+    if any(is_missing(own) and is_value(theirs) for own, theirs in pairs):
         return True
     alike = [other for other in above if _shape(other) == _shape((below or above)[0])]
     return len(alike) >= _FEWEST_ITEMS or bool(
@@ -95,7 +102,11 @@ def _shape(row: Sequence[str]) -> list[int]:
 
 
 def _is_units_row(row: Sequence[str]) -> bool:
-    return any(map(_UNIT.fullmatch, row)) and not any(map(is_value, row))
+    return not any(map(is_value, row)) and any(map(_names_a_unit, row))
+
+
+def _names_a_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell)) or is_unit(cell)
 
 
 def is_rule(row: Sequence[str]) -> bool:

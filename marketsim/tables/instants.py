@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from marketsim.tables.moments import DAY, HOUR
 
 Seconds = NDArray[np.int64]
-_USUAL_STEPS = (60, 300, 600, 900, 1800, HOUR, DAY)
+USUAL_STEPS = (60, 300, 600, 900, 1800, HOUR, DAY)
 
 
 def as_index(seconds: Seconds, zone: tzinfo | None) -> pd.DatetimeIndex:
@@ -50,7 +50,7 @@ def usual_step(instants: Seconds, interval: int | None) -> int:
     gaps, counts = np.unique(np.diff(np.unique(instants)), return_counts=True)
     if not gaps.size:
         return interval or HOUR
-    usual = np.isin(gaps, (*_USUAL_STEPS, interval or 0))
+    usual = np.isin(gaps, (*USUAL_STEPS, interval or 0))
     # Off-grid stamps make odd gaps, which must not outvote a step that takes up as much time.
     likely = usual & (gaps * counts >= gaps[counts.argmax()] * counts.max() / 2)
     if likely.any():

@@ -30,7 +30,7 @@ class Mending:
         line, values, told = column.timeline, column.values * self.scale, []
         missing = np.zeros(len(values), bool)
         if self.gaps is not None and column.cells and column.rows is not None:
-            missing = column.cells.blank()[column.rows]
+            missing = column.cells.gaps()[column.rows]
             if line:
                 line, added = _with_missing_rows(line, edges)
                 values, missing = np.insert(values, added, np.nan), np.insert(missing, added, True)

@@ -14,6 +14,7 @@ from marketsim.names import quoted, suggest
 from marketsim.tables.units import plain_signs
 
 HOUR, DAY = 3600, 86400
+_YEARS = range(1900, 2262)  # pandas' times in nanoseconds end in 2262
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = "january february march april may june july august september october november december"
 MONTHS = _MONTHS.split()
@@ -41,6 +42,7 @@ _MOMENT = re.compile(
     r"|\d{1,2}\.?[- /]?[a-z]{3,9}\.?[- /,]*\d{2,4}|[a-z]{3,9}\.?[- ]\d{1,2}[-, ]+\d{4})"
     r"(?:(?:t|[,:]? +|:)(?P<clock>\d.*|he ?\d.*))?"
 )
+_MARKED_DATE = re.compile(r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 _CLOCK = re.compile(
     r"(?:(?P<ending>he|hour ending) ?|(?:hour|hr|h) ?)?(?P<hour>\d{1,2})(?P<letter>[ab](?!\.?m))?"
     r"(?:[:.h]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
@@ -62,6 +64,7 @@ class Clock:
 
 def split_moment(text: str) -> tuple[str, str] | None:
     """The date and the clock time in `text`, if it starts with a date."""
+    text = text if text.isascii() else _MARKED_DATE.sub(r"\1-\2-\3 ", text[:70])
     found = _MOMENT.fullmatch(plain_signs(text).lower()) if len(text) < 70 else None
     return (found["date"], found["clock"] or "") if found else None
 
@@ -86,9 +89,18 @@ def day_readings(text: str) -> tuple[int | None, int | None]:
 def _day(year: str, month: int, day: int) -> int | None:
     full = int(year) if len(year) > 2 else int(year) + (2000 if int(year) < 70 else 1900)
     try:
-        return (date(full, month, day).toordinal() - _EPOCH) * DAY if 1900 <= full < 2200 else None
+        return (date(full, month, day).toordinal() - _EPOCH) * DAY if full in _YEARS else None
     except ValueError:
         return None
+
+
+def year_fault(text: str) -> str | None:
+    """Return a message if `text` is a date whose year is out of range."""
+    parts = split_moment(text)
+    year = re.search(r"(?<!\d)\d{4}(?!\d)", parts[0]) if parts else None
+    if not year or int(year[0]) in _YEARS:
+        return None
+    return f"the year of {quoted(text)} is out of range; give one from {_YEARS[0]} to {_YEARS[-1]}"
 
 
 @lru_cache(maxsize=100_000)
@@ -138,7 +150,9 @@ def read_moment(text: str, zone: tzinfo | None) -> pd.Timestamp:
     days = {day for day in day_readings(parts[0]) if day is not None} if parts else set()
     if not parts or len(days) != 1:
         fault = "could be day or month first" if days else "is not a date"
-        raise ValueError(f"{quoted(text)} {fault}; write it as 2025-01-13 16:00")
+        raise ValueError(
+            year_fault(text) or f"{quoted(text)} {fault}; write it as 2025-01-13 16:00"
+        )
     clock = read_clock(parts[1]) if parts[1] else Clock(0)
     moment = pd.Timestamp(days.pop() + clock.seconds, unit="s")
     if clock.offset is not None:

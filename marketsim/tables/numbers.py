@@ -14,10 +14,14 @@ from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted
 from marketsim.tables import units
+from marketsim.tables.cell_errors import ERROR_PATTERN, is_error
 from marketsim.tables.header_units import header_unit
 from marketsim.tables.table import Table
 
 BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "n/e", "-")
+_STATE_UNIT = (
+    'convert it, or give its unit after its header, as in `columns: {KEY: "HEADER (UNIT)"}`'
+)
 _FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
 # Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
 _ONLY_WITH = {
@@ -45,13 +49,18 @@ class Numbers:
         try:
             units.number(with_decimal_point(cell, self.decimal), self.unit)
         except ValueError as error:
-            message = str(error) + or_else * (cell in BLANKS) if cell else message
+            message = str(error) + or_else * (cell in BLANKS or is_error(cell)) if cell else message
         return self.table.fault(row, self.column, message)
 
     def blank(self) -> NDArray[np.bool_]:
         """The cells that say that there is no value."""
         blank = pc.is_in(self.table.cells(self.column), pa.array(BLANKS))
         return np.asarray(blank.to_numpy(zero_copy_only=False))
+
+    def gaps(self) -> NDArray[np.bool_]:
+        """Return the cells that a rule for gaps fills: blanks and spreadsheet errors."""
+        errors = pc.match_substring_regex(self.table.cells(self.column), f"^(?:{ERROR_PATTERN})$")
+        return np.asarray(self.blank() | errors.to_numpy(zero_copy_only=False))
 
     def complete(self, blanks: bool = False) -> NDArray[np.float64]:
         missing = np.isnan(self.values)
@@ -72,10 +81,27 @@ def in_unit(
     """A whole column. With `blanks`, an empty cell is NaN and no error."""
     named = header_unit(table.names[column], unit)
     factor = named.factor(unit) if named.sure else 1
+    if named.unknown and named.sure:
+        fault = f"{_unit_doubt(table, column, unit, named.unknown)}; {_STATE_UNIT}"
+        raise ScenarioError(Problem(fault, table.file, table.header_row))
     if factor is None and named.closing:
         fault = f"column {quoted(table.names[column])} is not in {unit.name}; convert it"
         raise ScenarioError(Problem(fault, table.file, table.header_row))
     return numbers(table, column, unit).complete(blanks) * (factor or 1)
+
+
+def unit_warnings(table: Table, column: int, unit: units.Unit) -> list[str]:
+    """Return a warning if `in_unit` reads the column as it stands, though its unit is in doubt."""
+    named = header_unit(table.names[column], unit)
+    factor = named.factor(unit)
+    if factor == 1 or (factor and named.sure):
+        return []
+    doubt = _unit_doubt(table, column, unit, named.unknown or named.spelling)
+    return [f"{table.file}: {doubt}, and is read in {unit.name}; to be sure, {_STATE_UNIT}"]
+
+
+def _unit_doubt(table: Table, column: int, unit: units.Unit, written: str) -> str:
+    return f"column {quoted(table.names[column])} has {quoted(written)}, which is not {unit.name}"
 
 
 def _read(table: Table, column: int, unit: units.Unit) -> Numbers:

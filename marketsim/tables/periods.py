@@ -25,10 +25,13 @@ class Period(NamedTuple):
     doubt: str | None = None
 
 
-def period_in(table: Table, column: int, days: Seconds, interval: int | None) -> Period:
-    """What the column counts from midnight."""
+def period_in(
+    table: Table, column: int, days: Seconds, interval: int | None, named: bool
+) -> Period:
+    """Return what the column counts from midnight. If `named`, any header will do."""
     clue, sample = clue_in(table.names[column]), table.sample(column)
-    if not (clue.says("period") and sum(map(str.isdecimal, sample)) > len(sample) / 2):
+    counts = clue.says("period") or (named and all(len(cell) < 4 for cell in sample))
+    if not (counts and sum(map(str.isdecimal, sample)) > len(sample) / 2):
         return Period(0)
     count = numbers(table, column).values
     if np.nanmin(count) < 1 and (count == 0).sum() >= len(np.unique(days)):

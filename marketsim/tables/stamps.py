@@ -71,6 +71,7 @@ class Stamps:
     spans: bool = False  # numbered periods and ranges name both ends, whatever `stamps` says
     dates_only: bool = False
     monthly: bool = False  # each row names a month, and no day
+    months: int = 0  # in each row's calendar period, if it stands for one
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -126,7 +127,7 @@ def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
             1
         ] == 0 else None
     fault = f"{quoted(cell)} is not a date" if cell else "the time is blank"
-    raise ValueError(f"{fault}; write it as 2025-01-13 16:00")
+    raise ValueError(moments.year_fault(cell) or f"{fault}; write it as 2025-01-13 16:00")
 
 
 def read_dated(table: Table, column: int, order: str | None) -> Stamps:
@@ -196,7 +197,10 @@ def from_parts(table: Table) -> Stamps | None:
     texts = ["{:04.0f}-{:.0f}-{:.0f}".format(*abs(day)) for day in distinct]
     days = np.array([moments.day_readings(text)[0] for text in texts], dtype=float)[codes]
     if np.isnan(days).any():
-        raise table.faults(np.isnan(days), columns[2], "there is no such date")
+        fault = moments.year_fault(texts[codes[np.isnan(days).argmax()]])
+        raise table.faults(
+            np.isnan(days), columns[0 if fault else 2], fault or "there is no such date"
+        )
     return Stamps(columns, days.astype(np.int64), dates_only=True)
 
 
@@ -210,7 +214,7 @@ def from_months(table: Table, columns: Sequence[int]) -> Stamps | None:
         firsts = firsts_of_months(table.text(column)) or []
         if len({*firsts}) == len(table):
             shown = np.array([moments.day_readings(first)[0] for first in firsts])
-            return Stamps([column], shown, ending=False, spans=True, monthly=True)
+            return Stamps([column], shown, ending=False, spans=True, monthly=True, months=1)
     return None
 
 
@@ -219,7 +223,7 @@ def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | 
     if named is None and not found:
         return
     column = _on_the_dates_clock(table, stamps, found) if named is None else named
-    period, doubt = period_in(table, column, stamps.shown, interval)
+    period, doubt = period_in(table, column, stamps.shown, interval, named is not None)
     stamps.warnings += [doubt] if doubt else []
     if period:
         _add_periods(table, stamps, column, period)

@@ -108,8 +108,15 @@ class Table:
     def mapped(self, columns: Mapping[str, Sequence[str]], defaults: Mapping[str, str]) -> Table:
         """With our keys at these headers, and `defaults` for their blank or missing cells."""
         names, cells = list(self.names), list(self.columns)
-        keys = {key: self.index(headers[0]) for key, headers in columns.items()}
+        keys = {}
         for key, headers in columns.items():
+            title, unit = split_unit(headers[0])
+            # A unit after the header takes the place of any that the header itself names.
+            if unit and self.find(headers[0]) is None and title in names:
+                keys[key] = names.index(title)
+                names[keys[key]] = f"{re.sub(r'[(（[].*', '', title).strip()} ({unit})"
+            else:
+                keys[key] = self.index(headers[0])
             if len(headers) > 1:
                 parts = (self.cells(self.index(header)) for header in headers)
                 cells.append(pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " ")))
@@ -154,22 +161,25 @@ class Table:
         picked = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=picked, rows=self.rows[rows])
 
-    def where(self, conditions: Mapping[str, Sequence[str]]) -> Table:
-        """The rows that have, in each of these columns, one of its values."""
+    def where(self, conditions: Mapping[str, Sequence[str]], match_case: bool = False) -> Table:
+        """Return the rows that have, in each of these columns, one of its values."""
         table = self
         for name, wanted in conditions.items():
-            table = table.memo(("where", name, *wanted), Table._matching, name, wanted)
+            table = table.memo(
+                ("where", match_case, name, *wanted), Table._matching, name, wanted, match_case
+            )
         return table
 
-    def _matching(self, name: str, choices: Sequence[str]) -> Table:
+    def _matching(self, name: str, choices: Sequence[str], match_case: bool) -> Table:
+        spelt: Callable[[str], str] = str if match_case else fold
         (values, codes), kept = self.distinct(self.index(name)), []
         for wanted in choices:
-            alike = [i for i, value in enumerate(values) if fold(value) == fold(wanted)]
+            alike = [i for i, value in enumerate(values) if spelt(value) == spelt(wanted)]
             if not alike:
                 fault = f"no row has {quoted(wanted)} in column {quoted(name)}"
                 remedy = suggest(wanted, values[:5000])
                 raise ScenarioError(Problem(f"{fault}; {remedy}", self.file))
-            kept += [i for i in alike if values[i] == wanted] or alike
+            kept += alike
         return self.take(np.isin(codes, kept))
 
     def memo(self, key: Hashable, compute: Callable[..., T], *arguments: object) -> T:

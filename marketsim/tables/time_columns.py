@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 from marketsim.tables import clues, moments
 from marketsim.tables.clues import clue_in, names_hours
@@ -26,10 +27,28 @@ def _holds_dates(table: Table, column: int) -> bool:
         days = (moments.day_readings(c)[0] if moments.split_moment(c) else None for c in cells)
         if None in days and not parted_stamps(cells):
             return False
-        return named or clue.says("day") or bool(time_of_day_columns(table))
+        return (
+            named
+            or clue.says("day")
+            or bool(time_of_day_columns(table))
+            or _runs_by_day(table, column)
+        )
     parts = [moments.split_moment(cell[:69]) for cell in cells]
     dates = [p for p in parts if p and moments.day_readings(p[0]) != (None, None)]
-    return len(dates) > len(cells) / 2 or bool(dates and named)
+    return len(dates) > len(cells) / 2 or (named and any([*dates, *map(moments.year_fault, cells)]))
+
+
+def _runs_by_day(table: Table, column: int) -> bool:
+    """Return whether a column of digits, under a header that we cannot read, is one of dates."""
+    if "yymmdd" in table.names[column].lower():
+        return True
+    cells = table.distinct(column)[0]
+    if len(table.names) < 2 or not all(re.fullmatch(r"(19|20)\d{6,12}", cell) for cell in cells):
+        return False
+    days = {moments.day_readings(cell[:8])[0] for cell in cells}
+    known = sorted(day for day in days if day is not None)
+    steps = [later - day for day, later in pairwise(known)]
+    return len(known) == len(days) and len(table) > 1 and min(steps, default=0) <= moments.DAY
 
 
 def shows_only_days(table: Table, column: int) -> bool:
@@ -63,7 +82,23 @@ def time_of_day_columns(table: Table) -> list[int]:
 
 def clock_columns(table: Table) -> list[int]:
     columns = range(len(table.names))
-    return [i for i in columns if re.match(r"\d{1,2}:\d\d", "".join(table.sample(i)[:1]))]
+    with_colons = [i for i in columns if re.match(r"\d{1,2}:\d\d", "".join(table.sample(i)[:1]))]
+    return with_colons + [i for i in columns if _is_hhmm(table, i)]
+
+
+def clock_cells(table: Table, column: int) -> list[str]:
+    """Return a column's cells, with a colon put into times such as 0030."""
+    cells = table.text(column)
+    return [f"{cell[:2]}:{cell[2:]}" for cell in cells] if _is_hhmm(table, column) else cells
+
+
+def _is_hhmm(table: Table, column: int) -> bool:
+    """Return whether the column has times of four digits. A leading zero tells them from MW."""
+    cells = table.sample(column)
+    if not (cells and all(re.fullmatch(r"([01]\d|2[0-4])[0-5][05]", cell) for cell in cells)):
+        return False
+    padded = len({*cells}) > 1 and min(cells).startswith(("00", "0100"))
+    return padded or bool(re.search(r"(?i)hh:?m[mi]", table.names[column]))
 
 
 def own_periods(table: Table, column: int) -> int | None:

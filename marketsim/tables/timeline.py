@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import listed, quoted
+from marketsim.tables.calendar_periods import PERIOD_NAMES, in_calendar_periods, months_later
 from marketsim.tables.clock_changes import NO_SUCH_TIME, localized, zone_of
 from marketsim.tables.instants import (
     Seconds,
@@ -25,6 +26,7 @@ from marketsim.tables.instants import (
 from marketsim.tables.moments import DAY, HOUR
 from marketsim.tables.side_by_side import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
+from marketsim.tables.step_changes import finer_stretches
 from marketsim.tables.table import RowsError, Table
 from marketsim.tables.units import spell_duration
 from marketsim.tables.zones import is_own_name, zone_in_title, zone_passed_over
@@ -61,6 +63,18 @@ class Timeline:
         """Its start and end, with its flaws."""
         starts, ends = [int(self.starts[0])], [int(self.ends[-1])]
         return min(starts + [f.start for f in self.flaws]), max(ends + [f.end for f in self.flaws])
+
+    def row_steps(self) -> Seconds:
+        """Return each row's step, which is the usual one unless the file changes its step."""
+        stamps = self.ends if self.ending else self.starts
+        return _row_steps(np.diff(stamps), self.step, self.ending)
+
+    def step_between(self, start: float, end: float) -> int:
+        """Return the finest step of the rows that hold in this span."""
+        if (self.ends - self.starts).min() >= self.step:
+            return self.step
+        used = (self.ends > start) & (self.starts < end)
+        return int(self.row_steps()[used].min(initial=self.step))
 
     def require_sound(self, start: float = -np.inf, end: float = np.inf) -> None:
         for flaw in self.flaws:
@@ -120,6 +134,7 @@ def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Itera
 
 
 def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int = 0) -> Timeline:
+    read = in_calendar_periods(table, read, options)
     stated = options.stamps is not None and not read.spans
     ending, warnings = options.stamps == "end" if stated else read.ending, read.warnings
     if ending is None and read.hours is not None:
@@ -162,11 +177,14 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
     if (repeats := np.flatnonzero(np.diff(instants[order]) == 0)).size:
         raise _repeated(table, read, order[repeats], order[repeats + 1], zone)
     starts, ends, step = spans(instants[order], bool(ending), options.interval)
-    if read.monthly:
-        months = read.shown[order].astype("datetime64[s]").astype("datetime64[M]")
-        ends = (months + 1).astype("datetime64[s]").astype(np.int64)
-        ends, step = midnights(ends, zone) if zone else ends, min(step, 31 * DAY)
-    length = "a month" if read.monthly else spell_duration(timedelta(seconds=step))
+    length = spell_duration(timedelta(seconds=step))
+    if read.months:
+        ends = months_later(read.shown[order], read.months)
+        if read.offsets is not None:
+            ends -= np.append(read.offsets[order][1:], read.offsets[order][-1])
+        elif zone:
+            ends = midnights(ends, zone)
+        step, length = min(step, 31 * DAY * read.months), f"a {PERIOD_NAMES[read.months]}"
     headers = listed(quoted(table.names[column]) for column in read.columns)
     reading = [
         f"time from {headers} {clock}".strip(),
@@ -262,13 +280,25 @@ def spans(instants: Seconds, ending: bool, interval: int | None) -> tuple[Second
     # Days and months are not all of one length.
     longest = 31 * DAY + HOUR if 28 * DAY <= step <= 31 * DAY else step + HOUR * (step >= DAY)
     gaps = np.diff(instants)
+    own = _row_steps(gaps, step, ending)
     lengths = np.where(gaps <= longest, gaps, step)
+    between = own[1:] if ending else own[:-1]
+    lengths = np.where(between < step, between, lengths)
     if ending:
-        return instants - np.append(step, lengths), instants, step
+        return instants - np.append(own[0], lengths), instants, step
     past_grid = (instants[-1] - instants[0]) % step if longest == step else 0
     last = step - past_grid if gaps.size and gaps[-1] < step else step
     last = longest - HOUR if longest > 28 * DAY else last
-    return instants, instants + np.append(lengths, last), step
+    return instants, instants + np.append(lengths, own[-1] if own[-1] < step else last), step
+
+
+def _row_steps(gaps: Seconds, step: int, ending: bool) -> Seconds:
+    steps = np.full(len(gaps), step)
+    for first, last, fine in finer_stretches(gaps, step):
+        steps[first:last] = np.minimum(steps[first:last], np.minimum(gaps[first:last], fine))
+    if not gaps.size:
+        return np.array([step])
+    return np.append(steps[0], steps) if ending else np.append(steps, steps[-1])
 
 
 def _repeated(
@@ -291,6 +321,11 @@ def _repeated(
         )
     else:
         remedy = "choose rows with `where`, or remove one"
+    if read.dates_only and len(first) > len(table) / 4 and "time_column" not in remedy:
+        date = table.names[read.columns[0]]
+        remedy = (
+            f"if a column gives the time of day, add `time_column: [{date}, HEADER]`; or {remedy}"
+        )
     moment = quoted(" ".join(str(table.cells(column)[a]) for column in read.columns))
     others = f" (and {len(first) - 1:,} more repeats)" if len(first) > 1 else ""
     fault = f"the time stamp {moment} is repeated on rows {table.rows[a]} and {table.rows[b]}"

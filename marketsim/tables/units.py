@@ -11,6 +11,7 @@ from datetime import timedelta
 
 from marketsim import limits
 from marketsim.names import quoted
+from marketsim.tables.cell_errors import error_message, is_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,8 @@ _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 def _from_text(value: str, unit: Unit) -> float:
     if doubt := getattr(value, "doubt", None):
         raise ValueError(doubt)
+    if is_error(value):
+        raise ValueError(error_message(value))
     # A fixed space groups thousands, but an ordinary one more likely parts two numbers.
     value = re.sub(r"(?<=\d)[\u00a0\u202f\u2009](?=\d)", "_", value)
     too_grouped = unit is POWER and re.fullmatch(r"\d{2,3}(,\d{3}){2,}", value)

@@ -6,12 +6,14 @@ import io
 import re
 import zipfile
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from marketsim import limits
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted, suggest
 from marketsim.tables import body, header
 from marketsim.tables.table import Table
+from marketsim.tables.workbook_errors import xls_with_errors_as_booleans, xlsx_with_errors_as_text
 
 
 def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None) -> Table:
@@ -20,11 +22,14 @@ def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None
     try:
         if data.startswith(b"PK"):
             _check_expansion(data, file)
+            data = xlsx_with_errors_as_text(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if sheet is not None:
             names = [name for name in names if fold(name) == fold(sheet)]
         sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        if not data.startswith(b"PK"):
+            _restore_xls_errors(data, sheets)
     except (ScenarioError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic
@@ -44,6 +49,22 @@ def read_workbook(data: bytes, file: str, sheet: str | None, decimal: str | None
     rows = [[_text(cell, decimal) for cell in row] for row in own]
     numbers = range(1, len(rows) + 1)
     return body.from_rows(rows, numbers, file, f"sheet {quoted(name)}", decimal=decimal)
+
+
+def _restore_xls_errors(data: bytes, sheets: dict[str, list[list[Any]]]) -> None:
+    """Put the name of each error into the cell that was read as a blank."""
+    from python_calamine import CalamineWorkbook
+
+    copy, errors = xls_with_errors_as_booleans(data)
+    if not errors:
+        return
+    book = CalamineWorkbook.from_filelike(io.BytesIO(copy))
+    for name, rows in sheets.items():
+        marked = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for (row, column), error in errors.items():
+            inside = row < len(rows) and column < len(rows[row])
+            if inside and rows[row][column] == "" and isinstance(marked[row][column], bool):
+                rows[row][column] = error
 
 
 def _text(cell: object, decimal: str | None) -> str:

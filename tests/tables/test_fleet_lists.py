@@ -132,3 +132,80 @@ def test_offers_for_hour_25(write):
 def test_dollars_per_mw_head_a_price(offers):
     rows = "Unit,Dispatch MW1,Dispatch MW2,Dispatch $/MW1,Dispatch $/MW2|A,40,100,10,24"
     assert offers(rows) == ([(40, 10), (100, 24)], "")
+
+
+def test_where_takes_every_spelling(fleet):
+    rows = "Unit,MW,State|A,1,in use|B,2,In Use|C,4,in use.|D,8,shut"
+    case = fleet(rows, where={"State": "in use"})
+    assert sizes(case) == {"A": 1, "B": 2}
+    assert (
+        "'In Use'" in case.warnings[0] and "leaves out the rows with 'in use.'" in case.warnings[1]
+    )
+    case = fleet(rows, where={"State": ["in use", "In Use", "in use."]})
+    assert (sum(sizes(case).values()), case.warnings) == (7, ())
+    assert sizes(fleet(rows, where={"State": "in use"}, match_case=True)) == {"A": 1}
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Unit,MW|Alder,300|Alder 1,100|Alder 2,200|Birch,150|Birch B1,70|Birch B2,80",
+        "Unit,MW|Alder,300|Alder2,200|Birch,150|Alder1,100|Birch-2,80|Birch-1,70",
+        "Unit,MW,Code|Alder,300,|A1,100,a|A2,200,b|Birch,150,|B1,70,c|B2,80,d",
+        "Unit,MW,Burns|A1,100,|A2,200,|Alder,300,coal|B1,70,|B2,80,|Birch,150,gas",
+        "Unit,MW,Burns|Alder,300,coal|Alder 1,100,|Alder 2,200,|Birch,150,gas|Birch 1,150,",
+        "Unit,MW,Code|Alder,301,|A1,100,a|A2,200,b|Birch,100,|B1,70,c|B2,30,d|Cedar,50,",
+        "Unit,MW|Alder,300|Alder 1,100|Alder 2,200|Birch,150|Birch 1,70|Birch 2,80|Total,450",
+    ],
+)
+def test_a_station_is_not_counted_beside_its_units(fleet, rows):
+    case = fleet(rows)
+    assert sum(sizes(case).values()) == 450 and "`totals: keep`" in case.warnings[0]
+    assert fleet(rows, totals="drop").warnings == ()
+    assert "Alder" in sizes(fleet(rows, totals="keep"))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Unit,MW|Alder,300|Alder 2,100|Alder 3,200|Birch,150",
+        "Unit,MW,Level|X,300,site|A,100,set|B,200,set|Y,150,site|C,70,set|D,80,set",
+        "Unit,MW|Country,450|A,100|B,200|C,70|D,80",
+    ],
+)
+def test_rows_that_may_be_totals_count_with_a_warning(fleet, rows):
+    case = fleet(rows)
+    assert len(sizes(case)) == rows.count("|") and "`totals: drop`" in case.warnings[0]
+    assert sum(sizes(fleet(rows, totals="drop")).values()) == 450
+
+
+def test_a_sum_by_chance_is_no_total(fleet):
+    case = fleet("Unit,MW,Burns|Coal,200,coal|CT 1,100,gas|CT 2,100,gas|Hydro,50,water")
+    assert (len(sizes(case)), case.warnings) == (4, ())
+
+
+def test_stations_picked_without_their_units_count(fleet):
+    rows = "Unit,MW,Burns|A,3,coal|A 1,1,|A 2,2,|B,5,coal|B 1,1,|B 2,4,"
+    case = fleet(rows, where={"Burns": "coal"})
+    assert (sizes(case), case.warnings) == ({"A": 3, "B": 5}, ())
+
+
+@pytest.mark.parametrize(
+    ("header", "mw"), [("出力(万kW)", 200), ("MW (thousand kW)", 20), ("Мощность (кВт)", 0.02)]
+)
+def test_capacity_in_other_words(fleet, header, mw):
+    assert sizes(fleet(f"Unit,{header}|A,20", COLUMNS | {"capacity": header})) == {"A": mw}
+
+
+def test_capacity_in_an_unknown_unit(fleet):
+    def read(header, more=""):
+        return fleet(f"Unit,{header}|A,20", COLUMNS | {"capacity": header + more})
+
+    assert '"Size (MVA) (MW)"' in refusal(read, "Size (MVA)")
+    assert '"Size (quads) (MW)"' in read("Size (quads)").warnings[0]
+    assert sizes(read("Size (MVA)", " (GW)")) == {"A": 20_000}
+
+
+def test_an_error_is_no_label(fleet):
+    message = refusal(fleet, "Unit,MW,Zone|A,20,#REF!", COLUMNS | {"zone": "Zone"})
+    assert "row 2, column 'Zone': '#REF!' is a spreadsheet error" in message
