@@ -6,6 +6,7 @@ or recovered, and files are swapped, only by the process whose turn it is in tha
 
 from __future__ import annotations
 
+import hashlib
 import os
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -18,6 +19,7 @@ from marketsim.locks import locked
 PathLike = str | os.PathLike[str]
 
 _HIDDEN = ".marketsim-"
+_CLAIM = f"{_HIDDEN}in-use-by-a-run"
 
 
 @contextmanager
@@ -34,11 +36,12 @@ def staged_file(target: PathLike) -> Iterator[Path]:
 def staged_folder(
     target: PathLike,
     obsolete: Callable[[Path], Collection[str]] = lambda _: (),
-    inputs: Iterable[PathLike] = (),
+    before_moving: Callable[[list[str]], None] = lambda _: None,
 ) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `target` if the block ends without an error.
 
-    Other files in `target` stay, except those that `obsolete` names. None of `inputs` is replaced.
+    Other files in `target` stay, except those that `obsolete` names. `before_moving` is given
+    the names of the new files, and may refuse them.
     """
     folder = Path(target)
     require_folder(folder)
@@ -46,6 +49,7 @@ def staged_folder(
     with _staging(folder, folder if folder.is_dir() else folder.absolute().parent) as new:
         yield new
         if not folder.is_dir():
+            before_moving(_files(new))
             try:
                 new.replace(folder)
                 return
@@ -53,14 +57,71 @@ def staged_folder(
                 if not folder.is_dir():  # or else another writer has just made it
                     raise
         with _turn(folder):
-            stale = obsolete(folder)
-            for path in map(Path, inputs):
-                if path.resolve().parent == folder.resolve() and (
-                    (new / path.name).exists() or path.name in stale
-                ):
-                    fault = "the output would replace this input; choose another folder for it"
-                    raise ScenarioError(Problem(fault, str(path)))
-            _swap(new, folder, stale)
+            before_moving(_files(new))
+            _swap(new, folder, obsolete(folder))
+
+
+def refuse_inputs(folder: Path, names: Iterable[str], inputs: Iterable[PathLike]) -> None:
+    """Refuse output that would replace or remove one of the files that it was made from."""
+    leaving = {_identity(folder / name) for name in names} - {None}
+    for path in inputs if leaving else ():
+        if _identity(Path(path)) in leaving:
+            fault = "the output would replace this input; choose another folder for it"
+            raise ScenarioError(Problem(fault, str(path)))
+
+
+def refuse_others(folder: Path, names: Iterable[str], why: str) -> None:
+    """Refuse output under any of these names that is taken, saying `why` that file must stay."""
+    paths = [folder / name for name in names]
+    for parent in dict.fromkeys(path.parent for path in paths):
+        require_folder(parent)
+    if taken := [path for path in paths if os.path.lexists(path)]:
+        fault = f"this {why}, and would be replaced; move or delete it, or choose another folder"
+        raise ScenarioError(*(Problem(fault, str(path)) for path in taken))
+
+
+def _identity(path: Path) -> tuple[int, int] | Path | None:
+    """Return what is the same for every name of one file, or None if there is no such file."""
+    with suppress(OSError, ValueError):
+        status = path.stat()
+        return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+    return None
+
+
+@contextmanager
+def claimed(target: PathLike) -> Iterator[None]:
+    """Keep a folder for one piece of work, and refuse if another is using it.
+
+    The lock is inside the folder, or beside it if the folder did not exist when the work began.
+    """
+    require_folder(target)
+    folder = Path(target).resolve()
+    name = hashlib.sha256(os.fsencode(os.path.normcase(folder.name))).hexdigest()[:16]
+    beside, inside = folder.parent / f"{_CLAIM}{name}", folder / _CLAIM
+    with ExitStack() as stack:
+        with _writing(Path(target)):
+            for parent in reversed([p for p in folder.parents if not p.exists()]):
+                parent.mkdir(exist_ok=True)
+                stack.callback(_remove_if_empty, parent)
+            exists = folder.is_dir()
+            if not os.access(folder if exists else folder.parent, os.W_OK):
+                raise PermissionError("Permission denied")
+        for lock in [beside] * (not exists or beside.exists()) + [inside] * exists:
+            with _turn(lock.parent) as lockable:
+                if lockable and not stack.enter_context(locked(lock, wait=False)):
+                    fault = "another run is writing here; wait for it, or choose another folder"
+                    raise ScenarioError(Problem(fault, str(target)))
+        recover(folder)
+        yield
+
+
+def is_scratch(path: Path) -> bool:
+    return path.name.startswith(_HIDDEN)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def recover(folder: Path) -> None:
@@ -94,7 +155,7 @@ def require_file(target: PathLike, *suffixes: str) -> None:
 @contextmanager
 def _staging(target: Path, place: Path) -> Iterator[Path]:
     # At the target, since only a rename within one file system is atomic.
-    try:
+    with _writing(target):
         place.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             with _turn(place):
@@ -103,6 +164,12 @@ def _staging(target: Path, place: Path) -> Iterator[Path]:
                 stack.enter_context(locked(scratch / "lock"))
             (scratch / "new").mkdir()
             yield scratch / "new"
+
+
+@contextmanager
+def _writing(target: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         remedy = f"cannot write here ({error.strerror or error}); choose another place"
         raise ScenarioError(Problem(remedy, str(target))) from error
@@ -116,14 +183,17 @@ def _scratch(place: Path) -> Path:
 
 
 @contextmanager
-def _turn(place: Path) -> Iterator[None]:
-    """Keep other writers waiting, and first clear up after dead ones."""
+def _turn(place: Path) -> Iterator[bool]:
+    """Keep other writers waiting, and first clear up after dead ones. Yield whether locks work."""
     with locked(place / f"{_HIDDEN}lock") as held:
         for scratch in list(place.glob(_HIDDEN + "?" * 8)) if held else ():
             with suppress(OSError):
                 if _abandoned(scratch):
                     _settle(scratch, place)
-        yield
+        for claim in list(place.glob(f"{_CLAIM}*")) if held else ():
+            with locked(claim, wait=False):
+                pass  # its file goes, unless its holder lives
+        yield held
 
 
 def _abandoned(scratch: Path) -> bool:
@@ -174,7 +244,7 @@ def _settle(scratch: Path, folder: Path) -> None:
 
 
 def _files(folder: Path) -> list[str]:
-    return sorted(str(p.relative_to(folder)) for p in folder.rglob("*") if not p.is_dir())
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if not p.is_dir())
 
 
 def _move(source: Path, destination: Path) -> None:

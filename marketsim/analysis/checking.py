@@ -36,10 +36,11 @@ def check(
 
     A result, or its folder, may also be given alone.
     """
-    if run := as_run(scenario):
+    edits: list[str] = []
+    if run := as_run(scenario, edits):
         if run._scenario is None:
             fault = f"{NO_SCENARIO}, so only its own sums are checked; for the audit, run it again"
-            return Check(0, tuple(check_sums(run.tables)), (fault,))
+            return Check(0, (*edits, *check_sums(run.tables)), (fault,))
         scenario, result = run._scenario, run if result is None else result
     scenario = as_scenario(scenario)  # type: ignore[arg-type]
     expectations = read_expectations(scenario)
@@ -53,4 +54,4 @@ def check(
         failures += unmet(scenario, [e for e in expectations if e.is_day_ahead], first)
         failures += [f"day-ahead audit: {failure}" for failure in audit(system.day_ahead, first)]
     failures += [f"audit: {failure}" for failure in audit(system, tables, first)]
-    return Check(len(expectations), tuple(failures))
+    return Check(len(expectations), (*edits, *failures))

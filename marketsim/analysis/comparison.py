@@ -25,6 +25,7 @@ from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
 from marketsim.studies.draws.experiment import Experiment, Tally
 from marketsim.studies.executors import Progress, counting, executor_for, require_jobs
+from marketsim.studies.executors.checkpoint import claims_checkpoint
 from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, PER_MW_YEAR, figures_of, is_headline
 from marketsim.studies.markets import Markets
 
@@ -33,6 +34,7 @@ Figures = Mapping[str, Mapping[str, float]]  # by design, and then by key
 _CONFIDENCE = 0.95
 
 
+@claims_checkpoint
 def compare(
     designs: Iterable[Design] | Mapping[str, Design],
     *,

@@ -55,7 +55,9 @@ def summarize(
     from marketsim.report.group_summary import group_summary
 
     delivery, keys = Delivery(out, format, as_json), None if by is None else read_keys(by)
-    delivery.send(marketsim.summarize(_cleared(path, changes), keys), group_summary)
+    subject = o.subject_from(path, changes)
+    with delivery.reserved(marketsim.RunSummary._table_names(), [path, subject]):
+        delivery.send(marketsim.summarize(_cleared(subject), keys), group_summary)
 
 
 def compare(
@@ -83,8 +85,12 @@ def compare(
     from marketsim.report.comparison_summary import comparison_summary
 
     delivery = Delivery(out, format, as_json, report, plot)
-    designs = [o.subject_from(file, changes) for file in files] if changes else files
-    with pieces_kept(out if draws else None, "simulation") as pieces:
+    designs = o.subjects_from(files, changes)
+    tables = [name for name in marketsim.Comparison._table_names() if draws or name != "draws"]
+    with (
+        delivery.reserved(tables, [*files, *designs]),
+        pieces_kept(out if draws else None, "simulation") as pieces,
+    ):
         work: dict[str, Any]
         work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
         work |= o.mip_options(mip_gap, time_limit)
@@ -111,7 +117,7 @@ def report(
     from marketsim.report.plots import opened_if_saved
 
     delivery, limits = Delivery(report=out, plot=plot), o.mip_options(mip_gap, time_limit)
-    result = opened_if_saved(_cleared(path, changes, jobs=jobs, **limits))
+    result = opened_if_saved(_cleared(o.subject_from(path, changes), jobs=jobs, **limits))
     delivery.send(result, lambda subject: "\n".join(summary_of(subject).answer))
 
 
@@ -131,14 +137,16 @@ def plot(
 ) -> None:
     """Draw one chart of a run, or of a saved sweep or comparison."""
     require_file(out, ".svg", ".png")
-    chart = marketsim.plot(_cleared(path, changes), kind, interval=interval, reserve=reserve)
+    chart = marketsim.plot(
+        _cleared(o.subject_from(path, changes)), kind, interval=interval, reserve=reserve
+    )
     marketsim.save_plot(chart, out)
     note(f"Wrote {out}")
 
 
-def _cleared(path: Path, changes: list[str] | None, **options: Any) -> Any:
+def _cleared(subject: marketsim.Scenario | Path, **options: Any) -> Any:
     """A result, or the folder of one."""
-    if not isinstance(subject := o.subject_from(path, changes), marketsim.Scenario):
+    if not isinstance(subject, marketsim.Scenario):
         return subject
     with progress_bar("intervals") as progress:
         return marketsim.clear(subject, progress=progress, **options)

@@ -15,6 +15,7 @@ from marketsim.cli import options as o
 from marketsim.cli.delivery import Delivery
 from marketsim.cli.output import say
 from marketsim.curves.settings import TightDaySettings
+from marketsim.editable import refuse_edited
 from marketsim.errors import ScenarioError
 
 app = Typer(help="Derive a reserve demand curve.", no_args_is_help=True, rich_markup_mode=None)
@@ -102,7 +103,7 @@ def tight_day(
     from marketsim.report.study_summaries import curve_summary
     from marketsim.tables.units import POWER
 
-    delivery = Delivery(out, report=report, plot=plot)
+    delivery = _delivery(out, report, plot)
     seasons = {
         name: _cycle("--season", text, 1, 12)
         for name, text in o.pairs("--season", season, "winter=12,1,2").items()
@@ -132,6 +133,14 @@ def tight_day(
         seasons=seasons or _TIGHT.seasons,
     )
     delivery.send(marketsim.tight_day_curve(source, settings), curve_summary)
+
+
+def _delivery(out: Path | None, report: Path | None, plot: Path | None) -> Delivery:
+    from marketsim.curves.fragment import FRAGMENT
+
+    if out:
+        refuse_edited(out, [FRAGMENT])
+    return Delivery(out, report=report, plot=plot)
 
 
 def _cycle(flag: str, text: str, first: int, last: int) -> list[int]:
@@ -189,7 +198,7 @@ def lolp(
     """Value reserve by the probability of losing load."""
     from marketsim.report.study_summaries import curve_summary
 
-    delivery = Delivery(out, report=report, plot=plot)
+    delivery = _delivery(out, report, plot)
     curve = marketsim.lolp_curve(
         value_of_lost_load,
         minimum,
@@ -216,7 +225,7 @@ def points(
     """Cut a sloped curve, given as points, into steps."""
     from marketsim.report.study_summaries import curve_summary
 
-    delivery = Delivery(out, report=report, plot=plot)
+    delivery = _delivery(out, report, plot)
     curve = marketsim.sloped_curve(file, tolerance, columns=o.pairs("--column", column, "mw=MW"))
     delivery.send(curve, curve_summary, reserve=reserve)
 

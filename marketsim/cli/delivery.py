@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 import marketsim
 from marketsim.cli.output import note, say, warn
 from marketsim.errors import ScenarioError
-from marketsim.files import require_file, require_folder
+from marketsim.files import claimed, require_file, require_folder
 
 
 @contextmanager
@@ -68,6 +68,25 @@ class Delivery:
         if self.plot:
             require_file(self.plot, ".svg", ".png")
 
+    @contextmanager
+    def reserved(
+        self,
+        tables: Iterable[str],
+        subjects: Iterable[marketsim.Scenario | Path] = (),
+        markets: int = 1,
+        with_archive: bool = False,
+    ) -> Iterator[None]:
+        """Keep --out from other commands, and refuse now if these tables would cost a file."""
+        if not self.out:
+            yield
+            return
+        from marketsim.results.destination import files_for, require_no_loss
+
+        files = files_for(tables, self.format or "csv", with_archive, markets)
+        with claimed(self.out):
+            require_no_loss(self.out, files, [file for s in subjects for file in _inputs_of(s)])
+            yield
+
     def send(self, result: Any, summary: Callable[[Any], object], **saving: str) -> None:
         """Files come first, so that a closed pipe cannot cost them."""
         warn(getattr(result, "warnings", ()))
@@ -83,3 +102,9 @@ class Delivery:
             say(str(summary(result)))
         for path in filter(None, (self.out, self.report, self.plot)):
             note(f"Wrote {path}")
+
+
+def _inputs_of(subject: marketsim.Scenario | Path) -> Iterable[str]:
+    from marketsim.results.saved import manifest_of
+
+    return manifest_of(subject) if isinstance(subject, Path) else subject._origin.sources.hashes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import gc
 import io
 import os
@@ -66,15 +67,29 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     status = run_command(sys.argv[1:])
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # or Python would try again as it ends, and print a traceback
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # nothing is left that is worth collecting on the way out
     sys.exit(status)
 
 
 def run_command(arguments: list[str]) -> int:
     try:
-        app(arguments, prog_name="marketsim")
-    except SystemExit as ended:
-        return int(ended.code or 0)
+        try:
+            app(arguments, prog_name="marketsim")
+        except SystemExit as ended:
+            print(end="", flush=True)  # short output meets a full disk only now
+            return int(ended.code or 0)
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        place = error.filename or "cannot write the output"
+        full = "; free some space, or choose another place" * (error.errno == errno.ENOSPC)
+        note(f"error: {place}: {error.strerror or error}{full}")
+        return 2
     except ScenarioError as error:
         for problem in error.problems[:_MOST_ERRORS]:
             note(f"error: {problem}")

@@ -150,6 +150,21 @@ def subject_from(path: Path, changes: Sequence[str] | None) -> marketsim.Scenari
     return run._scenario.with_changes(changes_from(changes))
 
 
+def subjects_from(
+    paths: Sequence[Path], changes: Sequence[str] | None
+) -> list[marketsim.Scenario | Path]:
+    """Read each path as a scenario or a saved run, and name the faults of them all."""
+    subjects, problems = [], list[Problem]()
+    for path in paths:
+        try:
+            subjects.append(subject_from(path, changes))
+        except ScenarioError as error:
+            problems += error.problems
+    if problems:
+        raise ScenarioError(*dict.fromkeys(problems))
+    return subjects
+
+
 def changes_from(texts: Sequence[str] | None) -> dict[str, Any]:
     given = pairs("--set", texts, "demand=150")
     return {key: as_yaml(f"--set {key}", text) for key, text in given.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from marketsim.text import printable
 
@@ -17,7 +17,8 @@ def say(text: str = "") -> None:
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    with suppress(OSError):  # a full log must not cost the results
+        print(printable(text), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from marketsim.cli import options as o
 from marketsim.cli.delivery import Delivery, pieces_kept, scratch_for_pieces
 from marketsim.cli.output import note, progress_bar, warn
 from marketsim.errors import ScenarioError
+from marketsim.files import refuse_inputs
 
 
 def run(
@@ -54,6 +56,7 @@ def _run_file(
     file: Path, changes: list[str] | None, delivery: Delivery, resume: bool, limits: dict[str, Any]
 ) -> None:
     from marketsim.report.run_summary import run_summary
+    from marketsim.results.destination import tables_of
     from marketsim.results.workbook import require_system_fits
 
     scenario, out = o.scenario_from(file, changes), delivery.out
@@ -61,7 +64,10 @@ def _run_file(
         note(f"note: {reading}")
     if delivery.format == "xlsx":
         require_system_fits(scenario._system)
-    with pieces_kept(out, "run") if out or resume else scratch_for_pieces() as pieces:
+    with (
+        delivery.reserved(tables_of(scenario._system), [scenario], _markets(scenario), True),
+        pieces_kept(out, "run") if out or resume else scratch_for_pieces() as pieces,
+    ):
         with progress_bar("intervals") as progress:
             result = marketsim.clear(
                 scenario, checkpoint=pieces, resume=resume, progress=progress, **limits
@@ -79,14 +85,24 @@ def _run_folder(
 ) -> None:
     from marketsim.clearing.commit import MipOptions
     from marketsim.report.folder_summary import folder_summary
+    from marketsim.results.catalogue import KEYS
+    from marketsim.results.destination import earlier_files
     from marketsim.studies.folder import clear_folder
 
     if delivery.plot:
         raise ScenarioError("--plot draws one scenario, not a folder; give one of its files")
     options = MipOptions(limits["mip_gap"], limits["time_limit"])
-    with progress_bar("scenarios") as progress:
-        result = clear_folder(folder, changes, options, jobs, scheduler, progress)
-    delivery.send(result, folder_summary)
+    # Which tables the scenarios have is not known until all are read, so each name must be free.
+    with delivery.reserved(KEYS, markets=2):
+        out = delivery.out
+        check = partial(refuse_inputs, out, earlier_files(out)) if out else None
+        with progress_bar("scenarios") as progress:
+            result = clear_folder(folder, changes, options, jobs, scheduler, progress, check)
+        delivery.send(result, folder_summary)
+
+
+def _markets(scenario: marketsim.Scenario) -> int:
+    return 2 if scenario._system.day_ahead else 1
 
 
 def sweep(
@@ -116,20 +132,25 @@ def sweep(
 ) -> None:
     """Clear a scenario over a range of demand, or of any keys."""
     from marketsim.report.study_summaries import sweep_summary
+    from marketsim.results.destination import tables_of
 
     delivery = Delivery(out, format, as_json, report, plot)
+    scenario = o.scenario_from(file, changes)
+    tables = ["points", *(name for name in tables_of(scenario._system) if name != "resources")]
+    reserved = delivery.reserved(tables, [scenario], _markets(scenario))
     if exact:
         fault = "--exact takes --demand A:B, with no step, --vary, --resume or --scheduler"
         low, high = _two_ends("" if vary or resume or scheduler else demand or "", fault)
-        scenario = o.scenario_from(file, changes)
-        delivery.send(marketsim.exact_sweep(scenario, low, high, interval=interval), sweep_summary)
+        with reserved:
+            result = marketsim.exact_sweep(scenario, low, high, interval=interval)
+            delivery.send(result, sweep_summary)
         return
 
     varied = o.pairs("--vary", vary, "reserves.spin.shortage_cost=18,50,850")
-    with pieces_kept(out, "sweep") as pieces:
+    with reserved, pieces_kept(out, "sweep") as pieces:
         with progress_bar("points") as progress:
             result = marketsim.sweep(
-                o.scenario_from(file, changes),
+                scenario,
                 None if demand is None else o.values_of("--demand", demand),
                 {key: o.values_of(f"--vary {key}", text) for key, text in varied.items()},
                 interval=interval,
@@ -204,10 +225,10 @@ def simulate(
 
     delivery = Delivery(out, format, as_json, report, plot)
     limits = o.mip_options(mip_gap, time_limit)
-    with pieces_kept(out, "simulation") as pieces:
+    scenario, tables = o.scenario_from(file, changes), marketsim.Simulation._table_names()
+    with delivery.reserved(tables, [scenario]), pieces_kept(out, "simulation") as pieces:
         work: dict[str, Any]
         work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
         with progress_bar("draws") as progress:
-            scenario = o.scenario_from(file, changes)
             result = marketsim.simulate(scenario, draws, seed, progress=progress, **work | limits)
         delivery.send(result, simulation_summary)

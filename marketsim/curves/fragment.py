@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import yaml
 
-from marketsim.files import PathLike, staged_folder
-from marketsim.results.store import write_csv
+from marketsim.editable import staged_for_editing
+from marketsim.files import PathLike
+from marketsim.results.formats import write_csv
 
 FRAGMENT = "curve.yaml"
 
@@ -25,7 +26,7 @@ def save_curve(
 ) -> None:
     header = f"# {about}\n# Use it with `extends: [your-scenario.yaml, {FRAGMENT}]`.\n"
     body = yaml.safe_dump({"reserves": {reserve: keys}}, default_flow_style=None, sort_keys=False)
-    with staged_folder(folder, inputs=filter(None, [source])) as staging:
+    with staged_for_editing(folder, [FRAGMENT], [source] if source else []) as staging:
         for name, frame in tables.items():
             write_csv(
                 staging / f"{name}.csv", iter([pa.Table.from_pandas(frame, preserve_index=False)])

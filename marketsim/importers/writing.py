@@ -12,8 +12,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from marketsim.editable import staged_for_editing
 from marketsim.errors import Problem, ScenarioError
-from marketsim.files import PathLike, staged_folder
+from marketsim.files import PathLike
 from marketsim.scenario.scenario import Scenario, load
 from marketsim.text import printable
 
@@ -58,7 +59,7 @@ def write_scenarios(
     for note in notes:
         lines += textwrap.wrap(printable(note), 96, initial_indent="- ", subsequent_indent="  ")
     header = "".join(f"# {' '.join(printable(line).splitlines())}\n" for line in lines)
-    with staged_folder(out) as staging:
+    with staged_for_editing(out, documents, [source]) as staging:
         for name, frame in (series or {}).items():
             frame.to_csv(staging / name, float_format="%.10g", date_format="%Y-%m-%d %H:%M")
         for name, document in documents.items():

@@ -21,6 +21,7 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, require_file
 from marketsim.names import counted
 from marketsim.report.charts import slide as drawing
+from marketsim.report.charts.labels import drawable
 from marketsim.report.charts.style import finish
 from marketsim.report.html import Page, responsive
 from marketsim.report.sections import label
@@ -153,9 +154,12 @@ def _states(design: Design, scenario: Scenario, reach: float) -> dict[str, Any]:
                 **_words(slide, scenario),
                 "range": _range(design, slide.demand),
                 "shading": drawing.shading(slide),
-                "stack": drawing.stack_rows(slide, reach),
+                "stack": drawable(drawing.stack_rows(slide, reach)),
                 "curves": [
-                    {"title": drawing.curve_title(curve), "rows": drawing.curve_rows(curve)}
+                    {
+                        "title": drawing.curve_title(curve),
+                        "rows": drawable(drawing.curve_rows(curve)),
+                    }
                     for curve in (slide.curves[q] for q in shown)
                 ],
             }

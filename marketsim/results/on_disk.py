@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.results.tables import Tables
+
+PLAN = "plan.json"  # beside the pieces, it tells whose they are
 
 
 def write_piece(tables: Mapping[str, pa.Table], folder: Path) -> None:
@@ -33,6 +36,11 @@ class OnDisk(Mapping[str, pa.Table]):
 
     def __init__(self, folders: Sequence[Path], names: Sequence[str], in_memory: Tables) -> None:
         self.folders, self.names, self.in_memory = folders, names, in_memory
+        self._plan = self._plan_now()
+
+    def _plan_now(self) -> bytes | None:
+        path = self.folders[0].parent / PLAN
+        return path.read_bytes() if path.is_file() else None
 
     def pieces(self, name: str) -> Iterator[pa.Table]:
         if name not in self.names:
@@ -41,11 +49,16 @@ class OnDisk(Mapping[str, pa.Table]):
             yield self.in_memory[name]
             return
         for folder in self.folders:
-            try:
-                yield read_piece(folder, name)
-            except FileNotFoundError:
+            piece = None
+            with suppress(FileNotFoundError):
+                piece = read_piece(folder, name)
+            # Other work may have taken over the folder, and its pieces have the same names.
+            if piece is None or self._plan_now() != self._plan:
                 fault = "this result's tables were here; keep the checkpoint until it is saved"
-                raise ScenarioError(Problem(fault, str(folder.parent))) from None
+                raise ScenarioError(
+                    Problem(f"{fault}, and give other work another", str(folder.parent))
+                )
+            yield piece
 
     def __getitem__(self, name: str) -> pa.Table:
         return pa.concat_tables(self.pieces(name))

@@ -15,6 +15,7 @@ from marketsim.files import PathLike
 from marketsim.results import store
 from marketsim.results.archive import Archive, window_in, write_archive
 from marketsim.results.catalogue import KEYS, OPTIONAL, UNITS, WINDOWS
+from marketsim.results.formats import with_text_times
 from marketsim.results.on_disk import pieces_of
 from marketsim.results.tables import Tables, with_plain_names
 from marketsim.scenario.scenario import Scenario
@@ -51,6 +52,11 @@ class TableSet:
         """Write the tables as csv, parquet or xlsx, with `run.json`. All appear, or none."""
         store.save(self._contents, self._day_ahead and self._day_ahead._contents, folder, format)
 
+    @classmethod
+    def _table_names(cls) -> list[str]:
+        """List the tables that this kind of result adds to those of the kinds above it."""
+        return [name for name, member in vars(cls).items() if isinstance(member, _Table)]
+
     @property
     def _contents(self) -> store.Contents:
         return store.Contents(self._tables, self.info, None)
@@ -69,7 +75,7 @@ class TableSet:
             return json.dumps(_finite(rows))
 
     def _rows(self) -> dict[str, Any]:
-        rows = {name: store.with_text_times(t).to_pylist() for name, t in self._tables.items()}
+        rows = {name: with_text_times(t).to_pylist() for name, t in self._tables.items()}
         return rows | ({"day_ahead": self._day_ahead._rows()} if self._day_ahead else {})
 
     def _frame(self, name: str) -> pd.DataFrame:

@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
-from marketsim.results import store
 from marketsim.results.archive import FILE, Archive
+from marketsim.results.destination import ARCHIVE, DAY_AHEAD, MANIFEST
 from marketsim.results.result import (
     Comparison,
     FolderResult,
@@ -23,6 +23,7 @@ from marketsim.results.result import (
     Sweep,
     TableSet,
 )
+from marketsim.results.stored import Stored
 from marketsim.scenario.axis import TimeAxis
 
 NO_SCENARIO = "this run was saved without its scenario, as release 0.1 did"
@@ -34,17 +35,15 @@ def load_result(folder: PathLike) -> Saved:
     return opened(folder, whole=True)
 
 
-def opened(folder: PathLike, whole: bool = False) -> Saved:
+def opened(folder: PathLike, whole: bool = False, edits: list[str] | None = None) -> Saved:
     """Unless it is read `whole`, each part is read when it is wanted."""
-    stored, source = store.Stored(folder), None
+    stored, source = Stored(folder, edits), None
     info, path = stored.info, Path(folder) / FILE
-    if store.ARCHIVE in info and path.is_file():
+    if ARCHIVE in info and path.is_file():
         source = Archive(path, info["name"], path.read_bytes() if whole else None)
     for kind in (Result, FolderResult, Sweep, Comparison, Simulation, RunSummary):
         if kind._kind == info.get("kind"):
-            ahead = (
-                opened(Path(folder) / store.DAY_AHEAD, whole) if info.get(store.DAY_AHEAD) else None
-            )
+            ahead = opened(Path(folder) / DAY_AHEAD, whole, edits) if info.get(DAY_AHEAD) else None
             return kind(dict(stored) if whole else stored, info, source, ahead)
     raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")
 
@@ -57,25 +56,27 @@ def time_axis(result: Result) -> TimeAxis:
 
 
 def is_saved(given: object) -> bool:
-    path = isinstance(given, str | os.PathLike) and Path(given) / store.MANIFEST
+    path = isinstance(given, str | os.PathLike) and Path(given) / MANIFEST
     return bool(path and os.path.isfile(path))  # noqa: PTH113 - never raises
 
 
 def manifest_of(given: object) -> dict[str, str]:
     """As an input of other work, which may then not be saved over it."""
+    if isinstance(given, Result) and isinstance(given._source, Archive):
+        given = given._source.path.parent
     if not (isinstance(given, str | os.PathLike) and is_saved(given)):
         return {}
-    path = Path(given) / store.MANIFEST
+    path = Path(given) / MANIFEST
     return {str(path): f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"}
 
 
-def as_run(given: object) -> Result | None:
+def as_run(given: object, edits: list[str] | None = None) -> Result | None:
     """The result that was given, or that a folder holds. None if it is not one, nor a folder."""
     if isinstance(given, str | os.PathLike) and os.path.isdir(given):  # noqa: PTH112 - never raises
         if not is_saved(given):
             fault = "this folder is not a run: it has no run.json; give one from `run --out`"
             raise ScenarioError(Problem(f"{fault}, or a scenario file", str(given)))
-        where, given = f"{given}: ", opened(given)
+        where, given = f"{given}: ", opened(given, edits=edits)
     else:
         where = ""
     if isinstance(given, TableSet) and given._kind != "run":

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketsim.results.catalogue import KEYS, UNITS
-from marketsim.results.store import with_text_times
+from marketsim.results.formats import with_text_times
 from marketsim.results.tables import Tables, concatenate
 
 _MIXED = (

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import traceback
-from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +14,7 @@ import pyarrow as pa
 
 from marketsim.errors import ScenarioError
 from marketsim.results.catalogue import KEYS, MONEY, PRICE, unit_of
+from marketsim.results.formats import require_columns
 from marketsim.results.tables import Tables, row_keys
 from marketsim.scenario.system import System
 
@@ -101,18 +101,29 @@ def _add_sheet(book: Any, name: str, table: pa.Table) -> None:
                 write_text(number, index, str(value))
 
 
-def read(path: Path, schemas: Mapping[str, pa.Schema]) -> Tables:
+def read(path: Path, name: str, schema: pa.Schema) -> pa.Table:
     from python_calamine import CalamineWorkbook
 
-    book, tables = CalamineWorkbook.from_path(path), {}
-    for name, schema in schemas.items():
-        rows = book.get_sheet_by_name(name).to_python()[1:]
-        columns = []
-        for index, column in enumerate(schema):
-            cells = [None if row[index] == "" else row[index] for row in rows]
-            if pa.types.is_floating(column.type):
-                cells = [float(cell) if isinstance(cell, str) else cell for cell in cells]
-            is_time = pa.types.is_timestamp(column.type)
-            columns.append(pa.array([str(cell) for cell in cells] if is_time else cells))
-        tables[name] = pa.table(columns, names=schema.names)
-    return tables
+    with CalamineWorkbook.from_path(path) as book:
+        if name not in book.sheet_names:
+            raise ValueError("this sheet was removed or renamed")
+        header, *rows = book.get_sheet_by_name(name).to_python() or [[]]
+    # A title may give its unit, and a user may have added columns on the right.
+    titles = [
+        own if str(title).startswith(f"{own} (") else str(title)
+        for title, own in zip(header, schema.names, strict=False)
+    ]
+    require_columns(titles, schema.names)
+    columns = []
+    for index, column in enumerate(schema):
+        cells = [None if row[index] == "" else row[index] for row in rows]
+        try:
+            columns.append(_column(cells, column.type))
+        except (ValueError, TypeError):
+            raise ValueError(f"a cell of the column {column.name} was edited") from None
+    return pa.table(columns, names=schema.names)
+
+
+def _column(cells: list[Any], kind: pa.DataType) -> pa.Array:
+    convert = float if pa.types.is_floating(kind) or pa.types.is_integer(kind) else str
+    return pa.array([None if cell is None else convert(cell) for cell in cells]).cast(kind)

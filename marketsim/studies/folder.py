@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ class _Task:
     changes: Mapping[str, Any]
     options: MipOptions
     solve: bool
+    check_inputs: Callable[[Iterable[str]], None] | None
     loaded: tuple[System, dict[str, Any]] | None = None  # with its provenance
 
 
@@ -45,7 +46,9 @@ def clear_folder(
     jobs: int,
     scheduler: str | None,
     progress: Progress | None,
+    check_inputs: Callable[[Iterable[str]], None] | None = None,
 ) -> FolderResult:
+    """Clear every scenario in a folder. `check_inputs` may first refuse the files of each."""
     require_jobs(jobs)
     files, fragments = scenario_files(folder)
     if not files:
@@ -56,10 +59,10 @@ def clear_folder(
     def tasks() -> Iterator[_Task]:
         for file in files:
             # After a fault the rest are only read, so that every bad file is named soon.
-            task = _Task(file, changes, options, solve=not faults)
+            task = _Task(file, changes, options, not faults, check_inputs)
             try:
                 # A cluster's workers cannot see the files.
-                sent = replace(task, loaded=_load(task)) if scheduler else task
+                sent = replace(task, loaded=_load(task), check_inputs=None) if scheduler else task
             except ScenarioError as error:
                 faults[file] = error
             else:
@@ -101,7 +104,10 @@ def _stacked(
 
 def _load(task: _Task) -> tuple[System, dict[str, Any]]:
     scenario = load_with_changes(task.file, task.changes)
-    return scenario._system, provenance(scenario, ())
+    info = provenance(scenario, ())
+    if task.check_inputs:
+        task.check_inputs(info["inputs"])
+    return scenario._system, info
 
 
 def _clear(task: _Task) -> tuple[Path, _Cleared | ScenarioError | None]:

@@ -14,13 +14,14 @@ from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.results.result import Result
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.executors import Progress, counting, require_jobs
-from marketsim.studies.executors.checkpoint import Checkpoint
+from marketsim.studies.executors.checkpoint import Checkpoint, claims_checkpoint
 from marketsim.studies.folder import clear_folder
 from marketsim.studies.markets import Cleared, Markets, intervals_in
 from marketsim.studies.pieces import spans_of
 from marketsim.studies.splitting import Duration, Split
 
 
+@claims_checkpoint
 def clear(
     scenario: Scenario | PathLike,
     *,

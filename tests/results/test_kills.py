@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import marketsim
-from marketsim.files import staged_file, staged_folder
-from marketsim.results import store
+from marketsim.files import recover, staged_file, staged_folder
+from marketsim.results.destination import earlier_files
 from marketsim.studies.executors.checkpoint import Checkpoint, discard
 from tests.markets import refusal
 
@@ -53,7 +53,7 @@ def contents(folder):
 
 def copy(source, folder):
     """As a save would, but with no Arrow, whose threads a forked child lacks."""
-    with staged_folder(folder, store._earlier_files) as staging:
+    with staged_folder(folder, earlier_files) as staging:
         for path in source.iterdir():
             shutil.copyfile(path, staging / path.name)
 
@@ -89,7 +89,7 @@ def test_a_kill_while_recovering_does_no_harm(saved, tmp_path, left):
     for step in itertools.count():
         out = shutil.copytree(saved / "old", tmp_path / str(step))
         assert killed(lambda out=out: copy(saved / "csv", out), first, ["replace"])
-        again = killed(lambda out=out: store.recover(out), step)
+        again = killed(lambda out=out: recover(out), step)
         marketsim.load_result(out)
         assert contents(out) == contents(saved / left)
         if not again:
@@ -139,7 +139,7 @@ def test_a_live_writer_is_left_alone(saved, tmp_path, exists):
     out = tmp_path / "out"
     if exists:
         out.mkdir()
-    with staged_folder(out, store._earlier_files) as staging:
+    with staged_folder(out, earlier_files) as staging:
         shutil.copytree(saved / "xlsx", staging, dirs_exist_ok=True)
         copy(saved / "old", out)
         assert marketsim.load_result(out).prices.lmp.item() == 118

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import marketsim
+from marketsim.studies.executors import executor_for
 from tests.conftest import ROOT
 from tests.markets import random_market, refusal, scenario
 
@@ -145,6 +146,22 @@ def test_a_dask_cluster_equals_one_job_even_if_a_worker_is_killed(long_case, tmp
         )
         assert workers[0].poll() is not None
     assert_equal(swept, expected)
+
+
+@pytest.mark.slow
+def test_a_task_that_times_out_on_dask_is_an_error_and_not_a_missing_answer(tmp_path):
+    tasks = ["1", "(_ for _ in ()).throw(TimeoutError('the disk is slow'))", "3"]
+    with (
+        cluster(tmp_path, ["one"]) as (address, _),
+        executor_for(1, address, len(tasks)) as spread,
+        pytest.raises(marketsim.SolverError, match="the disk is slow"),
+    ):
+        list(spread(eval, tasks))
+
+
+def test_a_task_that_raises_stop_iteration_does_not_end_the_tasks_quietly():
+    with executor_for(1, None, 2) as spread, pytest.raises(RuntimeError):
+        list(spread(next, [iter([1]), iter([])]))
 
 
 ABSENT = "raise ModuleNotFoundError(\"No module named 'marketsim'\", name='marketsim')"

@@ -23,10 +23,10 @@ from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import listed, quoted, suggest
 from marketsim.pricing.settlement import settle
+from marketsim.results.formats import with_text_times
 from marketsim.results.headlines import tightest
 from marketsim.results.result import Result
 from marketsim.results.saved import NO_SCENARIO, as_run, time_axis
-from marketsim.results.store import with_text_times
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
 from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from marketsim.results.catalogue import KEYS
 from marketsim.results.on_disk import pieces_of
-from marketsim.results.store import Stored
+from marketsim.results.stored import Stored
 from marketsim.results.tables import Tables
 
 Stretch = dict[str, dict[str, Any]]  # table → column → interval × item

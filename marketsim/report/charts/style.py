@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from marketsim.names import listed
+from marketsim.report.charts.labels import drawable
 from marketsim.report.sections import as_shown
-from marketsim.text import dollars, printable
+from marketsim.text import dollars
 
 Chart = Any  # Altair's types for layered charts are unions that no caller could use
 
@@ -37,11 +38,9 @@ def finish(
     **for_the_page: Any,
 ) -> Chart:
     """A report leaves out a `dull` chart, which says no more than its title."""
-    heading = alt.Title(
-        printable(title), subtitle=[printable(line) for line in subtitle if line], anchor="start"
-    )
+    heading = alt.Title(title, subtitle=[line for line in subtitle if line], anchor="start")
     about = {"dull": bool(dull), **for_the_page}
-    return (
+    return drawable(
         alt.layer(*layers)
         .properties(title=heading, width=620, height=height, usermeta=about)
         .configure(background="white", padding=12)

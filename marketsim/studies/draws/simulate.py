@@ -12,8 +12,10 @@ from marketsim.results.result import Simulation
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.studies.draws.experiment import Experiment
 from marketsim.studies.executors import Progress
+from marketsim.studies.executors.checkpoint import claims_checkpoint
 
 
+@claims_checkpoint
 def simulate(
     scenario: Scenario | PathLike,
     draws: int = defaults.DRAWS,

@@ -58,4 +58,5 @@ def executor_for(
         with cluster_at(scheduler) if scheduler else closing(Processes(min(jobs, tasks))) as pool:
             yield pool.map
     else:
-        yield map
+        # The built-in `map` would take a task's StopIteration for the end of the tasks.
+        yield lambda function, tasks: (function(task) for task in tasks)

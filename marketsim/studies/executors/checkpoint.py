@@ -5,20 +5,25 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import wraps
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.files import PathLike, recover, staged_folder
-from marketsim.results.on_disk import read_piece, write_piece
+from marketsim.files import PathLike, claimed, is_scratch, recover, staged_folder
+from marketsim.results.on_disk import PLAN, read_piece, write_piece
 from marketsim.results.tables import Tables
 from marketsim.studies.executors import executor_for
 from marketsim.version import __version__
 
-_PLAN = "plan.json"
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
 _MAPPED_FROM = 1_000_000  # bytes
 _CHANGED = (
     "the inputs have changed since this {} began, or marketsim has; restore them, "
@@ -46,8 +51,20 @@ def folder_for(out: Path, work: str) -> Path:
     """Inside `out` if that exists, since its parent may be read-only. Begun work stays put."""
     out = out.resolve()
     inside, beside = out / f"{work}.partial", out.parent / f"{out.name}.partial"
-    begun = os.access(beside, os.W_OK | os.X_OK) and (beside / _PLAN).is_file()
+    begun = os.access(beside, os.W_OK | os.X_OK) and _has_plan(beside)
     return inside if inside.exists() or (out.is_dir() and not begun) else beside
+
+
+def claims_checkpoint(work: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Have a function keep the folder in its argument `checkpoint` to itself while it runs."""
+
+    @wraps(work)
+    def claiming(*arguments: Arguments.args, **options: Arguments.kwargs) -> Answer:
+        folder: Any = options.get("checkpoint")
+        with nullcontext() if folder is None else claimed(folder):
+            return work(*arguments, **options)
+
+    return claiming
 
 
 class Checkpoint:
@@ -64,21 +81,21 @@ class Checkpoint:
                 )
             return
         recover(self.folder)
-        plan = self.folder / _PLAN
-        if plan.is_file() and plan.read_bytes() == _plan(identity):
+        begun = _has_plan(self.folder)
+        if begun and (self.folder / PLAN).read_bytes() == _plan(identity):
             return
-        if plan.is_file() and resume:
+        if begun and resume:
             raise ScenarioError(Problem(self.changed, str(self.folder)))
-        if plan.is_file():
+        if begun:
             self.notes.append(f"{self.folder} held pieces of another {work}, which were discarded")
             discard(self.folder)
-        elif self.folder.is_dir() and any(self.folder.iterdir()):
+        elif self.folder.is_dir() and not all(map(is_scratch, self.folder.iterdir())):
             fault = f"a {work} keeps its pieces here, but the folder holds other files; move them"
             raise ScenarioError(Problem(fault, str(self.folder)))
         elif resume:
             self.notes.append(f"no unfinished {work} was found, so it ran from the start")
         with staged_folder(self.folder) as staging:
-            (staging / _PLAN).write_bytes(_plan(identity))
+            (staging / PLAN).write_bytes(_plan(identity))
 
     def run(
         self,
@@ -138,9 +155,19 @@ def _plan(identity: object) -> bytes:
     return json.dumps({"sha256": digest}).encode()
 
 
+def _has_plan(folder: Path) -> bool:
+    """Return whether the folder holds a plan of ours, and not just a file of that name."""
+    plan = folder / PLAN
+    return plan.is_file() and bool(re.fullmatch(rb'{"sha256": "\w{64}"}', plan.read_bytes()))
+
+
 def discard(folder: Path) -> None:
-    if (folder / _PLAN).is_file():
+    """Remove the pieces, and their folder unless it holds something else."""
+    if _has_plan(folder):
         # The plan goes last: pieces left without it would pass for the user's own files.
-        for inner in [path for path in folder.iterdir() if path.is_dir()]:
-            shutil.rmtree(inner, ignore_errors=True)
-        shutil.rmtree(folder, ignore_errors=True)
+        for inner in list(folder.iterdir()):
+            if re.fullmatch(r"piece-\d+", inner.name) or is_scratch(inner):
+                shutil.rmtree(inner, ignore_errors=True)  # which leaves a lock's file
+        with suppress(OSError):
+            (folder / PLAN).unlink()
+            folder.rmdir()

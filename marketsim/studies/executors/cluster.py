@@ -6,7 +6,7 @@ import logging
 import pickle
 import pkgutil
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -43,18 +43,20 @@ class _Cluster:
                     running.add(self.client.submit(pickle.loads, call, pure=False))
                 if not running:
                     return
-                with suppress(TimeoutError):
+                try:
                     done, running = wait(running, timeout=5, return_when="FIRST_COMPLETED")
-                    for future in done:
-                        if future.status == "error":
-                            self._require_marketsim()
-                        yield future.result()
+                except TimeoutError:
+                    continue  # to see whether workers have come or gone
+                for future in done:
+                    if future.status == "error":
+                        self._require_marketsim()
+                    yield future.result()
         except ImportError as error:
             raise SolverError(
                 f"a worker cannot import what it needs ({error}); {_INSTALL}"
             ) from None
         except (KilledWorker, CancelledError, OSError) as error:
-            raise SolverError(f"the cluster failed: {error}") from None
+            raise SolverError(f"the cluster failed: {str(error) or type(error).__name__}") from None
 
     def _require_marketsim(self) -> None:
         found = self.client.run(pkgutil.resolve_name, "marketsim:__version__", on_error="return")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -53,15 +54,16 @@ class Processes:
             ready.extend(islice(waiting, max(len(idle) + 1 - len(ready), 0)))
             for pipe in idle[: len(ready)]:
                 busy[pipe] = ready.pop(0)
+                call = pickle.dumps((function, busy[pipe]))
                 with suppress(OSError):  # a dead worker shows when its answer is read
-                    pipe.send((function, busy[pipe]))
+                    pipe.send_bytes(call)
 
         self.start()
         hand_out()
         while busy:
             pipe = _first_to_answer(list(busy))
             try:
-                answer, error = pipe.recv()
+                outcome = pipe.recv_bytes()
             except (EOFError, OSError):
                 if (deaths := deaths + 1) > _RESTARTS * self.jobs:
                     raise SolverError(_DYING) from None
@@ -72,7 +74,8 @@ class Processes:
                 hand_out()
                 continue
             del busy[pipe]
-            if error:
+            answer, error = pickle.loads(outcome)
+            if error is not None:
                 raise error
             hand_out()
             yield answer

@@ -12,7 +12,7 @@ from marketsim.files import PathLike
 from marketsim.results.result import Sweep
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.studies.executors import Progress, require_jobs
-from marketsim.studies.executors.checkpoint import Checkpoint, Done
+from marketsim.studies.executors.checkpoint import Checkpoint, Done, claims_checkpoint
 from marketsim.studies.sweeps.plan import Plan
 from marketsim.studies.sweeps.tasks import run_task
 
@@ -20,6 +20,7 @@ MOST_ROWS_IN_MEMORY = 250_000_000
 _WORTH_PROCESSES = 3  # estimated seconds
 
 
+@claims_checkpoint
 def sweep(
     scenario: Scenario | PathLike,
     demand: Iterable[float] | None = None,
