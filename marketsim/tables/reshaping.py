@@ -34,7 +34,10 @@ def _row_of_days(table: Table) -> tuple[int, list[str]]:
         for row in range(min(len(table), 3))
     ]
     above = takewhile(lambda row: _days(row) or not any(map(is_value, row)), [[*table.names], *top])
-    return next(((i, row) for i, row in enumerate(above) if _days(row)), (0, []))
+    index, row = next(((i, row) for i, row in enumerate(above) if _days(row)), (0, []))
+    # A date with another under it starts a column of dates, in a row that lacks its value.
+    down = any(_days(lower) == _days(row) for lower in top[index : index + 1])
+    return (0, []) if down else (index, row)
 
 
 def _day_per_column(table: Table, chosen: str | None) -> Table | None:

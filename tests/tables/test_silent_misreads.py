@@ -100,6 +100,13 @@ def test_an_error_in_the_first_row_keeps_it(read, rows):
     assert read(rows, column="load", gaps=7)[0] == [7, 2, 3]
 
 
+@pytest.mark.parametrize("cell", ["", "NA", "#DIV/0!"])
+def test_a_first_day_without_a_value_is_no_row_of_headers(read, cell):
+    rows = f"Date,MW|2024-01-01,{cell}|2024-01-02,2.5|2024-01-03,3.5"
+    assert read(rows, gaps=7)[0] == [7, 2.5, 3.5]
+    assert "row 2, column 'MW'" in refusal(read, rows)
+
+
 def test_comments_are_still_left_out(read):
     rows = "load,wind|1,1|# a remark|#2,2|#####|#Note!|3,3"
     assert read(rows, column="load")[0] == [1, 3]
