@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +23,8 @@ _SMALL = 60  # on/off variables, up to which the best schedule is sought whateve
 LARGE = 500  # and from which the relaxation is rounded first
 _TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 WORTH_SAVING = 0.01  # $/h
+_LEAK = 1e-6  # MW that an on/off variable may carry by being not quite whole
+_STRICT = {"mip_feasibility_tolerance": 1e-10}  # the least that HiGHS takes
 # With a good schedule in hand, plain branching proves it, or betters it, several times faster.
 _TO_PROVE = {
     "mip_rel_gap": 0,
@@ -70,7 +73,7 @@ class Search:
         """A schedule within the gap, and the cost that none can beat."""
         online, best, bound = self.online, None, relaxed.cost if relaxed else -math.inf
         free = Bounds(self.lower[online], self.upper[online])
-        if relaxed and is_whole(relaxed.values[online]):
+        if relaxed and is_whole(relaxed.values[online]) and self._made_whole(relaxed) is relaxed:
             return relaxed, bound
         if len(online) < LARGE and (free.lower < free.upper).sum() <= _SMALL:
             # A case that can be checked by hand should match the hand's answer.
@@ -107,7 +110,7 @@ class Search:
         costs = None if self.real_time else self.cost[by_unit]
         found = dive(self.dispatch, relaxed, by_unit, free, self.sizes, too_dear, costs)
         self._relaxation.limit(shut, Bounds(self.lower[shut], self.upper[shut]))
-        return found
+        return found and (self._made_whole(found) or found)
 
     def around_shortages(self, best: Found) -> Found:
         """Add the starts and longer runs that pay, among the units idle in a short interval.
@@ -166,11 +169,37 @@ class Search:
         """With each on/off variable between `least` and `most`."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[self.online], upper[self.online] = least, most
-        options["time_limit"] = self._seconds_left()
-        bounds, whole = Bounds(lower, upper), self.program.integer
-        return solve_once(
-            self.program.matrix, self.cost, bounds, whole, self.offset, start, **options
-        )
+        matrix, bounds, whole = self.program.matrix, Bounds(lower, upper), self.program.integer
+
+        def solved(start: Found | None, **more: float) -> Found | None:
+            more["time_limit"] = self._seconds_left()
+            return solve_once(
+                matrix, self.cost, bounds, whole, self.offset, start, **options | more
+            )
+
+        if (found := solved(start)) is None or (best := self._made_whole(found)) is found:
+            return found
+        with suppress(SolverError):
+            if (strict := solved(best, **_STRICT)) and (again := self._made_whole(strict)):
+                return again if best is None or again.cost < best.cost + WORTH_SAVING else best
+        return best or found  # with no time left to mend it, it is still a schedule
+
+    def _made_whole(self, found: Found) -> Found | None:
+        """Return `found`, or the cheaper rounding of it if it gains by being not quite whole.
+
+        Within the integrality tolerance, an offline unit of 99,999 MW could supply 0.1 MW.
+        """
+        values = found.values[self.online]
+        nearest, sizes = values.round(), np.resize(self.sizes, len(values))
+        if not (leaks := abs(values - nearest) * sizes > _LEAK).any():
+            return found
+        plain = self.dispatch(Bounds(nearest, nearest))
+        if plain and plain.cost < found.cost + WORTH_SAVING:
+            return found
+        started = np.where(leaks, self.upper[self.online], nearest)
+        choices = filter(None, (plain, self.dispatch(Bounds(started, started))))
+        best = min(choices, key=lambda choice: choice.cost, default=None)
+        return best and replace(best, bound=found.bound)
 
 
 def _spells_around(online: Floats, short: Flags) -> Flags:
