@@ -72,6 +72,17 @@ def branch(
     """The cheapest dispatch that keeps every rule, or the best that is found in time."""
     if not root.sides():
         return root
+    best = _search(root, solve, bound, most_solves)
+    for data in derates.released(best.data, best.quantities.dispatch):
+        with suppress(InfeasibleError):
+            if not (node := solve(data)).sides() and not best.beats(node):
+                return replace(node, cheapest=best.cheapest)
+    return best
+
+
+def _search(
+    root: Node, solve: Solve, bound: Callable[[WindowData], Relaxation], most_solves: int
+) -> Node:
     best, waiting = None, root.sides()
     with suppress(InfeasibleError):
         best = _first_answer(solve, root)

@@ -31,11 +31,15 @@ class Paths:
             self.burnt = self.burnt + _MW * self._would_burn()
 
     def _would_burn(self) -> Flags:
-        """An idle path that is held to one direction may send its next MW by any open segment."""
+        """Return where a flow rests at the end of a range of several segments.
+
+        It can burn nothing there, but its next MW may take any of them, and so give a false price.
+        """
         curves, (lower, upper) = self.curves, self.ranges
-        later = (curves.bounds(self.ranges).upper > 0) & (curves.start > 0)
-        open_to = total_by(later * 1.0, curves.path_of[curves.curve], curves.paths + 1)[..., :-1]
-        return np.asarray((open_to > 0) & ((lower == 0) | (upper == 0)) & (abs(self.flow) < _MW))
+        least, most = curves.bounds(self.ranges)
+        several = total_by(np.where(most > least, 1.0, 0), curves.curve, len(curves.path_of)) > 1
+        open_to = total_by(several.astype(float), curves.path_of, curves.paths + 1)[..., :-1] > 0
+        return np.asarray(open_to & (np.minimum(self.flow - lower, upper - self.flow) < _MW))
 
     @property
     def burning(self) -> Flags:

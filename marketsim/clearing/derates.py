@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.ramping import Ramp
-from marketsim.lp.problem import Floats, Integers
+from marketsim.formulation.ramping import Ramp, ramp_limits
+from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.pricing.outcome import Quantities
 
 _MW = 1e-6
@@ -65,6 +65,42 @@ def held_to_ramps(data: WindowData, dispatch: Floats) -> WindowData:
     branches = np.select(forced, [Ramp.AT_MINIMUM, Ramp.AT_CAPACITY], Ramp.HOLDS)
     branches[..., data.sets.committed] = Ramp.WIDENED
     return replace(data, branches=branches)
+
+
+def released(data: WindowData, dispatch: Floats) -> list[WindowData]:
+    """Return other branches for the ramps that are held, though a derate could overrule them.
+
+    A resource that reaches its new capacity at exactly its ramp is on both branches. The ramp is
+    no limit there, and so should have no price.
+    """
+    if data.branches is None:
+        return []
+    change, held = _changes(data, dispatch), data.branches == Ramp.HOLDS
+    up, down = _may_be_overruled(data)
+    up &= held & (change > data.sets.rise - _MW) & (dispatch < data.minimum + _MW)
+    down &= held & (change < _MW - data.sets.fall) & (dispatch > data.maximum - _MW)
+    choices = (Ramp.WIDENED, Ramp.WIDENED), (Ramp.AT_MINIMUM, Ramp.AT_CAPACITY)
+    return [
+        replace(data, branches=np.select([up, down], list(choice), data.branches))
+        for choice in (choices if (up | down).any() else ())
+    ]
+
+
+def chosen_for(data: WindowData) -> Flags:
+    """Return where the market chose a branch for a resource, which might do better on the other."""
+    if data.branches is None:
+        return np.zeros((1, 1, 1), bool)
+    return np.asarray(np.logical_or(*_may_be_overruled(data)) & (data.branches != Ramp.WIDENED))
+
+
+def _may_be_overruled(data: WindowData) -> tuple[Flags, Flags]:
+    """Return where a minimum could force a rise past the ramp, and a capacity a fall."""
+    sets = data.sets
+    rises, falls = np.zeros((2, len(data.intervals), data.periods, len(sets.resources)))
+    widest = ramp_limits(replace(data, branches=None), sets.ramped)
+    # The first ramp has no limit if the output before it is unknown.
+    rises[..., sets.ramped], falls[..., sets.ramped] = np.nan_to_num(widest, posinf=0)
+    return rises > sets.rise + _MW, falls > sets.fall + _MW
 
 
 def _changes(data: WindowData, dispatch: Floats) -> Floats:

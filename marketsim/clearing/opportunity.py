@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from marketsim.clearing import derates
 from marketsim.formulation.commitment import cost_of_starts
 from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
@@ -14,6 +16,7 @@ from marketsim.formulation.program import Program
 from marketsim.formulation.schedules import freedom
 from marketsim.formulation.sets import total_by
 from marketsim.lp.blocks import Block, blocks_of, cheapest
+from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import NO_COST, Bounds, Flags, Floats
 from marketsim.pricing.outcome import Duals, Quantities, combine
 from marketsim.pricing.reserve_prices import prices_paid
@@ -25,6 +28,7 @@ _SHARED = (
 )
 _SWITCHING = ("start", "stop", "warm_start")
 _NOISE = 1e-4  # $
+_MOST_BRANCHES = 50  # for one resource in one window
 _blocks: WeakKeyDictionary[Program, dict[int, Block]] = WeakKeyDictionary()
 
 
@@ -70,21 +74,67 @@ def lost_opportunity(
     if sets.committed:
         earned[0, sets.committed] -= cost_of_starts(data)[kept:].sum(axis=0)
     for w in np.flatnonzero(unsupported.any(axis=1)):
-        one, chosen = (
-            replace(data.of_windows(np.array([w])), online_bounds=None),
-            np.flatnonzero(unsupported[w]).tolist(),
-        )
-        cost, bounds = whole.bind(one).one()
-        cost -= whole.output * lmp[w][whole.period, whole.owner]
-        whole.part(cost, "award")[...] -= of_offers[w]
-        counts = (whole.period < kept) & (whole.owner >= 0)
-        counts[np.concatenate([whole.indices(name) for name in _SWITCHING])] = True
-        _hold_what_follows(whole, one, bounds, kept, combine(lambda values: values[w], done))  # noqa: B023
-        cost *= counts
-        best = cheapest(whole.matrix, cost, bounds, whole.integer, [blocks[r] for r in chosen])
-        profits = [-np.dot(cost[blocks[r].columns], best[blocks[r].columns]) for r in chosen]
-        lost[w, 0, chosen] = (profits - earned[w, chosen]) * sets.hours
+        # The dispatch's branches are the market's choice, and no limit of a resource's own.
+        one = replace(data.of_windows(np.array([w])), online_bounds=None, branches=None)
+        actual = combine(lambda values: values[w, None], done)  # noqa: B023
+        chosen = np.flatnonzero(unsupported[w]).tolist()
+        taker = _PriceTaker(whole, blocks, kept, lmp[w], of_offers[w], actual)
+        lost[w, 0, chosen] = (taker.best_profits(one, chosen) - earned[w, chosen]) * sets.hours
     return np.where(lost > _NOISE, lost, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _PriceTaker:
+    """Plans each resource alone against one window's prices."""
+
+    program: Program
+    blocks: dict[int, Block]
+    kept: int
+    lmp: Floats
+    of_offers: Floats
+    done: Quantities
+
+    def best_profits(self, data: WindowData, chosen: list[int]) -> Floats:
+        """Return each one's profit in $/h, on a plan that passes its ramp only when forced to."""
+        profits, plan = self._best(data, chosen)
+        jumps = derates.open_jumps(data, plan)[0][:, chosen]
+        for i in np.flatnonzero(jumps.any(axis=0)):
+            profits[i] = self._within_ramps(data, chosen[i], profits[i])
+        return profits
+
+    def _within_ramps(self, data: WindowData, r: int, bound: float) -> float:
+        """Branch on the highest bound first, so that a search cut short still gives a bound."""
+        waiting = [(bound, data, self._best(data, [r])[1])]
+        for _ in range(_MOST_BRANCHES):
+            waiting.sort(key=lambda node: node[0])
+            bound, data, plan = waiting.pop()
+            if not (sides := derates.sides(data, plan)):
+                break
+            for side in sides:
+                with suppress(InfeasibleError):
+                    profits, plan = self._best(side, [r])
+                    waiting.append((profits[0], side, plan))
+            if not waiting:
+                break
+        return bound
+
+    def _best(self, data: WindowData, chosen: list[int]) -> tuple[Floats, Quantities]:
+        """Return the best profits, and the dispatch with these resources on their best plans."""
+        whole, blocks = self.program, [self.blocks[r] for r in chosen]
+        cost, bounds = whole.bind(data).one()
+        cost -= whole.output * self.lmp[whole.period, whole.owner]
+        whole.part(cost, "award")[...] -= self.of_offers
+        counts = (whole.period < self.kept) & (whole.owner >= 0)
+        counts[np.concatenate([whole.indices(name) for name in _SWITCHING])] = True
+        _hold_what_follows(whole, data, bounds, self.kept, combine(lambda a: a[0], self.done))
+        cost *= counts
+        best = cheapest(whole.matrix, cost, bounds, whole.integer, blocks)
+        dispatch, minimum = self.done.dispatch.copy(), data.spread(data.minimum)[0]
+        for r, own in zip(chosen, (block.columns for block in blocks), strict=True):
+            above = np.bincount(whole.period[own], whole.output[own] * best[own], whole.periods)
+            dispatch[0, :, r] = minimum[:, r] + above
+        profits = [-np.dot(cost[block.columns], best[block.columns]) for block in blocks]
+        return np.array(profits), replace(self.done, dispatch=dispatch)
 
 
 def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -> Flags:
@@ -101,7 +151,7 @@ def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -
     for side, price in zip(sides_of(sets), np.moveaxis(own.constraint_price, -1, 0), strict=True):
         names = {*side.constraint.outputs, *(name for name, _ in side.constraint.awards)}
         found[..., [sets.resource_index[name] for name in names]] |= price[..., None] > NO_COST
-    return np.asarray(found)
+    return np.asarray(found | derates.chosen_for(data))
 
 
 def _hold_what_follows(
