@@ -51,6 +51,13 @@ class Oracle:
             if limit := unit.get("energy_limit"):
                 used = {("mw", t, name): 1 for t in range(periods)}
                 self.rows.append((used, -math.inf, limit["day"]))
+                for t in range(periods):
+                    so_far = {("mw", k, name): 1 for k in range(t + 1)}
+                    for awards in self.each_event(t, name, unit, "up"):
+                        self.rows.append((so_far | self.sustains(awards), -math.inf, limit["day"]))
+
+    def sustains(self, awards):
+        return {key: minutes(self.products[key[-1]].get("sustain", "0min")) / 60 for key in awards}
 
     def shares(self, unit):
         weights = (
@@ -151,7 +158,10 @@ class Oracle:
                     direction,
                     lambda p, limit=limit: minutes(p.get("response_time", "99min")) <= limit,
                 ):
-                    self.rows.append((due, -math.inf, unit["ramp_rate"] * limit))
+                    reach = unit["ramp_rate"] * limit
+                    if not on and (start := minutes(rules.get("start_time", "0min"))):
+                        reach = low + unit["ramp_rate"] * max(limit - start, 0)
+                    self.rows.append((due, -math.inf, reach))
         if on and was_on and (t or "initial_output" in unit):
             change = {output: 1, ("mw", t - 1, name): -1} if t else {output: 1}
             before = 0 if t else unit["initial_output"]
@@ -192,13 +202,31 @@ class Oracle:
         before = 0 if t else store["initial_energy"]
         row = {level: 1, out: 1, into: -efficiency} | ({("level", t - 1, name): -1} if t else {})
         self.rows.append((row, before, before + at(store.get("inflow", 0), t)))
-        for direction, weight in (("up", -1), ("down", efficiency))[: 2 - ("inflow" in store)]:
+        for direction in ("up", "down")[: 2 - ("inflow" in store)]:
             for awards in self.each_event(t, name, store, direction):
-                row = {
-                    key: weight * minutes(self.products[key[-1]].get("sustain", "0min")) / 60
-                    for key in awards
-                }
-                self.rows.append((row | {level: 1}, 0, store["energy_capacity"]))
+                if any(self.sustains(awards).values()):
+                    self.add_sustain(t, name, store, 1 if direction == "up" else -1, awards)
+
+    def add_sustain(self, t, name, store, sign, awards):
+        """A binary says whether the store runs against the reserve, and so can give some by ceasing."""
+        against = self.variable(("against", t, name, *awards), 0, 1)
+        self.binary.append(against)
+        free = {key: self.variable(("free", *key[1:]), 0, math.inf) for key in awards}
+        self.rows += [({free[key]: 1, key: -1}, -math.inf, 0) for key in awards]
+        ceased = dict.fromkeys(free.values(), 1)
+        self.rows.append((ceased | {against: -1000}, -math.inf, 0))
+        flow = {("mw", t, name): -1}
+        if sign > 0:
+            flow = {("out", t, name): 1 / store["efficiency"], ("in", t, name): -1}
+        self.rows.append((ceased | flow | {against: 1000}, -math.inf, 1000))
+        weight, most = (1, 0) if sign > 0 else (store["efficiency"], store["energy_capacity"])
+        needed = {key: weight * hours for key, hours in self.sustains(awards).items()}
+        needed |= {free[key]: -needed[key] for key in awards}
+        self.rows.append((needed | {("level", t, name): -sign}, -math.inf, most))
+        if t:
+            self.rows.append((needed | {("level", t - 1, name): -sign}, -math.inf, most))
+        else:
+            self.rows.append((needed, -math.inf, most + sign * store["initial_energy"]))
 
     def add_curve(self, key, entry):
         """A flow and its losses at each end, as a mix of two neighbouring points of the curve."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim.audit.books import MW, PRICE, Books
+from marketsim.audit.shared_limits import Flags, forgone_rent
 from marketsim.scenario.system import Resource, Series
 
 _TINY = 1e-7  # MW
@@ -63,13 +64,23 @@ def _merit_order_price(books: Books) -> Series:
     return np.where(wanted < -_TINY / 10, -system.surplus_cost, price)
 
 
+def _paid_for(books: Books, resource: Resource, event: str) -> Series:
+    """Return the MW of upward reserve for one event, less any that is offered and cleared at $0."""
+    held = books.full(0.0)
+    for product in books.offered(resource, "up", headroom=event):
+        price = books.uncapped_reserve_price(product.name, resource.zone)
+        for part in books.by_block(resource, product.name):
+            held = held + part.mw * (abs(price) + abs(part.price) > PRICE / 1000)
+    return held
+
+
 def _marginal_blocks(
     books: Books, resource: Resource, product: str, price: Series
 ) -> list[tuple[Series, Series, Series]]:
     """For each block: the MW held, its lost opportunity cost, and how far those miss the price."""
     output, online = books.output(resource), books.online(resource)
     used_up = {
-        event: (output + books.held(resource, "up", headroom=event) >= resource.capacity - _TINY)
+        event: (output + _paid_for(books, resource, event) >= resource.capacity - _TINY)
         & (online == 1)
         for event in books.events(resource, "up")
     }
@@ -114,7 +125,34 @@ def _check_reserve_adder(books: Books, product: str) -> None:
             at_bus = books.at(resource, "scarcity_adder")
             expected = np.where(is_named, np.maximum(np.minimum(cost - cut, at_bus), 0), expected)
             chosen = np.where(is_named, cost, chosen)
-        right = (chosen <= least + PRICE) & (np.isfinite(chosen) | pd.isna(named) | (not upward))
-        books.require(right, f"{product} in {zone}: the marginal resource is not the one by rule")
         adder = books.read("reserve_prices", "scarcity_adder", product, zone)
+        right = (chosen <= least + PRICE) & (np.isfinite(chosen) | pd.isna(named) | (not upward))
+        if upward and (is_open := np.isinf(chosen) & np.isinf(least) & (price > PRICE)).any():
+            fits, low, high = _through_shared_limits(books, product, named, price, prices)
+            right = np.where(is_open, fits, right)
+            allowed = np.clip(
+                adder, *(np.maximum(np.minimum(rent, loss - cut), 0) for rent, loss in (low, high))
+            )
+            expected = np.where(is_open, allowed, expected)
+        books.require(right, f"{product} in {zone}: the marginal resource is not the one by rule")
         books.equal(adder, expected, PRICE, f"{product} in {zone}: the scarcity adder")
+
+
+def _through_shared_limits(
+    books: Books, product: str, named: Series, price: Series, prices: dict[str, Series]
+) -> tuple[Flags, Series, Series]:
+    """Return whether the right resource is named, and its least and most (rent, cost) forgone."""
+    fits, proven = pd.isna(named), books.full(0) > 0
+    low, high = np.zeros((2, 2, books.count))
+    for resource in (r for r in books.system.resources if product in r.reserve_offers):
+        here = abs(prices[resource.zone] - price) < PRICE / 1000
+        parts = books.by_block(resource, product)
+        costs = np.array([np.where(part.mw > 0, price - part.price, np.nan) for part in parts])
+        cheapest, highest = np.fmin.reduce(costs), np.fmax.reduce(costs)
+        least, most = forgone_rent(books, resource, product)
+        proven = proven | (here & np.isfinite(least) & (cheapest > PRICE))
+        is_named = (named == resource.name) & here & (highest > 0) & (most >= 0)
+        fits = fits | is_named
+        low = np.where(is_named, [least, cheapest], low)
+        high = np.where(is_named, [most, highest], high)
+    return fits & ~(proven & pd.isna(named)), low, high

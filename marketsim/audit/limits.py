@@ -45,14 +45,17 @@ def _check_room(books: Books, resource: Resource) -> None:
             (award >= -MW) & (award <= most + MW),
             f"{name}: the {product} award is outside its limit",
         )
-    for products, reach in response_limits(books, resource):
+    for products, reach in response_limits(books, resource, online):
         due = sum((awards[product] for product in products), books.full(0.0))
         books.require(due <= reach + MW, f"{name}: cannot ramp to its {products[-1]} award in time")
 
 
-def response_limits(books: Books, resource: Resource) -> list[tuple[list[str], float]]:
-    """Sets of products, and the MW that can be delivered by the time they are all due."""
-    limits = []
+def response_limits(
+    books: Books, resource: Resource, online: Series
+) -> list[tuple[list[str], Series]]:
+    """Return sets of products, and the MW that can be delivered by the time they are all due."""
+    limits, start = [], 60 * resource.commitment.start_time if resource.commitment else 0
+    starting = (online < 0.5) & (start > 0)
     for direction, rate in (("up", resource.ramp_rate), ("down", resource.ramp_down_rate)):
         for event in books.events(resource, direction) if rate is not None else ():
             offered = books.offered(resource, direction, headroom=event)
@@ -60,7 +63,9 @@ def response_limits(books: Books, resource: Resource) -> list[tuple[list[str], f
                 (p.response_time, p.name) for p in offered if p.response_time is not None
             )
             for index, (minutes, _) in enumerate(timed):
-                limits.append(([name for _, name in timed[: index + 1]], (rate or 0) * minutes))
+                from_cold = resource.minimum.clip(0) + (rate or 0) * max(minutes - start, 0)
+                reach = np.where(starting, from_cold, (rate or 0) * minutes)
+                limits.append(([name for _, name in timed[: index + 1]], reach))
     return limits
 
 
@@ -201,22 +206,8 @@ def _check_storage(books: Books, resource: Resource) -> None:
             taken_in(books, resource) <= store.inflow + MW
         )
     books.require(possible, f"{name}: the stored energy does not follow from its dispatch")
-    needed = {}
-    for way in ("up", "down"):
-        offered = (
-            books.offered(resource, way, headroom=event) for event in books.events(resource, way)
-        )
-        mwh = [
-            sum((p.sustain * books.awards(resource)[p.name] for p in products), books.full(0.0))
-            for products in offered
-        ]
-        needed[way] = np.max(mwh, axis=0)
-    books.require(stored >= needed["up"] - MW, f"{name}: holds too little energy for its awards")
-    room = (
-        stored + store.efficiency * needed["down"] * (store.inflow is None)
-        <= store.energy_capacity + MW
-    )
-    books.require(room, f"{name}: has too little room for its energy and awards")
+    within = (stored >= -MW) & (stored <= store.energy_capacity + MW)
+    books.require(within, f"{name}: holds less than no energy, or more than it has room for")
     enough = stored >= least_stored(books, resource) - MW
     books.require(enough, f"{name}: ends a horizon below its final energy")
 

@@ -10,6 +10,7 @@ from marketsim.audit import schedules
 from marketsim.audit.books import Books
 from marketsim.audit.contingencies import overload_cost
 from marketsim.audit.limits import charging, cost_of_curtailing, curtailed
+from marketsim.audit.positions import reserve_sold
 from marketsim.audit.requirements import curve_ends
 from marketsim.scenario.system import Line, Resource, Series
 
@@ -74,9 +75,8 @@ def _own_fault(books: Books, resource: Resource) -> Series:
     ahead = books.ahead
     assert ahead is not None
     name, before, ratio = resource.name, ahead.resources[resource.name], books.count // ahead.count
-    sold = np.minimum(ahead.output(before) + ahead.held(before, "up"), before.capacity).repeat(
-        ratio
-    )
+    upward = sum(reserve_sold(books, name, p.name)[::ratio] for p in ahead.offered(before, "up"))
+    sold = np.minimum(ahead.output(before) + upward, before.capacity).repeat(ratio)
     able = books.online(resource) >= books.read_ahead("dispatch", "online", name)
     share = np.maximum(sold - able * np.maximum(resource.capacity, 0), 0) / np.maximum(sold, 1e-9)
     energy, reserve, _ = _revenue(books, name, "lmp", "price")
@@ -108,7 +108,9 @@ def _revenue(
     for product in {p: None for b in markets for p in b.resources[name].reserve_offers}:
 
         def held(b: Books, product: str = product) -> Series:
-            return b.awards(b.resources[name]).get(product, b.full(0.0))
+            if b is books.ahead:
+                return reserve_sold(books, name, product)[:: books.count // b.count]
+            return b.awards(resource).get(product, b.full(0.0))
 
         def price(b: Books, product: str = product) -> Series:
             known = product in b.products

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from marketsim.audit import limits, real_time, schedules
+from marketsim.audit import limits, real_time, schedules, sustain
 from marketsim.audit.books import MW, Books
 from marketsim.audit.program import Program, Term, Variable, before
 from marketsim.scenario.system import ReserveBlock, Resource, Series
@@ -101,7 +101,7 @@ class Plan:
             require(
                 [output, *((-1.0, a) for _, a in self._held("down", headroom=event))], low=lowest
             )
-        for products, reach in limits.response_limits(books, resource):
+        for products, reach in limits.response_limits(books, resource, self.online):
             require([(1.0, self.awards[name]) for name in products], high=reach)
         if resource.commitment:
             sharing = self._held("up", "shares_ramp", spins=True)
@@ -156,6 +156,9 @@ class Plan:
         assert limit is not None
         actual, fresh = limits.energy_left(books, self.resource), ~np.isnan(limit.renewal)
         left, goes_on = self.program.variable(min(actual.min(), 0)), np.append(~fresh[1:], False)
+        # Real time values even the energy that expires, if it sustained day-ahead reserve.
+        if books.system.values_energy(self.resource):
+            goes_on |= books.read("dispatch", "value_below_plan", self.resource.name) > 0
         self.program.hold(left, actual, ends := self._handed_on() & goes_on)
         if self.resource.ramp_down_rate is not None:  # a higher end would take more to wind down
             same = self.online == books.online(self.resource)
@@ -164,6 +167,10 @@ class Plan:
         start = np.where(fresh, limit.renewal, self.first * limits.earlier(actual, 0))
         change: list[Term] = [(1.0, left), (-1.0 * ~(self.first | fresh), before(left))]
         self.program.require([*change, (books.hours, self.output)], start, start)
+        # Once it has passed its limit it holds nothing, but may still follow its dispatch.
+        over = self.program.variable(0, -np.minimum(actual, 0))
+        at_end: list[Term] = [(1.0, left), (1.0, over)]
+        sustain.limit_plan(self.program, books, self.resource, self.awards, {}, ([], start), at_end)
 
     def _add_storage(self) -> list[Term]:
         books, store, program = self.books, self.resource.storage, self.program
@@ -179,11 +186,11 @@ class Plan:
         if store.inflow is not None:
             change.append((-books.hours, program.variable(0, store.inflow)))
         program.require([*change, *((books.hours, block) for block in self.blocks)], start, start)
-        for event in books.events(self.resource, "up"):
-            program.require([(-1.0, stored), *self._held("up", "sustain", headroom=event)], high=0)
-        for event in books.events(self.resource, "down") if store.inflow is None else ():
-            filling = [
-                (store.efficiency * h, a) for h, a in self._held("down", "sustain", headroom=event)
-            ]
-            program.require([(1.0, stored), *filling], high=store.energy_capacity)
+        ceasing: dict[int, list[Term]] = {
+            1: [(1.0, charge), *((-1 / store.efficiency, block) for block in self.blocks)],
+            -1: [(1.0, self.output)],
+        }
+        at_start: list[Term] = [(1.0 * ~self.first, before(stored))]
+        own = self.resource, self.awards, ceasing
+        sustain.limit_plan(program, books, *own, (at_start, start), [(1.0, stored)])
         return [(-1.0, charge)]

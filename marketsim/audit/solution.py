@@ -16,10 +16,12 @@ from marketsim.audit.cures import check_cures
 from marketsim.audit.limits import check_limits
 from marketsim.audit.money import check_money
 from marketsim.audit.network import check_congestion, check_flows
+from marketsim.audit.positions import check_positions
 from marketsim.audit.profit import check_profits
 from marketsim.audit.real_time import check_departures
 from marketsim.audit.requirements import check_requirements, check_shadow_prices
 from marketsim.audit.sums import check_components
+from marketsim.audit.sustain import check_sustain
 from marketsim.audit.uplift import check_lost_opportunity
 from marketsim.scenario.system import System
 
@@ -34,7 +36,10 @@ def audit(
     if system.day_ahead and day_ahead is not None:
         books.ahead = Books(system.day_ahead, day_ahead)
         check_departures(books)
+        check_positions(books)
     check_limits(books)
+    for resource in system.resources:
+        check_sustain(books, resource)
     check_flows(books)
     check_constraints(books)
     check_overloads(books)

@@ -37,10 +37,8 @@ class Relaxation:
 
     def saving_on(self, other: Relaxation) -> float:
         """Zero if that is only rounding."""
-        mine, theirs = (
-            n.quantities.offer_cost.sum() + n.quantities.penalty.sum() for n in (self, other)
-        )
-        return float(theirs - mine) if abs(theirs - mine) > 1e-6 + 1e-11 * abs(theirs) else 0.0
+        mine, theirs = (float(node.quantities.objective.sum()) for node in (self, other))
+        return theirs - mine if abs(theirs - mine) > 1e-6 + 1e-11 * abs(theirs) else 0.0
 
 
 @dataclass(frozen=True, eq=False)

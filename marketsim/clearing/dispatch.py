@@ -12,9 +12,13 @@ from marketsim.clearing.branching import Node, Relaxation, branch, needs_branchi
 from marketsim.clearing.idle_risks import idle_risks
 from marketsim.clearing.price import Advance, Pricer, Run
 from marketsim.clearing.quantities import quantities_of
+from marketsim.clearing.release_price import lower_release_price
+from marketsim.clearing.sustain_modes import modes_to_try
 from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
+from marketsim.formulation.end_state import for_energy_only_run
 from marketsim.formulation.program import Program
+from marketsim.formulation.sustain import modes, sustained_offers
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Flags, Floats, Integers
@@ -22,17 +26,19 @@ from marketsim.pricing.outcome import Duals, Quantities, combine
 
 T = TypeVar("T")
 _BRANCHING_EFFORT = 500_000  # entries × solves, spent on one window
+_MOST_CORRECTIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     data: WindowData  # with the branches taken, if it is one window
+    energy_only_data: WindowData
     quantities: Quantities
     with_reserves: Duals
     energy_only: Duals
     branched: bool  # an either-or rule came into play, which is not linear
     cheapest: bool  # false if that search was cut short
-    without_reserves: Quantities  # where contingencies must screen them; or else the others
+    without_reserves: Quantities  # with contingencies or storage; or else the others
 
     def updated(self, windows: Integers, part: Dispatch) -> Dispatch:
         """With some of its windows dispatched again."""
@@ -54,6 +60,7 @@ class Dispatcher:
         self._easing: dict[tuple[int, ...], Pricer] = {}
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
         self._kept = np.concatenate([program.indices(n) for n in self.energy_only.program.span])
+        self._has_modes = any(group.has_modes for group in sustained_offers(program.sets))
         sides = sides_of(program.sets)
         self.hard = [i for i, side in enumerate(sides) if side.constraint.violation_cost is None]
         self._on_awards = [i for i, side in enumerate(sides) if side.constraint.awards]
@@ -68,49 +75,92 @@ class Dispatcher:
             self._easing[risks] = replace(self.with_reserves, idle_risks=risks)
         return self._easing[risks]
 
+    def energy_only_data(self, data: WindowData) -> WindowData:
+        """Return the window for the energy-only run, which starts as this one does if it must."""
+        other = for_energy_only_run(data)
+        if (other.state.stored < data.state.stored).any():
+            try:
+                self.energy_only.solver.any_answer(*self.energy_only.program.bind(other).one())
+            except InfeasibleError:
+                return replace(other, state=data.state)
+        return other
+
     def dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
+        """Dispatch the windows, and again while the dispatch corrects a guess in their data."""
+        found = self._dispatch(data, advance)
+        for _ in range(_MOST_CORRECTIONS if data.sets.holders else 0):
+            runs = (found.data, found.quantities), (found.energy_only_data, found.without_reserves)
+            if (price := lower_release_price(runs)) is not None:
+                data = replace(data, release_price=price)
+                found = self._dispatch(data)
+            elif self._has_modes and (better := self._in_other_modes(data, found)):
+                found, data = better, replace(data, sustain_modes=better.data.sustain_modes)
+            else:
+                break
+        return found
+
+    def _in_other_modes(self, data: WindowData, found: Dispatch) -> Dispatch | None:
+        """Return a dispatch in sustain modes that suit it better, if there is one."""
+        suited, others = modes_to_try(data, found.quantities, found.with_reserves)
+        if (suited != modes(data)).any():
+            return self._dispatch(replace(data, sustain_modes=suited))
+        if (others == suited).all():
+            return None
+        trial = self._dispatch(replace(data, sustain_modes=others))
+        gains = trial.quantities.objective < found.quantities.objective - 1e-6
+        if gains.all() or not gains.any():
+            return trial if gains.any() else None
+        mixed = np.where(gains[:, None, None], others, suited)
+        return self._dispatch(replace(data, sustain_modes=mixed))
+
+    def _dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
         """The energy-only run goes first. Where it leaves more free reserve than every curve wants,
         the run with reserves would be the same, and is skipped."""
-        instances = self.program.bind(data)
-        plain = self._without_reserves(data, instances, advance)
+        instances, other = self.program.bind(data), self.energy_only_data(data)
+        alike, sets = other is data, data.sets
+        of_other = instances if alike else self.program.bind(other)
+        plain = self._without_reserves(other, of_other, advance)
         values, full, bare = plain.values, plain.duals, plain.duals
-        either_or = bool(data.sets.ramped or data.sets.losses.paths)
+        either_or = bool(sets.ramped or sets.losses.paths)
         bare_branches = full_branches = np.zeros(len(instances), bool)
-        without = values.copy() if either_or or data.sets.monitored else values
-        if len(tight := self.awards.give_free_reserve(data, instances, values)):
+        without = values.copy() if either_or or sets.monitored or sets.holders else values
+        tight = np.arange(len(instances))
+        if len(tight := self.awards.give_free_reserve(data, instances, values) if alike else tight):
             second = self._with_reserves(data.of_windows(tight), instances.take(tight))
             values[tight], full = second.values, _replaced(full, tight, second.duals)
         unreserved = quantities = self._quantities(data, instances, values)
         if either_or:
             bare_branches = full_branches = needs_branching(data, quantities)
         if len(tight) and without is not values:
-            unreserved = self._quantities(data, instances, without)
+            unreserved = self._quantities(other, of_other, without)
         if either_or and len(tight):
-            bare_branches = needs_branching(data, unreserved)
+            bare_branches = needs_branching(other, unreserved)
             full_branches = full_branches | bare_branches
 
         # Each run takes branches of its own, as it would if it were cleared alone.
         searches: list[Node] = []
         for window in np.flatnonzero(full_branches)[:, None]:
-            one = data.of_windows(window)
-            root = Node(one, _taken(quantities, window), _taken(full, window))
-            searches.append(best := self._branch(root, bool(data.sets.products)))
+            root = Node(data.of_windows(window), _taken(quantities, window), _taken(full, window))
+            searches.append(best := self._branch(root, bool(sets.products)))
             quantities = _replaced(quantities, window, best.quantities)
             full, tight = _replaced(full, window, best.duals), np.union1d(tight, window)
-            if bare_branches[window[0]] and self._reserves_matter(best.duals)[0]:
-                root = Node(one, _taken(unreserved, window), _taken(bare, window))
-                searches.append(self._branch(root, reserves=False))
-                bare = _replaced(bare, window, searches[-1].duals)
-                unreserved = _replaced(unreserved, window, searches[-1].quantities)
+            if bare_branches[window[0]]:
+                if not alike or self._reserves_matter(best.duals)[0]:
+                    found = _taken(unreserved, window), _taken(bare, window)
+                    best = self._branch(Node(other.of_windows(window), *found), reserves=False)
+                    searches.append(best)
+                    bare = _replaced(bare, window, best.duals)
+                unreserved = _replaced(unreserved, window, best.quantities)
+                other = best.data if len(instances) == 1 else other
         if (quantities.violation[..., self.hard] > 1e-6).any():
             raise InfeasibleError("no dispatch keeps every hard limit")
 
-        if len(same := tight[~self._reserves_matter(full)[tight]]):
+        if alike and len(same := tight[~self._reserves_matter(full)[tight]]):
             bare = _replaced(bare, same, _taken(full, same))
         data = searches[0].data if searches and len(instances) == 1 else data
         cheapest = all(search.cheapest for search in searches)
-        unreserved = unreserved if data.sets.monitored else quantities
-        return Dispatch(data, quantities, full, bare, bool(searches), cheapest, unreserved)
+        unreserved = unreserved if sets.monitored or sets.holders else quantities
+        return Dispatch(data, other, quantities, full, bare, bool(searches), cheapest, unreserved)
 
     def _reserves_matter(self, duals: Duals) -> Flags:
         """Where none of their limits has a price, the two runs are the same market."""
@@ -141,7 +191,7 @@ class Dispatcher:
             again = self.easing(rows).run(data.of_windows(windows), instances.take(windows))
             run.values[windows], run.pinned[windows] = again.values, again.pinned
             run = replace(run, duals=_replaced(run.duals, windows, again.duals))
-        self.awards.share(run, instances)
+        self.awards.share(data, run, instances)
         return run
 
     def _branch(self, root: Node, reserves: bool) -> Node:

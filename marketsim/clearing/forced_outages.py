@@ -37,4 +37,4 @@ class ForcedOutages:
             # Days that nothing links each have a first trip of their own.
             if first.setdefault(0 if sets.linked else end, t) == t:
                 trips.setdefault(name, np.zeros(time.count, bool))[t:end] = True
-        return Sets(with_trips(sets.system, trips), sets.day_ahead) if trips else None
+        return sets.after_trips(with_trips(sets.system, trips)) if trips else None

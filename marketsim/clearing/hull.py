@@ -62,7 +62,8 @@ class Master:
             late = monotonic() > self.deadline
             for reserves in runs[::-1]:
                 pricer = model.with_reserves if reserves and runs[1:] else model.energy_only
-                optimum = pricer.solver.optimum(*pricer.program.bind(self.data).one())
+                data = self.data if reserves else model.energy_only_data(self.data)
+                optimum = pricer.solver.optimum(*pricer.program.bind(data).one())
                 values, duals = np.zeros((2, self.program.entries))
                 for name, span in self.program.span.items():
                     if own := pricer.program.span.get(name):

@@ -9,12 +9,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from marketsim.clearing import derates
+from marketsim.clearing.sustain_modes import modes_for_own_plans
 from marketsim.formulation.commitment import cost_of_starts
 from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.program import Program
 from marketsim.formulation.schedules import freedom
 from marketsim.formulation.sets import total_by
+from marketsim.formulation.sustain import sustained_offers
 from marketsim.lp.blocks import Block, blocks_of, cheapest
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import NO_COST, Bounds, Flags, Floats
@@ -73,6 +75,8 @@ def lost_opportunity(
     earned = (revenue - done.offer_cost + data.cost_at_minimum * always_on)[:, :kept].sum(axis=1)
     if sets.committed:
         earned[0, sets.committed] -= cost_of_starts(data)[kept:].sum(axis=0)
+    if sustained_offers(sets):
+        data = replace(data, sustain_modes=modes_for_own_plans(data, done, of_offers))
     for w in np.flatnonzero(unsupported.any(axis=1)):
         # The dispatch's branches are the market's choice, and no limit of a resource's own.
         one = replace(data.of_windows(np.array([w])), online_bounds=None, branches=None)

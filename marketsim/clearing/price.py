@@ -11,15 +11,25 @@ import numpy as np
 
 from marketsim.clearing.burning import move_to_the_limits
 from marketsim.clearing.quantities import online_share
+from marketsim.clearing.shared_limits import SharedLimits
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.one_answer import problem_of
 from marketsim.formulation.program import Program
 from marketsim.formulation.storage import worth_of_stored
+from marketsim.formulation.storage_values import (
+    ENERGY,
+    LOST_LOAD,
+    LOST_LOAD_AS_ENERGY,
+    PARTS,
+    RESERVE_OFFERS,
+    TOTAL,
+)
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import NO_COST, Floats, Integers
 from marketsim.lp.solver import Solver
 from marketsim.pricing.components import NextMegawatt
-from marketsim.pricing.next_mw import dearest_running, main_supplier
+from marketsim.pricing.cost_parts import mixed_columns, mixed_costs
+from marketsim.pricing.next_mw import main_supplier
 from marketsim.pricing.outcome import Duals
 
 Advance = Callable[[int], None] | None  # told of windows as they are solved
@@ -57,6 +67,17 @@ class Pricer:
         columns = blocks[:, [sets.blocks_of[r][0] for r in sets.ramped]].ravel()
         return rows, program.matrix[:, columns][rows - program.columns].T.tocsr()
 
+    @cached_property
+    def _shared(self) -> SharedLimits | None:
+        return SharedLimits(self.program) if "award" in self.program.span else None
+
+    @cached_property
+    def _mixed(self) -> Integers:
+        """Each entry's place among the columns of mixed cost, or −1."""
+        places, columns = np.full(self.program.entries, -1), mixed_columns(self.program)
+        places[columns] = np.arange(len(columns))
+        return places
+
     def run(self, data: WindowData, instances: Instances, advance: Advance = None) -> Run:
         program, count = self.program, len(instances)
         balance, sets = program.indices("balance"), data.sets
@@ -66,9 +87,8 @@ class Pricer:
         energy_cost, offer_cost = np.empty((2, count, len(balance)))
         supplier, asked = np.full(energy_cost.shape, -1, np.int32), len(self.solver.problem.inputs)
         pinned = np.empty((count, len(self.watched)), np.int8)
-        lost_load, followed = [], NextMegawatt(program, data)
-        is_loss = np.zeros(program.entries, bool)
-        is_loss[program.span["unserved"]] = is_loss[program.span["curtailed"]] = True
+        limits = np.full(data.intervals.shape, None)
+        of_mixed, followed = [], NextMegawatt(program, data)
         for region in self.solver.solve(instances):
             optimum, windows = region.optimum, region.instances
             values[windows] = region.values[:, : program.columns]
@@ -82,14 +102,16 @@ class Pricer:
             if len(self.watched):
                 side = optimum.at_upper.astype(np.int8) - optimum.at_lower
                 pinned[windows] = (side * optimum.pinned).take(self.watched, axis=-1)
-            if (shed := is_loss[optimum.marginal]).any():
-                lost_load.append(
-                    (windows, optimum.marginal[shed], optimum.response_to_inputs[shed])
-                )
+            if (mixed := (places := self._mixed[optimum.marginal]) >= 0).any():
+                of_mixed.append((windows, places[mixed], optimum.response_to_inputs[mixed]))
+            if self._shared and len(self._shared.rows):
+                limits[windows] = [*map(self._shared.binding, np.atleast_2d(optimum.duals))]
             if advance:
                 advance(len(windows))
 
-        lost, as_energy = _cost_of_losing(program, data, instances, values, lost_load)
+        added = _reclassed(program, data, instances, values, of_mixed)
+        energy_cost, offer_cost = energy_cost + added[ENERGY], offer_cost + added[RESERVE_OFFERS]
+        lost, as_energy = added[LOST_LOAD], added[LOST_LOAD_AS_ENERGY]
         ends = np.cumsum([len(program.indices(name)) for name in names])
         *by_name, on_ramps = np.split(duals, ends, axis=1)
         parts, shape = dict(zip(names, by_name, strict=True)), data.intervals.shape
@@ -129,6 +151,7 @@ class Pricer:
                 of("energy_constraint", "award_constraint", items=program.variables["violation"][1])
             ),
             pair_prices=_by_pair(program, of("contingency")),
+            shared_limits=limits,
             water_value=worth_of_stored(sets, of("state_of_charge"), of("renewal")),
             risk_price=of("risk", items=len(sets.risks)),
             inflow_price=-of("path_flow", items=len(sets.loans)),
@@ -144,22 +167,25 @@ def _by_pair(program: Program, duals: Floats) -> Any:
     return found
 
 
-def _cost_of_losing(
+def _reclassed(
     program: Program,
     data: WindowData,
     instances: Instances,
     values: Floats,
-    losses: list[tuple[Integers, Integers, Floats]],
-) -> tuple[Floats, Floats]:
-    """What lost load and cut bids add to each LMP, and the part of it that counts as energy."""
-    lost, as_energy = np.zeros((2, len(instances), len(program.indices("balance"))))
-    if losses:
-        shedding = np.unique(np.concatenate([windows for windows, _, _ in losses]))
-        short, blocks = data.of_windows(shedding), program.part(values[shedding], "block")
-        dearest = dearest_running(short, blocks, online_share(program, short, values[shedding]))
-        for windows, columns, response in losses:
-            firm, asked = columns < program.span["unserved"].stop, response.shape[1]
-            prices = dearest[np.searchsorted(shedding, windows)][:, program.period[columns]]
-            lost[windows, :asked] = instances.cost.at(windows)[:, columns] @ response
-            as_energy[windows, :asked] = (prices * firm) @ response
-    return lost, as_energy
+    responses: list[tuple[Integers, Integers, Floats]],
+) -> Floats:
+    """Return what the columns of mixed cost add to each part of each LMP, as part × window × row.
+
+    The LP's classes count stored energy as energy alone, so the rest of its value comes off that.
+    """
+    added = np.zeros((len(PARTS), len(instances), len(program.indices("balance"))))
+    if responses:
+        chosen = np.unique(np.concatenate([windows for windows, _, _ in responses]))
+        own, blocks = data.of_windows(chosen), program.part(values[chosen], "block")
+        online = online_share(program, own, values[chosen])
+        parts = mixed_costs(program, own, instances.cost.at(chosen), blocks, online)
+        parts[..., ENERGY] -= parts[..., TOTAL] * program.notional[mixed_columns(program)]
+        for windows, places, response in responses:
+            costs = parts[np.searchsorted(chosen, windows)][:, places].transpose(2, 0, 1)
+            added[:, windows, : response.shape[1]] = costs @ response
+    return added

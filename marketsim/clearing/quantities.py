@@ -31,7 +31,9 @@ def quantities_of(
 
     spent = values * cost.constant[:n]
     spent[:, cost.varying] = values[:, cost.varying] * cost.values
-    spent[:, program.notional[:n]] = 0
+    guiding = np.flatnonzero(program.notional[:n])
+    notional = total_by(spent[:, guiding], program.period[guiding], program.periods)
+    spent[:, guiding] = 0
     # Penalties have no owner, and fall in a last item of their own.
     payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
     costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
@@ -49,6 +51,7 @@ def quantities_of(
         received=program.part(values, "received").copy(),
         offer_cost=costs[..., :count] + data.cost_at_minimum * always_on,
         penalty=costs[..., count:],
+        notional=notional[..., None],
         **{name: program.part(values, name).copy() for name in _AS_NAMED},
     )
 

@@ -7,101 +7,133 @@ from __future__ import annotations
 
 from dataclasses import fields, is_dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from marketsim.clearing.failures import causes_named
 from marketsim.clearing.leeway import least_ahead, leeway, period_edges
 from marketsim.clearing.security import Security
+from marketsim.clearing.stored_energy import energy_duals, values_between_horizons
 from marketsim.formulation.build import build_model
 from marketsim.formulation.compiler import compile_model
 from marketsim.formulation.contingencies import with_pairs
 from marketsim.formulation.data import State, WindowData
 from marketsim.formulation.one_answer import problem_of
 from marketsim.formulation.program import Program
-from marketsim.formulation.sets import Sets, WaterPlan
-from marketsim.formulation.storage import kept_back, least_stored, worth_of_stored
+from marketsim.formulation.sets import Sets
+from marketsim.formulation.storage import kept_back, least_stored
+from marketsim.formulation.storage_values import (
+    AT_START,
+    ENERGY,
+    LOST_LOAD,
+    TOTAL,
+    StorageValues,
+    WaterPlan,
+)
 from marketsim.formulation.stretching import stretched
-from marketsim.lp.highs import InfeasibleError
-from marketsim.lp.problem import Bounds, Floats
+from marketsim.lp.problem import Floats
 from marketsim.lp.solver import Solver
-from marketsim.results.catalogue import STORE_VALUES
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.system import EnergyLimit, Resource, System
 
-_LITTLE = 1e-6  # MWh in each period
+
+class _Schedule(NamedTuple):
+    """One run of the plan's LP. Arrays are period × holder."""
+
+    level: Floats
+    values: Floats  # and then what is valued × part
+    unused: Floats  # MWh above the least that it must hold
+    spilled: Floats
+    reserves_bind: bool
 
 
 def give_a_plan(sets: Sets) -> None:
-    if sets.watered and sets.plan is None:
-        first = sets.system.day_ahead or sets.system
-        ratio = sets.system.time.count // first.time.count
-        plans = [
-            np.repeat(_plans(first)[sets.resources[r].name], ratio, axis=1)
-            if r in sets.planned
-            else _of_the_day_ahead(sets, r)
-            for r in sets.watered
-        ]
-        sets.plan = WaterPlan(*np.transpose(plans, (1, 2, 0)))
+    if not sets.watered or sets.plan is not None:
+        return
+    first = sets.system.day_ahead or sets.system
+    ratio = sets.system.time.count // first.time.count
+    own = {r: _plans(first)[sets.resources[r].name] for r in sets.planned}
+    plans = [
+        np.repeat(own[r][0], ratio, axis=1) if r in own else _of_the_day_ahead(sets, r)
+        for r in sets.watered
+    ]
+    sets.plan = WaterPlan(*np.transpose(plans, (1, 2, 0)))
+    if own:
+        by_field = zip(*(values for _, values in own.values()), strict=True)
+        sets.water_values = StorageValues(*(np.stack(a, 1).repeat(ratio, 0) for a in by_field))
 
 
 def _of_the_day_ahead(sets: Sets, r: int) -> WaterPlan:
     ahead = sets.day_ahead
     assert ahead is not None
     resource, time, tables = ahead.sets.resources[r], ahead.sets.system.time, ahead.columns
-    level, more, less = (tables["dispatch"][c][:, r] for c in ("stored_mwh", *STORE_VALUES))
+    level = tables["dispatch"]["stored_mwh"][:, r]
     least, spilled = np.broadcast_to(kept_back(ahead.sets, r), time.count).copy(), 0 * level
     if resource.storage:
         least[-1], spilled = resource.storage.final_energy, tables["dispatch"]["spilled_mw"][:, r]
     unused = least_ahead(period_edges(resource, time.count), level - least, spilled * time.hours)
-    by_interval = np.repeat([more, less, *leeway(resource, time, level, unused)], ahead.ratio, 1)
+    by_interval = np.repeat(leeway(resource, time, level, unused), ahead.ratio, 1)
     path = ahead.stored(np.arange(sets.system.time.count))[:, sets.holders.index(r)]
     return WaterPlan(path, *by_interval)
 
 
 @lru_cache(maxsize=1)
-def _plans(system: System) -> dict[str, WaterPlan]:
-    stride, sets = system.plan_stride, Sets(_simplified(system))
+def _plans(system: System) -> dict[str, tuple[WaterPlan, StorageValues]]:
+    """Plan the run with reserves and, if they make a difference, without."""
+    sets = Sets(_simplified(system))
     data = WindowData(sets, np.arange(sets.system.time.count)[None], State.initial(sets))
     two = replace(data, intervals=data.intervals[:, [0, -1]])
-    program = intact = stretched(compile_model(build_model(two)), data.periods)
-    stored = program.part(np.arange(program.columns), "stored")
-    joins = np.unique(np.maximum(system.time.whole_horizons[1:] // stride, 1)) - 1
+    program = stretched(compile_model(build_model(two)), data.periods)
     real = {resource.name: resource for resource in system.resources}
     holders = [real[sets.resources[r].name] for r in sets.holders]
-    planned = [i for i, resource in enumerate(holders) if system.plans_energy(resource)]
-    even = np.array([_even_path(sets.resources[sets.holders[i]], data.periods) for i in planned]).T
-    security, at_joins = Security(), stored[joins][:, planned].ravel()
-    with causes_named(program, data):
+    even = np.array([_even_path(sets.resources[r], data.periods) for r in sets.holders]).T
+    full = bare = _schedule(system, holders, program, data, even, reserves=True)
+    if full.reserves_bind:
+        bare = _schedule(system, holders, program, data, full.level, reserves=False)
+    return {
+        resource.name: _in_full(system, resource, sets.resources[sets.holders[i]], i, full, bare)
+        for i, resource in enumerate(holders)
+        if system.plans_energy(resource)
+    }
+
+
+def _schedule(
+    system: System,
+    holders: list[Resource],
+    intact: Program,
+    data: WindowData,
+    aim: Floats,
+    reserves: bool,
+) -> _Schedule:
+    """Solve the plan's LP. Of equally cheap plans, take the one whose levels are nearest `aim`."""
+    sets, security, whole = data.sets, Security(), intact
+    joins = np.unique(np.maximum(system.time.whole_horizons[1:] // system.plan_stride, 1)) - 1
+    at_joins = np.ix_(joins, np.flatnonzero(list(map(system.plans_energy, holders))))
+    with causes_named(intact, data):
         while True:
+            program = whole if reserves else whole.without_reserves()
+            stored = program.part(np.arange(program.columns), "stored")
             solver, (cost, bounds) = Solver(problem_of(program)), program.bind(data).one()
             for i, store in enumerate(resource.storage for resource in holders):
                 if store and store.ends_each_horizon:
                     bounds.lower[stored[joins, i]] = store.final_energy
-            values = solver.nearest_answer(cost, bounds, at_joins, even[joins].ravel())
+            values = solver.nearest_answer(
+                cost, bounds, stored[at_joins].ravel(), aim[at_joins].ravel()
+            )
             if not security.needs_rows(program, data, values[None]):
                 break
-            program = with_pairs(intact, data, tuple(security.pairs))
-        worth = np.sort([_worth(program, solver, cost, bounds, sign) for sign in (1, -1)], axis=0)
-    spilled = np.zeros((data.periods, len(sets.resources)))
-    spilled[:, sets.inflowing] = program.part(values, "spill") * sets.hours
-    spare = values[stored] - np.maximum(bounds.lower[stored], least_stored(data)[0])
-    return {
-        holders[i].name: _in_full(
-            system,
-            holders[i],
-            sets.resources[sets.holders[i]],
-            values[stored[:, i]],
-            worth[..., i],
-            least_ahead(
-                period_edges(sets.resources[sets.holders[i]], data.periods),
-                spare[:, i],
-                spilled[:, sets.holders[i]],
-            ),
-        )
-        for i in planned
-    }
+            whole = with_pairs(intact, data, tuple(security.pairs))
+        reserve_duals = solver.simplex.solution()[1][program.indices("requirement")]
+        duals = energy_duals(program, solver, data, cost, bounds, values[stored])
+    found = values_between_horizons(duals)
+    spilled = np.zeros(stored.shape)
+    spilled[:, np.isin(sets.holders, sets.inflowing)] = program.part(values, "spill") * sets.hours
+    unused = values[stored] - np.maximum(bounds.lower[stored], least_stored(data)[0])
+    binds = reserve_duals.any() or not np.allclose(
+        found[..., TOTAL], found[..., ENERGY] + found[..., LOST_LOAD]
+    )
+    return _Schedule(values[stored], found, unused, spilled, bool(binds))
 
 
 def _simplified(system: System) -> System:
@@ -151,30 +183,25 @@ def _even_path(resource: Resource, periods: int) -> Floats:
     return np.asarray(store.initial_energy + share * (store.final_energy - store.initial_energy))
 
 
-def _worth(program: Program, solver: Solver, cost: Floats, bounds: Bounds, sign: int) -> Floats:
-    """$/MWh of a little more or less at the end of each period, to the periods after it."""
-    names, inflow = ("state_of_charge", "renewal"), np.zeros(program.entries)
-    inflow[np.concatenate([program.indices(name) for name in names])] = sign * _LITTLE
-    try:
-        duals = solver.any_duals(cost, bounds.plus(1, Bounds(inflow, inflow)))
-    except InfeasibleError:
-        duals = solver.any_duals(cost, bounds)
-    carried, renewed = (program.part(duals, name) for name in names)
-    later = worth_of_stored(program.sets, carried, 0 * renewed)[1:]
-    return np.pad(later, ((0, 1), (0, 0))).round(7)
-
-
 def _in_full(
-    system: System,
-    resource: Resource,
-    simple: Resource,
-    level: Floats,
-    worth: Floats,
-    unused: Floats,
-) -> WaterPlan:
-    """From the plan's periods to the scenario's intervals."""
-    time, stride = system.time, system.plan_stride
-    ends, own = np.arange(len(level) + 1) * stride, np.arange(1, time.count + 1)
+    system: System, resource: Resource, simple: Resource, i: int, full: _Schedule, bare: _Schedule
+) -> tuple[WaterPlan, StorageValues]:
+    """Carry the plan for holder `i` from the plan's periods to the scenario's intervals."""
+    time, stride, periods = system.time, system.plan_stride, len(full.level)
+    level, other = (_levels(system, resource, simple, run.level[:, i]) for run in (full, bare))
+    own, edges = np.arange(1, time.count + 1), period_edges(resource, time.count)
+    ending = np.clip(np.round(own / stride).astype(np.int64) - 1, 0, periods - 1)
+    by_run = np.stack([full.values[:, i], bare.values[:, i]], axis=1)
+    values = by_run[ending] * ~np.isin(own, edges)[:, None, None, None]
+    values[:, :, AT_START] = by_run[(own - 1) // stride, :, AT_START]
+    shift = np.stack([np.roll(other - level, 1) * ~np.isin(own - 1, edges), other - level], axis=-1)
+    unused = least_ahead(period_edges(simple, periods), full.unused[:, i], full.spilled[:, i])
+    plan = WaterPlan(level, *leeway(resource, time, level, unused[ending]))
+    return plan, StorageValues(values, shift.round(6))
+
+
+def _levels(system: System, resource: Resource, simple: Resource, level: Floats) -> Floats:
+    ends, own = np.arange(len(level) + 1) * system.plan_stride, np.arange(1, system.time.count + 1)
     if (limit := resource.energy_limit) and simple.energy_limit:
         fresh = simple.energy_limit.renewal
         used = np.append(0, np.cumsum(np.where(np.isnan(fresh), np.roll(level, 1), fresh) - level))
@@ -183,7 +210,4 @@ def _in_full(
     else:
         assert resource.storage is not None
         full = np.interp(own, ends, np.append(resource.storage.initial_energy, level))
-    period = np.clip(np.round(own / stride).astype(np.int64) - 1, 0, len(level) - 1)
-    more, less = worth[:, period] * ~np.isin(own, period_edges(resource, time.count))
-    full = np.maximum(full, 0).round(9)
-    return WaterPlan(full, more, less, *leeway(resource, time, full, unused[period]))
+    return np.asarray(np.maximum(full, 0).round(9))

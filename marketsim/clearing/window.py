@@ -33,7 +33,8 @@ from marketsim.pricing.outcome import Outcome, Quantities
 class Window:
     outcome: Outcome  # lookahead included
     kept: int  # periods before the lookahead
-    pricing: Dispatch  # the runs that set the prices
+    dispatch: Dispatch  # the runs that set the quantities
+    pricing: Dispatch  # and those that set the prices
     model: Dispatcher
     schedule: Schedule | None
     doubts: Cautions
@@ -85,7 +86,7 @@ class Clearing:
         outcome = Outcome(quantities, pricing.quantities, *duals, lost)
         cut_short = int(not (dispatch.cheapest and pricing.cheapest))
         doubts = Cautions(schedule.gap if schedule else None, cut_short, hull_gap=hull_gap)
-        return Window(outcome, kept, pricing, model, schedule, doubts)
+        return Window(outcome, kept, dispatch, pricing, model, schedule, doubts)
 
     def _commit_and_dispatch(
         self, data: WindowData, known: Schedule | None

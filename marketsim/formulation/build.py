@@ -19,6 +19,7 @@ from marketsim.formulation import (
     sharing,
     storage,
     surplus,
+    sustain,
     wind_down,
 )
 from marketsim.formulation.data import WindowData
@@ -43,6 +44,7 @@ def build_model(data: WindowData) -> Model:
     contingencies.add_variables(m)
     risks.add_variables(m)
     sharing.add_variables(m)
+    end_state.add_variables(m)
 
     energy.add_balance(m)
     surplus.add_limits(m)
@@ -57,12 +59,13 @@ def build_model(data: WindowData) -> Model:
     sharing.add_loans(m)
     ramping.add_ramps(m)
     storage.add_state_of_charge(m)
+    sustain.add_sustain(m)
     commitment.add_schedule(m)
     commitment.add_start_costs(m)
     committed_output.add_start_and_stop_limits(m)
     committed_output.add_ramps(m)
     committed_output.add_offline_reserve(m)
-    end_state.add_worth_of_energy(m)
+    end_state.add_end_state(m)
     wind_down.add_energy_to_wind_down(m)
     real_time.add_scheduled_stops(m)
     return m

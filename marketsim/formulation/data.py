@@ -52,6 +52,9 @@ class WindowData:
     flow_ranges: Bounds | None = None  # of one window: for each path whose losses must be physical
     foreseen: Sequence[Resource] | None = None  # the resources, if a trip lies unseen ahead
     may_overrun: bool = False  # an energy limit, since nothing else would let the window clear
+    energy_only: bool = False  # storage follows the schedule and values of the energy-only run
+    release_price: Floats | None = None  # by window: the highest offer that is known to run
+    sustain_modes: Integers | None = None  # once a dispatch shows which way storage runs
     _derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property
@@ -72,8 +75,9 @@ class WindowData:
     def of_windows(self, windows: Integers) -> WindowData:
         if len(windows) == len(self.intervals):
             return self
-        demand = None if self.swept_demand is None else self.swept_demand[windows]
-        return replace(self, intervals=self.intervals[windows], swept_demand=demand)
+        names = "intervals", "swept_demand", "release_price", "sustain_modes"
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: a[windows] for name, a in arrays.items() if a is not None})
 
     def series(self, items: Iterable[Series], name: str | None = None) -> Floats:
         """Side by side. Given a `name`, the items are gone through only for the first window."""
@@ -217,6 +221,12 @@ class WindowData:
     @cached_property
     def curve_end(self) -> Floats:
         return self.step_end[..., [steps[-1] for steps in self.sets.steps_of]]
+
+    @cached_property
+    def wants_reserve(self) -> Flags:
+        """Whether each requirement wants any MW. One of 0 MW with no steps or risks does not."""
+        by_risk = np.isin(np.arange(len(self.sets.requirements)), self.sets.set_by_risk)
+        return np.asarray((self.curve_end > 0) | by_risk)
 
 
 def once_per_window(work: Callable[[WindowData], T]) -> Callable[[WindowData], T]:

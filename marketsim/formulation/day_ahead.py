@@ -9,23 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from marketsim.formulation.storage_values import AT_START, StorageValues
 from marketsim.lp.problem import Flags, Floats, Integers
-from marketsim.results.catalogue import STORE_VALUES
 
 if TYPE_CHECKING:
     from marketsim.formulation.sets import Sets
 
-# `earned` is $/h by resource, at the prices of the dispatch run. It and the stores' values are in
-# none of the day-ahead market's own tables.
+# The columns of its own tables. `clearing/hand_over.py` adds what is in none of them.
 HANDED_ON = {
     "prices": ("demand", "unserved", "surplus", "lmp", "scarcity_adder"),
     "reserve_prices": ("price", "scarcity_adder"),
     "requirements": ("shortage",),
-    "dispatch": ("mw", "online", "stored_mwh", "spilled_mw", "earned", *STORE_VALUES),
-    "awards": ("mw",),
+    "dispatch": ("mw", "online", "stored_mwh", "spilled_mw"),
     "flows": ("mw", "congestion_rent", "lost_mw"),
     "totals": ("load_payment", "congestion_rent", "loss_surplus"),
 }
+STORAGE = "storage"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,24 @@ class DayAhead:
     def at(self, table: str, column: str, intervals: Integers) -> Floats:
         values: Floats = self.columns[table][column][intervals // self.ratio]
         return values
+
+    def reserve_sold(self, intervals: Integers, sign: int) -> Floats:
+        """Return the MW of upward (1) or downward (−1) reserve that each resource has sold."""
+        sets = self.sets
+        first = np.unique(sets.award_of, return_index=True)[1]
+        owns = sets.offer_owner[first, None] == np.arange(len(sets.resources))
+        counted = sets.upward[first] == (sign > 0)
+        return np.asarray(self.at("reserve_positions", "mw", intervals) * counted @ owns)
+
+    def storage_values(self, intervals: Integers) -> StorageValues:
+        """Return the values of each holder's energy in these intervals."""
+        step = intervals % self.ratio
+        stages, shift = (self.at(STORAGE, column, intervals) for column in ("values", "shift"))
+        starts = np.arange(stages.shape[-2])[:, None] == AT_START
+        at_edge = step[..., None, None, None, None] == np.where(starts, 0, self.ratio - 1)
+        values = np.where(at_edge, stages[..., 1, :, :, :], stages[..., 0, :, :, :])
+        share = (step[..., None, None] + np.arange(2)) / self.ratio
+        return StorageValues(values, shift[..., :1] + share * np.diff(shift))
 
     def until_scheduled(self, intervals: Integers) -> Floats:
         """The intervals until each committed unit is next scheduled; zero while it is."""

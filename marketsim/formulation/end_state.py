@@ -5,82 +5,158 @@ Real time goes by the day-ahead market's levels and values, and water by the pla
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from marketsim.formulation.data import WindowData, once_per_window
 from marketsim.formulation.model import Model, Variable
-from marketsim.formulation.sets import WaterPlan
+from marketsim.formulation.schedules import freedom
+from marketsim.formulation.storage_values import (
+    ABOVE,
+    AT_END,
+    AT_START,
+    BELOW,
+    ENERGY,
+    ENERGY_ONLY,
+    PARTS,
+    TOTAL,
+    WITH_RESERVES,
+    StorageValues,
+    WaterPlan,
+)
 from marketsim.lp.problem import Floats
-from marketsim.results.catalogue import STORE_VALUES
+
+DEPARTURES = ("above_plan", "below_plan", "far_above_plan", "far_below_plan")
+# These two are fixed at zero, and open only under the perturbation that prices the next MW. A
+# schedule leaves storage exactly on its limits, so without them following it would look scarce.
+MARGINS = ("margin_at_start", "margin_at_end")
+
+
+@once_per_window
+def _handed_on(data: WindowData) -> StorageValues:
+    sets, shape = data.sets, (*data.intervals.shape, len(data.sets.steered))
+    found = StorageValues(np.zeros((*shape, 2, 4, len(PARTS))), np.zeros((*shape, 2)))
+    if sets.valued and (ahead := sets.day_ahead):
+        for whole, own in zip(found, ahead.storage_values(data.intervals), strict=True):
+            whole[:, :, np.isin(sets.steered, sets.valued)] = own[
+                :, :, np.isin(sets.holders, sets.valued)
+            ]
+    for whole, own in zip(found, sets.water_values or (), strict=False):
+        whole[:, :, np.isin(sets.steered, sets.planned)] = own[data.intervals]
+    return found
 
 
 @once_per_window
 def targets(data: WindowData) -> WaterPlan:
-    """For each steered resource."""
+    """Return the level that each steered resource aims for, and the band around it."""
     sets = data.sets
-    found = WaterPlan(*np.full((5, *data.intervals.shape, len(sets.steered)), np.inf))
+    found = WaterPlan(*np.full((3, *data.intervals.shape, len(sets.steered)), np.inf))
     if sets.valued and (ahead := sets.day_ahead):
-        own = np.isin(sets.steered, sets.valued)
-        found.level[..., own] = ahead.stored(data.intervals)[
-            ..., np.isin(sets.holders, sets.valued)
-        ]
-        for worth, column in zip(found[1:], STORE_VALUES, strict=False):
-            worth[..., own] = ahead.at("dispatch", column, data.intervals)[..., sets.valued]
+        scheduled = ahead.stored(data.intervals)[..., np.isin(sets.holders, sets.valued)]
+        found.level[..., np.isin(sets.steered, sets.valued)] = scheduled
     for whole, planned in zip(found, sets.plan or (), strict=False):
         whole[..., np.isin(sets.steered, sets.watered)] = planned[data.intervals]
+    if data.energy_only:
+        found.level[...] += _handed_on(data).shift[..., 1]
     return found
 
 
-def add_worth_of_energy(m: Model) -> None:
-    sets, last = m.sets, m.periods[-1]
-    at_the_end = np.array(m.periods)[:, None] == last if sets.steered else np.zeros(1, bool)
+def for_energy_only_run(data: WindowData) -> WindowData:
+    """Return the window as it would be had the schedule that it follows held no reserve.
+
+    That is `data` itself if reserves made no difference to the schedule or to its values.
+    """
+    sets = data.sets
+    if not sets.steered:
+        return data
+    values, shift = (array[0, [0, -1]] for array in _handed_on(data))
+    if not shift.any() and np.array_equal(values[:, :, WITH_RESERVES], values[:, :, ENERGY_ONLY]):
+        return data
+    stores = (sets.resources[r].storage for r in sets.steered)
+    most = [store.energy_capacity if store else np.inf for store in stores]
+    stored = data.state.stored.copy()
+    stored[sets.steered] = np.clip(stored[sets.steered] + shift[0, :, 0], 0, most)
+    return replace(data, energy_only=True, state=replace(data.state, stored=stored))
+
+
+@once_per_window
+def release_price(data: WindowData) -> Floats:
+    """Return the least value of water that is far below its plan, so that other offers run first.
+
+    Until a dispatch shows which offers can run, it is the highest that is not offline.
+    """
+    if data.release_price is not None:
+        return data.release_price
+    sets, online = data.sets, np.ones((data.periods, len(data.sets.resources)))
+    if sets.committed:
+        online[:, sets.committed] = freedom(data).online.upper
+    offered = np.where(
+        data.block_width * online[:, sets.block_owner] > 0, data.block_price, -np.inf
+    )
+    return np.minimum(offered.max((1, 2), keepdims=True), sets.system.value_of_lost_load)
+
+
+@once_per_window
+def costs_by_part(data: WindowData) -> dict[str, Floats]:
+    """Return the cost of each variable of this family, as window × period × item × part."""
+    sets = data.sets
+    values = _handed_on(data).values[..., ENERGY_ONLY if data.energy_only else WITH_RESERVES, :, :]
+    above, below = (values[:, :, np.isin(sets.steered, sets.watered), k] for k in (ABOVE, BELOW))
+    far_below = below
+    if sets.watered:
+        least = release_price(data)[..., None]
+        as_energy = np.where(np.isin(PARTS, (TOTAL, ENERGY)), least, 0)
+        far_below = np.where(below[..., [TOTAL]] >= least, below, as_energy)
+    return {
+        "above_plan": -values[..., ABOVE, :],
+        "below_plan": values[..., BELOW, :],
+        "far_above_plan": -above * (above[..., [TOTAL]] < 0),
+        "far_below_plan": far_below,
+        "margin_at_start": values[..., AT_START, :],
+        "margin_at_end": values[..., AT_END, :],
+    }
+
+
+def add_variables(m: Model) -> None:
+    """Each is in MW for one interval."""
+    sets = m.sets
+    at_the_end = np.array(m.periods)[:, None] == m.periods[-1] if sets.steered else np.zeros(1)
     watered = np.isin(sets.steered, sets.watered)
     # Where it gains nothing either way, it follows the plan, though it spills nothing to do so.
     stores = (sets.resources[r].storage for r in sets.steered)
     following = np.array([2 / store.efficiency if store else 2 for store in stores])
     keeping = np.where(watered, 0.1, following)
 
-    def for_need(data: WindowData) -> Floats:
-        """Dear enough that every offer runs first."""
-        offered = np.where(data.block_width > 0, data.block_price, -np.inf)
-        dearest = np.minimum(offered.max((1, 2), keepdims=True), sets.system.value_of_lost_load)
-        return np.asarray(np.maximum(targets(data).worth_of_less, dearest)[..., watered])
+    def add(name: str, resources: list[int], upper: Any, tie_break_cost: Floats) -> None:
+        def cost(data: WindowData) -> Floats:
+            return costs_by_part(data)[name][..., TOTAL]
 
-    # Each is in MW for one interval.
-    above = Variable(
-        upper=lambda d: np.where(at_the_end, targets(d).leeway_above / sets.hours, 0),
-        cost=lambda d: -targets(d).worth_of_more,
-        notional=True,
-        tie_break_cost=keeping,
-    )
-    below = Variable(
-        upper=lambda d: np.where(at_the_end, targets(d).leeway_below / sets.hours, 0),
-        cost=lambda d: targets(d).worth_of_less,
-        notional=True,
-        tie_break_cost=following,
-    )
-    far_above = Variable(
-        upper=np.where(at_the_end, np.inf, 0),
-        cost=lambda d: np.maximum(-targets(d).worth_of_more, 0)[..., watered],
-        notional=True,
-        tie_break_cost=2 * keeping[watered],
-    )
-    far_below = Variable(
-        upper=far_above.upper, cost=for_need, notional=True, tie_break_cost=2 * following[watered]
-    )
-    m.variable("above_plan", sets.steered, above)
-    m.variable("below_plan", sets.steered, below)
-    m.variable("far_above_plan", sets.watered, far_above)
-    m.variable("far_below_plan", sets.watered, far_below)
+        variable = Variable(upper=upper, cost=cost, notional=True, tie_break_cost=tie_break_cost)
+        m.variable(name, resources, variable)
+
+    def band(side: str) -> Any:
+        return lambda d: np.where(at_the_end, getattr(targets(d), side) / sets.hours, 0)
+
+    unbounded = np.where(at_the_end, np.inf, 0)
+    add("above_plan", sets.steered, band("leeway_above"), keeping)
+    add("below_plan", sets.steered, band("leeway_below"), following)
+    add("far_above_plan", sets.watered, unbounded, 2 * keeping[watered])
+    add("far_below_plan", sets.watered, unbounded, 2 * following[watered])
+    for name in MARGINS:
+        add(name, sets.steered, 0.0, following)
+
+
+def add_end_state(m: Model) -> None:
+    sets, last = m.sets, m.periods[-1]
     m.parameter("planned_energy", sets.steered, lambda d: targets(d).level)
 
     @m.constraint(sets.steered)
     def end_state(t: int, r: int) -> Any:
         """stored = the plan + what is above it − what is below"""
         departs = m.above_plan[t, r] + m.far_above_plan.get((t, r), 0)
-        departs -= m.below_plan[t, r] + m.far_below_plan.get((t, r), 0)
+        departs -= m.below_plan[t, r] + m.far_below_plan.get((t, r), 0) + m.margin_at_end[t, r]
         return (
             m.stored[t, r] == m.planned_energy[t, r] + sets.hours * departs if t == last else None
         )

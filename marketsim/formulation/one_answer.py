@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from marketsim.formulation.end_state import DEPARTURES, MARGINS
 from marketsim.formulation.model import Cost, Ties, Variable
 from marketsim.formulation.program import Program
 from marketsim.lp.problem import Bounds, Flags, Floats, Problem
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
-DEPARTURES = ("above_plan", "below_plan", "far_above_plan", "far_below_plan")
 VIOLATIONS = ("violation", "overload")
-_COSTLY = (*VIOLATIONS, "curtailed", *DEPARTURES)  # followed, though no output
-_KEEPING_WATER = 100  # times its worth
+_COSTLY = (*VIOLATIONS, "curtailed", *DEPARTURES, *MARGINS)  # followed, though no output
+_KEEPING_TO_PLAN = 100  # times the value of the energy
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
@@ -36,13 +36,18 @@ def problem_of(program: Program, idle_risks: Sequence[int] = ()) -> Problem:
     # Of the lookahead, nobody asks where the power flows or who would serve the next MW.
     kept = np.diff(program.sets.system.time.whole_horizons).max()
     # First every load rises, and then each curve's first step widens.
-    load = more_load(program, np.ones(len(program.indices("balance"))))
+    load = _with_margins(program, more_load(program, np.ones(len(program.indices("balance")))))
+    # In a tie, storage keeps to its plan even for a smaller adder now, which would only come later.
+    planned = np.zeros(program.entries)
+    for name in (*DEPARTURES, *MARGINS):
+        planned[program.span[name]] = _KEEPING_TO_PLAN
     return Problem(
         matrix=program.matrix,
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
         integer=program.integer,
         perturbations=Bounds(*np.stack([load, _wider_curves(program, idle_risks)], axis=1)),
-        second_cost=_second_cost(program, ~where("cost_class", Cost.ENERGY)),
+        second_cost=1.0 * ~where("cost_class", Cost.ENERGY),
+        resistance=planned,
         tie_break_cost=program.trait(tie_break_cost, 0.0),
         shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
         left_to_fill=where("ties", Ties.RESERVE),
@@ -55,14 +60,15 @@ def problem_of(program: Program, idle_risks: Sequence[int] = ()) -> Problem:
     )
 
 
-def _second_cost(program: Program, not_energy: Flags) -> Floats:
-    """The smaller adder, but not by water that the plan keeps for a shortage as dear later."""
-    sets, weights = program.sets, not_energy.astype(float)
-    if sets.planned:
-        for name, sign in zip(DEPARTURES, (-1, 1, -1, 1), strict=True):
-            planned = np.isin(sets.watered if "far" in name else sets.steered, sets.planned)
-            program.part(weights, name)[:, planned] = sign * _KEEPING_WATER
-    return weights
+def _with_margins(program: Program, load: Bounds) -> Bounds:
+    """Open the margins of scheduled storage wide enough to serve all of the added load."""
+    sets = program.sets
+    longest = max((product.sustain for product in sets.products), default=0)
+    width = 2 * len(program.indices("balance")) * (1 + longest / sets.hours)
+    for name, period in zip(MARGINS, (0, -1), strict=True):
+        program.part(load.lower, name)[period] = -width
+        program.part(load.upper, name)[period] = width
+    return load
 
 
 def more_load(program: Program, load: Floats) -> Bounds:

@@ -96,6 +96,7 @@ def add_room(m: Model) -> None:
 def add_response_times(m: Model) -> None:
     sets = m.sets
     due: dict[tuple[int, str, str, float], tuple[list[int], float]] = {}
+    ramp_after_start: dict[tuple[int, str, str, float], float] = {}
     for r, resource in enumerate(sets.resources):
         for direction, rate in (("up", resource.ramp_rate), ("down", resource.ramp_down_rate)):
             for event, held in sets.by_event(r, direction).items() if rate is not None else ():
@@ -106,12 +107,25 @@ def add_response_times(m: Model) -> None:
                     reach = (rate or 0) * minutes
                     if reach <= sets.widest[r] or sets.held_offline[offers].any():
                         due[r, direction, event, minutes] = offers, reach
+                    start = resource.commitment.start_time * 60 if resource.commitment else 0
+                    if start and sets.held_offline[offers].any():
+                        left = max(minutes - start, 0)
+                        ramp_after_start[r, direction, event, minutes] = (rate or 0) * left
+    starting = [r for r, *_ in ramp_after_start]
+    m.parameter(
+        "offline_reach",
+        ramp_after_start,
+        lambda d: np.maximum(d.minimum[..., starting], 0) + list(ramp_after_start.values()),
+    )
     m.for_reserves.add("response_time")
 
     @m.constraint(due)
     def response_time(t: int, r: int, direction: str, event: str, minutes: float) -> Any:
-        """awards due within T ≤ ramp rate × T"""
+        """awards due within T ≤ ramp rate × T; offline, minimum + ramp rate × (T − start time)"""
         offers, reach = due[r, direction, event, minutes]
+        if (offline := m.offline_reach.get((t, r, direction, event, minutes))) is not None:
+            online = m.online[t, r]
+            return awarded(m, t, offers) <= reach * online + offline - m.times(offline, online)
         spins = sets.resources[r].commitment and not any(sets.held_offline[o] for o in offers)
         return awarded(m, t, offers) <= reach * (m.online[t, r] if spins else 1)
 
@@ -122,7 +136,7 @@ def add_requirements(m: Model) -> None:
     m.parameter("curve_end", range(len(counted)), lambda d: d.curve_end)
     m.for_reserves.add("requirement")
 
-    @m.constraint(range(len(counted)), right="curve_end")
+    @m.constraint(range(len(counted)), right="curve_end", where=lambda d: d.wants_reserve)
     def requirement(t: int, q: int) -> Any:
         """awards that count + borrowed + shortage on each step − largest risk ≥ the curve's end"""
         short = sum(m.shortage[t, s] for s in sets.steps_of[q])

@@ -6,28 +6,19 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from marketsim.formulation.day_ahead import DayAhead
 from marketsim.formulation.loss_curves import LossCurves
+from marketsim.formulation.storage_values import StorageValues, WaterPlan
 from marketsim.formulation.units import Units
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.scenario.system import Resource, System
 
 _by_name = attrgetter("name")
-
-
-class WaterPlan(NamedTuple):
-    """At the end of each interval, for each steered resource that has water."""
-
-    level: Floats  # MWh
-    worth_of_more: Floats  # $/MWh
-    worth_of_less: Floats
-    leeway_above: Floats  # MWh, beyond which more water is worth nothing
-    leeway_below: Floats  # and beyond which it is kept for need
 
 
 class Sets:
@@ -114,6 +105,7 @@ class Sets:
         self.watered = [r for r in self.steered if self.resources[r].has_water]
         self.energy_limited = _where(r.energy_limit for r in self.resources)
         self.plan: WaterPlan | None = None  # made before the first window
+        self.water_values: StorageValues | None = None  # likewise, for those that are planned
         self.monitored = _where(
             system.contingencies and np.isfinite(np.minimum(*line.emergency_limits)).any()
             for line in self.lines
@@ -131,6 +123,17 @@ class Sets:
         self.linked = bool(self.holders or self.committed or self.ramped)
         # Every period after the first has the same rows, which reach back one period at most.
         self.repeats = self.linked and not (self.committed or self.steered)
+
+    def after_trips(self, system: System) -> Sets:
+        """Return the sets of this market once some resources have tripped.
+
+        The subsets that follow from output limits stay as they were, so that the results of the
+        windows before and after a trip have the same shape.
+        """
+        sets = Sets(system, self.day_ahead)
+        sets.ramped, sets.curtailable = self.ramped, self.curtailable
+        sets.consuming, sets.linked, sets.repeats = self.consuming, self.linked, self.repeats
+        return sets
 
     def _over_buses(self, shares: Sequence[Mapping[str, float]]) -> Any:
         """Item × bus."""

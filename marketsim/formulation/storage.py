@@ -9,7 +9,7 @@ import numpy as np
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.model import Model, Ties, Variable
 from marketsim.formulation.sets import Sets
-from marketsim.formulation.terms import output
+from marketsim.formulation.terms import output, stored_before
 from marketsim.lp.problem import Floats
 from marketsim.scenario.system import Series, Storage
 
@@ -36,7 +36,8 @@ def add_variables(m: Model) -> None:
     spill = Variable(upper=inflow, tie_break_cost=lambda n: np.linspace(1, 0.5, n)[:, None])
     overrun = Variable(
         upper=lambda d: np.full(1, np.inf if d.may_overrun else 0.0),
-        cost=10 * sets.system.value_of_lost_load,
+        # While the limit is hard, this penalty must not stand in for the value of the water.
+        cost=lambda d: np.full(1, 10 * sets.system.value_of_lost_load * d.may_overrun),
         owner=sets.energy_limited,
         notional=True,
     )
@@ -58,6 +59,9 @@ def least_stored(data: WindowData) -> Floats:
             if store.ends_each_horizon:
                 binds = np.isin(ends, sets.system.time.whole_horizons)
             least[binds, i] = store.final_energy
+        # Within the window its minimum takes that energy, unless the pricing run relaxes it.
+        if sets.day_ahead and sets.resources[r].commitment:
+            least[:, :-1, i] = 0
     return least
 
 
@@ -84,7 +88,6 @@ def least_output(sets: Sets, r: int) -> Series:
 
 def add_state_of_charge(m: Model) -> None:
     sets, stores, limited = m.sets, _stores(m.sets), m.sets.energy_limited
-    m.for_reserves |= {"sustain_up", "sustain_down"}
 
     def renewals(data: WindowData) -> Floats:
         limits = (data.sets.resources[r].energy_limit for r in sets.holders)
@@ -94,20 +97,12 @@ def add_state_of_charge(m: Model) -> None:
         return renewals(data)[..., np.isin(sets.holders, limited)]
 
     m.parameter("energy_limit", limited, lambda d: np.nan_to_num(renewed(d)))
-    up, down = (
-        {(r, event): offers for r in stores for event, offers in sets.by_event(r, way).items()}
-        for way in ("up", "down")
-    )
-
-    def to_sustain(t: int, offers: list[int]) -> list[Any]:
-        return [h * m.award[t, o] for o in offers if (h := sets.product_of[o].sustain)]
-
     carries_on = (lambda d: np.isnan(renewals(d))) if limited else None
 
     @m.constraint(sets.holders, right="initial_energy", where=carries_on)
     def state_of_charge(t: int, r: int) -> Any:
         """stored = stored before + (efficiency × charge + inflow − spill − discharge) × hours"""
-        before = m.initial_energy[t, r] + (m.stored[t - 1, r] if t else 0)
+        before = stored_before(m, t, r)
         if r not in stores:
             return m.stored[t, r] == before - sets.hours * (output(m, t, r) - m.overrun[t, r])
         discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
@@ -120,19 +115,6 @@ def add_state_of_charge(m: Model) -> None:
         """at the start of a day, week or month: what is left = the limit − energy × hours"""
         used = output(m, t, r) - m.overrun[t, r]
         return m.stored[t, r] + sets.hours * used == m.energy_limit[t, r]
-
-    @m.constraint(up)
-    def sustain_up(t: int, r: int, event: str) -> Any:
-        """Σ upward award × sustain ≤ stored"""
-        needed = to_sustain(t, up[r, event])
-        return sum(needed) <= m.stored[t, r] if needed else None
-
-    @m.constraint(down)
-    def sustain_down(t: int, r: int, event: str) -> Any:
-        """stored + efficiency × Σ downward award × sustain ≤ energy capacity"""
-        needed, store = to_sustain(t, down[r, event]), stores[r]
-        full = m.stored[t, r] + store.efficiency * sum(needed)
-        return full <= store.energy_capacity if needed and r not in sets.inflowing else None
 
 
 def worth_of_stored(sets: Sets, state_of_charge: Floats, renewal: Floats) -> Floats:

@@ -24,6 +24,12 @@ def output(m: Model, t: int, r: int) -> Any:
     return m.minimum[t, r] + above_minimum(m, t, r)
 
 
+def stored_before(m: Model, t: int, r: int) -> Any:
+    """Return the MWh that a resource has as the period starts."""
+    earlier = m.stored[t - 1, r] if t else m.sets.hours * m.margin_at_start.get((t, r), 0)
+    return m.initial_energy[t, r] + earlier
+
+
 def curtailed(m: Model, t: int, r: int) -> Any:
     return m.curtailed.get((t, r), 0)
 

@@ -48,6 +48,7 @@ class Problem:
     integer: Flags  # relaxed here; one that its bounds fix is not perturbed
     perturbations: Bounds  # level × entry: how the bounds move, in order
     second_cost: Floats  # of answers that cost the same, the cost times these weights is least
+    resistance: Floats  # counting, with it, the cost's absolute value times these
     tie_break_cost: Floats  # and then this
     shared: Sequence[Flags]  # and then each group in turn minimises Σ (taken + x)² / size
     left_to_fill: Flags  # tied columns that the caller will raise as far as they go
@@ -95,9 +96,8 @@ class Problem:
         last = np.where(np.isinf(lower), 0, arbitrary)
         probes = (arbitrary * group for group in self.shared)
         classes = (cost * members for members in self.cost_classes)
-        return np.array(
-            [cost, cost * self.second_cost, self.tie_break_cost, last, *probes, *classes]
-        )
+        second = cost * self.second_cost + abs(cost) * self.resistance
+        return np.array([cost, second, self.tie_break_cost, last, *probes, *classes])
 
     def perturbations_at(self, bounds: Bounds) -> Bounds:
         """Those given, and last an easing of each limit, which settles any dual still open."""

@@ -41,10 +41,6 @@ class Solver:
         self.simplex.solve(cost, bounds)
         return self.simplex.solution()[0][: self.problem.columns]
 
-    def any_duals(self, cost: Floats, bounds: Bounds) -> Floats:
-        self.simplex.solve(cost, bounds)
-        return self.simplex.solution()[1]
-
     def nearest_answer(
         self, cost: Floats, bounds: Bounds, columns: Integers, target: Floats
     ) -> Floats:
@@ -119,7 +115,8 @@ class Solver:
         weights, cost = self.problem.order[instances.upper.varying], instances.cost
         key = instances.upper.values[:, weights != 0] @ weights[weights != 0]
         infinite = np.hstack([np.isinf(side.values) for side in (instances.lower, instances.upper)])
-        second = cost.values[:, self.problem.second_cost[cost.varying] != 0]
+        counted = self.problem.second_cost + self.problem.resistance
+        second = cost.values[:, counted[cost.varying] != 0]
         family = distinct(np.hstack([second, infinite[:, infinite.any(axis=0)]]))[1]
         order = np.lexsort((key, family))
         return np.split(order, np.flatnonzero(np.diff(family[order])) + 1)

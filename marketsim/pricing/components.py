@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from marketsim.formulation.data import WindowData
-from marketsim.formulation.one_answer import DEPARTURES, VIOLATIONS
+from marketsim.formulation.end_state import costs_by_part
+from marketsim.formulation.one_answer import VIOLATIONS
 from marketsim.formulation.program import Program
+from marketsim.formulation.storage_values import ENERGY
 from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats, Integers
 from marketsim.lp.swaps import Sensitivity
@@ -69,10 +71,14 @@ class NextMegawatt:
             )
             burnt = known * sets.heat_rate[block] * prices[window, when, fuel]
         by_fuel = summed(burnt, fuel, max(len(sets.fuels), 1))[..., : len(sets.fuels)]
+        of_storage = np.zeros(len(moves))
+        for name, costs_of in costs_by_part(data).items() if sets.steered else ():
+            own, energy = within(name) > 0, costs_of[..., ENERGY].reshape(len(data.intervals), -1)
+            of_storage[own] = energy[window[own], column[own] - program.span[name].start]
         parts = {
             "variable_cost": summed(known * variable),
             "markup": summed(known * (spent - variable) - burnt),
-            "other_offers": summed(spent * (is_block - known + within(*DEPARTURES))),
+            "other_offers": summed(spent * (is_block - known) + of_storage),
             "violation": summed(spent * within(*VIOLATIONS)),
             "surplus": summed(spent * within("surplus")),
         }

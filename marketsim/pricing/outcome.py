@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.lp.problem import Flags, Floats, Integers
@@ -34,6 +35,22 @@ class Quantities:
     received: Floats
     offer_cost: Floats  # $/h by resource
     penalty: Floats  # $/h of lost load, surplus, violations and reserve shortage, as one item
+    notional: Floats  # $/h that guide the dispatch but that nobody bears, as one item
+
+    @property
+    def objective(self) -> Floats:
+        """The sum that the LP minimises, for each window."""
+        costs = self.offer_cost, self.penalty, self.notional
+        return np.sum([cost.sum(axis=(1, 2)) for cost in costs], axis=0)  # type: ignore[no-any-return]
+
+
+class SharedLimit(NamedTuple):
+    """A binding limit, with how much of it one MW of each marginal sale takes."""
+
+    price: float
+    awards: dict[int, float]  # by offer
+    outputs: dict[int, float]  # by resource
+    flows: dict[int, float]  # by line
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +71,7 @@ class Duals:
     loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost
     constraint_price: Floats  # of each side
     pair_prices: NDArray[Any]  # for each period: the pairs that bind, with their shadow prices
+    shared_limits: NDArray[Any]  # for each period: those that turn a sale away for reserve
     water_value: Floats  # by holder
     risk_price: Floats
     inflow_price: Floats  # of each loan: what one more MW of flow toward the borrower costs it

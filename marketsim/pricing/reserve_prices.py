@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from marketsim.formulation.data import WindowData
-from marketsim.lp.problem import Floats
-from marketsim.pricing.outcome import Duals, Outcome, Quantities
+from marketsim.lp.problem import Floats, Integers
+from marketsim.pricing.outcome import Duals, Outcome, Quantities, SharedLimit
 
 _MW = 1e-7
 _SAME = 1e-6  # $/MWh
@@ -40,6 +42,9 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
     """
     sets, quantities, duals = data.sets, outcome.priced, outcome.with_reserves
     lost, lmps = np.zeros(quantities.awards.shape), sets.at_resources(duals.lmp)
+    # Free reserve gives way at no cost, so it uses up no room.
+    priced = abs(duals.shadow_price @ sets.offer_counts) + abs(data.offer_price) > _SAME
+    paid = replace(quantities, awards=quantities.awards * priced)
     for r, sign in product(np.unique(sets.offer_owner).tolist(), (1, -1)):
         events = list(sets.by_event(r, "up" if sign > 0 else "down").values())
         if not (offers := [o for event in events for o in event]):
@@ -58,7 +63,7 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
         can_move, most = online > _MW, data.maximum[..., r]
         if sign > 0 and data.maximum is not data.capacity:
             can_move = can_move & ((output < most * online - _MW) | (most == data.capacity[..., r]))
-        full = np.stack([can_move & (_room(data, quantities, r, e) < _MW) for e in events], axis=-1)
+        full = np.stack([can_move & (_room(data, paid, r, e) < _MW) for e in events], axis=-1)
         forgone = np.maximum(margin, 0) * np.repeat(full, list(map(len, events)), axis=-1)
         if len(events) > 1:
             # Events share the margin. An offer that is partly taken bears what its price leaves.
@@ -109,37 +114,81 @@ def _room(data: WindowData, quantities: Quantities, r: int, offers: list[int]) -
 
 
 def price_reserves(data: WindowData, outcome: Outcome, energy_adder: Floats) -> dict[str, Any]:
-    """The columns of the `reserve_prices` table, as … × product × zone.
+    """Return the columns of the `reserve_prices` table, as … × product × zone.
 
-    `energy_adder` is at each resource.
+    `energy_adder` is at each bus.
     """
     sets = data.sets
     uncapped = uncapped_prices(data, outcome.with_reserves.shadow_price)
-    price = capped(data, uncapped)
-    lost = lost_opportunity_costs(data, outcome)
-    adder, marginal = np.zeros(price.shape), np.full(price.shape, -1)
+    price, lost = capped(data, uncapped), lost_opportunity_costs(data, outcome)
+    margin = uncapped[..., sets.offer_product, sets.zone_of[sets.offer_owner]] - data.offer_price
+    held = outcome.priced.awards > _MW
+    by_energy = held & (abs(margin - lost) < _SAME)
+    at_bus = sets.at_resources(energy_adder)[..., sets.offer_owner]
+    offer, adder = _adders(data, uncapped, np.where(by_energy, lost, np.inf), at_bus)
+
+    # Failing such an offer, one may be marginal through a limit that it shares with other sales.
+    limits, is_open = outcome.with_reserves.shared_limits, (offer < 0) & (uncapped > _SAME)
+    periods = np.argwhere(is_open.any(axis=(-2, -1)) & limits.astype(bool))
+    # An adder may come through another product's, so it takes a round for each link in the chain.
+    for _ in sets.products if len(periods) else ():
+        cost, scarce = np.full(lost.shape, np.inf), np.zeros(lost.shape)
+        for when in map(tuple, periods):
+            for o, rent in _rent_forgone(data, limits[when], energy_adder[when], adder[when]):
+                scarce[when][o] += rent
+                cost[when][o] = margin[when][o] if held[when][o] else np.inf
+        found = _adders(data, uncapped, np.where(cost > _SAME, cost, np.inf), scarce)
+        offer, adder = np.where(is_open, found[0], offer), np.where(is_open, found[1], adder)
+    marginal = np.append(sets.offer_owner, -1)[offer]
+    return {"price": price, "scarcity_adder": adder, "marginal_resource": marginal}
+
+
+def _adders(
+    data: WindowData, uncapped: Floats, cost: Floats, scarce: Floats
+) -> tuple[Integers, Floats]:
+    """Return the marginal offer of each product in each zone (or −1), and the adder.
+
+    `cost` is the lost opportunity cost of each offer, or infinite if it does not set its price.
+    `scarce` is the adder on what it gives up.
+    """
+    sets, cut = data.sets, uncapped - capped(data, uncapped)
+    adder, marginal = np.zeros(uncapped.shape), np.full(uncapped.shape, -1)
     for p, traits in enumerate(sets.products):
-        offers = np.flatnonzero(sets.offer_product == p)
-        if not len(offers):
+        if not len(offers := np.flatnonzero(sets.offer_product == p)):
             continue
-        owners, cost = sets.offer_owner[offers], lost[..., offers]
-        own_price = uncapped[..., p, sets.zone_of[owners]]
-        sets_price = outcome.priced.awards[..., offers] > _MW
-        sets_price &= abs(data.offer_price[..., offers] + cost - own_price) < _SAME
-        rank = np.where(sets_price, cost.round(6), np.inf)
+        own_price, rank = (
+            uncapped[..., p, sets.zone_of[sets.offer_owner[offers]]],
+            cost[..., offers].round(6),
+        )
         for z in range(len(sets.zones)):
             ranked = np.where(abs(own_price - uncapped[..., p, z, None]) < _SAME, rank, np.inf)
-            best = ranked.argmin(axis=-1)[..., None]
-            least = np.take_along_axis(ranked, best, axis=-1)[..., 0]
-            found = np.isfinite(least)
-            marginal[..., p, z] = np.where(found, owners[best[..., 0]], -1)
+            best = offers[ranked.argmin(axis=-1)]
+            found = np.isfinite(ranked.min(axis=-1))
+            marginal[..., p, z] = np.where(found, best, -1)
             if traits.direction == "up":
-                # A cap comes off the scarce part of the price first.
-                left = (
-                    np.take_along_axis(cost, best, axis=-1)[..., 0]
-                    + price[..., p, z]
-                    - uncapped[..., p, z]
+                lost, most = (
+                    np.take_along_axis(a, best[..., None], -1)[..., 0] for a in (cost, scarce)
                 )
-                at_bus = np.take_along_axis(energy_adder, owners[best], axis=-1)
-                adder[..., p, z] = found * np.maximum(0, np.minimum(left, at_bus[..., 0]))
-    return {"price": price, "scarcity_adder": adder, "marginal_resource": marginal}
+                # A cap comes off the scarce part of the price first.
+                adder[..., p, z] = np.where(found, np.minimum(lost - cut[..., p, z], most), 0).clip(
+                    0
+                )
+    return marginal, adder
+
+
+def _rent_forgone(
+    data: WindowData, limits: Sequence[SharedLimit], by_bus: Floats, by_product: Floats
+) -> Iterator[tuple[int, float]]:
+    """Yield each offer in each limit, with the rent on the sale that a MW more of it displaces."""
+    sets, at_resources = data.sets, data.sets.at_resources(by_bus)
+    for price, awards, outputs, flows in limits:
+        rents = [at_resources[r] / takes for r, takes in outputs.items()]
+        rents += [(by_bus[sets.to_bus[k]] - by_bus[sets.from_bus[k]]) / a for k, a in flows.items()]
+        for o, takes in awards.items():
+            others = [
+                by_product[sets.offer_product[k], sets.zone_of[sets.offer_owner[k]]] / own
+                for k, own in awards.items()
+                if sets.offer_product[k] != sets.offer_product[o]
+            ]
+            if rents or others:
+                yield o, takes * min(max(0, *rents, *others), price)

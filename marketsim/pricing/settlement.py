@@ -8,6 +8,7 @@ import numpy as np
 
 from marketsim.formulation.data import WindowData
 from marketsim.formulation.sets import total_by, weighted
+from marketsim.formulation.storage_values import ABOVE, BELOW, TOTAL, WITH_RESERVES
 from marketsim.lp.problem import Floats
 from marketsim.pricing.make_whole import make_whole
 from marketsim.pricing.network import binding_pairs, constraint_columns, lost_at
@@ -25,7 +26,7 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     sets, quantities, hours = data.sets, outcome.quantities, data.sets.hours
     prices = split_prices(data, outcome)
     adder = sets.at_resources(prices["scarcity_adder"])
-    reserves = price_reserves(data, outcome, adder)
+    reserves = price_reserves(data, outcome, prices["scarcity_adder"])
     lmp, dispatch, awards = prices["lmp"], quantities.dispatch, quantities.awards
     held_in = sets.offer_product, sets.zone_of[sets.offer_owner]
 
@@ -122,6 +123,7 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         },
     }
     if sets.day_ahead:
+        by_interval["reserve_positions"] = {"mw": ahead.at("reserve_positions", "mw")}
         totals, first = by_interval["totals"], over_time(sold.energy + sold.reserve)
         revenue = settlement["energy_revenue"] + settlement["reserve_revenue"]
         settlement |= {"day_ahead_revenue": first, "balancing_revenue": revenue - first}
@@ -153,7 +155,10 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
             by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
             by_interval["dispatch"][column][..., among] = values
     if sets.valued:
-        by_interval["dispatch"] |= {column: ahead.at("dispatch", column) for column in STORE_VALUES}
+        values = ahead.ahead.storage_values(data.intervals).values[..., WITH_RESERVES, :, TOTAL]
+        for column, side in zip(STORE_VALUES, (ABOVE, BELOW), strict=True):
+            by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
+            by_interval["dispatch"][column][..., sets.holders] = values[..., side]
     count = data.intervals.size
     columns = {
         table: {name: a.reshape(count, a.size // count) for name, a in arrays.items()}

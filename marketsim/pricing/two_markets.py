@@ -39,9 +39,7 @@ class Positions:
 
     def upward_sold(self) -> Floats:
         """MW of upward reserve, by resource."""
-        theirs = self.ahead.sets
-        upward = np.array([theirs.products[p].direction == "up" for p in self.product], bool)
-        return total_by(self.at("awards", "mw") * upward, self.holder, len(theirs.resources))
+        return self.ahead.reserve_sold(self.data.intervals, 1)
 
     def capacity_sold(self) -> Floats:
         """MW of energy and upward reserve, by resource. Products that share room count once."""
@@ -73,7 +71,8 @@ class Positions:
     def _worth(self, by_bus: Floats, by_award: Floats) -> Sold:
         energy = self.sets.at_resources(by_bus) * self.at("dispatch", "mw")
         count = len(self.sets.resources)
-        return Sold(energy, total_by(by_award * self.at("awards", "mw"), self.holder, count))
+        reserve = by_award * self.at("reserve_positions", "mw")
+        return Sold(energy, total_by(reserve, self.holder, count))
 
     def congestion(self, without_losses: Floats) -> tuple[Floats, Floats]:
         """What the day-ahead flows add to the rent: on each of real time's lines, and in all."""

@@ -20,8 +20,10 @@ KEYS: dict[str, tuple[str, ...]] = {
     "constraints": ("interval", "constraint"),
     "risks": ("interval", "reserve", "risk"),
     "sharing": ("interval", "reserve", "zone"),
+    "reserve_positions": ("interval", "resource", "product"),
 }
-OPTIONAL = ("hub_prices", "constraints", "risks", "sharing")  # left out if they have no rows
+# These are left out if they have no rows.
+OPTIONAL = ("hub_prices", "constraints", "risks", "sharing", "reserve_positions")
 SPARSE = ("marginal_resources", "lmp_components")  # a row that is left out is zero
 
 # After a component for each fuel.
@@ -59,6 +61,7 @@ UNITS: dict[str, dict[str, str]] = {
         "water_value": PRICE,
     },
     "awards": {"mw": POWER},
+    "reserve_positions": {"mw": POWER},
     "flows": {"mw": POWER, "shadow_price": PRICE, "congestion_rent": MONEY, "lost_mw": POWER},
     "totals": {
         **dict.fromkeys(("total_cost", "offer_cost", "load_payment", "reserve_payment"), MONEY),

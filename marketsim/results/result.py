@@ -120,6 +120,7 @@ class MarketTables(TableSet):
     constraints = _Table()
     risks = _Table()
     sharing = _Table()
+    reserve_positions = _Table()
 
     @property
     def day_ahead(self) -> Self | None:

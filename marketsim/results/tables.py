@@ -37,6 +37,7 @@ def row_keys(system: System) -> dict[str, list[tuple[str, ...]]]:
         "constraints": [(constraint.name,) for constraint in system.constraints],
         "risks": [(q.name, risk.name) for q in system.requirements for risk in q.risks],
         "sharing": [(q.name, loan.zone) for q in system.requirements for loan in q.sharing],
+        "reserve_positions": row_keys(system.day_ahead)["awards"] if system.day_ahead else [],
     }
 
 
@@ -150,6 +151,14 @@ def _column(values: NDArray[Any], unit: str, names: pa.Array) -> pa.Array:
     values.round(6 if unit == MONEY else 9, out=values)
     values += 0.0
     return pa.array(values, from_pandas=bool(np.isnan(values.sum())))
+
+
+def end_to_end(parts: Sequence[Columns]) -> Columns:
+    """Join the columns of spans of time that follow one another."""
+    return {
+        table: {name: np.concatenate([part[table][name] for part in parts]) for name in arrays}
+        for table, arrays in parts[0].items()
+    }
 
 
 def concatenate(pieces: Iterable[Tables]) -> dict[str, pa.Table]:

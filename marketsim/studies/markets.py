@@ -23,6 +23,7 @@ from marketsim.results.tables import (
     Tables,
     build_tables,
     concatenate,
+    end_to_end,
     resource_table,
     without_idle_components,
 )
@@ -75,11 +76,7 @@ class Markets:
         assert real_time.day_ahead is not None
         ratio = real_time.time.count // real_time.day_ahead.time.count
         cleared, pieces = self._cleared(sets := Sets(real_time.day_ahead), hand_on=ratio)
-        parts = [piece.handed_on for piece in pieces]
-        columns = {
-            t: {c: np.concatenate([p[t][c] for p in parts]) for c in parts[0][t]} for t in parts[0]
-        }
-        return cleared, DayAhead(sets, columns, ratio)
+        return cleared, DayAhead(sets, end_to_end([piece.handed_on for piece in pieces]), ratio)
 
     def _cleared(self, sets: Sets, hand_on: int = 0) -> tuple[Cleared, list[Piece]]:
         split, market = self.split if sets.linked else None, uuid4().hex

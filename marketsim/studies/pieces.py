@@ -10,18 +10,17 @@ import numpy as np
 
 from marketsim.clearing.cautions import Cautions, within_gap
 from marketsim.clearing.forced_outages import ForcedOutages
+from marketsim.clearing.hand_over import handed_over
 from marketsim.clearing.rolling import cleared_through, in_sequence, kept_part, state_after
-from marketsim.clearing.stored_energy import worth_of_energy
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.data import State, WindowData
 from marketsim.formulation.day_ahead import HANDED_ON
 from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats
-from marketsim.pricing.make_whole import revenue_at
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
-from marketsim.results.catalogue import STORE_VALUES, WINDOWS
-from marketsim.results.tables import Columns, Tables, build_tables
+from marketsim.results.catalogue import WINDOWS
+from marketsim.results.tables import Columns, Tables, build_tables, end_to_end
 from marketsim.studies.windows import record_of, window_table
 
 _MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in use
@@ -82,21 +81,21 @@ def _settled(
     hand_on: int,
 ) -> tuple[Columns, Piece]:
     """Apart from the building of tables, so that the solutions have left memory by then."""
-    intervals, open_cost, worth, ends = np.arange(span.start, span.stop), [], [], []
+    intervals, open_cost, handed, ends = np.arange(span.start, span.stop), [], [], []
     clearing.cautions = cautions = Cautions()
     if clearing.sets.linked:
         outcomes, records, state = [], [], state or State.initial(clearing.sets)
         for window in in_sequence(clearing, span, state, outages):
             outcomes.append(kept_part(window))
             records.append(record_of(window))
-            if hand_on and clearing.sets.holders:
-                worth.append(worth_of_energy(clearing, window, hand_on))
+            handed += [handed_over(clearing, window, hand_on)] if hand_on else []
             open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
         data, ends = WindowData(clearing.sets, intervals[None], state), [state, state_after(window)]
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
     else:
         window = cleared_through(clearing, intervals[:, None], outages)
         data, outcome = window.data, window.outcome
+        handed += [handed_over(clearing, window, hand_on)] if hand_on else []
     columns, handed_on = settle(data, outcome), {}
     if open_cost:
         doubtful = within_gap(data, outcome, np.array(open_cost))[0]
@@ -107,13 +106,11 @@ def _settled(
         )
     settlement = columns.pop("settlement")
     if hand_on:
-        earned = revenue_at(data, outcome.quantities, outcome.of_dispatch).reshape(len(span), -1)
         handed_on = {
             table: {c: columns[table][c] for c in names if c in columns[table]}
             for table, names in HANDED_ON.items()
         }
-        handed_on["dispatch"]["earned"] = earned
-        if worth:
-            handed_on["dispatch"] |= zip(STORE_VALUES, np.concatenate(worth, axis=1), strict=True)
+        for table, arrays in end_to_end(handed).items():
+            handed_on[table] = handed_on.get(table, {}) | arrays
     windows = {WINDOWS: window_table(records)} if clearing.sets.linked else {}
     return columns, Piece(windows, settlement, cautions, handed_on, ends)

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim.clearing.commit import MipOptions, Schedule
+from marketsim.clearing.hand_over import handed_over
 from marketsim.clearing.rolling import window_from
 from marketsim.clearing.window import Clearing, Window
 from marketsim.formulation.data import State, WindowData
-from marketsim.formulation.day_ahead import HANDED_ON, DayAhead
+from marketsim.formulation.day_ahead import HANDED_ON, STORAGE, DayAhead
 from marketsim.formulation.sets import Sets
-from marketsim.results.catalogue import STORE_VALUES
 from marketsim.results.headlines import grouped
 from marketsim.results.result import Result
 from marketsim.results.tables import name_order, row_keys
@@ -34,11 +34,14 @@ def window_table(records: Sequence[dict[str, Any]]) -> pa.Table:
 
 def cleared_again(result: Result, system: System, interval: int) -> Window:
     """The window that kept this interval."""
-    sets = Sets(system, _day_ahead(result, system))
-    clearing = Clearing(sets, MipOptions())
-    if not sets.linked:
+    sets = Sets(system, _day_ahead(result, system, interval))
+    return _cleared_again(result, Clearing(sets, MipOptions()), interval)
+
+
+def _cleared_again(result: Result, clearing: Clearing, interval: int) -> Window:
+    if not (sets := clearing.sets).linked:
         return clearing.attempt(WindowData(sets, np.array([[interval]]), State.initial(sets)))
-    start = int(system.time.horizon_of(interval).start)
+    start = int(sets.system.time.horizon_of(interval).start)
     record, schedule = result._window(start), None
     state = State(*(np.array(record[field.name]) for field in fields(State)))
     if sets.committed:
@@ -47,9 +50,9 @@ def cleared_again(result: Result, system: System, interval: int) -> Window:
     return clearing.attempt(window_from(sets, start, state), schedule)
 
 
-def _day_ahead(result: Result, system: System) -> DayAhead | None:
-    """From the tables. What only make-whole needs is left at zero."""
-    if system.day_ahead is None or result.day_ahead is None:
+def _day_ahead(result: Result, system: System, interval: int) -> DayAhead | None:
+    """Rebuild what real time inherited, as far as the window that kept this interval needs it."""
+    if system.day_ahead is None or (ahead := result.day_ahead) is None:
         return None
     first, ratio = system.day_ahead, system.time.count // system.day_ahead.time.count
 
@@ -59,13 +62,25 @@ def _day_ahead(result: Result, system: System) -> DayAhead | None:
 
     columns = {
         table: {
-            column: by_name(result.day_ahead, first, table, column)
+            column: by_name(ahead, first, table, column)
             for column in names
-            if column in result.day_ahead._tables[table].column_names
+            if column in ahead._tables[table].column_names
         }
         for table, names in HANDED_ON.items()
     }
-    columns["dispatch"]["earned"] = np.zeros(columns["dispatch"]["mw"].shape)
-    for column in {*STORE_VALUES} & {*result._tables["dispatch"].column_names}:
-        columns["dispatch"][column] = by_name(result, system, "dispatch", column)[::ratio]
-    return DayAhead(Sets(first), columns, ratio)
+    columns["dispatch"]["earned"] = np.zeros(columns["dispatch"]["mw"].shape)  # for make-whole only
+    if "reserve_positions" in result._tables:
+        sold = by_name(result, system, "reserve_positions", "mw")[::ratio]
+    else:  # a result of format 1's first release settled every award
+        sold = by_name(ahead, first, "awards", "mw")
+    columns["reserve_positions"], clearing = {"mw": sold}, Clearing(Sets(first), MipOptions())
+    span = system.time.window_from(system.time.horizon_of(interval).start)
+    for start in sorted({first.time.horizon_of(t // ratio).start for t in span}):
+        if clearing.sets.holders:
+            window = _cleared_again(ahead, clearing, start)
+            for name, own in handed_over(clearing, window, ratio)[STORAGE].items():
+                blank = np.zeros((first.time.count, *own.shape[1:]))
+                columns.setdefault(STORAGE, {}).setdefault(name, blank)[
+                    start : start + len(own)
+                ] = own
+    return DayAhead(clearing.sets, columns, ratio)

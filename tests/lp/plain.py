@@ -19,6 +19,7 @@ def problem(matrix, equations=1, **rules):
         "integer": np.zeros(entries, bool),
         "perturbations": Bounds(rises[None] * 1.0, rises[None] * 1.0),
         "second_cost": np.zeros(entries, bool),
+        "resistance": np.zeros(entries),
         "tie_break_cost": np.zeros(entries),
         "shared": [is_column],
         "left_to_fill": np.zeros(entries, bool),

@@ -9,7 +9,9 @@ import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.formulation.constraints import sides_of
+from marketsim.formulation.end_state import MARGINS, costs_by_part
 from marketsim.formulation.sets import Sets, total_by
+from marketsim.formulation.storage_values import ENERGY, LOST_LOAD_AS_ENERGY, TOTAL
 from marketsim.lp.problem import NO_COST, Floats
 from marketsim.names import listed
 from marketsim.text import dollars, in_cents, number
@@ -17,6 +19,7 @@ from marketsim.text import dollars, in_cents, number
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
 
 _MOVES = 1e-6
+_VALUERS = {True: "the day-ahead market valued", False: "the plan for later horizons values"}
 _VERBS = {"resources": "produces", "storage": "discharges", "bids": "buys"}
 
 
@@ -35,6 +38,7 @@ class EnergyStory:
             for t in periods
             for step in (
                 *self._resources(t),
+                *self._stored_energy(t),
                 *self._stores(t),
                 *self._system(t),
                 *self._penalties(t),
@@ -147,24 +151,38 @@ class EnergyStory:
         money = " and ".join([f"pays {paid}"] * bool(paid) + [f"saves {saved}"] * bool(saved))
         return text + f": it {money}" * bool(money)
 
-    def _stores(self, t: int) -> Iterator[Step]:
-        sets, valuer = self.sets, "the day-ahead market valued"
-        (above, gain), (below, loss) = self._part("above_plan", t), self._part("below_plan", t)
-        (over, cost), (under, more) = (self._part(f"far_{s}_plan", t) for s in ("above", "below"))
-        beyond = dict(zip(sets.watered, zip(over - under, cost + more, strict=True), strict=True))
+    def _stored_energy(self, t: int) -> Iterator[Step]:
+        """Yield what is taken from, or left to, the intervals outside the window."""
+        sets = self.sets
         # A price is per MWh, so the energy is that of an hour, whatever the interval's length.
         per_hour = " per hour of the extra MW" * (sets.hours != 1)
-        for r, near, near_cost in zip(sets.steered, above - below, gain + loss, strict=True):
-            name = sets.resources[r].name
-            usual = valuer if r in sets.valued else "the plan for later horizons values"
-            for mw, cost, why in (
-                (near, near_cost, usual),
-                (*beyond.get(r, (0, 0)), "is far from its plan, and so is valued"),
+        for name, parts in costs_by_part(self.data).items() if sets.steered else ():
+            far = name.startswith("far")
+            scarce = (parts[..., TOTAL] - parts[..., ENERGY] - parts[..., LOST_LOAD_AS_ENERGY])[
+                0, t
+            ]
+            for r, moved, cost, rent in zip(
+                sets.watered if far else sets.steered, *self._part(name, t), scarce, strict=True
             ):
-                if abs(mw) > _MOVES:
-                    mwh = _more(mw, cost).replace("MW", "MWh") + per_hour
-                    text = f"{name} is left with {mwh}, which {why} at {_rate(-cost, mw)}/MWh"
-                    yield self._step(t, "stored", name, mw, cost, text)
+                if abs(moved) <= _MOVES:
+                    continue
+                unit, left = sets.resources[r].name, moved if "above" in name else -moved
+                mwh = _more(moved if name == "margin_at_start" else left, cost)
+                what = "would have had to keep" if name == "margin_at_start" else "is left with"
+                why = (
+                    _VALUERS[r in sets.valued]
+                    if not far
+                    else "is far from its plan, and so is valued"
+                )
+                text = f"{unit} {what} {mwh.replace('MW', 'MWh')}{per_hour}, which {why} at "
+                text += f"{_rate(-cost, left)}/MWh"
+                if abs(rent) >= 0.005:
+                    text += f" ({_rate(-rent * moved, left)} of it for scarcity)"
+                marks = {"scarcity": round(rent * moved, 9), "on_a_limit": name in MARGINS}
+                yield self._step(t, "stored", unit, left, cost, text) | marks
+
+    def _stores(self, t: int) -> Iterator[Step]:
+        sets = self.sets
         for r, mw, cost in zip(sets.energy_limited, *self._part("overrun", t), strict=True):
             if abs(mw) > _MOVES:
                 name = sets.resources[r].name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,10 @@ def components_in(sets: Sets, columns: Columns, period: int) -> dict[str, float]
 
 def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict[str, Any]]:
     """The largest first. Each term is an adder and the MW that it is paid on."""
-    now = _positions(sets, lambda table, column: columns[table][column][row])
+    now = _positions(sets, lambda table, column: columns[table][column][row], "awards")
     sold: dict[Any, tuple[float, float]] = {}
     if ahead := sets.day_ahead:
-        sold = _positions(ahead.sets, lambda table, column: ahead.at(table, column, interval))
+        sold = _positions(ahead.sets, partial(ahead.at, intervals=interval), "reserve_positions")
     terms: dict[str, list[list[float]]] = {}
     told: dict[str, list[str]] = {}
     for key in sold | now:
@@ -46,7 +47,7 @@ def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict
     return sorted((r for r in rents if abs(r["rent"]) >= _CENT), key=lambda r: -abs(r["rent"]))  # type: ignore[arg-type]
 
 
-def _positions(sets: Sets, read: Any) -> dict[tuple[str, str], tuple[float, float]]:
+def _positions(sets: Sets, read: Any, reserve: str) -> dict[tuple[str, str], tuple[float, float]]:
     """By resource and product, where energy has no name: the adder and the MW."""
     adders, output = sets.at_resources(read("prices", "scarcity_adder")), read("dispatch", "mw")
     found = {
@@ -57,7 +58,7 @@ def _positions(sets: Sets, read: Any) -> dict[tuple[str, str], tuple[float, floa
         len(sets.products), len(sets.zones)
     )
     for o, mw in zip(
-        np.unique(sets.award_of, return_index=True)[1], read("awards", "mw"), strict=True
+        np.unique(sets.award_of, return_index=True)[1], read(reserve, "mw"), strict=True
     ):
         r, p = sets.offer_owner[o], sets.offer_product[o]
         adder = float(of_reserve[p, sets.zone_of[r]])

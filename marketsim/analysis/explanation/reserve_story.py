@@ -66,6 +66,10 @@ def reserve_stories(
     return stories
 
 
+def _limit(row: str, upward: bool) -> str:
+    return "the room that it has for energy" if "sustain" in row and not upward else OWN_LIMITS[row]
+
+
 def _requirement(
     sensitivity: Sensitivity,
     period: int,
@@ -124,19 +128,22 @@ def _supplier(
             "held_by": limits,
         }
 
-    if marginal >= 0:
-        own = offers[sets.offer_owner[offers] == marginal]
-        o = own[abs(offer_prices[own] + lost[own] - price).argmin()]
-        return supplier(o, lost[o], [])
+    own = offers[sets.offer_owner[offers] == marginal]
+    if len(plain := own[abs(offer_prices[own] + lost[own] - price) < _SAME]):
+        return supplier(plain[0], lost[plain[0]], [])
     awards = sensitivity.window.outcome.priced.awards[0, period]
     partly = (awards > _SAME) & (awards < data.spread(data.offer_size)[0, period] - _SAME)
     here = np.isin(sets.zone_of[sets.offer_owner], zones)
-    for o in offers[(partly & here)[offers]] if sensitivity.reserves_bind else ():
+    here = sets.offer_owner == marginal if marginal >= 0 else here
+    partly |= here & (awards > _SAME) & (marginal >= 0)
+    for o in offers[(partly & here)[offers]][:: -1 if marginal >= 0 else 1]:
+        if not sensitivity.reserves_bind:
+            break
         column = program.part(np.arange(program.entries), "award")[period, o]
         rows = [
             row for row in sensitivity.binding_rows(column) if row not in ("requirement", "lending")
         ]
-        if limits := [OWN_LIMITS[row] for row in rows if row in OWN_LIMITS]:
+        if limits := [_limit(row, sets.upward[o]) for row in rows if row in OWN_LIMITS]:
             return supplier(o, price - offer_prices[o], list(dict.fromkeys(limits)))
         if rows:
             return supplier(o, price - offer_prices[o], ["room that has other uses"])

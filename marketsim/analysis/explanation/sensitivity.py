@@ -100,7 +100,7 @@ class Sensitivity:
         awards = self.window.model.awards
         face = self.optimum.face(bounds).take((None, awards.entries))
         size = self.instance.size.at(slice(1))[:, awards.columns]
-        rank = awards.rank(self.window.outcome.with_reserves.shadow_price)
+        rank = awards.rank(self.window.data, self.window.outcome.with_reserves.shadow_price)
         return np.asarray(awards.fill(values[:, : self.program.columns], face, size, rank)[0])
 
     def _load_at(self, period: int, bus: int) -> Bounds:

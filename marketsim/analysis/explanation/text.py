@@ -123,16 +123,7 @@ def notes(data: Data) -> Iterator[str]:
         )
     if data["at_minimum"]:
         yield f"Online, and at the minimum: {listed(data['at_minimum'])}."
-    if data["at_kink"]:
-        yield (
-            f"Demand stands at a kink: the last MW cost {dollars(data['last_mw_price'])}, "
-            "and the price is that of the next."
-        )
-    if abs(data["next_mw_price"] - data["lmp"]) > 0.005:
-        yield (
-            "The LMP holds when all loads rise together; this one alone would pay "
-            f"{dollars(data['next_mw_price'])} for its next MW."
-        )
+    yield from _kink(data)
     if data["marginal_unit"]:
         displaced = abs(data["displacement_part"]) > 1e-6 or (
             data["scarcity_rule"] == "energy-only" and any(r["price"] for r in data["reserves"])
@@ -146,6 +137,30 @@ def notes(data: Data) -> Iterator[str]:
         yield f"Lost load is {value}."
     yield from _adder(data)
     yield from _components(data)
+
+
+def _kink(data: Data) -> Iterator[str]:
+    differs, alone = (
+        abs(data["next_mw_price"] - data["lmp"]) > 0.005,
+        dollars(data["next_mw_price"]),
+    )
+    if scheduled := {step["name"] for step in data["steps"] if step.get("on_a_limit")}:
+        held = f" Held to that limit, the next MW would cost {alone}." * differs
+        yield (
+            f"The schedule leaves {listed(sorted(scheduled))} exactly on a limit. That is not "
+            f"scarcity, so the energy keeps the value that the schedule gave it.{held}"
+        )
+        return
+    if data["at_kink"]:
+        yield (
+            f"Demand stands at a kink: the last MW cost {dollars(data['last_mw_price'])}, "
+            "and the price is that of the next."
+        )
+    if differs:
+        yield (
+            f"The LMP holds when all loads rise together; this one alone would pay {alone} for its "
+            "next MW."
+        )
 
 
 def _store(store: Data, data: Data) -> str:
@@ -177,6 +192,8 @@ def _adder(data: Data) -> Iterator[str]:
         f"{dollars(s)} from {c}" for s, c in zip(shares, causes.values(), strict=True) if s
     ]:
         yield f"The adder is {' and '.join(parts)}."
+        if abs(carried := sum(step.get("scarcity", 0) for step in data.get("steps", ()))) >= 0.005:
+            yield f"Stored energy carries {dollars(carried)} of scarcity here from other intervals."
     if abs(data["energy_only_price"] - data["lmp"]) >= 0.005:
         units, price = same_units(data["pricing"]), dollars(data["energy_only_price"])
         yield f"With no reserve requirements{units}{',' * bool(units)} the LMP would be {price}."
@@ -288,8 +305,8 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
         where = " in the pricing run" * any("cleared_in_pricing_run" in need for need in needs)
         yield f"  {why}{where}, so no offer is marginal."
         yield (
-            "  Its scarcity adder is $0: that counts only the energy profit that a marginal holder "
-            "gives up, and there is none."
+            "  Its scarcity adder is $0: that counts only the scarcity rent that a marginal holder "
+            "gives up on other sales, and there is none."
         )
     elif story["price"]:
         offer, forgone = in_cents(

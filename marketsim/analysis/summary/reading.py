@@ -22,6 +22,7 @@ _WANTED = {
     "reserve_prices": ("price", "scarcity_adder"),
     "dispatch": ("mw", "offer_cost", "make_whole", "ramp_price", "stored_mwh"),
     "awards": ("mw",),
+    "reserve_positions": ("mw",),
     "requirements": ("shortage",),
     "flows": ("mw", "shadow_price", "congestion_rent"),
 }

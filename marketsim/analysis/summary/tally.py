@@ -39,7 +39,12 @@ class Tally:
             markets, held = [(ledger, now)], None
             if scheduled:
                 scheduled.note(start // ratio, then := ahead[0][0].next(length // ratio))
-                markets.append((ahead[0][1], held := _held(then, ratio)))
+                held = _held(then, ratio)
+                # A result that lists no positions settled every day-ahead award.
+                sold = (
+                    {"awards": now["reserve_positions"]} if self.items["reserve_positions"] else {}
+                )
+                markets.append((ahead[0][1], held | sold))
             money = settled(markets, self.hours, "pricing" in settings)
             self._note_system(now)
             self.limits.note(start, now, held)

@@ -1,0 +1,132 @@
+"""The stored energy, and the room for energy, that reserve needs if it is to be sustained.
+
+An upward award needs `sustain` hours of energy at both ends of the interval, and a downward award
+needs as much room. The MW that storage gives by ceasing to charge, or to discharge, need neither.
+
+That *credit* is not always linear, since it holds only on one side of zero output. Where it is not,
+each period has a mode that says which side applies: see `clearing/sustain_modes.py`.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from marketsim.formulation.data import WindowData, once_per_window
+from marketsim.formulation.model import Model
+from marketsim.formulation.sets import Sets
+from marketsim.formulation.terms import stored_before
+from marketsim.lp.problem import Flags, Floats, Integers
+
+CREDIT, BOTH, NO_CREDIT = -1, 0, 1  # the sign of the output for which each mode is exact, if upward
+
+
+class Sustained(NamedTuple):
+    """One resource's offers that need energy (`sign` 1) or room (−1) for the same event."""
+
+    resource: int
+    sign: int
+    hours: dict[int, float]  # by offer
+    long: bool  # its credit is more than one interval's charging stores
+    has_modes: bool
+
+
+def sustained_offers(sets: Sets) -> list[Sustained]:
+    """List the groups of offers that have a sustain limit, in the order of their rows."""
+    found = []
+    for r in sets.holders:
+        store = sets.resources[r].storage
+        # A reservoir can spill, and an energy limit has no ceiling, so neither needs room.
+        for sign in (1, -1) if store and store.inflow is None else (1,):
+            for offers in sets.by_event(r, "up" if sign > 0 else "down").values():
+                if hours := {o: h for o in offers if (h := sets.product_of[o].sustain)}:
+                    long = has_modes = False
+                    if store:
+                        lossy, kept = store.efficiency < 1, store.efficiency if sign > 0 else 1
+                        long = max(hours.values()) > kept * sets.hours
+                        has_modes = long or store.inflow is not None or (sign < 0 and lossy)
+                    found.append(Sustained(r, sign, hours, long, has_modes))
+    return found
+
+
+def start_rows(sets: Sets) -> list[tuple[int, float]]:
+    """List the rows at an interval's start: each group, with the hours credited for each MW."""
+    return [
+        (g, credit)
+        for g, group in enumerate(sustained_offers(sets))
+        if sets.resources[group.resource].storage
+        for credit in sorted({*group.hours.values(), *[0.0] * group.has_modes})
+    ]
+
+
+@once_per_window
+def modes(data: WindowData) -> Integers:
+    """Return each group's mode. Until a dispatch settles it, real time follows the schedule."""
+    groups, ahead = sustained_offers(data.sets), data.sets.day_ahead
+    found = data.sustain_modes
+    if found is None:
+        found = np.full((*data.intervals.shape, len(groups)), NO_CREDIT)
+        for g, (r, sign, *_) in enumerate(groups if ahead else ()):
+            assert ahead is not None
+            opposed = sign * ahead.at("dispatch", "mw", data.intervals)[..., r] < 0
+            found[opposed & (ahead.reserve_sold(data.intervals, sign)[..., r] > 0), g] = CREDIT
+    return np.where([group.has_modes for group in groups], found, CREDIT)
+
+
+def add_sustain(m: Model) -> None:
+    sets, groups, starts = m.sets, sustained_offers(m.sets), start_rows(m.sets)
+    m.for_reserves |= {"sustain_at_start", "sustain_at_end"}
+
+    def spare(group: Sustained, stored: Any) -> Any:
+        store = sets.resources[group.resource].storage
+        if store is None or group.sign > 0:
+            return stored
+        return (store.energy_capacity - stored) / store.efficiency
+
+    def ceasing(group: Sustained, t: int) -> Any:
+        """Charging counts net of what it would take to replace a discharge at the same time."""
+        r, store = group.resource, sets.resources[group.resource].storage
+        assert store is not None
+        discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
+        if group.sign < 0:
+            return discharge - m.charge[t, r]
+        return m.charge[t, r] - discharge / store.efficiency
+
+    def applies_at_start(data: WindowData) -> Flags:
+        unused = [NO_CREDIT if credit else CREDIT for _, credit in starts]
+        return np.asarray(modes(data)[..., [g for g, _ in starts]] != unused)
+
+    def applies_at_end(data: WindowData) -> Flags:
+        """With more credit than one interval gives, the rows at the start cover the end too."""
+        return np.asarray(~((modes(data) == CREDIT) & np.array([g.long for g in groups], bool)))
+
+    @m.constraint(starts, where=applies_at_start)
+    def sustain_at_start(t: int, g: int, credit: float) -> Any:
+        """Σ (award − the MW given by ceasing to charge) × sustain ≤ stored before"""
+        group, r = groups[g], groups[g].resource
+        needed = sum(min(h, credit or h) * m.award[t, o] for o, h in group.hours.items())
+        return needed - credit * ceasing(group, t) - spare(group, stored_before(m, t, r)) <= 0
+
+    @m.constraint(range(len(groups)), where=applies_at_end)
+    def sustain_at_end(t: int, g: int) -> Any:
+        """Σ award × sustain ≤ stored"""
+        needed = sum(h * m.award[t, o] for o, h in groups[g].hours.items())
+        return needed - spare(groups[g], m.stored[t, groups[g].resource]) <= 0
+
+
+def level_terms(sets: Sets) -> tuple[Floats, Floats, Floats]:
+    """Return each holder's coefficient in the rows at an interval's end and start, as row × holder.
+
+    Last is the part of the latter that acts on the interval's end, through the credit.
+    """
+    groups, starts = sustained_offers(sets), start_rows(sets)
+    terms = np.zeros((len(groups), len(sets.holders)))
+    per_hour = np.ones(len(groups)) / sets.hours
+    for g, (r, sign, *_) in enumerate(groups):
+        store = sets.resources[r].storage
+        per_hour[g] /= store.efficiency if store and sign > 0 else 1
+        terms[g, sets.holders.index(r)] = 1 / store.efficiency if store and sign < 0 else -1
+    at_start = terms[[g for g, _ in starts]]
+    shares = np.minimum([credit * per_hour[g] for g, credit in starts], 1)
+    return terms, at_start, at_start * shares[:, None]
