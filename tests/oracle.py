@@ -208,7 +208,7 @@ class Oracle:
                     self.add_sustain(t, name, store, 1 if direction == "up" else -1, awards)
 
     def add_sustain(self, t, name, store, sign, awards):
-        """A binary says whether the store runs against the reserve, and so can give some by ceasing."""
+        """A binary says whether it runs against the reserve, and so can give some by ceasing."""
         against = self.variable(("against", t, name, *awards), 0, 1)
         self.binary.append(against)
         free = {key: self.variable(("free", *key[1:]), 0, math.inf) for key in awards}

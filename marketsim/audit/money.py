@@ -66,6 +66,8 @@ def _make_whole(books: Books, resource: Resource, profit: Series) -> float:
     )
     free &= resource.minimum.max() <= 0 <= resource.capacity.min()
     free &= all(books.products[p].price_cap is None for p in resource.reserve_offers)
+    bound = {name for c in system.constraints for name in (*c.outputs, *(r for r, _ in c.awards))}
+    free &= resource.name not in bound
     paid = books.read("settlement", "make_whole", resource.name)[0] / books.hours
     return float(loss if free else np.clip(paid, 0, loss))
 

@@ -63,7 +63,7 @@ class Awards(Filler):
 
     def _reach(self, data: WindowData) -> Floats:
         """Count the requirements and loans that want each award, as window × column."""
-        wanted = data.spread(data.wants_reserve)
+        wanted = data.spread(data.wants_reserve.astype(float))
         wanted = np.concatenate([wanted, wanted[..., [q for q, _ in data.sets.loans]]], axis=-1)
         return np.asarray((wanted @ self.counts).reshape(len(wanted), -1))
 

@@ -17,6 +17,7 @@ from scipy import sparse
 from marketsim.clearing.dispatch import Dispatcher
 from marketsim.clearing.opportunity import own_blocks, shared_rows
 from marketsim.formulation.data import WindowData
+from marketsim.formulation.end_state import for_energy_only_run
 from marketsim.formulation.model import Variable
 from marketsim.formulation.one_answer import more_load
 from marketsim.formulation.program import Program
@@ -37,10 +38,12 @@ class Master:
         """`online` is the schedule, which keeps the master feasible."""
         self.program, self.data, self.online = program, data, online
         self.deadline = monotonic() + (seconds or math.inf)
-        self.cost, self.bounds = program.bind(data).one()
+        # The costs and bounds of the run with reserves, and of the one without.
+        self.runs = {True: program.bind(data).one()}
+        self.runs[False] = program.bind(for_energy_only_run(data)).one()
         self.blocks, self.shared = own_blocks(program), shared_rows(program)
         awards = np.isin(np.arange(program.columns), program.indices("award"))
-        self.hull = Hull(program.matrix.tocsr(), self.bounds, program.integer, awards)
+        self.hull = Hull(program.matrix.tocsr(), self.runs[True][1], program.integer, awards)
         self.held: list[int] = []  # the units that are held to known schedules
         self._gain = 0.0  # $/h that those units could still gain at the prices
         self._within_hull = True  # every other unit is wholly online, or not at all
@@ -90,7 +93,7 @@ class Master:
                 np.concatenate([lower[:n], least, lower[n:], rows.lower]),
                 np.concatenate([upper[:n], np.full(len(least), np.inf), upper[n:], rows.upper]),
             )
-            cost = np.pad(self.cost[:n], (0, len(bounds.lower) - n))
+            cost = np.pad(self.runs[reserves][0][:n], (0, len(bounds.lower) - n))
             master = Relaxation(matrix, cost, bounds, 0, basis and widened(basis, *matrix.shape))
             found = master.solve(max(self.deadline - monotonic(), 1e-3))
             if not found or not self._grow(
@@ -100,7 +103,7 @@ class Master:
             basis = master.basis()
 
     def _bounds(self, reserves: bool) -> Bounds:
-        lower, upper = (side.copy() for side in self.bounds)
+        lower, upper = (side.copy() for side in self.runs[reserves][1])
         for name in () if reserves else self.program.for_reserves:
             span, is_row = self.program.indices(name), name in self.program.constraints
             lower[span], upper[span] = (-np.inf, np.inf) if is_row else (0, 0)
@@ -120,7 +123,7 @@ class Master:
                 *(online[:, i] > level - _PARTLY for level in (*levels, 1)),
             ):
                 self._add(committed[i], schedule * 1.0)
-        net = self.cost[:n] - (duals * self.shared) @ program.matrix
+        net = self.runs[reserves][0][:n] - (duals * self.shared) @ program.matrix
         blocks = [self.blocks[r] for r in self.held]
         best = cheapest(program.matrix, net, self._bounds(reserves), program.integer, blocks)
         gains = [net[own] @ (values[own] - best[own]) for own, _ in blocks]

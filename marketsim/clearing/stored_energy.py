@@ -143,4 +143,5 @@ def _in_order(more: Floats, less: Floats, at_end: Floats, at_start: Floats) -> F
     """More energy is never worth more than less would cost, or the LP would be unbounded."""
     crossed = more[TOTAL] > less[TOTAL]
     above, below = np.where(crossed, less, more), np.where(crossed, more, less)
-    return np.stack([above, below, at_end, at_start]).transpose(2, 3, 0, 1).round(9) + 0.0
+    values = np.stack([above, below, at_end, at_start]).transpose(2, 3, 0, 1)
+    return np.asarray(values.round(9) + 0.0)

@@ -45,6 +45,9 @@ def _handed_on(data: WindowData) -> StorageValues:
             ]
     for whole, own in zip(found, sets.water_values or (), strict=False):
         whole[:, :, np.isin(sets.steered, sets.planned)] = own[data.intervals]
+    if sets.system.pricing == "convex-hull":
+        # Both runs mix the same schedules of a committed unit, so it has the same energy in both.
+        found.shift[:, :, np.isin(sets.steered, sets.committed)] = 0
     return found
 
 
@@ -95,7 +98,7 @@ def release_price(data: WindowData) -> Floats:
     offered = np.where(
         data.block_width * online[:, sets.block_owner] > 0, data.block_price, -np.inf
     )
-    return np.minimum(offered.max((1, 2), keepdims=True), sets.system.value_of_lost_load)
+    return np.asarray(offered.max((1, 2), keepdims=True).clip(max=sets.system.value_of_lost_load))
 
 
 @once_per_window

@@ -46,7 +46,7 @@ def problem_of(program: Program, idle_risks: Sequence[int] = ()) -> Problem:
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
         integer=program.integer,
         perturbations=Bounds(*np.stack([load, _wider_curves(program, idle_risks)], axis=1)),
-        second_cost=1.0 * ~where("cost_class", Cost.ENERGY),
+        second_cost=(~where("cost_class", Cost.ENERGY)).astype(float),
         resistance=planned,
         tie_break_cost=program.trait(tie_break_cost, 0.0),
         shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],

@@ -177,7 +177,8 @@ def test_the_split_does_not_depend_on_the_market(seed, ratio):
 def test_the_split_does_not_depend_on_the_horizon(seed):
     data = tight_market(seed)
     short, whole = (
-        cleared(**data | {"time": data["time"] | {"horizon": horizon}}) for horizon in ("12h", "48h")
+        cleared(**data | {"time": data["time"] | {"horizon": horizon}})
+        for horizon in ("12h", "48h")
     )
     assert_equal_prices_split_alike(short, whole)
 
