@@ -94,10 +94,11 @@ def test_a_tight_rts_gmlc_day(shared, cli, write, tmp_path):
     )
     tight = f"""
         extends: {imported.scenario}
-        real_time: {{time: {{interval: 15min, lookahead: 30min}}}}
-        uncertainty: {{demand_error: {{mean: 3%, deviation: 4%, persistence: 4h}}}}
+        demand_scale: 1.05
+        real_time: {{demand_scale: 1.12, time: {{interval: 30min, lookahead: 30min}}}}
+        uncertainty: {{demand_error: {{deviation: 3%, persistence: 4h}}}}
     """
     path = write("tight.yaml", tight)
     other = write("other.yaml", "extends: tight.yaml\npricing: fast-start")
     through_every_command(cli, path, other)
-    assert marketsim.load_result("run").totals.scarcity_rent.abs().sum() > 0
+    assert marketsim.load_result("run").requirements.shortage.max() > 1

@@ -10,7 +10,7 @@ from marketsim.report.group_summary import group_summary
 from marketsim.report.run_summary import run_summary
 from tests.markets import EXAMPLES, scenario, unit
 
-# P sells 50 MW and 50 of reserve day-ahead. In real time it gives 100 MW at $10,000, and buys its
+# P sells 50 MW and 30 of reserve day-ahead. In real time it gives 100 MW at $10,000, and buys its
 # reserve back at $850.
 TWO_MARKETS = scenario(
     demand=[150, 150],
@@ -56,16 +56,16 @@ def test_in_real_time_only_the_departure_is_shaded(two):
 
 def test_what_load_pays_in_two_markets_adds_up(two):
     told = str(run_summary(two))
-    assert "load pays $472,500;" in told
+    assert "load pays $489,500;" in told
     assert "For energy, load pays $15,000 day-ahead and $500,000 in balancing" in told
-    assert "For reserve, load pays $0 day-ahead and -$42,500 in balancing, since" in told
+    assert "For reserve, load pays $0 day-ahead and -$25,500 in balancing, since" in told
     assert "Scarcity rent is $0 day-ahead and $497,500 in balancing" in told
-    assert "net of $42,500 of reserve" in findings(two, marketsim.summarize(two))[0]
+    assert "net of $25,500 of reserve" in findings(two, marketsim.summarize(two))[0]
 
 
 def test_rent_is_not_called_a_share_of_a_smaller_sum(two):
     assert marketsim.plot(two, "revenue").title.subtitle[:2] == [
-        "Revenue is $472,500: $515,000 for energy and -$42,500 for reserve",
+        "Revenue is $489,500: $515,000 for energy and -$25,500 for reserve",
         "Rent is $497,500: $497,500 for energy and $0 for reserve",
     ]
 
@@ -85,7 +85,7 @@ def test_a_saved_run_is_explored_in_its_tightest_interval(two, cli, visit, tmp_p
     page.locator("body[aria-busy=false]").wait_for()
     text = " ".join(page.inner_text("body").split())
     assert "Interval 2;" in text and "In brackets is what was sold day-ahead." in text
-    assert "G 100 (100) 0 (0) $0 P 100 (50) 0 (50) $9,950 × 50 = $497,500" in text
+    assert "G 100 (100) 0 (0) $0 P 100 (50) 0 (30) $9,950 × 50 = $497,500" in text
     assert "this is a saved result" in cli("sweep", "run", "--demand", "1,2").err
 
 
