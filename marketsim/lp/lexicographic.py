@@ -13,6 +13,7 @@ from marketsim.lp.problem import AT_BOUND, NO_COST, OBJECTIVES, Bounds, Flags, F
 _OF_BOUNDS = np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7])
 _OF_COSTS = np.array([1, 1e-5, 1e-6, 1e-6])
 _MAGNIFIED = 1e3
+_WIDEST = 0.01  # a stand-in that moved a bound further would often cross into another region
 
 
 def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds: Bounds) -> Optimum:
@@ -28,15 +29,14 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
         return optimum if sound else None
 
     sizes = _OF_BOUNDS[-len(perturbations.lower) :]
-    eased = Bounds(lower + sizes @ perturbations.lower, upper + sizes @ perturbations.upper)
+    moves = np.array([sizes @ side for side in perturbations])
     simplex.warm_up(costs[0], bounds)
-    simplex.solve(_OF_COSTS @ objectives, eased)
+    simplex.solve(_OF_COSTS @ objectives, Bounds(*np.array(bounds) + moves.clip(-_WIDEST, _WIDEST)))
     if found := tested():
         return found
     # Among thousands of weights, some differ by less than HiGHS's tolerance unless magnified.
-    if simplex.refine(
-        _MAGNIFIED * _OF_COSTS @ objectives, Bounds(*_MAGNIFIED * np.array(eased))
-    ) and (found := tested()):
+    eased = _MAGNIFIED * (np.array(bounds) + moves / max(abs(moves).max() / _WIDEST, 1))
+    if simplex.refine(_MAGNIFIED * _OF_COSTS @ objectives, Bounds(*eased)) and (found := tested()):
         return found
 
     # Exactly: solve for the data, and then for each perturbation within the limits that still bind.

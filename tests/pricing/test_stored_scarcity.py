@@ -145,14 +145,14 @@ def tight_market(seed):
         holder |= {"energy_capacity": size, "initial_energy": size * pick(0, 0.6)}
         data["storage"] = {"holder": holder | {"efficiency": rng.choice([1, 0.85])}}
     elif seed % 3 == 1:
-        inflow = [pick(0, power) * (t < 4) for t in range(8)]
+        inflow = [pick(0, power) * (t < 3) for t in range(8)]
         holder |= {"energy_capacity": 50 * power, "charge_capacity": 0, "inflow": inflow}
         data["storage"] = {"holder": holder}
     else:
-        resources["holder"] = holder | {"energy_limit": {"day": power * pick(4, 14)}}
+        resources["holder"] = holder | {"energy_limit": {"day": power * pick(2, 10)}}
     return data | {
         "time": {"interval": "6h"},
-        "demand": [fleet * pick(0.7, 1.1) for _ in range(8)],
+        "demand": [fleet * pick(0.85, 1.15) for _ in range(8)],
         "resources": resources,
         "products": {"spin": {"sustain": rng.choice(["0min", "1h"])}},
         "reserves": {"spin": {"requirement": pick(5, 30), "shortage_cost": pick(300, 900)}},
