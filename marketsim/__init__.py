@@ -73,8 +73,8 @@ if TYPE_CHECKING:
     from marketsim.results.result import Comparison, Result, RunSummary, Simulation, Sweep
     from marketsim.results.saved import load_result
     from marketsim.scenario.scenario import Scenario, load
+    from marketsim.scenario.schema.validation import json_schema
     from marketsim.scenario.shipped import copy_examples, examples
-    from marketsim.scenario.validation import json_schema
     from marketsim.studies.draws.simulate import simulate
     from marketsim.studies.run import clear
     from marketsim.studies.sweeps.exact import exact_sweep
@@ -93,7 +93,7 @@ else:
         "studies.sweeps.exact": ("exact_sweep",),
         "analysis.comparison": ("compare",),
         "analysis.explanation.explain": ("explain", "Explanation"),
-        "scenario.validation": ("json_schema",),
+        "scenario.schema.validation": ("json_schema",),
         "scenario.shipped": ("examples", "copy_examples"),
         "curves.tight_day": ("tight_day_curve", "TightDayCurves"),
         "curves.settings": ("TightDaySettings",),

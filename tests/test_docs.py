@@ -11,7 +11,7 @@ from nbclient import NotebookClient
 import marketsim
 from marketsim import limits
 from marketsim.results.catalogue import UNITS
-from marketsim.scenario import forms, schema
+from marketsim.scenario.schema import forms, keys
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -61,33 +61,33 @@ def section(page, title):
 
 
 SECTIONS = {
-    "Top level": schema.Document,
-    "Time": schema.Time,
+    "Top level": keys.Document,
+    "Time": keys.Time,
     "File series": forms.FileSeries,
-    "Resource": schema.Resource,
+    "Resource": keys.Resource,
     "Resource table": forms.ResourceFile,
-    "Block": schema.EnergyBlock,
-    "Fuel": schema.Fuel,
-    "Energy limit": schema.EnergyLimit,
-    "Reserve offer": schema.ReserveOffer,
-    "Commitment": schema.Commitment,
-    "Start cost step": schema.StartCost,
-    "Storage": schema.Storage,
-    "Requirement": schema.Requirement,
-    "Step": schema.Step,
-    "Curve table": schema.CurveTable,
-    "Product": schema.Product,
-    "Network": schema.Network,
-    "Line": schema.Line,
-    "Loss segment": schema.LossSegment,
-    "Reserve block": schema.ReserveBlock,
-    "Bid": schema.Bid,
-    "Constraint": schema.Constraint,
-    "Risk": schema.Risk,
-    "Sharing": schema.Sharing,
+    "Block": keys.EnergyBlock,
+    "Fuel": keys.Fuel,
+    "Energy limit": keys.EnergyLimit,
+    "Reserve offer": keys.ReserveOffer,
+    "Commitment": keys.Commitment,
+    "Start cost step": keys.StartCost,
+    "Storage": keys.Storage,
+    "Requirement": keys.Requirement,
+    "Step": keys.Step,
+    "Curve table": keys.CurveTable,
+    "Product": keys.Product,
+    "Network": keys.Network,
+    "Line": keys.Line,
+    "Loss segment": keys.LossSegment,
+    "Reserve block": keys.ReserveBlock,
+    "Bid": keys.Bid,
+    "Constraint": keys.Constraint,
+    "Risk": keys.Risk,
+    "Sharing": keys.Sharing,
     "Offer table": forms.OfferTable,
-    "Uncertainty": schema.Uncertainty,
-    "Forecast error": schema.CapacityError,
+    "Uncertainty": keys.Uncertainty,
+    "Forecast error": keys.CapacityError,
 }
 ELSEWHERE = {
     "Offer table": "offer-tables.md",
@@ -149,7 +149,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_constraint_family_on_the_architecture_page_works(monkeypatch):
-    from marketsim.formulation import energy, model, terms
+    from marketsim.formulation import energy, terms
+    from marketsim.model import builder
     from marketsim.scenario.system import System
     from tests.markets import scenario, unit
 
@@ -158,7 +159,7 @@ def test_the_constraint_family_on_the_architecture_page_works(monkeypatch):
         (ROOT / "docs/architecture.md").read_text(encoding="utf-8"),
     )[1]
     names, add_balance = (
-        {"Model": model.Model, "Any": object, "output": terms.output},
+        {"Model": builder.Model, "Any": object, "output": terms.output},
         energy.add_balance,
     )
     exec(textwrap.dedent(code), names)

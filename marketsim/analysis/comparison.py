@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from marketsim import defaults
 from marketsim.analysis.differences import differences, peak_curves
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.catalogue import RESERVE_PRICE, unit_of
@@ -20,7 +20,7 @@ from marketsim.results.provenance import market_settings, provenance, versions
 from marketsim.results.result import Comparison, Result
 from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of
 from marketsim.results.tables import Tables, concatenate
-from marketsim.scenario.network import unlike_chords
+from marketsim.scenario.resolve.network import unlike_chords
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
 from marketsim.studies.draws.experiment import Experiment, Tally

@@ -12,7 +12,7 @@ import numpy as np
 
 from marketsim import limits
 from marketsim.analysis.explanation.slide import NextMegawatt, Slide, next_megawatt, slide_at
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.lp.problem import Floats
 from marketsim.names import fold

@@ -10,10 +10,10 @@ import numpy as np
 from marketsim.audit import limits
 from marketsim.audit.books import Books
 from marketsim.audit.contingencies import outages
+from marketsim.audit.linear_program import LinearProgram, Term, Variable
 from marketsim.audit.network import cell_at
-from marketsim.audit.plans import Plan
-from marketsim.audit.program import Program, Term, Variable
 from marketsim.audit.requirements import inflow
+from marketsim.audit.self_schedule import SelfSchedule
 from marketsim.scenario.system import Line, Requirement, Series
 
 _REACH = 50.0  # MW
@@ -22,10 +22,14 @@ _REACH = 50.0  # MW
 class Market:
     """Each lossy flow stays in its present segment, so that whatever is found is physical."""
 
-    def __init__(self, program: Program, books: Books, schedules: Mapping[str, Series]) -> None:
+    def __init__(
+        self, program: LinearProgram, books: Books, schedules: Mapping[str, Series]
+    ) -> None:
         self.program, self.books = program, books
         self.plans = {
-            name: Plan(program, books, resource, schedules.get(name, books.online(resource)))
+            name: SelfSchedule(
+                program, books, resource, schedules.get(name, books.online(resource))
+            )
             for name, resource in books.resources.items()
         }
         for plan in self.plans.values():

@@ -7,9 +7,9 @@ import numpy as np
 from marketsim.audit import limits, real_time, schedules
 from marketsim.audit.books import PRICE, Books
 from marketsim.audit.charges import Charges
+from marketsim.audit.linear_program import LinearProgram
 from marketsim.audit.money import energy_cost, offer_cost
-from marketsim.audit.plans import Plan
-from marketsim.audit.program import Program
+from marketsim.audit.self_schedule import SelfSchedule
 from marketsim.scenario.system import Resource, Series
 
 
@@ -60,7 +60,7 @@ class PriceTaker:
 
     def best_profit(self, online: Series, span: range) -> Series | None:
         """$/h over `span`, from its own best plan on the schedule `online`."""
-        books, resource, program = self.books, self.resource, Program(span)
+        books, resource, program = self.books, self.resource, LinearProgram(span)
         simple = not (
             resource.storage
             or resource.commitment
@@ -74,7 +74,7 @@ class PriceTaker:
                 wanted = np.clip(end, resource.minimum, resource.maximum)
                 output = np.where(self.lmp > block.price, wanted, output)
             return program.within(self.lmp * output - energy_cost(resource, output))
-        gains = Plan(program, books, resource, online).profit(self.lmp, self.prices)
+        gains = SelfSchedule(program, books, resource, online).profit(self.lmp, self.prices)
         if (solution := program.minimise((-gain, variable) for gain, variable in gains)) is None:
             return None
         return program.total(gains, solution) - program.within(

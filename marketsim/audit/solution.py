@@ -12,8 +12,8 @@ from marketsim.audit.books import Books
 from marketsim.audit.charges import Charges
 from marketsim.audit.constraints import check_constraint_prices, check_constraints
 from marketsim.audit.contingencies import check_overloads, check_pair_prices
-from marketsim.audit.cures import check_cures
 from marketsim.audit.limits import check_limits
+from marketsim.audit.missed_starts import check_missed_starts
 from marketsim.audit.money import check_money
 from marketsim.audit.network import check_congestion, check_flows
 from marketsim.audit.positions import check_positions
@@ -48,7 +48,7 @@ def audit(
     check_money(books)
     charges = Charges(books)
     if not books.failures:
-        check_cures(books, charges)
+        check_missed_starts(books, charges)
     # A pricing run that relaxes commitment does not aim to support the dispatch.
     if system.pricing == "fixed" or not system.has_commitment:
         prices.check_demand_side(books)

@@ -8,7 +8,7 @@ import numpy as np
 
 from marketsim.audit import limits
 from marketsim.audit.books import MW, PRICE, Books
-from marketsim.audit.program import Program, Term, Variable
+from marketsim.audit.linear_program import LinearProgram, Term, Variable
 from marketsim.scenario.system import Product, Resource, Series
 
 _LACKS = {1: "holds too little energy for its awards", -1: "has too little room for its awards"}
@@ -46,7 +46,7 @@ def check_sustain(books: Books, resource: Resource) -> None:
 
 
 def limit_plan(
-    program: Program,
+    program: LinearProgram,
     books: Books,
     resource: Resource,
     awards: Mapping[str, Variable],

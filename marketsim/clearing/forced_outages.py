@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim.clearing.window import Window
-from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Integers
+from marketsim.model.sets import Sets
 from marketsim.scenario.trips import with_trips
-
-_MW = 1e-6
+from marketsim.tolerances import SAME_MW
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class ForcedOutages:
             r = sets.resource_index[name]
             level = quantities.online if sets.resources[r].commitment else quantities.dispatch
             for t in fated[(fated >= intervals[0]) & (fated <= intervals[-1])].tolist():
-                if abs(level[:, : window.kept, r].flat[t - intervals[0]]) > _MW:
+                if abs(level[:, : window.kept, r].flat[t - intervals[0]]) > SAME_MW:
                     found.append((t, name))
         first: dict[int, int] = {}
         trips: dict[str, np.ndarray] = {}

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.clearing.awards import reserve_bought
-from marketsim.clearing.price import Pricer
-from marketsim.clearing.stored_energy import energy_duals, levels_before, values_within_intervals
+from marketsim.clearing.dispatch.awards import reserve_bought
+from marketsim.clearing.dispatch.pricer import Pricer
+from marketsim.clearing.hydro.stored_energy import (
+    energy_duals,
+    levels_before,
+    values_within_intervals,
+)
 from marketsim.clearing.window import Clearing, Window
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.day_ahead import STORAGE
-from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.model.day_ahead import STORAGE
+from marketsim.model.sets import total_by
 from marketsim.pricing.make_whole import revenue_at
 from marketsim.results.tables import Columns
 
@@ -26,7 +30,7 @@ def handed_over(clearing: Clearing, window: Window, ratio: int) -> Columns:
     positions = total_by(bought, sets.award_of, sets.award_of.max(initial=-1) + 1)
     earned = revenue_at(data, outcome.quantities, outcome.of_dispatch)
     columns = {"reserve_positions": {"mw": positions}, "dispatch": {"earned": earned}}
-    if sets.holders:
+    if sets.energy_holders:
         columns[STORAGE] = _storage(clearing, window, ratio)
     return {
         table: {name: np.concatenate(a[:, : window.kept]) for name, a in arrays.items()}
@@ -50,7 +54,7 @@ def _storage(clearing: Clearing, window: Window, ratio: int) -> dict[str, Floats
         full = run(model.with_reserves, dispatch.data, dispatch.quantities.stored[0])
     values, shift = np.stack([full[0], bare[0]], axis=3), (bare[1] - full[1]).round(9)
     sets = window.data.sets
-    for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.holders):
+    for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.energy_holders):
         if limit:
             shift[~np.isnan(limit.renewal[window.data.intervals[0]]), i, 0] = 0
     return {"values": values[None], "shift": shift[None]}

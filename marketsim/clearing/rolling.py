@@ -9,9 +9,9 @@ import numpy as np
 
 from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.clearing.window import Clearing, Window
-from marketsim.formulation.data import State, WindowData
-from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import Floats, Integers
+from marketsim.model.data import State, WindowData
+from marketsim.model.sets import Sets, total_by
 from marketsim.pricing.outcome import Outcome, combine
 from marketsim.scenario.trips import as_foreseen
 
@@ -77,7 +77,7 @@ def state_after(window: Window) -> State:
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
     throughout = (unbroken == len(online)) & (online[-1] == state.online)
     stored = np.zeros(len(sets.resources))
-    stored[sets.holders] = quantities.stored[0, last]
+    stored[sets.energy_holders] = quantities.stored[0, last]
     sharing = [
         p.shares_ramp and p.direction == "up" and not sets.held_offline[o]
         for o, p in enumerate(sets.product_of)

@@ -8,24 +8,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from marketsim.clearing.awards import only_what_is_needed
-from marketsim.clearing.cautions import Cautions
-from marketsim.clearing.commit import MipOptions, Schedule, Scheduler, pricing_bounds
-from marketsim.clearing.dispatch import Dispatch, Dispatcher
-from marketsim.clearing.failures import causes_named
-from marketsim.clearing.hull import Master
-from marketsim.clearing.opportunity import lost_opportunity
-from marketsim.clearing.security import Security
-from marketsim.clearing.water_plan import give_a_plan
+from marketsim.clearing.commitment.convex_hull import Master
+from marketsim.clearing.commitment.lost_opportunity import lost_opportunity
+from marketsim.clearing.commitment.scheduler import MipOptions, Schedule, Scheduler, pricing_bounds
+from marketsim.clearing.diagnostics.failures import infeasibility_explained
+from marketsim.clearing.diagnostics.run_warnings import RunWarnings
+from marketsim.clearing.dispatch.awards import trim_free_reserve
+from marketsim.clearing.dispatch.dispatcher import Dispatch, Dispatcher
+from marketsim.clearing.dispatch.security import Security
+from marketsim.clearing.hydro.long_term_schedule import attach_water_schedule
 from marketsim.formulation.build import build_model
-from marketsim.formulation.compiler import compile_model
-from marketsim.formulation.contingencies import with_pairs
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.program import Program
-from marketsim.formulation.sets import Sets
-from marketsim.formulation.stretching import stretched
+from marketsim.formulation.contingencies import with_contingency_rows
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import Bounds
+from marketsim.model.compiler import compile_model
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.model.replication import replicated
+from marketsim.model.sets import Sets
 from marketsim.pricing.outcome import Outcome, Quantities
 
 
@@ -37,7 +37,7 @@ class Window:
     pricing: Dispatch  # and those that set the prices
     model: Dispatcher
     schedule: Schedule | None
-    doubts: Cautions
+    doubts: RunWarnings
 
     @property
     def data(self) -> WindowData:
@@ -49,7 +49,7 @@ class Clearing:
     sets: Sets
     options: MipOptions
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
-    cautions: Cautions = field(default_factory=Cautions)
+    cautions: RunWarnings = field(default_factory=RunWarnings)
     scheduler: Scheduler = field(default_factory=Scheduler)
     compiled: dict[object, Dispatcher] = field(default_factory=dict)
     security: Security = field(default_factory=Security)
@@ -65,7 +65,7 @@ class Clearing:
             with suppress(InfeasibleError):
                 return self._cleared(data, schedule)
             data = replace(data, may_overrun=True)
-        with causes_named(self.model_for(data).whole, data):
+        with infeasibility_explained(self.model_for(data).whole, data):
             return self._cleared(data, schedule)
 
     def _cleared(self, data: WindowData, schedule: Schedule | None) -> Window:
@@ -79,13 +79,13 @@ class Clearing:
         if schedule and (relaxed := pricing_bounds(data, quantities)):
             model, pricing, hull_gap = self._price(replace(data, online_bounds=relaxed), quantities)
             own, paid = dispatch.with_reserves, pricing.with_reserves
-            quantities = only_what_is_needed(data, quantities, own, paid)
+            quantities = trim_free_reserve(data, quantities, own, paid)
 
         duals = pricing.with_reserves, pricing.energy_only, dispatch.with_reserves
         lost = lost_opportunity(whole, dispatch.data, kept, quantities, duals[0], duals[2])
         outcome = Outcome(quantities, pricing.quantities, *duals, lost)
         cut_short = int(not (dispatch.cheapest and pricing.cheapest))
-        doubts = Cautions(schedule.gap if schedule else None, cut_short, hull_gap=hull_gap)
+        doubts = RunWarnings(schedule.gap if schedule else None, cut_short, hull_gap=hull_gap)
         return Window(outcome, kept, dispatch, pricing, model, schedule, doubts)
 
     def _commit_and_dispatch(
@@ -134,15 +134,15 @@ class Clearing:
 
     def model_for(self, data: WindowData) -> Dispatcher:
         """One model serves all windows of a length, and every draw that has the same rows."""
-        give_a_plan(data.sets)
+        attach_water_schedule(data.sets)
         key = data.intervals.shape[1], *data.sets.shape
         if key not in self.compiled:
-            self.compiled[key] = Dispatcher(self._program_for(data).on_a_schedule())
+            self.compiled[key] = Dispatcher(self._program_for(data).with_fixed_commitment())
         if not (pairs := tuple(self.security.pairs)):
             return self.compiled[key]
         if key not in self._secure or self._secure[key].program.pairs != pairs:
-            program = with_pairs(self.compiled[key].whole, data, pairs)
-            self._secure[key] = Dispatcher(program.on_a_schedule())
+            program = with_contingency_rows(self.compiled[key].whole, data, pairs)
+            self._secure[key] = Dispatcher(program.with_fixed_commitment())
         return self._secure[key]
 
     def _program_for(self, data: WindowData) -> Program:
@@ -151,7 +151,7 @@ class Clearing:
         if (key := data.sets.shape) not in self._short:
             two = replace(data, intervals=data.intervals[:, [0, -1]])
             self._short[key] = compile_model(build_model(two))
-        return stretched(self._short[key], data.periods)
+        return replicated(self._short[key], data.periods)
 
     def warnings(self) -> list[str]:
         return list(self.cautions.told(self.sets, self.options.mip_gap))

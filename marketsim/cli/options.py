@@ -112,7 +112,7 @@ def pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, str
 
 
 def as_yaml(flag: str, text: str) -> Any:
-    from marketsim.scenario.yaml_reader import parse_yaml
+    from marketsim.scenario.yaml.reader import parse_yaml
 
     problems: list[Problem] = []
     try:

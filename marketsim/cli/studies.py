@@ -83,7 +83,7 @@ def _run_folder(
     scheduler: str | None,
     limits: dict[str, Any],
 ) -> None:
-    from marketsim.clearing.commit import MipOptions
+    from marketsim.clearing.commitment.scheduler import MipOptions
     from marketsim.report.folder_summary import folder_summary
     from marketsim.results.catalogue import KEYS
     from marketsim.results.destination import earlier_files

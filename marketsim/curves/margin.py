@@ -16,7 +16,7 @@ from marketsim.tables import units
 from marketsim.tables.instants import as_index
 from marketsim.tables.numbers import in_unit
 from marketsim.tables.reader import table_from
-from marketsim.tables.side_by_side import read_stamps
+from marketsim.tables.several_time_columns import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.table import Table
 

@@ -22,8 +22,8 @@ from marketsim.formulation import (
     sustain,
     wind_down,
 )
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model
+from marketsim.model.builder import Model
+from marketsim.model.data import WindowData
 
 
 def build_model(data: WindowData) -> Model:
@@ -52,11 +52,11 @@ def build_model(data: WindowData) -> Model:
     network.add_power_flow(m)
     losses.add_segments(m)
     constraints.add_constraints(m)
-    reserves.add_room(m)
+    reserves.add_headroom_and_footroom(m)
     reserves.add_response_times(m)
     reserves.add_requirements(m)
     risks.add_risks(m)
-    sharing.add_loans(m)
+    sharing.add_sharing(m)
     ramping.add_ramps(m)
     storage.add_state_of_charge(m)
     sustain.add_sustain(m)

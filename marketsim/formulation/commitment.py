@@ -12,32 +12,32 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model, Variable
-from marketsim.formulation.schedules import freedom
 from marketsim.lp.problem import Flags, Floats
+from marketsim.model.builder import Model, Variable
+from marketsim.model.commitment_bounds import commitment_bounds
+from marketsim.model.data import WindowData
 from marketsim.scenario.system import Commitment
 
 
 def add_variables(m: Model) -> None:
     owner, units = m.sets.committed, m.sets.units
     online = Variable(
-        lower=lambda d: freedom(d).online.lower,
-        upper=lambda d: freedom(d).online.upper,
+        lower=lambda d: commitment_bounds(d).online.lower,
+        upper=lambda d: commitment_bounds(d).online.upper,
         cost=cost_of_running,
         owner=owner,
         integer=True,
     )
     start = Variable(
-        lower=lambda d: freedom(d).start.lower,
-        upper=lambda d: freedom(d).start.upper,
+        lower=lambda d: commitment_bounds(d).start.lower,
+        upper=lambda d: commitment_bounds(d).start.upper,
         cost=units.cold_start_cost / m.sets.hours,
         owner=owner,
         integer=True,
     )
     stop = Variable(
-        lower=lambda d: freedom(d).stop.lower,
-        upper=lambda d: freedom(d).stop.upper,
+        lower=lambda d: commitment_bounds(d).stop.lower,
+        upper=lambda d: commitment_bounds(d).stop.upper,
         cost=_cost_of_stopping,
         owner=owner,
         integer=True,
@@ -98,14 +98,14 @@ def add_schedule(m: Model) -> None:
 
 def cost_of_starts(data: WindowData) -> Floats:
     """$/h of starts and stops by period and unit, for a schedule that is known."""
-    sets, starts = data.sets, freedom(data).start.lower
-    costs, online = starts * 0.0, freedom(data).online.lower
+    sets, starts = data.sets, commitment_bounds(data).start.lower
+    costs, online = starts * 0.0, commitment_bounds(data).online.lower
     for t, i in np.argwhere(starts).tolist():
         r, ran = sets.committed[i], np.flatnonzero(online[:t, i])
         before = 0 if data.state.online[r] else data.state.in_state_for[r]
         offline = (t - 1 - ran[-1]) * sets.hours if len(ran) else before + t * sets.hours
         costs[t, i] = _start_cost(sets.units.each[i], offline) / sets.hours
-    return np.asarray(costs + freedom(data).stop.lower * _cost_of_stopping(data)[0])
+    return np.asarray(costs + commitment_bounds(data).stop.lower * _cost_of_stopping(data)[0])
 
 
 def _start_cost(unit: Commitment, hours_offline: Floats | float) -> Floats:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model
 from marketsim.formulation.ramping import ramp_limits
-from marketsim.formulation.schedules import held_offline, output_limits
 from marketsim.formulation.terms import above_minimum, awarded, curtailed, output, sharing_the_ramp
 from marketsim.lp.problem import Bounds, Flags, Floats
+from marketsim.model.builder import Model
+from marketsim.model.commitment_bounds import held_offline, output_limits
+from marketsim.model.data import WindowData
 
 
 class _Room(NamedTuple):

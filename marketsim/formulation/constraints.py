@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marketsim.formulation.model import Model, Variable
-from marketsim.formulation.sets import Sets
 from marketsim.formulation.terms import output
+from marketsim.model.builder import Model, Variable
+from marketsim.model.sets import Sets
 from marketsim.scenario.system import Constraint
 
 _ALL_BUT_HARD = 100  # times the value of lost load

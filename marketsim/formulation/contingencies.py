@@ -11,18 +11,18 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from marketsim.formulation import network
-from marketsim.formulation.compiler import compile_model
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model, Variable
-from marketsim.formulation.program import Program
-from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats, Integers
+from marketsim.model.builder import Model, Variable
+from marketsim.model.compiler import compile_model
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.model.sets import Sets
 
 _TIE = 1e-9  # a stand-in for its reactance
 _AT_ONCE = 4_000_000  # lines × outages
 
 
-class Pair(NamedTuple):
+class MonitoredOutage(NamedTuple):
     topology: int
     line: int
     outage: int
@@ -36,7 +36,7 @@ def add_variables(m: Model) -> None:
     m.variable("overload", m.sets.monitored, overload)
 
 
-def add_pairs(m: Model, pairs: Sequence[Pair]) -> None:
+def add_contingency_rows(m: Model, pairs: Sequence[MonitoredOutage]) -> None:
     lines, terms = m.sets.lines, m.sets.system.contingencies
     assert terms is not None
 
@@ -58,11 +58,13 @@ def add_pairs(m: Model, pairs: Sequence[Pair]) -> None:
         return side * after - m.overload[t, line] <= m.emergency_limit[t, i]
 
 
-def with_pairs(program: Program, data: WindowData, pairs: Sequence[Pair]) -> Program:
+def with_contingency_rows(
+    program: Program, data: WindowData, pairs: Sequence[MonitoredOutage]
+) -> Program:
     m = Model(data)
     network.add_variables(m)
     add_variables(m)
-    add_pairs(m, pairs)
+    add_contingency_rows(m, pairs)
     numbers = tuple(hash((t, *pair[:3], pair.side + 1)) for t in m.periods for pair in pairs)
     return replace(program.joined(compile_model(m)), pairs=tuple(pairs), added_rows=numbers)
 

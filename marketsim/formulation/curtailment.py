@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Cost, Model, Variable
 from marketsim.formulation.terms import awarded, output
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Cost, Model, Variable
+from marketsim.model.data import WindowData
 
 
 def add_variables(m: Model) -> None:

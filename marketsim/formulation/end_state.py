@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData, once_per_window
-from marketsim.formulation.model import Model, Variable
-from marketsim.formulation.schedules import freedom
-from marketsim.formulation.storage_values import (
+from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model, Variable
+from marketsim.model.commitment_bounds import commitment_bounds
+from marketsim.model.data import WindowData, once_per_window
+from marketsim.model.storage_values import (
     ABOVE,
     AT_END,
     AT_START,
@@ -24,9 +25,8 @@ from marketsim.formulation.storage_values import (
     TOTAL,
     WITH_RESERVES,
     StorageValues,
-    WaterPlan,
+    WaterSchedule,
 )
-from marketsim.lp.problem import Floats
 
 DEPARTURES = ("above_plan", "below_plan", "far_above_plan", "far_below_plan")
 # These two are fixed at zero, and open only under the perturbation that prices the next MW. A
@@ -36,31 +36,33 @@ MARGINS = ("margin_at_start", "margin_at_end")
 
 @once_per_window
 def _handed_on(data: WindowData) -> StorageValues:
-    sets, shape = data.sets, (*data.intervals.shape, len(data.sets.steered))
+    sets, shape = data.sets, (*data.intervals.shape, len(data.sets.with_target))
     found = StorageValues(np.zeros((*shape, 2, 4, len(PARTS))), np.zeros((*shape, 2)))
-    if sets.valued and (ahead := sets.day_ahead):
+    if sets.valued_day_ahead and (ahead := sets.day_ahead):
         for whole, own in zip(found, ahead.storage_values(data.intervals), strict=True):
-            whole[:, :, np.isin(sets.steered, sets.valued)] = own[
-                :, :, np.isin(sets.holders, sets.valued)
+            whole[:, :, np.isin(sets.with_target, sets.valued_day_ahead)] = own[
+                :, :, np.isin(sets.energy_holders, sets.valued_day_ahead)
             ]
     for whole, own in zip(found, sets.water_values or (), strict=False):
-        whole[:, :, np.isin(sets.steered, sets.planned)] = own[data.intervals]
+        whole[:, :, np.isin(sets.with_target, sets.planned)] = own[data.intervals]
     if sets.system.pricing == "convex-hull":
         # Both runs mix the same schedules of a committed unit, so it has the same energy in both.
-        found.shift[:, :, np.isin(sets.steered, sets.committed)] = 0
+        found.shift[:, :, np.isin(sets.with_target, sets.committed)] = 0
     return found
 
 
 @once_per_window
-def targets(data: WindowData) -> WaterPlan:
+def targets(data: WindowData) -> WaterSchedule:
     """Return the level that each steered resource aims for, and the band around it."""
     sets = data.sets
-    found = WaterPlan(*np.full((3, *data.intervals.shape, len(sets.steered)), np.inf))
-    if sets.valued and (ahead := sets.day_ahead):
-        scheduled = ahead.stored(data.intervals)[..., np.isin(sets.holders, sets.valued)]
-        found.level[..., np.isin(sets.steered, sets.valued)] = scheduled
+    found = WaterSchedule(*np.full((3, *data.intervals.shape, len(sets.with_target)), np.inf))
+    if sets.valued_day_ahead and (ahead := sets.day_ahead):
+        scheduled = ahead.stored(data.intervals)[
+            ..., np.isin(sets.energy_holders, sets.valued_day_ahead)
+        ]
+        found.level[..., np.isin(sets.with_target, sets.valued_day_ahead)] = scheduled
     for whole, planned in zip(found, sets.plan or (), strict=False):
-        whole[..., np.isin(sets.steered, sets.watered)] = planned[data.intervals]
+        whole[..., np.isin(sets.with_target, sets.hydro)] = planned[data.intervals]
     if data.energy_only:
         found.level[...] += _handed_on(data).shift[..., 1]
     return found
@@ -72,15 +74,15 @@ def for_energy_only_run(data: WindowData) -> WindowData:
     That is `data` itself if reserves made no difference to the schedule or to its values.
     """
     sets = data.sets
-    if not sets.steered:
+    if not sets.with_target:
         return data
     values, shift = (array[0, [0, -1]] for array in _handed_on(data))
     if not shift.any() and np.array_equal(values[:, :, WITH_RESERVES], values[:, :, ENERGY_ONLY]):
         return data
-    stores = (sets.resources[r].storage for r in sets.steered)
+    stores = (sets.resources[r].storage for r in sets.with_target)
     most = [store.energy_capacity if store else np.inf for store in stores]
     stored = data.state.stored.copy()
-    stored[sets.steered] = np.clip(stored[sets.steered] + shift[0, :, 0], 0, most)
+    stored[sets.with_target] = np.clip(stored[sets.with_target] + shift[0, :, 0], 0, most)
     return replace(data, energy_only=True, state=replace(data.state, stored=stored))
 
 
@@ -94,7 +96,7 @@ def release_price(data: WindowData) -> Floats:
         return data.release_price
     sets, online = data.sets, np.ones((data.periods, len(data.sets.resources)))
     if sets.committed:
-        online[:, sets.committed] = freedom(data).online.upper
+        online[:, sets.committed] = commitment_bounds(data).online.upper
     offered = np.where(
         data.block_width * online[:, sets.block_owner] > 0, data.block_price, -np.inf
     )
@@ -106,9 +108,9 @@ def costs_by_part(data: WindowData) -> dict[str, Floats]:
     """Return the cost of each variable of this family, as window × period × item × part."""
     sets = data.sets
     values = _handed_on(data).values[..., ENERGY_ONLY if data.energy_only else WITH_RESERVES, :, :]
-    above, below = (values[:, :, np.isin(sets.steered, sets.watered), k] for k in (ABOVE, BELOW))
+    above, below = (values[:, :, np.isin(sets.with_target, sets.hydro), k] for k in (ABOVE, BELOW))
     far_below = below
-    if sets.watered:
+    if sets.hydro:
         least = release_price(data)[..., None]
         as_energy = np.where(np.isin(PARTS, (TOTAL, ENERGY)), least, 0)
         far_below = np.where(below[..., [TOTAL]] >= least, below, as_energy)
@@ -125,10 +127,10 @@ def costs_by_part(data: WindowData) -> dict[str, Floats]:
 def add_variables(m: Model) -> None:
     """Each is in MW for one interval."""
     sets = m.sets
-    at_the_end = np.array(m.periods)[:, None] == m.periods[-1] if sets.steered else np.zeros(1)
-    watered = np.isin(sets.steered, sets.watered)
+    at_the_end = np.array(m.periods)[:, None] == m.periods[-1] if sets.with_target else np.zeros(1)
+    watered = np.isin(sets.with_target, sets.hydro)
     # Where it gains nothing either way, it follows the plan, though it spills nothing to do so.
-    stores = (sets.resources[r].storage for r in sets.steered)
+    stores = (sets.resources[r].storage for r in sets.with_target)
     following = np.array([2 / store.efficiency if store else 2 for store in stores])
     keeping = np.where(watered, 0.1, following)
 
@@ -143,19 +145,19 @@ def add_variables(m: Model) -> None:
         return lambda d: np.where(at_the_end, getattr(targets(d), side) / sets.hours, 0)
 
     unbounded = np.where(at_the_end, np.inf, 0)
-    add("above_plan", sets.steered, band("leeway_above"), keeping)
-    add("below_plan", sets.steered, band("leeway_below"), following)
-    add("far_above_plan", sets.watered, unbounded, 2 * keeping[watered])
-    add("far_below_plan", sets.watered, unbounded, 2 * following[watered])
+    add("above_plan", sets.with_target, band("band_above"), keeping)
+    add("below_plan", sets.with_target, band("band_below"), following)
+    add("far_above_plan", sets.hydro, unbounded, 2 * keeping[watered])
+    add("far_below_plan", sets.hydro, unbounded, 2 * following[watered])
     for name in MARGINS:
-        add(name, sets.steered, 0.0, following)
+        add(name, sets.with_target, 0.0, following)
 
 
 def add_end_state(m: Model) -> None:
     sets, last = m.sets, m.periods[-1]
-    m.parameter("planned_energy", sets.steered, lambda d: targets(d).level)
+    m.parameter("planned_energy", sets.with_target, lambda d: targets(d).level)
 
-    @m.constraint(sets.steered)
+    @m.constraint(sets.with_target)
     def end_state(t: int, r: int) -> Any:
         """stored = the plan + what is above it − what is below"""
         departs = m.above_plan[t, r] + m.far_above_plan.get((t, r), 0)

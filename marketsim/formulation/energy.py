@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation import ramping
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Cost, Model, Ties, Variable
-from marketsim.formulation.sets import members
 from marketsim.formulation.terms import arriving, output
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Cost, Model, Ties, Variable
+from marketsim.model.data import WindowData
+from marketsim.model.sets import members
 
 
 def add_variables(m: Model) -> None:

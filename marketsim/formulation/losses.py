@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from marketsim.formulation.model import Model, Variable
 from marketsim.formulation.terms import sent
+from marketsim.model.builder import Model, Variable
 
 
 def add_variables(m: Model) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from marketsim.formulation.model import Model, Ties, Variable
-from marketsim.formulation.sets import Sets
+from marketsim.model.builder import Model, Ties, Variable
+from marketsim.model.sets import Sets
 
 BASE_MVA = 100
 

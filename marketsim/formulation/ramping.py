@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model
 from marketsim.formulation.terms import awarded, curtailed, output
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model
+from marketsim.model.data import WindowData
 
 
 class Ramp(IntEnum):

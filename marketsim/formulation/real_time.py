@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model
-from marketsim.formulation.schedules import keeping, output_limits
 from marketsim.formulation.terms import awarded, output, sharing_the_ramp
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model
+from marketsim.model.commitment_bounds import output_limits, schedule_floor
+from marketsim.model.data import WindowData
 
 
 def add_scheduled_stops(m: Model) -> None:
@@ -24,7 +24,7 @@ def add_scheduled_stops(m: Model) -> None:
 
     def ceilings(data: WindowData) -> tuple[Floats, Floats]:
         """On energy, and on what is promised. Where one does not apply, it passes the capacity."""
-        ahead, least, end = data.sets.day_ahead, keeping(data), data.intervals[0, -1:]
+        ahead, least, end = data.sets.day_ahead, schedule_floor(data), data.intervals[0, -1:]
         assert ahead is not None
         until = ahead.until_stop(end)[0]
         wait = ahead.until_scheduled(end)[0]

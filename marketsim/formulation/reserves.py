@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Cost, Model, Ties, Variable
 from marketsim.formulation.terms import above_minimum, awarded, output
 from marketsim.lp.problem import Flags
+from marketsim.model.builder import Cost, Model, Ties, Variable
+from marketsim.model.data import WindowData
 
 
 def add_variables(m: Model) -> None:
@@ -33,7 +33,7 @@ def add_variables(m: Model) -> None:
     m.for_reserves |= {"award", "shortage"}
 
 
-def add_room(m: Model) -> None:
+def add_headroom_and_footroom(m: Model) -> None:
     sets = m.sets
     upward, downward = (
         {
@@ -140,7 +140,7 @@ def add_requirements(m: Model) -> None:
     def requirement(t: int, q: int) -> Any:
         """awards that count + borrowed + shortage on each step − largest risk ≥ the curve's end"""
         short = sum(m.shortage[t, s] for s in sets.steps_of[q])
-        loans = ((j, loan) for j, (borrower, loan) in enumerate(sets.loans) if borrower == q)
+        loans = ((j, loan) for j, (borrower, loan) in enumerate(sets.sharing) if borrower == q)
         borrowed = sum(loan.effectiveness * m.received[t, j] for j, loan in loans)
         held = awarded(m, t, counted[q]) + borrowed
         return held + short - m.largest_risk.get((t, q), 0) >= m.curve_end[t, q]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from marketsim.formulation.model import Model, Variable
 from marketsim.formulation.terms import arriving, awarded, output
+from marketsim.model.builder import Model, Variable
 
 
 def add_variables(m: Model) -> None:

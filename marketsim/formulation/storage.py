@@ -6,28 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model, Ties, Variable
-from marketsim.formulation.sets import Sets
 from marketsim.formulation.terms import output, stored_before
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model, Ties, Variable
+from marketsim.model.data import WindowData
+from marketsim.model.sets import Sets
 from marketsim.scenario.system import Series, Storage
 
 
 def add_variables(m: Model) -> None:
     sets, stores = m.sets, _stores(m.sets)
-    most = [stores[r].energy_capacity if r in stores else np.inf for r in sets.holders]
+    most = [stores[r].energy_capacity if r in stores else np.inf for r in sets.energy_holders]
 
     def power(data: WindowData) -> Floats:
         return data.charge_capacity[..., list(stores)]
 
     def inflow(data: WindowData) -> Floats:
         own = _stores(data.sets)
-        return data.series((own[r].inflow for r in sets.inflowing), "inflow")  # type: ignore[misc]
+        return data.series((own[r].inflow for r in sets.reservoirs), "inflow")  # type: ignore[misc]
 
     def initial_energy(data: WindowData) -> Floats:
         first = np.arange(data.periods)[:, None] == 0
-        return np.where(first, data.state.stored[sets.holders], 0)
+        return np.where(first, data.state.stored[sets.energy_holders], 0)
 
     # The tie-break costs keep a store from cycling for no gain, or spilling before it must.
     charge = Variable(
@@ -43,18 +43,20 @@ def add_variables(m: Model) -> None:
     )
     m.variable("charge", stores, charge)
     m.variable("overrun", sets.energy_limited, overrun)
-    m.variable("stored", sets.holders, Variable(lower=least_stored, upper=np.array(most)))
-    m.variable("spill", sets.inflowing, spill)
-    m.parameter("initial_energy", sets.holders, initial_energy)
-    m.parameter("natural_inflow", sets.inflowing, inflow)
+    m.variable("stored", sets.energy_holders, Variable(lower=least_stored, upper=np.array(most)))
+    m.variable("spill", sets.reservoirs, spill)
+    m.parameter("initial_energy", sets.energy_holders, initial_energy)
+    m.parameter("natural_inflow", sets.reservoirs, inflow)
 
 
 def least_stored(data: WindowData) -> Floats:
     """The final energy binds at a window's end or, if the scenario gives it, at each horizon's."""
     sets, ends = data.sets, data.intervals + 1
-    least = data.spread(data.series((kept_back(sets, r) for r in sets.holders), "kept_back")).copy()
-    for i, r in enumerate(sets.holders):
-        if (store := sets.resources[r].storage) and r not in sets.valued:
+    least = data.spread(
+        data.series((reserved_energy(sets, r) for r in sets.energy_holders), "kept_back")
+    ).copy()
+    for i, r in enumerate(sets.energy_holders):
+        if (store := sets.resources[r].storage) and r not in sets.valued_day_ahead:
             binds = (ends == ends[:, -1:]) & (r not in sets.planned)
             if store.ends_each_horizon:
                 binds = np.isin(ends, sets.system.time.whole_horizons)
@@ -65,7 +67,7 @@ def least_stored(data: WindowData) -> Floats:
     return least
 
 
-def kept_back(sets: Sets, r: int) -> Series:
+def reserved_energy(sets: Sets, r: int) -> Series:
     """What the rest of its period's minimum will take, or its final energy could not do without."""
     resource, store = sets.resources[r], sets.resources[r].storage
     if resource.energy_limit:
@@ -90,16 +92,16 @@ def add_state_of_charge(m: Model) -> None:
     sets, stores, limited = m.sets, _stores(m.sets), m.sets.energy_limited
 
     def renewals(data: WindowData) -> Floats:
-        limits = (data.sets.resources[r].energy_limit for r in sets.holders)
+        limits = (data.sets.resources[r].energy_limit for r in sets.energy_holders)
         return data.series((k.renewal if k else np.full(1, np.nan) for k in limits), "renewal")
 
     def renewed(data: WindowData) -> Floats:
-        return renewals(data)[..., np.isin(sets.holders, limited)]
+        return renewals(data)[..., np.isin(sets.energy_holders, limited)]
 
     m.parameter("energy_limit", limited, lambda d: np.nan_to_num(renewed(d)))
     carries_on = (lambda d: np.isnan(renewals(d))) if limited else None
 
-    @m.constraint(sets.holders, right="initial_energy", where=carries_on)
+    @m.constraint(sets.energy_holders, right="initial_energy", where=carries_on)
     def state_of_charge(t: int, r: int) -> Any:
         """stored = stored before + (efficiency × charge + inflow − spill − discharge) × hours"""
         before = stored_before(m, t, r)
@@ -117,10 +119,10 @@ def add_state_of_charge(m: Model) -> None:
         return m.stored[t, r] + sets.hours * used == m.energy_limit[t, r]
 
 
-def worth_of_stored(sets: Sets, state_of_charge: Floats, renewal: Floats) -> Floats:
+def value_of_stored(sets: Sets, state_of_charge: Floats, renewal: Floats) -> Floats:
     """$/MWh of energy in each period, for each holder, from the duals of those two rows."""
     worth = -state_of_charge * sets.hours
-    worth[..., ~np.isin(sets.holders, sets.stores)] -= renewal * sets.hours
+    worth[..., ~np.isin(sets.energy_holders, sets.storage)] -= renewal * sets.hours
     return worth
 
 

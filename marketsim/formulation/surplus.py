@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model, Ties, Variable
-from marketsim.formulation.sets import Sets, weighted
 from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model, Ties, Variable
+from marketsim.model.data import WindowData
+from marketsim.model.sets import Sets, weighted
 
 
 def add_variables(m: Model) -> None:

@@ -4,7 +4,7 @@ An upward award needs `sustain` hours of energy at both ends of the interval, an
 needs as much room. The MW that storage gives by ceasing to charge, or to discharge, need neither.
 
 That *credit* is not always linear, since it holds only on one side of zero output. Where it is not,
-each period has a mode that says which side applies: see `clearing/sustain_modes.py`.
+each period has a mode that says which side applies: see `clearing/dispatch/sustain_modes.py`.
 """
 
 from __future__ import annotations
@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData, once_per_window
-from marketsim.formulation.model import Model
-from marketsim.formulation.sets import Sets
 from marketsim.formulation.terms import stored_before
 from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.model.builder import Model
+from marketsim.model.data import WindowData, once_per_window
+from marketsim.model.sets import Sets
 
 CREDIT, BOTH, NO_CREDIT = -1, 0, 1  # the sign of the output for which each mode is exact, if upward
 
@@ -35,7 +35,7 @@ class Sustained(NamedTuple):
 def sustained_offers(sets: Sets) -> list[Sustained]:
     """List the groups of offers that have a sustain limit, in the order of their rows."""
     found = []
-    for r in sets.holders:
+    for r in sets.energy_holders:
         store = sets.resources[r].storage
         # A reservoir can spill, and an energy limit has no ceiling, so neither needs room.
         for sign in (1, -1) if store and store.inflow is None else (1,):
@@ -121,12 +121,12 @@ def level_terms(sets: Sets) -> tuple[Floats, Floats, Floats]:
     Last is the part of the latter that acts on the interval's end, through the credit.
     """
     groups, starts = sustained_offers(sets), start_rows(sets)
-    terms = np.zeros((len(groups), len(sets.holders)))
+    terms = np.zeros((len(groups), len(sets.energy_holders)))
     per_hour = np.ones(len(groups)) / sets.hours
     for g, (r, sign, *_) in enumerate(groups):
         store = sets.resources[r].storage
         per_hour[g] /= store.efficiency if store and sign > 0 else 1
-        terms[g, sets.holders.index(r)] = 1 / store.efficiency if store and sign < 0 else -1
+        terms[g, sets.energy_holders.index(r)] = 1 / store.efficiency if store and sign < 0 else -1
     at_start = terms[[g for g, _ in starts]]
     shares = np.minimum([credit * per_hour[g] for g, credit in starts], 1)
     return terms, at_start, at_start * shares[:, None]

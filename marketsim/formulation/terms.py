@@ -7,9 +7,9 @@ from typing import Any
 
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from marketsim.formulation.model import Model
-from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model
+from marketsim.model.sets import Sets
 
 
 def above_minimum(m: Model, t: int, r: int) -> Any:

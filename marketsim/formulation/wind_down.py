@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.model import Model
-from marketsim.formulation.sets import Sets
 from marketsim.formulation.storage import least_output
 from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
+from marketsim.model.builder import Model
+from marketsim.model.data import WindowData
+from marketsim.model.sets import Sets
 
 
 def add_energy_to_wind_down(m: Model) -> None:
     """There is a row for each number of later intervals, j, in which the ramp could be binding."""
     sets, last = m.sets, m.periods[-1]
-    limited = sorted({*sets.energy_limited} & {*sets.steered})
+    limited = sorted({*sets.energy_limited} & {*sets.with_target})
     drops = {r: _drops(sets, r) for r in limited}
     up_time = dict.fromkeys(limited, 0) | dict(
         zip(sets.committed, sets.units.min_up.tolist(), strict=True)

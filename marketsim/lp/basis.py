@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from marketsim.lp.problem import Floats, Integers, Problem
+from marketsim.lp.problem import Floats, Integers, LpStructure
 from marketsim.lp.slices import nonzeros
 
 _NOISE = 1e-10
@@ -21,7 +21,7 @@ _AT_ONCE = 2_000_000  # rows × solves
 class Basis:
     """Only the kernel is factorised: the basic columns, on the rows that bind."""
 
-    def __init__(self, problem: Problem, basic: Integers) -> None:
+    def __init__(self, problem: LpStructure, basic: Integers) -> None:
         self.problem, self.basic, n = problem, basic, problem.columns
         self.columns, self.slacks = basic[: (count := basic.searchsorted(n))], basic[count:]
         binds = np.ones(problem.entries - n, bool)
@@ -126,7 +126,7 @@ class Basis:
 class Tableau:
     """Rows of the simplex tableau, kept as the sums of the problem's rows that give them."""
 
-    problem: Problem
+    problem: LpStructure
     count: int
     duals: Floats  # row × solve
     whose: Integers | None  # likewise: which tableau row it belongs to, if solves are shared

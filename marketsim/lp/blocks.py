@@ -16,12 +16,12 @@ from marketsim.lp.problem import Bounds, Flags, Floats, Integers
 _SLACK = 1e-9
 
 
-class Block(NamedTuple):
+class Submatrix(NamedTuple):
     columns: Integers
     rows: Integers
 
 
-def blocks_of(matrix: Any, linking: Flags, owner: Integers) -> dict[int, Block]:
+def blocks_of(matrix: Any, linking: Flags, owner: Integers) -> dict[int, Submatrix]:
     """For each owner: its columns, those that its own rows tie to them, and those rows."""
     from scipy.sparse.csgraph import connected_components
 
@@ -32,13 +32,13 @@ def blocks_of(matrix: Any, linking: Flags, owner: Integers) -> dict[int, Block]:
     np.maximum.at(owners, part[: len(owner)], owner)
     of_column, of_row = np.split(owners[part], [len(owner)])
     return {
-        key: Block(np.flatnonzero(of_column == key), np.flatnonzero(of_row == key))
+        key: Submatrix(np.flatnonzero(of_column == key), np.flatnonzero(of_row == key))
         for key in np.unique(owner[owner >= 0]).tolist()
     }
 
 
 def cheapest(
-    matrix: Any, cost: Floats, bounds: Bounds, integer: Flags, blocks: Sequence[Block]
+    matrix: Any, cost: Floats, bounds: Bounds, integer: Flags, blocks: Sequence[Submatrix]
 ) -> Floats:
     """The columns, with each of these blocks at its own optimum. One LP settles most of them."""
     by_row, values = matrix.tocsr(), np.zeros(matrix.shape[1])
@@ -87,7 +87,7 @@ class Hull:
         rows, columns, values = map(np.concatenate, zip(*self._terms, strict=True))
         return sparse.csc_array((values, (rows, columns)), self.shape)
 
-    def add(self, key: int, block: Block, pattern: Floats) -> bool:
+    def add(self, key: int, block: Submatrix, pattern: Floats) -> bool:
         """False if the pattern is known, or breaks the block's rows."""
         known, name = self.patterns.setdefault(key, set()), (pattern + 0.0).tobytes()
         if name in known:
@@ -132,7 +132,7 @@ class Hull:
         self.row_bounds.append(bounds)
         return np.arange(first, first + len(bounds.lower))
 
-    def _given(self, block: Block, pattern: Floats) -> tuple[Any, Bounds, Bounds] | None:
+    def _given(self, block: Submatrix, pattern: Floats) -> tuple[Any, Bounds, Bounds] | None:
         """The rows that still limit its free columns, all its columns' bounds, and those rows'."""
         own, whole = self.matrix[block.rows][:, block.columns], self.integer[block.columns]
         low, high = self.bounds.take(block.columns)

@@ -10,7 +10,8 @@ import daqp
 import numpy as np
 
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import AT_BOUND, Bounds, Flags, Floats, Integers
+from marketsim.lp.problem import Bounds, Flags, Floats, Integers
+from marketsim.tolerances import AT_BOUND
 
 _FIXED = 1e-9
 _SLACK = 1e-11  # keeps equations that repeat one another from seeming to conflict

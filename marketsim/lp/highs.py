@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.errors import SolverError
-from marketsim.lp.problem import Bounds, Flags, Floats, Integers, Problem
+from marketsim.lp.problem import Bounds, Flags, Floats, Integers, LpStructure
 
 _STATUS = highspy.HighsModelStatus
 _LONG_SOLVE = 20_000  # entries, from which a solve may outlast a user's patience
@@ -68,7 +68,7 @@ def _start_from(highs: Any, basis: Any) -> None:
 class Simplex:
     """One problem, re-solved from its last basis as bounds and costs change."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LpStructure) -> None:
         self.problem, self.columns = problem, problem.columns
         self.cost, self.lower, self.upper = zeros = np.zeros((3, problem.entries))
         self.highs = _load(

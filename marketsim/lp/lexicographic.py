@@ -7,7 +7,8 @@ import numpy as np
 from marketsim.errors import SolverError
 from marketsim.lp.highs import Simplex
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import AT_BOUND, NO_COST, OBJECTIVES, Bounds, Flags, Floats
+from marketsim.lp.problem import OBJECTIVES, Bounds, Flags, Floats
+from marketsim.tolerances import AT_BOUND, NO_COST
 
 # Finite stand-ins for the perturbations. They only guess: the exact test has the last word.
 _OF_BOUNDS = np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7])

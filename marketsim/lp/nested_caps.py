@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from marketsim.lp.least_squares import by_size, nearest
-from marketsim.lp.problem import AT_BOUND, Bounds, Flags, Floats, Integers
+from marketsim.lp.problem import Bounds, Flags, Floats, Integers
 from marketsim.lp.swaps import pro_rata
+from marketsim.tolerances import AT_BOUND
 
 
 @dataclass(frozen=True, eq=False)

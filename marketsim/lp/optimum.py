@@ -14,17 +14,9 @@ from typing import Any
 import numpy as np
 
 from marketsim.lp.basis import Basis, Tableau
-from marketsim.lp.problem import (
-    AT_BOUND,
-    NO_COST,
-    OBJECTIVES,
-    Bounds,
-    Flags,
-    Floats,
-    Integers,
-    Problem,
-)
+from marketsim.lp.problem import OBJECTIVES, Bounds, Flags, Floats, Integers, LpStructure
 from marketsim.lp.swaps import Swaps, find_swaps
+from marketsim.tolerances import AT_BOUND, NO_COST
 
 _SMALL = 400_000  # numbers in a tableau that is worth having whole
 _RANK = 0.5 ** np.arange(8)  # each outweighs all that follow
@@ -37,7 +29,7 @@ class Optimum:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: LpStructure,
         basic: Integers,
         costs: Floats,
         perturbations: Bounds,

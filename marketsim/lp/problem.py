@@ -23,8 +23,6 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
-AT_BOUND = 1e-8
-NO_COST = 1e-7
 OBJECTIVES = 4  # the cost, the second cost, the tie-break cost, and arbitrary weights
 
 
@@ -40,7 +38,7 @@ class Bounds(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class LpStructure:
     """Arrays run along z."""
 
     matrix: Any  # A

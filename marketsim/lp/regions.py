@@ -9,10 +9,11 @@ import numpy as np
 
 from marketsim.lp.instances import Instances
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import AT_BOUND, Bounds, Floats, Integers
+from marketsim.lp.problem import Bounds, Floats, Integers
 from marketsim.lp.repricing import Costs, Repricing
 from marketsim.lp.screening import Limits, Screen
-from marketsim.lp.swaps import Sensitivity, Swaps, pro_rata
+from marketsim.lp.swaps import Response, Swaps, pro_rata
+from marketsim.tolerances import AT_BOUND
 
 _MOST_AT_ONCE = 500_000  # entries × instances
 _NONE = np.zeros(0, np.int64)
@@ -27,7 +28,7 @@ class Region:
     instances: Integers
     values: Floats  # instance × entry
     shares: Floats | None = None  # of a rise within each swap, if pro rata has settled every tie
-    tied_moves: Sensitivity | None = None  # if other limits have shaped the ties
+    tied_moves: Response | None = None  # if other limits have shaped the ties
 
     def take(self, chosen: slice | Integers) -> Region:
         shares = None if self.shares is None else self.shares[chosen]
@@ -35,12 +36,12 @@ class Region:
             self.optimum.take(chosen), self.instances[chosen], self.values[chosen], shares
         )
 
-    def sensitivity(self) -> Sensitivity:
+    def sensitivity(self) -> Response:
         """How the answer, with its ties shared, moves with each input."""
         marginal, response = self.optimum.marginal, self.optimum.response_to_inputs
         if self.shares is not None:
             return self.optimum.swaps.spread(marginal, response, self.shares)
-        return self.tied_moves or Sensitivity(marginal, np.ones((1, len(marginal))), response)
+        return self.tied_moves or Response(marginal, np.ones((1, len(marginal))), response)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ import numpy as np
 
 from marketsim.lp.instances import ByInstance
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import NO_COST, Flags, Floats, Integers
+from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.tolerances import NO_COST
 
 
 class Costs:

@@ -11,18 +11,19 @@ from marketsim.lp.highs import Simplex, solve_once
 from marketsim.lp.instances import Instances
 from marketsim.lp.lexicographic import find_optimum
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import NO_COST, Bounds, Floats, Integers, Problem
+from marketsim.lp.problem import Bounds, Floats, Integers, LpStructure
 from marketsim.lp.regions import Family, Region
 from marketsim.lp.repricing import Costs, distinct
 from marketsim.lp.screening import Limits
 from marketsim.lp.ties import with_ties_shared
+from marketsim.tolerances import NO_COST
 
 _BAND = 512  # instances that a new basis is first tested on
 _PROBE = 0.0123  # past a breakpoint: near, for a warm start, and not round
 
 
 class Solver:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: LpStructure) -> None:
         self.problem, self.simplex = problem, Simplex(problem)
         self._known: list[Optimum] = []  # tried first
 

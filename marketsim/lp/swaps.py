@@ -11,7 +11,7 @@ import numpy as np
 from marketsim.lp.problem import Flags, Floats, Integers
 
 
-class Sensitivity(NamedTuple):
+class Response(NamedTuple):
     """As an input rises by one, each entry moves by its weight × its response."""
 
     entries: Integers
@@ -34,13 +34,13 @@ class Swaps:
     def totals(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self.starts, axis=1)
 
-    def spread(self, marginal: Integers, response: Floats, shares: Floats) -> Sensitivity:
+    def spread(self, marginal: Integers, response: Floats, shares: Floats) -> Response:
         """Pool the response of each group's marginal columns, and give each member its share."""
         place = {member: i for i, member in enumerate(self.members.tolist())}
         grouped = np.array([column in place for column in marginal.tolist()])
         pooled = np.zeros(response.shape)
         np.add.at(pooled, self.leader[[place[c] for c in marginal[grouped]]], response[grouped])
-        return Sensitivity(
+        return Response(
             np.concatenate([marginal[~grouped], self.members]),
             np.hstack([np.ones((len(shares), (~grouped).sum())), shares]),
             np.vstack([response[~grouped], pooled[self.leader]]),

@@ -11,9 +11,10 @@ from marketsim.lp.directions import Directions
 from marketsim.lp.instances import Instances
 from marketsim.lp.least_squares import by_size, nearest
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import AT_BOUND, Bounds, Flags, Floats
+from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.lp.regions import Region
-from marketsim.lp.swaps import Sensitivity
+from marketsim.lp.swaps import Response
+from marketsim.tolerances import AT_BOUND
 
 _STEP = 1e-3  # along the first perturbation, to see which entries leave their bounds
 _FIRM = 1e5  # the weight that holds an entry at its bound
@@ -97,7 +98,7 @@ def _at_bound(values: Floats, bounds: Bounds) -> Flags:
     return np.asarray(np.minimum(values - bounds.lower, bounds.upper - values) < 10 * AT_BOUND)
 
 
-def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Sensitivity | None:
+def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Response | None:
     """The basis's response to each input, corrected along the ties.
 
     The correction keeps Σ x² / size least, and leaves each entry that is `stuck` at its bound.
@@ -118,4 +119,4 @@ def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Sensitivity | N
     correction = np.linalg.pinv(weight * along[moved], 1e-13) @ (weight * plain[moved][:, asked])
     moves, rows = plain[:kept], np.flatnonzero(moved[:kept])[:, None]
     moves[rows, asked] = (moves[rows, asked] - along[rows[:, 0]] @ correction).round(9)
-    return Sensitivity(entries[:kept], np.ones((1, kept)), moves)
+    return Response(entries[:kept], np.ones((1, kept)), moves)

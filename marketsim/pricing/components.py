@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
 from marketsim.formulation.end_state import costs_by_part
-from marketsim.formulation.one_answer import VIOLATIONS
-from marketsim.formulation.program import Program
-from marketsim.formulation.storage_values import ENERGY
 from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats, Integers
-from marketsim.lp.swaps import Sensitivity
+from marketsim.lp.swaps import Response
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.model.storage_values import ENERGY
+from marketsim.model.tie_breaking import VIOLATIONS
 from marketsim.results.catalogue import COMPONENTS
 
 _NOISE = 1e-7
@@ -25,7 +25,7 @@ class NextMegawatt:
         self.program, self.data = program, data
         self._moves: list[tuple[Integers, Integers, Integers, Floats]] = []
 
-    def follow(self, windows: Integers, sensitivity: Sensitivity) -> None:
+    def follow(self, windows: Integers, sensitivity: Response) -> None:
         (entries, weights, response), buses = sensitivity, len(self.data.sets.buses)
         periods = response.shape[1] // buses
         load = self.data.load_shares[windows, :periods].transpose(1, 0, 2)
@@ -72,7 +72,7 @@ class NextMegawatt:
             burnt = known * sets.heat_rate[block] * prices[window, when, fuel]
         by_fuel = summed(burnt, fuel, max(len(sets.fuels), 1))[..., : len(sets.fuels)]
         of_storage = np.zeros(len(moves))
-        for name, costs_of in costs_by_part(data).items() if sets.steered else ():
+        for name, costs_of in costs_by_part(data).items() if sets.with_target else ():
             own, energy = within(name) > 0, costs_of[..., ENERGY].reshape(len(data.intervals), -1)
             of_storage[own] = energy[window[own], column[own] - program.span[name].start]
         parts = {

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
 from marketsim.formulation.end_state import DEPARTURES, MARGINS, costs_by_part
-from marketsim.formulation.program import Program
-from marketsim.formulation.storage_values import LOST_LOAD, LOST_LOAD_AS_ENERGY, PARTS, TOTAL
 from marketsim.lp.problem import Floats, Integers
-from marketsim.pricing.next_mw import dearest_running
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.model.storage_values import LOST_LOAD, LOST_LOAD_AS_ENERGY, PARTS, TOTAL
+from marketsim.pricing.next_mw import highest_running_offer
 
 _LOSSES = ("unserved", "curtailed")
 
@@ -27,8 +27,10 @@ def mixed_costs(
     parts = np.zeros((len(cost), len(losses), len(PARTS)))
     parts[..., TOTAL] = parts[..., LOST_LOAD] = cost[:, losses]
     firm = program.period[program.indices("unserved")]
-    parts[:, : len(firm), LOST_LOAD_AS_ENERGY] = dearest_running(data, blocks, online)[:, firm]
-    if not data.sets.steered:
+    parts[:, : len(firm), LOST_LOAD_AS_ENERGY] = highest_running_offer(data, blocks, online)[
+        :, firm
+    ]
+    if not data.sets.with_target:
         return parts
     stored = (costs_by_part(data)[name] for name in (*DEPARTURES, *MARGINS))
     return np.concatenate([parts, *(own.reshape(len(cost), -1, len(PARTS)) for own in stored)], 1)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.model.sets import total_by
 from marketsim.pricing.outcome import Duals, Outcome, Quantities
 from marketsim.pricing.reserve_prices import prices_paid
 from marketsim.pricing.two_markets import Positions

@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from marketsim.formulation.constraints import sides_of
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import Sets, total_by
 from marketsim.lp.problem import Flags, Floats
+from marketsim.model.data import WindowData
+from marketsim.model.sets import Sets, total_by
 from marketsim.pricing.outcome import Duals, Outcome, Quantities
 
 _TIE, _LINK = 1e-9, 1e6  # stand-ins for their reactances
@@ -84,15 +84,17 @@ def _spread(sets: Sets, joins: Flags, marginal: Floats, weights: Floats) -> Floa
     return np.asarray(prices - means[:, island])
 
 
-def binding_pairs(data: WindowData, outcome: Outcome) -> NDArray[Any]:
+def binding_contingencies(data: WindowData, outcome: Outcome) -> NDArray[Any]:
     """For each period, the rows that contingencies add to the `constraints` table."""
     sets, flows = data.sets, outcome.quantities.flows
     found: Any = np.empty(data.intervals.shape, object)
     for at in np.ndindex(found.shape):
         # One that bound only the dispatch may still be violated.
-        prices = dict.fromkeys(outcome.of_dispatch.pair_prices[at] or (), 0.0)
+        prices = dict.fromkeys(outcome.of_dispatch.contingency_prices[at] or (), 0.0)
         found[at] = []
-        for pair, price in sorted((prices | (outcome.with_reserves.pair_prices[at] or {})).items()):
+        for pair, price in sorted(
+            (prices | (outcome.with_reserves.contingency_prices[at] or {})).items()
+        ):
             line, outage = sets.lines[pair.line], sets.lines[pair.outage]
             mw = flows[at][pair.line] + pair.lodf * flows[at][pair.outage]
             limit = line.emergency_limits[pair.side < 0]

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.program import Program
 from marketsim.lp.problem import Floats, Integers
-from marketsim.lp.swaps import Sensitivity
+from marketsim.lp.swaps import Response
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.tolerances import MW_NOISE
 
-RUNNING = 1e-7  # MW
 
-
-def main_supplier(program: Program, sensitivity: Sensitivity) -> Integers:
+def main_supplier(program: Program, sensitivity: Response) -> Integers:
     """The resource that supplies most of the next MW, as window × balance row; −1 if none does.
 
     Of equal suppliers, the first by name is taken.
@@ -39,7 +38,7 @@ def main_supplier(program: Program, sensitivity: Sensitivity) -> Integers:
     return supplier
 
 
-def dearest_running(data: WindowData, blocks: Floats, online: Floats) -> Floats:
+def highest_running_offer(data: WindowData, blocks: Floats, online: Floats) -> Floats:
     """The price of the dearest offer block that runs, as window × period; zero if none does.
 
     A MW of lost load counts as energy cost up to this price, and as shortage beyond it.
@@ -47,5 +46,5 @@ def dearest_running(data: WindowData, blocks: Floats, online: Floats) -> Floats:
     sets = data.sets
     level = data.block_floor * online[..., sets.block_owner] + blocks
     start = data.along_blocks(np.zeros(len(sets.resources))) * online[..., sets.block_owner]
-    dearest = np.where(level - start > RUNNING, data.block_price, -np.inf).max(axis=-1)
+    dearest = np.where(level - start > MW_NOISE, data.block_price, -np.inf).max(axis=-1)
     return np.where(np.isinf(dearest), 0, np.minimum(dearest, sets.system.value_of_lost_load))

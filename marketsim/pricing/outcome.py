@@ -70,7 +70,9 @@ class Duals:
     line_price: Floats
     loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost
     constraint_price: Floats  # of each side
-    pair_prices: NDArray[Any]  # for each period: the pairs that bind, with their shadow prices
+    contingency_prices: NDArray[
+        Any
+    ]  # for each period: the pairs that bind, with their shadow prices
     shared_limits: NDArray[Any]  # for each period: those that turn a sale away for reserve
     water_value: Floats  # by holder
     risk_price: Floats

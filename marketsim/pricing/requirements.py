@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.model.sets import total_by
 from marketsim.pricing.network import lost_at
 from marketsim.pricing.outcome import Duals, Quantities
 
@@ -48,7 +48,7 @@ def curve_origin(data: WindowData, quantities: Quantities) -> Floats:
 
 
 def borrowed(data: WindowData, quantities: Quantities) -> Floats:
-    loans = data.sets.loans
+    loans = data.sets.sharing
     effective = quantities.received * [loan.effectiveness for _, loan in loans]
     return total_by(effective, [q for q, _ in loans], len(data.sets.requirements))
 
@@ -88,7 +88,7 @@ def requirement_tables(data: WindowData, quantities: Quantities, duals: Duals) -
         "risks": {"mw": sizes, "shadow_price": duals.risk_price},
         "sharing": {
             "lent": quantities.lent,
-            "counted": quantities.received * [loan.effectiveness for _, loan in sets.loans],
+            "counted": quantities.received * [loan.effectiveness for _, loan in sets.sharing],
             "shadow_price": duals.shadow_price[..., count:],
             "flow_price": duals.inflow_price,
         },

@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
 from marketsim.lp.problem import Floats, Integers
+from marketsim.model.data import WindowData
 from marketsim.pricing.outcome import Duals, Outcome, Quantities, SharedLimit
-
-_MW = 1e-7
-_SAME = 1e-6  # $/MWh
+from marketsim.tolerances import MW_NOISE, SAME_PRICE
 
 
 def uncapped_prices(data: WindowData, shadow_price: Floats) -> Floats:
@@ -43,7 +41,7 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
     sets, quantities, duals = data.sets, outcome.priced, outcome.with_reserves
     lost, lmps = np.zeros(quantities.awards.shape), sets.at_resources(duals.lmp)
     # Free reserve gives way at no cost, so it uses up no room.
-    priced = abs(duals.shadow_price @ sets.offer_counts) + abs(data.offer_price) > _SAME
+    priced = abs(duals.shadow_price @ sets.offer_counts) + abs(data.offer_price) > SAME_PRICE
     paid = replace(quantities, awards=quantities.awards * priced)
     for r, sign in product(np.unique(sets.offer_owner).tolist(), (1, -1)):
         events = list(sets.by_event(r, "up" if sign > 0 else "down").values())
@@ -55,21 +53,23 @@ def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
             quantities.dispatch[..., r],
         )
         ends = data.block_span.upper[..., blocks[:-1]] * online[..., None]
-        block = (output[..., None] + sign * _MW > ends).sum(axis=-1, keepdims=True)
+        block = (output[..., None] + sign * MW_NOISE > ends).sum(axis=-1, keepdims=True)
         price = np.take_along_axis(data.spread(data.block_price[..., blocks]), block, axis=-1)
         margin = sign * (
             lmps[..., r, None] - price + _worth_of_shares(data, quantities, offers, output)
         )
-        can_move, most = online > _MW, data.maximum[..., r]
+        can_move, most = online > MW_NOISE, data.maximum[..., r]
         if sign > 0 and data.maximum is not data.capacity:
-            can_move = can_move & ((output < most * online - _MW) | (most == data.capacity[..., r]))
-        full = np.stack([can_move & (_room(data, paid, r, e) < _MW) for e in events], axis=-1)
+            can_move = can_move & (
+                (output < most * online - MW_NOISE) | (most == data.capacity[..., r])
+            )
+        full = np.stack([can_move & (_room(data, paid, r, e) < MW_NOISE) for e in events], axis=-1)
         forgone = np.maximum(margin, 0) * np.repeat(full, list(map(len, events)), axis=-1)
         if len(events) > 1:
             # Events share the margin. An offer that is partly taken bears what its price leaves.
             left = duals.shadow_price @ sets.offer_counts[:, offers] - data.offer_price[..., offers]
             limit = np.fmin(data.offer_size[..., offers], _shares(data, offers) * output[..., None])
-            partly = (quantities.awards[..., offers] < limit - _MW) & (
+            partly = (quantities.awards[..., offers] < limit - MW_NOISE) & (
                 full.sum(-1, keepdims=True) > 1
             )
             forgone = np.where(partly, np.clip(left, 0, forgone), forgone)
@@ -88,8 +88,8 @@ def _worth_of_shares(
     if np.isnan(shares := _shares(data, offers)).all():
         return 0.0
     awards, prices = quantities.awards[..., offers], data.offer_price[..., offers]
-    capped = (awards > shares * output[..., None] - _MW) & (
-        awards < data.offer_size[..., offers] - _MW
+    capped = (awards > shares * output[..., None] - MW_NOISE) & (
+        awards < data.offer_size[..., offers] - MW_NOISE
     )
     products = data.sets.offer_product[offers]
     dearer_by = np.maximum(prices[..., :, None] - prices[..., None, :], 0) * (
@@ -122,13 +122,13 @@ def price_reserves(data: WindowData, outcome: Outcome, energy_adder: Floats) -> 
     uncapped = uncapped_prices(data, outcome.with_reserves.shadow_price)
     price, lost = capped(data, uncapped), lost_opportunity_costs(data, outcome)
     margin = uncapped[..., sets.offer_product, sets.zone_of[sets.offer_owner]] - data.offer_price
-    held = outcome.priced.awards > _MW
-    by_energy = held & (abs(margin - lost) < _SAME)
+    held = outcome.priced.awards > MW_NOISE
+    by_energy = held & (abs(margin - lost) < SAME_PRICE)
     at_bus = sets.at_resources(energy_adder)[..., sets.offer_owner]
     offer, adder = _adders(data, uncapped, np.where(by_energy, lost, np.inf), at_bus)
 
     # Failing such an offer, one may be marginal through a limit that it shares with other sales.
-    limits, is_open = outcome.with_reserves.shared_limits, (offer < 0) & (uncapped > _SAME)
+    limits, is_open = outcome.with_reserves.shared_limits, (offer < 0) & (uncapped > SAME_PRICE)
     periods = np.argwhere(is_open.any(axis=(-2, -1)) & limits.astype(bool))
     # An adder may come through another product's, so it takes a round for each link in the chain.
     for _ in sets.products if len(periods) else ():
@@ -137,7 +137,7 @@ def price_reserves(data: WindowData, outcome: Outcome, energy_adder: Floats) -> 
             for o, rent in _rent_forgone(data, limits[when], energy_adder[when], adder[when]):
                 scarce[when][o] += rent
                 cost[when][o] = margin[when][o] if held[when][o] else np.inf
-        found = _adders(data, uncapped, np.where(cost > _SAME, cost, np.inf), scarce)
+        found = _adders(data, uncapped, np.where(cost > SAME_PRICE, cost, np.inf), scarce)
         offer, adder = np.where(is_open, found[0], offer), np.where(is_open, found[1], adder)
     marginal = np.append(sets.offer_owner, -1)[offer]
     return {"price": price, "scarcity_adder": adder, "marginal_resource": marginal}
@@ -161,7 +161,7 @@ def _adders(
             cost[..., offers].round(6),
         )
         for z in range(len(sets.zones)):
-            ranked = np.where(abs(own_price - uncapped[..., p, z, None]) < _SAME, rank, np.inf)
+            ranked = np.where(abs(own_price - uncapped[..., p, z, None]) < SAME_PRICE, rank, np.inf)
             best = offers[ranked.argmin(axis=-1)]
             found = np.isfinite(ranked.min(axis=-1))
             marginal[..., p, z] = np.where(found, best, -1)

@@ -6,12 +6,12 @@ from itertools import compress
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import total_by, weighted
-from marketsim.formulation.storage_values import ABOVE, BELOW, TOTAL, WITH_RESERVES
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.model.sets import total_by, weighted
+from marketsim.model.storage_values import ABOVE, BELOW, TOTAL, WITH_RESERVES
 from marketsim.pricing.make_whole import make_whole
-from marketsim.pricing.network import binding_pairs, constraint_columns, lost_at
+from marketsim.pricing.network import binding_contingencies, constraint_columns, lost_at
 from marketsim.pricing.outcome import Outcome
 from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import price_reserves
@@ -139,26 +139,26 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
             outcome.priced.penalty
         )
     if sets.system.contingencies:
-        by_interval[PAIRS] = {"rows": binding_pairs(data, outcome)}
-    watered = [sets.resources[r].has_water for r in sets.holders]
+        by_interval[PAIRS] = {"rows": binding_contingencies(data, outcome)}
+    watered = [sets.resources[r].has_water for r in sets.energy_holders]
     for column, among, values in (
         ("ramp_price", sets.ramped, outcome.with_reserves.ramp_price),
-        ("stored_mwh", sets.holders, quantities.stored),
-        ("spilled_mw", sets.inflowing, quantities.spill),
+        ("stored_mwh", sets.energy_holders, quantities.stored),
+        ("spilled_mw", sets.reservoirs, quantities.spill),
         (
             "water_value",
-            [*compress(sets.holders, watered)],
+            [*compress(sets.energy_holders, watered)],
             outcome.with_reserves.water_value[..., watered],
         ),
     ):
         if among:
             by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
             by_interval["dispatch"][column][..., among] = values
-    if sets.valued:
+    if sets.valued_day_ahead:
         values = ahead.ahead.storage_values(data.intervals).values[..., WITH_RESERVES, :, TOTAL]
         for column, side in zip(STORE_VALUES, (ABOVE, BELOW), strict=True):
             by_interval["dispatch"][column] = np.full(dispatch.shape, np.nan)
-            by_interval["dispatch"][column][..., sets.holders] = values[..., side]
+            by_interval["dispatch"][column][..., sets.energy_holders] = values[..., side]
     count = data.intervals.size
     columns = {
         table: {name: a.reshape(count, a.size // count) for name, a in arrays.items()}

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
 from marketsim.pricing.network import loss_parts
 from marketsim.pricing.outcome import Outcome
 from marketsim.results.catalogue import COMPONENTS, FUEL
-
-_SAME = 1e-7  # $/MWh
+from marketsim.tolerances import NO_COST
 
 
 def split_prices(data: WindowData, outcome: Outcome) -> dict[str, Any]:
     """The columns of the `prices` table."""
     system = data.sets.system
     full, energy_only = outcome.with_reserves, outcome.energy_only
-    by_energy_only = energy_only.energy_cost < full.energy_cost - _SAME
+    by_energy_only = energy_only.energy_cost < full.energy_cost - NO_COST
     by_energy_only |= system.scarcity_rule == "energy-only"
     marginal_cost = np.where(by_energy_only, energy_only.energy_cost, full.energy_cost)
     cap = np.inf if system.price_cap is None else system.price_cap

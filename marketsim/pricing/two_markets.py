@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import positions, total_by
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.model.sets import positions, total_by
 
 
 class Sold(NamedTuple):

@@ -16,7 +16,7 @@ from marketsim.analysis.differences import spelt
 from marketsim.analysis.explanation.slide import Position, Slide
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
 from marketsim.analysis.exploration import Design, Exploration
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, require_file
 from marketsim.names import counted

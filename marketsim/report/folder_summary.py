@@ -8,10 +8,11 @@ from marketsim.names import counted
 from marketsim.report.lost_load import how_valued, lost_load_columns
 from marketsim.report.run_figures import price_columns
 from marketsim.report.sections import Format, Summary, label, listing, money_format
-from marketsim.results.headlines import SHORT, headlines
+from marketsim.results.headlines import headlines
 from marketsim.results.result import Result
 from marketsim.results.stacking import unstacked
 from marketsim.text import number
+from marketsim.tolerances import SAME_MW
 
 _MOST_PRODUCTS = 3
 
@@ -34,7 +35,7 @@ def folder_summary(result: Result) -> Summary:
         prices, note = energy, "Reserve prices are left out; --out DIR writes all."
     columns |= prices
     for column, heading in (("hours_short", "Hours short"), ("unserved_mwh", "Lost MWh")):
-        if frame[column].max() > SHORT:
+        if frame[column].max() > SAME_MW:
             columns[column] = heading, number
     columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
     columns |= lost_load_columns(frame)

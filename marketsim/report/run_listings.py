@@ -19,12 +19,10 @@ from marketsim.report.sections import (
     listing,
     money_format,
 )
-from marketsim.results.headlines import (
-    SHORT,
-    tightest,
-)
+from marketsim.results.headlines import tightest
 from marketsim.results.result import Result
 from marketsim.text import dollars, number, rent_arithmetic
+from marketsim.tolerances import SAME_MW
 
 _EVERY_INTERVAL, _TIGHTEST, IN_FILE_ORDER = 24, 10, 20
 
@@ -52,7 +50,7 @@ def _intervals(result: Result) -> Listing:
         **price_columns(frame),
     }
     for column, heading in (("shortage", "Short MW"), ("unserved", "Lost MW")):
-        if frame[column].max() > SHORT:
+        if frame[column].max() > SAME_MW:
             columns[column] = heading, number
     return listing(title, frame, columns)
 
@@ -92,7 +90,7 @@ def _limits_in(result: Result, most: int, market: str) -> Iterator[Listing]:
             continue
         told = pc.greater(rows["shadow_price"], 0)
         if "violation" in rows.column_names:
-            told = pc.or_(told, pc.greater(rows["violation"], SHORT))
+            told = pc.or_(told, pc.greater(rows["violation"], SAME_MW))
         binding = rows.filter(told).to_pandas().astype({key: str})
         if binding.empty:
             continue
@@ -130,13 +128,15 @@ def _requirements(result: Result) -> Iterator[Listing]:
         risks = {"risk": ("Set by", label)} if "risks" in result._tables else {}
         first = {"reserve": columns["reserve"]} | risks
         # Reserve beyond a requirement has a price only from a demand curve.
-        beyond = (frame["cleared"] > frame["requirement"] + SHORT) & (frame["shadow_price"] > SHORT)
+        beyond = (frame["cleared"] > frame["requirement"] + SAME_MW) & (
+            frame["shadow_price"] > SAME_MW
+        )
         note = (
             f"{listed(frame['reserve'][beyond])}: the requirement is met, but the demand curve "
             "values reserve beyond it."
         )
         if is_priced_apart(result.info["settings"]):
-            note, beyond = PRICED_APART, frame["shadow_price"] > SHORT
+            note, beyond = PRICED_APART, frame["shadow_price"] > SAME_MW
         yield listing("", frame, first | columns, len(first), note * bool(beyond.any()))
 
 

@@ -16,14 +16,11 @@ from marketsim.report.sections import (
     money,
 )
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import (
-    SHORT,
-    design_figures,
-    mean_prices,
-)
+from marketsim.results.headlines import design_figures, mean_prices
 from marketsim.results.result import Result
 from marketsim.tables.units import spell_duration
 from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method
+from marketsim.tolerances import SAME_MW
 
 
 def run_summary(result: Result, most: int = IN_FILE_ORDER) -> Summary:
@@ -56,7 +53,7 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
         yield f"Marginal unit: {unit}"
     for column, noun in (("unserved", "Lost load"), ("surplus", "Surplus")):
-        if (mw := result._tables["prices"][column].to_numpy().sum()) > SHORT:
+        if (mw := result._tables["prices"][column].to_numpy().sum()) > SAME_MW:
             yield f"{noun}: " + (
                 f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
             )

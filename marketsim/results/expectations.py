@@ -17,7 +17,7 @@ from marketsim.results.tables import row_keys
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
-from marketsim.scenario.tree import KeyPath, locate
+from marketsim.scenario.yaml.tree import KeyPath, locate
 from marketsim.tables import units
 
 TOLERANCE = 0.005

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.tables import Tables
 from marketsim.scenario.system import System
-
-SHORT = 1e-6  # MW
+from marketsim.tolerances import SAME_MW
 
 Values = NDArray[np.float64]
 
@@ -36,7 +35,7 @@ def _weights(tables: Tables, groups: int) -> Values:
 
 def _load_is_lost(tables: Tables) -> NDArray[np.bool_]:
     unserved = grouped(tables, "prices", "unserved", len(tables["totals"]))
-    return np.asarray(unserved.sum(axis=1) > SHORT)
+    return np.asarray(unserved.sum(axis=1) > SAME_MW)
 
 
 def rent_in_lost_load(rent: Values, lost: NDArray[np.bool_], day_ahead: Tables | None) -> Values:
@@ -51,7 +50,7 @@ def rent_in_lost_load(rent: Values, lost: NDArray[np.bool_], day_ahead: Tables |
 def day_ahead_figures(day_ahead: Tables, run_hours: float) -> dict[str, float]:
     """Return the hours in which the day-ahead market is short of reserve, and of energy."""
     shortage = grouped(day_ahead, "requirements", "shortage", len(day_ahead["totals"]))
-    flags = {"short": (shortage > SHORT).any(axis=1), "lost_load": _load_is_lost(day_ahead)}
+    flags = {"short": (shortage > SAME_MW).any(axis=1), "lost_load": _load_is_lost(day_ahead)}
     return {f"day_ahead_hours_{k}": round(float(v.mean() * run_hours), 9) for k, v in flags.items()}
 
 
@@ -88,7 +87,7 @@ def headlines(
     make_whole = total("settlement", "make_whole")
     payments = total("totals", "load_payment") + total("totals", "reserve_payment")
     figures = mean_prices(tables, points) | {
-        "hours_short": (shortage > SHORT).any(axis=2).sum(axis=1) * hours,
+        "hours_short": (shortage > SAME_MW).any(axis=2).sum(axis=1) * hours,
         "unserved_mwh": total("prices", "unserved") * hours,
         "cost_to_load": payments + make_whole,
         "production_cost": total("totals", "offer_cost"),
@@ -132,7 +131,7 @@ def _violation(tables: Tables) -> float:
     """MW, over all intervals. A line counts once, after its worst outage, as the market has it."""
     if (rows := tables.get("constraints")) is None:
         return 0.0
-    over = rows.filter(pc.greater(rows["violation"], SHORT)).to_pandas()
+    over = rows.filter(pc.greater(rows["violation"], SAME_MW)).to_pandas()
     lines = over["line"].notna() if "line" in over else np.zeros(len(over), bool)
     total = over["violation"][~lines].sum()
     if lines.any():

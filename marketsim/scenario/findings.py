@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import listed
-from marketsim.scenario.tree import KeyPath, Tree, locate
+from marketsim.scenario.yaml.tree import KeyPath, Tree, locate
 
 _MOST_ALIKE = 3  # faults of one kind that are each given in full
 

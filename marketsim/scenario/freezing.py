@@ -14,7 +14,7 @@ import pandas as pd
 from marketsim.names import fold
 from marketsim.scenario.scenario import Origin, Scenario, built_from
 from marketsim.scenario.sources import Sources, path_from
-from marketsim.scenario.tree import TABLES
+from marketsim.scenario.yaml.tree import TABLES
 
 KEYS = "scenario.json"
 _FILE, _SERIES = "$file", "$series"

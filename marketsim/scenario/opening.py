@@ -7,7 +7,7 @@ from datetime import tzinfo
 
 from marketsim.errors import Problem, ScenarioError
 from marketsim.names import counted, listed, quoted, suggest
-from marketsim.scenario import forms
+from marketsim.scenario.schema import forms
 from marketsim.scenario.sources import Sources
 from marketsim.tables.moments import read_zone
 from marketsim.tables.row_choice import spelling_warnings

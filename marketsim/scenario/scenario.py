@@ -12,21 +12,22 @@ from typing import Any
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import counted, fold
-from marketsim.scenario import plausibility, real_time
+from marketsim.scenario.checks import plausibility
+from marketsim.scenario.checks.incentives import check_incentives
 from marketsim.scenario.findings import Findings, collapsed
-from marketsim.scenario.incentives import check_incentives
-from marketsim.scenario.offer_entries import with_offered_resources
-from marketsim.scenario.offer_table import OfferTables
-from marketsim.scenario.resolve import resolve
-from marketsim.scenario.resource_table import with_resource_table
-from marketsim.scenario.schema import Document
-from marketsim.scenario.series import SeriesReader
+from marketsim.scenario.offer_tables.entries import with_offered_resources
+from marketsim.scenario.offer_tables.reader import OfferTables
+from marketsim.scenario.resolve import real_time
+from marketsim.scenario.resolve.market import resolve
+from marketsim.scenario.resolve.series import SeriesReader
+from marketsim.scenario.resolve.span import DayAheadAxis
+from marketsim.scenario.resolve.uncertainty import resolve_errors
+from marketsim.scenario.resource_tables.reader import with_resource_table
+from marketsim.scenario.schema.keys import Document
+from marketsim.scenario.schema.validation import validate
 from marketsim.scenario.sources import Sources
-from marketsim.scenario.span import DayAheadAxis
 from marketsim.scenario.system import System
-from marketsim.scenario.tree import TABLES, Tree, canonical, changed, extended, read_file
-from marketsim.scenario.uncertainty import resolve_errors
-from marketsim.scenario.validation import validate
+from marketsim.scenario.yaml.tree import TABLES, Tree, canonical, changed, extended, read_file
 from marketsim.tables.units import spell_duration
 from marketsim.text import number
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, staged_folder
 from marketsim.scenario.sources import Sources
-from marketsim.scenario.tree import read_file
+from marketsim.scenario.yaml.tree import read_file
 
 
 def _folder() -> Path:

@@ -10,8 +10,8 @@ import numpy as np
 from marketsim.clearing.rolling import window_at
 from marketsim.clearing.window import Clearing
 from marketsim.errors import ScenarioError
-from marketsim.formulation.data import State, WindowData
 from marketsim.lp.problem import Floats
+from marketsim.model.data import State, WindowData
 from marketsim.pricing.outcome import Outcome, combine
 from marketsim.pricing.settlement import settle
 from marketsim.results.tables import Columns, Tables, build_tables

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, SolverError
 from marketsim.names import counted, listed
 from marketsim.results.provenance import market_settings, provenance, versions

@@ -11,11 +11,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from marketsim.clearing.cautions import Cautions
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
+from marketsim.clearing.diagnostics.run_warnings import RunWarnings
 from marketsim.clearing.window import Clearing
-from marketsim.formulation.day_ahead import DayAhead
-from marketsim.formulation.sets import Sets
+from marketsim.model.day_ahead import DayAhead
+from marketsim.model.sets import Sets
 from marketsim.results.catalogue import DAY_AHEAD, KEYS, WINDOWS
 from marketsim.results.headlines import real_time_starts
 from marketsim.results.on_disk import OnDisk
@@ -142,7 +142,7 @@ def gathered(
     names: Sequence[str] = (),
 ) -> Cleared:
     """If the pieces' tables are in `folders`, they stay there."""
-    cautions = Cautions()
+    cautions = RunWarnings()
     for piece in pieces:
         cautions.add(piece.cautions)
     sums = {c: np.sum([p.settlement[c] for p in pieces], axis=0) for c in pieces[0].settlement}

@@ -8,8 +8,8 @@ from urllib.parse import quote, unquote
 import numpy as np
 import pyarrow as pa
 
-from marketsim.clearing.cautions import Cautions
-from marketsim.formulation.data import State
+from marketsim.clearing.diagnostics.run_warnings import RunWarnings
+from marketsim.model.data import State
 from marketsim.results.tables import Tables
 from marketsim.studies.pieces import Piece
 
@@ -46,7 +46,7 @@ def unpacked(tables: Tables) -> Piece:
         node[name] = values if shape else values.item()
     own = {name: table for name, table in tables.items() if name != _REST}
     ends = [State(**state) for state in rest["ends"].values()]
-    return Piece(own, rest["settlement"], Cautions(**rest["cautions"]), rest["handed_on"], ends)
+    return Piece(own, rest["settlement"], RunWarnings(**rest["cautions"]), rest["handed_on"], ends)
 
 
 def _leaves(tree: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:

@@ -8,15 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from marketsim.clearing.cautions import Cautions, within_gap
+from marketsim.clearing.diagnostics.run_warnings import RunWarnings, within_gap
 from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.clearing.hand_over import handed_over
 from marketsim.clearing.rolling import cleared_through, in_sequence, kept_part, state_after
 from marketsim.clearing.window import Clearing
-from marketsim.formulation.data import State, WindowData
-from marketsim.formulation.day_ahead import HANDED_ON
-from marketsim.formulation.sets import Sets
 from marketsim.lp.problem import Floats
+from marketsim.model.data import State, WindowData
+from marketsim.model.day_ahead import HANDED_ON
+from marketsim.model.sets import Sets
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
 from marketsim.results.catalogue import WINDOWS
@@ -32,7 +32,7 @@ class Piece:
 
     tables: Tables
     settlement: dict[str, Floats]
-    cautions: Cautions
+    cautions: RunWarnings
     handed_on: Columns  # by a day-ahead market
     ends: list[State]  # of linked intervals: what it starts from, and what it leaves
 
@@ -82,7 +82,7 @@ def _settled(
 ) -> tuple[Columns, Piece]:
     """Apart from the building of tables, so that the solutions have left memory by then."""
     intervals, open_cost, handed, ends = np.arange(span.start, span.stop), [], [], []
-    clearing.cautions = cautions = Cautions()
+    clearing.cautions = cautions = RunWarnings()
     if clearing.sets.linked:
         outcomes, records, state = [], [], state or State.initial(clearing.sets)
         for window in in_sequence(clearing, span, state, outages):

@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 
 from marketsim import defaults
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.formulation.sets import Sets
+from marketsim.model.sets import Sets
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.results.result import Result
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from marketsim.clearing.hydro.long_term_schedule import attach_water_schedule
 from marketsim.clearing.rolling import in_sequence, state_after
-from marketsim.clearing.water_plan import give_a_plan
 from marketsim.clearing.window import Clearing
 from marketsim.errors import ScenarioError
-from marketsim.formulation.data import State
-from marketsim.formulation.sets import Sets
+from marketsim.model.data import State
+from marketsim.model.sets import Sets
 from marketsim.names import counted
 from marketsim.studies.pieces import Piece
 from marketsim.tables.units import duration, spell_duration
@@ -119,11 +119,11 @@ def _guess(sets: Sets, interval: int) -> State:
         output = ahead.at("dispatch", "mw", before)[0]
         if sets.committed:
             online[sets.committed] = ahead.until_scheduled(before)[0] == 0
-        if sets.holders:
-            stored[sets.holders] = ahead.stored(before)[0]
-    give_a_plan(sets)
+        if sets.energy_holders:
+            stored[sets.energy_holders] = ahead.stored(before)[0]
+    attach_water_schedule(sets)
     if sets.plan:
-        stored[sets.watered] = sets.plan.level[interval - 1]
+        stored[sets.hydro] = sets.plan.level[interval - 1]
     free = np.full(len(online), np.inf)
     return replace(
         state, output=output, promised=output, stored=stored, online=online, in_state_for=free

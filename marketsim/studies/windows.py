@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from marketsim.clearing.commit import MipOptions, Schedule
+from marketsim.clearing.commitment.scheduler import MipOptions, Schedule
 from marketsim.clearing.hand_over import handed_over
 from marketsim.clearing.rolling import window_from
 from marketsim.clearing.window import Clearing, Window
-from marketsim.formulation.data import State, WindowData
-from marketsim.formulation.day_ahead import HANDED_ON, STORAGE, DayAhead
-from marketsim.formulation.sets import Sets
+from marketsim.model.data import State, WindowData
+from marketsim.model.day_ahead import HANDED_ON, STORAGE, DayAhead
+from marketsim.model.sets import Sets
 from marketsim.results.headlines import grouped
 from marketsim.results.result import Result
 from marketsim.results.tables import name_order, row_keys
@@ -76,7 +76,7 @@ def _day_ahead(result: Result, system: System, interval: int) -> DayAhead | None
     columns["reserve_positions"], clearing = {"mw": sold}, Clearing(Sets(first), MipOptions())
     span = system.time.window_from(system.time.horizon_of(interval).start)
     for start in sorted({first.time.horizon_of(t // ratio).start for t in span}):
-        if clearing.sets.holders:
+        if clearing.sets.energy_holders:
             window = _cleared_again(ahead, clearing, start)
             for name, own in handed_over(clearing, window, ratio)[STORAGE].items():
                 blank = np.zeros((first.time.count, *own.shape[1:]))

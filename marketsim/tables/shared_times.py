@@ -15,7 +15,7 @@ from marketsim.names import counted, quoted
 from marketsim.tables.columns import Column, Values, counted_rows, counter_marks, find_counter
 from marketsim.tables.instants import Seconds, as_index, as_seconds, spell_moment
 from marketsim.tables.moments import HOUR
-from marketsim.tables.side_by_side import read_stamps
+from marketsim.tables.several_time_columns import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.table import Table
 from marketsim.tables.time_columns import hour_columns, time_columns

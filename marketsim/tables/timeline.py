@@ -24,7 +24,7 @@ from marketsim.tables.instants import (
     usual_step,
 )
 from marketsim.tables.moments import DAY, HOUR
-from marketsim.tables.side_by_side import read_stamps
+from marketsim.tables.several_time_columns import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.step_changes import finer_stretches
 from marketsim.tables.table import RowsError, Table

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import marketsim
-from marketsim.clearing.commit import Scheduler
+from marketsim.clearing.commitment.scheduler import Scheduler
 from marketsim.clearing.window import Clearing
 from tests.conftest import ROOT
 from tests.markets import EXAMPLES, assert_same_tables, refusal, scenario, unit

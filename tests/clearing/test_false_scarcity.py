@@ -5,7 +5,7 @@ import random
 import pytest
 
 import marketsim
-from marketsim.clearing import search
+from marketsim.clearing.commitment import search
 from marketsim.report.run_summary import run_summary
 from tests.markets import scenario, unit
 

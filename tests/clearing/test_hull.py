@@ -104,7 +104,9 @@ def test_a_cap_or_a_constraint_costs_opportunity_with_no_commitment():
 
 def test_a_time_limit_says_how_far_the_hull_may_be(monkeypatch):
     times = iter([0.0])
-    monkeypatch.setattr("marketsim.clearing.hull.monotonic", lambda: next(times, 99.0))
+    monkeypatch.setattr(
+        "marketsim.clearing.commitment.convex_hull.monotonic", lambda: next(times, 99.0)
+    )
     result = marketsim.clear(scenario(**NOT_RELAXED, pricing="convex-hull"), time_limit=60)
     assert "time limit stopped the search for convex hull" in result.warnings[0]
     excess = result.settlement.lost_opportunity.sum() - 270

@@ -90,13 +90,14 @@ def test_only_a_fast_start_unit_holds_reserve_offline(fast, awards):
 
 def test_without_commitment_no_integer_solve_is_made(monkeypatch, shipped):
     monkeypatch.setattr(
-        "marketsim.clearing.commit.Scheduler.find", lambda *_: pytest.fail("a MIP was solved")
+        "marketsim.clearing.commitment.scheduler.Scheduler.find",
+        lambda *_: pytest.fail("a MIP was solved"),
     )
     assert "mip_gap" not in marketsim.clear(shipped("battery-shortage")).info["settings"]
 
 
 def test_stopping_short_of_the_gap_is_a_warning(monkeypatch, shipped):
-    from marketsim.clearing.commit import Scheduler
+    from marketsim.clearing.commitment.scheduler import Scheduler
 
     find = Scheduler.find
     monkeypatch.setattr(Scheduler, "find", lambda *given: replace(find(*given), gap=0.04))

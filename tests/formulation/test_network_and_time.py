@@ -201,7 +201,7 @@ def test_what_is_only_approximate_about_a_derate_is_reported(monkeypatch):
     )
     assert (known.dispatch.mw[::2].tolist(), known.warnings) == ([35, 20], ())
 
-    monkeypatch.setattr("marketsim.clearing.dispatch._BRANCHING_EFFORT", 0)
+    monkeypatch.setattr("marketsim.clearing.dispatch.dispatcher._BRANCHING_EFFORT", 0)
     result = cleared(
         demand=[60, 10], resources={"A": unit([100, 20], 10, ramp_rate=0.25), "B": unit(200, 50)}
     )

@@ -48,7 +48,7 @@ def test_surplus_is_dumped_and_not_burnt():
 
 
 def test_a_large_window_is_physical_even_if_the_search_is_cut_short(monkeypatch):
-    monkeypatch.setattr("marketsim.clearing.dispatch._BRANCHING_EFFORT", 0)
+    monkeypatch.setattr("marketsim.clearing.dispatch.dispatcher._BRANCHING_EFFORT", 0)
     result = cleared(**feeder(-20))
     assert result.dispatch.mw.item() == approx(92.5 / 0.875)
     assert "may not be the cheapest" in result.warnings[0]

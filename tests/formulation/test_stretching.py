@@ -5,10 +5,10 @@ import pytest
 
 import marketsim
 from marketsim.formulation.build import build_model
-from marketsim.formulation.compiler import compile_model
-from marketsim.formulation.data import State, WindowData
-from marketsim.formulation.sets import Sets
-from marketsim.formulation.stretching import stretched
+from marketsim.model.compiler import compile_model
+from marketsim.model.data import State, WindowData
+from marketsim.model.replication import replicated
+from marketsim.model.sets import Sets
 
 UNIT = {"capacity": 50, "energy_offer": 9, "ramp_rate": 0.1}
 
@@ -29,7 +29,7 @@ def test_every_family_repeats_where_the_sets_say_so(name):
 
     short = compile_model(build_model(window(2)))
     for periods in (1, 5):
-        ours, theirs = stretched(short, periods), compile_model(build_model(window(periods)))
+        ours, theirs = replicated(short, periods), compile_model(build_model(window(periods)))
         assert ours.span == theirs.span
         assert (ours.matrix != theirs.matrix).nnz == 0
         for a, b in zip(*(p.bind(window(periods)).one() for p in (ours, theirs)), strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.lp.instances import ByInstance, Instances
-from marketsim.lp.problem import Bounds, Problem
+from marketsim.lp.problem import Bounds, LpStructure
 from marketsim.lp.solver import Solver
 
 
@@ -28,7 +28,7 @@ def problem(matrix, equations=1, **rules):
         "outputs": is_column,
         "order": rises * 1.0,
     }
-    return Problem(matrix, **defaults | rules)
+    return LpStructure(matrix, **defaults | rules)
 
 
 def instances(cost, lower, upper):

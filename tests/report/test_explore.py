@@ -5,7 +5,7 @@ from pytest import approx
 
 import marketsim
 from marketsim.analysis.exploration import Exploration
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from tests.markets import random_market, refusal, scenario, unit
 
 CASE = marketsim.examples()["pjm-case-5"]

@@ -9,7 +9,7 @@ import pytest
 
 import marketsim
 from marketsim.audit.solution import audit
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.results.result import Result
 from marketsim.studies.draws.sampling import Draw
 from marketsim.studies.draws.tasks import Design

@@ -9,7 +9,7 @@ import xlwt
 
 import marketsim
 from marketsim.names import closest
-from marketsim.scenario import schema
+from marketsim.scenario.schema import keys
 from tests.markets import refusal
 
 UNIT = {"G": {"capacity": 9000, "energy_offer": 10}}
@@ -313,5 +313,5 @@ def test_the_tables_of_curves_take_columns(saved):
     ],
 )
 def test_a_suggestion_is_close_in_meaning(written, meant):
-    keys = [*schema.Resource.model_fields, *schema.Commitment.model_fields, "up_to"]
-    assert closest(written, keys) == meant
+    names = [*keys.Resource.model_fields, *keys.Commitment.model_fields, "up_to"]
+    assert closest(written, names) == meant

@@ -10,15 +10,15 @@ import numpy as np
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.end_state import MARGINS, costs_by_part
-from marketsim.formulation.sets import Sets, total_by
-from marketsim.formulation.storage_values import ENERGY, LOST_LOAD_AS_ENERGY, TOTAL
-from marketsim.lp.problem import NO_COST, Floats
+from marketsim.lp.problem import Floats
+from marketsim.model.sets import Sets, total_by
+from marketsim.model.storage_values import ENERGY, LOST_LOAD_AS_ENERGY, TOTAL
 from marketsim.names import listed
 from marketsim.text import dollars, in_cents, number
+from marketsim.tolerances import NO_COST, SAME_MW
 
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
 
-_MOVES = 1e-6
 _VALUERS = {True: "the day-ahead market valued", False: "the plan for later horizons values"}
 _VERBS = {"resources": "produces", "storage": "discharges", "bids": "buys"}
 
@@ -80,7 +80,7 @@ class EnergyStory:
             else np.zeros(len(sets.offers))
         )
         awards_paid = award_costs if len(award_costs) else awards
-        charge = dict(zip(sets.stores, self._part("charge", t)[0], strict=True))
+        charge = dict(zip(sets.storage, self._part("charge", t)[0], strict=True))
         scheduling = program.integer[:n].copy()
         scheduling[program.indices("warm_start")] = True
         scheduling &= (program.period[:n] == t) & (program.owner[:n] >= 0)
@@ -92,27 +92,29 @@ class EnergyStory:
 
         for r in np.argsort(-energy, kind="stable").tolist():
             name, mw = sets.resources[r].name, energy[r]
-            offers = [o for o in sets.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > _MOVES]
-            if abs(mw) > _MOVES or abs(energy_cost[r]) > _MOVES:
+            offers = [
+                o for o in sets.offers_of[r] if abs(awards[o]) + abs(awards_paid[o]) > SAME_MW
+            ]
+            if abs(mw) > SAME_MW or abs(energy_cost[r]) > SAME_MW:
                 verb, cost = _VERBS[sets.resources[r].section], energy_cost[r]
                 text = f"{name} shifts output between the blocks of its offer"
-                if abs(mw) > _MOVES:
+                if abs(mw) > SAME_MW:
                     more = _more(-mw if verb == "buys" else mw, cost)
                     text = f"{name} {verb} {more} at {_rate(cost, mw)}"
-                one_for_one = len(offers) == 1 and abs(awards[offers[0]] + mw) < _MOVES
+                one_for_one = len(offers) == 1 and abs(awards[offers[0]] + mw) < SAME_MW
                 if one_for_one and mw > 0 and self._lacks_room(t, offers[0]):
                     product = sets.product_of[offers[0]].name
                     text = (
                         f"{name} turns {_mw(mw, cost)} of {product} reserve into energy "
                         f"at {_rate(cost, mw)}"
                     )
-                    offers = [o for o in offers if abs(awards_paid[o]) > _MOVES]
+                    offers = [o for o in offers if abs(awards_paid[o]) > SAME_MW]
                 yield self._step(t, "energy", name, mw, cost, text)
-            if abs(charge.get(r, 0)) > _MOVES:
+            if abs(charge.get(r, 0)) > SAME_MW:
                 yield self._step(
                     t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}"
                 )
-            if abs(with_it[r]) + abs(commitment_cost[r]) > _MOVES:
+            if abs(with_it[r]) + abs(commitment_cost[r]) > SAME_MW:
                 text = self._committed(t, r, with_it[r])
                 yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
             for o in offers:
@@ -145,9 +147,9 @@ class EnergyStory:
         )
         name = self.sets.resources[r].name
         text = f"{name}'s starts and stops change"
-        if abs(online) > _MOVES or abs(mw) > _MOVES:
+        if abs(online) > SAME_MW or abs(mw) > SAME_MW:
             text = f"{name} is committed a little {'further' if (online or mw) > 0 else 'less'}"
-            text += f" ({_more(mw)})" * bool(abs(mw) > _MOVES)
+            text += f" ({_more(mw)})" * bool(abs(mw) > SAME_MW)
         money = " and ".join([f"pays {paid}"] * bool(paid) + [f"saves {saved}"] * bool(saved))
         return text + f": it {money}" * bool(money)
 
@@ -156,21 +158,21 @@ class EnergyStory:
         sets = self.sets
         # A price is per MWh, so the energy is that of an hour, whatever the interval's length.
         per_hour = " per hour of the extra MW" * (sets.hours != 1)
-        for name, parts in costs_by_part(self.data).items() if sets.steered else ():
+        for name, parts in costs_by_part(self.data).items() if sets.with_target else ():
             far = name.startswith("far")
             scarce = (parts[..., TOTAL] - parts[..., ENERGY] - parts[..., LOST_LOAD_AS_ENERGY])[
                 0, t
             ]
             for r, moved, cost, rent in zip(
-                sets.watered if far else sets.steered, *self._part(name, t), scarce, strict=True
+                sets.hydro if far else sets.with_target, *self._part(name, t), scarce, strict=True
             ):
-                if abs(moved) <= _MOVES:
+                if abs(moved) <= SAME_MW:
                     continue
                 unit, left = sets.resources[r].name, moved if "above" in name else -moved
                 mwh = _more(moved if name == "margin_at_start" else left, cost)
                 what = "would have had to keep" if name == "margin_at_start" else "is left with"
                 why = (
-                    _VALUERS[r in sets.valued]
+                    _VALUERS[r in sets.valued_day_ahead]
                     if not far
                     else "is far from its plan, and so is valued"
                 )
@@ -184,12 +186,12 @@ class EnergyStory:
     def _stores(self, t: int) -> Iterator[Step]:
         sets = self.sets
         for r, mw, cost in zip(sets.energy_limited, *self._part("overrun", t), strict=True):
-            if abs(mw) > _MOVES:
+            if abs(mw) > SAME_MW:
                 name = sets.resources[r].name
                 text = f"{name} passes its energy limit by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
-        for r, mw in zip(sets.inflowing, self._part("spill", t)[0], strict=True):
-            if abs(mw) > _MOVES:
+        for r, mw in zip(sets.reservoirs, self._part("spill", t)[0], strict=True):
+            if abs(mw) > SAME_MW:
                 name = sets.resources[r].name
                 yield self._step(t, "spill", name, mw, 0, f"{name} spills {_more(mw)}")
 
@@ -202,10 +204,10 @@ class EnergyStory:
         sets, duals = self.sets, self.sensitivity.window.outcome.with_reserves
         curves = sets.losses
         lost = self._part("segment", t)[0] @ (curves.rate * (curves.curve < len(curves.lines)))
-        if abs(lost) > _MOVES:
+        if abs(lost) > SAME_MW:
             yield self._step(t, "losses", "lines", lost, 0, f"Lines lose {_more(lost)}")
         for q, mw in zip(sets.set_by_risk, self._part("largest_risk", t)[0], strict=False):
-            if abs(mw) > _MOVES and duals.shadow_price[0, t, q] > NO_COST:
+            if abs(mw) > SAME_MW and duals.shadow_price[0, t, q] > NO_COST:
                 priced = zip(sets.risks, duals.risk_price[0, t], strict=True)
                 risks = listed(
                     risk.name for (of, risk), price in priced if of == q and price > NO_COST
@@ -215,17 +217,17 @@ class EnergyStory:
                     f"{name} needs {_more(mw)}, to cover the loss of {risks or 'its largest risk'}"
                 )
                 yield self._step(t, "risk", name, mw, 0, text)
-        for (q, loan), mw in zip(sets.loans, self._part("lent", t)[0], strict=False):
-            if abs(mw) > _MOVES:
+        for (q, loan), mw in zip(sets.sharing, self._part("lent", t)[0], strict=False):
+            if abs(mw) > SAME_MW:
                 text = f"{loan.zone} lends {_more(mw)} to {sets.requirements[q].name}"
                 yield self._step(t, "sharing", loan.zone, mw, 0, text)
         for side, mw, cost in zip(sides_of(sets), *self._part("violation", t), strict=True):
-            if abs(mw) > _MOVES:
+            if abs(mw) > SAME_MW:
                 name = side.constraint.name
                 text = f"{name} is violated by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
         for k, mw, cost in zip(sets.monitored, *self._part("overload", t), strict=True):
-            if abs(mw) > _MOVES:
+            if abs(mw) > SAME_MW:
                 name = sets.lines[k].name
                 text = f"after an outage, {name} is overloaded by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
@@ -233,13 +235,13 @@ class EnergyStory:
     def _penalties(self, t: int) -> Iterator[Step]:
         sets, data = self.sets, self.data
         moves, costs = self._part("shortage", t)
-        for s in np.flatnonzero(abs(moves) > _MOVES):
+        for s in np.flatnonzero(abs(moves) > SAME_MW):
             name = sets.requirements[sets.step_owner[s]].name
             end, mw = data.spread(data.step_end)[0, t, s], _mw(moves[s], costs[s])
             need = sets.requirements[sets.step_owner[s]]
             required = 0 if need.risks else data.spread(data.series([need.requirement]))[0, t, 0]
             what = f"{'incurs' if moves[s] > 0 else 'is spared'} {mw} of shortage"
-            if end > required + _MOVES:
+            if end > required + SAME_MW:
                 what = (
                     f"falls {mw} {'further' if moves[s] > 0 else 'less'} short of its demand curve"
                 )
@@ -247,7 +249,7 @@ class EnergyStory:
             text = f"{name} {what}, on its {_rate(costs[s], moves[s])} step{reach}"
             yield self._step(t, "shortage", name, moves[s], costs[s], text)
         moves, costs = self._part("curtailed", t)
-        for i in np.flatnonzero(abs(moves) > _MOVES):
+        for i in np.flatnonzero(abs(moves) > SAME_MW):
             name = sets.resources[sets.curtailable[i]].name
             text = (
                 f"{name} is cut by {_more(moves[i], costs[i])} past its own limits, to spare firm "
@@ -258,9 +260,9 @@ class EnergyStory:
             moves, costs = self._part(kind, t)
             # Buses that move the same way make one line, since pro rata can spread a MW over many.
             for moved in (moves > 0, moves < 0):
-                if abs(mw := moves[moved].sum()) <= _MOVES:
+                if abs(mw := moves[moved].sum()) <= SAME_MW:
                     continue
-                cost, buses = costs[moved].sum(), np.flatnonzero(moved & (abs(moves) > _MOVES))
+                cost, buses = costs[moved].sum(), np.flatnonzero(moved & (abs(moves) > SAME_MW))
                 names = listed((sets.buses[b] for b in buses), 3)
                 where = f" at {names}" if len(sets.buses) > 1 else ""
                 text = f"{_more(mw, cost)} {noun}{where}, at {_rate(cost, mw)}"
@@ -270,9 +272,9 @@ class EnergyStory:
 def stores_moved(sets: Sets, steps: list[Step]) -> list[dict[str, Any]]:
     """The stores that move more than the one MW, and whether their round trip is why."""
     found = []
-    for store in (sets.resources[r] for r in sets.stores):
+    for store in (sets.resources[r] for r in sets.storage):
         own = [s for s in steps if s["name"] == store.name and s["kind"] in ("energy", "charge")]
-        if store.storage and (most := max((abs(s["mw"]) for s in own), default=0)) > 1 + _MOVES:
+        if store.storage and (most := max((abs(s["mw"]) for s in own), default=0)) > 1 + SAME_MW:
             efficiency = store.storage.efficiency
             lossy = efficiency < 1 and len({step["kind"] for step in own}) > 1
             found.append(
@@ -280,7 +282,7 @@ def stores_moved(sets: Sets, steps: list[Step]) -> list[dict[str, Any]]:
                     "name": store.name,
                     "mw": most,
                     "efficiency": efficiency if lossy else None,
-                    "beyond_losses": bool(most * (efficiency if lossy else 1) > 1 + _MOVES),
+                    "beyond_losses": bool(most * (efficiency if lossy else 1) > 1 + SAME_MW),
                 }
             )
     return found

@@ -18,7 +18,7 @@ from marketsim.analysis.explanation.reserve_story import reserve_stories
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.analysis.explanation.surprises import since_day_ahead
 from marketsim.analysis.explanation.text import tell
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.names import listed, quoted, suggest

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from marketsim.clearing.window import Window
-from marketsim.formulation.sets import total_by
-from marketsim.results.headlines import SHORT
+from marketsim.model.sets import total_by
 from marketsim.results.tables import Columns
 from marketsim.text import number
+from marketsim.tolerances import SAME_MW
 
 
 def idle_resources(window: Window, period: int, columns: Columns) -> list[dict[str, Any]]:
     """Return a name and a reason for each, or nothing if neither load nor reserve is short."""
     sets, done = window.data.sets, window.outcome.quantities
-    load_is_lost = done.unserved[0, period].sum() > SHORT
-    if not load_is_lost and not (columns["requirements"]["shortage"][period] > SHORT).any():
+    load_is_lost = done.unserved[0, period].sum() > SAME_MW
+    if not load_is_lost and not (columns["requirements"]["shortage"][period] > SAME_MW).any():
         return []
     reserve = total_by(done.awards[0, period], sets.offer_owner, len(sets.resources))
-    helps = (abs(done.dispatch[0, period]) > SHORT) | ((reserve > SHORT) & ~load_is_lost)
+    helps = (abs(done.dispatch[0, period]) > SAME_MW) | ((reserve > SAME_MW) & ~load_is_lost)
     return [
         {"name": resource.name, "reason": _reason(window, period, r)}
         for r, resource in enumerate(sets.resources)
@@ -37,12 +37,12 @@ def _reason(window: Window, t: int, r: int) -> str:
         return "With no energy to offer in this interval"
     if done.online[0, t, r] < 0.5:
         return _why_offline(window, t, r)
-    if r in sets.holders and done.stored[0, t, sets.holders.index(r)] <= SHORT:
+    if r in sets.energy_holders and done.stored[0, t, sets.energy_holders.index(r)] <= SAME_MW:
         return "Out of energy"
     offer = data.spread(data.block_price)[0, t, sets.blocks_of[r][0]]
     if offer >= sets.at_resources(window.outcome.of_dispatch.lmp)[0, t, r] - 1e-6:
         return "Idle, with no energy offered below the LMP at its bus"
-    if r in sets.holders:
+    if r in sets.energy_holders:
         return "Idle, and saving energy for reserve or for later, or held back by a limit"
     return "Idle, and held back by a ramp, a constraint or the reserve that it holds"
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
-from marketsim.lp.problem import NO_COST, Floats
+from marketsim.lp.problem import Floats
 from marketsim.names import listed
-from marketsim.pricing.network import binding_pairs, constraint_columns
+from marketsim.pricing.network import binding_contingencies, constraint_columns
 from marketsim.pricing.requirements import risk_sizes
 from marketsim.results.catalogue import PAIRS
 from marketsim.results.tables import Columns
 from marketsim.text import dollars, number
+from marketsim.tolerances import NO_COST
 
 Limit = dict[str, Any]  # kind, name, text, and a shadow price or whether it moves
 
@@ -121,7 +122,7 @@ def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
     if PAIRS not in columns:
         return
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
-    as_priced = binding_pairs(data, replace(outcome, quantities=outcome.priced))[0, t]
+    as_priced = binding_contingencies(data, replace(outcome, quantities=outcome.priced))[0, t]
     for done, pair in zip(columns[PAIRS]["rows"][t, 0], as_priced, strict=True):
         if pair["shadow_price"] > NO_COST or done["violation"] > 1e-6:
             line = data.sets.lines[data.sets.line_index[pair["line"]]]
@@ -141,7 +142,7 @@ def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
 def _water(sensitivity: Sensitivity, t: int, moves: Floats, columns: Columns) -> Iterator[Limit]:
     program, sets = sensitivity.program, sensitivity.program.sets
     moved = set(program.owner[np.flatnonzero(abs(moves) > 1e-6)].tolist())
-    for r in (r for r in sets.holders if sets.resources[r].has_water):
+    for r in (r for r in sets.energy_holders if sets.resources[r].has_water):
         name, limit = sets.resources[r].name, sets.resources[r].energy_limit
         left, worth = (float(columns["dispatch"][c][t, r]) for c in ("stored_mwh", "water_value"))
         if worth > NO_COST:
@@ -173,7 +174,7 @@ def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
 def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     prices, lent = outcome.with_reserves.inflow_price[0, t], outcome.priced.lent[0, t]
-    for j, (q, loan) in enumerate(data.sets.loans):
+    for j, (q, loan) in enumerate(data.sets.sharing):
         ways = [(data.sets.line_index[name], way) for name, way in loan.lines.items()]
         flow = sum(way * outcome.priced.flows[0, t, k] for k, way in ways)
         capacity = data.spread(data.series([loan.capacity]))[0, t, 0]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.formulation.sets import Sets
+from marketsim.model.sets import Sets
 from marketsim.results.catalogue import FUEL
 from marketsim.results.tables import Columns, row_keys
 from marketsim.text import number

@@ -59,7 +59,11 @@ def reserve_stories(
             marginal = int(priced["marginal_resource"][p, z])
             story |= _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
             # A price that risks, loans or constraints shape equals no offer, so it needs a story.
-            if marginal < 0 and uncapped > _SAME and (sets.risks or sets.loans or sets.constraints):
+            if (
+                marginal < 0
+                and uncapped > _SAME
+                and (sets.risks or sets.sharing or sets.constraints)
+            ):
                 moves = sensitivity.next_reserve(period, list(counted))
                 story["steps"] = EnergyStory(sensitivity, period, moves).steps()
             stories.append(story)
@@ -82,7 +86,7 @@ def _requirement(
     sets = data.sets
     if (j := q - len(sets.requirements)) >= 0:
         figures = {name: float(loans[name][j]) for name in ("lent", "counted", "shadow_price")}
-        return {"reserve": sets.requirements[sets.loans[j][0]].name, **figures}
+        return {"reserve": sets.requirements[sets.sharing[j][0]].name, **figures}
     steps = data.sets.steps_of[q]
     prices, ends = (data.spread(a)[0, period, steps] for a in (data.step_price, data.step_end))
     ends = ends + as_priced["requirement"][q] * (q in sets.set_by_risk)
@@ -100,7 +104,7 @@ def _requirement(
         "curve_step_to": end,
         "risk": risks[needs["risk"][q]] if needs["risk"][q] >= 0 else None,
         "borrowed": float(
-            sum(mw for (of, _), mw in zip(sets.loans, loans["counted"], strict=True) if of == q)
+            sum(mw for (of, _), mw in zip(sets.sharing, loans["counted"], strict=True) if of == q)
         ),
     }
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.clearing.idle_risks import idle_risks
+from marketsim.clearing.dispatch.idle_risks import idle_risks
 from marketsim.clearing.window import Window
-from marketsim.formulation.one_answer import more_load
 from marketsim.lp.highs import InfeasibleError
-from marketsim.lp.problem import NO_COST, Bounds, Floats
+from marketsim.lp.problem import Bounds, Floats
 from marketsim.lp.ties import feasible_step
+from marketsim.model.tie_breaking import more_load
+from marketsim.tolerances import NO_COST
 
 
 class Sensitivity:

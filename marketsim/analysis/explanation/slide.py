@@ -15,9 +15,9 @@ from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.analysis.explanation.text import without_reserve
 from marketsim.clearing.window import Window
 from marketsim.errors import ScenarioError
-from marketsim.formulation.data import WindowData
-from marketsim.formulation.sets import total_by
 from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.model.sets import total_by
 from marketsim.pricing.settlement import settle
 from marketsim.pricing.two_markets import Positions
 from marketsim.results.headlines import load_weights
@@ -26,8 +26,7 @@ from marketsim.results.saved import NO_SCENARIO
 from marketsim.results.tables import Columns
 from marketsim.studies.windows import cleared_again
 from marketsim.text import dollars
-
-_SOME = 1e-6  # MW
+from marketsim.tolerances import SAME_MW
 
 
 class Piece(NamedTuple):
@@ -187,7 +186,7 @@ def _supply(data: WindowData, given: Any, output: Floats, upward: Floats) -> Ite
     sizes = np.diff(np.clip(levels[:, sets.block_owner], starts, ends), axis=0)
     for use, size in zip(("energy", "reserve", "idle"), sizes, strict=True):
         for b in np.argsort(prices, kind="stable"):
-            if size[b] > _SOME:
+            if size[b] > SAME_MW:
                 yield Piece(
                     sets.resources[sets.block_owner[b]].name, use, float(size[b]), float(prices[b])
                 )
@@ -212,6 +211,6 @@ def _curves(data: WindowData, given: Any, found: Any, awards: Floats) -> Iterato
                 float(offers[o]),
             )
             for o in np.argsort(offers, kind="stable")
-            if sets.offer_counts[q, o] and awards[o] > _SOME
+            if sets.offer_counts[q, o] and awards[o] > SAME_MW
         ]
         yield Curve(need.name, steps, cleared, price, held)

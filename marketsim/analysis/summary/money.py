@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from marketsim.analysis.summary.reading import Reader, Stretch
-from marketsim.formulation.sets import total_by
-from marketsim.results.headlines import SHORT
+from marketsim.model.sets import total_by
+from marketsim.tolerances import SAME_MW
 
 
 class Ledger:
@@ -58,7 +58,7 @@ def settled(
 ) -> dict[str, Any]:
     """`settlement`'s columns as interval × resource. A day-ahead market comes second."""
     (ledger, now), money = markets[0], {}
-    lost = [own["prices"]["unserved"].sum(axis=1, keepdims=True) > SHORT for _, own in markets]
+    lost = [own["prices"]["unserved"].sum(axis=1, keepdims=True) > SAME_MW for _, own in markets]
     rent_ahead = 0
     for name, part in (("revenue", None), ("scarcity_rent", "scarcity_adder")):
         both = np.array(ledger.worth(now, ledger, now, part))

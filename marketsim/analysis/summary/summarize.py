@@ -17,7 +17,6 @@ from marketsim.names import listed
 from marketsim.results.catalogue import UNITS
 from marketsim.results.fleet import fleet_of, unlabelled, years_in
 from marketsim.results.headlines import (
-    SHORT,
     by_tightness,
     day_ahead_figures,
     load_weights,
@@ -29,6 +28,7 @@ from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of, time_axis
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.scenario import Scenario
 from marketsim.studies.run import clear
+from marketsim.tolerances import SAME_MW
 
 
 def summarize(
@@ -62,7 +62,7 @@ def summarize(
         "reserves": _reserves(time, tally),
         "set_by": _set_by(time, tally, binding, shares),
     }
-    lost, adder = tally.by_interval("unserved") > SHORT, tally.by_interval("scarcity_adder")
+    lost, adder = tally.by_interval("unserved") > SAME_MW, tally.by_interval("scarcity_adder")
     lmp, rents = tally.by_interval("lmp"), result.totals["scarcity_rent"].to_numpy()
     prices = {
         "lmp": lmp,
@@ -129,7 +129,7 @@ def _in_all(result: Result, tally: Tally) -> dict[str, Any]:
 
 
 def _in_lost_load(result: Result, tally: Tally) -> Any:
-    lost, first = tally.by_interval("unserved") > SHORT, result._day_ahead_tables
+    lost, first = tally.by_interval("unserved") > SAME_MW, result._day_ahead_tables
     return rent_in_lost_load(result.totals["scarcity_rent"].to_numpy(), lost, first)
 
 
@@ -174,7 +174,7 @@ def _set_by(
     time: TimeAxis, tally: Tally, binding: pd.DataFrame, shares: pd.DataFrame
 ) -> pd.DataFrame:
     moves = (shares["share"] - shares["in_other_intervals"]).abs() > 1e-6
-    stores = shares[moves & shares["resource"].isin(tally.stores)]
+    stores = shares[moves & shares["resource"].isin(tally.storage)]
     by_stores = stores[["position"]].assign(
         kind="store", name=stores["resource"], shadow_price=np.nan
     )

@@ -25,7 +25,7 @@ class Tally:
         self.items, ledger = reader.items, Ledger(fleet, reader)
         self.products = list(dict.fromkeys(product for product, _ in self.items["reserve_prices"]))
         self.money: dict[str, Any] = {}  # time group × resource group
-        self.stores: set[str] = set()
+        self.storage: set[str] = set()
         self._by_interval: list[dict[str, Any]] = []
 
         ratio = count // first.info["settings"]["intervals"] if first else 1
@@ -73,7 +73,7 @@ class Tally:
             }
         )
         for r in np.flatnonzero(~np.isnan(now["dispatch"].get("stored_mwh", [[]])[0])):
-            self.stores.add(self.items["dispatch"][r][0])
+            self.storage.add(self.items["dispatch"][r][0])
 
 
 def _held(stretch: Stretch, ratio: int) -> Stretch:

@@ -18,9 +18,9 @@ from marketsim.report.charts.style import Chart, base, colours, finish, price_ax
 from marketsim.report.run_figures import by_interval
 from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import SHORT
 from marketsim.results.result import Result
 from marketsim.text import dollars, number
+from marketsim.tolerances import SAME_MW
 
 _BUCKETS = (6000, 1500, 400)  # for each level of detail, from the closest
 _LOAD_SHOWS_FOR = 15 * 24  # hours; over more, it would hide the prices
@@ -189,9 +189,9 @@ def reserves_over_time(result: Result, reserve: str | None, zooms: bool) -> Char
         time.line("Requirement", "requirement", y, 2),
     ]
     tips = [tip(c, f"{c.capitalize()} MW", ",.1~f") for c in columns]
-    hours = (needs["shortage"] > SHORT).sum() * result.info["settings"]["interval_hours"]
+    hours = (needs["shortage"] > SAME_MW).sum() * result.info["settings"]["interval_hours"]
     title = f"{name} is short for {number(hours)} h" if hours else f"{name} is never short"
-    flat = np.ptp(needs["cleared"]) < SHORT
+    flat = np.ptp(needs["cleared"]) < SAME_MW
     return time.chart(layers, [*tips, tip("shadow_price", "Price", "$,.2f")], title, [], flat)
 
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
-from marketsim.formulation.sets import Sets
+from marketsim.model.sets import Sets
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.scenario.scenario import Scenario
 from marketsim.studies.draws.moments import Moments

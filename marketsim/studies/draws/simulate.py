@@ -5,7 +5,7 @@ from __future__ import annotations
 import pyarrow as pa
 
 from marketsim import defaults
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.files import PathLike
 from marketsim.results.catalogue import unit_of
 from marketsim.results.result import Simulation

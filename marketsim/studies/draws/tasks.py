@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from marketsim.clearing.commit import MipOptions
-from marketsim.clearing.dispatch import Dispatcher
+from marketsim.clearing.commitment.scheduler import MipOptions
+from marketsim.clearing.dispatch.dispatcher import Dispatcher
 from marketsim.clearing.window import Clearing
 from marketsim.errors import SolverError
-from marketsim.formulation.day_ahead import DayAhead
-from marketsim.formulation.sets import Sets
+from marketsim.model.day_ahead import DayAhead
+from marketsim.model.sets import Sets
 from marketsim.results.provenance import market_settings
 from marketsim.results.tables import resource_table
 from marketsim.scenario.system import System

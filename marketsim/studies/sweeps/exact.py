@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim import limits
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.lp.problem import Flags, Floats

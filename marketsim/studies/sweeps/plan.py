@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError, SolverError
-from marketsim.formulation.sets import Sets
+from marketsim.model.sets import Sets
 from marketsim.names import counted
 from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.provenance import market_settings, plain, provenance
 from marketsim.results.result import Sweep
 from marketsim.results.stacking import mixed_clocks, on_any_clocks
 from marketsim.results.tables import row_keys, without_idle_components
-from marketsim.scenario.network import UNLIKE_CHORDS
+from marketsim.scenario.resolve.network import UNLIKE_CHORDS
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Done

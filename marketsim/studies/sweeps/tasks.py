@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from marketsim.clearing.commit import MipOptions
+from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.lp.problem import Floats
 from marketsim.results.catalogue import DAY_AHEAD

@@ -1,0 +1,73 @@
+"""The audit's own small LPs, written a series at a time and solved by SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from marketsim.scenario.system import Series
+
+Variable = NDArray[np.int64]  # its column in each interval
+Values = NDArray[Any] | float  # one number, or one for each interval of the run
+Term = tuple[Values, Variable]
+
+
+class LinearProgram:
+    """Variables and rows run over `span`, a part of the run."""
+
+    def __init__(self, span: range) -> None:
+        self.span = span
+        self._bounds: list[tuple[Series, Series]] = []
+        self._sides: list[tuple[Series, Series]] = []
+        self._entries: list[tuple[Series, Variable, Variable]] = []
+
+    def within(self, values: Values) -> Series:
+        series = np.atleast_1d(np.asarray(values, float))
+        part = series[self.span.start : self.span.stop] if len(series) > 1 else series
+        return np.broadcast_to(part, len(self.span))
+
+    def variable(self, low: Values = -np.inf, high: Values = np.inf) -> Variable:
+        self._bounds.append((self.within(low), self.within(high)))
+        return self._last(len(self._bounds))
+
+    def require(self, terms: Iterable[Term], low: Values = -np.inf, high: Values = np.inf) -> None:
+        self._sides.append((self.within(low), self.within(high)))
+        rows = self._last(len(self._sides))
+        self._entries += [(self.within(factor), rows, columns) for factor, columns in terms]
+
+    def hold(self, variable: Variable, values: Series, where: NDArray[np.bool_]) -> None:
+        if self.within(where).any():
+            sides = (np.where(where, values, beyond) for beyond in (-np.inf, np.inf))
+            self.require([(1.0, variable)], *sides)
+
+    def minimise(self, costs: Iterable[Term]) -> Series | None:
+        """The value of each column, or none if no solution exists."""
+        low, high = np.concatenate(self._bounds, axis=1)
+        objective = np.zeros(len(low))
+        for price, columns in costs:
+            objective[columns] += self.within(price)
+        factors, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        sides = np.concatenate(self._sides, axis=1)
+        matrix = sparse.csr_array((factors, (rows, columns)), (sides.shape[1], len(low)))
+        matrix.eliminate_zeros()
+        found = milp(
+            objective, constraints=LinearConstraint(matrix, *sides), bounds=Bounds(low, high)
+        )
+        return np.asarray(found.x) if found.status == 0 else None
+
+    def total(self, terms: Iterable[Term], solution: Series) -> Series:
+        parts = (self.within(factor) * solution[columns] for factor, columns in terms)
+        return sum(parts, np.zeros(len(self.span)))
+
+    def _last(self, count: int) -> Variable:
+        return np.arange((count - 1) * len(self.span), count * len(self.span))
+
+
+def before(variable: Variable) -> Variable:
+    """Each interval's column of the interval before. The first's must be given no weight."""
+    return np.roll(variable, 1)

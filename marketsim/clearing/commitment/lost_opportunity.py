@@ -1,0 +1,171 @@
+"""Lost opportunity: what each resource could have earned at the prices, less what it did."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from marketsim.clearing.dispatch import derates
+from marketsim.clearing.dispatch.sustain_modes import modes_for_own_plans
+from marketsim.formulation.commitment import cost_of_starts
+from marketsim.formulation.constraints import sides_of
+from marketsim.formulation.sustain import sustained_offers
+from marketsim.lp.blocks import Submatrix, blocks_of, cheapest
+from marketsim.lp.highs import InfeasibleError
+from marketsim.lp.problem import Bounds, Flags, Floats
+from marketsim.model.commitment_bounds import commitment_bounds
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.model.sets import total_by
+from marketsim.pricing.outcome import Duals, Quantities, combine
+from marketsim.pricing.reserve_prices import prices_paid
+from marketsim.tolerances import NO_COST, PROFIT_NOISE
+
+# The rows that tie resources to one another. Any other is one resource's own, or the network's.
+_SHARED = (
+    *("balance", "surplus_limit", "requirement", "lending", "risk"),
+    *("energy_constraint", "award_constraint"),
+)
+_SWITCHING = ("start", "stop", "warm_start")
+_MOST_BRANCHES = 50  # for one resource in one window
+_blocks: WeakKeyDictionary[Program, dict[int, Submatrix]] = WeakKeyDictionary()
+
+
+def shared_rows(program: Program) -> Flags:
+    rows = np.zeros(program.entries, bool)
+    rows[np.concatenate([program.indices(name) for name in _SHARED])] = True
+    return rows[program.columns :]
+
+
+def own_blocks(program: Program) -> dict[int, Submatrix]:
+    """Each resource's own columns and rows, whatever a window's coefficients are."""
+    if program not in _blocks:
+        owner = program.owner[: program.columns]
+        _blocks[program] = blocks_of(program.pattern, shared_rows(program), owner)
+    return _blocks[program]
+
+
+def lost_opportunity(
+    program: Program, data: WindowData, kept: int, done: Quantities, paid: Duals, own: Duals
+) -> Floats:
+    """$ as window × period × resource. `paid` set the prices, and `own` the dispatch.
+
+    The best plan starts the horizon as the resource did. It leaves the lookahead's schedule, and
+    any energy that later windows count on, as they are.
+    """
+    sets, (at_buses, prices) = data.sets, prices_paid(data, paid)
+    lmp = sets.at_resources(at_buses)
+    of_offers = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
+    unsupported = np.asarray(_unsupported(data, own, lmp, of_offers)[:, :kept].any(axis=1))
+    if sets.committed:
+        least, most = commitment_bounds(replace(data, online_bounds=None)).online
+        unsupported[:, sets.committed] |= (least < most)[:kept].any(axis=0)
+    if not unsupported.any():
+        return np.broadcast_to(0.0, done.dispatch.shape)
+    lost, whole = np.zeros(done.dispatch.shape), program.with_coefficients(data)
+    blocks, always_on = (
+        own_blocks(program),
+        ~np.isin(np.arange(len(sets.resources)), sets.committed),
+    )
+    revenue = lmp * (done.dispatch - data.minimum * always_on)
+    revenue += total_by(of_offers * done.awards, sets.offer_owner, len(sets.resources))
+    earned = (revenue - done.offer_cost + data.cost_at_minimum * always_on)[:, :kept].sum(axis=1)
+    if sets.committed:
+        earned[0, sets.committed] -= cost_of_starts(data)[kept:].sum(axis=0)
+    if sustained_offers(sets):
+        data = replace(data, sustain_modes=modes_for_own_plans(data, done, of_offers))
+    for w in np.flatnonzero(unsupported.any(axis=1)):
+        # The dispatch's branches are the market's choice, and no limit of a resource's own.
+        one = replace(data.of_windows(np.array([w])), online_bounds=None, branches=None)
+        actual = combine(lambda values: values[w, None], done)  # noqa: B023
+        chosen = np.flatnonzero(unsupported[w]).tolist()
+        taker = _PriceTaker(whole, blocks, kept, lmp[w], of_offers[w], actual)
+        lost[w, 0, chosen] = (taker.best_profits(one, chosen) - earned[w, chosen]) * sets.hours
+    return np.where(lost > PROFIT_NOISE, lost, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _PriceTaker:
+    """Plans each resource alone against one window's prices."""
+
+    program: Program
+    blocks: dict[int, Submatrix]
+    kept: int
+    lmp: Floats
+    of_offers: Floats
+    done: Quantities
+
+    def best_profits(self, data: WindowData, chosen: list[int]) -> Floats:
+        """Return each one's profit in $/h, on a plan that passes its ramp only when forced to."""
+        profits, plan = self._best(data, chosen)
+        jumps = derates.open_jumps(data, plan)[0][:, chosen]
+        for i in np.flatnonzero(jumps.any(axis=0)):
+            profits[i] = self._within_ramps(data, chosen[i], profits[i])
+        return profits
+
+    def _within_ramps(self, data: WindowData, r: int, bound: float) -> float:
+        """Branch on the highest bound first, so that a search cut short still gives a bound."""
+        waiting = [(bound, data, self._best(data, [r])[1])]
+        for _ in range(_MOST_BRANCHES):
+            waiting.sort(key=lambda node: node[0])
+            bound, data, plan = waiting.pop()
+            if not (sides := derates.sides(data, plan)):
+                break
+            for side in sides:
+                with suppress(InfeasibleError):
+                    profits, plan = self._best(side, [r])
+                    waiting.append((profits[0], side, plan))
+            if not waiting:
+                break
+        return bound
+
+    def _best(self, data: WindowData, chosen: list[int]) -> tuple[Floats, Quantities]:
+        """Return the best profits, and the dispatch with these resources on their best plans."""
+        whole, blocks = self.program, [self.blocks[r] for r in chosen]
+        cost, bounds = whole.bind(data).one()
+        cost -= whole.output * self.lmp[whole.period, whole.owner]
+        whole.part(cost, "award")[...] -= self.of_offers
+        counts = (whole.period < self.kept) & (whole.owner >= 0)
+        counts[np.concatenate([whole.indices(name) for name in _SWITCHING])] = True
+        _hold_what_follows(whole, data, bounds, self.kept, combine(lambda a: a[0], self.done))
+        cost *= counts
+        best = cheapest(whole.matrix, cost, bounds, whole.integer, blocks)
+        dispatch, minimum = self.done.dispatch.copy(), data.spread(data.minimum)[0]
+        for r, own in zip(chosen, (block.columns for block in blocks), strict=True):
+            above = np.bincount(whole.period[own], whole.output[own] * best[own], whole.periods)
+            dispatch[0, :, r] = minimum[:, r] + above
+        profits = [-np.dot(cost[block.columns], best[block.columns]) for block in blocks]
+        return np.array(profits), replace(self.done, dispatch=dispatch)
+
+
+def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -> Flags:
+    """Where the dispatch's LP does not prove that a resource is at its best, on its schedule."""
+    sets = data.sets
+    found = abs(lmp - sets.at_resources(own.lmp)) > NO_COST
+    differs = abs(of_offers - own.shadow_price @ sets.offer_counts) > NO_COST
+    found |= total_by(differs * 1.0, sets.offer_owner, len(sets.resources)) > 0
+    # Each of these charges a resource for something that is not settled.
+    found |= sets.at_resources(np.where(own.lmp < -sets.system.surplus_cost - NO_COST, 1.0, 0)) > 0
+    for (_, risk), price in zip(sets.risks, np.moveaxis(own.risk_price, -1, 0), strict=True):
+        held = [sets.resource_index[name] for name in {*risk.outputs, *risk.awards}]
+        found[..., held] |= abs(price[..., None]) > NO_COST
+    for side, price in zip(sides_of(sets), np.moveaxis(own.constraint_price, -1, 0), strict=True):
+        names = {*side.constraint.outputs, *(name for name, _ in side.constraint.awards)}
+        found[..., [sets.resource_index[name] for name in names]] |= price[..., None] > NO_COST
+    return np.asarray(found | derates.chosen_for(data))
+
+
+def _hold_what_follows(
+    program: Program, data: WindowData, bounds: Bounds, kept: int, done: Quantities
+) -> None:
+    sets, (lower, upper) = program.sets, bounds
+    program.part(upper, "curtailed")[...] = done.curtailed
+    held = np.isin(sets.energy_holders, sets.with_target) | (kept < program.periods)
+    limits = (sets.resources[r].energy_limit for r in sets.energy_holders)
+    held &= np.array([not (k and data.intervals[0, kept - 1] + 1 in k.edges) for k in limits], bool)
+    for side in (lower, upper):
+        program.part(side, "online")[kept:] = done.online[kept:, sets.committed]
+        program.part(side, "stored")[kept - 1, held] = done.stored[kept - 1, held]

@@ -1,0 +1,69 @@
+"""Read a solution's MW and costs from its columns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from marketsim.formulation.commitment import cost_of_running, cost_of_starts
+from marketsim.lp.instances import ByInstance
+from marketsim.lp.problem import Floats
+from marketsim.model.commitment_bounds import commitment_bounds
+from marketsim.model.data import WindowData
+from marketsim.model.program import Program
+from marketsim.model.sets import total_by
+from marketsim.pricing.outcome import Quantities
+
+_AS_NAMED = (
+    *("charge", "stored", "spill", "unserved", "surplus", "curtailed", "shortage"),
+    *("violation", "overload", "overrun"),
+)
+
+
+def quantities_of(
+    program: Program, data: WindowData, cost: ByInstance, values: Floats
+) -> Quantities:
+    sets, online = data.sets, online_share(program, data, values)
+    count, n = len(sets.resources), program.columns
+    dispatch = data.minimum * online + total_by(
+        program.part(values, "block"), sets.block_owner, count
+    )
+    dispatch[..., sets.storage] -= program.part(values, "charge")
+
+    spent = values * cost.constant[:n]
+    spent[:, cost.varying] = values[:, cost.varying] * cost.values
+    guiding = np.flatnonzero(program.notional[:n])
+    notional = total_by(spent[:, guiding], program.period[guiding], program.periods)
+    spent[:, guiding] = 0
+    # Penalties have no owner, and fall in a last item of their own.
+    payer = program.period[:n] * (count + 1) + program.owner[:n] % (count + 1)
+    costs = total_by(spent, payer, program.periods * (count + 1)).reshape(*dispatch.shape[:2], -1)
+    always_on = ~np.isin(np.arange(count), sets.committed)
+    if sets.committed and "online" not in program.variables:
+        starts = cost_of_starts(data)
+        costs[..., sets.committed] += online[..., sets.committed] * cost_of_running(data) + starts
+    return Quantities(
+        dispatch=dispatch,
+        awards=program.part(values, "award").copy(),
+        online=online,
+        flows=program.part(values, "flow").copy(),
+        segments=program.part(values, "segment").copy(),
+        lent=program.part(values, "lent").copy(),
+        received=program.part(values, "received").copy(),
+        offer_cost=costs[..., :count] + data.cost_at_minimum * always_on,
+        penalty=costs[..., count:],
+        notional=notional[..., None],
+        **{name: program.part(values, name).copy() for name in _AS_NAMED},
+    )
+
+
+def online_share(program: Program, data: WindowData, values: Floats) -> Floats:
+    shape = len(values), program.periods, len(program.sets.resources)
+    if not program.sets.committed:
+        return np.broadcast_to(1.0, shape)
+    online = np.ones(shape)
+    online[..., program.sets.committed] = (
+        program.part(values, "online")
+        if "online" in program.variables
+        else commitment_bounds(data).online.lower
+    )
+    return online

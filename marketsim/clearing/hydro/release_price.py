@@ -1,0 +1,37 @@
+"""The price of water that is released far below its plan.
+
+Such water runs only after every other offer. An offer that cannot run, because of a line, a ramp or
+its own energy, must not set that price, and only a dispatch shows which offers those are.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from marketsim.formulation.end_state import release_price, targets
+from marketsim.lp.problem import Floats
+from marketsim.model.data import WindowData
+from marketsim.pricing.outcome import Quantities
+from marketsim.tolerances import MW_NOISE, NO_COST
+
+
+def lower_release_price(runs: Sequence[tuple[WindowData, Quantities]]) -> Floats | None:
+    """Return the highest offer that runs in each window, if an idle offer has priced some water."""
+    data = runs[0][0]
+    if not (sets := data.sets).hydro:
+        return None
+    at_the_edge, highest = [], []
+    for own, done in runs:
+        level, _, band = (a[:, -1, np.isin(sets.with_target, sets.hydro)] for a in targets(own))
+        left = done.stored[:, -1, np.isin(sets.energy_holders, sets.hydro)]
+        at_the_edge.append((left < level - band + 1e-6).any(axis=-1))
+        floor = np.maximum(
+            own.block_floor * done.online[..., sets.block_owner], own.block_span.lower
+        )
+        running = (done.dispatch[..., sets.block_owner] > floor + MW_NOISE) & (own.block_width > 0)
+        highest.append(np.where(running, own.block_price, 0).max(axis=(1, 2)))
+    now, found = release_price(data), np.max(highest, axis=0)[:, None, None]
+    lower = np.any(at_the_edge, axis=0)[:, None, None] & (found < now - NO_COST)
+    return np.where(lower, found, now) if lower.any() else None

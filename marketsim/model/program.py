@@ -1,0 +1,295 @@
+"""A compiled model: a matrix with a place for every named quantity, to bind to any data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from marketsim.lp.instances import ByInstance, Instances
+from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.model.builder import Values, Variable
+from marketsim.model.data import WindowData
+from marketsim.model.sets import Sets
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Terms of the rows that are a parameter times a column."""
+
+    matrix: Any  # row × term
+    parameter: Integers
+    column: Integers
+
+    def placed(self, factors: Floats, columns: int) -> Any:
+        """Term × column."""
+        starts = np.arange(len(factors) + 1)
+        return sparse.csr_array((factors, self.column, starts), (len(factors), columns))
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """How a program comes from a whole one. The columns left out rest at their lower bounds."""
+
+    whole: Program
+    kept: Integers  # entries
+    left_out: Any  # kept row × column
+    pattern: Any  # likewise, where the kept columns stand
+    caps: Integers  # the entries of rows that now only cap one column,
+    capped: Integers  # that column,
+    beside: Any  # and those rows' other terms
+
+    def apply(self, instances: Instances) -> Instances:
+        if not len(self.caps) and not self.left_out.nnz:
+            return instances.only(self.kept)
+        lower, upper = instances.one()[1]
+        resting, rows = lower[: self.whole.columns], self.kept[self.kept >= self.whole.columns]
+        room = np.maximum(upper[self.caps] - self.beside @ resting, lower[self.capped])
+        np.minimum.at(upper, self.capped, room)
+        shift = self.left_out @ resting
+        lower[rows] -= shift
+        upper[rows] -= shift
+        # A row of an offline unit has nothing left to limit, and would only add degenerate bases.
+        idle = rows[self.pattern @ ((upper != 0) | (lower != 0))[: self.whole.columns] == 0]
+        idle = idle[(lower[idle] < upper[idle]) & (lower[idle] <= 0) & (upper[idle] >= 0)]
+        lower[idle], upper[idle] = -np.inf, np.inf
+        least, most = (ByInstance.join([side[None]], 1) for side in (lower, upper))
+        return replace(instances, lower=least, upper=most).only(self.kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    sets: Sets
+    periods: int
+    variables: dict[str, tuple[Variable, int]]  # with the number of items in each period
+    constraints: dict[str, int]  # with the number of rows
+    parameters: dict[str, tuple[Values, int]]
+    conditions: dict[str, Values]  # where each of these constraints applies
+    for_reserves: frozenset[str]
+    for_schedule: frozenset[str]
+    caps_on_schedule: frozenset[str]
+    matrix: Any  # A
+    parameter_matrix: Any  # row bounds move by parameter_matrix @ parameters
+    products: Products | None
+    row_lower: Floats
+    row_upper: Floats
+    row_period: Integers
+    reduced_from: Reduction | None = None
+    pairs: tuple[Any, ...] = ()  # of a line and an outage, for the rows of contingencies
+    added_rows: tuple[int, ...] = ()  # the number that each of those rows always goes by
+
+    @property
+    def columns(self) -> int:
+        return int(self.matrix.shape[1])
+
+    @property
+    def entries(self) -> int:
+        return int(sum(self.matrix.shape))
+
+    @cached_property
+    def span(self) -> dict[str, slice]:
+        """Where each named variable or constraint stands among the entries."""
+        sizes = {name: items * self.periods for name, (_, items) in self.variables.items()}
+        sizes |= self.constraints
+        ends = np.cumsum(list(sizes.values())).tolist()
+        return {
+            n: slice(end - size, end) for (n, size), end in zip(sizes.items(), ends, strict=True)
+        }
+
+    def part(self, values: Any, name: str) -> Any:
+        """One variable or constraint out of an array along the entries, as … × period × item."""
+        span = self.span.get(name, slice(0, 0))
+        items = (span.stop - span.start) // self.periods
+        return values[..., span].reshape(*values.shape[:-1], self.periods, items)
+
+    def indices(self, name: str) -> Integers:
+        span = self.span.get(name, slice(0, 0))
+        return np.arange(span.start, span.stop)
+
+    def trait(self, read: Callable[[Variable], Any], of_rows: Any) -> Any:
+        """Something that each variable declares, along the entries."""
+        parts = [
+            np.broadcast_to(read(variable), (self.periods, items)).ravel()
+            for variable, items in self.variables.values()
+        ]
+        return np.concatenate([*parts, np.full(self.matrix.shape[0], of_rows)])
+
+    @cached_property
+    def owner(self) -> Integers:
+        return np.asarray(self.trait(lambda v: -1 if v.owner is None else v.owner, -1), np.int64)
+
+    @cached_property
+    def period(self) -> Integers:
+        return np.asarray(self.trait(lambda _: np.arange(self.periods)[:, None], -1), np.int64)
+
+    @cached_property
+    def integer(self) -> Flags:
+        return np.asarray(self.trait(lambda v: v.integer, False), bool)
+
+    @cached_property
+    def notional(self) -> Flags:
+        return np.asarray(self.trait(lambda v: v.notional, False), bool)
+
+    @cached_property
+    def output(self) -> Floats:
+        """The MW that one unit of each entry adds to its owner's output."""
+        balance = self.matrix[self.indices("balance") - self.columns].sum(axis=0)
+        return np.where(self.owner >= 0, np.pad(balance, (0, self.matrix.shape[0])), 0)
+
+    def joined(self, other: Program) -> Program:
+        """With the other's rows after its own. Variables of one name are the same variables."""
+        variables = self.variables | {
+            n: v for n, v in other.variables.items() if n not in self.span
+        }
+        columns = replace(self, variables=variables, constraints={})
+        width = max(span.stop for span in columns.span.values())
+        places = np.concatenate([columns.indices(name) for name in other.variables])
+        own, theirs = self.matrix.tocoo(), other.matrix.tocoo()
+        matrix = sparse.vstack(
+            [
+                sparse.coo_array((own.data, (own.row, own.col)), (own.shape[0], width)),
+                sparse.coo_array(
+                    (theirs.data, (theirs.row, places[theirs.col])), (theirs.shape[0], width)
+                ),
+            ],
+            format="csc",
+        )
+        terms, blank = self.products, sparse.csc_array((theirs.shape[0], 0))
+        if terms:
+            terms = replace(terms, matrix=sparse.block_diag([terms.matrix, blank], "csc"))
+        return replace(
+            self,
+            variables=variables,
+            constraints=self.constraints | other.constraints,
+            parameters=self.parameters | other.parameters,
+            matrix=matrix,
+            parameter_matrix=sparse.block_diag(
+                [self.parameter_matrix, other.parameter_matrix], "csc"
+            ),
+            products=terms,
+            row_lower=np.append(self.row_lower, other.row_lower),
+            row_upper=np.append(self.row_upper, other.row_upper),
+            row_period=np.append(self.row_period, other.row_period),
+        )
+
+    def without_reserves(self) -> Program:
+        return self._without(self.for_reserves, frozenset())
+
+    def with_fixed_commitment(self) -> Program:
+        """With on/off, start and stop known, the matrix is the same in every window."""
+        return (
+            self._without(self.for_schedule, self.caps_on_schedule) if self.sets.committed else self
+        )
+
+    def _without(self, names: frozenset[str], caps: frozenset[str]) -> Program:
+        kept, n, gone = np.ones(self.entries, bool), self.columns, names | caps
+        for name in gone & self.span.keys():
+            kept[self.span[name]] = False
+        columns, rows = np.flatnonzero(kept[:n]), np.flatnonzero(kept[n:])
+        capping = np.concatenate([self.indices(name) for name in ("", *sorted(caps))])
+        by_row = self.matrix.tocsr()
+        capped = by_row[capping - n][:, columns]
+        assert (capped.data == 1).all()
+        assert (np.diff(capped.indptr) == 1).all()
+        # Reserve that is left out is zero, and moves nothing.
+        others = sparse.diags_array(~kept[:n] * float(bool(caps)))
+        left_out = by_row[rows] @ others
+        left_out.eliminate_zeros()
+        pattern = abs(by_row[rows]) @ sparse.diags_array(kept[:n] * 1.0)
+        beside = by_row[capping - n] @ others
+        return replace(
+            self,
+            variables={name: v for name, v in self.variables.items() if name not in gone},
+            constraints={name: v for name, v in self.constraints.items() if name not in gone},
+            matrix=by_row[rows][:, columns].tocsc(),
+            products=None,
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            row_period=self.row_period[rows],
+            reduced_from=Reduction(
+                self,
+                np.flatnonzero(kept),
+                left_out,
+                pattern,
+                capping,
+                columns[capped.indices],
+                beside,
+            ),
+        )
+
+    def with_coefficients(self, data: WindowData) -> Program:
+        """For one window, with its products in the matrix, so that their columns are free."""
+        if (terms := self.products) is None:
+            return self
+        factors = self._parameters(data).constant[terms.parameter]
+        matrix = self.matrix + terms.matrix @ terms.placed(factors, self.columns)
+        return replace(self, matrix=matrix.tocsc(), products=None)
+
+    @property
+    def pattern(self) -> Any:
+        """Above zero wherever some window's matrix may have a coefficient."""
+        if (terms := self.products) is None:
+            return abs(self.matrix)
+        ones = np.ones(len(terms.column))
+        return abs(self.matrix) + abs(terms.matrix) @ terms.placed(ones, self.columns)
+
+    def bind(self, data: WindowData) -> Instances:
+        """The columns of any products must be fixed, and then move to the right-hand side."""
+        if self.reduced_from:
+            return self.reduced_from.apply(self.reduced_from.whole.bind(data))
+        windows, rows = len(data.intervals), len(self.row_lower)
+
+        def of_columns(field: str) -> list[Floats]:
+            return [self._flat(getattr(v, field), n, data) for v, n in self.variables.values()]
+
+        parameters, least = self._parameters(data), of_columns("lower")
+        moving = self.parameter_matrix[:, parameters.varying] if len(parameters.varying) else None
+        shift = self.parameter_matrix @ parameters.constant[:, None]
+        if moving is not None and moving.nnz:
+            shift = shift + moving @ parameters.values.T
+        if terms := self.products:
+            fixed = np.concatenate([part[0] for part in least])[terms.column]
+            shift = shift - terms.matrix @ (parameters.constant[terms.parameter] * fixed)[:, None]
+        with np.errstate(invalid="ignore"):
+            lower, upper = (
+                np.where(np.isinf(bound), bound, bound + shift.T)
+                for bound in (self.row_lower, self.row_upper)
+            )
+        for name in self.conditions.keys() & self.constraints.keys():
+            own = slice(self.span[name].start - self.columns, self.span[name].stop - self.columns)
+            applies = self._flat(
+                self.conditions[name], self.constraints[name] // self.periods, data
+            )
+            if not applies.all():
+                if len(lower) < windows:
+                    lower, upper = (np.repeat(side, windows, axis=0) for side in (lower, upper))
+                lower[:, own] = np.where(applies, lower[:, own], -np.inf)
+                upper[:, own] = np.where(applies, upper[:, own], np.inf)
+
+        nothing = np.zeros((1, rows))
+        return Instances(
+            lower=ByInstance.join([*least, lower], windows),
+            upper=ByInstance.join([*of_columns("upper"), upper], windows),
+            cost=ByInstance.join([*of_columns("cost"), nothing], windows),
+            size=ByInstance.join([*of_columns("size"), nothing], windows),
+            taken=ByInstance.join([*of_columns("taken"), nothing], windows),
+        )
+
+    def _parameters(self, data: WindowData) -> ByInstance:
+        parts = (self._flat(values, n, data) for values, n in self.parameters.values())
+        return ByInstance.join(parts, len(data.intervals))
+
+    def _flat(self, declared: Values, items: int, data: WindowData) -> Floats:
+        if not items:
+            return np.zeros((1, 0))
+        values = np.asarray(declared(data) if callable(declared) else declared, dtype=float)
+        if values.size == 1:
+            return np.full((1, self.periods * items), values.item())
+        if values.shape[-2:] == (self.periods, items):
+            return values.reshape(-1, self.periods * items)
+        windows = values.shape[0] if values.ndim == 3 else 1
+        return np.broadcast_to(values, (windows, self.periods, items)).reshape(windows, -1)

@@ -1,0 +1,21 @@
+"""The tolerances by which numbers are taken as equal, each with its unit and its reason."""
+
+# In the LP, in the units of the column, row or cost. HiGHS is asked for ten times this accuracy.
+AT_BOUND = 1e-8  # a value this near to its bound rests on it
+NO_COST = 1e-7  # a dual or a reduced cost this small is zero; for a price, in $/MWh
+
+# In a cleared market.
+MW_NOISE = 1e-7  # MW or MWh; less output, reserve or headroom than this is the solver's rounding
+SAME_MW = 1e-6  # MW or MWh; allows for the rounding in a sum or a difference of several values
+SAME_PRICE = 1e-6  # $/MWh; likewise for a sum of several duals
+SAME_COST = 1e-6  # $/h; two solutions whose costs differ by less are equally cheap
+PROFIT_NOISE = 1e-4  # $; a smaller gain is the rounding of a resource's own profit problem
+
+# In what users are told.
+NOTABLE_MW = 1e-3  # MW; a smaller flow or shortfall is not worth a warning
+NOTABLE_PRICE = 1e-4  # $/MWh; likewise for a price difference
+SHOWN = 0.005  # MW or $; anything smaller prints as zero at two decimals
+
+# In the audit, which reads rounded tables and so must be looser than the model.
+AUDIT_MW = 1e-5  # MW or MWh
+AUDIT_PRICE = 1e-4  # $/MWh
