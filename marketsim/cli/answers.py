@@ -18,9 +18,7 @@ def explain(
     path: o.Run,
     interval: o.Interval = None,
     bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
-    day_ahead: Annotated[
-        bool, Option("--day-ahead", help="Of two markets, explain the first.")
-    ] = False,
+    day_ahead: o.DayAhead = False,
     changes: o.Changes = None,
     as_json: o.Json = False,
     mip_gap: o.MipGap = o.MIP_GAP,

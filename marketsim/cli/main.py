@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from marketsim.cli import answers, curves, importing, scenarios, studies
+from marketsim.cli import answers, curves, export, importing, scenarios, studies
 from marketsim.cli.output import note, say
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.version import __version__
@@ -29,7 +29,7 @@ app = typer.Typer(
 for command in (
     *(studies.run, scenarios.check, scenarios.validate, answers.explain, answers.summarize),
     *(studies.sweep, studies.simulate, answers.compare, answers.report, answers.plot),
-    *(studies.explore, curves.margin_adder, scenarios.examples, scenarios.schema),
+    *(studies.explore, export.export, curves.margin_adder, scenarios.examples, scenarios.schema),
 ):
     app.command()(command)
 app.add_typer(curves.app, name="curve")

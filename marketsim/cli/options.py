@@ -56,6 +56,9 @@ Seed = Annotated[int, Option("--seed", metavar="S", help="The same seed gives th
 Interval = Annotated[
     str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")
 ]
+DayAhead = Annotated[
+    bool, Option("--day-ahead", help="Take the day-ahead market, and not real time.")
+]
 MipGap = Annotated[str, Option("--mip-gap", metavar="GAP", help="For commitment, as 0.01 or 1%.")]
 TimeLimit = Annotated[
     str | None, Option("--time-limit", metavar="SECONDS", help="For each window's commitment.")
@@ -134,20 +137,27 @@ def scenario_from(file: Path, changes: Sequence[str] | None) -> marketsim.Scenar
     return load_with_changes(file, changes_from(changes))
 
 
-def subject_from(path: Path, changes: Sequence[str] | None) -> marketsim.Scenario | Path:
-    """A scenario, or a folder. With changes, a saved run stands for its scenario."""
+def scenario_or_saved(path: Path, changes: Sequence[str] | None) -> marketsim.Scenario:
+    """Return the scenario of a file or of a saved run, with `--set` applied."""
+    from marketsim.results.saved import saved_scenario
+
     if not os.path.isdir(path):  # noqa: PTH112 - never raises
         return scenario_from(path, changes)
-    if not changes:
-        return path
-    from marketsim.results.saved import NO_SCENARIO, as_run
+    return saved_scenario(path).with_changes(changes_from(changes))
 
-    run = as_run(path)
-    if run is None or run._scenario is None:
-        raise ScenarioError(
-            Problem(f"{NO_SCENARIO}; for --set, give the scenario's file", str(path))
-        )
-    return run._scenario.with_changes(changes_from(changes))
+
+def subject_from(path: Path, changes: Sequence[str] | None) -> marketsim.Scenario | Path:
+    """Return a saved result's folder as it is, or else the scenario with `--set` applied."""
+    as_saved = os.path.isdir(path) and not changes  # noqa: PTH112 - never raises
+    return path if as_saved else scenario_or_saved(path, changes)
+
+
+def is_saved_run(path: Path) -> bool:
+    """Return whether a path stands for a saved result. Scenario files in it take precedence."""
+    from marketsim.results.saved import is_saved
+    from marketsim.scenario.shipped import scenario_files
+
+    return is_saved(path) and not scenario_files(path)[0]
 
 
 def subjects_from(

@@ -16,7 +16,7 @@ from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, Solv
 from marketsim.text import table
 
 Paths = Annotated[
-    list[Path], Argument(metavar="PATH...", help="Scenario files, or folders of them.")
+    list[Path], Argument(metavar="PATH...", help="Scenario files, folders of them, or saved runs.")
 ]
 
 
@@ -49,7 +49,7 @@ def check(
             say(f"        {failure}")
         return outcome.passed
 
-    _for_each(paths, checked, saved_runs=True)
+    _for_each(paths, checked)
 
 
 def validate(paths: Paths, changes: o.Changes = None) -> None:
@@ -58,7 +58,7 @@ def validate(paths: Paths, changes: o.Changes = None) -> None:
     from marketsim.scenario.scenario import describe
 
     def validated(file: Path) -> bool:
-        scenario = o.scenario_from(file, changes)
+        scenario = o.scenario_or_saved(file, changes)
         read_expectations(scenario)
         warn(scenario.warnings)
         say(f"ok      {file}: {describe(scenario)}")
@@ -69,16 +69,15 @@ def validate(paths: Paths, changes: o.Changes = None) -> None:
     _for_each(paths, validated)
 
 
-def _for_each(paths: list[Path], passes: Callable[[Path], bool], saved_runs: bool = False) -> None:
+def _for_each(paths: list[Path], passes: Callable[[Path], bool]) -> None:
     """A bad file does not stop the rest."""
     from marketsim.scenario.shipped import scenario_files
 
     problems: list[Problem] = []
     outcomes = []
     for path in paths:
-        files, fragments = scenario_files(path) if path.is_dir() else ([path], [])
-        if not files and saved_runs and (path / "run.json").is_file():
-            files, fragments = [path], []
+        many = path.is_dir() and not o.is_saved_run(path)
+        files, fragments = scenario_files(path) if many else ([path], [])
         if not files:
             problems.append(Problem(NO_SCENARIO, str(path)))
         for fragment in fragments:

@@ -21,7 +21,12 @@ from marketsim.files import refuse_inputs
 
 def run(
     file: Annotated[
-        Path, Argument(metavar="PATH", help="A scenario file, or a folder of them.", readable=False)
+        Path,
+        Argument(
+            metavar="PATH",
+            help="A scenario file, a folder of them, or a saved run.",
+            readable=False,
+        ),
     ],
     changes: o.Changes = None,
     out: o.Out = None,
@@ -40,7 +45,7 @@ def run(
     from marketsim.studies.executors import workers_ahead
 
     delivery, limits = Delivery(out, format, as_json, plot=plot), o.mip_options(mip_gap, time_limit)
-    if os.path.isdir(file):  # noqa: PTH112 - never raises
+    if os.path.isdir(file) and not o.is_saved_run(file):  # noqa: PTH112 - never raises
         from marketsim.studies.run import refuse_for_a_folder
 
         refuse_for_a_folder(split or run_in, resume)
@@ -59,13 +64,13 @@ def _run_file(
     from marketsim.results.destination import tables_of
     from marketsim.results.workbook import require_system_fits
 
-    scenario, out = o.scenario_from(file, changes), delivery.out
+    scenario, out = o.scenario_or_saved(file, changes), delivery.out
     for reading in scenario._origin.sources.inferred:
         note(f"note: {reading}")
     if delivery.format == "xlsx":
         require_system_fits(scenario._system)
     with (
-        delivery.reserved(tables_of(scenario._system), [scenario], _markets(scenario), True),
+        delivery.reserved(tables_of(scenario._system), [file, scenario], _markets(scenario), True),
         pieces_kept(out, "run") if out or resume else scratch_for_pieces() as pieces,
     ):
         with progress_bar("intervals") as progress:

@@ -61,7 +61,7 @@ class Archive:
         with self._opened() as archive:
             entries = [entry for entry in archive.infolist() if entry.filename != _WINDOWS]
             files = {entry.filename: self._read(archive, entry) for entry in entries}
-            return replace(thawed(files, self.path), name=self.name, warnings=())
+            return replace(thawed(files, self.path, self.name), name=self.name, warnings=())
 
     def window(self, start: int) -> dict[str, Any]:
         import pyarrow.parquet

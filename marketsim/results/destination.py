@@ -42,7 +42,7 @@ def files_for(tables: Iterable[str], format: str, with_archive: bool, markets: i
 def earlier_files(folder: Path) -> list[str]:
     """List the files of the result that a folder holds, if it holds one."""
     with suppress(KeyError, TypeError):
-        info = _manifest(folder)
+        info = read_manifest(folder)
         files = {file_of(name, info["file_format"]): None for name in info["tables"]}
         inner = earlier_files(folder / DAY_AHEAD) if info.get(DAY_AHEAD) else []
         own = [name for name in files if re.fullmatch(r"\w+\.(csv|parquet|xlsx)", name)]
@@ -54,7 +54,7 @@ def earlier_files(folder: Path) -> list[str]:
 def require_no_loss(folder: Path, arriving: Collection[str], inputs: Iterable[str]) -> None:
     """Refuse to save where that would replace anything but an earlier result, whole."""
     whole = folder.resolve()
-    if whole.name == DAY_AHEAD and _manifest(whole.parent).get(DAY_AHEAD) is True:
+    if whole.name == DAY_AHEAD and read_manifest(whole.parent).get(DAY_AHEAD) is True:
         fault = "this holds the day-ahead market of the run around it; choose another folder"
         raise ScenarioError(Problem(fault, str(folder)))
     earlier = earlier_files(folder)
@@ -63,7 +63,8 @@ def require_no_loss(folder: Path, arriving: Collection[str], inputs: Iterable[st
     refuse_others(folder, others, "is not part of an earlier result")
 
 
-def _manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Return what a folder's `run.json` holds, or nothing if it cannot be read."""
     with suppress(OSError, ValueError):
         if isinstance(info := json.loads((folder / MANIFEST).read_text("utf-8-sig")), dict):
             return info

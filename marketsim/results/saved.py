@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from marketsim.errors import Problem, ScenarioError
-from marketsim.files import PathLike
+from marketsim.files import PathLike, recover
 from marketsim.results.archive import FILE, Archive
-from marketsim.results.destination import ARCHIVE, DAY_AHEAD, MANIFEST
+from marketsim.results.destination import ARCHIVE, DAY_AHEAD, MANIFEST, read_manifest
 from marketsim.results.result import (
     Comparison,
     FolderResult,
@@ -23,8 +23,10 @@ from marketsim.results.result import (
     Sweep,
     TableSet,
 )
+from marketsim.results.store import FORMAT
 from marketsim.results.stored import Stored
 from marketsim.scenario.axis import TimeAxis
+from marketsim.scenario.scenario import Scenario
 
 NO_SCENARIO = "this run was saved without its scenario, as release 0.1 did"
 Saved = Result | Sweep | Comparison | Simulation | RunSummary
@@ -46,6 +48,17 @@ def opened(folder: PathLike, whole: bool = False, edits: list[str] | None = None
             ahead = opened(Path(folder) / DAY_AHEAD, whole, edits) if info.get(DAY_AHEAD) else None
             return kind(dict(stored) if whole else stored, info, source, ahead)
     raise ScenarioError(f"{folder}: run.json names no known kind of result; upgrade marketsim")
+
+
+def saved_scenario(folder: Path) -> Scenario:
+    """Return a saved run's scenario. The tables are not read, so damage to them does no harm."""
+    recover(folder)
+    match read_manifest(folder):
+        case {"kind": "run", "format": int(version), "name": name, "archive": _}:
+            if version <= FORMAT:
+                return Archive(folder / FILE, name, None).scenario
+    as_run(folder)  # names the fault, if the folder holds something else
+    raise ScenarioError(Problem(f"{NO_SCENARIO}; give the scenario's file instead", str(folder)))
 
 
 def time_axis(result: Result) -> TimeAxis:

@@ -42,6 +42,7 @@ class Origin:
     file: str | None
     sources: Sources
     changes: Changes = ()
+    name: str = "scenario"  # used if neither the keys nor a file give one
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ class Scenario:
         # Under `expect` nothing is respelt, so this only takes a private copy of each value.
         copies = [(str(k), canonical(v, ("expect", ""), problems)) for k, v in changes.items()]
         old = self._origin
-        origin = Origin(old.tree, old.file, old.sources.copy(), (*old.changes, *copies))
+        origin = replace(old, sources=old.sources.copy(), changes=(*old.changes, *copies))
         return built_from(origin, problems)
 
 
@@ -137,7 +138,7 @@ def built_from(origin: Origin, problems: list[Problem]) -> Scenario:
         ordered = sorted(dict.fromkeys(problems), key=lambda p: (p.file or "", p.line or 0))
         raise ScenarioError(*hints, *collapsed(ordered))
     return Scenario(
-        name=document.name or (Path(origin.file).stem if origin.file else "scenario"),
+        name=document.name or (Path(origin.file).stem if origin.file else origin.name),
         description=document.description,
         warnings=(*dict.fromkeys(origin.sources.warnings), *map(str, collapsed(findings.warnings))),
         readings=tuple(_reading(how, uses) for how, uses in readings.items()),
