@@ -161,9 +161,9 @@ def same_units(pricing: str | None) -> str:
 
 def pricing_method(pricing: str) -> str:
     meanings = {
-        "fixed": "the schedule is held, so start and no-load costs set no price",
+        "fixed": "commitment is fixed, so start and no-load costs set no price",
         "fast-start": "fast-start units that run may count as partly online",
         "relaxed": "every unit may count as partly online",
-        "convex-hull": "every unit may count as a mix of the schedules that it could keep",
+        "convex-hull": "every unit may count as a mix of its feasible schedules",
     }
     return f"{pricing} pricing: {meanings[pricing]}"

@@ -83,11 +83,11 @@ def compare(
         notes.append("the designs cover different lengths of time, so their totals do not compare")
     if len({system.value_of_lost_load for system in systems}) > 1:
         notes.append(
-            "the designs value lost load differently, so their costs with it do not compare"
+            "the designs value lost load differently, so costs that include it do not compare"
         )
     notes += unlike_chords(systems)
     if draws and len({system.time.interval for system in systems}) > 1:
-        notes.append("real time's intervals differ, so the designs do not meet quite the same days")
+        notes.append("the real-time intervals differ, so the designs' draws are not quite the same")
     info = {
         "name": " against ".join(named),
         "versions": versions(),
@@ -109,7 +109,7 @@ def compare(
 def _caveat(systems: list[System]) -> str:
     if any(system.is_uncertain for system in systems):
         return (
-            "With its uncertainty left out, this cannot show a gain in reliability; add --draws N."
+            "This ignores the uncertainty, so it cannot show a gain in reliability; add --draws N."
         )
     if any(system.day_ahead for system in systems):
         return "With no uncertainty, one outcome cannot show a gain in reliability on other days."

@@ -55,7 +55,7 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
             f"{n}: {how_often(d)}." for n, d in comparison.draws.groupby("design", sort=False)
         ]
         answer.append(
-            f'{MEANS} A change is "within noise" unless its sign is sure at 95% confidence.'
+            f'{MEANS} A change is "within noise" unless it is significant at 95% confidence.'
         )
     else:
         answer += filter(None, [comparison.info.get("caveat"), f"Changes are from {designs[0]}."])

@@ -58,7 +58,7 @@ def simulation_summary(simulation: Simulation) -> Summary:
         f"Lost load is {shown['unserved_mwh']} MWh; "
         f"production cost plus lost load is {shown['cost_with_lost_load']}",
         f"{how_often(simulation.draws)}.",
-        f"{MEANS} Prices are real time's, and payments cover both markets.",
+        f"{MEANS} Prices are real-time prices, and payments cover both markets.",
         *how_valued({"": settings}) * lost,
     ]
     rows = [(measure_name(measure), text) for measure, text in shown.items()]

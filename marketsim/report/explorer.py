@@ -171,8 +171,8 @@ def _states(design: Design, scenario: Scenario, reach: float) -> dict[str, Any]:
 def _range(design: Design, demand: float) -> str:
     if (edges := design.edges) is None:
         return (
-            "This is a grid of demands, each cleared on its own. With commitment, or other choices "
-            "that jump, prices may change anywhere between two of them."
+            "Each demand on this grid is cleared on its own. With commitment, or other discrete "
+            "choices, prices may change anywhere between two of them."
         )
     place = int(edges.searchsorted(demand + 1e-7))
     if place == len(edges):

@@ -39,7 +39,8 @@ def _price(result: Result, figures: Mapping[str, float]) -> Iterator[str]:
         f"{dollars(lmp)}: {split if dollars(adder) != '$0' else 'all of it is marginal cost'}."
     )
     if result.day_ahead:
-        yield f"Day-ahead it is {dollars(mean_prices(result.day_ahead._tables, 1)['lmp'][0])}."
+        day_ahead_lmp = mean_prices(result.day_ahead._tables, 1)["lmp"][0]
+        yield f"The day-ahead LMP is {dollars(day_ahead_lmp)}."
         first, both = (m.totals["reserve_payment"].sum() for m in (result.day_ahead, result))
         if first - both >= _SOME:
             yield f"Load's cost is net of {money(first - both)} of reserve that resources buy back."
@@ -58,7 +59,7 @@ def _scarcity(
     yield f"{lead}, and {state}."
     yield from [TWO_SETTLEMENTS] * (two_markets and dollars(figures["scarcity_adder"]) != "$0")
     if (doubtful := settings.get("rent_within_gap", 0)) >= _SOME:
-        yield f"{money(doubtful)} of the rent rests on shortages within the solver's gap."
+        yield f"{money(doubtful)} of the rent comes from shortages within the MIP gap."
     yield from (f"{line}." for line in apart_from_reserves(figures, settings))
     if mwh := figures["violation_mwh"]:
         yield f"Overloads after outages and violations of constraints come to {number(mwh)} MWh."

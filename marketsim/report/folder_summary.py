@@ -34,7 +34,7 @@ def folder_summary(result: Result) -> Summary:
     if len(prices) - len(energy) > _MOST_PRODUCTS:
         prices, note = energy, "Reserve prices are left out; --out DIR writes all."
     columns |= prices
-    for column, heading in (("hours_short", "Hours short"), ("unserved_mwh", "Lost MWh")):
+    for column, heading in (("hours_short", "Hours short"), ("unserved_mwh", "Unserved MWh")):
         if frame[column].max() > SAME_MW:
             columns[column] = heading, number
     columns["scarcity_rent"] = "Scarcity rent", money_format(frame["scarcity_rent"])
@@ -42,7 +42,7 @@ def folder_summary(result: Result) -> Summary:
     return Summary(
         f"{info['name']}: {counted(len(frame), 'scenario')}",
         [
-            "Energy prices are weighted by load, and reserve prices are those of the dearest zone.",
+            "Energy prices are weighted by load. Reserve prices are for the highest-priced zone.",
             *how_valued(info["settings"], list(frame["scenario"][frame["unserved_mwh"] > 0])),
         ],
         [listing("", frame, columns, note=note)],

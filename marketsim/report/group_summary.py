@@ -38,7 +38,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
         *apart_from_reserves(figures, settings),
     ]
     if "balancing_revenue" in run.summary:
-        answer += ["Prices are real time's, and money covers both markets.", TWO_SETTLEMENTS]
+        answer += ["Prices are real-time prices. Payments cover both markets.", TWO_SETTLEMENTS]
     when = [key for key in settings["by"] if key in _OF_TIME]
     listings = [
         groups_listing(run.summary, settings["by"], hours, most),
@@ -65,7 +65,7 @@ def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int
         **({"make_whole": ("Make-whole", show)} if frame["make_whole"].any() else {}),
         "scarcity_rent": ("Scarcity rent", show),
         **(
-            {"rent_in_lost_load": ("With lost load", show)}
+            {"rent_in_lost_load": ("Rent with lost load", show)}
             if frame["rent_in_lost_load"].any()
             else {}
         ),
@@ -145,7 +145,7 @@ def _margin(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing
 def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
     if len(bound := frame[frame["hours"] > 0]):
         columns: dict[str, tuple[str, Format]] = {"kind": ("Limit", label), "name": ("", label)}
-        columns |= {"hours": ("Hours bound", number), "cost": ("Shadow price × flow", money)}
+        columns |= {"hours": ("Hours binding", number), "cost": ("Shadow price × flow", money)}
         notes = [f"The costliest of {len(bound):,} that bind."] * (len(bound) > _MOST_LIMITS)
         if "day_ahead_cost" in bound:
             del columns["hours"]
@@ -155,7 +155,7 @@ def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
                 "day_ahead_hours": ("Day-ahead h", number),
                 "real_time_hours": ("Real-time h", number),
             }
-            notes.append("Balancing is real time's shadow price × the change from day-ahead MW.")
+            notes.append("Balancing is the real-time shadow price × the change from day-ahead MW.")
         notes += [PRICED_APART] * apart
         yield listing("", bound.head(_MOST_LIMITS), columns, 2, " ".join(notes))
 
@@ -168,11 +168,10 @@ def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:
         ]
         often = own["name"].value_counts().index[0]
         count = number(own["interval"].nunique() * hours)
-        rows.append(
-            (f"a {kind}", str(often), label(dearest["interval"]), dollars(dearest["lmp"]), count)
-        )
+        cause = {"store": "storage", "ramp": "a ramp limit"}.get(str(kind), f"a {kind}")
+        rows.append((cause, str(often), label(dearest["interval"]), dollars(dearest["lmp"]), count))
     if rows:
-        header = "Price shaped by", "Most often", "Dearest interval", "Its LMP", "Hours"
+        header = "Price shaped by", "Most often", "Highest-priced interval", "Its LMP", "Hours"
         note = "--out DIR lists each interval, in the table set_by."
         yield Listing("", header, rows, 3, note)
 

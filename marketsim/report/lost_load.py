@@ -32,7 +32,7 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
         )
     if abs(added - adder) >= 0.01 and (hours or settings["intervals"] > 1):
         units = same_units(settings.get("pricing"))
-        yield f"Reserves add {dollars(added)} to the LMP, against a market with none{units}"
+        yield f"Reserves add {dollars(added)} to the LMP, against a market with no reserves{units}"
 
 
 def how_valued(

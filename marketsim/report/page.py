@@ -178,5 +178,5 @@ def _of_designs(comparison: Comparison, summary: Summary) -> Iterator[Section]:
     keys = [listings.pop(0)] if listings[0].header[0] else []
     spread = [charts["draws"]()] if "draws" in comparison._tables else []
     yield Section("What differs", _drawn(*curves), (*keys,))
-    yield Section("What it does", _drawn(*spread, charts["prices"]()), (listings[0],))
+    yield Section("Prices and costs", _drawn(*spread, charts["prices"]()), (listings[0],))
     yield Section("Who gains", _drawn(charts["rents"]()), (*listings[1:],))

@@ -49,7 +49,7 @@ def _intervals(result: Result) -> Listing:
         **({"day_ahead": ("Day-ahead LMP", dollars)} if result.day_ahead else {}),
         **price_columns(frame),
     }
-    for column, heading in (("shortage", "Short MW"), ("unserved", "Lost MW")):
+    for column, heading in (("shortage", "Short MW"), ("unserved", "Unserved MW")):
         if frame[column].max() > SAME_MW:
             columns[column] = heading, number
     return listing(title, frame, columns)
@@ -60,7 +60,7 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
     if len(frame) == 1:
         return
     if len(frame) > most:
-        note = f"The dearest and cheapest of {len(frame):,} buses."
+        note = f"The highest- and lowest-priced of {len(frame):,} buses."
         frame = frame.sort_values("lmp", ascending=False, kind="stable")
         frame = pd.concat([frame.head(most // 2), frame.tail(most // 2)])
     columns = {
@@ -110,9 +110,9 @@ def _limits_in(result: Result, most: int, market: str) -> Iterator[Listing]:
         if "violation" in binding and binding["violation"].any():
             frame["violation"] = binding.groupby(key, sort=False)["violation"].max()
             columns["violation"] = "Violated by MW" if single else "Violated by up to MW", number
-        columns["price"] = ("Shadow price" if single else "Mean shadow price then", dollars)
+        columns["price"] = ("Shadow price" if single else "Mean price when binding", dollars)
         shown = frame.nlargest(most // 2, "weight").reset_index()
-        note = f"The dearest of {len(frame):,} {key}s that bind." if len(shown) < len(frame) else ""
+        note = f"The top {len(shown)} of {len(frame):,} binding {key}s." * (len(shown) < len(frame))
         yield listing("", shown, columns, note=f"{note} {PRICED_APART * apart}".strip())
 
 

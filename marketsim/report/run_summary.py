@@ -70,10 +70,9 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
     rent, doubtful = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
     yield (
         f"{'Over both markets, load' if ahead else 'Load'} pays {money(figures['cost_to_load'])}; "
-        f"offers cost {money(figures['production_cost'])}; "
+        f"production cost is {money(figures['production_cost'])}; "
         f"scarcity rent is {money(figures['scarcity_rent'])}"
-        + f" ({money(doubtful)} of it rests on shortages within the solver's gap)"
-        * (doubtful >= 0.5)
+        + f" ({money(doubtful)} of it comes from shortages within the MIP gap)" * (doubtful >= 0.5)
         + (f"; congestion rent is {money(rent)}" if abs(rent) >= 0.005 else "")
     )
     if ahead:
@@ -100,11 +99,11 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             f"commitment solved to a gap of {max(gaps):.2%}"
         )
         if (forgone := figures.get("lost_opportunity", 0)) >= 0.005:
-            yield f"Lost opportunity {money(forgone)}: what resources could gain at these prices"
+            yield f"Lost opportunity {money(forgone)}: the gain from self-scheduling"
     if split := settings.get("split") or (ahead and ahead.info["settings"].get("split")):
         yield (
             f"Split into {counted(split['pieces'], 'piece')} of {split['length']}, "
-            f"each after a run-in of {split['run_in']}"
+            f"each after a warm-up of {split['run_in']}"
         )
     if settings["scarcity_rule"] != "marginal-unit":
         yield f"Scarcity rule: {settings['scarcity_rule']}"
@@ -127,7 +126,7 @@ def _two_settlements(result: Result, ahead: Result, figures: Mapping[str, float]
     if max(abs(first), abs(then), abs(figures["scarcity_adder"])) >= 0.005:
         yield (
             f"Scarcity rent is {money(first)} day-ahead and {money(then)} in balancing, where only "
-            "departures from day-ahead MW earn the adder"
+            "deviations from day-ahead MW earn the adder"
         )
 
 

@@ -16,7 +16,7 @@ Format = Callable[[Any], str]
 
 _TO_CENT = ("lmp", "scarcity_adder", "price", "shadow_price", "offer", "rent")
 
-PRICED_APART = "Shadow prices are the pricing run's. The dispatch need not reach the same limits."
+PRICED_APART = "Shadow prices come from the pricing run. The dispatch may not reach these limits."
 
 MEASURES = {
     "lmp": "LMP, load-weighted",
@@ -48,7 +48,7 @@ def measure_name(measure: str) -> str:
 def energy_only_note(markets: Iterable[Mapping[str, Any]]) -> str:
     """Say what `added_by_reserves` is measured against, if any of the markets has commitment."""
     units = max((same_units(settings.get("pricing")) for settings in markets), key=len)
-    return f"What reserves add is measured against a run with none{units}." * bool(units)
+    return f"What reserves add is measured against a run with no reserves{units}." * bool(units)
 
 
 def is_shown(measure: str, committed: bool, load_is_lost: bool, occurs: bool) -> bool:

@@ -71,7 +71,7 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
         columns["adder_in_lost_load"] = "Adder with lost load", dollars
     answer += how_valued({"": settings}) * lost
     if sweep._scenario and sweep._scenario._system.day_ahead:
-        answer.append("Prices are real time's; rent covers both markets.")
+        answer.append("Prices are real-time prices. Rent covers both markets.")
     if "pricing" in settings and "pricing" not in settings["varied"]:
         answer.append(f"Under {pricing_method(settings['pricing'])}")
     title = f"{sweep.info['name']}: {counted(len(points), noun)}"

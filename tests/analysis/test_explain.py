@@ -65,17 +65,17 @@ def test_the_nyiso_shortage_reads_like_the_slide(shipped):
     assert "$150  Unit 2 turns 1 MW of spin reserve into energy at $150" in text
     assert "+ $500  spin incurs 1 MW of shortage" in text
     assert "= $650  the LMP" in text
-    assert "kink" not in text
+    assert "breakpoint" not in text
 
 
-def test_a_kink_gives_the_last_mw_too(shipped):
+def test_a_breakpoint_gives_the_last_mw_too(shipped):
     explanation = marketsim.explain(shipped("pjm-case-1").with_changes({"demand": 132}))
     data = explanation.to_dict()
     assert (data["at_kink"], data["last_mw_price"], data["lmp"]) == (True, 107, 118)
-    assert "kink: the last MW cost $107" in str(explanation)
+    assert "breakpoint: the last MW cost $107" in str(explanation)
 
 
-def test_a_reserve_kink_gives_the_last_mw_too():
+def test_a_reserve_breakpoint_gives_the_last_mw_too():
     resources = {"A": unit(300, 20, {"price": 3, "limit": 30}), "B": unit(100, 50, 8)}
     case = scenario(
         demand=50, resources=resources, reserves={"spin": {"requirement": 30, "shortage_cost": 99}}

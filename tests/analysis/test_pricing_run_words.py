@@ -31,7 +31,7 @@ LIMITS = {
             "constraints": {"cap": {"outputs": {"A": 1}, "at_most": 100}},
         },
         "constraint cap is at its upper limit of 100 MW",
-        "it stands at 70 MW",
+        "its value is 70 MW",
     ),
 }
 
@@ -49,7 +49,7 @@ def test_a_limit_that_binds_only_in_the_pricing_run_says_so(kind, pricing):
     )
     for summary in (run_summary(result), group_summary(marketsim.summarize(result))):
         assert "at its limit" not in str(summary)
-        assert "Shadow prices are the pricing run's." in str(summary)
+        assert "Shadow prices come from the pricing run." in str(summary)
 
 
 def test_reserve_that_is_short_only_in_the_pricing_run_says_so():
@@ -75,7 +75,7 @@ def test_a_stop_that_is_avoided_is_named():
         resources={"A": unit(100, 10), "B": unit(100, 30, minimum=50, commitment=stopping)},
     )
     assert (
-        "$20  B is committed a little further (1 MW more): it pays $30 for its minimum output "
+        "$20  B is committed slightly more (1 MW more): it pays $30 for its minimum output "
         "and saves $10 of stop cost\n"
     ) in str(marketsim.explain(case))
 

@@ -119,7 +119,7 @@ def turbine(**rules):
         (turbine(fast_start=True, min_down="4h", in_state_for="1h"), {}, "down time of 4 h"),
         (turbine(fast_start=True), {"capacity": 0}, "Tripped"),
         (turbine(fast_start=True, start_cost=1e7), {}, "no cheaper schedule"),
-        (unit(60, 70), {"capacity": 0}, "no energy to offer"),
+        (unit(60, 70), {"capacity": 0}, "Unavailable"),
         (unit(60, 70, energy_limit={"day": 0}), {}, "Out of energy"),
     ],
 )

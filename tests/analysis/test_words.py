@@ -69,12 +69,12 @@ def test_free_products_share_one_line():
     assert str(marketsim.explain(case)).endswith("Reserve at $0: spin; slow.")
 
 
-def test_a_store_says_why_it_moves_more_than_a_megawatt():
+def test_storage_says_why_it_moves_more_than_a_megawatt():
     case = scenario(
         demand=[20, 110],
         resources={"Base": unit(100, 10), "Peak": unit(100, 50)},
         storage={"Store": {"capacity": 50, "energy_capacity": 50, "efficiency": 0.8}},
     )
-    assert "Store moves 1.25 MW because it gives back 80% of what" in str(
+    assert "Store moves 1.25 MW because its round-trip efficiency is 80%" in str(
         marketsim.explain(case, 2)
     )

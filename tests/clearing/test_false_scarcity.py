@@ -53,7 +53,7 @@ def test_a_shortage_that_is_cheaper_than_its_cure_stays_and_is_flagged(stops_ear
     assert result.requirements.shortage.tolist() == [0, 1]
     assert result.info["settings"]["rent_within_gap"] == 850 * 1000
     assert "$850,000 of the scarcity rent comes from 1 interval" in result.warnings[-1]
-    assert "rent is $850,000 ($850,000 of it rests on shortages" in str(run_summary(result))
+    assert "rent is $850,000 ($850,000 of it comes from shortages" in str(run_summary(result))
 
 
 def test_rent_from_an_exact_schedule_is_not_flagged():

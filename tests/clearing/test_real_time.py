@@ -259,7 +259,7 @@ def test_a_unit_too_slow_for_a_product_holds_none_of_it_offline():
 def test_explain_sweep_and_report_cover_both_markets(cli, shipped, tmp_path):
     case = shipped("two-markets")
     assert "LMP $40 =" in str(marketsim.explain(case, day_ahead=True))
-    assert "The day-ahead LMP was $40. Against its forecast, demand is 5 MW above" in str(
+    assert "The day-ahead LMP was $40. In real time, demand is 5 MW above" in str(
         marketsim.explain(case)
     )
     swept = marketsim.sweep(case, vary={"real_time.reserves.spin.shortage_cost": [30, 40]})

@@ -46,8 +46,8 @@ def test_the_value_of_water_sets_the_price_and_is_no_adder():
     first = cleared(**case).prices.iloc[0]
     assert (first.lmp, first.scarcity_adder, first.marginal_unit) == (90, 0, "Hydro")
     told = str(marketsim.explain(scenario(**case), 1))
-    assert "which the plan for later horizons values at $90/MWh" in told
-    assert "left of its limit for the week, worth $90/MWh" in told
+    assert "which the long-term schedule values at $90/MWh" in told
+    assert "left of its limit for the week. Its opportunity cost is $90/MWh" in told
 
 
 def test_limits_are_renewed_by_the_day_and_the_month():

@@ -338,7 +338,7 @@ def test_a_unit_that_produces_nothing_is_no_risk_though_it_holds_all_the_reserve
     assert (result.prices.lmp.tolist(), result.reserve_prices.price.tolist()) == ([14] * 2, [4] * 2)
     assert result.requirements.risk.tolist() == ["A", "A"]
     told = str(marketsim.explain(result, 1))
-    assert "A sets r" in told and "$1,000" not in told and "$25" not in told
+    assert "A is the largest risk for r" in told and "$1,000" not in told and "$25" not in told
 
 
 def two_zones(reserve, product="up", limit=100, **more):
@@ -365,7 +365,8 @@ def test_a_downward_loan_needs_room_the_other_way():
 
 def test_a_loan_that_fills_its_lines_is_named():
     told = str(marketsim.explain(scenario(**two_zones({}, limit=150, capacity=60)), bus="b"))
-    assert "60 MW of ab are used up by a flow of 40 MW and the 20 MW that N lends to r" in told
+    assert "60 MW limit on ab is filled by a flow of 40 MW and the 20 MW of reserve that N" in told
+    assert "that N exports to r" in told
 
 
 @pytest.mark.parametrize(("risks", "name"), [(["G"], "G"), ({"link": {"flows": ["ab"]}}, "ab")])

@@ -77,7 +77,7 @@ def test_the_explanation_says_why_an_empty_battery_still_sets_the_price():
     story = str(marketsim.explain(scenario(**ends_empty()), 3))
     assert "which the day-ahead market valued at $32/MWh" in story
     assert "The schedule leaves Battery exactly on a limit" in story
-    assert "Held to that limit, the next MW would cost $10,000." in story
+    assert "With that limit enforced, the next MW would cost $10,000." in story
 
 
 def test_the_explanation_names_the_scarcity_in_stored_energy():

@@ -54,7 +54,7 @@ def test_the_real_year_leads_with_findings_and_zooms(opened, copperplate, tmp_pa
     assert len(html) < 10e6
     assert 3 <= page.locator(".answer p").count() <= 4
     assert "83 h with lost load" in page.inner_text(".answer")
-    assert "dearest month" in titles(page)[0] and "made of" in titles(page)[1]
+    assert "highest-priced month" in titles(page)[0] and "made of" in titles(page)[1]
     rent = copperplate.settlement.scarcity_rent.sum()
     assert page.inner_text(f"abbr[title='${rent:,.0f}']") == f"${rent / 1e9:#.3g}bn"
     assert "interval_hours" not in text and "--out" not in text

@@ -73,7 +73,7 @@ def test_rent_is_not_called_a_share_of_a_smaller_sum(two):
 def test_a_rent_in_real_time_is_set_against_the_day_ahead_sale(two):
     told = str(marketsim.explain(two))
     assert "P: $9,950 × 50 = $497,500\n    energy 100 MW, against 50 day-ahead" in told
-    assert "Only departures" in told and "Only departures" in str(
+    assert "Only deviations" in told and "Only deviations" in str(
         group_summary(marketsim.summarize(two))
     )
 

@@ -19,7 +19,7 @@ from marketsim.tolerances import NO_COST, SAME_MW
 
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
 
-_VALUERS = {True: "the day-ahead market valued", False: "the plan for later horizons values"}
+_VALUERS = {True: "the day-ahead market valued", False: "the long-term schedule values"}
 _VERBS = {"resources": "produces", "storage": "discharges", "bids": "buys"}
 
 
@@ -46,7 +46,7 @@ class EnergyStory:
         ]
 
     def with_cap(self, lmp: float, cut: float) -> list[Step]:
-        text = f"The price cap of {dollars(lmp)} takes off the rest"
+        text = f"The price cap of {dollars(lmp)} removes the rest"
         return [
             *self.steps(),
             *[self._step(self.period, "cap", "price_cap", 0, cut, text)] * (cut < 0),
@@ -148,7 +148,7 @@ class EnergyStory:
         name = self.sets.resources[r].name
         text = f"{name}'s starts and stops change"
         if abs(online) > SAME_MW or abs(mw) > SAME_MW:
-            text = f"{name} is committed a little {'further' if (online or mw) > 0 else 'less'}"
+            text = f"{name} is committed slightly {'more' if (online or mw) > 0 else 'less'}"
             text += f" ({_more(mw)})" * bool(abs(mw) > SAME_MW)
         money = " and ".join([f"pays {paid}"] * bool(paid) + [f"saves {saved}"] * bool(saved))
         return text + f": it {money}" * bool(money)
@@ -170,11 +170,13 @@ class EnergyStory:
                     continue
                 unit, left = sets.resources[r].name, moved if "above" in name else -moved
                 mwh = _more(moved if name == "margin_at_start" else left, cost)
-                what = "would have had to keep" if name == "margin_at_start" else "is left with"
+                what = (
+                    "must start the interval with" if name == "margin_at_start" else "is left with"
+                )
                 why = (
                     _VALUERS[r in sets.valued_day_ahead]
                     if not far
-                    else "is far from its plan, and so is valued"
+                    else "is outside its target band, and so is valued"
                 )
                 text = f"{unit} {what} {mwh.replace('MW', 'MWh')}{per_hour}, which {why} at "
                 text += f"{_rate(-cost, left)}/MWh"
@@ -188,7 +190,7 @@ class EnergyStory:
         for r, mw, cost in zip(sets.energy_limited, *self._part("overrun", t), strict=True):
             if abs(mw) > SAME_MW:
                 name = sets.resources[r].name
-                text = f"{name} passes its energy limit by {_priced(mw, cost)}"
+                text = f"{name} exceeds its energy limit by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
         for r, mw in zip(sets.reservoirs, self._part("spill", t)[0], strict=True):
             if abs(mw) > SAME_MW:
@@ -219,7 +221,7 @@ class EnergyStory:
                 yield self._step(t, "risk", name, mw, 0, text)
         for (q, loan), mw in zip(sets.sharing, self._part("lent", t)[0], strict=False):
             if abs(mw) > SAME_MW:
-                text = f"{loan.zone} lends {_more(mw)} to {sets.requirements[q].name}"
+                text = f"{loan.zone} exports {_more(mw)} reserve to {sets.requirements[q].name}"
                 yield self._step(t, "sharing", loan.zone, mw, 0, text)
         for side, mw, cost in zip(sides_of(sets), *self._part("violation", t), strict=True):
             if abs(mw) > SAME_MW:
@@ -240,7 +242,7 @@ class EnergyStory:
             end, mw = data.spread(data.step_end)[0, t, s], _mw(moves[s], costs[s])
             need = sets.requirements[sets.step_owner[s]]
             required = 0 if need.risks else data.spread(data.series([need.requirement]))[0, t, 0]
-            what = f"{'incurs' if moves[s] > 0 else 'is spared'} {mw} of shortage"
+            what = f"{'incurs' if moves[s] > 0 else 'avoids'} {mw} of shortage"
             if end > required + SAME_MW:
                 what = (
                     f"falls {mw} {'further' if moves[s] > 0 else 'less'} short of its demand curve"
@@ -252,8 +254,8 @@ class EnergyStory:
         for i in np.flatnonzero(abs(moves) > SAME_MW):
             name = sets.resources[sets.curtailable[i]].name
             text = (
-                f"{name} is cut by {_more(moves[i], costs[i])} past its own limits, to spare firm "
-                f"load, at {_rate(costs[i], moves[i])}"
+                f"{name} is curtailed by {_more(moves[i], costs[i])} past its own limits, to serve "
+                f"firm load, at {_rate(costs[i], moves[i])}"
             )
             yield self._step(t, "curtailed", name, moves[i], costs[i], text)
         for kind, noun in (("unserved", "load is lost"), ("surplus", "surplus is spilled")):

@@ -159,7 +159,7 @@ def _from_tables(result: Result, interval: object, bus: object) -> dict[str, Any
         "buses": len(buses),
         "pricing": result.info["settings"].get("pricing"),
         **(max(rows, key=lambda row: row["lmp"]) if place is None else rows[place]),
-        "missing": f"{NO_SCENARIO}, so it cannot tell the story of the next MW; explain the "
+        "missing": f"{NO_SCENARIO}, so it cannot show how the next MW is served; explain the "
         "scenario's file, or run it again",
         "warnings": [*result.warnings],
     }

@@ -34,7 +34,7 @@ def _reason(window: Window, t: int, r: int) -> str:
     if resource.tripped is not None and resource.tripped[data.intervals[0, t]]:
         return "Tripped"
     if data.spread(data.maximum)[0, t, r] <= 0:
-        return "With no energy to offer in this interval"
+        return "Unavailable in this interval"
     if done.online[0, t, r] < 0.5:
         return _why_offline(window, t, r)
     if r in sets.energy_holders and done.stored[0, t, sets.energy_holders.index(r)] <= SAME_MW:
@@ -43,8 +43,8 @@ def _reason(window: Window, t: int, r: int) -> str:
     if offer >= sets.at_resources(window.outcome.of_dispatch.lmp)[0, t, r] - 1e-6:
         return "Idle, with no energy offered below the LMP at its bus"
     if r in sets.energy_holders:
-        return "Idle, and saving energy for reserve or for later, or held back by a limit"
-    return "Idle, and held back by a ramp, a constraint or the reserve that it holds"
+        return "Idle, and saving energy for reserve or for later, or held back by a constraint"
+    return "Idle, and held back by a ramp limit, a constraint or its reserve award"
 
 
 def _why_offline(window: Window, t: int, r: int) -> str:

@@ -113,7 +113,7 @@ def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator
             state = f"constraint {name} does not bind"
         else:
             continue
-        other = f"it stands at {number(done)} MW"
+        other = f"its value is {number(done)} MW"
         other += f", {number(done_over)} MW past its limit" * bool(done_over > 1e-6)
         yield _priced("constraint", name, price, state, _if_other(done, value, other))
 
@@ -147,9 +147,10 @@ def _water(sensitivity: Sensitivity, t: int, moves: Floats, columns: Columns) ->
         left, worth = (float(columns["dispatch"][c][t, r]) for c in ("stored_mwh", "water_value"))
         if worth > NO_COST:
             what = f"left of its limit for the {limit.period}" if limit else "of water"
+            value = "opportunity cost" if limit else "water value"
             text = (
-                f"{name} has {number(left)} MWh {what}, worth {dollars(worth)}/MWh beyond its "
-                "offer, since each MWh used now is one less at another time"
+                f"{name} has {number(left)} MWh {what}. Its {value} is {dollars(worth)}/MWh "
+                "on top of its offer, since a MWh used now cannot be used at another time"
             )
             yield {
                 "kind": "water",
@@ -165,9 +166,10 @@ def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
     sets, sizes = data.sets, risk_sizes(data, sensitivity.window.outcome.priced)[0, t]
     for i in np.flatnonzero(prices > NO_COST):
         q, risk = sets.risks[i]
-        state = f"{risk.name} sets {sets.requirements[q].name}, as a risk of {number(sizes[i])} MW"
+        name = sets.requirements[q].name
+        state = f"{risk.name} is the largest risk for {name}, at {number(sizes[i])} MW"
         done = columns["risks"]["mw"][t, i]
-        other = _if_other(done, sizes[i], f"it is a risk of {number(done)} MW")
+        other = _if_other(done, sizes[i], f"the risk is {number(done)} MW")
         yield _priced("risk", risk.name, prices[i], state, other)
 
 
@@ -181,8 +183,9 @@ def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
         if prices[j] > NO_COST and flow + lent[j] > capacity - 1e-6:
             name = data.sets.requirements[q].name
             state = (
-                f"the {number(capacity)} MW of {listed(loan.lines)} are used up by a flow of "
-                f"{number(flow)} MW and the {number(lent[j])} MW that {loan.zone} lends to {name}"
+                f"the {number(capacity)} MW limit on {listed(loan.lines)} is filled by a flow of "
+                f"{number(flow)} MW and the {number(lent[j])} MW of reserve that {loan.zone} "
+                f"exports to {name}"
             )
             yield _priced("sharing", name, prices[j], state)
 
@@ -200,6 +203,6 @@ def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:
             for row in rows
             if "ramp" in OWN_LIMITS.get(row, "") and row != "response_time"
         ):
-            text = f"{name} is held by {limit}, into or out of this interval"
+            text = f"{name} is limited by {limit}, into or out of this interval"
             text = "In the pricing run, " * bool(apart[r]) + text
             yield {"kind": "ramp", "name": name, "moves": r in moved, "text": text}

@@ -71,7 +71,7 @@ def reserve_stories(
 
 
 def _limit(row: str, upward: bool) -> str:
-    return "the room that it has for energy" if "sustain" in row and not upward else OWN_LIMITS[row]
+    return "its free storage capacity" if "sustain" in row and not upward else OWN_LIMITS[row]
 
 
 def _requirement(
@@ -150,5 +150,9 @@ def _supplier(
         if limits := [_limit(row, sets.upward[o]) for row in rows if row in OWN_LIMITS]:
             return supplier(o, price - offer_prices[o], list(dict.fromkeys(limits)))
         if rows:
-            return supplier(o, price - offer_prices[o], ["room that has other uses"])
+            return supplier(
+                o,
+                price - offer_prices[o],
+                ["capacity that it could use for energy or other reserve"],
+            )
     return {"resource": None, "offer": None, "lost_opportunity_cost": None, "held_by": []}

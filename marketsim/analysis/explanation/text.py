@@ -25,11 +25,11 @@ _PARTS = {
     "shortage_part": "shortage",
     "lost_load_part": "lost load",
     "reserve_offer_part": "reserve offers",
-    "displacement_part": "a dearer unit running while a cheaper one holds reserve",
+    "displacement_part": "a more expensive unit running while a cheaper one holds reserve",
     "cap_part": "the price cap",
 }
 TWO_SETTLEMENTS = (
-    "MW sold day-ahead earn the day-ahead adder. Only departures from them earn real time's."
+    "MW sold day-ahead earn the day-ahead adder. Only deviations earn the real-time adder."
 )
 COMMITMENT = "Commitment covers start, stop, no-load and minimum-output costs, fuel included."
 _MOST_STEPS, _MOST_LIMITS, _MOST_RENTS = 14, 5, 5
@@ -68,7 +68,7 @@ def _surprises(since: Data, lmp: float, idle_are_told: bool) -> Iterator[str]:
         for what, mw in (("demand", since["demand"]), ("running capacity", since["capacity"]))
         if abs(mw) >= 0.005
     ]
-    against = f" Against its forecast, {' and '.join(misses)}." * bool(misses)
+    against = f" In real time, {' and '.join(misses)} the forecast." * bool(misses)
     yield f"The day-ahead LMP was {dollars(since['lmp'])}.{against}"
     if since["tripped"] and not idle_are_told:
         yield f"Tripped: {listed(since['tripped'])}."
@@ -118,11 +118,11 @@ def notes(data: Data) -> Iterator[str]:
     yield from (_store(store, data) for store in data["stores"])
     if abs(data["loss"]) >= 0.005:
         yield (
-            f"Against the load-weighted mean, losses make {dollars(data['loss'])} of the LMP here, "
-            f"and congestion {dollars(data['congestion'])}."
+            f"The LMP here has a loss component of {dollars(data['loss'])} and a congestion "
+            f"component of {dollars(data['congestion'])}, measured from the load-weighted mean."
         )
     if data["at_minimum"]:
-        yield f"Online, and at the minimum: {listed(data['at_minimum'])}."
+        yield f"Online at minimum output: {listed(data['at_minimum'])}."
     yield from _kink(data)
     if data["marginal_unit"]:
         displaced = abs(data["displacement_part"]) > 1e-6 or (
@@ -131,7 +131,7 @@ def notes(data: Data) -> Iterator[str]:
         without = f", which would serve the next MW {without_reserve(data['pricing'])}"
         yield f"The marginal unit is {data['marginal_unit']}{without * displaced}."
     elif any(step["kind"] == "unserved" for step in data["steps"]):
-        yield "Lost load counts as marginal cost up to the dearest offer that runs."
+        yield "Lost load counts as marginal cost up to the highest dispatched offer."
     if any(step["kind"] == "unserved" for step in data["steps"]):
         value = valued_at(data["value_of_lost_load"], data["lost_load_is_valued_by_default"])
         yield f"Lost load is {value}."
@@ -145,21 +145,21 @@ def _kink(data: Data) -> Iterator[str]:
         dollars(data["next_mw_price"]),
     )
     if scheduled := {step["name"] for step in data["steps"] if step.get("on_a_limit")}:
-        held = f" Held to that limit, the next MW would cost {alone}." * differs
+        held = f" With that limit enforced, the next MW would cost {alone}." * differs
         yield (
             f"The schedule leaves {listed(sorted(scheduled))} exactly on a limit. That is not "
-            f"scarcity, so the energy keeps the value that the schedule gave it.{held}"
+            f"scarcity, so the stored energy keeps the value that the schedule gave it.{held}"
         )
         return
     if data["at_kink"]:
         yield (
-            f"Demand stands at a kink: the last MW cost {dollars(data['last_mw_price'])}, "
-            "and the price is that of the next."
+            f"Demand is at a breakpoint: the last MW cost {dollars(data['last_mw_price'])}, "
+            "and the LMP is the cost of the next MW."
         )
     if differs:
         yield (
-            f"The LMP holds when all loads rise together; this one alone would pay {alone} for its "
-            "next MW."
+            "The LMP is the cost of the next MW when all loads rise together. If only this load "
+            f"rose, its next MW would cost {alone}."
         )
 
 
@@ -168,15 +168,15 @@ def _store(store: Data, data: Data) -> str:
     if store["efficiency"]:
         share = store["efficiency"]
         reasons.append(
-            f"it gives back {number(100 * share)}% of what it takes in, so each MW out needs "
-            f"{number(1 / share, 3)} MW in"
+            f"its round-trip efficiency is {number(100 * share)}%, so each MW discharged needs "
+            f"{number(1 / share, 3)} MW of charging"
         )
     if store["beyond_losses"]:
         kinds = {limit["kind"] for limit in data["limits"]} | {s["kind"] for s in data["steps"]}
-        causes = {"line": "a full line", "constraint": "a constraint", "ramp": "a ramp"}
-        causes |= {"losses": "losses on the lines", "reserve": "the reserve to be held"}
+        causes = {"line": "a congested line", "constraint": "a constraint", "ramp": "a ramp limit"}
+        causes |= {"losses": "line losses", "reserve": "reserve requirements"}
         found = " and ".join(c for kind, c in causes.items() if kind in kinds) or "other limits"
-        reasons.append(f"it also makes up for the other moves, which follow from {found}")
+        reasons.append(f"it offsets other redispatch, caused by {found}")
     return f"{store['name']} moves {number(store['mw'], 3)} MW because {', and '.join(reasons)}."
 
 
@@ -286,12 +286,12 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             [need["shadow_price"] for need in needs], story["price"] - story["cap_part"]
         )
         terms = [
-            f"{dollars(p)} {'lent to ' * ('lent' in need)}{need['reserve']}"
+            f"{dollars(p)} {'export to ' * ('lent' in need)}{need['reserve']}"
             for p, need in zip(prices, needs, strict=True)
         ]
         yield f"  = {' + '.join(terms + capped)} (shadow price{'s' * (len(needs) > 1)})"
     if story.get("steps"):
-        yield "  It equals no one offer. To meet one more MW of requirement:"
+        yield "  No single offer sets it. To meet one more MW of requirement:"
         uncapped = story["price"] - story["cap_part"]
         yield from (
             f"  {line}"
@@ -301,27 +301,27 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
         )
     elif by_curve:
         some = any(_as_priced(need) > 1e-6 for need in needs)
-        why = "Those who hold it can hold no more" if some else "No reserve is left"
+        why = "Its suppliers can provide no more" if some else "No reserve is left"
         where = " in the pricing run" * any("cleared_in_pricing_run" in need for need in needs)
         yield f"  {why}{where}, so no offer is marginal."
         yield (
-            "  Its scarcity adder is $0: that counts only the scarcity rent that a marginal holder "
-            "gives up on other sales, and there is none."
+            "  Its scarcity adder is $0. That adder is the scarcity rent that a marginal supplier "
+            "forgoes on other sales, and no supplier is marginal."
         )
     elif story["price"]:
         offer, forgone = in_cents(
             [story["offer"], story["lost_opportunity_cost"]], story["price"] - story["cap_part"]
         )
         terms = [f"{dollars(offer)} offer", f"{dollars(forgone)} lost opportunity cost", *capped]
-        held = f", held by {' and '.join(story['held_by'])}" if story["held_by"] else ""
+        held = f", limited by {' and '.join(story['held_by'])}" if story["held_by"] else ""
         yield f"  = {' + '.join(terms)}, at {story['resource']}{held}"
     for need in needs:
         if "lent" in need:
             if need["lent"]:
                 lent, counted = number(need["lent"]), number(need["counted"])
-                yield f"  {lent} MW is lent to {need['reserve']}, and counts there as {counted} MW."
+                yield f"  {lent} MW is exported to {need['reserve']}, and counts as {counted} MW."
             continue
-        borrowed = f" ({number(need['borrowed'])} MW of it borrowed)" * bool(need["borrowed"])
+        borrowed = f" ({number(need['borrowed'])} MW of it imported)" * bool(need["borrowed"])
         state = (
             f"{need['reserve']} has {number(need['cleared'])} MW{borrowed} against a "
             f"requirement of {number(need['requirement'])} MW"
@@ -335,6 +335,4 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             state += f", on the curve's {step}"
         yield f"  {state}."
     if story["last_mw_price"] is not None:
-        yield (
-            f"  It stands at a kink: the last MW of reserve cost {dollars(story['last_mw_price'])}."
-        )
+        yield (f"  Reserve is at a breakpoint: its last MW cost {dollars(story['last_mw_price'])}.")

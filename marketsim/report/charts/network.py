@@ -48,7 +48,9 @@ def nodal_prices(result: Result, position: int, when: str) -> Chart:
             base(tops).mark_text(dy=-8, fontSize=12).encode(x=x, y=y, text="text:N"),
         ]
     else:
-        x = alt.X("rank:Q", title="Buses, from the cheapest (count)", scale=alt.Scale(nice=False))
+        x = alt.X(
+            "rank:Q", title="Buses, from the lowest price (count)", scale=alt.Scale(nice=False)
+        )
         shown = style.thinned(prices, ["lmp", "scarcity_adder"])
         shown = shown.assign(end=[*shown["rank"][1:], count])
         bars = base(style.split_rows(shown)).mark_rect().encode(x=x, x2="end:Q", **encodings)
@@ -67,8 +69,8 @@ def _standing_out(prices: pd.DataFrame, x: alt.X, y: alt.Y, top: float) -> list[
     cheap = apart["lmp"] < prices["lmp"].median()
     layers = []
     for word, buses, at in (
-        ("Cheapest", apart[cheap], 0),
-        ("Dearest", apart[~cheap][::-1], len(prices)),
+        ("Lowest", apart[cheap], 0),
+        ("Highest", apart[~cheap][::-1], len(prices)),
     ):
         lines = [
             f"{bus}: {dollars(lmp)}"

@@ -43,7 +43,7 @@ def months(result: Result) -> Chart:
                 x=x, y=y, text="text:N"
             ),
         ],
-        f"{dearest['month']} is the dearest month, at {dollars(dearest['lmp'])}",
+        f"{dearest['month']} is the highest-priced month, at {dollars(dearest['lmp'])}",
         dull=len(frame) < 2,
         height=260,
     )
