@@ -17,6 +17,7 @@ from marketsim.importers.matpower_lines import Lines
 from marketsim.importers.matpower_reserves import add_reserves
 from marketsim.importers.writing import Imported, energy_offer, slopes, write_scenario
 from marketsim.names import counted, listed
+from marketsim.tolerances import SAME_PRICE
 
 # The columns that are read, from zero, as MATPOWER's case format numbers them from one.
 BUS_I, BUS_TYPE, PD, GS, BUS_AREA = 0, 1, 2, 4, 6
@@ -159,7 +160,7 @@ class _Market(Case):
                 self.cost_error += square * width**2 / 4
                 self.price_error = max(self.price_error, square * width)
         offer, raised = energy_offer(pieces)
-        if raised > 1e-6:
+        if raised > SAME_PRICE:
             self.note(
                 "Block prices that fall are raised to the one before", f"{name} (by ${raised:.4f})"
             )

@@ -15,6 +15,7 @@ from marketsim.files import PathLike
 from marketsim.importers.writing import Imported, energy_offer, slopes, write_scenario
 from marketsim.names import listed
 from marketsim.tables.decoding import decode, read_bytes
+from marketsim.tolerances import SAME_MW, SAME_PRICE
 
 PENALTY = 100_000.0  # $/MWh, for limits that the benchmark makes hard
 _SERIES = "series.csv"
@@ -90,12 +91,9 @@ def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
             "which is exact from the minimum up."
         ),
         *(f"{text}: {listed(names)}." for text, names in affected.items()),
-        *(
-            [f"Keys that are not read: {listed(sorted(unread - _KEYS), 30)}."]
-            if unread - _KEYS
-            else []
-        ),
     ]
+    if unread := unread - _KEYS:
+        notes.append(f"Keys that are not read: {listed(sorted(unread), 30)}.")
     frame = pd.DataFrame(columns, pd.RangeIndex(1, periods + 1, name="interval"))
     return write_scenario(path, out, document, notes, {_SERIES: frame})
 
@@ -124,13 +122,13 @@ def _thermal(name: str, unit: dict[str, Any], affected: dict[str, list[str]]) ->
     blocks = slopes(points) or [(high, first_cost / first_mw if first_mw else 0.0)]
     blocks[-1] = max(blocks[-1][0], high), blocks[-1][1]
     offer, raised = energy_offer(blocks)
-    if raised > 1e-6:
+    if raised > SAME_PRICE:
         affected.setdefault("Block prices that fall are raised to the one before", []).append(name)
     rise, fall, online = read("ramp_up_limit"), read("ramp_down_limit"), bool(read("unit_on_t0"))
     # The benchmark's ramps apply above the minimum, even at a start or a stop.
     start_limit = min(read("ramp_startup_limit"), low + rise, high)
     stop_limit = min(read("ramp_shutdown_limit"), low + fall, high)
-    if stop_limit < min(read("ramp_shutdown_limit"), high) - 1e-6:
+    if stop_limit < min(read("ramp_shutdown_limit"), high) - SAME_MW:
         text = "Before a stop, the ramp down limits reserve as well as energy"
         affected.setdefault(text, []).append(name)
     starts = [

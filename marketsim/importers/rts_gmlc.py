@@ -142,11 +142,8 @@ class _System:
         products, requirements = {}, {}
         published = (self.folder.path / "reserves.csv").exists()
         every_area = list(dict.fromkeys(self.areas.values()))
-        for reserve in (
-            listed_reserves(self.folder)
-            if published
-            else inferred_reserves(self.folder, every_area)
-        ):
+        inferred = inferred_reserves(self.folder, every_area)
+        for reserve in listed_reserves(self.folder) if published else inferred:
             name, areas, product = reserve.name, reserve.areas, reserve.product
             if not published:
                 self.note(
@@ -202,45 +199,40 @@ class _System:
             if not unit["PMax MW"]:
                 self.note("Units of 0 MW are dropped", name)
             elif category in ("Storage", "CSP") and name not in stores:
-                raise unit.fault("GEN UID", f"{name} has no head store in storage.csv; add it")
+                raise unit.fault("GEN UID", f"{name} has no head storage in storage.csv; add it")
             elif category == "Storage":
                 storage[name] = entry | battery(unit, stores[name]) | closing
             elif category == "CSP" and self.csp_store:
-                series = self.stored(
-                    "availability.csv", name, (stores[name].text("Storage"), "Natural_Inflow", name)
-                )
-                inflow = {
-                    "inflow": self.placed(series, "storage", name, "inflow"),
-                    "charge_capacity": 0,
-                }
-                storage[name] = entry | {"fuel": None} | volumes(stores[name]) | inflow | closing
-                self.note(
-                    "CSP is a store of its inflow, with no minimum, ramp, start or stop", name
-                )
+                storage[name] = entry | self.csp_storage(name, stores[name]) | closing
             elif category == "CSP":
-                pointer = stores[name].text("Storage"), "Natural_Inflow", name
-                series = self.stored("availability.csv", name, pointer, unit["PMax MW"])
-                capacity = self.placed(series, "resources", name, "capacity")
-                ramp = unit["Ramp Rate MW/Min"]
-                resources[name] = (
-                    entry | {"capacity": capacity, "energy_offer": 0, "ramp_rate": ramp} | closing
-                )
-                self.note(
-                    "CSP runs on each hour's inflow, with no minimum, unless --csp-store",
-                    name,
-                )
+                resources[name] = entry | self.csp_resource(name, unit, stores[name]) | closing
             elif self.folder.has(name, "PMax MW"):
-                series = self.stored("availability.csv", name, (name, "PMax MW", None))
-                capacity = self.placed(series, "resources", name, "capacity")
-                taken = self.folder.has(name, "PMin MW")
-                minimum = self.placed(series, "resources", name, "minimum") if taken else None
-                resources[name] = (
-                    entry | {"capacity": capacity, "minimum": minimum, "energy_offer": 0} | closing
-                )
+                resources[name] = entry | self.renewable(name) | closing
             else:
                 resources[name] = entry | self.thermal(name, unit) | closing
         fuels = {name: {"price": price} for name, price in self.fuels.items()}
         return {"fuels": fuels or None, "resources": resources, "storage": storage or None}
+
+    def csp_storage(self, name: str, store: Record) -> dict[str, Any]:
+        pointer = store.text("Storage"), "Natural_Inflow", name
+        series = self.stored("availability.csv", name, pointer)
+        inflow = self.placed(series, "storage", name, "inflow")
+        self.note("CSP is storage fed by its inflow, with no minimum, ramp, start or stop", name)
+        return {"fuel": None, **volumes(store), "inflow": inflow, "charge_capacity": 0}
+
+    def csp_resource(self, name: str, unit: Record, store: Record) -> dict[str, Any]:
+        pointer = store.text("Storage"), "Natural_Inflow", name
+        series = self.stored("availability.csv", name, pointer, unit["PMax MW"])
+        capacity = self.placed(series, "resources", name, "capacity")
+        self.note("CSP runs on each hour's inflow, with no minimum, unless --csp-store", name)
+        return {"capacity": capacity, "energy_offer": 0, "ramp_rate": unit["Ramp Rate MW/Min"]}
+
+    def renewable(self, name: str) -> dict[str, Any]:
+        series = self.stored("availability.csv", name, (name, "PMax MW", None))
+        capacity = self.placed(series, "resources", name, "capacity")
+        must_take = self.folder.has(name, "PMin MW")
+        minimum = self.placed(series, "resources", name, "minimum") if must_take else None
+        return {"capacity": capacity, "minimum": minimum, "energy_offer": 0}
 
     def thermal(self, name: str, unit: Record) -> dict[str, Any]:
         fuel, price, capacity = unit.text("Fuel"), unit["Fuel Price $/MMBTU"], unit["PMax MW"]

@@ -110,11 +110,8 @@ class Folder:
         """The pointers spell some folders in the wrong case."""
         path = self.path
         for part in relative.replace("\\", "/").split("/"):
-            names = (
-                {child.name.lower(): child.name for child in path.iterdir()}
-                if path.is_dir()
-                else {}
-            )
+            children = path.iterdir() if path.is_dir() else ()
+            names = {child.name.lower(): child.name for child in children}
             path /= names.get(part.lower(), part[:200])
         return path
 

@@ -14,11 +14,8 @@ from marketsim.scenario.yaml.tree import read_file
 def _folder() -> Path:
     """In a checkout they stand beside the package, and in a wheel inside it."""
     package = Path(__file__).parents[1]
-    return (
-        package / "_scenarios"
-        if (package / "_scenarios").is_dir()
-        else package.parent / "scenarios"
-    )
+    in_wheel = package / "_scenarios"
+    return in_wheel if in_wheel.is_dir() else package.parent / "scenarios"
 
 
 def examples() -> dict[str, Path]:

@@ -36,8 +36,11 @@ class Sources:
     def yaml_text(self, path: Path) -> str:
         text, encoding = decode(self._bytes(path, limits.YAML_BYTES), str(path))
         if encoding == ASSUMED_ENCODING:
-            self.warnings.append(f"{path}: not UTF-8, so read as {encoding}; check the names")
+            self.warn_of_encoding(str(path))
         return text
+
+    def warn_of_encoding(self, file: str) -> None:
+        self.warnings.append(f"{file}: not UTF-8, so read as {ASSUMED_ENCODING}; check the names")
 
     def table(
         self,

@@ -28,7 +28,7 @@ from marketsim.tables.header import (
     is_value,
 )
 from marketsim.tables.moments import day_readings, split_moment
-from marketsim.tables.table import Table
+from marketsim.tables.table import Table, matches
 
 Row = Sequence[str]
 _NOTE = re.compile(r"^[*#]|: |(\S+ ){3}")
@@ -103,9 +103,9 @@ class _Body:
     def odd(self) -> list[int]:
         """The few rows that might not be data."""
         suspect = (self.counts == 1) & (self.counts.max() > 1)
-        suspect |= _matches(self.cells[0], COMMENT.pattern)
+        suspect |= matches(self.cells[0], COMMENT.pattern)
         key = next((i for i, cell in enumerate(self.sample) if is_value(cell)), 0)
-        suspect |= ~_matches(self.cells[key], r"^[-+−$( .]*\d|^\pL{3,9}\.? \d{1,2},? \d{4}")
+        suspect |= ~matches(self.cells[key], r"^[-+−$( .]*\d|^\pL{3,9}\.? \d{1,2},? \d{4}")
         return list(np.flatnonzero(suspect & (self.counts > 0)).tolist())
 
     def next_filled(self, index: int) -> list[str]:
@@ -202,10 +202,6 @@ def from_columns(
         headers, cells = ["date", *headers], [days, *cells]
     more |= {"header_row": header_row, "overfull": overfull, "following": following}
     return Table(file, tuple(headers), tuple(cells), rows, ", ".join(told), **more).take(keep)
-
-
-def _matches(column: Any, pattern: str) -> NDArray[np.bool_]:
-    return np.asarray(pc.match_substring_regex(column, pattern).to_numpy(zero_copy_only=False))
 
 
 def _opens_a_table(body: _Body, index: int, row: Row, keep: NDArray[np.bool_]) -> bool:

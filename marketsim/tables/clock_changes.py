@@ -13,9 +13,8 @@ from marketsim.names import listed
 from marketsim.tables.header import is_value
 from marketsim.tables.instants import (
     Seconds,
-    as_index,
-    as_seconds,
     is_repeated,
+    local_times,
     on_clock,
     spell_moment,
     usual_step,
@@ -39,7 +38,7 @@ def zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
     if np.ptp(offsets) == 0:
         return timezone(timedelta(seconds=int(offsets[0]))) if offsets[0] else UTC
     for zone in map(ZoneInfo, _MARKET_ZONES):
-        shown = as_seconds(as_index(instants, zone).tz_localize(None))
+        shown = local_times(instants, zone)
         # An end stamp may keep the offset of the hour that it closes.
         if (shown - instants != offsets).sum() <= np.count_nonzero(np.diff(offsets)) // 2:
             return zone

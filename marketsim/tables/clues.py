@@ -71,6 +71,7 @@ _TITLE_SAYS_WHICH_END = re.compile(
     r"|(?:stamp|time|label)s?\b[\w ]{0,30}? (?:(end)|start|beginning) of (?:the |each |an? )?"
     r"(?:[\w-]+ )?(?:hour|interval|period)"
 )
+_INITIALS = re.compile(r"(?![kmg]w)[a-z]{2,3}")
 _SHORTEST_STEM = 4  # of a known word that may follow an unknown one
 
 
@@ -90,12 +91,9 @@ class Clue:
         """Whether it names hours, or periods, and nothing else."""
         own = _MEANS[meaning] | _MEANS["hour"] | _MEANS["filler"] | _MEANS["local"] | ZONES
         other = [w for w in self.words if w not in own | _MEANS["end"] | _MEANS["start"]]
-        tag = (
-            other == [self.words[-1]] and re.fullmatch(r"(?![kmg]w)[a-z]{2,3}", other[0])
-            if other
-            else True
-        )
-        return self.says(meaning) and bool(tag)
+        # One short word may close it, as a market's or a zone's initials do.
+        tagged = other == [*self.words[-1:]] and _INITIALS.fullmatch("".join(other))
+        return self.says(meaning) and bool(tagged or not other)
 
 
 @lru_cache(maxsize=4096)

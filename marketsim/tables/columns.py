@@ -6,20 +6,18 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from marketsim.errors import Problem, ScenarioError
+from marketsim.errors import ScenarioError
 from marketsim.names import fold, listed, quoted
 from marketsim.tables import moments
 from marketsim.tables.clues import clue_in, names_hours
 from marketsim.tables.instants import Seconds, spell_moment
 from marketsim.tables.numbers import Numbers, numbers
-from marketsim.tables.table import Table
+from marketsim.tables.table import Table, Values
 from marketsim.tables.time_columns import clock_cells, clock_columns, hour_columns
 from marketsim.tables.timeline import Timeline
 from marketsim.tables.units import Unit
 
-Values = NDArray[np.float64]
 _OR_FILL = ", or give a rule with `gaps`"
 _LIKE_A_DATE = re.compile(
     r"(?i)^\d+[-/]\w|[^\d.,](19|20)\d\d$|^(19|20)\d\d[^\d.,]"
@@ -53,15 +51,11 @@ class Column:
             return ""
         at = interval * len(self.values) // (len(edges) - 1)
         if line := self.timeline:
-            first, last = (
-                line.ends.searchsorted(edges[interval], "right"),
-                line.starts.searchsorted(edges[interval + 1]),
-            )
+            first = int(line.ends.searchsorted(edges[interval], "right"))
+            last = line.starts.searchsorted(edges[interval + 1])
             own = np.nan_to_num(self.values[first : max(last, first + 1)])
-            at = min(
-                first + int(abs(own - np.median(own)).argmax()) if len(own) else first,
-                len(self.values) - 1,
-            )
+            outlier = int(abs(own - np.median(own)).argmax()) if len(own) else 0
+            at = min(first + outlier, len(self.values) - 1)
         table, row = self.cells.table, self.cells.table.rows[self.rows[at]]
         return f"{table.file}:{row}, row {row}, column {quoted(table.names[self.cells.column])}"
 
@@ -125,8 +119,7 @@ def read_column(
     others = [i for i in range(len(table.names)) if i not in taken]
     if name is None and len(others) != 1:
         choices = listed((table.names[i] for i in others), 12)
-        fault = f"say which column to read, with `column`: {choices}"
-        raise ScenarioError(Problem(fault, table.file, table.header_row))
+        raise table.header_fault(f"say which column to read, with `column`: {choices}")
     column = others[0] if name is None else table.index(name)
     header = table.names[column]
     cells = numbers(table, column, unit)
@@ -144,12 +137,11 @@ def read_column(
 def counted_rows(table: Table, counter: int) -> tuple[Seconds, int | None, tuple[int, ...]]:
     """The order of the rows of an undated table, and its `step` and `opens_at`."""
     order, step, first = _counted_order(table, counter)
-    opens_at: tuple[int, ...] = ()
     if step:
-        opens_at = first, first - step
-    elif first > 1 and counter in hour_columns(table):
-        opens_at = first * moments.HOUR, (first - 1) * moments.HOUR
-    return order, step, opens_at
+        return order, step, (first, first - step)
+    if first > 1 and counter in hour_columns(table):
+        return order, step, (first * moments.HOUR, (first - 1) * moments.HOUR)
+    return order, step, ()
 
 
 def find_counter(table: Table, value_column: str | None) -> int | None:

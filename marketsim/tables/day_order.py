@@ -26,21 +26,17 @@ def day_order(
         bad = np.isnan(readings[stated or min(readings, key=lambda o: np.isnan(readings[o]).sum())])
         cell = quoted(table.cells(column)[int(bad.argmax())])
         fault = f"{cell} is no date when read {stated or 'as the others are'}; use one order"
-        raise (
-            table.fault(int(bad.argmax()), column, fault)
-            if sound
-            else table.faults(bad, column, fault)
-        )
+        if sound:  # the other order fits, so leaving rows out is no remedy
+            raise table.fault(int(bad.argmax()), column, fault)
+        raise table.faults(bad, column, fault)
     if stated or len(sound) == 1:
         return stated or sound[0], None
 
     first = table.cells(column)[0].as_py()
 
     def likely(order: str, reason: str) -> tuple[str, str]:
-        return (
-            order,
-            f"{table.file}: {quoted(first)} is read {order}, {reason}; {_REMEDY} to be sure",
-        )
+        reading = f"{quoted(first)} is read {order}, {reason}"
+        return order, f"{table.file}: {reading}; {_REMEDY} to be sure"
 
     steps = {order: np.diff(np.unique(days)) / DAY for order, days in readings.items()}
     daily = [order for order in sound if (steps[order] == 1).all()]

@@ -24,9 +24,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if not path.exists():
             siblings = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
             match = closest(path.name, siblings)
-            fault = "no such file; " + (
-                f"did you mean {quoted(match)}?" if match else "check the path"
-            )
+            remedy = f"did you mean {quoted(match)}?" if match else "check the path"
+            fault = f"no such file; {remedy}"
         elif not path.is_file():
             fault = "this is not an ordinary file; give the path of one"
         elif path.stat().st_size > limit:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from marketsim.tables.columns import Column, Values
+from marketsim.tables.columns import Column
 from marketsim.tables.instants import Seconds
+from marketsim.tables.table import Values
 from marketsim.tables.timeline import Timeline
-from marketsim.tables.units import spell_duration
+from marketsim.tables.units import spell_seconds
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Mending:
         if (missing & used).any():
             ends = np.flatnonzero(np.diff(missing & used, prepend=False, append=False))
             most = int((ends[1::2] - ends[::2]).max())
-            longest = spell_duration(timedelta(seconds=most * line.step)) if line else f"{most:,}"
+            longest = spell_seconds(most * line.step) if line else f"{most:,}"
             rule = self.gaps if isinstance(self.gaps, str) else f"{self.gaps:g}"
             tell(f"gaps: {rule}` filled", missing, f", at most {longest} in a row")
         if self.at_least is not None:
@@ -75,13 +75,11 @@ def _with_missing_rows(line: Timeline, edges: Seconds | None) -> tuple[Timeline,
     """A row for each step of each gap, and the places at which they went in."""
     low, high = (line.starts[0], line.ends[-1]) if edges is None else edges[[0, -1]]
     places, starts, ends = [], [], []
-    for at in np.flatnonzero(
-        (line.ends[:-1] < line.starts[1:]) & (line.starts[1:] > low) & (line.ends[:-1] < high)
-    ):
+    gaps = (line.ends[:-1] < line.starts[1:]) & (line.starts[1:] > low) & (line.ends[:-1] < high)
+    for at in np.flatnonzero(gaps):
         opens, closes = line.ends[at], line.starts[at + 1]
-        own = np.arange(
-            opens + max(low - opens, 0) // line.step * line.step, min(closes, high), line.step
-        )
+        first = opens + max(low - opens, 0) // line.step * line.step
+        own = np.arange(first, min(closes, high), line.step)
         places += [at + 1] * len(own)
         starts += own.tolist()
         ends += np.minimum(own + line.step, closes).tolist()

@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from marketsim.tables.table import Table
+from marketsim.tables.table import Table, Values
 
-Values = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 _ROUNDING = 0.01
 _FEWEST_UNDER_A_GRAND_TOTAL = 4

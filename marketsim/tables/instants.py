@@ -24,6 +24,11 @@ def as_seconds(index: pd.DatetimeIndex) -> Seconds:
     return plain.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
+def local_times(instants: Seconds, zone: tzinfo) -> Seconds:
+    """Return the times that the zone's clock shows at these instants."""
+    return as_seconds(as_index(instants, zone).tz_localize(None))
+
+
 def spell_moment(seconds: int, zone: tzinfo | None) -> str:
     return as_index(np.array([seconds]), zone)[0].isoformat(" ", "minutes")
 

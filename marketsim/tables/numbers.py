@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +12,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from marketsim import limits
-from marketsim.errors import Problem, ScenarioError
+from marketsim.errors import ScenarioError
 from marketsim.names import quoted
 from marketsim.tables import units
 from marketsim.tables.cell_errors import ERROR_PATTERN, is_error
 from marketsim.tables.header_units import header_unit
-from marketsim.tables.table import Table
+from marketsim.tables.table import Table, matches
 
 BLANKS = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "n/e", "-")
-_STATE_UNIT = (
-    'convert it, or give its unit after its header, as in `columns: {KEY: "HEADER (UNIT)"}`'
-)
+_REMEDY = 'convert it, or give its unit after its header, as in `columns: {KEY: "HEADER (UNIT)"}`'
 _FORM = r"^[-+−$( ]*(?:{})(?:[eE][-+]?\d+)?[ )%$a-zA-Z/]*$"
 # Spellings that only one convention allows. 1,200 and 1.200 are allowed by both.
 _ONLY_WITH = {
@@ -59,8 +58,7 @@ class Numbers:
 
     def gaps(self) -> NDArray[np.bool_]:
         """Return the cells that a rule for gaps fills: blanks and spreadsheet errors."""
-        errors = pc.match_substring_regex(self.table.cells(self.column), f"^(?:{ERROR_PATTERN})$")
-        return np.asarray(self.blank() | errors.to_numpy(zero_copy_only=False))
+        return self.blank() | matches(self.table.cells(self.column), f"^(?:{ERROR_PATTERN})$")
 
     def complete(self, blanks: bool = False) -> NDArray[np.float64]:
         missing = np.isnan(self.values)
@@ -82,11 +80,10 @@ def in_unit(
     named = header_unit(table.names[column], unit)
     factor = named.factor(unit) if named.sure else 1
     if named.unknown and named.sure:
-        fault = f"{_unit_doubt(table, column, unit, named.unknown)}; {_STATE_UNIT}"
-        raise ScenarioError(Problem(fault, table.file, table.header_row))
+        raise table.header_fault(f"{_wrong_unit(table, column, unit, named.unknown)}; {_REMEDY}")
     if factor is None and named.closing:
         fault = f"column {quoted(table.names[column])} is not in {unit.name}; convert it"
-        raise ScenarioError(Problem(fault, table.file, table.header_row))
+        raise table.header_fault(fault)
     return numbers(table, column, unit).complete(blanks) * (factor or 1)
 
 
@@ -96,11 +93,11 @@ def unit_warnings(table: Table, column: int, unit: units.Unit) -> list[str]:
     factor = named.factor(unit)
     if factor == 1 or (factor and named.sure):
         return []
-    doubt = _unit_doubt(table, column, unit, named.unknown or named.spelling)
-    return [f"{table.file}: {doubt}, and is read in {unit.name}; to be sure, {_STATE_UNIT}"]
+    doubt = _wrong_unit(table, column, unit, named.unknown or named.spelling)
+    return [f"{table.file}: {doubt}, and is read in {unit.name}; to be sure, {_REMEDY}"]
 
 
-def _unit_doubt(table: Table, column: int, unit: units.Unit, written: str) -> str:
+def _wrong_unit(table: Table, column: int, unit: units.Unit, written: str) -> str:
     return f"column {quoted(table.names[column])} has {quoted(written)}, which is not {unit.name}"
 
 
@@ -111,10 +108,8 @@ def _read(table: Table, column: int, unit: units.Unit) -> Numbers:
     if mark == ".":
         if pa.types.is_string(cells.type):
             cells = pc.if_else(pc.equal(cells, ""), None, cells)
-        try:
+        with suppress(pa.ArrowInvalid):
             values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        except pa.ArrowInvalid:
-            values = None
     if values is None:
         spellings, codes = table.distinct(column)
         values = np.array([_number(cell, mark, unit) for cell in spellings])[codes]
@@ -167,9 +162,7 @@ def decimal_mark(table: Table, column: int) -> str:
 
 def _shown(table: Table, column: int) -> set[str]:
     cells = table.cells(column)
-    return {
-        m for m, form in _ONLY_WITH.items() if pc.any(pc.match_substring_regex(cells, form)).as_py()
-    }
+    return {mark for mark, form in _ONLY_WITH.items() if matches(cells, form).any()}
 
 
 def _shown_anywhere(table: Table) -> set[str]:

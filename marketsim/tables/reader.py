@@ -36,10 +36,6 @@ _ZIP = b"PK\x03\x04"
 _TOO_LARGE = "it unpacks past the limit of {:,.0f} MB"
 
 
-def read_table(path: Path, sheet: str | None = None) -> Table:
-    return parse_table(read_bytes(path, limits.TABLE_BYTES), str(path), sheet)
-
-
 def table_from(
     source: Path | pd.DataFrame,
     keys: Collection[str],
@@ -47,7 +43,10 @@ def table_from(
     sheet: str | None = None,
 ) -> Table:
     """A table that stands outside any scenario. `columns` gives the headers of some of `keys`."""
-    table = _from_frame(source) if isinstance(source, pd.DataFrame) else read_table(source, sheet)
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame(source)
+    else:
+        table = parse_table(read_bytes(source, limits.TABLE_BYTES), str(source), sheet)
     for key in (columns := columns or {}).keys() - {*keys}:
         raise ScenarioError(f"column: unknown role {quoted(key)}; {suggest(key, keys)}")
     table = table.holding(columns.values()).whole()

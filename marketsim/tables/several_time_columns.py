@@ -68,12 +68,10 @@ def read_stamps(table: Table, options: TimeOptions) -> Stamps | None:
             stamps.ending = agreed.first.ending
         elif agreed:
             # The market's own clock and an interval's start are the plainest, if either is free.
-            best = (
-                agreed.first if named else min(agreed, key=lambda s: (_is_utc(s), bool(s.ending)))
-            )
-            stamps = replace(
-                best, columns=[*dict.fromkeys([*best.columns, *stamps.columns, column])]
-            )
+            plainest = min(agreed, key=lambda s: (_is_utc(s), bool(s.ending)))
+            best = agreed.first if named else plainest
+            used = dict.fromkeys([*best.columns, *stamps.columns, column])
+            stamps = replace(best, columns=list(used))
     return completed(table, stamps, named[1] if named[1:] else None, options)
 
 
@@ -104,12 +102,8 @@ def _on_one_clock(a: Stamps, b: Stamps, gaps: Instants, step: int) -> _Agreed | 
         return _Agreed(replace(a, ending=ending), replace(b, ending=ending))
     usual = float(np.median(gaps))
     early, late = (a, b) if usual > 0 else (b, a)
-    if (
-        not usual
-        or early.ending
-        or late.ending is False
-        or (early.ending, late.ending) == (None, None)
-    ):
+    unmarked = early.ending is None and late.ending is None
+    if not usual or early.ending or late.ending is False or unmarked:
         return None
     if early.ending is None and not (abs(usual) <= step and abs(gaps - usual).max() <= HOUR):
         return None
@@ -124,10 +118,8 @@ def _on_two_clocks(
     if not known or all(map(_is_utc, (a, b))):
         return None
     fixed = known[0]
-    local, instants = (
-        b if fixed is a else a,
-        fixed.shown - (0 if fixed.offsets is None else fixed.offsets),
-    )
+    local = b if fixed is a else a
+    instants = fixed.shown - (0 if fixed.offsets is None else fixed.offsets)
     readings = []
     for marks in _marks(fixed.ending, local.ending):
         moments = instants + step * (bool(marks[1]) - bool(marks[0]))
@@ -137,13 +129,8 @@ def _on_two_clocks(
     if not readings:
         return None
     unproven, marks, offsets = min(readings, key=lambda reading: reading[0])
-    if (
-        unproven
-        and fixed.ending is None
-        and not local.local
-        and readings[1:]
-        and not readings[1][2].any()
-    ):
+    could_be_one_clock = len(readings) > 1 and not readings[1][2].any()
+    if unproven and fixed.ending is None and not local.local and could_be_one_clock:
         # An hour between them may be that of the zone or of the interval.
         if options.zone is None and options.stamps is None:
             return None
@@ -183,7 +170,7 @@ def _disagreement(table: Table, a: Stamps, b: Stamps) -> ScenarioError:
     rows = b.shown - a.shown != gaps[counts.argmax()]
     names = " and ".join(quoted(table.names[s.columns[0]]) for s in (a, b))
     if rows.any():
-        fault = f"the times in {names} do not agree here; mend one, or choose with `time_column`"
+        fault = f"the times in {names} do not agree here; correct one, or choose with `time_column`"
         return table.faults(rows, b.columns[0], fault)
     fault = f"several columns hold times ({names}), and they differ; choose one with `time_column`"
-    return ScenarioError(Problem(fault, table.file, table.header_row))
+    return table.header_fault(fault)

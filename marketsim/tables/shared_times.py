@@ -12,16 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim.names import counted, quoted
-from marketsim.tables.columns import Column, Values, counted_rows, counter_marks, find_counter
-from marketsim.tables.instants import Seconds, as_index, as_seconds, spell_moment
+from marketsim.tables.columns import Column, counted_rows, counter_marks, find_counter
+from marketsim.tables.instants import Seconds, as_index, local_times, spell_moment
 from marketsim.tables.moments import HOUR
 from marketsim.tables.several_time_columns import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
-from marketsim.tables.table import Table
+from marketsim.tables.table import Indices, Table, Values
 from marketsim.tables.time_columns import hour_columns, time_columns
 from marketsim.tables.timeline import read_timeline, timeline_of
-
-Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ def read_shared_times(
     line = timeline_of(table.pick(firsts), distinct, options)
     if clock and unmarked:
         gaps = np.flatnonzero(line.ends[:-1] < line.starts[1:])
-        shown = as_seconds(as_index(line.ends[gaps], clock).tz_localize(None))
+        shown = local_times(line.ends[gaps], clock)
         if (unsure := _repeats(shown, clock)).any():
             raise table.fault(
                 int(firsts[line.order[gaps[unsure][0]]]),

@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted
 from marketsim.tables import clues, moments
 from marketsim.tables.clues import clue_in
@@ -86,18 +85,13 @@ def completed(table: Table, stamps: Stamps, hour: int | None, options: TimeOptio
 
 def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T], Seconds, Stamps]:
     """Each distinct cell as read, which of them each row holds, and what a range or zone adds."""
-    (spellings, codes), said = (
-        table.distinct(column),
-        Stamps([column], np.zeros(len(table), np.int64)),
-    )
-    zone = ""
+    spellings, codes = table.distinct(column)
+    said, zone = Stamps([column], np.zeros(len(table), np.int64)), ""
     spellings = parted_stamps(spellings) or spellings
+    last = {cell.rpartition(" ")[2].lower() for cell in spellings}
     if starts := starts_of_ranges(spellings):
         (spellings, zone), said.spans = starts, True
-    elif (
-        len(last := {cell.rpartition(" ")[2].lower() for cell in spellings}) == 1
-        and last <= _ONLY_ZONES
-    ):
+    elif len(last) == 1 and last <= _ONLY_ZONES:
         spellings, zone = [cell.rpartition(" ")[0] for cell in spellings], last.pop()
     found, faults = [], {}
     for code, cell in enumerate(spellings):
@@ -111,21 +105,18 @@ def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T],
         said.zone = (zone_in_header(zone) or moments.read_zone(zone)) if zone else None
         said.zone = said.zone or zone_in_header(table.names[column])
     except ValueError as error:
-        raise ScenarioError(Problem(str(error), table.file, table.header_row)) from None
+        raise table.header_fault(str(error)) from None
     return found, codes, said
 
 
 def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
     """The day, read month first and day first, and the time on it."""
-    if (parts := moments.split_moment(cell)) and any(
-        d is not None for d in moments.day_readings(parts[0])
-    ):
-        return moments.day_readings(parts[0]), moments.read_clock(parts[1]) if parts[1] else None
+    parts = moments.split_moment(cell)
+    if parts and (days := moments.day_readings(parts[0])) != (None, None):
+        return days, moments.read_clock(parts[1]) if parts[1] else None
     if not parts and (serial := serial_time(cell)):
-        day, seconds = divmod(serial[0], DAY)
-        return (day * DAY, day * DAY), Clock(seconds, serial[1]) if seconds or serial[
-            1
-        ] == 0 else None
+        (day, seconds), offset = divmod(serial[0], DAY), serial[1]
+        return (day * DAY, day * DAY), Clock(seconds, offset) if seconds or offset == 0 else None
     fault = f"{quoted(cell)} is not a date" if cell else "the time is blank"
     raise ValueError(moments.year_fault(cell) or f"{fault}; write it as 2025-01-13 16:00")
 

@@ -16,6 +16,8 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted, suggest
 
 T = TypeVar("T")
+Values = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 
 class RowsError(ScenarioError):
@@ -51,7 +53,7 @@ class Table:
             found = [i for i, header in enumerate(self.names) if spelling(header) == wanted]
             if len(found) > 1:
                 fault = f"{len(found)} columns are named {quoted(name)}; rename all but one"
-                raise ScenarioError(Problem(fault, self.file, self.header_row))
+                raise self.header_fault(fault)
             if found:
                 return found[0]
         return None
@@ -60,7 +62,7 @@ class Table:
         found = self.find(name)
         if found is None:
             fault = f"no column {quoted(name)}; {suggest(name, filter(None, self.names))}"
-            raise ScenarioError(Problem(fault, self.file, self.header_row))
+            raise self.header_fault(fault)
         return found
 
     def key(self, name: str) -> int | None:
@@ -73,9 +75,7 @@ class Table:
             return found
         remedy = f"name it, as in `columns: {{{name}: HEADER}}`; "
         remedy += suggest(name, filter(None, self.names))
-        raise ScenarioError(
-            Problem(f"no column {quoted(name)}; {remedy}", self.file, self.header_row)
-        )
+        raise self.header_fault(f"no column {quoted(name)}; {remedy}")
 
     def holding(self, names: Iterable[str]) -> Table:
         """Of the file's tables, the one with these columns."""
@@ -96,7 +96,7 @@ class Table:
         )
         count = "two" if len(tables) == 2 else len(tables)
         fault = f"the file holds {count} tables, with headers on rows {rows}"
-        raise ScenarioError(Problem(f"{fault}; {remedy}", self.file, tables[1].header_row))
+        raise tables[1].header_fault(f"{fault}; {remedy}")
 
     def whole(self) -> Table:
         """It, unless one of its rows has too many cells."""
@@ -189,6 +189,9 @@ class Table:
         result: T = self._memo[key]
         return result
 
+    def header_fault(self, message: str) -> ScenarioError:
+        return ScenarioError(Problem(message, self.file, self.header_row))
+
     def fault(self, row: int, column: int, message: str) -> ScenarioError:
         line = int(self.rows[row])
         place = f"row {line}, column {quoted(self.names[column])}"
@@ -203,6 +206,11 @@ def _of_rows(problem: Problem, rows: NDArray[np.bool_]) -> RowsError:
     error = RowsError(problem)
     error.rows = rows
     return error
+
+
+def matches(cells: Any, pattern: str) -> NDArray[np.bool_]:
+    """Return which cells of an Arrow array contain the regular expression."""
+    return np.asarray(pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False))
 
 
 def split_unit(header: str) -> tuple[str, str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,7 @@ from marketsim.tables.calendar_periods import PERIOD_NAMES, in_calendar_periods,
 from marketsim.tables.clock_changes import NO_SUCH_TIME, localized, zone_of
 from marketsim.tables.instants import (
     Seconds,
-    as_index,
-    as_seconds,
+    local_times,
     midnights,
     on_clock,
     spell_moment,
@@ -28,7 +27,7 @@ from marketsim.tables.several_time_columns import read_stamps
 from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.step_changes import finer_stretches
 from marketsim.tables.table import RowsError, Table
-from marketsim.tables.units import spell_duration
+from marketsim.tables.units import spell_seconds
 from marketsim.tables.zones import is_own_name, zone_in_title, zone_passed_over
 
 _MOST_KINDS = 6  # of fault that are set aside
@@ -76,6 +75,16 @@ class Timeline:
         used = (self.ends > start) & (self.starts < end)
         return int(self.row_steps()[used].min(initial=self.step))
 
+    def rows_at(self, moments: Seconds) -> Seconds:
+        """Return the position of the row that holds at each moment, or −1 where none does."""
+        found = np.searchsorted(self.starts, moments, "right") - 1
+        return np.where(moments < self.ends[found], found, -1)
+
+    def changes_within(self, edges: Seconds) -> bool:
+        """Return whether a row starts inside one of the intervals between these edges."""
+        inside = (self.starts > edges[0]) & (self.starts < edges[-1])
+        return not np.isin(self.starts[inside], edges).all()
+
     def require_sound(self, start: float = -np.inf, end: float = np.inf) -> None:
         for flaw in self.flaws:
             if flaw.start < end and flaw.end > start:
@@ -104,9 +113,8 @@ def read_timeline(table: Table, options: TimeOptions) -> Timeline | None:
     if line is None:
         raise ScenarioError(aside[0][1])
     line = replace(line, order=kept[line.order])
-    return replace(
-        line, flaws=tuple(f for rows, fault in aside for f in _flaws(table, line, rows, fault))
-    )
+    flaws = (flaw for rows, fault in aside for flaw in _flaws(table, line, rows, fault))
+    return replace(line, flaws=tuple(flaws))
 
 
 def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Iterator[Flaw]:
@@ -146,9 +154,8 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
     if ending is None or (read.hours is not None and not (stated or ending or read.spans)):
         by_span = ending is None and not options.excerpt
         ending = _ends_by_shape(table, read, options, set_aside, by_span)
-    inferred = not (stated or (plain and not ending and not read.spans)) or bool(
-        read.notes and not options.dates
-    )
+    inferred = not (stated or (plain and not ending and not read.spans))
+    inferred |= bool(read.notes and not options.dates)
     inferred |= not options.own_zone and bool(named or read.zone)
     if read.within is not None and read.hours is not None:
         read.shown += read.within - HOUR * bool(ending)
@@ -163,21 +170,17 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
             warnings.append(f"{table.file}: times are shown in UTC; set `time.timezone`")
     elif zone := read.zone or zone:
         instants, clock = localized(table, read, zone, bool(ending), options), f"in {zone}"
-    elif (
-        read.period
-        and read.since_midnight is not None
-        and (late := read.since_midnight >= DAY).any()
-    ):
-        fault = "a day has this many periods only if the clocks change; set `time.timezone`"
-        raise table.faults(late, read.columns[-1], fault)
     else:
-        instants, clock = read.shown, ""
+        instants, clock, elapsed = read.shown, "", read.since_midnight
+        if read.period and elapsed is not None and (late := elapsed >= DAY).any():
+            fault = "a day has this many periods only if the clocks change; set `time.timezone`"
+            raise table.faults(late, read.columns[-1], fault)
     order = np.argsort(instants, kind="stable")
     order = order[instants[order] != NO_SUCH_TIME]
     if (repeats := np.flatnonzero(np.diff(instants[order]) == 0)).size:
         raise _repeated(table, read, order[repeats], order[repeats + 1], zone)
     starts, ends, step = spans(instants[order], bool(ending), options.interval)
-    length = spell_duration(timedelta(seconds=step))
+    length = spell_seconds(step)
     if read.months:
         ends = months_later(read.shown[order], read.months)
         if read.offsets is not None:
@@ -254,7 +257,7 @@ def _runs_to_midnight(table: Table, read: Stamps, options: TimeOptions, set_asid
             else read.shown - read.offsets
         )
         known = instants[~np.isnan(instants)].astype(np.int64)
-        clocks.insert(0, as_seconds(as_index(known, options.zone).tz_localize(None)))
+        clocks.insert(0, local_times(known, options.zone))
     for shown in filter(len, clocks):
         lead, lag = shown.min() % DAY / step, -shown.max() % DAY / step
         as_ends = lead >= 1 and lead - 1 + lag <= set_aside
@@ -314,13 +317,9 @@ def _repeated(
     if labels and len(first) > len(table) / 4:
         remedy = f"if the file holds several series, choose one, as with {labels[0]}"
         remedy += "; if a column gives the hour, name it in `time_column`" * read.dates_only
-    elif zone is None:
-        remedy = (
-            "set `time.timezone` if the clocks change there, choose rows with `where`, "
-            "or remove one"
-        )
     else:
-        remedy = "choose rows with `where`, or remove one"
+        remedy = "set `time.timezone` if the clocks change there, " * (zone is None)
+        remedy += "choose rows with `where`, or remove one"
     if read.dates_only and len(first) > len(table) / 4 and "time_column" not in remedy:
         date = table.names[read.columns[0]]
         remedy = (

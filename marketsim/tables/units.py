@@ -138,7 +138,10 @@ def duration(value: object) -> timedelta:
 
 
 def spell_duration(span: timedelta) -> str:
-    seconds = round(span.total_seconds())
+    return spell_seconds(round(span.total_seconds()))
+
+
+def spell_seconds(seconds: int) -> str:
     size, unit = next((s, u) for s, u in ((3600, "h"), (60, "min"), (1, "s")) if seconds % s == 0)
     return f"{seconds // size}{unit}"
 

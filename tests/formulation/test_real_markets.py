@@ -292,7 +292,11 @@ def test_lent_reserve_bears_the_losses_that_calling_it_adds(shipped):
         ),
         ("shared-reserve", {"reserves.north.sharing.zone": "north"}, "counts already"),
         ("shared-reserve", {"reserves.north.sharing.lines": "Lnk"}, "did you mean 'Link'"),
-        ("stepped-offers", {"bids.Smelter.1.price": 400}, "rises; put the dearer block first"),
+        (
+            "stepped-offers",
+            {"bids.Smelter.1.price": 400},
+            "rises; put the higher-priced block first",
+        ),
         (
             "stepped-offers",
             {"resources.Hydro.reserve_offers.fast.1.price": 0},
@@ -372,7 +376,7 @@ def test_a_loan_that_fills_its_lines_is_named():
 @pytest.mark.parametrize(("risks", "name"), [(["G"], "G"), ({"link": {"flows": ["ab"]}}, "ab")])
 def test_a_loan_that_would_be_lost_with_the_risk_is_told(risks, name):
     (warning,) = scenario(**two_zones({"risks": risks})).warnings
-    assert f"the loan depends on {name}" in warning
+    assert f"the shared reserve depends on {name}" in warning
 
 
 def test_a_bus_that_cannot_take_less_load_is_explained():

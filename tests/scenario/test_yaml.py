@@ -172,7 +172,7 @@ STORE = {"storage.S": {"capacity": 10, "energy_capacity": 50}}
         (GRID | {"demand": 5}, "give it by bus"),
         (
             STORE | {"storage.S.initial_energy": 60},
-            "storage.S.initial_energy: the store holds only 50",
+            "storage.S.initial_energy: the storage holds only 50",
         ),
         (STORE | {"storage.S.final_energy": 20}, "reaches only 10 MWh"),
         (STORE | {"storage.S.efficiency": 85}, "0.85 or 85%"),

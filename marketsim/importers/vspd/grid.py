@@ -45,12 +45,8 @@ class Grid:
             usable = branch["forwardCap"] and (
                 branch["HVDCbranch"] or (branch["backwardCap"] and branch["susceptance"])
             )
-            if (
-                usable
-                and not branch["isOpen"]
-                and start != end
-                and {start, end} <= self.island.keys()
-            ):
+            joins_live_buses = start != end and {start, end} <= self.island.keys()
+            if usable and joins_live_buses and not branch["isOpen"]:
                 self.lines[name] = {"from": start, "to": end, **self._line(name, branch)}
                 if branch["HVDCbranch"] or branch["numLossTranches"] > 1:
                     for bus in (start, end):
@@ -73,11 +69,8 @@ class Grid:
         for bus in ends:
             if len(at[bus]) == 1 and not self.demand[bus]:
                 spurs.append(name := at[bus].pop())
-                ends.append(
-                    other := next(
-                        b for b in (self.lines[name]["from"], self.lines[name]["to"]) if b != bus
-                    )
-                )
+                (other,) = {self.lines[name]["from"], self.lines[name]["to"]} - {bus}
+                ends.append(other)
                 at[other].remove(name)
         return spurs
 

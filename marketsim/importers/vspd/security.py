@@ -41,10 +41,8 @@ def constraints(interval: Interval, grid: Grid, offers: Offers, note: Note) -> d
             continue
         if on_offers[name]["awards"].setdefault(holder, {}).setdefault(held, factor) != factor:
             note("Constraints that weigh kinds of reserve apart take the first weight", name)
-    branch_limits, offer_limits = (
-        interval.table("BranchConstraintRHS"),
-        interval.table("MNCnstrRHS"),
-    )
+    branch_limits = interval.table("BranchConstraintRHS")
+    offer_limits = interval.table("MNCnstrRHS")
     found = {
         name: _limited({"flows": flows}, branch_limits[name]) for name, flows in on_flows.items()
     }
@@ -56,10 +54,8 @@ def constraints(interval: Interval, grid: Grid, offers: Offers, note: Note) -> d
 class Reserves:
     def __init__(self, interval: Interval, grid: Grid, offers: Offers, note: Note) -> None:
         self.interval, self.grid, self.offers, self.note = interval, grid, offers, note
-        self.risks, self.islands = (
-            interval.table("RiskParameter"),
-            interval.table("IslandParameter"),
-        )
+        self.risks = interval.table("RiskParameter")
+        self.islands = interval.table("IslandParameter")
         self.link = interval.table("ReserveSharing")[()]
         self.names = sorted({*grid.island.values()})
 
@@ -82,7 +78,7 @@ class Reserves:
                 if not (risks and terms["adjustFactor"]):
                     continue
                 sharing = None if on_link else self._sharing(island, other, held, terms)
-                # What the other island may lend for free is no longer free here.
+                # What the other island may export for free is no longer free here.
                 lent_away = 0 if on_link or not other else self._free_to_lend(other, held)
                 name = " ".join(filter(None, (island, held, "HVDC" * on_link, event)))
                 if name in found and found[name]["sharing"] != sharing:
@@ -168,12 +164,8 @@ class Reserves:
         self, island: str, lender: str | None, held: str, terms: Fields
     ) -> dict[str, Any] | None:
         toward, away = self.grid.poles_from(lender or ""), self.grid.poles_from(island)
-        if not (
-            lender
-            and (toward or away)
-            and self.link[f"sharing{held}"]
-            and terms["sharingEffectiveFactor"]
-        ):
+        enabled = self.link[f"sharing{held}"] and terms["sharingEffectiveFactor"]
+        if not (enabled and lender and (toward or away)):
             return None
         margin = max(self.link["MRCE"], self.link["MRECE"])
         return {
@@ -197,11 +189,8 @@ class Reserves:
         limits, together = self.interval.table("BranchConstraintRHS"), []
         for name, factors in covered.items():
             limit = limits[name]
-            if (
-                limit["cnstrSense"] == -1
-                and not limit["rampingCnstr"]
-                and {*factors.values()} == {1}
-            ):
+            is_ceiling = limit["cnstrSense"] == -1 and not limit["rampingCnstr"]
+            if is_ceiling and {*factors.values()} == {1}:
                 if len(factors) > 1:
                     together.append(limit["cnstrLimit"])
                 else:

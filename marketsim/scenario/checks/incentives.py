@@ -64,14 +64,10 @@ def _starts_far_sooner(resource: Resource, system: System) -> bool:
 
 def _is_frozen(resource: Resource, system: System) -> bool:
     store, time = resource.storage, system.time
-    if (
-        not store
-        or resource.has_water
-        or time.count == 1
-        or not store.final_energy >= store.initial_energy > 0
-    ):
+    if not store or resource.has_water or time.count == 1:
         return False
-    return time.horizon == 1 and (store.ends_each_horizon or not time.lookahead)
+    must_keep = store.final_energy >= store.initial_energy > 0
+    return must_keep and time.horizon == 1 and (store.ends_each_horizon or not time.lookahead)
 
 
 def _check_shortage_costs(system: System, findings: Findings) -> None:
@@ -111,6 +107,6 @@ def _check_risks(system: System, findings: Findings) -> None:
         if own := own + sorted({name for risk in need.risks for name in risk.flows} & lines):
             findings.warn(
                 path,
-                f"the loan depends on {listed(own)}, and yet counts against that very loss; give "
-                "such a risk a requirement of its own, with no `sharing`",
+                f"the shared reserve depends on {listed(own)}, and yet counts against that very "
+                "loss; give such a risk a requirement of its own, with no `sharing`",
             )

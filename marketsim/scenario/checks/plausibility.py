@@ -97,9 +97,8 @@ def _check_requirement(requirement: Requirement, system: System, findings: Findi
     zones = {*requirement.zones, *(sharing.zone for sharing in requirement.sharing)}
     for resource in (r for r in system.resources if r.zone in zones):
         offered = [b.size for p in requirement.products for b in resource.reserve_offers.get(p, ())]
-        room = resource.capacity - np.minimum(
-            resource.minimum, 0 if resource.commitment else np.inf
-        )
+        lowest = np.minimum(resource.minimum, 0 if resource.commitment else np.inf)
+        room = resource.capacity - lowest
         room = room + (resource.storage.charge_capacity if resource.storage else 0)
         most = most + np.minimum(room, sum(offered, np.zeros(1)))
     if not most.any():

@@ -6,7 +6,6 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, listed, quoted, suggest
 from marketsim.scenario import opening
 from marketsim.scenario.schema import forms
@@ -73,15 +72,14 @@ def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferC
     if not (pairs or in_long_form):
         total, width = table.find("up_to"), table.find("mw")
     if not pairs and (total is None) == (width is None):
-        raise _fault(
-            table,
+        raise table.header_fault(
             "give one column of MW: `up_to` for the total at which each block ends, or `mw` for "
             "its width; or give a pair of columns for each block, as in mw1, price1, mw2, price2. "
             "Name other headers with `columns`, as in `columns: {mw: HEADER, price: HEADER}`",
         )
     said = " ".join(f"{titles[mw]} {table.names[mw]}" for mw, _ in pairs[:1])
     if given.widths and ("up_to" in _words(said) if pairs else total is not None):
-        raise _fault(table, "`up_to` is total MW; remove `widths`, or name the column as `mw`")
+        raise table.header_fault("`up_to` is total MW; remove `widths`, or name the column as `mw`")
     may_be_widths = bool(_MAY_BE_WIDTH.search(said) and not _IS_TOTAL.search(said))
     labels = {key: table.key(key) for key in _LABELS}
     quantity = "mw" if total is None else "up_to"
@@ -98,10 +96,6 @@ def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferC
     )
 
 
-def _fault(table: Table, message: str) -> ScenarioError:
-    return ScenarioError(Problem(message, table.file, table.header_row))
-
-
 def _resource_column(table: Table, chosen: str | None) -> int:
     if chosen:
         return table.index(chosen)
@@ -110,8 +104,8 @@ def _resource_column(table: Table, chosen: str | None) -> int:
     found = [name for name in table.names if _NAMES_RESOURCE.fullmatch(fold(name))]
     if len(found) != 1:
         choices = listed(found or table.names, 12)
-        raise _fault(
-            table, f"say which column names the resource, with `resource_column`: {choices}"
+        raise table.header_fault(
+            f"say which column names the resource, with `resource_column`: {choices}"
         )
     return table.index(found[0])
 
@@ -125,21 +119,25 @@ def _wide_pairs(table: Table, titles: dict[int, str], chosen: str | None) -> Pai
         matches = (f for f in families if _words(chosen) in (list(f), _words(firsts[f])))
         if (family := next(matches, None)) is None:
             remedy = suggest(chosen, firsts.values())
-            raise _fault(table, f"no pairs of columns go by {quoted(chosen)}; {remedy}")
+            raise table.header_fault(f"no pairs of columns go by {quoted(chosen)}; {remedy}")
     elif not families:
         return ()
     elif len(families) > 1:
         fault = f"there are several families of pairs, which begin at {choices}"
-        raise _fault(table, f"{fault}; choose one, as with `pairs: {next(iter(firsts.values()))}`")
+        raise table.header_fault(
+            f"{fault}; choose one, as with `pairs: {next(iter(firsts.values()))}`"
+        )
     elif table.key("price") is not None and {table.key("up_to"), table.key("mw")} != {None}:
         fault = f"there is a column of prices, and also pairs of columns from {choices}"
-        raise _fault(table, f"{fault}; name that in `pairs`, or remove the pairs")
+        raise table.header_fault(f"{fault}; name that in `pairs`, or remove the pairs")
     else:
         (family,) = families
     quantities, prices = families[family]
     if lone := quantities.keys() ^ prices.keys():
         name = table.names[(quantities | prices)[min(lone)]]
-        raise _fault(table, f"column {quoted(name)} is half of a pair; add the other, or remove it")
+        raise table.header_fault(
+            f"column {quoted(name)} is half of a pair; add the other, or remove it"
+        )
     return tuple((quantities[number], prices[number]) for number in sorted(quantities))
 
 
@@ -163,5 +161,5 @@ def _families(
             side = found.setdefault(family, ({}, {}))[words[roles[-1]] in _PRICE_WORDS]
             if (other := side.setdefault(int(words[numbers[-1]]), column)) != column:
                 names = f"{quoted(table.names[other])} and {quoted(header)}"
-                raise _fault(table, f"columns {names} say the same of one block; keep one")
+                raise table.header_fault(f"columns {names} say the same of one block; keep one")
     return {family: sides for family, sides in found.items() if sides[0].keys() & sides[1].keys()}

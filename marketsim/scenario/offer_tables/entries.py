@@ -35,8 +35,7 @@ def with_offered_resources(tree: Tree, sources: Sources, problems: list[Problem]
             assumed = ASSUMED_ENCODING in table.layout and not given.encoding
             products = [] if columns.product is None else table.distinct(columns.product)[0]
             if assumed and not repr((entries, products)).isascii():
-                fault = f"not UTF-8, so read as {ASSUMED_ENCODING}; check the names"
-                sources.warnings.append(f"{table.file}: {fault}")
+                sources.warn_of_encoding(table.file)
             if overruled := _add(entries, sections):
                 fault = f"the resource's own entry is used, which differs for {listed(overruled)}"
                 sources.warnings.append(f"{table.file}: {fault}")

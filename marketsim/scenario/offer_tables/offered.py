@@ -15,7 +15,7 @@ from marketsim.scenario.offer_tables.rows import Offer
 from marketsim.scenario.resolve.series import SeriesReader
 from marketsim.scenario.schema import keys
 from marketsim.scenario.system import Block, ReserveBlock, Series
-from marketsim.tables.shared_times import Indices
+from marketsim.tables.table import Indices
 
 Flags = NDArray[np.bool_]
 

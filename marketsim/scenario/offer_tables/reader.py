@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from datetime import timedelta
-
 import numpy as np
 
 from marketsim.errors import Problem, ScenarioError
@@ -16,9 +14,9 @@ from marketsim.scenario.resolve.series import SeriesReader, outside_the_run
 from marketsim.scenario.resource_tables.reader import product_names
 from marketsim.scenario.schema import forms, keys
 from marketsim.scenario.yaml.tree import KeyPath
-from marketsim.tables.shared_times import Indices, rows_within
-from marketsim.tables.table import Table
-from marketsim.tables.units import spell_duration
+from marketsim.tables.shared_times import rows_within
+from marketsim.tables.table import Indices, Table
+from marketsim.tables.units import spell_seconds
 
 
 class OfferTables:
@@ -110,20 +108,16 @@ class OfferTables:
             return np.zeros(1, np.int64)
         if (line := times.timeline) is None:
             return self.series.aligned(times, path).astype(np.int64)
-        within = (line.starts > edges[0]) & (line.starts < edges[-1])
-        if not np.isin(line.starts[within], edges).all():
+        if line.changes_within(edges):
             # Stamps that are some seconds late make the step look a little short.
             if line.step < 0.9 * (edges[1] - edges[0]):
-                step = spell_duration(timedelta(seconds=line.step))
                 raise ValueError(
                     f"the offers of {times.label} change within an interval, and cannot be "
-                    f"averaged; set `time.interval: {step}`"
+                    f"averaged; set `time.interval: {spell_seconds(line.step)}`"
                 )
             fault = "offers change within intervals, so each takes those in force at its middle"
             self.findings.warn(path, fault)
-        middles = (edges[:-1] + edges[1:]) // 2
-        found = np.searchsorted(line.starts, middles, "right") - 1
-        found[middles >= line.ends[found]] = -1
+        found = line.rows_at((edges[:-1] + edges[1:]) // 2)
         if (bare := found < 0).any():
             first = self.series.axis.labels[int(bare.argmax())]
             fault = f"has no rows for {counted(int(bare.sum()), 'interval')}, from {first}"

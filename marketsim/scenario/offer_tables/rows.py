@@ -12,13 +12,12 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, quoted
 from marketsim.scenario.offer_tables.columns import OfferColumns
 from marketsim.tables import units
-from marketsim.tables.columns import Values
 from marketsim.tables.instants import spell_moment
 from marketsim.tables.moments import DAY, HOUR
 from marketsim.tables.numbers import in_unit, numbers, unit_warnings
-from marketsim.tables.shared_times import Indices, SharedTimes, read_shared_times
+from marketsim.tables.shared_times import SharedTimes, read_shared_times
 from marketsim.tables.stamps import TimeOptions
-from marketsim.tables.table import Table, split_unit
+from marketsim.tables.table import Indices, Table, Values, split_unit
 
 _MOST_FAULTS = 10
 
@@ -254,7 +253,7 @@ class _Reader:
         elif columns.wide or columns.widths:
             remedy = "put the cheaper block first"
         else:
-            remedy = "`up_to` is total MW, so give the dearer block the higher one"
+            remedy = "`up_to` is total MW, so give the higher-priced block the larger one"
         fault = (
             f"the {('MW', 'price')[side]} of {quoted(resource)} falls to {values[at]:g} from "
             f"{values[before]:g} {source}; {remedy}"

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from marketsim.names import quoted
 from marketsim.scenario import opening
@@ -19,11 +18,8 @@ from marketsim.tables.clues import clue_in, names_hours
 from marketsim.tables.numbers import numbers
 from marketsim.tables.several_time_columns import read_stamps
 from marketsim.tables.shared_times import read_shared_times
-from marketsim.tables.table import Table
+from marketsim.tables.table import Indices, Table, Values
 from marketsim.tables.time_columns import time_columns
-
-Indices = NDArray[np.int64]
-Values = NDArray[np.float64]
 
 
 class CurveTimes(NamedTuple):
@@ -63,14 +59,12 @@ def curve_times(
             f"of {table.file} and the run, only one has a time zone; set `time.timezone`"
         )
     series.note_times(table.file, line)
-    edges = series.edges
-    if not np.isin(line.starts[(line.starts > edges[0]) & (line.starts < edges[-1])], edges).all():
+    if line.changes_within(series.edges):
         raise ValueError(
             f"the curves in {table.file} change within an interval, and cannot be averaged; "
             "set `time.interval` to their step"
         )
-    found = np.searchsorted(line.starts, edges[:-1], "right") - 1
-    found[edges[:-1] >= line.ends[found]] = -1
+    found = line.rows_at(series.edges[:-1])
     if (found < 0).all():
         raise ValueError(f"no curve in {table.file} is dated within the run: {line.reading}")
     return CurveTimes(shared.of_row, found, shared.columns, (shared.reading,))

@@ -9,14 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim import defaults
-from marketsim.errors import Problem, ScenarioError
 from marketsim.names import fold, quoted, suggest
 from marketsim.scenario.resolve.curve_sets import CurveTimes, merged_curves
 from marketsim.tables import units
 from marketsim.tables.numbers import in_unit, unit_warnings
-from marketsim.tables.table import Table, split_unit
-
-Values = NDArray[np.float64]
+from marketsim.tables.table import Table, Values, split_unit
 
 KEYS = (
     *("season", "months", "hour", "load_from", "load_to", "additional_reserve", "price"),
@@ -39,7 +36,7 @@ def curves_by_interval(
         if fold(split_unit(name)[0]) not in KEYS and column not in times.columns:
             fault = f"unknown column {quoted(name)}; {suggest(name, KEYS)}"
             remedy = "(or say which columns to read, with `columns`)"
-            raise ScenarioError(Problem(f"{fault} {remedy}", table.file, table.header_row))
+            raise table.header_fault(f"{fault} {remedy}")
     levels = in_unit(table, table.required("additional_reserve"), units.POWER)
     prices = in_unit(table, table.required("price"), units.PRICE)
     for key, unit in (("additional_reserve", units.POWER), ("price", units.PRICE)):
@@ -55,9 +52,8 @@ def curves_by_interval(
         )
     curves: dict[tuple[tuple[int, ...], float, float, float, int], list[int]] = {}
     keys = [*zip(_months(table), hours, lowest, highest, times.of_row, strict=True)]
-    for row in np.flatnonzero(
-        np.isin(times.of_row, times.of_interval) & (times.of_row >= 0)
-    ).tolist():
+    in_run = np.isin(times.of_row, times.of_interval) & (times.of_row >= 0)
+    for row in np.flatnonzero(in_run).tolist():
         curves.setdefault(keys[row], []).append(row)
 
     if starts is None:
@@ -67,12 +63,8 @@ def curves_by_interval(
         peak = np.full(len(load), load.max())
     else:
         month, hour_of_day = starts.month.to_numpy(), starts.hour.to_numpy()
-        peak = (
-            pd.Series(load)
-            .groupby(starts.tz_localize(None).normalize())
-            .transform("max")
-            .to_numpy()
-        )
+        days = starts.tz_localize(None).normalize()
+        peak = pd.Series(load).groupby(days).transform("max").to_numpy()
 
     width = max(len(np.unique(prices[rows])) for rows in curves.values())
     offsets, steps = np.full((len(curves) + 1, width), -np.inf), np.zeros((len(curves) + 1, width))

@@ -34,7 +34,7 @@ class Costs:
         self.variable = series(0.0 if variable is None else variable, *path, "variable_cost")
         error = series.findings.error
         if self.burns and isinstance(entry, keys.Storage):
-            error((*path, "energy_offer"), "a store burns no fuel; remove the `heat_rate`")
+            error((*path, "energy_offer"), "storage burns no fuel; remove the `heat_rate`")
         elif self.burns and self.fuel is None:
             fault = "a heat rate needs a fuel; add `fuel: NAME`, and its price under `fuels`"
             error((*path, "heat_rate"), fault)

@@ -63,21 +63,11 @@ def resolve(
     located = [r.zone for r in resources if r.section != "bids" or r.reserve_offers]
     zones = tuple(dict.fromkeys([*located, *named_zones])) or ("system",)
     downward = {name for name, entry in document.products.items() if entry.direction == "down"}
-    requirements = tuple(
-        resolve_requirement(
-            name,
-            entry,
-            Area(
-                dict.fromkeys(entry.zones or zones),
-                named,
-                grid.lines,
-                series,
-                downward >= {*(entry.products or [name])},
-            ),
-            demand,
-        )
-        for name, entry in document.reserves.items()
-    )
+    requirements = []
+    for name, need in document.reserves.items():
+        is_downward = downward >= {*(need.products or [name])}
+        area = Area(dict.fromkeys(need.zones or zones), named, grid.lines, series, is_downward)
+        requirements.append(resolve_requirement(name, need, area, demand))
     products = dict.fromkeys(
         [
             *(product for requirement in requirements for product in requirement.products),
@@ -93,7 +83,7 @@ def resolve(
         fuels=fuels,
         resources=resources,
         products=tuple(_product(n, document.products.get(n, keys.Product())) for n in products),
-        requirements=requirements,
+        requirements=tuple(requirements),
         lines=tuple(grid.lines.values()),
         hubs=grid.hubs,
         constraints=tuple(

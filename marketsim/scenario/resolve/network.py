@@ -81,16 +81,11 @@ class Grid:
             self.error((*path, "phase_shift"), f"{kind} has no angle to shift; give a `reactance`")
         if entry.from_bus == entry.to_bus:
             self.error(path, f"both ends are at {quoted(entry.to_bus)}; join two different buses")
-        limits = [series(entry.limit, *path, "limit")] * 2
-        if limits[0].min() < 0:
-            series.forbid(
-                limits[0] < 0, (*path, "limit"), "is negative", "give the MW allowed each way"
-            )
+        limit = series.non_negative(entry.limit, *path, "limit", remedy="the MW allowed each way")
+        limits = [limit, limit]
         if entry.reverse_limit is not None:
-            limits[1] = series(entry.reverse_limit, *path, "reverse_limit")
-            series.forbid(
-                limits[1] < 0, (*path, "reverse_limit"), "is negative", "give the MW allowed"
-            )
+            at = (*path, "reverse_limit")
+            limits[1] = series.non_negative(entry.reverse_limit, *at, remedy="the MW allowed")
         resistance = (entry.resistance or 0.0) * (entry.losses is None and self.segments > 0)
         losses = self._losses(entry, resistance, limits, path)
         in_service = series(entry.in_service, *path, "in_service")
@@ -102,8 +97,9 @@ class Grid:
         emergency = limits[0], limits[1]
         if entry.emergency_limit is not None:
             at = (*path, "emergency_limit")
-            emergency = (mw := series(entry.emergency_limit, *at)), mw
-            series.forbid(mw < 0, at, "is negative", "give the MW allowed after an outage")
+            remedy = "the MW allowed after an outage"
+            mw = series.non_negative(entry.emergency_limit, *at, remedy=remedy)
+            emergency = mw, mw
             if (mw < np.minimum(*limits) / 10).any() and np.isfinite(limits[0]).all():
                 series.findings.warn(at, "this is far below `limit`; it is in MW, and not a factor")
         ends = self.bus(entry.from_bus, *path, "from"), self.bus(entry.to_bus, *path, "to")

@@ -39,9 +39,8 @@ def reserve_blocks(
         )
     if not isinstance(offer, keys.ReserveOffer):
         return (ReserveBlock(series(offer, *path), series(math.inf)),)
-    limit, margin = series(offer.limit, *path, "limit"), series(offer.margin, *path, "margin")
-    series.forbid(limit < 0, (*path, "limit"), "is negative", "give 0 MW or more")
-    series.forbid(margin < 0, (*path, "margin"), "is negative", "give $0 or more")
+    limit = series.non_negative(offer.limit, *path, "limit")
+    margin = series.non_negative(offer.margin, *path, "margin", remedy="$0 or more")
     series.forbid_negative(offer, path, "share_of_output")
     cap = math.inf if product is None or product.margin_cap is None else product.margin_cap
     price = series(offer.price, *path, "price") + np.minimum(margin, cap)
@@ -69,9 +68,6 @@ def check_order(
             series.findings.error(at, fault)
         else:
             series.forbid(block.up_to < before.up_to, at, "falls", "`up_to` is total MW")
-        wrong, fault, first = (
-            (block.price > before.price, "rises", "dearer")
-            if falling
-            else (block.price < before.price, "falls", "cheaper")
-        )
+        wrong = block.price > before.price if falling else block.price < before.price
+        fault, first = ("rises", "higher-priced") if falling else ("falls", "cheaper")
         series.forbid(wrong, (*path, index, "price"), fault, f"put the {first} block first")

@@ -26,8 +26,7 @@ def resolve_requirement(
 ) -> Requirement:
     path, series, error = ("reserves", name), area.series, area.series.findings.error
     given = 0.0 if entry.risks and entry.requirement is None else entry.requirement
-    level = series(given, *path, "requirement")
-    series.forbid(level < 0, (*path, "requirement"), "is negative", "give 0 MW or more")
+    level = series.non_negative(given, *path, "requirement")
     curve = entry.demand_curve
     listed = curve if isinstance(curve, list) else []
     if entry.shortage_cost is None and not curve:
@@ -51,8 +50,7 @@ def resolve_requirement(
         elif entry.risks and step.offset is None:
             error((*at, "up_to"), "the largest risk moves the curve, so give an `offset` from it")
         if step.offset is None:
-            end = series(step.up_to, *at, "up_to")
-            series.forbid(end < 0, (*at, "up_to"), "is negative", "give total MW")
+            end = series.non_negative(step.up_to, *at, "up_to", remedy="total MW")
         else:
             end = origin + series(step.offset, *at, "offset")
         steps.append((at, Step(end, series(step.price, *at, "price"))))
@@ -115,13 +113,11 @@ def _with_table(
             f"{counted(len(load), 'interval')}; they get only the requirement's other steps",
         )
     if steps:
-        dearer = (prices > steps[0].price) & (offsets > 0)
-        if dearer.any():
+        if capped := int(((prices > steps[0].price) & (offsets > 0)).any(axis=0).sum()):
             series.findings.warn(
                 path,
-                f"in {counted(int(dearer.any(axis=0).sum()), 'interval')} the table's price "
-                "is above "
-                "`shortage_cost`, and is cut to it, since a curve must not rise",
+                f"in {counted(capped, 'interval')} the table's price is above `shortage_cost`, "
+                "and is cut to it, since a curve must not rise",
             )
         prices = np.minimum(prices, steps[0].price)
     return steps + [Step(level + offset, p) for offset, p in zip(offsets, prices, strict=True)]

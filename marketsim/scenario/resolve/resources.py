@@ -82,9 +82,8 @@ def resolve_resource(
     series.forbid(below, (*path, "maximum"), "is below the minimum", "raise it")
     if not (offered and offered.energy):
         _check_blocks(blocks, minimum, maximum, series, (*path, "energy_offer"))
-    if any(block.share_of_output is not None for offer in offers.values() for block in offer) and (
-        store or minimum.min() < 0
-    ):
+    shares = (block.share_of_output for offer in offers.values() for block in offer)
+    if (store or minimum.min() < 0) and any(share is not None for share in shares):
         fault = "`share_of_output` needs a resource that never consumes; give a limit in MW"
         series.findings.error((*path, "reserve_offers"), fault)
     if store:
@@ -112,9 +111,7 @@ def resolve_resource(
         ramp_rate=ramp_rate,
         ramp_down_rate=ramp_rate if ramp_down_rate is None else ramp_down_rate,
         initial_output=getattr(entry, "initial_output", None),
-        commitment=_commitment(entry, minimum, series, (*path, "commitment"))
-        if committed
-        else None,
+        commitment=_commitment(entry, minimum, series, (*path, "commitment")),
         storage=_storage(entry, capacity, out, series, path) if store else None,
         energy_limit=resolve_energy_limit(getattr(entry, "energy_limit", None), series, limit_at),
         mean_time_to_failure=None if lifetime is None else lifetime / _HOUR,
@@ -174,8 +171,7 @@ def _supply(
         series.findings.error((*path, "capacity"), required("capacity"))
     if getattr(entry, "maximum", None) is None:
         return blocks, capacity, series(0.0) if only_reserve else capacity
-    maximum = series(entry.maximum, *path, "maximum")
-    series.forbid(maximum < 0, (*path, "maximum"), "is negative", "give 0 MW or more")
+    maximum = series.non_negative(entry.maximum, *path, "maximum")
     if only_reserve and maximum.any():
         series.findings.error((*path, "energy_offer"), required("energy_offer"))
     return blocks, capacity, maximum
@@ -205,18 +201,17 @@ def _storage(
     series.forbid_negative(entry, path, "energy_capacity", "initial_energy", "final_energy")
     charge, at = capacity, (*path, "charge_capacity")
     if entry.charge_capacity is not None:
-        charge = series(entry.charge_capacity, *at)
-        series.forbid(charge < 0, at, "is negative", "give 0 MW or more")
+        charge = series.non_negative(entry.charge_capacity, *at)
         charge = np.where(out, 0.0, charge) if out.any() else charge
         if len(charge) == 1 and charge[0] > 0 and capacity.min() == 0 < capacity.max():
-            fault = "the store can charge while its capacity is 0; for an outage, give a series"
+            fault = "the storage can charge while its capacity is 0; for an outage, give a series"
             series.findings.warn(at, fault)
     final = entry.initial_energy if entry.final_energy is None else entry.final_energy
     if not 0 < entry.efficiency <= 1:
         error((*path, "efficiency"), "give a fraction above 0 and up to 1, such as 0.85 or 85%")
     for key in ("initial_energy", "final_energy"):
         if (getattr(entry, key) or 0) > entry.energy_capacity:
-            error((*path, key), f"the store holds only {entry.energy_capacity:g} MWh; lower it")
+            error((*path, key), f"the storage holds only {entry.energy_capacity:g} MWh; lower it")
     inflow = resolve_inflow(entry, capacity, series, (*path, "inflow"))
     gain = entry.efficiency * charge + (0 if inflow is None else inflow)
     first = np.broadcast_to(gain, series.axis.count)[: series.axis.horizons[1]]
@@ -229,10 +224,11 @@ def _storage(
 
 
 def _commitment(
-    resource: keys.Resource, minimum: Series, series: SeriesReader, path: KeyPath
-) -> Commitment:
+    resource: keys.Participant, minimum: Series, series: SeriesReader, path: KeyPath
+) -> Commitment | None:
+    if not isinstance(resource, keys.Resource) or resource.commitment is None:
+        return None
     entry, error = resource.commitment, series.findings.error
-    assert entry is not None
     if isinstance(entry.start_cost, list):
         costs = tuple(StartCost(step.after / _HOUR, step.cost) for step in entry.start_cost)
     else:

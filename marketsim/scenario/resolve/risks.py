@@ -44,7 +44,7 @@ class Area:
         if not isinstance(given, list):
             return (self._sharing(given, path),)
         if len({entry.zone for entry in given}) < len(given):
-            self.series.findings.error(path, "a zone lends twice; join its entries")
+            self.series.findings.error(path, "a zone is listed twice; join its entries")
         return tuple(self._sharing(entry, (*path, i)) for i, entry in enumerate(given))
 
     def _risk(self, name: str, entry: keys.Risk, path: KeyPath) -> Risk:
@@ -70,38 +70,27 @@ class Area:
             )
         if not 0 < entry.effectiveness <= 1:
             error((*path, "effectiveness"), "give a fraction above 0 and up to 1, such as 0.8")
-        values = {
-            key: series(getattr(entry, key), *path, key) for key in ("limit", "capacity", "free")
-        }
-        for key, mw in values.items():
-            series.forbid(mw < 0, (*path, key), "is negative", "give 0 MW or more")
+        limit = series.non_negative(entry.limit, *path, "limit")
+        capacity = series.non_negative(entry.capacity, *path, "capacity")
+        free = series.non_negative(entry.free, *path, "free")
         lines = self._inward(entry.lines, (*path, "lines"))
         if {*lines.values()} - {1, -1}:
-            error((*path, "lines"), "give 1 for a line that runs toward the borrower, and else -1")
+            error((*path, "lines"), "give 1 for a line into the importing zone, and else -1")
+        lossy = entry.losses or entry.reverse_losses
         if self.downward:
             lines = {name: -way for name, way in lines.items()}
-            if entry.losses or entry.reverse_losses:
-                error((*path, "losses"), "only a loan of upward reserve bears losses; remove these")
-        if not entry.lines and (
-            entry.losses or entry.reverse_losses or np.isfinite(values["capacity"]).any()
-        ):
+            if lossy:
+                error((*path, "losses"), "only shared upward reserve has losses; remove these")
+        if not entry.lines and (lossy or np.isfinite(capacity).any()):
             error(path, "`capacity` and `losses` are those of `lines`; name the lines")
         ways = [
             self.lines[n].limit if way > 0 else self.lines[n].reverse_limit
             for n, way in lines.items()
         ]
         if ways:
-            values["capacity"] = np.minimum(values["capacity"], sum(ways, np.zeros(1)))
+            capacity = np.minimum(capacity, sum(ways, np.zeros(1)))
         losses = both_ways(entry, path, series.findings)
-        return Sharing(
-            entry.zone,
-            values["limit"],
-            lines,
-            values["capacity"],
-            entry.effectiveness,
-            values["free"],
-            losses,
-        )
+        return Sharing(entry.zone, limit, lines, capacity, entry.effectiveness, free, losses)
 
     def _inward(self, given: dict[str, float] | list[str], path: KeyPath) -> dict[str, float]:
         """Of lines that are only listed, the resources at their ends tell which way is inward."""

@@ -110,6 +110,12 @@ class SeriesReader:
         values.flags.writeable = False
         return values
 
+    def non_negative(self, given: Any, *path: str | int, remedy: str = "0 MW or more") -> Series:
+        """Return the series at `path`, and report an error if any of its values is negative."""
+        values = self(given, *path)
+        self.forbid(values < 0, path, "is negative", f"give {remedy}")
+        return values
+
     def forbid(self, bad: NDArray[np.bool_], path: KeyPath, fault: str, remedy: str) -> None:
         """Report the first interval in which `bad` holds."""
         if not bad.any():
@@ -169,12 +175,7 @@ class SeriesReader:
 
     def _from_pandas(self, given: pd.Series[Any], interval: int | None) -> Column:
         try:
-            labels = given.index
-            index = (
-                labels
-                if isinstance(labels, pd.DatetimeIndex)
-                else pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601"))
-            )
+            index = pd.DatetimeIndex(pd.to_datetime(given.index, format="ISO8601"))
         except (ValueError, TypeError):
             raise ValueError(
                 "give the Series a DatetimeIndex, or pass its values as a list"
@@ -200,18 +201,12 @@ class SeriesReader:
                 f"{column.label} has {counted(len(column.values), 'value')}, but {market} has "
                 f"{counted(self.axis.count, 'interval')}; give one for each, or a single number"
             )
-        start = None if self.axis.starts is None else self.axis.starts[0]
-        if (
-            start is not None
-            and column.opens_at
-            and all(
-                (start.hour * moments.HOUR + start.minute * 60 - opening) % moments.DAY
-                for opening in column.opens_at
-            )
-        ):
-            raise ValueError(
-                f"{column.label} does not begin at the hour of {start}; add dates to it"
-            )
+        if self.axis.starts is not None and column.opens_at:
+            start = self.axis.starts[0]
+            clock = start.hour * moments.HOUR + start.minute * 60
+            if all((clock - opening) % moments.DAY for opening in column.opens_at):
+                fault = f"{column.label} does not begin at the hour of {start}"
+                raise ValueError(f"{fault}; add dates to it")
         if column.step and column.step != self.axis.interval.total_seconds():
             raise ValueError(
                 f"the clock times of {column.label} do not fit the interval; add dates"

@@ -20,6 +20,7 @@ from marketsim.tables import moments, units
 from marketsim.tables.columns import Column
 from marketsim.tables.instants import USUAL_STEPS, Seconds, as_index, as_seconds
 from marketsim.tables.timeline import Timeline
+from marketsim.tables.units import spell_seconds
 
 _Span = tuple[int | None, int, int, tzinfo | None]  # the start and step in seconds, and the count
 
@@ -76,7 +77,7 @@ class Span:
             start = int(as_seconds(axis.starts[:1])[0])
             step = self._refined(step, dated, start, start + axis.count * whole)
         if whole % step:
-            own, theirs = map(units.spell_duration, (timedelta(seconds=step), axis.interval))
+            own, theirs = spell_seconds(step), spell_seconds(whole)
             raise ValueError(
                 f"intervals of {own} do not divide the day-ahead ones of {theirs}; "
                 "set `real_time.time.interval` to one that does"
@@ -137,18 +138,19 @@ class Span:
         for path, line in dated.items():
             lengths = (line.ends - line.starts)[(line.ends > start) & (line.starts < end)]
             short = lengths[(lengths < chosen) & np.isin(lengths, USUAL_STEPS[1:])]
-            label, usual = self.columns[path].label, _spelt(line.step)
+            label, usual = self.columns[path].label, spell_seconds(line.step)
+            length = spell_seconds(chosen)
             if short.size and path[0] != "offer_table":  # offers are never averaged
                 self.findings.warn(
                     path,
-                    f"{label} has rows of {_spelt(short.min())}, which are averaged over intervals "
-                    f"of {_spelt(chosen)}; set `time.interval` to the length that you want",
+                    f"{label} has rows of {spell_seconds(short.min())}, which are averaged over "
+                    f"intervals of {length}; set `time.interval` to the length that you want",
                 )
             elif finest[path] == chosen < step:
                 self.findings.warn(
                     path,
-                    f"the step of {label} changes between {usual} and {_spelt(chosen)}, so the "
-                    f"run has intervals of {_spelt(chosen)}; set `time.interval` to be sure",
+                    f"the step of {label} changes between {usual} and {length}, so the "
+                    f"run has intervals of {length}; set `time.interval` to be sure",
                 )
         return chosen
 
@@ -170,7 +172,3 @@ class Span:
             fault = f"give a whole number of intervals of {units.spell_duration(interval)}"
             self.findings.error(("time", key), fault)
         return span // interval if span else 0
-
-
-def _spelt(seconds: int) -> str:
-    return units.spell_duration(timedelta(seconds=int(seconds)))

@@ -12,6 +12,7 @@ from marketsim.scenario.schema import keys
 from marketsim.scenario.system import EnergyLimit, Resource, Series
 from marketsim.scenario.yaml.tree import KeyPath
 from marketsim.text import number
+from marketsim.tolerances import SAME_MW
 
 
 def resolve_inflow(
@@ -19,20 +20,18 @@ def resolve_inflow(
 ) -> Series | None:
     if entry.inflow is None:
         return None
-    inflow, time = series(entry.inflow, *path), series.axis
-    series.forbid(inflow < 0, path, "is negative", "give the MW that flow in, 0 or more")
+    inflow = series.non_negative(entry.inflow, *path, remedy="the MW that flow in, 0 or more")
+    time = series.axis
     # The level at full output, if nothing were spilled.
-    level = (
-        entry.initial_energy
-        + np.cumsum(np.broadcast_to(inflow - capacity, time.count)) * time.hours
-    )
+    surplus = np.broadcast_to(inflow - capacity, time.count)
+    level = entry.initial_energy + np.cumsum(surplus) * time.hours
     over = level - np.minimum.accumulate(np.minimum(level, 0)) > entry.energy_capacity + 1e-9
     if over.any():
         series.findings.warn(
             path,
-            f"more flows in than the store can pass: even at full output it overflows in interval "
-            f"{time.labels[int(over.argmax())]}, and spills; if that is not meant, check that the "
-            "inflow is in MW, or raise `capacity` or `energy_capacity`",
+            f"more flows in than the reservoir can pass: even at full output it overflows in "
+            f"interval {time.labels[int(over.argmax())]}, and spills; if that is not meant, check "
+            "that the inflow is in MW, or raise `capacity` or `energy_capacity`",
         )
     return inflow
 
@@ -79,9 +78,9 @@ def check_energy_limit(resource: Resource, series: SeriesReader, path: KeyPath) 
         return
     time = series.axis
     if resource.minimum.min() < 0:
-        series.findings.error(path, "this needs a resource that never consumes; use a store")
+        series.findings.error(path, "this needs a resource that never consumes; use `storage`")
     forced = np.add.reduceat(np.broadcast_to(resource.forced_output, time.count), limit.edges[:-1])
-    if (over := forced * time.hours > np.maximum(limit.mwh, 0) + 1e-6).any():
+    if (over := forced * time.hours > np.maximum(limit.mwh, 0) + SAME_MW).any():
         at = int(over.argmax())
         series.findings.error(
             path,

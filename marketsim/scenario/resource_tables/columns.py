@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 
-from marketsim.errors import Problem, ScenarioError
+from marketsim.errors import ScenarioError
 from marketsim.names import closest, fold, listed, quoted, suggest
 from marketsim.scenario import opening
 from marketsim.scenario.resource_tables.units import unit_in_header, with_unit
@@ -96,7 +96,7 @@ def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
     for column, header in enumerate(table.names):
         title, unit = split_unit(header)
         if (path := key_path(title, products)) in cells:
-            raise _fault(table, f"column {quoted(header)} is given twice; keep one")
+            raise table.header_fault(f"column {quoted(header)} is given twice; keep one")
         if path:
             cells[path] = _cells(table, column, path, unit, warnings)
         # Remarks are harmless. An unknown column of numbers may hold a limit, so it is refused.
@@ -119,8 +119,8 @@ def _foreign(
 ) -> ScenarioError:
     title = split_unit(unknown[0])[0] if len(unknown) == 1 else ""
     if ("name",) in cells and closest(title, known, slips_only=True):
-        return _fault(
-            table, f"unknown column {quoted(unknown[0])}; remove it, or {suggest(title, known)}"
+        return table.header_fault(
+            f"unknown column {quoted(unknown[0])}; remove it, or {suggest(title, known)}"
         )
     meant: dict[str, str] = {}
     for header in (*unknown, *remarks):
@@ -134,8 +134,7 @@ def _foreign(
         for key, header in (meant or {"capacity": "capacity"}).items()
     )
     fault = f"unknown column{'s' * (len(unknown) > 1)} {listed(map(quoted, unknown))}"
-    return _fault(
-        table,
+    return table.header_fault(
         f"{fault if unknown else 'no column of names'}; say which to read, as in `resource_table: "
         f"{{file: FILE, columns: {{{example}}}}}`, and the others are ignored",
     )
@@ -156,7 +155,3 @@ def _labels(table: Table, column: int, key: str) -> list[str]:
         if is_error(cell) and not (cell == "#N/A" and key in ("type", "owner", "fuel")):
             raise table.fault(row, column, error_message(cell))
     return cells
-
-
-def _fault(table: Table, message: str) -> ScenarioError:
-    return ScenarioError(Problem(message, table.file, table.header_row))

@@ -30,6 +30,8 @@ from marketsim.tables.decoding import ASSUMED_ENCODING
 from marketsim.tables.subtotals import without_subtotals
 from marketsim.tables.table import Table, split_unit
 
+_NO = {"no", "n", "false"}
+
 
 def with_resource_table(
     tree: Tree, sources: Sources, problems: list[Problem], readings: dict[str, list[str]]
@@ -67,9 +69,7 @@ def with_resource_table(
         _mark_blanks(entries, table, spec)
     warnings += defaults.unused({str(e["type"]) for e in entries.values() if "type" in e})
     if ASSUMED_ENCODING in table.layout and not spec.encoding and not repr(entries).isascii():
-        sources.warnings.append(
-            f"{table.file}: not UTF-8, so read as {ASSUMED_ENCODING}; check the names"
-        )
+        sources.warn_of_encoding(table.file)
     readings[opening.how_read(table, spec)] = [f"{counted(len(entries), 'resource')} → resources"]
     for name in resources.keys() & entries.keys():
         fault = f"{table.file} has a resource of this name too; rename or remove one"
@@ -181,9 +181,7 @@ def _entry(table: Table, columns: Cells, rows: list[int], problems: list[Problem
             node = node.setdefault(cell(str(key), filled[0]), {})
         node[cell(str(path[-1]), filled[0])] = cell(cells[filled[0]], filled[0])
     # A column of switches says no for most units, which does not put them under commitment.
-    if all(
-        str(value).lower() in ("no", "n", "false") for value in entry.get("commitment", {}).values()
-    ):
+    if {str(value).lower() for value in entry.get("commitment", {}).values()} <= _NO:
         entry.pop("commitment", None)
     if in_blocks:
         parts = {"up_to": ends} | {key: columns.get((column,)) for column, key in by_block.items()}

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Sequence
 
-from marketsim.errors import Problem, ScenarioError
 from marketsim.names import quoted
 from marketsim.scenario.yaml.tree import KeyPath
 from marketsim.tables import units
@@ -41,8 +40,7 @@ def unit_in_header(table: Table, column: int, path: KeyPath, warnings: list[str]
             fault = f"{quoted(header)} has {quoted(unknown)}, which is no unit that we know"
             remedy = _remedy(header, path, wanted.name)
             if named.sure:
-                fault = f"column {fault}; convert it, or {remedy}"
-                raise ScenarioError(Problem(fault, table.file, table.header_row))
+                raise table.header_fault(f"column {fault}; convert it, or {remedy}")
             warnings.append(
                 f"{table.file}: {fault}, and is read in {wanted.name}; to be sure, {remedy}"
             )
@@ -80,7 +78,7 @@ def with_unit(
     header, bare = table.names[column], [cell for cell in cells if _BARE.fullmatch(cell)]
     if not unit and path[-1] in _DURATIONS and any(map(_size, bare)):
         fault = f"column {quoted(header)} has durations with no unit; {_remedy(header, path, 'h')}"
-        raise ScenarioError(Problem(fault, table.file, table.header_row))
+        raise table.header_fault(fault)
     sizes = [size for size in map(_size, bare) if size] if path[-1] == "heat_rate" else []
     if not unit and sizes and min(sizes) >= _LEAST_BTU:
         unit = "Btu/kWh"

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import ValidationError
+from pydantic import Tag, ValidationError
 from pydantic.json_schema import GenerateJsonSchema
 
 from marketsim.errors import Problem
@@ -96,70 +96,28 @@ def _message(path: KeyPath, fault: Mapping[str, Any]) -> str:
 
 
 def _keys_at(place: KeyPath) -> list[str]:
-    """The keys allowed beside the unknown one at `place`."""
-    model: type[forms.Keys] = keys.Document
-    match _path(place)[:-1]:
-        case _ if place[-2:-1] == (forms.TAG + "map",):
-            model = forms.FileSeries
-        case ("uncertainty", *_, "observed"):
-            model = forms.FileSeries
-        case ("uncertainty",):
-            model = keys.Uncertainty
-        case ("uncertainty", "demand_error"):
-            model = keys.ForecastError
-        case ("uncertainty", _, _):
-            model = keys.CapacityError
-        case ("time",):
-            model = keys.Time
-        case ("network",):
-            model = keys.Network
-        case ("network", "lines", _):
-            model = keys.Line
-        case ("resource_table",):
-            model = forms.ResourceFile
-        case ("offer_table", *_):
-            model = forms.OfferTable
-        case ("resources", _):
-            model = keys.Resource
-        case ("storage", _):
-            model = keys.Storage
-        case ("reserves", _):
-            model = keys.Requirement
-        case ("products", _):
-            model = keys.Product
-        case (_, _, "reserve_offers", _):
-            model = keys.ReserveOffer
-        case (_, _, "reserve_offers", _, _):
-            model = keys.ReserveBlock
-        case ("bids", _):
-            model = keys.Bid
-        case ("constraints", _):
-            model = keys.Constraint
-        case (*_, "losses" | "reverse_losses", int()):
-            model = keys.LossSegment
-        case ("reserves", _, "risks", _):
-            model = keys.Risk
-        case ("reserves", _, "sharing", *_):
-            model = keys.Sharing
-        case ("fuels", _):
-            model = keys.Fuel
-        case (_, _, "energy_offer", _):
-            model = keys.EnergyBlock
-        case ("bids", *_):
-            model = keys.Block
-        case (_, _, "energy_limit"):
-            model = keys.EnergyLimit
-        case (_, _, "commitment"):
-            model = keys.Commitment
-        case (_, _, "commitment", _, _):
-            model = keys.StartCost
-        case (_, _, "demand_curve"):
-            model = keys.CurveTable
-        case (_, _, "demand_curve", "table"):
-            model = forms.CurveFile
-        case (_, _, "demand_curve", _):
-            model = keys.Step
-    return [field.alias or name for name, field in model.model_fields.items()]
+    """Return the keys that are allowed beside the unknown one at pydantic's error path."""
+    kind: Any = keys.Document
+    for step in place[:-1]:
+        kind = _type_under(kind, step)
+    while get_args(kind):  # an optional map
+        kind = get_args(kind)[0]
+    return [field.alias or name for name, field in kind.model_fields.items()]
+
+
+def _type_under(kind: Any, step: str | int) -> Any:
+    """Return the type that a key, an index or a union's tag leads to, or None if there is none."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        tags = [part.tag for part in parts if isinstance(part, Tag)]
+        if tags:
+            return parts[0] if step in tags else None
+        return _type_under(parts[0], step)
+    if origin in (dict, list):
+        return parts[-1]
+    if parts:
+        return next(filter(None, (_type_under(member, step) for member in parts)), None)
+    return kind.model_fields[step].annotation
 
 
 class _ForEditors(GenerateJsonSchema):

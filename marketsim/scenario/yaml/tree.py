@@ -31,11 +31,9 @@ def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
             return holds_names(tuple(inner), node)
         case ("uncertainty", "capacity_errors") | ("resource_table", "defaults", "by_type"):
             return True
-        case ("resource_table", "defaults", "by_type", _, *inner) | (
-            "resource_table",
-            "defaults",
-            *inner,
-        ):
+        case ("resource_table", "defaults", "by_type", _, *inner):
+            return holds_names(("resources", "", *inner), node)
+        case ("resource_table", "defaults", *inner):
             return holds_names(("resources", "", *inner), node)
         case ("resource_table" | "offer_table", "where"):
             return True
@@ -49,13 +47,9 @@ def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
             return True
         case ("constraints", _, "flows" | "outputs" | "awards", *_):
             return True
-        case ("reserves", _, "risks", _, "resources" | "awards" | "flows") | (
-            "reserves",
-            _,
-            "sharing",
-            *_,
-            "lines",
-        ):
+        case ("reserves", _, "risks", _, "resources" | "awards" | "flows"):
+            return True
+        case ("reserves", _, "sharing", *_, "lines"):
             return True
         case (_, _) | ("network", "lines", _) | ("reserves", _, "risks", _):
             return False
