@@ -1,4 +1,4 @@
-"""Line losses, which an import has only on request."""
+"""Add line losses to an imported network, if the user asks for loss segments."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def require_segments(segments: int) -> None:
 def network(
     buses: list[str], lines: dict[str, Any], segments: int, note: Callable[[str, str], None]
 ) -> dict[str, Any]:
-    """A line whose resistance cannot be cut into chords keeps it, and is marked as lossless."""
+    """Return the scenario's `network`, with each line that cannot have chords marked lossless."""
     resistive = {name: line for name, line in lines.items() if line.get("resistance")}
     for name, line in resistive.items() if segments else ():
         if reason := _why_lossless(line["resistance"], line["limit"], segments):

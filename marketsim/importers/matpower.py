@@ -1,4 +1,4 @@
-"""MATPOWER cases, by MATPOWER's own DC model."""
+"""Import a MATPOWER case, following MATPOWER's own DC model."""
 
 from __future__ import annotations
 
@@ -129,6 +129,7 @@ class _Market(Case):
         return resources
 
     def offer(self, name: str, cost: list[float], low: float, high: float) -> Any:
+        """Return the energy offer for a row of mpc.gencost, between Pmin `low` and Pmax `high`."""
         count = cost[NCOST] * (2 if cost[MODEL] == 1 else 1)
         if cost[MODEL] not in (1, 2) or not 0 <= count <= len(cost) - COST or count % 1:
             raise ValueError("its cost is not of model 1 or 2, or lacks values")

@@ -46,7 +46,7 @@ class Case:
         self.affected.setdefault(text, []).append(item)
 
     def has(self, *names: str) -> bool:
-        """Whether it has fields that only make sense together."""
+        """Return whether the case has all these fields. Having only some of them is an error."""
         given = [name for name in names if self.fields.get(name)]
         for name in names if given else ():
             if name not in given:
@@ -55,6 +55,7 @@ class Case:
         return bool(given)
 
     def rows(self, name: str) -> Iterator[tuple[int, list[float]]]:
+        """Yield the line number and the values of each row of a numeric field."""
         rows = self.fields.get(name, [])
         width = max(WIDTHS[name], len(rows[0].cells) if rows and name != "gencost" else 0)
         for row in rows:

@@ -1,4 +1,4 @@
-"""The assignments of a MATPOWER case file. It is parsed as data and never executed."""
+"""Parse the assignments in a MATPOWER case file as data. The file is never executed."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Row:
 
 
 def read_case(path: Path) -> dict[str, list[Row]]:
-    """Each field as rows of text. A scalar is one row of one cell."""
+    """Return each field of the case as rows of text. A scalar is one row of one cell."""
     text, _ = decode(read_bytes(path, limits.CASE_BYTES), str(path))
     fields: dict[str, list[Row]] = {}
     name, closer, opened, in_comment = "", "", 0, False

@@ -1,4 +1,4 @@
-"""A MATPOWER case's branches, DC lines and interfaces."""
+"""Convert a MATPOWER case's branches, DC lines and interfaces to lines and constraints."""
 
 from __future__ import annotations
 
@@ -30,6 +30,7 @@ class Lines:
             case.note("Interfaces with no limits are dropped", "all")
 
     def _add(self, field: str, line: int, row: list[float]) -> str:
+        """Add a branch or a DC line if it is in service, and return its name."""
         case, wired = self.case, field == "branch"
         ends = [case.bus(row[end], line, f"a {field}") for end in (F_BUS, T_BUS)]
         name = "DC " * (not wired) + "-".join(ends)
@@ -88,6 +89,7 @@ class Lines:
         return keys
 
     def _interfaces(self, branches: list[str]) -> dict[float, Counter[str]]:
+        """Return the signed branches of each interface, by its number."""
         interfaces: dict[float, Counter[str]] = {}
         for line, (number, branch, *_) in self.case.rows("if.map"):
             if not 1 <= abs(branch) <= len(branches) or branch % 1:

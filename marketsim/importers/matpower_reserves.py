@@ -1,4 +1,4 @@
-"""A MATPOWER case's fixed zonal reserves."""
+"""Convert a MATPOWER case's fixed zonal reserves to requirements and reserve offers."""
 
 from __future__ import annotations
 

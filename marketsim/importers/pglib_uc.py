@@ -1,4 +1,4 @@
-"""Instances of the PGLib-UC benchmark."""
+"""Import an instance of the PGLib-UC unit commitment benchmark."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The RTS-GMLC test system, from its published folder."""
+"""Import the RTS-GMLC test system from its published folder."""
 
 from __future__ import annotations
 
@@ -97,14 +97,17 @@ class _System:
         self.affected: dict[str, list[str]] = {}
         self.eligible: list[tuple[str, list[str], list[str]]] = []  # product, areas, categories
 
-    def stored(
+    def queue_series(
         self,
         file: str,
         column: str,
         pointer: tuple[str, str, str | None],
         most: float | None = None,
     ) -> list[dict[str, Any]]:
-        """A series for the day-ahead market, and one for real time if it has its own."""
+        """Queue a series for writing, and return its file reference for each market.
+
+        The day-ahead reference comes first. A real-time one follows if the data has that series.
+        """
         files = {"DAY_AHEAD": file}
         if self.real_time and self.folder.has(*pointer[:2], "REAL_TIME"):
             files["REAL_TIME"] = f"real-time-{file}"
@@ -115,8 +118,8 @@ class _System:
             self.files.setdefault(name, {})[column] = values.clip(upper=most)
         return [{"file": name, "column": column} for name in files.values()]
 
-    def placed(self, values: list[Any], *path: str) -> Any:
-        """The day-ahead value. Real time's, if there is one, goes to its own place."""
+    def split_markets(self, values: list[Any], *path: str) -> Any:
+        """Return the day-ahead value, and put any real-time value at `path` under `real_time`."""
         for value in values[1:]:
             node = self.actual
             for key in path[:-1]:
@@ -132,10 +135,10 @@ class _System:
         for area in dict.fromkeys(self.areas.values()):
             loads = {b.text("Bus ID"): b["MW Load"] for b in self.buses if b.text("Area") == area}
             if total := sum(loads.values()):
-                series = self.stored("load.csv", f"area {area}", (area, "MW Load", None))
+                series = self.queue_series("load.csv", f"area {area}", (area, "MW Load", None))
                 for bus, mw in loads.items():
                     shares = [market | {"scale": mw / total} for market in series]
-                    demand |= {bus: self.placed(shares, "demand", bus)} if mw else {}
+                    demand |= {bus: self.split_markets(shares, "demand", bus)} if mw else {}
         return demand
 
     def reserves(self, shortage_cost: float) -> dict[str, Any]:
@@ -155,8 +158,8 @@ class _System:
             }
             level: Any = reserve.level
             if self.folder.has(name, "Requirement"):
-                series = self.stored("reserves.csv", name, (name, "Requirement", None))
-                level = self.placed(series, "reserves", name, "requirement")
+                series = self.queue_series("reserves.csv", name, (name, "Requirement", None))
+                level = self.split_markets(series, "reserves", name, "requirement")
             everywhere = {*areas} >= {*self.areas.values()}
             requirements[name] = {
                 "requirement": level,
@@ -169,7 +172,7 @@ class _System:
 
     def fleet(self) -> dict[str, Any]:
         resources, storage = {}, {}
-        stores = {
+        reservoirs = {
             r.text("GEN UID"): r
             for r in self.folder.records("storage.csv")
             if r.text("position") == "head"
@@ -198,14 +201,14 @@ class _System:
                 closing["mean_time_to_failure"] = f"{unit['MTTF Hr']:g}h"
             if not unit["PMax MW"]:
                 self.note("Units of 0 MW are dropped", name)
-            elif category in ("Storage", "CSP") and name not in stores:
+            elif category in ("Storage", "CSP") and name not in reservoirs:
                 raise unit.fault("GEN UID", f"{name} has no head storage in storage.csv; add it")
             elif category == "Storage":
-                storage[name] = entry | battery(unit, stores[name]) | closing
+                storage[name] = entry | battery(unit, reservoirs[name]) | closing
             elif category == "CSP" and self.csp_store:
-                storage[name] = entry | self.csp_storage(name, stores[name]) | closing
+                storage[name] = entry | self.csp_storage(name, reservoirs[name]) | closing
             elif category == "CSP":
-                resources[name] = entry | self.csp_resource(name, unit, stores[name]) | closing
+                resources[name] = entry | self.csp_resource(name, unit, reservoirs[name]) | closing
             elif self.folder.has(name, "PMax MW"):
                 resources[name] = entry | self.renewable(name) | closing
             else:
@@ -213,25 +216,25 @@ class _System:
         fuels = {name: {"price": price} for name, price in self.fuels.items()}
         return {"fuels": fuels or None, "resources": resources, "storage": storage or None}
 
-    def csp_storage(self, name: str, store: Record) -> dict[str, Any]:
-        pointer = store.text("Storage"), "Natural_Inflow", name
-        series = self.stored("availability.csv", name, pointer)
-        inflow = self.placed(series, "storage", name, "inflow")
+    def csp_storage(self, name: str, reservoir: Record) -> dict[str, Any]:
+        pointer = reservoir.text("Storage"), "Natural_Inflow", name
+        series = self.queue_series("availability.csv", name, pointer)
+        inflow = self.split_markets(series, "storage", name, "inflow")
         self.note("CSP is storage fed by its inflow, with no minimum, ramp, start or stop", name)
-        return {"fuel": None, **volumes(store), "inflow": inflow, "charge_capacity": 0}
+        return {"fuel": None, **volumes(reservoir), "inflow": inflow, "charge_capacity": 0}
 
-    def csp_resource(self, name: str, unit: Record, store: Record) -> dict[str, Any]:
-        pointer = store.text("Storage"), "Natural_Inflow", name
-        series = self.stored("availability.csv", name, pointer, unit["PMax MW"])
-        capacity = self.placed(series, "resources", name, "capacity")
+    def csp_resource(self, name: str, unit: Record, reservoir: Record) -> dict[str, Any]:
+        pointer = reservoir.text("Storage"), "Natural_Inflow", name
+        series = self.queue_series("availability.csv", name, pointer, unit["PMax MW"])
+        capacity = self.split_markets(series, "resources", name, "capacity")
         self.note("CSP runs on each hour's inflow, with no minimum, unless --csp-store", name)
         return {"capacity": capacity, "energy_offer": 0, "ramp_rate": unit["Ramp Rate MW/Min"]}
 
     def renewable(self, name: str) -> dict[str, Any]:
-        series = self.stored("availability.csv", name, (name, "PMax MW", None))
-        capacity = self.placed(series, "resources", name, "capacity")
+        series = self.queue_series("availability.csv", name, (name, "PMax MW", None))
+        capacity = self.split_markets(series, "resources", name, "capacity")
         must_take = self.folder.has(name, "PMin MW")
-        minimum = self.placed(series, "resources", name, "minimum") if must_take else None
+        minimum = self.split_markets(series, "resources", name, "minimum") if must_take else None
         return {"capacity": capacity, "minimum": minimum, "energy_offer": 0}
 
     def thermal(self, name: str, unit: Record) -> dict[str, Any]:
@@ -284,8 +287,9 @@ class _System:
         return entry
 
     def start_time(self, name: str, unit: Record) -> str | None:
+        """Return the unit's hot start time, and mark it fast-start in real time if it qualifies."""
         if unit["Start Time Cold Hr"] <= 1:
-            self.placed([None, True], "resources", name, "commitment", "fast_start")
+            self.split_markets([None, True], "resources", name, "commitment", "fast_start")
             self.note(
                 "Real time may start, in its hot time, a unit that starts cold in an hour", name
             )

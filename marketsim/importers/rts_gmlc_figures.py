@@ -1,4 +1,4 @@
-"""Figures that are worked out from single records of RTS-GMLC."""
+"""Derive scenario values from single records of RTS-GMLC."""
 
 from __future__ import annotations
 
@@ -8,31 +8,32 @@ from marketsim.importers.rts_gmlc_folder import Record
 
 
 def link_resistance(link: Record) -> float:
-    """From ohms to per unit on 100 MVA."""
+    """Return a DC line's resistance, converted from ohms to per unit on 100 MVA."""
     if link["V Mag kV"] <= 0:
         raise link.fault("V Mag kV", "give the line's voltage, above 0")
     return link["R Line"] * 100 / link["V Mag kV"] ** 2
 
 
-def volumes(store: Record) -> dict[str, float]:
+def volumes(reservoir: Record) -> dict[str, float]:
     return {
-        "energy_capacity": store["Max Volume GWh"] * 1000,
-        "initial_energy": store["Initial Volume GWh"] * 1000,
+        "energy_capacity": reservoir["Max Volume GWh"] * 1000,
+        "initial_energy": reservoir["Initial Volume GWh"] * 1000,
     }
 
 
-def battery(unit: Record, store: Record) -> dict[str, float]:
+def battery(unit: Record, reservoir: Record) -> dict[str, float]:
     return {
         "charge_capacity": unit["Pump Load MW"],
-        **volumes(store),
+        **volumes(reservoir),
         "efficiency": unit["Storage Roundtrip Efficiency"] / 100,
     }
 
 
 def start_costs(unit: Record) -> Any:
-    """Return start costs by time offline, for which each state's start time stands in.
+    """Return the hot, warm and cold start costs by time offline, or one cost if they are equal.
 
-    Of states that begin together, the coldest applies.
+    Each state's start time stands in for the time offline. If two begin together, the colder
+    applies.
     """
     steps: dict[float, float] = {}
     for state in ("Hot", "Warm", "Cold"):

@@ -77,7 +77,7 @@ class Folder:
     def series(
         self, market: str, item: str, parameter: str, column: str | None
     ) -> pd.Series[float]:
-        """In MW already, whatever the pointer's scaling factor says."""
+        """Return one series in MW. The files are in MW, so the pointer's scaling is ignored."""
         if not self.has(item, parameter, market):
             kind = market.lower().replace("_", "-")
             fault = f"no {kind} {parameter} for {quoted(item)}; add its pointer"
@@ -107,7 +107,7 @@ class Folder:
         return pd.Series(values, as_index(edges[:-1], None).rename("time"))
 
     def _in_any_case(self, relative: str) -> Path:
-        """The pointers spell some folders in the wrong case."""
+        """Return the path of a data file, ignoring case, which some pointers get wrong."""
         path = self.path
         for part in relative.replace("\\", "/").split("/"):
             children = path.iterdir() if path.is_dir() else ()
@@ -117,7 +117,7 @@ class Folder:
 
 
 def _source_data(source: Path) -> Path:
-    """In the repository, or in the package, which may be given by its name."""
+    """Return the SourceData folder, given the repository, the package's folder or its name."""
     places = [source / "RTS_Data" / "SourceData", source]
     places += [source.joinpath(*_IN_PACKAGE[depth:]) for depth in range(len(_IN_PACKAGE))]
     if str(source).replace("_", "-") == PACKAGE:

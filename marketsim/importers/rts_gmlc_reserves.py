@@ -1,4 +1,4 @@
-"""RTS-GMLC's reserve requirements: who may hold each, how fast and where."""
+"""Read RTS-GMLC's reserve requirements, with their response times, areas and eligible units."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def listed_reserves(folder: Folder) -> Iterator[Reserve]:
 
 
 def inferred_reserves(folder: Folder, areas: list[str]) -> Iterator[Reserve]:
-    """From the names of the requirements' series, for a copy that lacks reserves.csv."""
+    """Yield the requirements that the series' names imply, for a copy with no reserves.csv."""
     for market, name, parameter in folder.pointers:
         if (market, parameter) == ("DAY_AHEAD", "Requirement"):
             if not (found := re.fullmatch(r"(Spin|Flex|Reg)_(Up|Down)(?:_R(\d+))?", name)):

@@ -50,7 +50,10 @@ def write_scenarios(
     notes: Sequence[str],
     series: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """Each is checked before any is put in place, so a faulty source leaves nothing."""
+    """Write the scenarios and their series, with the notes as a comment at the top of each.
+
+    All are validated before any is put in place, so a faulty source leaves no files.
+    """
     for earlier in (Path(out) / name for name in documents):
         if earlier.is_file() and not earlier.read_bytes().startswith(b"# Imported from"):
             fault = "this was not imported, and would be replaced; choose another folder"
@@ -78,7 +81,7 @@ def write_scenarios(
 
 
 def _tidy(node: Any) -> Any:
-    """Drop what is not set, and the last digits of arithmetic."""
+    """Return the tree without its None values, and with floats rounded to 13 digits."""
     if isinstance(node, Mapping):
         return {str(key): _tidy(value) for key, value in node.items() if value is not None}
     if isinstance(node, list | tuple):
@@ -90,7 +93,10 @@ def _tidy(node: Any) -> Any:
 
 
 def energy_offer(blocks: Iterable[tuple[float, float]]) -> tuple[Any, float]:
-    """An offer from (end, price) pairs, and by how much a price was raised so that none falls."""
+    """Return an offer from (end, price) pairs, and the most that any price had to be raised.
+
+    A price that falls is raised to the one before it, and blocks of equal price are merged.
+    """
     joined: list[dict[str, float]] = []
     raised = 0.0
     for end, price in blocks:
@@ -103,7 +109,7 @@ def energy_offer(blocks: Iterable[tuple[float, float]]) -> tuple[Any, float]:
 
 
 def slopes(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
-    """The blocks between points of (MW, total $/h)."""
+    """Return the (end, price) blocks between the points (MW, total $/h) of a cost curve."""
     pairs = list(pairwise(points))
     if any(b[0] < a[0] for a, b in pairs):
         raise ValueError("the points of its cost curve do not rise in MW")

@@ -1,4 +1,4 @@
-"""The intervals that are cleared."""
+"""The time axis: the intervals of a run, and how they group into horizons and days."""
 
 from __future__ import annotations
 
@@ -34,12 +34,16 @@ class TimeAxis:
 
     @cached_property
     def horizons(self) -> NDArray[np.int64]:
-        """The first interval of each horizon, and then the count."""
+        """Return the first interval of each horizon, followed by the interval count."""
         return np.union1d(self.whole_horizons, np.array(self.breaks, np.int64))
 
     @cached_property
     def whole_horizons(self) -> NDArray[np.int64]:
-        """Horizons that fit the day keep their place in it when the clock changes."""
+        """Return the edges of the horizons, ignoring the breaks that trips add.
+
+        A horizon that divides the day, or lasts whole days, keeps its local start time across a
+        daylight saving change.
+        """
         span = self.horizon * self.interval
         fits_the_day = not (span % _DAY and _DAY % span)
         if self.starts is None or not (fits_the_day and self.interval <= _HOUR < span):
@@ -49,7 +53,7 @@ class TimeAxis:
 
     @cached_property
     def days(self) -> NDArray[np.int64]:
-        """The first interval of each market day, and then the count."""
+        """Return the first interval of each market day, followed by the interval count."""
         if self.starts is None:
             seconds = np.arange(self.count) * self.interval.total_seconds()
             return _edges(seconds // _DAY.total_seconds())
@@ -58,11 +62,14 @@ class TimeAxis:
 
     @property
     def netting_periods(self) -> NDArray[np.int64]:
-        """The edges of the spans over which make-whole nets losses against profits."""
+        """Return the edges of the periods over which make-whole nets losses against profits."""
         return self.whole_horizons if self.horizon * self.interval > _DAY else self.days
 
     def cut_every(self, length: timedelta, netting: bool) -> NDArray[np.int64]:
-        """The edges of pieces about so long, of whole horizons and, if asked, netting periods."""
+        """Return edges that split the run into pieces of about `length`.
+
+        Each piece holds whole horizons and, with `netting`, whole netting periods.
+        """
         edges = self.whole_horizons
         edges = (np.intersect1d(edges, self.netting_periods) if netting else edges)[:-1]
         if self.starts is None or self.interval > _HOUR:
@@ -74,7 +81,7 @@ class TimeAxis:
 
     @cached_property
     def stages(self) -> NDArray[np.int64]:
-        """The edges of the pieces in which linked intervals are settled and saved."""
+        """Return the edges of the stages in which linked intervals are settled and saved."""
         return self.cut_every(min(_STAGE, self.count) * self.interval, netting=True)
 
     def horizon_of(self, interval: int) -> range:
@@ -82,17 +89,17 @@ class TimeAxis:
         return range(self.horizons[index - 1], self.horizons[index])
 
     def window_from(self, start: int) -> range:
-        """To the end of the whole horizon and its lookahead."""
+        """Return the intervals from `start` to the end of its whole horizon's lookahead."""
         end = self.whole_horizons[np.searchsorted(self.whole_horizons, start, side="right")]
         return range(start, min(end + self.lookahead, self.count))
 
     @property
     def labels(self) -> pd.Index[Any]:
-        """The `interval` column of the result tables."""
+        """Return the values of the `interval` column in the result tables."""
         return pd.RangeIndex(1, self.count + 1) if self.starts is None else self.starts
 
     def locate(self, label: object) -> int:
-        """The position of the interval with this number (from 1) or this start."""
+        """Return the position of the interval with this number (from 1) or this start time."""
         text = str(label).strip()
         if text.isdecimal() and 1 <= int(text[:12]) <= self.count:
             return int(text) - 1
@@ -110,6 +117,6 @@ class TimeAxis:
 
 
 def _edges(labels: NDArray[Any]) -> NDArray[np.int64]:
-    """Where each run of rising labels begins, and where the last ends."""
+    """Return each position at which the label reaches a new high, with 0 and the length."""
     rises = np.flatnonzero(np.diff(np.maximum.accumulate(labels)))
     return np.concatenate([[0], rises + 1, [len(labels)]])

@@ -15,6 +15,8 @@ _MOST_ALIKE = 3  # faults of one kind that are each given in full
 
 
 class Findings:
+    """The errors and warnings of one scenario, each placed at the file and line of its key."""
+
     def __init__(self, tree: Tree, file: str | None, problems: list[Problem]) -> None:
         self.tree, self.file, self.problems = tree, file, problems
         self.warnings: dict[Problem, None] = {}
@@ -30,12 +32,12 @@ class Findings:
         self.warnings[self.problem(path, message)] = None
 
     def tell(self, warnings: Iterable[str]) -> None:
-        """Warnings that name their own place."""
+        """Record warnings whose text already names the file and row."""
         self.warnings |= dict.fromkeys(map(Problem, warnings))
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
-        """Record a fault raised while reading `path`, and carry on."""
+        """Record any input error raised in the block as an error at `path`, and continue."""
         try:
             yield
         except ScenarioError as error:
@@ -49,7 +51,7 @@ class Findings:
 
 
 def collapsed(problems: Iterable[Problem]) -> list[Problem]:
-    """Many items with one fault make one problem, which lists their lines."""
+    """Return the problems, with many of one kind merged into one that lists their lines."""
     kinds: dict[object, list[Problem]] = {}
     for problem in (distinct := list(dict.fromkeys(problems))):
         kinds.setdefault(_kind(problem), []).append(problem)
@@ -65,7 +67,7 @@ def collapsed(problems: Iterable[Problem]) -> list[Problem]:
 
 
 def _kind(problem: Problem) -> object:
-    """What is left without the item's name, and the values that the message quotes."""
+    """Return a key that is equal for problems that differ only in item names and values."""
     if not problem.key:
         return problem
     section, _, rest = problem.key.removeprefix("real_time.").partition(".")

@@ -12,7 +12,7 @@ from marketsim.scenario.yaml.tree import read_file
 
 
 def _folder() -> Path:
-    """In a checkout they stand beside the package, and in a wheel inside it."""
+    """Return the folder of shipped scenarios: inside a wheel's package, or beside a checkout's."""
     package = Path(__file__).parents[1]
     in_wheel = package / "_scenarios"
     return in_wheel if in_wheel.is_dir() else package.parent / "scenarios"
@@ -36,7 +36,7 @@ def copy_examples(folder: PathLike) -> None:
 
 
 def scenario_files(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The scenarios under a folder, and the fragments, which only serve to be extended."""
+    """Return the scenario files under a folder, and the fragments that are only for `extends`."""
     scenarios: list[Path] = []
     fragments: list[Path] = []
     for path in sorted(folder.rglob("*")):

@@ -1,4 +1,4 @@
-"""The files behind a scenario. Each is read once, so a loaded scenario never changes."""
+"""Read and cache a scenario's files. Each is read once, so a loaded scenario never changes."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from marketsim.tables.table import Table
 
 
 def path_from(written: str | Path) -> Path:
-    """A path is relative to the file that names it, or else to the working folder."""
+    """Return a path relative to the file that names it, or else to the working folder."""
     path = Path(os.path.expanduser(str(written).replace("\\", "/")))  # noqa: PTH111 - never raises
     origin = getattr(written, "file", None)
     return Path(origin).parent / path if origin else path

@@ -1,6 +1,6 @@
 """The power system that a scenario describes, with every default filled in and every file read.
 
-Everything above this package works from these classes alone. Items stand in the file's order.
+The packages above this one work from these classes alone. Items keep the file's order.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from marketsim.scenario.axis import TimeAxis
 # Read-only. It has one value for each interval, or a single value that holds in all of them.
 Series = NDArray[np.float64]
 
-_PLAN_SIZE = 150_000  # rows and columns, about
+_PLAN_SIZE = 150_000  # about the most rows and columns in the long-term schedule's LP
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +76,22 @@ class EnergyLimit:
 
     @cached_property
     def renewal(self) -> Series:
-        """The MWh in each period's first interval, and NaN in the others."""
+        """Return the limit's MWh in the first interval of each period, and NaN elsewhere."""
         series = np.full(self.edges[-1], np.nan)
         series[self.edges[:-1]] = self.mwh
         return series
 
     def still_to_come(self, mwh: Series) -> Series:
-        """At the end of each interval, the sum over the rest of its period."""
+        """Return, for each interval, the sum of `mwh` over the later intervals of its period."""
         total = np.cumsum(np.broadcast_to(mwh, self.edges[-1]))
         return np.asarray(total[self.edges[1:] - 1].repeat(np.diff(self.edges)) - total)
 
 
 @dataclass(frozen=True, eq=False)
 class Resource:
-    """A resource, a store or a bid.
+    """A generator, a storage resource or a demand bid.
 
-    A store's `capacity` and `blocks` are those of its discharge. A bid is a resource with no
+    For storage, `capacity` and `blocks` describe the discharge. A bid is a resource with zero
     capacity, whose blocks run up from a negative minimum.
     """
 
@@ -119,22 +119,24 @@ class Resource:
     tripped: NDArray[np.bool_] | None = None  # the outages that real time does not foresee
 
     def holds_offline(self, product: Product) -> bool:
+        """Return whether the unit can start soon enough to provide this product while offline."""
         unit, minutes = self.commitment, product.response_time
         in_time = unit is not None and (minutes is None or unit.start_time * 60 <= minutes + 1e-9)
         return bool(unit and unit.fast_start and product.offline and in_time)
 
     @property
     def has_water(self) -> bool:
-        """Whether its energy comes to it over time: by an inflow, or as a limit is renewed."""
+        """Return whether it is energy-limited by an inflow or by an `energy_limit`."""
         return bool(self.energy_limit or (self.storage and self.storage.inflow is not None))
 
     @property
     def forced_output(self) -> Series:
+        """Return the minimum output, or zero for a unit that may be taken offline."""
         return self.minimum * (not self.commitment or self.commitment.must_run)
 
     @property
     def outage(self) -> NDArray[np.bool_]:
-        """Where a committed unit cannot be online. Its capacity and minimum are zero there."""
+        """Return the intervals in which a committed unit has zero capacity and cannot be online."""
         return np.asarray((self.capacity == 0) & (self.minimum == 0) & bool(self.commitment))
 
 
@@ -146,13 +148,13 @@ class Product:
     sustain: float  # hours
     offline: bool
     shares_ramp: bool
-    headroom: str  # products with different labels may use the same room
+    headroom: str  # products with different labels may use the same headroom
     price_cap: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A step of a demand curve. From step to step `end` does not fall and `price` does not rise."""
+    """A step of a reserve demand curve, along which `end` never falls and `price` never rises."""
 
     end: Series  # total MW, or MW from the largest risk; a step that does not apply has no width
     price: Series
@@ -160,14 +162,14 @@ class Step:
 
 @dataclass(frozen=True)
 class LossSegment:
-    """Rates rise from segment to segment, and the last reaches as far as the flow goes."""
+    """A segment of a convex loss curve. The last segment extends to any flow."""
 
     up_to: float  # MW sent
     rate: float  # MW lost per MW
 
 
 class Losses(NamedTuple):
-    """With at least one segment each way."""
+    """A loss curve for each direction of flow, each with at least one segment."""
 
     forward: tuple[LossSegment, ...]
     reverse: tuple[LossSegment, ...]
@@ -184,13 +186,13 @@ class Risk:
 
 @dataclass(frozen=True, eq=False)
 class Sharing:
-    zone: str  # that lends
+    zone: str  # that exports the reserve
     limit: Series
-    lines: Mapping[str, float]  # 1 if a positive flow runs toward the borrower, else −1
-    capacity: Series  # of those lines toward the borrower; infinite if there are none
+    lines: Mapping[str, float]  # 1 if a positive flow runs into the importing zone, else −1
+    capacity: Series  # of those lines, into the importing zone; infinite if there are none
     effectiveness: float
-    free: Series  # MW that can be lent beyond the zone's awards
-    losses: Losses | None  # of those lines taken as one; forward is toward the borrower
+    free: Series  # MW that can be exported beyond the zone's awards
+    losses: Losses | None  # of those lines taken as one; forward is into the importing zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,7 +259,7 @@ class System:
     zones: tuple[str, ...]
     demand: Mapping[str, Series]  # every bus, with `demand_scale` applied
     fuels: Mapping[str, Series]  # $/MMBtu
-    resources: tuple[Resource, ...]  # resources, then stores, then bids
+    resources: tuple[Resource, ...]  # resources, then storage, then bids
     products: tuple[Product, ...]  # every product that is declared, offered or required
     requirements: tuple[Requirement, ...]
     lines: tuple[Line, ...]
@@ -275,7 +277,7 @@ class System:
 
     @cached_property
     def sees_as_far(self) -> bool:
-        """Whether each real-time window takes in a whole day-ahead one."""
+        """Return whether each real-time window covers a whole day-ahead window."""
         if self.day_ahead is None:
             return True
         own, ahead = self.time, self.day_ahead.time
@@ -286,13 +288,16 @@ class System:
         )
 
     def values_energy(self, resource: Resource) -> bool:
-        """Whether a store goes by its energy's day-ahead worth, in place of a final energy."""
+        """Return whether real time values the resource's energy at its day-ahead shadow price.
+
+        That value then takes the place of a final energy target.
+        """
         if not ((resource.storage or resource.energy_limit) and self.day_ahead):
             return False
         return not self.sees_as_far or resource.mean_time_to_failure is not None
 
     def plans_energy(self, resource: Resource) -> bool:
-        """Whether a plan for the whole run steers what it keeps from one horizon to the next."""
+        """Return whether a long-term schedule guides the energy carried between horizons."""
         if self.values_energy(resource) or not resource.has_water:
             return False
         if self.day_ahead:
@@ -302,7 +307,7 @@ class System:
         if resource.energy_limit:
             return not np.isin(joins, resource.energy_limit.edges).all()
         assert store is not None
-        # A plan on means of several intervals is no guide to a store that one horizon can empty.
+        # A schedule on averaged intervals cannot guide storage that one horizon can empty.
         small = (
             store.energy_capacity <= resource.capacity.max() * self.time.horizon * self.time.hours
         )
@@ -310,7 +315,10 @@ class System:
 
     @cached_property
     def plan_stride(self) -> int:
-        """The intervals that the plan takes as one: a whole part of a day, and as few as fit."""
+        """Return how many intervals the long-term schedule merges into one step.
+
+        It is the smallest divisor of a day that keeps the LP within its size, and at most a day.
+        """
         items = sum(len(r.blocks) + 2 * len(r.reserve_offers) for r in self.resources)
         items += 3 * (len(self.buses) + len(self.lines))
         day = max(round(24 / self.time.hours), 1)
@@ -329,7 +337,7 @@ class System:
 
     @property
     def links_intervals(self) -> bool:
-        """Whether ramps, storage, energy limits or commitment tie one interval to the next."""
+        """Return whether ramps, storage, energy limits or commitment link the intervals."""
         return any(
             r.commitment or r.storage or r.energy_limit or r.ramp_down_rate is not None
             for r in self.resources

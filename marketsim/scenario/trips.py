@@ -1,4 +1,4 @@
-"""Outages that real time does not foresee."""
+"""Apply trips: forced outages that the real-time market does not foresee."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from marketsim.scenario.system import Resource, Series, System
 
 
 def with_trips(system: System, trips: Mapping[str, NDArray[np.bool_]]) -> System:
-    """Each resource is out in the intervals given, and then for its start time."""
+    """Return the system with each resource out in the given intervals, plus its start time."""
     time, resources, breaks = system.time, [], set(system.time.breaks)
     for resource in system.resources:
         if resource.name not in trips or not (out := trips[resource.name]).any():
@@ -32,7 +32,10 @@ def with_trips(system: System, trips: Mapping[str, NDArray[np.bool_]]) -> System
 
 
 def as_foreseen(resource: Resource, window: range) -> Resource:
-    """Through a trip that begins later in the window, its limits seem to stay as they were."""
+    """Return the resource as the market expects it at the start of the window.
+
+    During a trip that begins later in the window, the limits keep their values from before it.
+    """
     if resource.tripped is None:
         return resource
     out = resource.tripped[window.start : window.stop]
@@ -45,11 +48,11 @@ def as_foreseen(resource: Resource, window: range) -> Resource:
 
 
 def _with_limits(resource: Resource, change: Callable[[Series], Series]) -> Resource:
-    store = resource.storage
+    storage = resource.storage
     return replace(
         resource,
         capacity=change(resource.capacity),
         maximum=change(resource.maximum),
         minimum=change(resource.minimum),
-        storage=store and replace(store, charge_capacity=change(store.charge_capacity)),
+        storage=storage and replace(storage, charge_capacity=change(storage.charge_capacity)),
     )

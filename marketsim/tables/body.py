@@ -1,4 +1,4 @@
-"""Make a table of what lies below a header, less the rows that are not data."""
+"""Build a table from the rows below a header, leaving out the rows that are not data."""
 
 from __future__ import annotations
 
@@ -43,6 +43,7 @@ _MIDNIGHT = ("", "00:00:00")
 def from_rows(
     rows: Sequence[Row], numbers: Sequence[int], file: str, layout: str, depth: int = 0, **more: Any
 ) -> Table:
+    """Find the header in these rows, whose line numbers are `numbers`, and return the table."""
     header, start, names = find_header(rows[:SAMPLE_ROWS], file)
     width = max(map(len, rows[header:]))
     check_size(len(rows), width, file)
@@ -56,6 +57,7 @@ def from_rows(
 
 
 def preamble(rows: Sequence[Row], header: int, start: int) -> str:
+    """Return the text of the title rows above the header, and of a row of units below it."""
     return " ".join(cell for row in (*rows[:header], *rows[header + 1 : start]) for cell in row)
 
 
@@ -70,11 +72,12 @@ class _Body:
 
     @cached_property
     def counts(self) -> NDArray[np.int64]:
+        """Return the number of filled cells in each row."""
         return np.asarray(self.filled.sum(axis=0))
 
     @cached_property
     def sample(self) -> list[str]:
-        """A row of data."""
+        """Return a typical row of data."""
         full = np.flatnonzero(self.counts >= min(self.counts.max(), 2))[:SAMPLE_ROWS]
         rows = [self.row(i) for i in full]
         rows = [row for row in rows if not is_missing(row[0])][:5] or rows
@@ -84,13 +87,13 @@ class _Body:
 
     @cached_property
     def leads_with_values(self) -> bool:
-        """Then a row that starts with a word is no item of that name."""
+        """Return whether data rows start with a number or hold a date, unlike a list of names."""
         return is_value(next(filter(None, self.sample), "")) or any(map(split_moment, self.sample))
 
     def lacks_values(self, index: int, row: Row) -> bool:
-        """Return whether this is a row of data in which only placeholders and errors stand.
+        """Return whether this is a data row that holds only placeholders and errors.
 
-        Where rows go by position, leaving it out would move up all that follow.
+        Such a row is kept, because dropping it from an undated table would shift all later rows.
         """
         if not self.leads_with_values or any(map(split_moment, self.sample)):
             return False
@@ -100,8 +103,8 @@ class _Body:
             return False
         return all(map(is_missing, cells)) and not all(cell.startswith("###") for cell in cells)
 
-    def odd(self) -> list[int]:
-        """The few rows that might not be data."""
+    def suspect_rows(self) -> list[int]:
+        """Return the indices of the rows that might not be data, for a closer look."""
         suspect = (self.counts == 1) & (self.counts.max() > 1)
         suspect |= matches(self.cells[0], COMMENT.pattern)
         key = next((i for i, cell in enumerate(self.sample) if is_value(cell)), 0)
@@ -109,18 +112,20 @@ class _Body:
         return list(np.flatnonzero(suspect & (self.counts > 0)).tolist())
 
     def next_filled(self, index: int) -> list[str]:
+        """Return the first of the next four rows that has several cells, or an empty list."""
         later = np.flatnonzero(self.counts[index + 1 : index + 5] > 1)
         return self.row(index + 1 + int(later[0])) if len(later) else []
 
 
 def _is_marked(row: Row) -> bool:
+    """Return whether the row starts with a comment mark, and not with a spreadsheet error."""
     # A spreadsheet shows ##### for a number that is too wide, but a line of them is a comment.
     error = is_error(row[0]) and (not row[0].startswith("###") or any(map(is_value, row)))
     return bool(COMMENT.match(row[0])) and not error
 
 
 def _is_heading(body: _Body, index: int, row: Row) -> bool:
-    """A lone label, or a lone date above the rows that give that day's times."""
+    """Return whether the row is a lone label, or a lone date above that day's rows."""
     if body.counts[index] > 1 or len(row) < 2 or not body.leads_with_values:
         return False
     cell, below = next(filter(None, row)), body.next_filled(index)
@@ -154,6 +159,10 @@ def from_columns(
     depth: int = 0,
     **more: Any,
 ) -> Table:
+    """Return the table in these columns, without its comments, headings, rules and totals.
+
+    If a second header appears further down, the table below it becomes `following`.
+    """
     headers = [" ".join(name.split()) for name in names] + [""] * (len(columns) - len(names))
     cells = [pc.utf8_trim_whitespace(column) for column in columns]
     body = _Body(headers, cells, np.array([pc.binary_length(c).to_numpy() > 0 for c in cells]))
@@ -172,7 +181,7 @@ def from_columns(
         told.append(f"{counted(count, 'closing row')} left out from {quoted(closing)}")
 
     kinds, following = dict[int, str](), None
-    for index in (i for i in body.odd() if keep[i]):
+    for index in (i for i in body.suspect_rows() if keep[i]):
         if body.lacks_values(index, row := body.row(index)):
             continue
         if kind := next((k for k, test in _NOT_DATA.items() if test(body, index, row)), None):
@@ -205,7 +214,7 @@ def from_columns(
 
 
 def _opens_a_table(body: _Body, index: int, row: Row, keep: NDArray[np.bool_]) -> bool:
-    """It has only names, above a row with numbers, where the rows before it have numbers."""
+    """Return whether the row is the header of another table: only names, above a row of numbers."""
     below = body.next_filled(index)
     if body.counts[index] < 2 or any(map(is_value, row)) or not keep[:index].any():
         return False
@@ -219,7 +228,7 @@ def _opens_a_table(body: _Body, index: int, row: Row, keep: NDArray[np.bool_]) -
 
 
 def _days_in_headings(body: _Body, kinds: dict[int, str]) -> Any:
-    """A column of dates, if only the headings give them."""
+    """Return a column of dates taken from the heading rows, or None if that is not needed."""
     cells = {i: next(filter(None, body.row(i))) for i, kind in kinds.items() if kind == "heading"}
     days = {index: cell for index, cell in cells.items() if split_moment(cell)}
     if not days or any(map(split_moment, body.sample)):
@@ -229,7 +238,7 @@ def _days_in_headings(body: _Body, kinds: dict[int, str]) -> Any:
 
 
 def _closes_table(last: list[str], sample: list[str]) -> bool:
-    """Whether the last row is a total or a note, judging by a `sample` row of data."""
+    """Return whether the last row is a total or a note, judging by a `sample` row of data."""
     if not last[0] or is_value(last[0]):
         return False
     if any(map(_TRAILER.fullmatch, last[:2])):

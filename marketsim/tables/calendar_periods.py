@@ -1,4 +1,4 @@
-"""Rows that stand for a month, a quarter or a year, but are dated on some day within it."""
+"""Recognize rows that stand for a month, quarter or year, but are dated on a day within it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Spreadsheet errors such as #DIV/0!, which are neither comments nor blanks."""
+"""Recognize spreadsheet errors such as #DIV/0!, which are neither comments nor blanks."""
 
 from __future__ import annotations
 

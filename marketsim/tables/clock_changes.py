@@ -1,4 +1,4 @@
-"""From the times that a clock shows to instants, across its changes."""
+"""Convert local times to UTC instants, across daylight saving changes."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _MARKET_ZONES = (
 
 
 def zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
-    """A clock that shows these offsets at these instants."""
+    """Return a time zone that has these UTC offsets at these instants, or else UTC."""
     if np.ptp(offsets) == 0:
         return timezone(timedelta(seconds=int(offsets[0]))) if offsets[0] else UTC
     for zone in map(ZoneInfo, _MARKET_ZONES):
@@ -48,6 +48,7 @@ def zone_of(instants: Seconds, offsets: Seconds) -> tzinfo:
 def localized(
     table: Table, read: Stamps, zone: tzinfo, ending: bool, options: TimeOptions
 ) -> Seconds:
+    """Return each row's instant in UTC seconds, reading its stamp as local time in `zone`."""
     step = usual_step(read.shown, options.interval)
     if read.lettered is not None and read.again is None:
         # Hour 2A follows hour 2, whichever hour the clocks repeat.
@@ -87,19 +88,22 @@ def localized(
 
 
 def _in_order(read: Stamps, shown: Seconds, zone: tzinfo, step: int) -> Instants:
-    """A repeated time is told by its mark, or by the way that the rows run within each day."""
+    """Return each row's instant, or NaN where a skipped or repeated hour leaves it unknown.
+
+    The two passes of a repeated hour are told apart by a flag, or else by the order of the rows.
+    """
     early, late = (on_clock(shown, zone, first_pass) for first_pass in (True, False))
     if read.again is not None:
         return np.where(read.again, late, early)
-    twofold = late > early
-    plain = shown[~twofold]
+    repeated = late > early
+    plain = shown[~repeated]
     steps = np.diff(plain)
     if (steps > 0).any() and (steps < 0).any():
         # The days may run the other way, or in no order.
         steps = steps[np.diff(plain // DAY) == 0]
         if not (abs(steps) <= HOUR + 2 * step).all() or 2 * len(steps) < len(plain):
-            return np.where(twofold, np.nan, early)
+            return np.where(repeated, np.nan, early)
     if (steps >= 0).all() or (steps <= 0).all():
         second = pd.Index(shown).duplicated(keep="last" if (steps < 0).any() else "first")
         return np.where(second, late, early)
-    return np.where(twofold, np.nan, early)
+    return np.where(repeated, np.nan, early)

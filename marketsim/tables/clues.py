@@ -1,4 +1,4 @@
-"""What a header or a title says of the times below it, read word by word."""
+"""Read the words of a header or a title for what they say about the times below it."""
 
 from __future__ import annotations
 
@@ -76,19 +76,22 @@ _SHORTEST_STEM = 4  # of a known word that may follow an unknown one
 
 
 @dataclass(frozen=True)
-class Clue:
+class HeaderWords:
+    """The words of one header."""
+
     words: tuple[str, ...]
 
     def says(self, meaning: str) -> bool:
+        """Return whether any of the words has this meaning, which is a key of `_WORDS`."""
         return not _MEANS[meaning].isdisjoint(self.words)
 
     @property
     def ending(self) -> bool | None:
-        """Whether its times end their intervals. None if it does not tell, or tells both."""
+        """Return whether the header marks interval ends, or None if it says neither or both."""
         return self.says("end") if self.says("end") != self.says("start") else None
 
     def numbers(self, meaning: str) -> bool:
-        """Whether it names hours, or periods, and nothing else."""
+        """Return whether the header names hours or periods, as `meaning` asks, and nothing else."""
         own = _MEANS[meaning] | _MEANS["hour"] | _MEANS["filler"] | _MEANS["local"] | ZONES
         other = [w for w in self.words if w not in own | _MEANS["end"] | _MEANS["start"]]
         # One short word may close it, as a market's or a zone's initials do.
@@ -97,54 +100,59 @@ class Clue:
 
 
 @lru_cache(maxsize=4096)
-def clue_in(header: str) -> Clue:
-    return Clue(words_of(header))
+def clue_in(header: str) -> HeaderWords:
+    return HeaderWords(words_of(header))
 
 
 def names_hours(header: str, meaning: str = "hour") -> bool:
+    """Return whether a header, without its brackets, names only hours (or periods)."""
     return clue_in(re.sub(r"\(.*\)", "", header[:200])).numbers(meaning)
 
 
 def words_of(header: str) -> tuple[str, ...]:
-    """Also where they run together, as in GMTIntervalEnd and INTERVALSTARTTIME."""
+    """Return a header's words in lower case, splitting runs such as INTERVALSTARTTIME."""
     pieces = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", header[:200])
     return tuple(word for piece in pieces for word in _words_in(piece.lower()))
 
 
 def _words_in(run: str) -> tuple[str, ...]:
-    """An unknown word may lead, if two known ones follow it."""
+    """Split a run of letters into known words. An unknown word may precede two known ones."""
     for cut in range(min(len(run), 20)):
-        rest = _parted(run[cut:])
+        rest = _known_words(run[cut:])
         if rest and (not cut or (len(rest) > 1 and len(rest[0]) >= _SHORTEST_STEM)):
             return (run[:cut], *rest) if cut else rest
     return (run,)
 
 
 @lru_cache(maxsize=4096)
-def _parted(run: str) -> tuple[str, ...]:
-    """The fewest known words that make up the whole of `run`; none if there are no such."""
+def _known_words(run: str) -> tuple[str, ...]:
+    """Return the fewest known words that make up the whole of `run`, or () if none do."""
     if run in KNOWN:
         return (run,)
     ways = [
         (run[:cut], *rest)
         for cut in range(2, min(len(run) - 1, 13))
-        if run[:cut] in KNOWN and (rest := _parted(run[cut:]))
+        if run[:cut] in KNOWN and (rest := _known_words(run[cut:]))
     ]
     return min(ways, key=len, default=())
 
 
 def cells_of_zone_column(header: str) -> str | None:
+    """Return the pattern that the cells must match if the header may name time zones, or None."""
     words = " ".join(words_of(header))
     return next((cells for name, cells in _ZONE_COLUMNS.items() if re.search(name, words)), None)
 
 
 def title_says_ending(title: str) -> bool:
-    """Where it speaks of both ends, the first counts."""
+    """Return whether a title says that stamps end their intervals. Its first mention decides."""
     found = _TITLE_SAYS_WHICH_END.search(title[:5000])
     return bool(found and any(found.groups()))
 
 
-def kin(one: str, other: str) -> bool:
-    """Whether two headers share a word that is not one of time, as SETT_DATE and SETT_PERIOD."""
+def share_a_word(one: str, other: str) -> bool:
+    """Return whether two headers share a word other than a time word, as in SETT_DATE.
+
+    That word links a date column to its period column, such as SETT_PERIOD.
+    """
     shared = {*words_of(one)} & {*words_of(other)}
     return bool(shared - _MEANS["time"] - _MEANS["hour"])

@@ -1,4 +1,4 @@
-"""One series out of a table: its values, and the time for which each holds."""
+"""Read one series from a table: its values, and the time for which each applies."""
 
 from __future__ import annotations
 
@@ -42,11 +42,14 @@ class Column:
 
     @property
     def rows(self) -> Seconds | None:
-        """The table's row for each value."""
+        """Return the table's row index for each value."""
         return self.timeline.order if self.timeline else self.order
 
     def source(self, interval: int, edges: Seconds) -> str:
-        """The file and row of an interval's value: of several, the one that stands out most."""
+        """Return the file, row and column of an interval's value, for an error message.
+
+        If the interval averages several rows, name the one farthest from their median.
+        """
         if self.cells is None or self.rows is None:
             return ""
         at = interval * len(self.values) // (len(edges) - 1)
@@ -60,7 +63,7 @@ class Column:
         return f"{table.file}:{row}, row {row}, column {quoted(table.names[self.cells.column])}"
 
     def over(self, edges: Seconds) -> Values:
-        """The time-weighted mean between each two edges. Finer data is averaged, coarser held."""
+        """Return the time-weighted mean in each interval. Coarser data is held constant."""
         line = self.timeline
         assert line is not None
         line.require_sound(edges[0], edges[-1])
@@ -87,6 +90,7 @@ class Column:
         return np.asarray(base + weighted / np.diff(edges))
 
     def _require_cover(self, starts: Seconds, ends: Seconds, edges: Seconds, first: int) -> None:
+        """Check that the rows cover the whole span of `edges`, with no gap."""
         line = self.timeline
         assert line is not None
 
@@ -113,7 +117,7 @@ class Column:
 def read_column(
     table: Table, timeline: Timeline | None, name: str | None, unit: Unit, blanks: bool = False
 ) -> Column:
-    """With `blanks`, an undated table may have some."""
+    """Return the named column as a series. With `blanks`, an undated table may have empty cells."""
     counter = None if timeline else find_counter(table, name)
     taken = timeline.columns if timeline else (counter,)
     others = [i for i in range(len(table.names)) if i not in taken]
@@ -135,7 +139,7 @@ def read_column(
 
 
 def counted_rows(table: Table, counter: int) -> tuple[Seconds, int | None, tuple[int, ...]]:
-    """The order of the rows of an undated table, and its `step` and `opens_at`."""
+    """Return the row order of an undated table, and the `step` and `opens_at` of its series."""
     order, step, first = _counted_order(table, counter)
     if step:
         return order, step, (first, first - step)
@@ -145,7 +149,7 @@ def counted_rows(table: Table, counter: int) -> tuple[Seconds, int | None, tuple
 
 
 def find_counter(table: Table, value_column: str | None) -> int | None:
-    """In a table without dates, the column that numbers the intervals or gives clock times."""
+    """Return the column of an undated table that numbers intervals or gives times of day."""
     named = [
         i for i, n in enumerate(table.names) if re.search("^(interval|t)$|date|stamp", fold(n))
     ]
@@ -176,7 +180,7 @@ def short_periods(table: Table) -> str | None:
 
 
 def unread_dates(table: Table) -> str | None:
-    """In a table that is taken to have no dates, the header of a column that looks like them."""
+    """Return the header of a column that looks like dates, in a table that was read as undated."""
     for column, name in enumerate(table.names):
         named = any(map(clue_in(name).says, ("time", "day", "month", "period")))
         form = _LIKE_A_DATE if named else _SURELY_A_DATE
@@ -186,7 +190,7 @@ def unread_dates(table: Table) -> str | None:
 
 
 def counter_marks(table: Table, column: int) -> Values:
-    """Each row's number, or its clock time in seconds."""
+    """Return each row's interval number, or its time of day in seconds."""
     cells = clock_cells(table, column)
     clocked = ":" in cells[0]
     marks = []
@@ -200,6 +204,7 @@ def counter_marks(table: Table, column: int) -> Values:
 
 
 def _counted_order(table: Table, column: int) -> tuple[Seconds, int | None, int]:
+    """Return the row order, the step in seconds if the cells are times, and the first mark."""
     cells, counts = clock_cells(table, column), counter_marks(table, column)
     clocked = ":" in cells[0]
     steps = np.diff(counts)

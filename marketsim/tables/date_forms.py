@@ -1,4 +1,4 @@
-"""Dates whose form only a whole column can show, since one cell might be a number or a label."""
+"""Recognize date formats that only a whole column reveals, since one cell could be a number."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _RUN_TOGETHER = re.compile(r"((?:19|20)\d{6})([01]\d|2[0-4])([0-5]\d)?(?:[0-5]\d
 
 
 def firsts_of_months(cells: Sequence[str]) -> list[str] | None:
-    """None unless each cell is a month, as 2025-01 or Jan 2025."""
+    """Return each month's first day, or None unless all cells are months such as Jan 2025."""
     for form in _MONTH_FORMS:
         found = [re.fullmatch(form, cell.lower()) for cell in cells[:1]]
         found += [re.fullmatch(form, cell.lower()) for cell in cells[1:]] if any(found) else []
@@ -35,7 +35,7 @@ def _month(text: str) -> int:
 
 
 def parted_stamps(cells: Sequence[str]) -> list[str] | None:
-    """None unless each cell is a date and a time in one run of digits, as 202501131600."""
+    """Return stamps such as 202501131600 as date and time, or None unless all cells are such."""
     parted = []
     for cell in cells:
         found = _RUN_TOGETHER.fullmatch(cell)

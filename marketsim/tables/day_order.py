@@ -1,4 +1,4 @@
-"""Whether 01/02/2025 is in January or in February."""
+"""Decide whether dates such as 01/02/2025 put the day or the month first."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _REMEDY = "add `dates: month-first` or `dates: day-first`"
 def day_order(
     table: Table, column: int, readings: Readings, stated: str | None, twelve_hour: bool
 ) -> tuple[str, str | None]:
-    """The order, and a warning if it is only likely."""
+    """Return "day-first" or "month-first", and a warning if that order is only likely."""
     sound = [order for order, days in readings.items() if not np.isnan(days).any()]
     if (stated and stated not in sound) or not sound:
         bad = np.isnan(readings[stated or min(readings, key=lambda o: np.isnan(readings[o]).sum())])

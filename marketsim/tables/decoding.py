@@ -1,4 +1,4 @@
-"""Files to bytes, and bytes to text."""
+"""Read a file's bytes within a size limit, and decode them to text."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Text tables: CSV, TSV and their kin."""
+"""Read delimited text tables, such as CSV and TSV."""
 
 from __future__ import annotations
 
@@ -76,7 +76,10 @@ def read_delimited(data: bytes, file: str, encoding: str | None, decimal: str | 
 
 
 def _opening_comments(text: str) -> tuple[str, str]:
-    """Their words, and the text with blank lines in their place. The last may be the header."""
+    """Return the comments at the top of a file, and its text with those lines made blank.
+
+    The last comment line is kept if it looks like the header.
+    """
     lines = text[:500_000].split("\n")
     marked = list(takewhile(lambda s: not s.strip() or header.COMMENT.match(s.lstrip('"')), lines))
     while marked and not marked[-1].strip():
@@ -112,7 +115,7 @@ def _separator(lines: list[str]) -> str:
 
 
 def _regular_columns(text: str, separator: str, skip: int, width: int) -> list[pa.Array] | None:
-    """The fast way, for a long file in which every line is one row of the header's width."""
+    """Return the columns from Arrow's fast parser, or None unless every row has `width` cells."""
     names = [str(i) for i in range(width)]
     try:
         table = pyarrow.csv.read_csv(

@@ -1,4 +1,4 @@
-"""The changes to a series that the user has asked for: a rule for gaps, a floor and a ceiling."""
+"""Fill the gaps in a series, and apply its floor and ceiling, as the user asks."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from marketsim.tables.units import spell_seconds
 
 
 @dataclass(frozen=True)
-class Mending:
+class SeriesRules:
+    """The scale, gap rule, floor and ceiling that the user gives for one series."""
+
     scale: float = 1.0
     gaps: str | float | None = None  # hold, interpolate, or the value to put in them
     at_least: float | None = None
@@ -26,7 +28,7 @@ class Mending:
         return self.gaps is None and self.at_least is None and self.at_most is None
 
     def apply(self, column: Column, edges: Seconds | None) -> tuple[Column, list[str]]:
-        """With a line for each rule that changed any value between the `edges`."""
+        """Return the new column, and a warning for each rule that changed a value in the run."""
         line, values, told = column.timeline, column.values * self.scale, []
         missing = np.zeros(len(values), bool)
         if self.gaps is not None and column.cells and column.rows is not None:
@@ -58,7 +60,7 @@ class Mending:
         return replace(column, values=values, timeline=line), told
 
     def _filled(self, values: Values, missing: NDArray[np.bool_], line: Timeline | None) -> Values:
-        """Nothing is held or interpolated past the data."""
+        """Return the values with gaps filled, but NaN where a neighbour is needed and missing."""
         if not isinstance(self.gaps, str):
             return np.where(missing, self.gaps or 0.0, values)
         if not len(known := np.flatnonzero(~missing)):
@@ -72,7 +74,7 @@ class Mending:
 
 
 def _with_missing_rows(line: Timeline, edges: Seconds | None) -> tuple[Timeline, Seconds]:
-    """A row for each step of each gap, and the places at which they went in."""
+    """Return the timeline with a row added for each missing step, and where each was inserted."""
     low, high = (line.starts[0], line.ends[-1]) if edges is None else edges[[0, -1]]
     places, starts, ends = [], [], []
     gaps = (line.ends[:-1] < line.starts[1:]) & (line.starts[1:] > low) & (line.ends[:-1] < high)

@@ -1,7 +1,7 @@
-"""Rows that add up others without saying so, as a station's row does its units'.
+"""Find unlabelled total rows, such as a station's row above the rows of its units.
 
-A sum alone proves nothing, since 200, 100 and 100 MW make an ordinary fleet. The names or the
-other cells must also set the row apart.
+A sum alone proves nothing, since 200, 100 and 100 MW make an ordinary fleet. The names or the other
+cells must also set the row apart.
 """
 
 from __future__ import annotations

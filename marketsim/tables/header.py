@@ -1,4 +1,4 @@
-"""Find the header among title rows."""
+"""Find a table's header row among its title rows."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ _RULE = re.compile(r"[-–—=_+:|()\[\] ]+")
 
 
 def is_value(cell: str) -> bool:
+    """Return whether the cell looks like a number, a date or a time."""
     return len(cell) < 60 and bool(_VALUE.fullmatch(cell))
 
 
@@ -76,7 +77,7 @@ def find_header(sample: Sequence[Sequence[str]], file: str) -> tuple[int, int, l
 
 
 def _is_item(rows: Sequence[tuple[int, list[str]]], header: int, index: int) -> bool:
-    """Whether a row that could pass for the header is one of the list below an earlier one."""
+    """Return whether a row that could be the header is really data under an earlier header."""
     names, row = dict(rows)[header], dict(rows)[index]
     if any(map(is_value, names)):
         return False
@@ -98,6 +99,7 @@ def _is_item(rows: Sequence[tuple[int, list[str]]], header: int, index: int) -> 
 
 
 def _shape(row: Sequence[str]) -> list[int]:
+    """Return the positions of the cells that are numbers, dates or times."""
     return [column for column, cell in enumerate(row) if is_value(cell)]
 
 
@@ -110,7 +112,7 @@ def _names_a_unit(cell: str) -> bool:
 
 
 def is_rule(row: Sequence[str]) -> bool:
-    """A line of dashes. A lone one may stand for a missing value."""
+    """Return whether the row is a line of dashes. A single dash is a missing value instead."""
     return len(text := "".join(row).strip()) > 1 and bool(_RULE.fullmatch(text))
 
 

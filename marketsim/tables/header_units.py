@@ -1,4 +1,4 @@
-"""The unit that a header names, wherever in it that stands."""
+"""Find the unit that a column header names, anywhere in its text."""
 
 from __future__ import annotations
 
@@ -59,9 +59,9 @@ class HeaderUnit(NamedTuple):
         return self.spelling in units.ENERGY.factors and self.hours is None
 
     def factor(self, unit: units.Unit, hours: float | None = None) -> float | None:
-        """What brings it to `unit`. None if nothing known does.
+        """Return the factor that converts this unit to `unit`, or None if none is known.
 
-        Energy becomes power if the `hours` that each row lasts are known.
+        Energy converts to power if the `hours` that each row lasts are known.
         """
         if self.unknown:
             return None
@@ -112,6 +112,7 @@ def is_unit(cell: str) -> bool:
 
 
 def _known_unit(header: str, unit: units.Unit) -> HeaderUnit:
+    """Return the unit at the end of the header, or else one found within it."""
     last = split_unit(header)[1] or fold(header).rpartition("_")[2]
     last = last.lower().replace(" ", "").replace("usd", "$")
     if last in unit.factors or _SOME_UNIT.fullmatch(last):
@@ -120,7 +121,7 @@ def _known_unit(header: str, unit: units.Unit) -> HeaderUnit:
 
 
 def unit_within(header: str) -> HeaderUnit:
-    """One in brackets goes before any other."""
+    """Return the unit found anywhere in a header, preferring one in brackets."""
     text = _JOINTS.sub(" ", header[:200])
     found = list(_UNIT.finditer(text))
     bracketed = [f for f in found if re.match(r"[^(\[]*[)\]]", text[f.end() :])]
@@ -133,6 +134,7 @@ def unit_within(header: str) -> HeaderUnit:
 
 
 def _respelt(written: str, before: str) -> str:
+    """Return a unit as `Unit.factors` spells it, given the header's text `before` it."""
     spelling = "/" * before.endswith("/") + written.lower()
     for pattern, plain in _RESPELT.items():
         spelling = re.sub(pattern, plain, spelling)

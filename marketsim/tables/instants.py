@@ -1,4 +1,4 @@
-"""Moments as seconds from 1970, and the clocks that show them."""
+"""Convert between seconds since 1970, pandas times and local clock times."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ def spell_moment(seconds: int, zone: tzinfo | None) -> str:
 
 
 def on_clock(shown: Seconds, zone: tzinfo, first_pass: bool | None = None) -> NDArray[np.float64]:
-    """UTC seconds; NaN for a time that the clock skips, or repeats if no pass is chosen."""
+    """Return local times as UTC seconds, with NaN for a time that the zone skips.
+
+    A time that the zone repeats is NaN too, unless `first_pass` chooses which one is meant.
+    """
     index = as_index(shown, None).tz_localize(
         zone, "NaT" if first_pass is None else np.full(len(shown), first_pass), "NaT"
     )
@@ -42,7 +45,7 @@ def on_clock(shown: Seconds, zone: tzinfo, first_pass: bool | None = None) -> ND
 
 
 def is_repeated(shown: Seconds, zone: tzinfo) -> NDArray[np.bool_]:
-    """Whether the clock shows each time twice."""
+    """Return whether each local time occurs twice, as at the end of daylight saving."""
     return on_clock(shown, zone, False) > on_clock(shown, zone, True)
 
 
@@ -52,6 +55,7 @@ def midnights(days: Seconds, zone: tzinfo) -> Seconds:
 
 
 def usual_step(instants: Seconds, interval: int | None) -> int:
+    """Return the most common number of seconds between the instants, preferring standard steps."""
     gaps, counts = np.unique(np.diff(np.unique(instants)), return_counts=True)
     if not gaps.size:
         return interval or HOUR

@@ -1,4 +1,4 @@
-"""Dates, clock times and zones as people spell them. Each raises ValueError with a remedy."""
+"""Parse dates, times of day and time zones. Bad text raises ValueError with a remedy."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class Clock:
 
 
 def split_moment(text: str) -> tuple[str, str] | None:
-    """The date and the clock time in `text`, if it starts with a date."""
+    """Return the date and the time of day in `text`, or None if it does not start with a date."""
     text = text if text.isascii() else _MARKED_DATE.sub(r"\1-\2-\3 ", text[:70])
     found = _MOMENT.fullmatch(plain_signs(text).lower()) if len(text) < 70 else None
     return (found["date"], found["clock"] or "") if found else None
@@ -71,7 +71,7 @@ def split_moment(text: str) -> tuple[str, str] | None:
 
 @lru_cache(maxsize=100_000)
 def day_readings(text: str) -> tuple[int | None, int | None]:
-    """Seconds from 1970 to the date, read month first and day first. None where that is no date."""
+    """Return a date as seconds since 1970, read month first and day first; None where invalid."""
     parts = re.findall(r"\d+|[a-z]+", text)
     if len(parts) == 1:
         parts = [text[:4], text[4:6], text[6:]]
@@ -145,7 +145,7 @@ def read_zone(name: str) -> tzinfo:
 
 
 def read_moment(text: str, zone: tzinfo | None) -> pd.Timestamp:
-    """One moment, such as `time.start`, on the clock of `zone` unless it has an offset."""
+    """Return one time, such as `time.start`, read in `zone` unless it has its own UTC offset."""
     parts = split_moment(text)
     days = {day for day in day_readings(parts[0]) if day is not None} if parts else set()
     if not parts or len(days) != 1:

@@ -1,4 +1,4 @@
-"""Numbered hours and periods on a day when the clocks change."""
+"""Place numbered hours and periods on the days of daylight saving changes."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from marketsim.tables.stamps import Stamps
 def counted_instants(
     read: Stamps, zone: tzinfo, ending: bool, step: int, hour_25: str | None
 ) -> tuple[NDArray[np.float64], list[str]]:
-    """NaN for the rows that go by the clock. Also the days whose hour 25 is only taken as last."""
+    """Return the instants of the rows that count elapsed time on a 23- or 25-hour day.
+
+    Other rows are NaN. Also return the days whose hour 25 is assumed to be the last hour.
+    """
     counted, unsure, straight = np.full(len(read.shown), np.nan), [], False
     if read.since_midnight is not None:
         elapsed, length = read.since_midnight, read.period or step
@@ -46,13 +49,16 @@ def counted_instants(
 
 
 def _repeated_hour(day: int, zone: tzinfo) -> int:
-    """The seconds from midnight to its start."""
+    """Return the seconds from midnight to the start of the hour that this day repeats."""
     hours = day + HOUR * np.arange(24)
     return HOUR * int(is_repeated(hours, zone).argmax())
 
 
 def _shows_repeat(elapsed: Seconds, flagged: Seconds, twice: int) -> bool | None:
-    """Whether hour 25 is the repeated hour, by a flag or by its place among rows in order."""
+    """Return whether a flag or the row order shows hour 25 to be the repeated hour.
+
+    Return None if neither tells.
+    """
     if flagged.size and np.ptp(flagged) < HOUR:
         return bool(flagged.min() >= DAY)
     hours = elapsed // HOUR

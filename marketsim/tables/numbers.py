@@ -1,4 +1,4 @@
-"""Cells to numbers, with decimal commas and thousands marks."""
+"""Convert cells to numbers, allowing for decimal commas and thousands separators."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _ONLY_WITH = {
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """A column's values, NaN where a cell is not one. Only the cells in use need to be."""
+    """A column's values, with NaN for a cell that is no number: an error only if it is used."""
 
     table: Table
     column: int
@@ -52,7 +52,7 @@ class Numbers:
         return self.table.fault(row, self.column, message)
 
     def blank(self) -> NDArray[np.bool_]:
-        """The cells that say that there is no value."""
+        """Return which cells are empty or hold a placeholder such as NA."""
         blank = pc.is_in(self.table.cells(self.column), pa.array(BLANKS))
         return np.asarray(blank.to_numpy(zero_copy_only=False))
 
@@ -61,6 +61,7 @@ class Numbers:
         return self.blank() | matches(self.table.cells(self.column), f"^(?:{ERROR_PATTERN})$")
 
     def complete(self, blanks: bool = False) -> NDArray[np.float64]:
+        """Return the values, after checking that none is missing other than allowed `blanks`."""
         missing = np.isnan(self.values)
         if blanks and missing.any():
             missing &= ~self.blank()
@@ -76,7 +77,7 @@ def numbers(table: Table, column: int, unit: units.Unit = units.PLAIN) -> Number
 def in_unit(
     table: Table, column: int, unit: units.Unit, blanks: bool = False
 ) -> NDArray[np.float64]:
-    """A whole column. With `blanks`, an empty cell is NaN and no error."""
+    """Return a column converted from its header's unit. With `blanks`, an empty cell is NaN."""
     named = header_unit(table.names[column], unit)
     factor = named.factor(unit) if named.sure else 1
     if named.unknown and named.sure:
@@ -88,13 +89,13 @@ def in_unit(
 
 
 def unit_warnings(table: Table, column: int, unit: units.Unit) -> list[str]:
-    """Return a warning if `in_unit` reads the column as it stands, though its unit is in doubt."""
+    """Return a warning if `in_unit` leaves the column unconverted though its unit is uncertain."""
     named = header_unit(table.names[column], unit)
     factor = named.factor(unit)
     if factor == 1 or (factor and named.sure):
         return []
-    doubt = _wrong_unit(table, column, unit, named.unknown or named.spelling)
-    return [f"{table.file}: {doubt}, and is read in {unit.name}; to be sure, {_REMEDY}"]
+    fault = _wrong_unit(table, column, unit, named.unknown or named.spelling)
+    return [f"{table.file}: {fault}, and is read in {unit.name}; to be sure, {_REMEDY}"]
 
 
 def _wrong_unit(table: Table, column: int, unit: units.Unit, written: str) -> str:
@@ -126,14 +127,14 @@ def _number(cell: str, mark: str, unit: units.Unit) -> float:
 
 
 def with_decimal_point(cell: str, mark: str) -> str:
-    """The cell as a scenario file would spell it. Accountants bracket negative numbers."""
+    """Return the cell with a decimal point, and with (5) written as -5."""
     cell = re.sub(r"^(\$?) ?\((.*)\)$", r"-\1\2", cell)
     cell = re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "_", cell)
     return cell.translate(str.maketrans(".,", ",.")) if mark == "," else cell
 
 
 def decimal_mark(table: Table, column: int) -> str:
-    """The mark that this column shows, or else the one that the rest of the table shows."""
+    """Return the decimal mark that this column shows, or else the one that the table shows."""
     if table.decimal:
         return table.decimal
     cells = table.cells(column)
@@ -148,8 +149,8 @@ def decimal_mark(table: Table, column: int) -> str:
     shown = shown or table.memo("marks", _shown_anywhere)
     if len(shown) == 1:
         return next(iter(shown))
-    unsure = r"^\D*\d+[.,]\d{3}\D*$" if table.separator == ";" else r"^\D*\d+,\d{3}\D*$"
-    row = pc.index(pc.match_substring_regex(cells, unsure), True).as_py()
+    ambiguous = r"^\D*\d+[.,]\d{3}\D*$" if table.separator == ";" else r"^\D*\d+,\d{3}\D*$"
+    row = pc.index(pc.match_substring_regex(cells, ambiguous), True).as_py()
     if row < 0 or table.separator == ",":
         return "."
     raise table.fault(
@@ -161,6 +162,7 @@ def decimal_mark(table: Table, column: int) -> str:
 
 
 def _shown(table: Table, column: int) -> set[str]:
+    """Return the decimal marks that some cell of the column shows unambiguously."""
     cells = table.cells(column)
     return {mark for mark, form in _ONLY_WITH.items() if matches(cells, form).any()}
 

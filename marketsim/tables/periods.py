@@ -1,4 +1,4 @@
-"""Columns that number the periods of a day, or the intervals of an hour."""
+"""Read columns that number the periods of a day, or the intervals of an hour."""
 
 from __future__ import annotations
 
@@ -22,13 +22,16 @@ _PARTS_OF_AN_HOUR = (2, 4, 6, 12)
 
 class Period(NamedTuple):
     seconds: int  # zero for hours
-    doubt: str | None = None
+    warning: str | None = None
 
 
 def period_in(
     table: Table, column: int, days: Seconds, interval: int | None, named: bool
 ) -> Period:
-    """Return what the column counts from midnight. If `named`, any header will do."""
+    """Return the length of the periods that the column numbers from midnight.
+
+    If the user `named` the column, its header need not mention periods.
+    """
     clue, sample = clue_in(table.names[column]), table.sample(column)
     counts = clue.says("period") or (named and all(len(cell) < 4 for cell in sample))
     if not (counts and sum(map(str.isdecimal, sample)) > len(sample) / 2):
@@ -36,7 +39,7 @@ def period_in(
     count = numbers(table, column).values
     if np.nanmin(count) < 1 and (count == 0).sum() >= len(np.unique(days)):
         return Period(0)
-    # The usual day's count, so that neither a slip nor a clock change decides.
+    # The usual day's count, so that neither a typo nor a clock change decides.
     by_day = pd.Series(count).groupby(days).max()
     most = by_day.median() if len(by_day) > 2 else by_day.max()
     halves = clue.says("half hours") or clue.says("hours or halves")
@@ -53,7 +56,7 @@ def period_in(
 
 
 def _hours_or_halves(table: Table, column: int, whole_day: bool, interval: int | None) -> Period:
-    """A day of hours has the same numbers as a morning of half hours."""
+    """Return whether period numbers of at most 25 count hours or half hours, as a `Period`."""
     name = table.names[column]
     usually_halves = clue_in(name).says("half hours")
     if interval == 1800 or (usually_halves and not whole_day):
@@ -61,15 +64,15 @@ def _hours_or_halves(table: Table, column: int, whole_day: bool, interval: int |
     if interval == HOUR:
         return Period(0)
     hourly = whole_day and not usually_halves
-    doubt = (
+    warning = (
         f"{table.file}: {quoted(name)} could number hours or half hours, and is read as "
         f"{'hours' if hourly else 'half hours'}; set `time.interval` to 1h or 30min to say which"
     )
-    return Period(0 if hourly else 1800, doubt)
+    return Period(0 if hourly else 1800, warning)
 
 
 def numbered_parts(table: Table) -> tuple[int, Seconds] | None:
-    """The column that numbers the intervals of each hour, and how far into it each starts."""
+    """Return the column that numbers the intervals of an hour, and their starts in seconds."""
     for column, name in enumerate(table.names):
         if re.fullmatch(r"\w*interval", fold(name)):
             values = numbers(table, column).values
@@ -80,9 +83,9 @@ def numbered_parts(table: Table) -> tuple[int, Seconds] | None:
 
 
 def minutes_into(hours: Seconds, minutes: Seconds) -> Seconds | None:
-    """How far each row starts into its hour, where hours are numbered by their ends.
+    """Return the seconds into its hour at which each row starts, for hour-ending numbers.
 
-    None if the two columns are rather the hour and minute of a clock.
+    Return None if the two columns are instead the hour and minute of a time of day.
     """
     if (minutes == 60).all():
         return np.zeros_like(minutes)

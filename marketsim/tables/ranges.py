@@ -1,4 +1,4 @@
-"""Times that are written as ranges, such as 08:00-09:00."""
+"""Read times that are written as ranges, such as 08:00-09:00."""
 
 from __future__ import annotations
 
@@ -29,7 +29,10 @@ class Starts(NamedTuple):
 
 
 def starts_of_ranges(cells: list[str]) -> Starts | None:
-    """None unless the cells are ranges. One that is not is left as it is."""
+    """Return the start of each range, or None if the cells are not ranges of time.
+
+    A single cell that is not a range is returned unchanged.
+    """
     if not any(map(_range, cells[:3])):
         return None
     parts = list(map(_range, cells))
@@ -61,6 +64,7 @@ def _range(cell: str) -> _Range | None:
 
 
 def _unzoned(text: str) -> tuple[str, str]:
+    """Split a time into its text without a time zone, and that zone."""
     found = _ZONE.search(text)
     if not found or found[1] in ("AM", "PM"):
         return text, ""

@@ -1,11 +1,4 @@
-"""Any table file, told by its content and not by its name.
-
-The stages are: bytes to cells (here, `delimited`, `workbook`); cells to a table (`header`, `body`,
-`reshaping`, `subtotals`); its columns to stamps (`clues`, `zones`, `date_forms`, `periods`,
-`time_columns`, `side_columns`, `stamps`, `side_by_side`); stamps to spans of time (`timeline`,
-`clock_changes`, `numbered_days`); and one column to a series (`columns`, `header_units`,
-`mending`).
-"""
+"""Open any table file. The format is recognized from the content, and not from the name."""
 
 from __future__ import annotations
 
@@ -42,7 +35,7 @@ def table_from(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """A table that stands outside any scenario. `columns` gives the headers of some of `keys`."""
+    """Return a table from outside any scenario. `columns` gives the headers of some of `keys`."""
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source)
     else:
@@ -72,7 +65,7 @@ def parse_table(
 
 
 def _unpacked(data: bytes, file: str) -> bytes:
-    """The one file in a zip or gzip archive; or else the data as it is."""
+    """Return the single file in a zip or gzip archive, or any other data unchanged."""
     try:
         if data.startswith(b"\x1f\x8b"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.TABLE_BYTES + 1)

@@ -1,4 +1,4 @@
-"""Recast a grid of days and hours as a row for each interval, with its `value`."""
+"""Reshape a grid of days and hours into a table with one row and `value` for each interval."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ _CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 def as_intervals(table: Table, column: str | None) -> Table | None:
-    """None if it is no such grid. `column` may pick one day's column."""
+    """Return the grid with a row for each interval, or None. `column` may select one day."""
     return (None if column else _day_per_row(table)) or _day_per_column(table, column)
 
 
 def _row_of_days(table: Table) -> tuple[int, list[str]]:
-    """The dates stand in the header, or in a row below it that has no numbers."""
+    """Return the row that holds a date for each column: its index (0 for the header) and cells."""
     top = [
         [table.cells(c)[row].as_py() for c in range(len(table.names))]
         for row in range(min(len(table), 3))
@@ -69,17 +69,21 @@ def _day_per_column(table: Table, chosen: str | None) -> Table | None:
 
 
 def _days(row: list[str]) -> list[int]:
+    """Return the positions of the cells that are dates with no time of day."""
     return [c for c, day in enumerate(map(split_moment, row)) if day and day[1] in ("", "00:00:00")]
 
 
 def _without_blanks(recast: Table) -> Table:
-    """The clocks leave an hour blank now and then. Any other blank shows as a gap."""
+    """Return the table without the rows whose value is blank.
+
+    Daylight saving leaves an hour blank. Any other blank is then reported as a gap.
+    """
     filled = pc.not_equal(recast.columns[-1], "").to_numpy(zero_copy_only=False)
     return recast.take(filled) if filled.any() else recast
 
 
 def _times_across(names: Sequence[str]) -> tuple[str, dict[int, str]] | None:
-    """What the headers of a day's columns are, and the number or the time in each."""
+    """Return "time" or "period" and each column's label, if the headers run through a day."""
     clocks = {i: re.sub(r"[()]", "", name) for i, name in enumerate(names) if _CLOCK.match(name)}
     if len(clocks) >= min(_PERIODS):
         return "time", clocks

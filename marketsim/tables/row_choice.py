@@ -1,4 +1,4 @@
-"""Warnings about the rows that `where` takes or leaves for their spelling."""
+"""Warn of rows that `where` selects or leaves out because of their spelling."""
 
 from __future__ import annotations
 

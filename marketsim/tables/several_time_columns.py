@@ -1,4 +1,4 @@
-"""The stamps of a table. Where several columns tell the time, each adds what it knows."""
+"""Read a table's time stamps, combining the columns if several give the time."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ _SHORTEST_SEASON = 20 * DAY
 
 
 class _Agreed(NamedTuple):
-    """Two columns, each with what the other has added. Either would do."""
+    """Two time columns that agree, each completed with what the other shows."""
 
     first: Stamps
     second: Stamps
 
 
 def read_stamps(table: Table, options: TimeOptions) -> Stamps | None:
-    """None if the table has no dates."""
+    """Return the time stamp of each row, or None if the table has no dates."""
     named = [table.index(name) for name in options.time_column or ()]
     if len(named) > 2:
         fault = "`time_column` takes one column, or a date column and an hour column"
@@ -76,6 +76,7 @@ def read_stamps(table: Table, options: TimeOptions) -> Stamps | None:
 
 
 def _agreed(a: Stamps, b: Stamps, options: TimeOptions) -> _Agreed | None:
+    """Return two time columns reconciled, or None if they describe different intervals."""
     step, (own, theirs) = usual_step(a.shown, options.interval), map(_instants, (a, b))
     if own is not None and theirs is not None and (same := _on_one_clock(a, b, theirs - own, step)):
         return _on_two_clocks(*same, step, options) or same
@@ -93,7 +94,7 @@ def _agreed(a: Stamps, b: Stamps, options: TimeOptions) -> _Agreed | None:
 
 
 def _on_one_clock(a: Stamps, b: Stamps, gaps: Instants, step: int) -> _Agreed | None:
-    """They show the same moments, or the start and the end of each interval."""
+    """Reconcile two columns that show the same times, or each interval's start and end."""
     gaps = gaps[~np.isnan(gaps)]
     if not gaps.any():
         if None not in (a.ending, b.ending) and a.ending != b.ending and not a.dates_only:
@@ -113,7 +114,7 @@ def _on_one_clock(a: Stamps, b: Stamps, gaps: Instants, step: int) -> _Agreed | 
 def _on_two_clocks(
     a: Stamps, b: Stamps, step: int, options: TimeOptions, trusted: bool = True
 ) -> _Agreed | None:
-    """One fixes the instants, and the other's offsets follow."""
+    """Reconcile two columns in different zones, deriving one's UTC offsets from the other."""
     known = [s for s in (a, b) if _is_utc(s)] or [s for s in (a, b) if s.offsets is not None]
     if not known or all(map(_is_utc, (a, b))):
         return None
@@ -141,7 +142,7 @@ def _on_two_clocks(
 
 
 def _marks(one: bool | None, other: bool | None) -> list[tuple[bool | None, bool | None]]:
-    """Whether each ends its interval. What one says most likely holds for both."""
+    """Return the possible pairs of `ending` flags for two columns, the likeliest first."""
     if (one is None) == (other is None):
         return [(one, other)]
     said = other if one is None else one
@@ -149,6 +150,7 @@ def _marks(one: bool | None, other: bool | None) -> list[tuple[bool | None, bool
 
 
 def _is_a_clock(offsets: Seconds, instants: Seconds) -> bool:
+    """Return whether these UTC offsets could be those of a real time zone."""
     order = np.argsort(instants, kind="stable")
     changes = instants[order][1:][np.diff(offsets[order]) != 0]
     steady = np.ptp(offsets) in (0, HOUR) and (np.diff(changes) >= _SHORTEST_SEASON).all()

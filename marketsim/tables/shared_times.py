@@ -1,4 +1,4 @@
-"""The times of a table in which many rows share each."""
+"""Read the times of a table in which many rows share each time, such as a table of offers."""
 
 from __future__ import annotations
 
@@ -33,8 +33,11 @@ class SharedTimes:
 def read_shared_times(
     table: Table, options: TimeOptions, subjects: Indices, ranks: Values
 ) -> SharedTimes:
-    """The rows of one subject at one time are those whose `ranks` rise. Where the ranks start
-    again in an hour that the clocks repeat, its second pass begins."""
+    """Return the table's distinct times, and the index of each row's time among them.
+
+    The rows of one subject at one time have rising `ranks`. In an hour that daylight saving
+    repeats, the second pass begins where the ranks start again.
+    """
     named = [table.index(name) for name in options.time_column or ()]
     first = table.cells(named[0])[0].as_py() if len(named) == 1 else ""
     if re.fullmatch(r"\d{1,4}|\d\d?:\d\d(:\d\d)?", first):
@@ -71,7 +74,7 @@ def read_shared_times(
 def rows_within(
     table: Table, options: TimeOptions, start: float, end: float
 ) -> tuple[Table, TimeOptions] | None:
-    """The rows that hold at some time in a span, and how their times were read."""
+    """Return the rows that overlap a span, and the options to read their times as before."""
     columns = [table.index(name) for name in options.time_column or ()] or time_columns(table)
     columns += [column for column in hour_columns(table) if column not in columns]
     if not columns:
@@ -111,13 +114,13 @@ def _repeats(shown: Seconds, zone: tzinfo) -> NDArray[np.bool_]:
 def _second_passes(
     shown: Seconds, zone: tzinfo, subjects: Indices, ranks: Values
 ) -> NDArray[np.bool_]:
-    """None is marked unless the order of the rows leaves no doubt."""
+    """Return which rows are in the second pass of a repeated hour, if the row order is clear."""
     again = np.zeros(len(shown), bool)
     distinct, codes = np.unique(shown, return_inverse=True)
     repeats = _repeats(distinct, zone)
     # A stamp may end its interval, on the old clock or on the new.
-    twofold = (repeats | _repeats(distinct - 1, zone))[codes]
-    if not twofold.any():
+    repeated = (repeats | _repeats(distinct - 1, zone))[codes]
+    if not repeated.any():
         return again
     plain = np.flatnonzero(~repeats[codes])
     plain = plain[np.argsort(subjects[plain], kind="stable")]
@@ -129,7 +132,7 @@ def _second_passes(
     restarts = ~opens & np.append(False, np.diff(ranks[order]) <= 0)
     group, seen = np.cumsum(opens) - 1, np.cumsum(restarts)
     passes = seen - seen[opens][group]
-    if passes.max() > 1 or (restarts & ~twofold[order]).any():
+    if passes.max() > 1 or (restarts & ~repeated[order]).any():
         return again
     newest_first = (steps < 0).any()
     again[order] = np.isin(group, group[restarts]) & (passes == (0 if newest_first else 1))

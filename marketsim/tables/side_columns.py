@@ -1,4 +1,4 @@
-"""Columns beside the time that give its zone, or mark a repeated hour."""
+"""Read the columns that give each time's zone, or that flag a repeated hour."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class ZoneColumn(NamedTuple):
 
 
 def zone_column(table: Table, named: tzinfo | None, ending: bool) -> ZoneColumn | None:
-    """`named` is the zone in the header of the times."""
+    """Return the column of time zones, or None. `named` is the zone in the time column's header."""
     if named is UTC:
         return None
     for column, name in enumerate(table.names):
@@ -61,7 +61,7 @@ def _offset(cell: str, in_hours: bool) -> int | None:
 
 
 def repeat_flags(table: Table, shown: Seconds) -> tuple[int, NDArray[np.bool_]] | None:
-    """The column of flags, and the rows that it puts in the second pass of a repeated hour."""
+    """Return the column of daylight saving flags, and the rows in a repeated hour's second pass."""
     for column, name in enumerate(map(fold, table.names)):
         if re.fullmatch(r"dst_?flag|repeated_?hour_?flag", name):
             flags = np.array([cell.lower() in ("y", "true") for cell in table.text(column)])

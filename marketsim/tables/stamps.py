@@ -1,4 +1,4 @@
-"""Read the time of each row as it is written."""
+"""Read each row's time stamp as it is written, before any time zone is applied."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ _ONLY_ZONES = moments.PREVAILING.keys() - moments.OFFSET_HOURS.keys()
 
 
 class TimeOptions(NamedTuple):
-    """What the user has said of a file's times, and of the market's."""
+    """The user's settings for reading a file's times, with the market's zone and interval."""
 
     time_column: Sequence[str] | None = None
     stamps: str | None = None
@@ -76,15 +76,21 @@ class Stamps:
 
 
 def completed(table: Table, stamps: Stamps, hour: int | None, options: TimeOptions) -> Stamps:
-    """With what other columns add: the hour, the zone, or a mark on a repeated hour."""
+    """Return the stamps with what other columns add: the hour, the zone or a repeated-hour flag."""
     if stamps.dates_only:
         _add_hours(table, stamps, hour, options.interval)
     _add_side_columns(table, stamps, options)
     return stamps
 
 
-def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T], Seconds, Stamps]:
-    """Each distinct cell as read, which of them each row holds, and what a range or zone adds."""
+def _parse_column(
+    table: Table, column: int, read: Callable[[str], T]
+) -> tuple[list[T], Seconds, Stamps]:
+    """Parse each distinct cell of a time column with `read`.
+
+    Return the results, each row's index among them, and stamps that hold only the column's zone and
+    whether its cells are ranges.
+    """
     spellings, codes = table.distinct(column)
     said, zone = Stamps([column], np.zeros(len(table), np.int64)), ""
     spellings = parted_stamps(spellings) or spellings
@@ -110,7 +116,7 @@ def _each(table: Table, column: int, read: Callable[[str], T]) -> tuple[list[T],
 
 
 def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
-    """The day, read month first and day first, and the time on it."""
+    """Return a cell's day, read month first and day first, and its time of day if it has one."""
     parts = moments.split_moment(cell)
     if parts and (days := moments.day_readings(parts[0])) != (None, None):
         return days, moments.read_clock(parts[1]) if parts[1] else None
@@ -122,9 +128,10 @@ def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
 
 
 def read_dated(table: Table, column: int, order: str | None) -> Stamps:
+    """Return the stamps in a column of dates. `order` is the user's day-first or month-first."""
     if hour_columns(table) and only_dates(table, column):
         table = _filled_down(table, column)
-    found, codes, stamps = _each(table, column, _moment)
+    found, codes, stamps = _parse_column(table, column, _moment)
     days, clocks = zip(*found, strict=True)
     # A spreadsheet may show a date with a time of midnight, and give the hour beside it.
     stamps.dates_only = not (
@@ -135,15 +142,15 @@ def read_dated(table: Table, column: int, order: str | None) -> Stamps:
     readings, chosen = dict(zip(("month-first", "day-first"), both, strict=True)), "month-first"
     if not np.array_equal(*both):
         twelve_hour = any(clock.twelve_hour for clock in clocks if clock)
-        chosen, doubt = day_order(table, column, readings, order, twelve_hour)
+        chosen, warning = day_order(table, column, readings, order, twelve_hour)
         stamps.notes.append(chosen.replace("-", " "))
-        stamps.warnings += [doubt] if doubt else []
+        stamps.warnings += [warning] if warning else []
     stamps.shown += readings[chosen].astype(np.int64)
     return stamps
 
 
 def _filled_down(table: Table, column: int) -> Table:
-    """A date may stand only beside its first hour, as merged cells leave it."""
+    """Return the table with each blank date filled from the row above, as merged cells need."""
     cells = table.cells(column)
     filled = pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells))
     return replace(table, columns=(*table.columns[:column], filled, *table.columns[column + 1 :]))
@@ -152,6 +159,7 @@ def _filled_down(table: Table, column: int) -> Table:
 def _add_clocks(
     table: Table, stamps: Stamps, column: int, clocks: list[Clock], codes: Seconds
 ) -> None:
+    """Add the times of day to the stamps, and note whether they start or end their intervals."""
     seconds = np.array([clock.seconds for clock in clocks])[codes]
     stamps.shown += seconds
     zoned = np.array([clock.offset is not None for clock in clocks])[codes]
@@ -179,6 +187,7 @@ def _add_clocks(
 
 
 def from_parts(table: Table) -> Stamps | None:
+    """Return the stamps in separate year, month and day columns, or None if any is missing."""
     found = [table.find(name) for name in ("year", "month", "day")]
     columns = [column for column in found if column is not None]
     if len(columns) < 3:
@@ -196,7 +205,7 @@ def from_parts(table: Table) -> Stamps | None:
 
 
 def from_months(table: Table, columns: Sequence[int]) -> Stamps | None:
-    """Of a table with a row for each month."""
+    """Return the stamps in the first of these columns that has a month on each row, or None."""
     for column in columns if len(table) > 1 else ():
         clue, sample = clue_in(table.names[column]), table.sample(column)
         named = any(map(clue.says, ("month", "time", "period")))
@@ -210,12 +219,13 @@ def from_months(table: Table, columns: Sequence[int]) -> Stamps | None:
 
 
 def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | None) -> None:
+    """Add the time of day to stamps that are only dates, from an hour or period column."""
     found = [i for i in time_of_day_columns(table) if i not in stamps.columns]
     if named is None and not found:
         return
     column = _on_the_dates_clock(table, stamps, found) if named is None else named
-    period, doubt = period_in(table, column, stamps.shown, interval, named is not None)
-    stamps.warnings += [doubt] if doubt else []
+    period, warning = period_in(table, column, stamps.shown, interval, named is not None)
+    stamps.warnings += [warning] if warning else []
     if period:
         _add_periods(table, stamps, column, period)
         return
@@ -223,7 +233,9 @@ def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | 
     halves = clue.says("half hours") or clue.says("hours or halves")
     if named is None and column not in (*hour_columns(table), *clock_columns(table)) and not halves:
         return
-    clocks, codes, said = _each(table, column, lambda c: moments.read_clock(c.removesuffix(".0")))
+    clocks, codes, said = _parse_column(
+        table, column, lambda c: moments.read_clock(c.removesuffix(".0"))
+    )
     stamps.columns.append(column)
     stamps.dates_only, stamps.spans, stamps.zone = False, said.spans, said.zone or stamps.zone
     _add_clocks(table, stamps, column, clocks, codes)
@@ -236,7 +248,10 @@ def _add_hours(table: Table, stamps: Stamps, named: int | None, interval: int | 
 
 
 def _on_the_dates_clock(table: Table, stamps: Stamps, columns: list[int]) -> int:
-    """Of hours in UTC beside local ones, those that start again only when the date changes."""
+    """Return the hour column in the same zone as the dates, given UTC and local hours.
+
+    It is the one whose hours start again only when the date changes.
+    """
     hours = [column for column in hour_columns(table) if column in columns]
     if len({zone_in_header(table.names[column]) is UTC for column in hours}) < 2:
         return columns[0]

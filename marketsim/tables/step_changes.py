@@ -1,4 +1,4 @@
-"""Stretches of a file in which the rows come more often than its usual step."""
+"""Find the stretches of a file in which the rows are closer together than its usual step."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from marketsim.tables.instants import USUAL_STEPS, Seconds
 
 
 def finer_stretches(gaps: Seconds, step: int) -> Iterator[tuple[int, int, int]]:
-    """Yield each stretch as the index of its first gap, that after its last, and its own step.
+    """Yield each finer stretch as its first index in `gaps`, its end index and its step.
 
-    A stretch fills a whole usual step, so a few stamps off the grid do not make one. It goes on
-    over missing rows.
+    A stretch must fill a whole usual step, so a few irregular stamps do not make one. It continues
+    across missing rows.
     """
     for fine in (size for size in USUAL_STEPS if size < step and step % size == 0):
         if not (even := gaps == fine).any():

@@ -1,4 +1,4 @@
-"""Rows of a list that add up other rows."""
+"""Remove the total and subtotal rows from a list of resources."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ def without_subtotals(
     values_read: Collection[int],
     rule: str | None,
 ) -> tuple[Table, list[str]]:
-    """Return the `picked` rows of the table less those that add up others, and any warnings.
+    """Return the `picked` rows without those that are totals of others, and any warnings.
 
-    `values_read` are the columns of numbers in use. With the `rule` "drop", doubtful rows go too.
+    `values_read` are the numeric columns in use. The `rule` "drop" also removes uncertain rows.
     """
     labels = [" ".join(cells).strip() for cells in zip(*map(table.text, names), strict=True)]
     values, wanted = numbers(table, amount).values, np.isin(table.rows, picked.rows)
@@ -87,6 +87,6 @@ def _proven_totals(
 
 
 def _count_to(total: float, items: NDArray[np.float64]) -> int:
-    """How many of the first items add up to it; or else zero."""
+    """Return how many of the first items add up to `total`, or zero if no number of them does."""
     hits = np.isclose(np.cumsum(items[~np.isnan(items)]), total, rtol=_ROUNDING, atol=0)
     return int(hits.argmax()) + 1 if hits.any() else 0

@@ -21,7 +21,7 @@ Indices = NDArray[np.int64]
 
 
 class RowsError(ScenarioError):
-    """A fault of some rows alone, without which the rest can be read."""
+    """An error in some rows only. The rest of the table can be read without them."""
 
     rows: NDArray[np.bool_]
 
@@ -46,7 +46,10 @@ class Table:
         return len(self.rows)
 
     def find(self, name: str) -> int | None:
-        """The column of this name: as written, else in any case and spacing, else less its unit."""
+        """Return the position of the named column, or None.
+
+        Try the name as written, then in any case and spacing, then without the header's unit.
+        """
         spellings: tuple[Callable[[str], str], ...] = (str, fold, lambda n: fold(split_unit(n)[0]))
         for level, spelling in enumerate(spellings):
             wanted = name if level == 0 else fold(name)
@@ -66,11 +69,11 @@ class Table:
         return found
 
     def key(self, name: str) -> int | None:
-        """The column that holds one of our keys."""
+        """Return the column that holds a key, through the user's mapping if there is one."""
         return self.find(name) if self.keys is None else self.keys.get(name)
 
     def required(self, name: str) -> int:
-        """Likewise, but by its own name if `keys` lacks it."""
+        """Return the column that holds a key, or has it as its header. Raise if there is none."""
         if (found := self.key(name)) is not None or (found := self.find(name)) is not None:
             return found
         remedy = f"name it, as in `columns: {{{name}: HEADER}}`; "
@@ -78,7 +81,7 @@ class Table:
         raise self.header_fault(f"no column {quoted(name)}; {remedy}")
 
     def holding(self, names: Iterable[str]) -> Table:
-        """Of the file's tables, the one with these columns."""
+        """Return the one table in the file that has these columns."""
         if self.following is None:
             return self
         tables, names = [self], list(names)
@@ -99,14 +102,14 @@ class Table:
         raise tables[1].header_fault(f"{fault}; {remedy}")
 
     def whole(self) -> Table:
-        """It, unless one of its rows has too many cells."""
+        """Return the table, after checking that no row has more cells than the header."""
         if (wrong := np.isin(self.rows, self.overfull)).any():
             fault = "the row has more cells than the header; put quotes round a cell with a comma"
             raise _of_rows(Problem(fault, self.file, int(self.rows[wrong.argmax()])), wrong)
         return self
 
     def mapped(self, columns: Mapping[str, Sequence[str]], defaults: Mapping[str, str]) -> Table:
-        """With our keys at these headers, and `defaults` for their blank or missing cells."""
+        """Return the table with keys mapped to these headers, and blanks filled from `defaults`."""
         names, cells = list(self.names), list(self.columns)
         keys = {}
         for key, headers in columns.items():
@@ -142,10 +145,11 @@ class Table:
         return cells
 
     def sample(self, column: int) -> list[str]:
+        """Return the filled cells among a column's first 20."""
         return [cell for cell in self.cells(column)[:20].to_pylist() if cell]
 
     def distinct(self, column: int) -> tuple[list[str], NDArray[np.int64]]:
-        """The different cells of a column, and which of them each row holds."""
+        """Return the distinct cells of a column, and each row's index among them."""
         coded = pc.dictionary_encode(self.cells(column))
         return coded.dictionary.to_pylist(), coded.indices.to_numpy().astype(np.int64)
 
@@ -157,7 +161,7 @@ class Table:
         return replace(self, columns=kept, rows=self.rows[keep])
 
     def pick(self, rows: NDArray[np.int64]) -> Table:
-        """These rows, in this order."""
+        """Return a table of the rows at these positions, in this order."""
         picked = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=picked, rows=self.rows[rows])
 
@@ -183,7 +187,7 @@ class Table:
         return self.take(np.isin(codes, kept))
 
     def memo(self, key: Hashable, compute: Callable[..., T], *arguments: object) -> T:
-        """Many series share a file, so what is derived from it is kept."""
+        """Return `compute(self, *arguments)`, cached under `key`, as many series share a file."""
         if key not in self._memo:
             self._memo[key] = compute(self, *arguments)
         result: T = self._memo[key]
@@ -198,7 +202,7 @@ class Table:
         return ScenarioError(Problem(message, self.file, line, place))
 
     def faults(self, rows: NDArray[np.bool_], column: int, message: str) -> RowsError:
-        """`message` is about the first of them."""
+        """Return an error that marks all these rows, and is placed at the first of them."""
         return _of_rows(self.fault(int(rows.argmax()), column, message).problems[0], rows)
 
 
@@ -214,6 +218,6 @@ def matches(cells: Any, pattern: str) -> NDArray[np.bool_]:
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """`Capacity (MW)` is the name `Capacity` and the unit `MW`."""
+    """Split a header such as `Capacity (MW)` into its name and its unit, which may be empty."""
     found = re.fullmatch(r"(.+)[(\[]([^()\[\]]*)[)\]]", header[:200])
     return (found[1].strip(), found[2].strip()) if found else (header, "")

@@ -12,7 +12,7 @@ from marketsim.tables.table import Table
 
 
 def time_columns(table: Table) -> list[int]:
-    """Those that hold dates, and of them the ones with clock times, if any has."""
+    """Return the columns that hold dates. If some include times of day, return only those."""
     dated = [i for i in range(len(table.names)) if _holds_dates(table, i)]
     dated = [i for i in dated if not clue_in(table.names[i]).says("bookkeeping")] or dated
     return [i for i in dated if not only_dates(table, i)] or dated
@@ -52,7 +52,7 @@ def _runs_by_day(table: Table, column: int) -> bool:
 
 
 def shows_only_days(table: Table, column: int) -> bool:
-    """Also if each has a time of midnight."""
+    """Return whether the column holds dates with no time of day other than midnight."""
     parts = [moments.split_moment(cell) for cell in table.sample(column)]
     return all(part and not re.search("[1-9]", part[1]) for part in parts)
 
@@ -63,7 +63,7 @@ def only_dates(table: Table, column: int) -> bool:
 
 
 def serial_time(cell: str) -> tuple[int, int | None] | None:
-    """A spreadsheet's day number, or Unix time: the seconds from 1970, and their offset."""
+    """Return a spreadsheet day number or a Unix time as seconds since 1970 and a UTC offset."""
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell):
         return round((float(cell.replace(",", ".")) - 25569) * 1440) * 60, None
     return (int(cell[:10]), 0) if re.fullmatch(r"[1-3]\d{9}(000)?", cell) else None
@@ -74,7 +74,7 @@ def hour_columns(table: Table) -> list[int]:
 
 
 def time_of_day_columns(table: Table) -> list[int]:
-    """The columns that may give the time of day, the likeliest first."""
+    """Return the columns that may give the time of day, the likeliest first."""
     columns = range(len(table.names))
     counted = [i for i in columns if names_hours(table.names[i], "period")]
     return [*hour_columns(table), *clock_columns(table), *counted]
@@ -102,10 +102,10 @@ def _is_hhmm(table: Table, column: int) -> bool:
 
 
 def own_periods(table: Table, column: int) -> int | None:
-    """The column that numbers the periods of this column's days, by the likeness of headers."""
+    """Return the column that numbers the periods of this date column, judging by their headers."""
     for other in time_of_day_columns(table):
         name, sample = table.names[other], table.sample(other)
         numbered = names_hours(name, "period") and all(map(str.isdecimal, sample))
-        if other != column and numbered and clues.kin(name, table.names[column]):
+        if other != column and numbered and clues.share_a_word(name, table.names[column]):
             return other
     return None

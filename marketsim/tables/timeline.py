@@ -1,4 +1,4 @@
-"""The span of time for which each row holds."""
+"""Work out the span of time for which each row of a table applies."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ from marketsim.tables.stamps import Stamps, TimeOptions
 from marketsim.tables.step_changes import finer_stretches
 from marketsim.tables.table import RowsError, Table
 from marketsim.tables.units import spell_seconds
-from marketsim.tables.zones import is_own_name, zone_in_title, zone_passed_over
+from marketsim.tables.zones import is_own_name, unrecognized_zone, zone_in_title
 
 _MOST_KINDS = 6  # of fault that are set aside
 
 
-class Flaw(NamedTuple):
-    """Some rows that could not be placed, and about when they belong."""
+class UnplacedRows(NamedTuple):
+    """Rows whose times could not be read, and the span in which they probably belong."""
 
     start: int
     end: int
@@ -43,6 +43,8 @@ class Flaw(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """The start and end of each row in time order, with how the times were read."""
+
     order: Seconds  # the rows, earliest first
     starts: Seconds  # from 1970: in UTC if there is a zone, or else on the file's clock
     ends: Seconds
@@ -55,11 +57,11 @@ class Timeline:
     ending: bool = False
     monthly: bool = False  # the rows name months, and no days
     zone_named: bool = False  # by a header or a column, and not by offsets
-    flaws: tuple[Flaw, ...] = ()
+    flaws: tuple[UnplacedRows, ...] = ()
 
     @property
     def reach(self) -> tuple[int, int]:
-        """Its start and end, with its flaws."""
+        """Return the first start and the last end, including the rows that could not be read."""
         starts, ends = [int(self.starts[0])], [int(self.ends[-1])]
         return min(starts + [f.start for f in self.flaws]), max(ends + [f.end for f in self.flaws])
 
@@ -86,13 +88,17 @@ class Timeline:
         return not np.isin(self.starts[inside], edges).all()
 
     def require_sound(self, start: float = -np.inf, end: float = np.inf) -> None:
+        """Check that no row with an unreadable time belongs in this span."""
         for flaw in self.flaws:
             if flaw.start < end and flaw.end > start:
                 raise ScenarioError(flaw.problem)
 
 
 def read_timeline(table: Table, options: TimeOptions) -> Timeline | None:
-    """None if the table has no dates. A few faulty rows are set aside, until they are needed."""
+    """Return the table's timeline, or None if it has no dates.
+
+    A few rows with faulty times are set aside, and are an error only if the run needs them.
+    """
     kept, aside = np.arange(len(table)), list[tuple[Seconds, Problem]]()
     while True:
         own = table.pick(kept) if aside else table
@@ -117,8 +123,8 @@ def read_timeline(table: Table, options: TimeOptions) -> Timeline | None:
     return replace(line, flaws=tuple(flaws))
 
 
-def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Iterator[Flaw]:
-    """Each run of such rows belongs between its neighbours, or else beside one of them."""
+def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Iterator[UnplacedRows]:
+    """Yield the likely span of each run of unreadable rows, between or beside its neighbours."""
     by_row = np.argsort(line.order)
     placed, starts, ends = line.order[by_row], line.starts[by_row], line.ends[by_row]
     forward = np.median(np.diff(starts)) > 0
@@ -133,15 +139,16 @@ def _flaws(table: Table, line: Timeline, rows: Seconds, first: Problem) -> Itera
         earlier, later = (at - 1, at) if forward else (at, at - 1)
         near = [i for i in (earlier, later) if 0 <= i < len(placed)]
         if len(near) == 2 and 0 <= starts[later] - ends[earlier] <= length + HOUR:
-            yield Flaw(int(ends[earlier]), int(starts[later]), problem)
+            yield UnplacedRows(int(ends[earlier]), int(starts[later]), problem)
             continue
         if earlier in near:
-            yield Flaw(int(ends[earlier]), int(ends[earlier]) + length, problem)
+            yield UnplacedRows(int(ends[earlier]), int(ends[earlier]) + length, problem)
         if later in near:
-            yield Flaw(int(starts[later]) - length, int(starts[later]), problem)
+            yield UnplacedRows(int(starts[later]) - length, int(starts[later]), problem)
 
 
 def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int = 0) -> Timeline:
+    """Return the timeline of these stamps, in UTC if a zone is known, and refuse repeated times."""
     read = in_calendar_periods(table, read, options)
     stated = options.stamps is not None and not read.spans
     ending, warnings = options.stamps == "end" if stated else read.ending, read.warnings
@@ -200,7 +207,7 @@ def timeline_of(table: Table, read: Stamps, options: TimeOptions, set_aside: int
 
 
 def _stated_zone(table: Table, read: Stamps, market: tzinfo | None) -> tzinfo | None:
-    """The clock that the file names. A title counts only if the market has a clock."""
+    """Return the time zone that the file names. A title counts only if the market has a zone."""
     if market is None:
         return read.zone
     headers = " ".join(table.names[column] for column in read.columns)
@@ -208,7 +215,7 @@ def _stated_zone(table: Table, read: Stamps, market: tzinfo | None) -> tzinfo | 
     if is_own_name(table.preamble if zone and not read.zone else headers, zone, market):
         return None
     unplaced = zone is None and read.offsets is None
-    if unplaced and (name := zone_passed_over(headers, table.preamble, market)):
+    if unplaced and (name := unrecognized_zone(headers, table.preamble, market)):
         read.warnings.append(
             f"{table.file}: it speaks of {quoted(name)}, but its times are read in {market}; "
             "give the file's clock with `timezone`"
@@ -219,7 +226,7 @@ def _stated_zone(table: Table, read: Stamps, market: tzinfo | None) -> tzinfo | 
 def _ends_by_shape(
     table: Table, read: Stamps, options: TimeOptions, set_aside: int, by_span: bool
 ) -> bool:
-    """Whether the stamps are ends, where nothing says so. Any doubt draws a warning."""
+    """Return whether unlabelled stamps end their intervals, and warn if that is uncertain."""
     if _days_close_at_midnight(read) or (
         by_span and _runs_to_midnight(table, read, options, set_aside)
     ):
@@ -239,14 +246,17 @@ def _ends_by_shape(
 
 
 def _days_close_at_midnight(read: Stamps) -> bool:
-    """Each 00:00 is the last row of its date."""
+    """Return whether each 00:00 is the last row of its date, and so means hour 24."""
     shown = read.shown if read.again is None else read.shown[~read.again]
     midnight, last = shown % DAY == 0, np.append(np.diff(shown // DAY) != 0, True)
     return bool(midnight.any() and (_closing_midnights(shown) & last)[midnight].all())
 
 
 def _runs_to_midnight(table: Table, read: Stamps, options: TimeOptions, set_aside: int) -> bool:
-    """From one step past midnight, on the market's clock or else the file's."""
+    """Return whether the stamps run from one step past midnight up to midnight.
+
+    The market's time zone is tried first, and then the file's.
+    """
     if (step := usual_step(read.shown, options.interval)) >= DAY or np.ptp(read.shown) == 0:
         return False
     clocks = [read.shown]
@@ -270,7 +280,7 @@ def _runs_to_midnight(table: Table, read: Stamps, options: TimeOptions, set_asid
 
 
 def _closing_midnights(shown: Seconds) -> NDArray[np.bool_]:
-    """Hour 24 may be shown as 00:00 of the day that it closes, after that day's other hours."""
+    """Return which stamps of 00:00 mean hour 24, as they follow that date's other hours."""
     midnight, fall = shown % DAY == 0, -np.diff(shown, prepend=shown[:1])
     same_day = np.diff(shown // DAY, prepend=shown[:1] // DAY) == 0
     in_order = bool(midnight[(fall > HOUR) & same_day].all())
@@ -278,7 +288,10 @@ def _closing_midnights(shown: Seconds) -> NDArray[np.bool_]:
 
 
 def spans(instants: Seconds, ending: bool, interval: int | None) -> tuple[Seconds, Seconds, int]:
-    """Starts, ends and the usual step. A row holds until the next, but never across a gap."""
+    """Return each row's start and end, and the usual step.
+
+    A row lasts until the next one, but never across a gap.
+    """
     step = usual_step(instants, interval)
     # Days and months are not all of one length.
     longest = 31 * DAY + HOUR if 28 * DAY <= step <= 31 * DAY else step + HOUR * (step >= DAY)
@@ -307,6 +320,7 @@ def _row_steps(gaps: Seconds, step: int, ending: bool) -> Seconds:
 def _repeated(
     table: Table, read: Stamps, first: Seconds, second: Seconds, zone: tzinfo | None
 ) -> ScenarioError:
+    """Return the error for rows with the same time, with the likeliest remedy."""
     a, b = int(first[0]), int(second[0])
     cells = {name: table.cells(i) for i, name in enumerate(table.names) if i not in read.columns}
     labels = [

@@ -1,4 +1,4 @@
-"""Units as other languages and trades write them, and text that may be a unit we do not know."""
+"""Recognize units written in words or other languages, and text that may be an unknown unit."""
 
 from __future__ import annotations
 

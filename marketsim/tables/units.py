@@ -1,4 +1,4 @@
-"""Numbers, durations and switches as people type them. Each raises ValueError with a remedy."""
+"""Parse numbers with units, durations and booleans. Bad text raises ValueError with a remedy."""
 
 from __future__ import annotations
 

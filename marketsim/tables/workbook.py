@@ -1,4 +1,4 @@
-"""Workbooks, as .xlsx or the older .xls. Formulas give their saved values; nothing is evaluated."""
+"""Read .xlsx and .xls workbooks. Formulas give their saved values, and are never evaluated."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def _text(cell: object, decimal: str | None) -> str:
 
 
 def _check_expansion(data: bytes, file: str) -> None:
-    """A small file can unpack to gigabytes, or name one far cell and so a vast grid."""
+    """Check that the workbook's unpacked size and its farthest cell are within the limits."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
             fault = f"the workbook unpacks past the limit of {limits.TABLE_BYTES / 1e6:,.0f} MB"

@@ -1,4 +1,4 @@
-"""The clock that a header or a title names."""
+"""Find the time zone that a header or a title names."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _LIKE_A_ZONE = re.compile(r"(?<=[(\[])[A-Z]{2,3}T(?=[)\]])|(?i:\w+ (?:standard|s
 
 
 def zone_in_header(header: str) -> tzinfo | None:
-    """The clock that a header such as `Time (UTC-05:00)`, `HourUTC` or `datetime_ept` names."""
+    """Return the zone that a header such as `Time (UTC-05:00)` or `datetime_ept` names, or None."""
     if (found := _PLACE.search(header)) and found[0] in _places():
         return ZoneInfo(found[0])
     if found := _OFFSET.search(plain_signs(header)):
@@ -63,7 +63,7 @@ def _places() -> set[str]:
 
 
 def _shortened(text: str) -> list[str]:
-    """Its words, with an abbreviation for each zone that is spelt out."""
+    """Return the words of the text, with each spelt-out time zone replaced by its abbreviation."""
     text = " ".join(words_of(text))
     for name, short in clues.ZONE_NAMES.items():
         text = re.sub(rf"\b(?:{name})\b", short, text)
@@ -72,7 +72,7 @@ def _shortened(text: str) -> list[str]:
 
 
 def zone_in_title(title: str) -> tzinfo | None:
-    """As in `All times are UTC`."""
+    """Return the zone that a title such as `All times are UTC` names, or None."""
     for found in _TITLE_NAMES_ZONE.finditer(title[:5000]):
         first, *rest = _shortened(found["phrase"]) or [""]
         # `Data: Central` may name a region, and `values in MT` a unit.
@@ -84,7 +84,7 @@ def zone_in_title(title: str) -> tzinfo | None:
 
 
 def is_own_name(text: str, named: tzinfo | None, zone: tzinfo) -> bool:
-    """Whether the clock is `named` by an abbreviation that `zone` goes by too."""
+    """Return whether `named` came from an ambiguous abbreviation, such as CST, that fits `zone`."""
     offsets = {zone.utcoffset(datetime(2020, month, 1)) for month in (1, 7)}
     return any(
         timedelta(hours=hours) in offsets
@@ -94,8 +94,8 @@ def is_own_name(text: str, named: tzinfo | None, zone: tzinfo) -> bool:
     )
 
 
-def zone_passed_over(headers: str, title: str, zone: tzinfo) -> str | None:
-    """What may name a clock other than `zone`, but was not read as one."""
+def unrecognized_zone(headers: str, title: str, zone: tzinfo) -> str | None:
+    """Return text that may name a time zone other than `zone`, but was not read as one."""
     if found := _LIKE_A_ZONE.search(headers):
         return None if found[0].lower() in clues.KNOWN else found[0]
     own = {zone.tzname(datetime(2020, month, 1)) for month in (1, 7)}

@@ -1,4 +1,4 @@
-"""A vSPD input file, as the records of each of its intervals."""
+"""Read a vSPD input file in GDX format into the records of each interval."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _END_MARK = b"\xff\xff\xff\xff\x06_DOMS_"
 
 
 class Fields(dict[str, float]):
-    """GAMS ignores letter case, and a missing record is zero."""
+    """Values by field name. As in GAMS, case is ignored and a missing value is zero."""
 
     def __getitem__(self, name: str) -> float:
         return self.get(name.lower(), 0.0)
@@ -47,11 +47,11 @@ class Interval:
     _records: dict[str, list[tuple[Any, ...]]] = field(default_factory=lambda: defaultdict(list))
 
     def records(self, symbol: str) -> list[tuple[Any, ...]]:
-        """The labels after the case and the time, and then a parameter's value."""
+        """Return a symbol's records: the labels after the case and time, then any value."""
         return self._records[symbol.lower()]
 
     def table(self, symbol: str) -> defaultdict[Any, Fields]:
-        """A parameter whose last label names a field, by the labels before that."""
+        """Return a parameter's values as `Fields`, keyed by the labels before the field name."""
         found: defaultdict[Any, Fields] = defaultdict(Fields)
         for *key, name, value in self.records(symbol):
             found[key[0] if len(key) == 1 else tuple(key)][name.lower()] = value

@@ -1,4 +1,4 @@
-"""Buses, pricing nodes, branches and load."""
+"""Convert vSPD's buses, pricing nodes, branches and load."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def loss_segments(tranches: float, resistance: float, capacity: float) -> list[d
     ]
 
 
-class Grid:
+class VspdNetwork:
     def __init__(self, interval: Interval, note: Note) -> None:
         self.note = note
         live = {bus for bus, island in interval.records("BusElectricalIsland") if island}
@@ -60,7 +60,7 @@ class Grid:
             self.demand[bus] += factor * mw
 
     def idle_spurs(self) -> list[str]:
-        """The branches with no load beyond them, and no other way round."""
+        """Return the radial branches that have no load beyond them."""
         at: defaultdict[str, set[str]] = defaultdict(set)
         for name, line in self.lines.items():
             at[line["from"]].add(name)
@@ -75,6 +75,7 @@ class Grid:
         return spurs
 
     def poles_from(self, island: str) -> list[str]:
+        """Return the HVDC poles that send power from this island."""
         links = (name for name in self.lines if self.branches[name]["HVDCbranch"])
         return [name for name in links if self.island[self.lines[name]["from"]] == island]
 

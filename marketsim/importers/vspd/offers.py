@@ -1,4 +1,4 @@
-"""Offers of energy and reserve, and bids."""
+"""Convert vSPD's energy offers, reserve offers and demand bids."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 from marketsim.importers.vspd.gdx import Fields, Interval
-from marketsim.importers.vspd.grid import Grid, Note
+from marketsim.importers.vspd.grid import Note, VspdNetwork
 
 CLASSES = ("FIR", "SIR")
 _REAL_TIME_MODES = (101, 201)
@@ -30,9 +30,12 @@ def _blocks(tranches: Iterable[Tranche], falling: bool = False) -> list[dict[str
 
 
 class Offers:
-    """An offer's interruptible load, and each side of a bid, may need an entry of its own."""
+    """The resources, bids and constraints that one interval's offers and bids become.
 
-    def __init__(self, interval: Interval, grid: Grid, note: Note) -> None:
+    An offer's interruptible load, and each side of a bid, may get an entry of its own.
+    """
+
+    def __init__(self, interval: Interval, grid: VspdNetwork, note: Note) -> None:
         self.grid, self.note, self.settings = grid, note, interval.table("Parameter")[()]
         self.hours = interval.run["intervalLength"] / 60
         self.real_time = interval.run["studyMode"] in _REAL_TIME_MODES
@@ -106,7 +109,7 @@ class Offers:
         )
         most = max(most, 0)
         least = min(max(start - offer["rampDnRate"] * self.hours, 0), most)
-        blocks = _blocks(_about(start, tranches) if self.real_time else tranches)
+        blocks = _blocks(_split_at_output(start, tranches) if self.real_time else tranches)
         self.entries[name].append(name)
         self.resources[name] = place | {
             "type": "intermittent" if offer["isIG"] else "generation",
@@ -120,7 +123,11 @@ class Offers:
     def _headroom(
         self, name: str, offer: Fields, held: dict[str, Any], follows_potential: bool
     ) -> float:
-        """Reserve that takes more or less room than its MW is limited by a constraint instead."""
+        """Return the capacity that the offer's energy and reserve share.
+
+        If a MW of reserve uses more or less than a MW of headroom, add a constraint for each
+        product, and return a capacity that does not bind.
+        """
         most = offer["resrvGenMax"]
         factors = {product: offer[f"maxFactor{product}"] for product in held}
         if follows_potential and 0 < offer["potentialMW"] < most:
@@ -168,8 +175,8 @@ class Offers:
                 self.load[grid.island_of(node)] += fields["demand"]
 
 
-def _about(start: float, tranches: list[Tranche]) -> list[Tranche]:
-    """Tranches cut at the starting output: a little cheaper below it, and a little dearer above."""
+def _split_at_output(start: float, tranches: list[Tranche]) -> list[Tranche]:
+    """Return the tranches split at the starting output, with a small cost for moving from it."""
     cut = []
     for price, mw, _ in sorted(t for t in tranches if t.mw > 0):
         below = min(max(start, 0), mw)

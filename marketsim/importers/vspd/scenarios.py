@@ -1,4 +1,4 @@
-"""A scenario for each interval of a vSPD input file."""
+"""Write a scenario for each interval of a vSPD input file."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.importers.vspd.gdx import Interval, read_intervals
-from marketsim.importers.vspd.grid import Grid, Note
+from marketsim.importers.vspd.grid import Note, VspdNetwork
 from marketsim.importers.vspd.offers import CLASSES, Offers
 from marketsim.importers.vspd.security import ALL_BUT_HARD, Reserves, constraints
 from marketsim.importers.writing import Imported, write_scenarios
@@ -52,7 +52,7 @@ def import_vspd(source: PathLike, out: PathLike) -> Imported:
 
 
 def _document(interval: Interval, note: Note) -> dict[str, Any]:
-    grid = Grid(interval, note)
+    grid = VspdNetwork(interval, note)
     offers = Offers(interval, grid, note)
     # With no flow, the loss of either direction is a valid price. This takes the middle.
     for name in grid.idle_spurs():

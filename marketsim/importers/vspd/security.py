@@ -1,4 +1,4 @@
-"""Security constraints, risks, and reserve sharing across the HVDC link."""
+"""Convert vSPD's security constraints, risks, and reserve sharing across the HVDC link."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from itertools import accumulate, product
 from typing import Any
 
 from marketsim.importers.vspd.gdx import Fields, Interval
-from marketsim.importers.vspd.grid import Grid, Note, loss_segments
+from marketsim.importers.vspd.grid import Note, VspdNetwork, loss_segments
 from marketsim.importers.vspd.offers import CLASSES, Offers
 
 ALL_BUT_HARD = 100_000.0  # $/MWh
@@ -19,7 +19,9 @@ def _limited(terms: dict[str, Any], limit: Fields) -> dict[str, Any]:
     return terms | sides | {"violation_cost": ALL_BUT_HARD}
 
 
-def constraints(interval: Interval, grid: Grid, offers: Offers, note: Note) -> dict[str, Any]:
+def constraints(
+    interval: Interval, grid: VspdNetwork, offers: Offers, note: Note
+) -> dict[str, Any]:
     on_flows: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for name, branch, factor in interval.records("BranchConstraintFactors"):
         if branch in grid.lines:
@@ -52,7 +54,7 @@ def constraints(interval: Interval, grid: Grid, offers: Offers, note: Note) -> d
 
 
 class Reserves:
-    def __init__(self, interval: Interval, grid: Grid, offers: Offers, note: Note) -> None:
+    def __init__(self, interval: Interval, grid: VspdNetwork, offers: Offers, note: Note) -> None:
         self.interval, self.grid, self.offers, self.note = interval, grid, offers, note
         self.risks = interval.table("RiskParameter")
         self.islands = interval.table("IslandParameter")
@@ -60,7 +62,7 @@ class Reserves:
         self.names = sorted({*grid.island.values()})
 
     def requirements(self) -> dict[str, Any]:
-        """Risks that borrow alike, and whose shortage costs the same, share a requirement."""
+        """Return the requirements. Risks with the same sharing and shortage cost share one."""
         found: dict[str, Any] = {}
         for island, held, event in product(self.names, CLASSES, ("", "ECE")):
             other = next((name for name in self.names if name != island), None)
@@ -79,20 +81,21 @@ class Reserves:
                     continue
                 sharing = None if on_link else self._sharing(island, other, held, terms)
                 # What the other island may export for free is no longer free here.
-                lent_away = 0 if on_link or not other else self._free_to_lend(other, held)
+                exported = 0 if on_link or not other else self._free_to_export(other, held)
                 name = " ".join(filter(None, (island, held, "HVDC" * on_link, event)))
                 if name in found and found[name]["sharing"] != sharing:
                     name += " manual"
                 entry = {"products": held, "zones": island, **self._curve(island, held, event)}
                 entry = found.setdefault(name, entry | {"sharing": sharing, "risks": {}})
                 for risk, parts in risks.items():
-                    offset = parts.get("offset", 0) - terms["freeReserve"] + lent_away
+                    offset = parts.get("offset", 0) - terms["freeReserve"] + exported
                     entry["risks"][risk] = _scaled(
                         parts | {"offset": offset}, terms["adjustFactor"]
                     )
         return found
 
     def _units(self, island: str, family: str) -> dict[str, dict[str, Any]]:
+        """Return the risks of losing a generator, or a risk group, in this island."""
         interval, offers = self.interval, self.offers
         here = [name for name, at in offers.island.items() if at == island]
         groups = {name: [name] for name in here if offers.parameters[name]["riskGenerator"]}
@@ -135,7 +138,7 @@ class Reserves:
         return {"HVDC": {"flows": flows, "offset": offset}}
 
     def _curve(self, island: str, held: str, event: str) -> dict[str, Any]:
-        """Shortage is priced in tranches that count down from the risk."""
+        """Return the shortage cost, or a demand curve whose steps count down from the risk."""
         table = self.interval.table("ScarcityResrvLimit").items()
         tranches = sorted(
             (b["price"], b["limitMW"])
@@ -151,7 +154,8 @@ class Reserves:
         ]
         return {"demand_curve": steps[::-1]}
 
-    def _free_to_lend(self, island: str, held: str) -> float:
+    def _free_to_export(self, island: str, held: str) -> float:
+        """Return the MW of free fast reserve (FIR) that this island can export."""
         if held != "FIR" or not self.link["sharingFIR"]:
             return 0.0
         fields = self.islands[island]
@@ -161,26 +165,26 @@ class Reserves:
         return max(min(mw, fields["RMTlimitFIR"]), 0)
 
     def _sharing(
-        self, island: str, lender: str | None, held: str, terms: Fields
+        self, island: str, exporter: str | None, held: str, terms: Fields
     ) -> dict[str, Any] | None:
-        toward, away = self.grid.poles_from(lender or ""), self.grid.poles_from(island)
+        toward, away = self.grid.poles_from(exporter or ""), self.grid.poles_from(island)
         enabled = self.link[f"sharing{held}"] and terms["sharingEffectiveFactor"]
-        if not (enabled and lender and (toward or away)):
+        if not (enabled and exporter and (toward or away)):
             return None
         margin = max(self.link["MRCE"], self.link["MRECE"])
         return {
-            "zone": lender,
+            "zone": exporter,
             "limit": max(self.link["forwardHVDCcontrolBand"] - margin, 0),
             "lines": dict.fromkeys(toward, 1) | dict.fromkeys(away, -1),
             "capacity": max(self._capacity(toward) - margin, 0),
             "effectiveness": terms["sharingEffectiveFactor"],
-            "free": self._free_to_lend(lender, held) or None,
+            "free": self._free_to_export(exporter, held) or None,
             "losses": self._losses(toward),
             "reverse_losses": self._losses(away),
         }
 
     def _capacity(self, poles: list[str]) -> float:
-        """Constraints on one pole or on both, other than ramping ones, lower their capacity."""
+        """Return the poles' total capacity, within any branch constraints other than ramping."""
         each = {pole: float(self.grid.lines[pole]["limit"]) for pole in poles}
         covered: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for name, branch, factor in self.interval.records("BranchConstraintFactors"):
@@ -198,7 +202,7 @@ class Reserves:
         return min([sum(each.values()), *together])
 
     def _losses(self, poles: list[str]) -> list[dict[str, float]]:
-        """Of the poles taken as one line."""
+        """Return the loss segments of the poles taken together as one line."""
         branches = [self.grid.branches[pole] for pole in poles]
         if not branches or min(branch["resistance"] for branch in branches) <= 0:
             return []

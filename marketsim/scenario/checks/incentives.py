@@ -1,4 +1,4 @@
-"""Warnings of prices and end states that the market would honour in a way that nobody means."""
+"""Warn of offers, penalties and storage targets that would give an unintended dispatch."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from marketsim.text import dollars
 
 
 def check_incentives(system: System, findings: Findings, real_time: bool) -> None:
+    """Warn of each setting that is valid, but that is likely to distort the dispatch."""
+
     def warn(key: tuple[str, ...], applies: Callable[[Resource], object], message: str) -> None:
         if found := [resource for resource in system.resources if applies(resource)]:
             others = f" (also {listed(r.name for r in found[1:])})" * (len(found) > 1)
@@ -41,7 +43,7 @@ def check_incentives(system: System, findings: Findings, real_time: bool) -> Non
         )
     warn(
         (),
-        lambda r: not real_time and _is_frozen(r, system),
+        lambda r: not real_time and _cannot_discharge(r, system),
         "it must end every interval with its final energy, so it can never use that; lower "
         "`final_energy`, or leave it out and add a `lookahead`",
     )
@@ -58,20 +60,25 @@ def check_incentives(system: System, findings: Findings, real_time: bool) -> Non
 
 
 def _starts_far_sooner(resource: Resource, system: System) -> bool:
+    """Return whether a fast-start unit's start time is at most half an interval."""
     unit = resource.commitment
     return bool(unit and unit.fast_start and 0 < unit.start_time <= system.time.hours / 2)
 
 
-def _is_frozen(resource: Resource, system: System) -> bool:
-    store, time = resource.storage, system.time
-    if not store or resource.has_water or time.count == 1:
+def _cannot_discharge(resource: Resource, system: System) -> bool:
+    """Return whether storage must end every interval with its initial energy or more."""
+    storage, time = resource.storage, system.time
+    if not storage or resource.has_water or time.count == 1:
         return False
-    must_keep = store.final_energy >= store.initial_energy > 0
-    return must_keep and time.horizon == 1 and (store.ends_each_horizon or not time.lookahead)
+    must_keep = storage.final_energy >= storage.initial_energy > 0
+    return must_keep and time.horizon == 1 and (storage.ends_each_horizon or not time.lookahead)
 
 
 def _check_shortage_costs(system: System, findings: Findings) -> None:
-    """A MW of reserve can relieve several requirements at once, so their prices add up."""
+    """Warn where shedding load or dumping output is cheaper than a reserve shortage.
+
+    One MW of reserve can count toward several requirements, so their shortage costs add up.
+    """
     for held, zone in product(system.products, system.zones):
         needs = [q for q in system.requirements if held.name in q.products and zone in q.zones]
         price = sum((q.steps[0].price for q in needs), np.zeros(1)).max()
@@ -90,6 +97,7 @@ def _check_shortage_costs(system: System, findings: Findings) -> None:
 
 
 def _check_risks(system: System, findings: Findings) -> None:
+    """Warn of a risk that the requirement's reserve could not cover if the loss occurred."""
     resources = {resource.name: resource for resource in system.resources}
     downward = {product.name for product in system.products if product.direction == "down"}
     for need in system.requirements:
@@ -97,11 +105,14 @@ def _check_risks(system: System, findings: Findings) -> None:
         lost = {name for risk in need.risks for name, factor in risk.outputs.items() if factor > 0}
         if lost and downward >= {*need.products}:
             findings.warn(path, "lost output calls for upward reserve, but this holds downward")
-        lenders, lines = {k.zone for k in need.sharing}, {n for k in need.sharing for n in k.lines}
+        exporters, lines = (
+            {k.zone for k in need.sharing},
+            {n for k in need.sharing for n in k.lines},
+        )
         own = [
             name
             for name in sorted(lost)
-            if resources[name].zone in lenders
+            if resources[name].zone in exporters
             and resources[name].reserve_offers.keys() & need.products
         ]
         if own := own + sorted({name for risk in need.risks for name in risk.flows} & lines):

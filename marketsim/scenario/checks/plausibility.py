@@ -1,4 +1,4 @@
-"""Checks across the whole system: what cannot be meant, and what is probably not."""
+"""Check a system's settings and names: errors for the impossible, warnings for the unlikely."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from marketsim.scenario.yaml.tree import KeyPath
 
 
 def check_settings(document: keys.Document, system: System, series: SeriesReader) -> None:
+    """Check the signs of market-wide settings, and that a window is within the size limit."""
     error = series.findings.error
     series.forbid_negative(document, (), "demand_scale", "surplus_cost", "price_cap")
     if document.value_of_lost_load <= 0:
@@ -36,7 +37,10 @@ def check_settings(document: keys.Document, system: System, series: SeriesReader
 
 
 def check_names(document: keys.Document, system: System, findings: Findings) -> None:
-    """A name that matches nothing is an error if it looks like a slip, and else a warning."""
+    """Check that the products and zones that are offered and required match each other.
+
+    A name that matches nothing is an error if it looks like a typo, and otherwise a warning.
+    """
     if not system.resources:
         findings.error(
             ("resources",), "add at least one, as in `A: {capacity: 100, energy_offer: 20}`"
@@ -49,7 +53,7 @@ def check_names(document: keys.Document, system: System, findings: Findings) -> 
     for resource in system.resources:
         for product in sorted(resource.reserve_offers.keys() - required - unused.keys()):
             path = (resource.section, resource.name, "reserve_offers", product)
-            if meant := _slip(product, required - resource.reserve_offers.keys()):
+            if meant := _intended_name(product, required - resource.reserve_offers.keys()):
                 fault = f"unknown product {quoted(product)}; did you mean {quoted(meant)}?"
                 findings.error(path, f"{fault} If not, list it under `products`")
             else:
@@ -67,7 +71,7 @@ def check_names(document: keys.Document, system: System, findings: Findings) -> 
             ("zone", entry.zones, zones),
         ):
             for name in names or ():
-                if name not in known and (meant := _slip(name, known - set(names or ()))):
+                if name not in known and (meant := _intended_name(name, known - set(names or ()))):
                     fault = f"unknown {kind} {quoted(name)}; did you mean {quoted(meant)}?"
                     findings.error((*at, f"{kind}s"), fault)
         _check_requirement(requirement, system, findings)
@@ -77,8 +81,11 @@ def check_names(document: keys.Document, system: System, findings: Findings) -> 
         findings.warn(("pricing",), "no resource has `commitment`, so this changes nothing")
 
 
-def _slip(name: str, known: Collection[str]) -> str | None:
-    """spin10 and spin30 are close, and so are zone_a and zone_b, but neither pair is a slip."""
+def _intended_name(name: str, known: Collection[str]) -> str | None:
+    """Return the known name of which `name` is probably a typo, or None.
+
+    Names that differ in a number or a direction, such as spin10 and spin30, are not typos.
+    """
     meant = closest(name, known, slips_only=True)
     if meant is None or abs(len(meant) - len(name)) > 2:
         return None
@@ -90,6 +97,7 @@ def _slip(name: str, known: Collection[str]) -> str | None:
 
 
 def _check_requirement(requirement: Requirement, system: System, findings: Findings) -> None:
+    """Warn if a requirement mixes up and down products, or if the offers can never meet it."""
     path = ("reserves", requirement.name)
     if len({p.direction for p in system.products if p.name in requirement.products}) > 1:
         findings.warn(path, "upward and downward products both count toward this requirement")
@@ -98,9 +106,9 @@ def _check_requirement(requirement: Requirement, system: System, findings: Findi
     for resource in (r for r in system.resources if r.zone in zones):
         offered = [b.size for p in requirement.products for b in resource.reserve_offers.get(p, ())]
         lowest = np.minimum(resource.minimum, 0 if resource.commitment else np.inf)
-        room = resource.capacity - lowest
-        room = room + (resource.storage.charge_capacity if resource.storage else 0)
-        most = most + np.minimum(room, sum(offered, np.zeros(1)))
+        headroom = resource.capacity - lowest
+        headroom = headroom + (resource.storage.charge_capacity if resource.storage else 0)
+        most = most + np.minimum(headroom, sum(offered, np.zeros(1)))
     if not most.any():
         offer = f"`reserve_offers: {{{requirement.products[0]}: 0}}`"
         findings.warn(path, f"no resource can meet this requirement; give one {offer}")

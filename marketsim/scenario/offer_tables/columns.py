@@ -1,4 +1,4 @@
-"""Which column of an offer table holds what."""
+"""Find the columns of an offer table that hold the resource, the MW and the prices."""
 
 from __future__ import annotations
 
@@ -29,11 +29,13 @@ _IS_TOTAL = re.compile(r"(?i)up.?to|cumul|total|curve")
 
 @dataclass(frozen=True)
 class OfferColumns:
+    """The position of each column that is read. A wide table has a row for a whole offer."""
+
     resource: int
     pairs: Pairs  # one in the long form
     wide: bool
     widths: bool  # the MW are those of each block, and not the total
-    unsure: bool  # of that
+    may_be_widths: bool  # the headers suggest widths, and the user has not said which
     product: int | None
     block: int | None
     share_of_output: int | None
@@ -46,7 +48,7 @@ class OfferColumns:
 
 
 def each_table(given: object) -> dict[KeyPath, forms.OfferTable]:
-    """The checked value of `offer_table`, with each table in full and under its own path."""
+    """Return each table under `offer_table` in its long form, by its key path."""
     tables: dict[KeyPath, object] = {("offer_table",): given}
     if isinstance(given, list):
         tables = {("offer_table", index): table for index, table in enumerate(given)}
@@ -58,10 +60,11 @@ def each_table(given: object) -> dict[KeyPath, forms.OfferTable]:
 
 
 def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferColumns]:
+    """Return the selected rows of an offer table, and the positions of its columns."""
     paired = [key for key in given.columns if _OF_A_PAIR.fullmatch(key)]
     opening.require_known(given.columns, (*_KEYS, *paired), "columns")
     opening.require_known(given.defaults, ("resource", "price", *OPTIONAL), "defaults")
-    named = opening.either(given, "resource", "resource_column")
+    named = opening.headers_for(given, "resource", "resource_column")
     table = opening.chosen_rows(opening.chosen_table(given, sources, named or ()), given, sources)
     headers = {key: header for key, header in given.columns.items() if key != "time"}
     table = opening.with_keys(table, headers, given.defaults)
@@ -88,7 +91,7 @@ def open_table(given: forms.OfferTable, sources: Sources) -> tuple[Table, OfferC
         pairs=pairs or ((table.required(quantity), table.required("price")),),
         wide=bool(pairs),
         widths=(not pairs and total is None) if given.widths is None else given.widths,
-        unsure=may_be_widths and given.widths is None,
+        may_be_widths=may_be_widths and given.widths is None,
         product=table.key("product"),
         block=None if pairs else table.key("block"),
         share_of_output=table.key("share_of_output"),
@@ -111,7 +114,10 @@ def _resource_column(table: Table, chosen: str | None) -> int:
 
 
 def _wide_pairs(table: Table, titles: dict[int, str], chosen: str | None) -> Pairs:
-    """The one family of numbered pairs, or the chosen one. Empty for the long form."""
+    """Return the MW and price columns of each block of a wide table, or () for a long one.
+
+    If the table has several families of numbered pairs, `chosen` says which to read.
+    """
     families = _families(table, titles)
     firsts = {family: table.names[min(sides[0].items())[1]] for family, sides in families.items()}
     choices = listed(map(quoted, firsts.values()))
@@ -142,6 +148,7 @@ def _wide_pairs(table: Table, titles: dict[int, str], chosen: str | None) -> Pai
 
 
 def _words(header: str) -> list[str]:
+    """Return a header's words and numbers, with a unit such as $/MWh read as "price"."""
     title = fold(split_unit(header[:200])[0])
     title = _RATE.sub(" " if "price" in title else " price ", title)
     return re.findall(r"up_to|[^\W\d_]+|\d+", title)
@@ -150,7 +157,11 @@ def _words(header: str) -> list[str]:
 def _families(
     table: Table, titles: dict[int, str]
 ) -> dict[tuple[str, ...], tuple[dict[int, int], dict[int, int]]]:
-    """Columns of MW and of price, by their number. The rest of the header names the family."""
+    """Return the MW columns and the price columns of each family, by block number.
+
+    A family is the columns whose headers are the same apart from the number and the word for MW or
+    price, such as "Energy MW 1" and "Energy Price 2".
+    """
     found: dict[tuple[str, ...], tuple[dict[int, int], dict[int, int]]] = {}
     for column, header in titles.items():
         words = _words(header)

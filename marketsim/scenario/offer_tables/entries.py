@@ -1,4 +1,4 @@
-"""An entry for each resource that an offer table names, so that changes and errors can reach it."""
+"""Add an entry for each resource that an offer table names, so that changes can refer to it."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from marketsim.tables.table import Table
 
 
 def with_offered_resources(tree: Tree, sources: Sources, problems: list[Problem]) -> Tree:
+    """Return the tree with the resources of its offer tables, and their labels, added."""
     sections: dict[str, Any] = {key: tree.get(key, {}) for key in ("resources", "storage", "bids")}
     if "offer_table" not in tree or not all(isinstance(s, dict) for s in sections.values()):
         return tree
@@ -43,7 +44,7 @@ def with_offered_resources(tree: Tree, sources: Sources, problems: list[Problem]
 
 
 def _add(entries: Tree, sections: dict[str, Tree]) -> list[str]:
-    """Return the keys for which the scenario already has another value."""
+    """Add the entries to `sections`, and return the keys whose existing values were kept."""
     overruled = []
     for name, labels in entries.items():
         section = next((s for s in sections.values() if name in s), sections["resources"])
@@ -55,6 +56,8 @@ def _add(entries: Tree, sections: dict[str, Tree]) -> list[str]:
 
 
 def _entries(table: Table, columns: OfferColumns, problems: list[Problem]) -> Tree:
+    """Return an entry for each resource in the table, with labels such as its bus and zone."""
+
     def cell(text: str, row: int) -> str:
         return located(text, table.file, int(table.rows[row]))
 

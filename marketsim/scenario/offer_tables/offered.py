@@ -1,4 +1,4 @@
-"""What a resource offers in tables, and what that means for its limits."""
+"""A resource's offers from tables, and the operating limits that they imply."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Flags = NDArray[np.bool_]
 
 
 class TimedOffer:
-    """An offer in each interval. Where it is not `present`, its blocks have no width."""
+    """One offer on the time axis. Its blocks have zero width where `present` is false."""
 
     def __init__(self, offer: Offer, times: Indices, file: str, may_be_missing: bool) -> None:
         self.offer, self.file, self.may_be_missing = offer, file, may_be_missing
@@ -30,6 +30,7 @@ class TimedOffer:
         self.up_to, self.price = self._spread(offer.up_to), self._spread(offer.price)
 
     def _spread(self, values: Series) -> list[Series]:
+        """Return a series for each block, from values that are indexed by block and offer time."""
         spread = values
         if not (self.present.all() and np.array_equal(self._places, np.arange(values.shape[1]))):
             spread = np.zeros((len(values), len(self.present)))
@@ -38,14 +39,16 @@ class TimedOffer:
         return [block if np.ptp(block) else block[:1] for block in spread]
 
     def problem(self, interval: int, message: str) -> Problem:
-        """At the row for this interval, or else the last one before it."""
+        """Return a problem placed at this interval's row, or at the last row before it."""
         place = self.present[: interval + 1].sum() - 1
         line = self.offer.lines[self._places[place]] if place >= 0 else self.offer.line
         return Problem(message, self.file, int(line))
 
 
 @dataclass(eq=False)
-class Offered:
+class TableOffers:
+    """All of one resource's offers from tables, by product."""
+
     name: str
     entry: keys.Resource | keys.Storage
     offers: dict[str | None, TimedOffer] = field(default_factory=dict)  # energy is under None
@@ -70,7 +73,10 @@ class Offered:
     def limits(
         self, capacity: Series, maximum: Series, minimum: Series, series: SeriesReader
     ) -> tuple[Series, Series, Series, Flags]:
-        """The three limits as the offers leave them, and where the resource is unavailable."""
+        """Return the capacity, maximum and minimum that the offers allow, and the outages.
+
+        The last array is true in the intervals in which the resource is unavailable.
+        """
         entry, energy = self.entry, self.energy
         out = np.ones(1, bool)
         for timed in self.offers.values():
@@ -109,6 +115,7 @@ class Offered:
         maximum: Series,
         series: SeriesReader,
     ) -> None:
+        """Report an error if the resource has no offer in an interval in which it has capacity."""
         # A limit of 0 says as much. One that is NaN has a fault of its own.
         if self.entry.capacity is not None:
             missing = missing & (abs(capacity) > 0)
@@ -137,7 +144,8 @@ class Offered:
         series.findings.problems.append(timed.problem(first, message))
 
 
-def warn_of_reserve_only_room(offered: Iterable[Offered], findings: Findings) -> None:
+def warn_of_reserve_only_capacity(offered: Iterable[TableOffers], findings: Findings) -> None:
+    """Warn of the resources whose energy blocks end below their capacity."""
     if names := [quoted(each.name) for each in offered if each.ends_below_capacity]:
         fault = f"the blocks of {listed(names)} end below the capacity"
         findings.warn(("offer_table",), f"{fault}, so the rest is available for reserve only")

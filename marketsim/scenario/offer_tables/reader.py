@@ -8,7 +8,7 @@ from marketsim.errors import Problem, ScenarioError
 from marketsim.names import counted, fold, listed, quoted
 from marketsim.scenario import opening
 from marketsim.scenario.offer_tables.columns import OPTIONAL, OfferColumns, each_table, open_table
-from marketsim.scenario.offer_tables.offered import Offered, TimedOffer
+from marketsim.scenario.offer_tables.offered import TableOffers, TimedOffer
 from marketsim.scenario.offer_tables.rows import Offer, OfferRows, check_size, read_offer_rows
 from marketsim.scenario.resolve.series import SeriesReader, outside_the_run
 from marketsim.scenario.resource_tables.reader import product_names
@@ -20,7 +20,7 @@ from marketsim.tables.units import spell_seconds
 
 
 class OfferTables:
-    """Making it settles the time axis, in which the times of the tables have a say."""
+    """A scenario's offer tables. Reading them also fixes the time axis, which they can affect."""
 
     def __init__(self, document: keys.Document, series: SeriesReader) -> None:
         self.document, self.series, self.findings = document, series, series.findings
@@ -40,7 +40,10 @@ class OfferTables:
                 self.findings.tell([outside_the_run(fault.problems[0])])
 
     def _read_within_the_run(self, path: KeyPath) -> bool:
-        """Whether the rows that the run uses are sound, if something else has set its span."""
+        """Read a faulty table again with only the rows in the run, and return whether that works.
+
+        This needs the run's span to be set by something other than the table.
+        """
         series, time = self.series, self.document.time
         by_demand = any(key[0] == "demand" and c.timeline for key, c in series.columns.items())
         spanned = by_demand or series.day_ahead or (time.start and time.end)
@@ -51,11 +54,11 @@ class OfferTables:
         series.settle(self.document)
         return bool(series.edges[0] == start and series.edges[-1] == end)
 
-    def on_axis(self) -> dict[str, Offered] | None:
-        """By resource. None if a table has a fault, which has then been reported."""
+    def on_axis(self) -> dict[str, TableOffers] | None:
+        """Return each resource's offers on the time axis, or None after reporting an error."""
         if self.given and not (self.series.settled and len(self.rows) == len(self.given)):
             return None
-        offered: dict[str, Offered] = {}
+        offered: dict[str, TableOffers] = {}
         placed = size = 0
         for path, rows in self.rows.items():
             with self.findings.at(*path):
@@ -68,8 +71,11 @@ class OfferTables:
         self._note_twins(offered)
         return offered if placed == len(self.given) else None
 
-    def _note_twins(self, offered: dict[str, Offered]) -> None:
-        """Names that differ only in case are kept apart, as masked unit codes may be such."""
+    def _note_twins(self, offered: dict[str, TableOffers]) -> None:
+        """Warn of resources whose names differ only in case or spacing.
+
+        They stay separate resources, because masked unit codes can differ only in case.
+        """
         spellings: dict[str, list[str]] = {}
         for name in (*self.document.resources, *self.document.storage) if offered else ():
             spellings.setdefault(fold(name), []).append(name)
@@ -89,7 +95,7 @@ class OfferTables:
             table, options = within
         arguments = columns, options, product_names(self.findings.tree)
         rows = table.memo(repr(arguments), read_offer_rows, *arguments)
-        self.findings.tell([*rows.warnings, *opening.passed_over(table, OPTIONAL)])
+        self.findings.tell([*rows.warnings, *opening.unread_key_warnings(table, OPTIONAL)])
         if times := rows.times.times:
             series.columns[path] = times
             series.note_times(table.file, times.timeline)
@@ -102,7 +108,7 @@ class OfferTables:
         return rows
 
     def _times_in_force(self, path: KeyPath, rows: OfferRows) -> Indices:
-        """Which of the table's times holds in each interval, or −1 if none does."""
+        """Return the index of the table's time that applies in each interval, or −1 for none."""
         times, edges = rows.times.times, self.series.edges
         if times is None:
             return np.zeros(1, np.int64)
@@ -127,7 +133,7 @@ class OfferTables:
         return found
 
     def _add(
-        self, offer: Offer, times: Indices, given: forms.OfferTable, offered: dict[str, Offered]
+        self, offer: Offer, times: Indices, given: forms.OfferTable, offered: dict[str, TableOffers]
     ) -> None:
         document, name, file = self.document, offer.resource, str(given.file)
         if name in document.bids:
@@ -136,7 +142,7 @@ class OfferTables:
         entry = document.storage.get(name) or document.resources.get(name)
         if entry is None:
             return  # a change removed it, or its entry has a fault
-        offers = offered.setdefault(name, Offered(name, entry)).offers
+        offers = offered.setdefault(name, TableOffers(name, entry)).offers
         if offer.product is None:
             in_entry = "energy_offer" in entry.model_fields_set and entry.energy_offer is not None
         else:
@@ -149,6 +155,7 @@ class OfferTables:
 
 
 def _reading(table: Table, columns: OfferColumns, rows: OfferRows) -> str:
+    """Return a line that tells the user which columns were read, and for what."""
     first, last = ([quoted(table.names[c]) for c in columns.pairs[i]] for i in (0, -1))
     blocks = f"{first[0]} ({'widths' if columns.widths else 'total MW'}) and {first[1]}"
     if len(columns.pairs) > 1:

@@ -1,4 +1,4 @@
-"""The rows of an offer table, gathered into the blocks of each offer at each of its times."""
+"""Group the rows of an offer table into blocks, by resource, product and time."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _MOST_FAULTS = 10
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """Of one product by one resource. A time with fewer blocks ends in some of no width."""
+    """One resource's offer of one product over time, padded with zero-width blocks."""
 
     resource: str
     product: str | None  # none for energy
@@ -46,14 +46,14 @@ class OfferRows:
 def read_offer_rows(
     table: Table, columns: OfferColumns, options: TimeOptions, products: list[str]
 ) -> OfferRows:
-    """`products` are the scenario's, whose spelling those of the table take."""
+    """Return every offer in the table. Product names take the spelling in `products`."""
     names, resources = table.whole().distinct(columns.resource)
     if "" in names:
         row = int((resources == names.index("")).argmax())
         raise table.fault(row, columns.resource, "the name is blank; give one on each row")
     kinds, kind_of_row = _products(table, columns.product, products)
     subjects = resources * len(kinds) + kind_of_row
-    reader = _Reader(table, columns, options, subjects)
+    reader = _OfferReader(table, columns, options, subjects)
     order = reader.order
     offers: list[Offer] = []
     problems: list[Problem] = []
@@ -74,6 +74,7 @@ def read_offer_rows(
 def _products(
     table: Table, column: int | None, known: list[str]
 ) -> tuple[list[str | None], Indices]:
+    """Return the table's products, with None for energy, and each row's index among them."""
     if column is None:
         return [None], np.zeros(len(table), np.int64)
     cells, codes = table.distinct(column)
@@ -84,7 +85,7 @@ def _products(
     return list(places), np.array([places[product] for product in meant])[codes]
 
 
-class _Reader:
+class _OfferReader:
     def __init__(
         self, table: Table, columns: OfferColumns, options: TimeOptions, subjects: Indices
     ) -> None:
@@ -118,7 +119,7 @@ class _Reader:
         self.order = order[self.times.of_row[order] >= 0]
         if self.in_file_order:
             self._warn_of_doubled_hour()
-        if columns.unsure and self.used.sum(axis=1).max() > 1:
+        if columns.may_be_widths and self.used.sum(axis=1).max() > 1:
             self.warnings.append(
                 f"{table.file}: {quoted(table.names[columns.pairs[0][0]])} and the like are read "
                 "as the total MW at which each block ends; add `widths: true` if each is the "
@@ -126,6 +127,7 @@ class _Reader:
             )
 
     def offer(self, rows: Indices, resource: str, product: str | None) -> Offer:
+        """Return the offer that these rows make. They are sorted by time and then by block."""
         self._forbid_repeats(rows, resource)
         line = int(self.table.rows[rows.min()])
         place, pair = np.nonzero(self.used[rows])
@@ -152,7 +154,7 @@ class _Reader:
         return Offer(resource, product, line, times, self.table.rows[rows[0]], up_to, price, shares)
 
     def _used_pairs(self) -> NDArray[np.bool_]:
-        """A pair that is not in use is blank, or padded with zeros."""
+        """Return which pairs of MW and price are blocks, and not blanks or padding zeros."""
         no_mw, no_price = np.isnan(self.mw), np.isnan(self.price)
         used = ~((no_mw | (self.mw == 0)) & (no_price | (self.price == 0)))
         # Zeros are a block where they end a run of consumption, or are all that the row has.
@@ -181,6 +183,7 @@ class _Reader:
     def _shares_of_blocks(
         self, rows: Indices, real: NDArray[np.bool_], product: str | None
     ) -> tuple[float | None, ...]:
+        """Return each block's `share_of_output`, and check that it is the same at all times."""
         column = self.columns.share_of_output
         if column is None or self.shares is None or not rows.size:
             return (None,) * len(rows)
@@ -221,7 +224,10 @@ class _Reader:
                 )
 
     def _warn_of_doubled_hour(self) -> None:
-        """Unnumbered widths cannot show that the rows of a repeated hour have run together."""
+        """Warn if a night hour has twice the usual rows, as at the end of daylight saving.
+
+        Blocks given as unnumbered widths would otherwise be added together with no error.
+        """
         line = self.times.times.timeline if self.times.times else None
         if line is None or line.zone or line.step > HOUR:
             return
@@ -237,6 +243,7 @@ class _Reader:
     def _forbid_falls(
         self, values: Values, side: int, rows: Indices, pair: Indices, resource: str
     ) -> None:
+        """Check that the MW (`side` 0) or the prices (`side` 1) never fall from block to block."""
         if not (falls := np.diff(values, axis=0) < 0).any():
             return
         time, block = _first(falls.T)
@@ -268,4 +275,5 @@ def check_size(size: int, file: str) -> None:
 
 
 def _first(found: NDArray[np.bool_]) -> tuple[int, int]:
+    """Return the row and column of the first true value."""
     return divmod(int(found.argmax()), int(found.shape[1]))

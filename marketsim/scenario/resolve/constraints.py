@@ -1,4 +1,4 @@
-"""Limits on sums of outputs, awards and flows."""
+"""Resolve the user's own constraints: limits on weighted sums of outputs, awards and flows."""
 
 from __future__ import annotations
 

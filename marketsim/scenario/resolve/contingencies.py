@@ -1,4 +1,4 @@
-"""The outages that the grid must be able to bear."""
+"""Resolve the line outages that the dispatch must withstand (N-1 contingencies)."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _PATH = ("network", "contingencies")
 def resolve_contingencies(
     network: keys.Network | None, lines: Mapping[str, Line], series: SeriesReader
 ) -> Contingencies | None:
+    """Return the outages for each network topology, without those that would island a bus."""
     if network is None or network.contingencies is None:
         return None
     findings, words = series.findings, [name.lower() for name in network.contingencies]
@@ -36,9 +37,9 @@ def resolve_contingencies(
     outages, skipped = [], dict[str, None]()
     for pattern in patterns:
         out = {line.name for line, flag in zip(switched, pattern, strict=False) if flag}
-        whole = _leaving_it_whole([line for line in lines.values() if line.name not in out])
-        outages.append(tuple(sorted(name for name in named if name in whole)))
-        skipped |= {name: None for name in named if name not in whole and name not in out}
+        connected = _non_islanding([line for line in lines.values() if line.name not in out])
+        outages.append(tuple(sorted(name for name in named if name in connected)))
+        skipped |= {name: None for name in named if name not in connected and name not in out}
     if skipped:
         when = ", while it would" * (len(patterns) > 1)
         fault = f"{counted(len(skipped), 'outage')} skipped, since each splits the grid{when}"
@@ -48,8 +49,11 @@ def resolve_contingencies(
     return Contingencies(topology.ravel(), tuple(outages), network.violation_cost)
 
 
-def _leaving_it_whole(lines: Sequence[Line]) -> set[str]:
-    """The lines that lie on a loop, and the links whose ends other lines join."""
+def _non_islanding(lines: Sequence[Line]) -> set[str]:
+    """Return the lines whose outage leaves the network connected.
+
+    These are the AC lines that lie on a loop, and the links whose ends AC lines also join.
+    """
     at: dict[str, list[tuple[str, str]]] = {}
     for line in (line for line in lines if line.reactance is not None):
         at.setdefault(line.from_bus, []).append((line.name, line.to_bus))

@@ -1,4 +1,4 @@
-"""Tell apart the curves that one table holds: by their times, or by a column that is not read."""
+"""Separate the demand curves in one table, by their times or by a column that is not read."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from marketsim.tables.time_columns import time_columns
 
 
 class CurveTimes(NamedTuple):
-    """Which of a table's times each row has, and which holds in each interval (−1 if none)."""
+    """The index of the table's time for each row, and for each interval (−1 if none applies)."""
 
     of_row: Indices
     of_interval: Indices
@@ -34,7 +34,7 @@ class CurveTimes(NamedTuple):
 def curve_times(
     table: Table, given: forms.CurveFile, series: SeriesReader, path: KeyPath
 ) -> CurveTimes:
-    """Place a table's rows in time. With no dates, or only one, they hold throughout."""
+    """Return the time of each row of curves. With at most one date, all rows always apply."""
     always = np.zeros(len(table), np.int64), np.zeros(series.axis.count, np.int64)
     options = opening.time_options(given, series.zone, series.interval_of(path))
     dated = [clue_in(table.names[column]) for column in time_columns(table)]
@@ -73,9 +73,9 @@ def curve_times(
 def merged_curves(
     table: Table, rows: Sequence[int], levels: Values, prices: Values, unread: Collection[int]
 ) -> tuple[int, str, bool] | None:
-    """Return an unread column that splits these rows into overlapping curves, if there is one.
+    """Return an unread column that splits these rows into overlapping curves, or None.
 
-    With it come a message, and whether the rows cannot be one curve at all.
+    The result is the column, a message, and whether the rows are impossible as one curve.
     """
     steps = pd.DataFrame({"level": levels[rows], "price": prices[rows]})
     found = []

@@ -1,4 +1,4 @@
-"""Demand curves chosen by date, or by season, hour and the day's peak load."""
+"""Read a table of reserve demand curves, chosen by date or by season, hour and peak load."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ def curves_by_interval(
     times: CurveTimes,
     warnings: list[str],
 ) -> tuple[Values, Values, NDArray[np.bool_]]:
-    """Offsets and prices, as steps × intervals, and which intervals have a curve at all.
+    """Return the offsets and prices as steps × intervals, and which intervals have a curve.
 
-    A curve with fewer steps than the longest is padded with steps that end nowhere.
+    A curve with fewer steps than the longest is padded with steps whose offset is −inf.
     """
     for column, name in enumerate(table.names) if table.keys is None else ():
         if fold(split_unit(name)[0]) not in KEYS and column not in times.columns:
@@ -95,6 +95,7 @@ def curves_by_interval(
 
 
 def _optional(table: Table, name: str, blank: float) -> Values:
+    """Return a column's numbers, with `blank` for an empty cell or a missing column."""
     column = table.key(name)
     if column is None:
         return np.full(len(table), blank)
@@ -103,6 +104,7 @@ def _optional(table: Table, name: str, blank: float) -> Values:
 
 
 def _months(table: Table) -> list[tuple[int, ...]]:
+    """Return the months to which each row applies. An empty tuple means all months."""
     column = table.key("season" if table.key("months") is None else "months")
     if column is None:
         return [()] * len(table)

@@ -1,4 +1,4 @@
-"""One series out of a file, in the unit that its place in the scenario asks for."""
+"""Read one series from a file, and convert it to the unit of its scenario key."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from marketsim.scenario.sources import Sources
 from marketsim.scenario.yaml.tree import KeyPath
 from marketsim.tables import units
 from marketsim.tables.columns import Column, read_column, short_periods, unread_dates
-from marketsim.tables.gap_filling import Mending
+from marketsim.tables.gap_filling import SeriesRules
 from marketsim.tables.header_units import HeaderUnit, header_unit, unit_in_title
 from marketsim.tables.moments import DAY, HOUR
 from marketsim.tables.reshaping import as_intervals
@@ -29,13 +29,14 @@ _PRICE_KEYS = ("price", "energy_offer", "shortage_cost", "margin", "variable_cos
 
 class FileColumn(NamedTuple):
     column: Column
-    how: str  # the file was read
+    how: str  # a line that tells the user how the file was read
     header: str
-    scale: float  # as given, or else as the header asks
-    doubts: list[str]
+    scale: float  # the user's, or else the one that the header's unit needs
+    warnings: list[str]
 
 
 def unit_at(path: KeyPath) -> units.Unit:
+    """Return the unit of the series at this key path."""
     if path[0] == "fuels":
         return units.FUEL_PRICE
     if path[-1] in _PRICE_KEYS or path[2:-1] == ("reserve_offers",):
@@ -47,7 +48,7 @@ def read_file_column(
     given: forms.FileSeries, unit: units.Unit, options: TimeOptions, sources: Sources
 ) -> FileColumn:
     opening.require_known(given.columns, ("value", "time"), "columns")
-    named = opening.either(given, "value", "column") or []
+    named = opening.headers_for(given, "value", "column") or []
     if len(named) > 1:
         raise ValueError("a series takes its values from one column; name one")
     name = next(iter(named), None)
@@ -60,21 +61,21 @@ def read_file_column(
     # Months are not all of one length, so no one factor turns their energy into power.
     hours = None if (step or 0) >= 28 * DAY else (step or HOUR) / HOUR
     stated = header_unit(header, unit)
-    scale, doubt = _scale(column.label, unit, stated, hours, given.scale)
-    doubts = [doubt] if doubt else []
+    scale, warning = _scale(column.label, unit, stated, hours, given.scale)
+    warnings = [warning] if warning else []
     of_rows = timeline and unit is units.POWER and stated.is_energy_of_row and stated.sure
     if timeline and of_rows and (steps := timeline.row_steps()).min() < timeline.step:
         column = replace(column, values=column.values * timeline.step / steps)
-        doubts.append(
+        warnings.append(
             f"{column.label} is energy, and its step changes, so the values of the shorter rows "
             "are raised in proportion; if it is average power, name MW in its header"
         )
     if given.scale is None and unit is units.POWER and not (stated.spelling or stated.unknown):
-        doubts += table.memo("unit in title", _title_warnings)
+        warnings += table.memo("unit in title", _title_warnings)
     if timeline is None and not (column.step or options.interval):
-        doubts += _step_warnings(table, column, stated)
+        warnings += _step_warnings(table, column, stated)
     if timeline is None and (unread := table.memo("unread dates", unread_dates)):
-        doubts.append(
+        warnings.append(
             f"{table.file}: {quoted(unread)} is not read as dates, so the rows go by position; "
             "to place them in time, write dates as 2025-01-13"
         )
@@ -83,7 +84,7 @@ def read_file_column(
         opening.how_read(table, given, timeline.reading if timeline else "no dates"),
         header + " (decimal comma)" * (decimal == ","),
         scale,
-        doubts,
+        warnings,
     )
 
 
@@ -139,7 +140,7 @@ def _step_warnings(table: Table, column: Column, stated: HeaderUnit) -> list[str
 def _scale(
     label: str, unit: units.Unit, named: HeaderUnit, hours: float | None, scale: float | None
 ) -> tuple[float, str | None]:
-    """With a warning, if the header puts it in doubt."""
+    """Return the factor that converts a column to `unit`, and a warning if it is uncertain."""
     factor = named.factor(unit, hours)
     if scale is not None:
         # A scale nearer to one than to the factor was meant for growth, and not for the unit.
@@ -161,7 +162,9 @@ def _scale(
     return 1.0, f"{label} is read in {unit.name}, but may name another unit; if so, add {remedy}"
 
 
-def mending_of(given: forms.FileSeries, unit: units.Unit, scale: float) -> Mending:
+def series_rules(given: forms.FileSeries, unit: units.Unit, scale: float) -> SeriesRules:
+    """Return the scale, gap rule, floor and ceiling that the scenario gives for a series."""
+
     def level(key: str, or_else: str = "") -> float | None:
         try:
             return None if (text := getattr(given, key)) is None else units.number(text, unit)
@@ -174,4 +177,4 @@ def mending_of(given: forms.FileSeries, unit: units.Unit, scale: float) -> Mendi
     low, high = level("at_least"), level("at_most")
     if low is not None and high is not None and low > high:
         raise ValueError("`at_least` is above `at_most`; lower it")
-    return Mending(scale, gaps, low, high)
+    return SeriesRules(scale, gaps, low, high)

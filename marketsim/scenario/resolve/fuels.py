@@ -1,4 +1,4 @@
-"""What a resource's energy costs: heat rate × fuel price + variable cost."""
+"""Work out a resource's production cost: heat rate × fuel price + variable cost."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ from marketsim.scenario.yaml.tree import KeyPath
 _MOST_HEAT = 100  # MMBtu/MWh
 
 
-class Costs:
-    """Of one resource or store, whose entry stands at `path`."""
+class ProductionCost:
+    """The fuel, heat rates and variable cost of the resource whose entry is at `path`."""
 
     def __init__(
         self, entry: Any, fuels: Mapping[str, Series], series: SeriesReader, path: KeyPath
@@ -47,7 +47,7 @@ class Costs:
             series.findings.warn((*path, "fuel"), fault)
 
     def offered(self) -> tuple[Block, ...]:
-        """The entry's own offer. Where it gives no price, it offers its cost."""
+        """Return the entry's energy blocks. A block with no price is offered at production cost."""
         entry, series, at = self.entry, self.series, (*self.path, "energy_offer")
         given = [(series(math.inf), entry.energy_offer, at)]
         if self.steps:
@@ -64,7 +64,7 @@ class Costs:
         return tuple(blocks)
 
     def attached(self, blocks: tuple[Block, ...]) -> tuple[Block, ...]:
-        """Blocks from an offer table, with their heat rates."""
+        """Return blocks from an offer table with the entry's heat rates added."""
         rates = self._heat_rates(len(blocks))
         return tuple(replace(b, heat_rate=rate) for b, rate in zip(blocks, rates, strict=True))
 

@@ -1,4 +1,4 @@
-"""From a checked document to the system that it describes."""
+"""Build the `System` from a validated document, one part at a time."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from datetime import timedelta
 import numpy as np
 
 from marketsim.scenario.findings import Findings
-from marketsim.scenario.offer_tables.offered import Offered, warn_of_reserve_only_room
+from marketsim.scenario.offer_tables.offered import TableOffers, warn_of_reserve_only_capacity
 from marketsim.scenario.resolve.constraints import resolve_constraint
 from marketsim.scenario.resolve.contingencies import resolve_contingencies
-from marketsim.scenario.resolve.network import Grid
+from marketsim.scenario.resolve.network import NetworkResolver
 from marketsim.scenario.resolve.requirements import resolve_requirement
 from marketsim.scenario.resolve.resources import resolve_resource
-from marketsim.scenario.resolve.risks import Area
+from marketsim.scenario.resolve.risks import ReserveArea
 from marketsim.scenario.resolve.series import SeriesReader
 from marketsim.scenario.schema import keys
 from marketsim.scenario.system import Product, Resource, Series, System
@@ -23,18 +23,19 @@ from marketsim.scenario.system import Product, Resource, Series, System
 def resolve(
     document: keys.Document,
     series: SeriesReader,
-    offered: Mapping[str, Offered],
+    offered: Mapping[str, TableOffers],
     findings: Findings,
 ) -> System:
-    grid = Grid(document.network, series)
-    buses = grid.buses
+    """Return the system that the document describes, and record its errors in `findings`."""
+    network = NetworkResolver(document.network, series)
+    buses = network.buses
     if document.format != keys.FORMAT:
         fault = f"this release reads format {keys.FORMAT}; upgrade marketsim, or correct the number"
         findings.error(("format",), fault)
     demand: dict[str, Series] = dict.fromkeys(buses, np.zeros(1))
     if isinstance(document.demand, dict):
         for name, given in document.demand.items():
-            demand[grid.bus(name, "demand", name)] = series(given, "demand", name)
+            demand[network.bus(name, "demand", name)] = series(given, "demand", name)
     elif len(buses) > 1:
         findings.error(("demand",), f"with a network, give it by bus, as in {{{buses[0]}: 150}}")
     else:
@@ -53,11 +54,11 @@ def resolve(
         for name, entry in entries.items():
             if name in named:
                 findings.error((key, name), "a resource has this name too; rename one")
-            place = grid.place(entry, key, name)
+            place = network.place(entry, key, name)
             named[name] = resolve_resource(
                 entry, place, fuels, document, series, offered.get(name), (key, name)
             )
-    warn_of_reserve_only_room(offered.values(), findings)
+    warn_of_reserve_only_capacity(offered.values(), findings)
     resources = tuple(named.values())
     named_zones = [zone for entry in document.reserves.values() for zone in entry.zones or ()]
     located = [r.zone for r in resources if r.section != "bids" or r.reserve_offers]
@@ -66,7 +67,9 @@ def resolve(
     requirements = []
     for name, need in document.reserves.items():
         is_downward = downward >= {*(need.products or [name])}
-        area = Area(dict.fromkeys(need.zones or zones), named, grid.lines, series, is_downward)
+        area = ReserveArea(
+            dict.fromkeys(need.zones or zones), named, network.lines, series, is_downward
+        )
         requirements.append(resolve_requirement(name, need, area, demand))
     products = dict.fromkeys(
         [
@@ -84,13 +87,13 @@ def resolve(
         resources=resources,
         products=tuple(_product(n, document.products.get(n, keys.Product())) for n in products),
         requirements=tuple(requirements),
-        lines=tuple(grid.lines.values()),
-        hubs=grid.hubs,
+        lines=tuple(network.lines.values()),
+        hubs=network.hubs,
         constraints=tuple(
-            resolve_constraint(name, entry, named, grid.lines, series)
+            resolve_constraint(name, entry, named, network.lines, series)
             for name, entry in document.constraints.items()
         ),
-        contingencies=resolve_contingencies(document.network, grid.lines, series),
+        contingencies=resolve_contingencies(document.network, network.lines, series),
         value_of_lost_load=document.value_of_lost_load,
         lost_load_is_valued_by_default="value_of_lost_load" not in document.model_fields_set,
         surplus_cost=document.surplus_cost,

@@ -1,4 +1,4 @@
-"""Buses, lines and hubs."""
+"""Resolve the network's buses, lines, losses and hubs."""
 
 from __future__ import annotations
 
@@ -22,7 +22,9 @@ UNLIKE_CHORDS = (
 )
 
 
-class Grid:
+class NetworkResolver:
+    """The resolved buses, lines and hubs, which also check the locations that entries name."""
+
     def __init__(self, network: keys.Network | None, series: SeriesReader) -> None:
         self.network, self.series, self.error = network, series, series.findings.error
         self.buses = tuple(network.buses) if network else ("system",)
@@ -44,6 +46,7 @@ class Grid:
             series.findings.warn(("network", "loss_segments"), fault)
 
     def bus(self, name: str | None, *path: str) -> str:
+        """Return the named bus, or the only bus if none is named. Report an unknown name."""
         if name is None and len(self.buses) > 1:
             self.error(path, f"with a network, say where it is, as in `bus: {self.buses[0]}`")
         elif name is not None and name not in self._known:
@@ -52,6 +55,7 @@ class Grid:
         return name or self.buses[0]
 
     def place(self, entry: keys.Participant, *path: str) -> Mapping[str, float]:
+        """Return the share of a participant's output at each bus, from its `bus` or `hub`."""
         if entry.hub is None:
             return {self.bus(entry.bus, *path, "bus"): 1.0}
         if entry.bus is not None:
@@ -130,7 +134,7 @@ class Grid:
             else:
                 ends = (np.linspace(0, mw, int(self.segments) + 1).tolist() for mw in most)
                 curves = Losses(*(_chords(resistance, own, path, findings) for own in ends))
-        return both_ways(entry, path, findings, curves)
+        return resolve_losses(entry, path, findings, curves)
 
 
 def _chords(
@@ -145,9 +149,10 @@ def _chords(
 
 
 def with_day_ahead_chords(line: Line, day_ahead: Line, findings: Findings) -> Line:
-    """Return a real-time line whose loss chords span its day-ahead limit, whatever its own is.
+    """Return a real-time line with its loss chords spread over the day-ahead limit.
 
-    A change of rating is no change of physics. Its own chords carry on beyond that limit.
+    A change of rating must not change the losses at a given flow. Beyond the day-ahead limit, the
+    line's own chords continue.
     """
     if not (line.losses and day_ahead.losses):
         return line
@@ -163,7 +168,7 @@ def with_day_ahead_chords(line: Line, day_ahead: Line, findings: Findings) -> Li
 
 
 def unlike_chords(systems: Iterable[System]) -> list[str]:
-    """Return a warning if a line has one resistance in these designs, but unlike loss curves."""
+    """Return a warning if a line has the same resistance but different chords across systems."""
     spans: dict[tuple[str, int, float], set[float]] = {}
     for line in (line for system in systems for line in (system.day_ahead or system).lines):
         for way, chords in enumerate(line.losses or ()):
@@ -173,12 +178,13 @@ def unlike_chords(systems: Iterable[System]) -> list[str]:
     return [UNLIKE_CHORDS.format(listed(names))] if names else []
 
 
-def both_ways(
+def resolve_losses(
     entry: keys.Line | keys.Sharing,
     path: KeyPath,
     findings: Findings,
     chords: Losses | None = None,
 ) -> Losses | None:
+    """Return the forward and reverse loss segments, or None if nothing is lost either way."""
     forward, reverse = chords or [_segments(entry.losses or [], (*path, "losses"), findings)] * 2
     if entry.reverse_losses is not None:
         reverse = _segments(entry.reverse_losses, (*path, "reverse_losses"), findings)
@@ -191,6 +197,7 @@ def both_ways(
 def _segments(
     entries: list[keys.LossSegment], path: KeyPath, findings: Findings
 ) -> tuple[LossSegment, ...]:
+    """Return the loss segments with equal rates merged, and check that the curve is convex."""
     segments: list[LossSegment] = []
     for index, entry in enumerate(entries):
         before = segments[-1] if segments else LossSegment(0, 0)
@@ -217,7 +224,7 @@ def factors(
     path: KeyPath,
     findings: Findings,
 ) -> dict[str, float]:
-    """The known names among those given, each with its factor."""
+    """Return the factor of each name, 1 for a plain list, and report the names not `known`."""
     named = given if isinstance(given, Mapping) else dict.fromkeys(given, 1.0)
     for name in named:
         if name not in known:

@@ -1,4 +1,4 @@
-"""Bids and reserve offers as blocks, and the order that all blocks keep."""
+"""Turn bids and reserve offers into blocks, and check the order of any blocks."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from marketsim.scenario.yaml.tree import KeyPath
 def bid_blocks(
     bid: list[keys.Block], series: SeriesReader, path: KeyPath
 ) -> tuple[tuple[Block, ...], Series]:
-    """The bid as an offer to consume less, and the minimum from which that runs."""
+    """Return a bid as an offer to consume less: its blocks, and its negative minimum output."""
     blocks = _in_order(bid, series, path, falling=True)
     series.forbid(blocks[0].up_to < 0, (*path, 0, "up_to"), "is negative", "give the MW to buy")
     ends = [np.zeros(1), *(-block.up_to for block in blocks)]
@@ -27,6 +27,7 @@ def bid_blocks(
 def reserve_blocks(
     offer: Any, product: keys.Product | None, series: SeriesReader, path: KeyPath
 ) -> tuple[ReserveBlock, ...]:
+    """Return the blocks of a reserve offer, which may be a price, a map or a list of blocks."""
     if isinstance(offer, list) and isinstance(offer[0], keys.Block):
         blocks = _in_order(offer, series, path)
         series.forbid(blocks[0].up_to < 0, (*path, 0, "up_to"), "is negative", "give 0 MW or more")
@@ -61,6 +62,7 @@ def _in_order(
 def check_order(
     blocks: tuple[Block, ...], series: SeriesReader, path: KeyPath, falling: bool = False
 ) -> None:
+    """Check that `up_to` rises, and that prices never fall (or, with `falling`, never rise)."""
     for index, (before, block) in enumerate(pairwise(blocks), 1):
         at = (*path, index, "up_to")
         if len(block.up_to) == len(before.up_to) == 1 and block.up_to[0] <= before.up_to[0]:

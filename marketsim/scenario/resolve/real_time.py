@@ -1,4 +1,4 @@
-"""The second market: `real_time` merged over the scenario, with the same resources and buses."""
+"""Build the real-time market by merging `real_time` over the day-ahead scenario."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _PARTICIPANTS = ("resources", "storage", "bids")
 
 
 def written_layer(findings: Findings, sources: Sources, readings: dict[str, list[str]]) -> Tree:
-    """What stands under `real_time`, with the rows of its own resource table."""
+    """Return the keys under `real_time`, with its resource table read, and check them."""
     tree = findings.tree
     layer: Tree = tree["real_time"]
     if layer.get("resource_table"):
@@ -47,12 +47,14 @@ def written_layer(findings: Findings, sources: Sources, readings: dict[str, list
 
 
 def merged_tree(tree: Tree, layer: Tree, problems: list[Problem]) -> Tree:
+    """Return the real-time market's tree. It does not inherit the day-ahead horizon."""
     base = {key: value for key, value in tree.items() if key not in ("real_time", "expect")}
     base["time"] = {k: v for k, v in base.get("time", {}).items() if k != "horizon"}
     return merge(base, layer, (), problems)
 
 
 def is_inherited(layer: Tree, path: KeyPath) -> bool:
+    """Return whether real time takes the series at `path` from the day-ahead market."""
     node: Any = layer
     for key in path:
         if not isinstance(node, dict):
@@ -64,7 +66,10 @@ def is_inherited(layer: Tree, path: KeyPath) -> bool:
 
 
 def following(real_time: System, day_ahead: System, findings: Findings) -> System:
-    """Join the two markets. An outage that only real time has is a trip."""
+    """Return the real-time system linked to the day-ahead one, and check that they match.
+
+    An outage that only real time has becomes a trip.
+    """
     for bus in {*real_time.buses} ^ {*day_ahead.buses}:
         fault = f"bus {quoted(bus)} is in only one market; list the same buses in both"
         findings.error(("real_time", "network", "buses"), fault)
@@ -95,7 +100,7 @@ def following(real_time: System, day_ahead: System, findings: Findings) -> Syste
             trips[name] = resource.outage & ~planned
     resources = real_time.resources
     if real_time.time.interval < day_ahead.time.interval:
-        resources = tuple(_as_scheduled(r, day_ahead.time.hours) for r in resources)
+        resources = tuple(_with_day_ahead_limits(r, day_ahead.time.hours) for r in resources)
     first = {line.name: line for line in day_ahead.lines}
     lines = tuple(
         with_day_ahead_chords(line, first[line.name], findings) if line.name in first else line
@@ -105,8 +110,11 @@ def following(real_time: System, day_ahead: System, findings: Findings) -> Syste
     return with_trips(joined, trips)
 
 
-def _as_scheduled(resource: Resource, hours: float) -> Resource:
-    """A slow unit may not move its start or stop, so it keeps the limits that its schedule had."""
+def _with_day_ahead_limits(resource: Resource, hours: float) -> Resource:
+    """Return a slow unit with the start and stop limits of a day-ahead interval of `hours`.
+
+    It cannot move its start or stop, so shorter intervals must not tighten those limits.
+    """
     if (unit := resource.commitment) is None or unit.fast_start:
         return resource
     rates = {"start_limit": resource.ramp_rate, "stop_limit": resource.ramp_down_rate}

@@ -1,4 +1,4 @@
-"""Reserve requirements, with each demand curve as steps in total MW."""
+"""Resolve reserve requirements, with each demand curve (ORDC) as steps in total MW."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from marketsim.names import counted
 from marketsim.scenario import opening
 from marketsim.scenario.resolve.curve_sets import curve_times
 from marketsim.scenario.resolve.curve_table import KEYS, curves_by_interval
-from marketsim.scenario.resolve.risks import Area
+from marketsim.scenario.resolve.risks import ReserveArea
 from marketsim.scenario.resolve.series import SeriesReader
 from marketsim.scenario.schema import forms, keys
 from marketsim.scenario.system import Requirement, Series, Step
@@ -21,7 +21,7 @@ from marketsim.scenario.yaml.tree import KeyPath
 def resolve_requirement(
     name: str,
     entry: keys.Requirement,
-    area: Area,
+    area: ReserveArea,
     demand: Mapping[str, Series],
 ) -> Requirement:
     path, series, error = ("reserves", name), area.series, area.series.findings.error
@@ -88,6 +88,7 @@ def _with_table(
     series: SeriesReader,
     path: KeyPath,
 ) -> list[Step]:
+    """Return the steps followed by those of the curve table, which are offsets from `level`."""
     given = curve.table
     given = given if isinstance(given, forms.CurveFile) else forms.CurveFile(file=given)
     opening.require_known(given.columns, (*KEYS, "time"), "columns")
@@ -98,7 +99,7 @@ def _with_table(
     table = opening.with_keys(table, headers, given.defaults)
     times = curve_times(table, given, series, path)
     unplaced = [key for key in KEYS[:5] if table.find(key) not in times.columns]
-    series.findings.tell(opening.passed_over(table, unplaced))
+    series.findings.tell(opening.unread_key_warnings(table, unplaced))
     load = sum(demand.values(), np.zeros(series.axis.count))
     offsets, prices, covered = curves_by_interval(
         table, series.axis.starts, load, times, series.sources.warnings
@@ -124,7 +125,7 @@ def _with_table(
 
 
 def _in_order(steps: list[Step], start: float) -> tuple[Step, ...]:
-    """A step that the one before has overtaken, as a series may cause, gets no width."""
+    """Return the steps with ends that never fall. A step that ends too early gets zero width."""
     end, ordered = np.full(1, float(start)), []
     for step in steps:
         end = np.maximum(end, step.end)

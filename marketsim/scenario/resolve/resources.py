@@ -1,4 +1,4 @@
-"""Resources, stores and bids, with their defaults filled in and their contradictions named."""
+"""Resolve resources, storage and bids: fill in their defaults, and report contradictions."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.names import counted
-from marketsim.scenario.offer_tables.offered import Offered
-from marketsim.scenario.resolve.fuels import Costs
+from marketsim.scenario.offer_tables.offered import TableOffers
+from marketsim.scenario.resolve.fuels import ProductionCost
 from marketsim.scenario.resolve.offers import bid_blocks, check_order, reserve_blocks
 from marketsim.scenario.resolve.series import SeriesReader
 from marketsim.scenario.resolve.water import (
@@ -43,10 +43,10 @@ def resolve_resource(
     fuels: Mapping[str, Series],
     document: keys.Document,
     series: SeriesReader,
-    offered: Offered | None,
+    offered: TableOffers | None,
     path: tuple[str, str],
 ) -> Resource:
-    store = isinstance(entry, keys.Storage)
+    is_storage = isinstance(entry, keys.Storage)
     offers = {
         product: reserve_blocks(
             offer, document.products.get(product), series, (*path, "reserve_offers", product)
@@ -54,7 +54,7 @@ def resolve_resource(
         for product, offer in entry.reserve_offers.items()
     }
     offers |= offered.reserve_blocks() if offered else {}
-    out, costs = np.zeros(1, bool), Costs(entry, fuels, series, path)
+    out, costs = np.zeros(1, bool), ProductionCost(entry, fuels, series, path)
     if isinstance(entry, keys.Bid):
         at = path if isinstance(document.bids[path[1]], list) else (*path, "blocks")
         blocks, minimum = bid_blocks(entry.blocks, series, at)
@@ -83,10 +83,10 @@ def resolve_resource(
     if not (offered and offered.energy):
         _check_blocks(blocks, minimum, maximum, series, (*path, "energy_offer"))
     shares = (block.share_of_output for offer in offers.values() for block in offer)
-    if (store or minimum.min() < 0) and any(share is not None for share in shares):
+    if (is_storage or minimum.min() < 0) and any(share is not None for share in shares):
         fault = "`share_of_output` needs a resource that never consumes; give a limit in MW"
         series.findings.error((*path, "reserve_offers"), fault)
-    if store:
+    if is_storage:
         remedy = "it is the cost of discharging, so give $0 or more"
         series.forbid(blocks[0].price < 0, (*path, "energy_offer"), "is negative", remedy)
     if (lifetime := getattr(entry, "mean_time_to_failure", None)) == timedelta(0):
@@ -112,7 +112,7 @@ def resolve_resource(
         ramp_down_rate=ramp_rate if ramp_down_rate is None else ramp_down_rate,
         initial_output=getattr(entry, "initial_output", None),
         commitment=_commitment(entry, minimum, series, (*path, "commitment")),
-        storage=_storage(entry, capacity, out, series, path) if store else None,
+        storage=_storage(entry, capacity, out, series, path) if is_storage else None,
         energy_limit=resolve_energy_limit(getattr(entry, "energy_limit", None), series, limit_at),
         mean_time_to_failure=None if lifetime is None else lifetime / _HOUR,
     )
@@ -123,9 +123,9 @@ def resolve_resource(
 def _with_outages(
     capacity: Series, minimum: Series, series: SeriesReader, path: KeyPath
 ) -> tuple[Series, Series]:
-    """A committed unit whose capacity falls below its minimum has neither."""
+    """Return a committed unit's capacity and minimum, both zero where the capacity is lower."""
     short = (capacity < minimum) & (capacity >= 0)
-    # Two plain numbers that contradict each other are a slip, and not a derate.
+    # Two plain numbers that contradict each other are a mistake, and not a derate.
     if not short.any() or (len(short) == 1 and capacity[0] > 0):
         return capacity, minimum
     if derated := int((short & (capacity > 0)).sum()):
@@ -138,13 +138,16 @@ def _with_outages(
 
 def _supply(
     entry: Any,
-    costs: Costs,
+    costs: ProductionCost,
     offers: Mapping[str, tuple[ReserveBlock, ...]],
-    offered: Offered | None,
+    offered: TableOffers | None,
     series: SeriesReader,
     path: KeyPath,
 ) -> tuple[tuple[Block, ...], Series, Series]:
-    """The blocks, the capacity and the maximum. Blocks and limits can stand for a capacity."""
+    """Return a resource's energy blocks, capacity and maximum output.
+
+    With no `capacity`, it is the end of the last block, or else the sum of the reserve limits.
+    """
     from_table = offered.energy_blocks() if offered else ()
     only_reserve = entry.energy_offer is None and not (from_table or costs.known)
     if from_table:
@@ -180,6 +183,7 @@ def _supply(
 def _check_blocks(
     blocks: tuple[Block, ...], minimum: Series, maximum: Series, series: SeriesReader, path: KeyPath
 ) -> None:
+    """Check that the energy blocks cover the output range, from the minimum to the maximum."""
     if (blocks[0].up_to < min(minimum.min(), 0)).any():
         series.findings.error((*path, 0, "up_to"), "blocks start at 0 MW, or a negative minimum")
     end, most = np.broadcast_arrays(blocks[-1].up_to, maximum)

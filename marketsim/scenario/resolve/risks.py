@@ -1,4 +1,4 @@
-"""The risks that set a requirement, and the reserve that other zones lend it."""
+"""Resolve the risks that set a reserve requirement, and reserve sharing from other zones."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim.names import quoted, suggest
-from marketsim.scenario.resolve.network import both_ways, factors
+from marketsim.scenario.resolve.network import factors, resolve_losses
 from marketsim.scenario.resolve.series import SeriesReader
 from marketsim.scenario.schema import keys
 from marketsim.scenario.system import Line, Resource, Risk, Sharing
@@ -16,14 +16,14 @@ from marketsim.scenario.yaml.tree import KeyPath
 
 
 @dataclass(frozen=True)
-class Area:
-    """A requirement's zones, within the system."""
+class ReserveArea:
+    """The zones of one reserve requirement, with the resources and lines that it may name."""
 
     zones: Collection[str]
     resources: Mapping[str, Resource]
     lines: Mapping[str, Line]
     series: SeriesReader
-    downward: bool  # then a call moves power out of the zones
+    downward: bool  # all its products are downward, so deploying them exports power
 
     def risks(self, given: dict[str, keys.Risk] | list[str], path: KeyPath) -> tuple[Risk, ...]:
         findings = self.series.findings
@@ -51,7 +51,7 @@ class Area:
         at, findings = (*path, "resources"), self.series.findings
         members = factors(entry.resources, self.resources, "resource", at, findings)
         holders = factors(entry.awards, self.resources, "resource", (*path, "awards"), findings)
-        flows = self._inward(entry.flows, (*path, "flows"))
+        flows = self._inward_factors(entry.flows, (*path, "flows"))
         return Risk(
             name, members, members | holders, flows, self.series(entry.offset, *path, "offset")
         )
@@ -73,7 +73,7 @@ class Area:
         limit = series.non_negative(entry.limit, *path, "limit")
         capacity = series.non_negative(entry.capacity, *path, "capacity")
         free = series.non_negative(entry.free, *path, "free")
-        lines = self._inward(entry.lines, (*path, "lines"))
+        lines = self._inward_factors(entry.lines, (*path, "lines"))
         if {*lines.values()} - {1, -1}:
             error((*path, "lines"), "give 1 for a line into the importing zone, and else -1")
         lossy = entry.losses or entry.reverse_losses
@@ -89,11 +89,16 @@ class Area:
         ]
         if ways:
             capacity = np.minimum(capacity, sum(ways, np.zeros(1)))
-        losses = both_ways(entry, path, series.findings)
+        losses = resolve_losses(entry, path, series.findings)
         return Sharing(entry.zone, limit, lines, capacity, entry.effectiveness, free, losses)
 
-    def _inward(self, given: dict[str, float] | list[str], path: KeyPath) -> dict[str, float]:
-        """Of lines that are only listed, the resources at their ends tell which way is inward."""
+    def _inward_factors(
+        self, given: dict[str, float] | list[str], path: KeyPath
+    ) -> dict[str, float]:
+        """Return each line's factor, positive where its flow runs into the zones.
+
+        For a plain list of lines, the direction is inferred from the resources at their ends.
+        """
         named = factors(given, self.lines, "line", path, self.series.findings)
         for name in named if isinstance(given, list) else ():
             line = self.lines[name]

@@ -17,15 +17,15 @@ from marketsim.names import counted
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.findings import Findings
 from marketsim.scenario.opening import time_options
-from marketsim.scenario.resolve.file_series import mending_of, read_file_column, unit_at
-from marketsim.scenario.resolve.span import DayAheadAxis, Span
+from marketsim.scenario.resolve.file_series import read_file_column, series_rules, unit_at
+from marketsim.scenario.resolve.span import AxisBuilder, DayAheadAxis
 from marketsim.scenario.schema import forms, keys
 from marketsim.scenario.sources import Sources
 from marketsim.scenario.system import Series
 from marketsim.scenario.yaml.tree import KeyPath, dotted
 from marketsim.tables import moments
 from marketsim.tables.columns import Column
-from marketsim.tables.gap_filling import Mending
+from marketsim.tables.gap_filling import SeriesRules
 from marketsim.tables.instants import Seconds, as_seconds
 from marketsim.tables.timeline import Timeline, spans
 
@@ -33,6 +33,8 @@ _NOT_SERIES = (("expect",), ("real_time",), ("uncertainty",))
 
 
 class SeriesReader:
+    """Reads all series of a document. Call it with a value and its key path to get the array."""
+
     def __init__(
         self,
         document: keys.Document,
@@ -45,7 +47,7 @@ class SeriesReader:
         self.interval = round(self.time.interval.total_seconds()) if self.time.interval else None
         self.zone: tzinfo | None = None
         self.columns: dict[KeyPath, Column] = {}
-        self.mendings: dict[KeyPath, Mending] = {}
+        self.rules: dict[KeyPath, SeriesRules] = {}
         self.readings: dict[str, list[str]] = {}
         with findings.at("time", "timezone"):
             self.zone = moments.read_zone(self.time.timezone) if self.time.timezone else None
@@ -53,7 +55,7 @@ class SeriesReader:
             findings.error(("time", "interval"), "give an interval of a second or more")
         noted = dict(sources.inferred)
         self._read_all(document)
-        if self.zone is None and (zone := self._clock_to_share()):
+        if self.zone is None and (zone := self._common_zone()):
             self.zone, self.readings, sources.inferred = zone, {}, noted
             self._read_all(document)
         self.axis = TimeAxis(1, timedelta(hours=1), None, 24, 0)
@@ -68,8 +70,8 @@ class SeriesReader:
     def _timelines(self) -> dict[KeyPath, Timeline]:
         return {path: column.timeline for path, column in self.columns.items() if column.timeline}
 
-    def _clock_to_share(self) -> tzinfo | None:
-        """The one local clock that some files name, where others name none."""
+    def _common_zone(self) -> tzinfo | None:
+        """Return the time zone for files that name none, if the other files all name the same."""
         lines = self._timelines()
         plain = [path for path, line in lines.items() if not line.zone]
         zones = {line.zone if line.zone_named else UTC for line in lines.values() if line.zone}
@@ -80,7 +82,7 @@ class SeriesReader:
         return zone
 
     def settle(self, document: keys.Document) -> None:
-        """Fix the time axis, once `columns` holds all that has a say in it."""
+        """Fix the time axis. Call this once `columns` holds every series that can affect it."""
         interval, lines = self.interval, self._timelines()
         # Months say neither how long a run's intervals are, nor that it has dates at all.
         if lines and all(line.monthly for line in lines.values()):
@@ -88,11 +90,14 @@ class SeriesReader:
             if not (self.time.start or (self.day_ahead and self.day_ahead.axis.starts is not None)):
                 self._undate(lines)
         with self.findings.at("time"):
-            span = Span(self.time, interval, self.zone, self.columns, self.day_ahead, self.findings)
+            span = AxisBuilder(
+                self.time, interval, self.zone, self.columns, self.day_ahead, self.findings
+            )
             self.axis, self.edges = span.settled(_items(document))
             self.settled = True
 
     def _undate(self, lines: dict[KeyPath, Timeline]) -> None:
+        """Make monthly series undated, so that each month is one interval, and warn of it."""
         for path, line in lines.items():
             column = self.columns[path] = replace(
                 self.columns[path], timeline=None, order=line.order
@@ -101,11 +106,11 @@ class SeriesReader:
             self.findings.warn(path, f"{column.label} {fault}; set `time.start` to place them")
 
     def __call__(self, given: Any, *path: str | int) -> Series:
-        """The series at `path`. One with a fault is NaN, which trips no later check."""
+        """Return the series at `path`. A faulty one is NaN, so it causes no further errors."""
         values = np.array([given if isinstance(given, float | int) else np.nan], float)
         if path in self.columns and self.settled:
             with self.findings.at(*path):
-                column, scale = self.mended(self.columns[path], path, self.edges)
+                column, scale = self.with_rules(self.columns[path], path, self.edges)
                 values = self.aligned(column, path) * scale
         values.flags.writeable = False
         return values
@@ -117,13 +122,13 @@ class SeriesReader:
         return values
 
     def forbid(self, bad: NDArray[np.bool_], path: KeyPath, fault: str, remedy: str) -> None:
-        """Report the first interval in which `bad` holds."""
+        """Report an error at the first interval in which `bad` is true, if there is one."""
         if not bad.any():
             return
         first = int(bad.argmax())
         when = f" in interval {self.axis.labels[first]}" if len(bad) > 1 else ""
         # A value that is typed may be at fault against one from a file, which `fault` then names.
-        files = [p for p in self.mendings if p in self.columns and p[:-1] == path[:-1]]
+        files = [p for p in self.rules if p in self.columns and p[:-1] == path[:-1]]
         for own in [p for p in files if p == path] or [p for p in files if str(p[-1]) in fault]:
             when += f" ({self.columns[own].source(first, self.edges)})"
             remedy += ", or add `at_least: 0` beside `file`" * (fault == "is negative")
@@ -135,7 +140,7 @@ class SeriesReader:
                 self.findings.error((*path, key), "the value is negative; give 0 or more")
 
     def interval_of(self, path: KeyPath) -> int | None:
-        """The seconds for which a row of this series holds, if its times cannot tell."""
+        """Return the seconds that a row of this series lasts, for when its times do not show it."""
         if self.day_ahead and self.day_ahead.inherited(path):
             return round(self.day_ahead.axis.interval.total_seconds())
         return self.interval
@@ -146,28 +151,31 @@ class SeriesReader:
         if isinstance(given, pd.Series):
             return self._from_pandas(given, self.interval_of(path))
         unit, options = unit_at(path), time_options(given, self.zone, self.interval_of(path))
-        column, how, header, scale, doubts = read_file_column(given, unit, options, self.sources)
-        self.mendings[path] = mending_of(given, unit, scale)
+        column, how, header, scale, warnings = read_file_column(given, unit, options, self.sources)
+        self.rules[path] = series_rules(given, unit, scale)
         self.readings.setdefault(how, []).append(f"{header} → {dotted(path)}")
         self.note_times(str(given.file), column.timeline)
-        for doubt in doubts:
-            self.findings.warn(path, doubt)
+        for warning in warnings:
+            self.findings.warn(path, warning)
         return column
 
     def note_times(self, file: str, line: Timeline | None) -> None:
+        """Record a file's time warnings, and how its times were read if that was inferred."""
         self.findings.tell(line.warnings if line else ())
         if line and line.inferred:
             self.sources.inferred[f"{file}: {line.reading}"] = None
 
-    def mended(self, column: Column, path: KeyPath, edges: Seconds | None) -> tuple[Column, float]:
-        """With the scale that is still to be applied."""
-        mending = self.mendings.get(path, Mending())
+    def with_rules(
+        self, column: Column, path: KeyPath, edges: Seconds | None
+    ) -> tuple[Column, float]:
+        """Return the column with its gap rule and bounds applied, and the scale still to apply."""
+        rules = self.rules.get(path, SeriesRules())
         if (line := column.timeline) and line.flaws and edges is not None:
             line.require_sound(edges[0], edges[-1])
             self.findings.tell([outside_the_run(line.flaws[0].problem)])
-        if mending.only_scales:
-            return column, mending.scale
-        column, changes = mending.apply(column, edges)
+        if rules.only_scales:
+            return column, rules.scale
+        column, changes = rules.apply(column, edges)
         self.findings.tell(changes)
         if column.cells and column.order is not None and np.isnan(column.values).any():
             raise column.cells.fault(int(column.order[np.isnan(column.values).argmax()]))
@@ -191,6 +199,7 @@ class SeriesReader:
         return Column("the Series", usable, Timeline(order, starts, ends, step, index.tz))
 
     def aligned(self, column: Column, path: KeyPath) -> Series:
+        """Return the column's value in each interval: by time if dated, or else by position."""
         if column.timeline:
             return column.over(self.edges)
         if self.day_ahead and self.day_ahead.inherited(path):
@@ -219,13 +228,14 @@ def outside_the_run(problem: Problem) -> str:
 
 
 def _items(document: keys.Document) -> int:
+    """Return the number of participants, buses and lines, for the size limit."""
     network = document.network
     grid = len(network.buses) + len(network.lines) if network else 1
     return len(document.resources) + len(document.storage) + len(document.bids) + grid
 
 
 def _varying(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
-    """Every series that is more than one number."""
+    """Yield the key path and value of every series that is a list, a file or a pandas Series."""
     if isinstance(node, forms.FileSeries | pd.Series) or (
         isinstance(node, list) and node and isinstance(node[0], float)
     ):

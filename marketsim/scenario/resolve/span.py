@@ -1,4 +1,4 @@
-"""Settle the time axis, from `time` and the series that have a say in it."""
+"""Work out the time axis from the `time` keys and the dates and lengths of the series."""
 
 from __future__ import annotations
 
@@ -26,14 +26,16 @@ _Span = tuple[int | None, int, int, tzinfo | None]  # the start and step in seco
 
 
 class DayAheadAxis(NamedTuple):
-    """The span that real time covers, and which of its series are the day-ahead market's."""
+    """The day-ahead time axis, and a test of whether real time inherits a series."""
 
     axis: TimeAxis
     inherited: Callable[[KeyPath], bool]
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class AxisBuilder:
+    """The inputs that decide a market's start, interval length and interval count."""
+
     time: keys.Time
     interval: int | None  # seconds, if `time` gives it
     zone: tzinfo | None
@@ -42,6 +44,7 @@ class Span:
     findings: Findings
 
     def settled(self, items: int) -> tuple[TimeAxis, Seconds]:
+        """Return the time axis, and the edges of its intervals in seconds."""
         dated = {path: c.timeline for path, c in self.columns.items() if c.timeline}
         zoned = any(line.zone for line in dated.values())
         if zoned and (plain := [path for path, line in dated.items() if not line.zone]):
@@ -69,6 +72,7 @@ class Span:
         return axis, edges
 
     def _span_within(self, dated: dict[KeyPath, Timeline]) -> _Span:
+        """Return the start, step, count and zone of real time, which covers the day-ahead span."""
         assert self.day_ahead is not None
         axis = self.day_ahead.axis
         whole = round(axis.interval.total_seconds())
@@ -94,6 +98,7 @@ class Span:
         return int(as_seconds(axis.starts[:1])[0]), step, axis.count * whole // step, axis.starts.tz
 
     def _span(self, dated: dict[KeyPath, Timeline]) -> _Span:
+        """Return the start, step, count and zone of a day-ahead or single market."""
         undated = {path: c for path, c in self.columns.items() if not c.timeline}
         steps = [line.step for line in dated.values()] or [
             c.step for c in undated.values() if c.step
@@ -168,6 +173,7 @@ class Span:
         return int(as_seconds(pd.DatetimeIndex([moment]))[0]), zone or moment.tzinfo
 
     def _intervals(self, key: str, span: timedelta | None, interval: timedelta) -> int:
+        """Return a duration as a number of intervals, and report one that is not whole."""
         if span is not None and (span % interval or (key == "horizon" and not span)):
             fault = f"give a whole number of intervals of {units.spell_duration(interval)}"
             self.findings.error(("time", key), fault)

@@ -1,4 +1,4 @@
-"""The forecast errors that draws add to real time's series."""
+"""Resolve the forecast errors that a simulation's draws add to the real-time series."""
 
 from __future__ import annotations
 
@@ -88,7 +88,8 @@ def _error(
 def _whole_days(
     given: forms.FileSeries, path: KeyPath, series: SeriesReader
 ) -> NDArray[np.float64]:
-    column, scale = series.mended(series.read(path, given), path, None)
+    """Return the observed errors as day × interval, without the days that are incomplete."""
+    column, scale = series.with_rules(series.read(path, given), path, None)
     step = round(series.axis.interval.total_seconds())
     if (line := column.timeline) is None:
         raise ValueError(f"{column.label} has no dates; add them, so that whole days can be drawn")

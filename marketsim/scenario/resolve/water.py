@@ -1,4 +1,4 @@
-"""Inflows and energy limits, with what cannot be meant of them."""
+"""Resolve and check reservoir inflows and energy limits."""
 
 from __future__ import annotations
 
@@ -67,13 +67,17 @@ def resolve_energy_limit(
 
 
 def _periods(time: TimeAxis, period: str) -> NDArray[np.int64]:
-    """Days and months follow the market's clock. Weeks count from the run's first day."""
+    """Return the first interval of each day, week or month, followed by the interval count.
+
+    Days and months follow the market's local time. Weeks count from the run's first day.
+    """
     if period == "month" and time.starts is not None:
         return np.union1d(np.flatnonzero(np.diff(time.starts.month)) + 1, [0, time.count])
     return time.days if period == "day" else np.union1d(time.days[::7], [time.count])
 
 
 def check_energy_limit(resource: Resource, series: SeriesReader, path: KeyPath) -> None:
+    """Check that the resource never consumes, and that its minimum output fits the limit."""
     if (limit := resource.energy_limit) is None:
         return
     time = series.axis

@@ -1,4 +1,4 @@
-"""Which column of a resource table holds which key, and its cells as a scenario spells them."""
+"""Map the columns of a resource table to scenario keys, and spell their cells as YAML would."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ _OFFER_KEYS = {
 
 
 def key_path(header: str, products: Iterable[str]) -> KeyPath | None:
+    """Return the key path within a resource's entry that a header stands for, or None."""
     if fold(header) in _PLAIN:
         return (fold(header),)
     if fold(header) in keys.Commitment.model_fields:
@@ -58,7 +59,10 @@ def named_cells(
     products: list[str],
     warnings: list[str],
 ) -> Cells:
-    """Those that `columns` names, and by their own headers the ones that no resource can lack."""
+    """Return the cells by key path, for a table whose headers are mapped by `columns`.
+
+    The name, capacity and energy offer are also read under their own headers, if not mapped.
+    """
     paths = {key: key_path(key, products) for key in columns}
     known = [*_KEYS, *(f"{product}_offer" for product in products)]
     opening.require_known(columns, [*known, *filter(paths.get, columns)], "columns")
@@ -66,7 +70,7 @@ def named_cells(
     own = {key: [key] for key in ("name", *needed) if table.find(key) is not None}
     stated = {key: headers_in(table, headers)[1] for key, headers in columns.items()}
     table = table.mapped(own | {k: headers_in(table, h)[0] for k, h in columns.items()}, {})
-    warnings += opening.passed_over(table, known)
+    warnings += opening.unread_key_warnings(table, known)
     cells: Cells = {}
     for key in dict.fromkeys(["name", *own, *columns]):
         column = table.required(key)
@@ -83,14 +87,14 @@ def named_cells(
 
 
 def headers_in(table: Table, written: list[str]) -> tuple[list[str], str]:
-    """Those that `columns` gives for a key, and the unit that it may add in brackets."""
+    """Return the headers that `columns` gives for a key, and any unit added in brackets."""
     title, unit = split_unit(written[0])
     added = unit and len(written) == 1 and table.find(written[0]) is None
     return ([title], unit) if added and fold(title) in map(fold, table.names) else (written, "")
 
 
 def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
-    """Of a table whose headers are our keys."""
+    """Return the cells by key path, for a table whose headers are scenario keys."""
     cells: Cells = {}
     unknown, remarks = [], []
     for column, header in enumerate(table.names):
@@ -105,7 +109,9 @@ def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
         else:
             remarks.append(header)
     if unknown or ("name",) not in cells:
-        raise _foreign(table, unknown, remarks, cells, [*_KEYS, *(f"{p}_offer" for p in products)])
+        raise _unknown_columns_error(
+            table, unknown, remarks, cells, [*_KEYS, *(f"{p}_offer" for p in products)]
+        )
     if remarks:
         which = "column {} is" if len(remarks) == 1 else "columns {} are"
         warnings.append(
@@ -114,9 +120,10 @@ def own_cells(table: Table, products: list[str], warnings: list[str]) -> Cells:
     return cells
 
 
-def _foreign(
+def _unknown_columns_error(
     table: Table, unknown: list[str], remarks: list[str], cells: Cells, known: list[str]
 ) -> ScenarioError:
+    """Return the error for unknown headers, with a suggested `columns` mapping."""
     title = split_unit(unknown[0])[0] if len(unknown) == 1 else ""
     if ("name",) in cells and closest(title, known, slips_only=True):
         return table.header_fault(

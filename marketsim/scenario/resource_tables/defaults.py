@@ -1,4 +1,4 @@
-"""What the rows of a resource table lack, for all of them or by type."""
+"""Fill in the keys that the rows of a resource table lack, for all rows or by type."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from marketsim.scenario.yaml.tree import Tree, merge
 
 
 class Defaults:
-    """Each is written as in a resource's entry, or as the header of a column."""
+    """A table's `defaults`. Each key is written as in a resource's entry, or as a header."""
 
     def __init__(self, written: Tree, products: list[str]) -> None:
         self.products = products
@@ -42,6 +42,7 @@ class Defaults:
         return entry
 
     def under(self, entry: Tree) -> Tree:
+        """Return the entry merged over its type's defaults and the shared ones."""
         kind = fold(str(entry.get("type", self.shared.get("type", ""))))
         own = [keys for name, keys in self.by_type.items() if fold(name) == kind]
         filled: Tree = {}
@@ -50,6 +51,7 @@ class Defaults:
         return filled
 
     def unused(self, types: set[str]) -> list[str]:
+        """Return a warning for each name under `by_type` that is not one of these types."""
         unknown = [name for name in self.by_type if fold(name) not in map(fold, types)]
         fault = "no resource in the table has the type {}; {}"
         return [

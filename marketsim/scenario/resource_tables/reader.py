@@ -1,4 +1,4 @@
-"""Rows of a resource table, turned into the entries that a scenario file would hold."""
+"""Turn the rows of a resource table into the entries that a scenario file would hold."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ _NO = {"no", "n", "false"}
 def with_resource_table(
     tree: Tree, sources: Sources, problems: list[Problem], readings: dict[str, list[str]]
 ) -> Tree:
+    """Return the tree with the rows of its `resource_table` added under `resources`."""
     resources = tree.get("resources", {})
     if "resource_table" not in tree or not isinstance(resources, dict):
         return tree
@@ -78,7 +79,7 @@ def with_resource_table(
 
 
 def _listed_rows(spec: forms.ResourceFile, sources: Sources) -> Table:
-    """Those that `where` picks, less subtotals."""
+    """Return the rows that `where` selects, without subtotal rows."""
     table = opening.chosen_table(spec, sources, ["name"]).whole()
     # An export leaves its index unnamed.
     if table.names[0] == "" and "name" not in spec.columns and table.find("name") is None:
@@ -106,7 +107,7 @@ def _columns_of(key: str, table: Table, spec: forms.ResourceFile) -> list[int]:
 
 
 def _mark_blanks(entries: Mapping[Text, Tree], table: Table, spec: forms.ResourceFile) -> None:
-    """A blank that a resource cannot do without is refused, unless a later change fills it."""
+    """Mark each blank capacity or offer, so that it is an error unless a change fills it in."""
     for key in ("capacity", "energy_offer") if spec.columns else ("capacity",):
         for column in _columns_of(key, table, spec)[:1]:
             doubt = (
@@ -120,6 +121,7 @@ def _mark_blanks(entries: Mapping[Text, Tree], table: Table, spec: forms.Resourc
 
 
 def _lacks(entry: Tree, key: str) -> bool:
+    """Return whether the entry needs `key`, its capacity or energy offer, and does not have it."""
     if key in entry or isinstance(entry.get("energy_offer"), list):
         return False
     priced = "energy_offer" in entry or "heat_rate" in entry
@@ -127,7 +129,7 @@ def _lacks(entry: Tree, key: str) -> bool:
 
 
 def product_names(tree: Tree) -> list[str]:
-    """Product names in the scenario, which a table may spell in any case and spacing."""
+    """Return the scenario's product names, which a table may spell in any case and spacing."""
     sections = [tree.get(key) for key in ("reserves", "products")]
     names = [name for section in sections if isinstance(section, dict) for name in section]
     for entry in sections[0].values() if isinstance(sections[0], dict) else ():
@@ -137,7 +139,11 @@ def product_names(tree: Tree) -> list[str]:
 
 
 def _rows_by_name(table: Table, cells: Cells, warnings: list[str]) -> dict[str, list[int]]:
-    """The rows of one name are its blocks if they have an `up_to`, and else are numbered."""
+    """Return the rows of each resource.
+
+    Rows with the same name are one resource's blocks if they have an `up_to`. Otherwise each is a
+    resource, and gets a number after its name.
+    """
     names, ends = cells["name",], cells.get(("up_to",), [""] * len(table))
     if "" in names:
         fault = "the name is blank; give one on each row, or choose rows with `where`"
@@ -157,6 +163,8 @@ def _rows_by_name(table: Table, cells: Cells, warnings: list[str]) -> dict[str, 
 
 
 def _entry(table: Table, columns: Cells, rows: list[int], problems: list[Problem]) -> Tree:
+    """Return the entry of the resource that these rows describe."""
+
     def cell(text: str, row: int) -> str:
         return located(text, table.file, int(table.rows[row]))
 

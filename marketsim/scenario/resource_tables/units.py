@@ -1,4 +1,4 @@
-"""The unit of each column of a resource table."""
+"""Find the unit of each column of a resource table, and attach it to the cells."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ _LEAST_BTU = 1000  # no heat rate in MMBtu/MWh comes near it
 
 
 def unit_in_header(table: Table, column: int, path: KeyPath, warnings: list[str]) -> str:
-    """In another's header, brackets may hold a remark, and a unit may stand without them."""
+    """Return the unit that a header mapped by `columns` names, or "" for the default unit.
+
+    In such a header, brackets may hold a remark, and a unit may appear without brackets.
+    """
     header, wanted = table.names[column], _UNIT_OF.get(str(path[-1]))
     if wanted in (units.POWER, units.ENERGY, units.PRICE):
         named = header_unit(header, wanted)
@@ -74,7 +77,7 @@ def unit_in_header(table: Table, column: int, path: KeyPath, warnings: list[str]
 def with_unit(
     table: Table, column: int, path: KeyPath, cells: Sequence[str], unit: str, warnings: list[str]
 ) -> list[str]:
-    """Bare numbers take the column's unit."""
+    """Return the cells with the column's unit added to each bare number."""
     header, bare = table.names[column], [cell for cell in cells if _BARE.fullmatch(cell)]
     if not unit and path[-1] in _DURATIONS and any(map(_size, bare)):
         fault = f"column {quoted(header)} has durations with no unit; {_remedy(header, path, 'h')}"

@@ -76,6 +76,7 @@ class OfferTable(TimedFile):
 
 
 def is_file_series(node: Mapping[Any, Any]) -> bool:
+    """Return whether a map describes a series in a file, and not values by name."""
     keys = {fold(str(key)) for key in node}
     return "file" in keys or "column" in keys or bool(keys and keys <= {*FileSeries.model_fields})
 

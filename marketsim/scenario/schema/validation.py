@@ -1,4 +1,4 @@
-"""Check a tree against the schema, and put what pydantic finds in the user's terms."""
+"""Validate a tree against the schema, and reword pydantic's errors for the user."""
 
 from __future__ import annotations
 
@@ -32,7 +32,10 @@ _EXAMPLES = {
 
 
 def validate(tree: Tree, file: str | None, problems: list[Problem]) -> keys.Document | None:
-    """Return the document. If it has faults, return its sound part, so that more can be checked."""
+    """Return the document, and add its errors to `problems`.
+
+    With errors, return its valid part so that checking can go on, or None if that cannot be used.
+    """
     try:
         return keys.Document.model_validate(tree)
     except ValidationError as error:
@@ -59,10 +62,12 @@ def validate(tree: Tree, file: str | None, problems: list[Problem]) -> keys.Docu
 
 
 def required(key: str) -> str:
+    """Return the message for a missing key, with an example value."""
     return f"this key is required; add it, as in `{key}: {_EXAMPLES.get(key, 'NAME')}`"
 
 
 def _path(place: KeyPath) -> KeyPath:
+    """Return pydantic's error path without the tags of unions."""
     return tuple(p for p in place if not str(p).startswith(forms.TAG) and p != "[key]")
 
 
@@ -121,7 +126,7 @@ def _type_under(kind: Any, step: str | int) -> Any:
 
 
 class _ForEditors(GenerateJsonSchema):
-    """A file may be a fragment, so no key is required and `null` may remove any entry."""
+    """A JSON Schema generator that requires no key and allows null, as fragments need."""
 
     ignored_warning_kinds = {"skipped-choice", "non-serializable-default"}  # noqa: RUF012
 

@@ -1,4 +1,4 @@
-"""YAML to a tree of maps, lists and text. The schema, not the parser, decides what is a number."""
+"""Parse YAML into maps, lists and text. The schema, not the parser, decides what is a number."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ _SYNTAX_HELP = (
 
 
 def parse_yaml(text: str, file: str | None, problems: list[Problem]) -> Any:
-    """Faults that leave the rest readable go to `problems`; others raise."""
+    """Return the YAML as a tree. Add recoverable errors to `problems`, and raise the others."""
     try:
-        return _Builder(yaml.parse(text, _LOADER), file, problems).document()
+        return _TreeBuilder(yaml.parse(text, _LOADER), file, problems).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         written = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
@@ -45,7 +45,7 @@ def parse_yaml(text: str, file: str | None, problems: list[Problem]) -> Any:
     raise ScenarioError(*problems, fault)
 
 
-class _Builder:
+class _TreeBuilder:
     def __init__(self, events: Iterator[Any], file: str | None, problems: list[Problem]) -> None:
         self.events, self.file, self.problems = events, file, problems
         self.anchors: dict[str, tuple[Any, int, int]] = {}
@@ -94,7 +94,7 @@ class _Builder:
             joined.append(self.position(event) == end + 1)
             end = event.end_mark.index
         if any(joined[1:]):
-            _doubt_split_numbers(items, joined[1:])
+            _mark_split_numbers(items, joined[1:])
         return items
 
     def mapping(self, depth: int) -> dict[Text, Any]:
@@ -134,6 +134,7 @@ class _Builder:
         return located(event.value, self.file, event.start_mark.line + 1 if self.file else None)
 
     def count(self, event: Any, values: int, depth: int) -> None:
+        """Add to the count of values, and check the limits on size and depth."""
         self.values += values
         self.deepest = max(self.deepest, depth)
         if depth > limits.YAML_DEPTH:
@@ -152,8 +153,11 @@ def repeated_key(key: str, first_line: int | None) -> Problem:
     return problem_at(key, f"duplicate key: {quoted(key)} is given twice{lines}; keep one")
 
 
-def _doubt_split_numbers(items: list[Any], joined: list[bool]) -> None:
-    """`[1,000]` is two values to YAML. `[100,120,141]` is an ordinary list, and passes."""
+def _mark_split_numbers(items: list[Any], joined: list[bool]) -> None:
+    """Mark the list items that may be one number split at a comma, as in `[1,000]`.
+
+    An ordinary list without spaces, such as `[100,120,141]`, is left alone.
+    """
     for (left, right), tight in zip(pairwise(items), joined, strict=True):
         if not (tight and isinstance(left, Text) and isinstance(right, Text)):
             continue

@@ -1,4 +1,4 @@
-"""The scenario as a plain tree: one spelling for each key, `extends`, and changes by path."""
+"""Work on the scenario as a plain tree: normalize keys, merge `extends`, and change by path."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ TABLES = ("resource_table", "offer_table")
 
 
 def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
-    """Whether the keys here are the user's own names, which are kept as written."""
+    """Return whether the keys at `path` are the user's own names, which keep their spelling."""
     match path:
         case ("real_time", *inner):
             return holds_names(tuple(inner), node)
@@ -57,7 +57,7 @@ def holds_names(path: KeyPath, node: Mapping[Any, Any]) -> bool:
 
 
 def canonical(node: Any, path: KeyPath, problems: list[Problem]) -> Any:
-    """A private copy of the tree, with each key in the schema's spelling."""
+    """Return a private copy of the tree, with each key in the schema's spelling."""
     if isinstance(node, str):
         return node
     if len(path) > limits.YAML_DEPTH:
@@ -93,7 +93,7 @@ def read_file(path: Path, sources: Sources, problems: list[Problem]) -> Tree:
 
 
 def extended(tree: Tree, origin: Path | None, sources: Sources, problems: list[Problem]) -> Tree:
-    """Merge the files that `tree` extends under it."""
+    """Return the tree merged over the files that it `extends`."""
     merged: Tree = {}
     chain = (origin.resolve(),) if origin else ()
     for layer in _layers(tree, chain, set(), sources, problems):
@@ -104,6 +104,7 @@ def extended(tree: Tree, origin: Path | None, sources: Sources, problems: list[P
 def _layers(
     tree: Tree, chain: tuple[Path, ...], seen: set[Path], sources: Sources, problems: list[Problem]
 ) -> Iterator[Tree]:
+    """Yield the files that the tree extends, bases first, and then the tree itself."""
     parents = tree.get("extends") or []
     for parent in parents if isinstance(parents, list) else [parents]:
         if not isinstance(parent, str | Path):
@@ -130,6 +131,7 @@ def _layers(
 
 
 def merge(base: Tree, layer: Tree, path: KeyPath, problems: list[Problem]) -> Tree:
+    """Return `layer` merged over `base`. Maps merge key by key, and null removes a key."""
     merged = dict(base)
     for key, value in layer.items():
         if value is None and re.search(r":\S", key) and key not in merged:
@@ -153,7 +155,10 @@ def merge(base: Tree, layer: Tree, path: KeyPath, problems: list[Problem]) -> Tr
 
 
 def changed(tree: Tree, key: str, value: Any, problems: list[Problem], hints: list[str]) -> Tree:
-    """Set the dotted `key`, or remove it if `value` is None. New names are noted in `hints`."""
+    """Return the tree with the dotted `key` set to `value`, or removed if that is None.
+
+    A name that the tree does not have yet adds a spelling suggestion to `hints`.
+    """
 
     def descend(node: Any, parts: Sequence[str], path: KeyPath) -> Any:
         if not parts:
@@ -207,7 +212,7 @@ def dotted(path: KeyPath) -> str:
 
 
 def locate(tree: Tree, path: KeyPath, message: str, file: str | None = None) -> Problem:
-    """A problem at the line of `path`, or of as much of it as the tree holds."""
+    """Return a problem at the line of `path`, or of its longest prefix that the tree holds."""
     node: Any = tree
     place: object = located("", file, 1 if file else None)
     for part in path:
