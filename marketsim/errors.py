@@ -26,7 +26,14 @@ class Problem:
 
 
 class ScenarioError(ValueError):
-    """Bad input. `problems` holds every fault that was found."""
+    """Raised for bad input. Each of `problems` has a `message`, `file`, `line` and `key`.
+
+    >>> try:
+    ...     marketsim.load("nowhere.yaml")
+    ... except marketsim.ScenarioError as error:
+    ...     print(error.problems[0].file)
+    nowhere.yaml
+    """
 
     def __init__(self, *problems: Problem | str) -> None:
         self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
@@ -37,4 +44,11 @@ class ScenarioError(ValueError):
 
 
 class SolverError(RuntimeError):
-    """The solver, or a worker that ran it, gave no answer that can be trusted."""
+    """Raised when the solver, or a worker that ran it, gives no answer that can be trusted.
+
+    >>> try:
+    ...     print(marketsim.clear(marketsim.examples()["start-cost"], time_limit=60).info["kind"])
+    ... except marketsim.SolverError as error:
+    ...     print(f"No prices: {error}")
+    run
+    """

@@ -10,6 +10,13 @@ import marketsim
 from marketsim.cli.main import run_command
 
 ROOT = Path(__file__).parent.parent
+# The files that examples name, and where the `shared` folder keeps them.
+PUBLIC_DATA = {
+    "pglib_opf_case5_pjm.m": "data/pglib-opf/pglib_opf_case5_pjm.m",
+    "RTD_202502261155.gdx": "data/vspd/testbed/RTD_202502261155.gdx",
+    "RTS-GMLC": "data/rts-gmlc",
+    "2020-07-06.json": "data/pglib-uc/rts_gmlc/2020-07-06.json",
+}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -12,15 +12,9 @@ import marketsim
 from marketsim import limits
 from marketsim.results.catalogue import UNITS
 from marketsim.scenario.schema import forms, keys
-from tests.conftest import ROOT
+from tests.conftest import PUBLIC_DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC_DATA = {
-    "pglib_opf_case5_pjm.m": "data/pglib-opf/pglib_opf_case5_pjm.m",
-    "RTD_202502261155.gdx": "data/vspd/testbed/RTD_202502261155.gdx",
-    "RTS-GMLC": "data/rts-gmlc",
-    "2020-07-06.json": "data/pglib-uc/rts_gmlc/2020-07-06.json",
-}
 
 
 def blocks(page):

@@ -19,12 +19,26 @@ from marketsim.studies.run import clear
 
 @dataclass(frozen=True)
 class Check:
+    """The outcome of `check`: how many `expectations` were compared, and any `failures`.
+
+    `missing` says what could not be checked.
+
+    >>> outcome = marketsim.check(marketsim.examples()["pjm-case-1"])
+    >>> outcome.expectations, outcome.failures
+    (9, ())
+    """
+
     expectations: int  # how many were compared
     failures: tuple[str, ...]
     missing: tuple[str, ...] = ()  # what could not be checked
 
     @property
     def passed(self) -> bool:
+        """Return whether every expectation was met and the audit found no fault.
+
+        >>> marketsim.check(marketsim.examples()["pjm-case-1"]).passed
+        True
+        """
         return not self.failures
 
 
@@ -32,9 +46,14 @@ def check(
     scenario: Scenario | Result | PathLike,
     result: Result | Mapping[str, pd.DataFrame] | None = None,
 ) -> Check:
-    """Check `result`, or tables laid out like one. Without it, the scenario is cleared first.
+    """Compare a result with its scenario's `expect`, and audit it independently of the model.
 
-    A result, or its folder, may also be given alone.
+    `result` may also be tables laid out like a result's. Without it, the scenario is cleared
+    first. A result, or its folder, may also be given alone.
+
+    >>> scenario = marketsim.load(marketsim.examples()["pjm-case-1"])
+    >>> marketsim.check(scenario.with_changes({"expect.prices.lmp": 100})).failures
+    ('expect.prices.lmp: expected 100, but got 118',)
     """
     edits: list[str] = []
     if run := as_run(scenario, edits):

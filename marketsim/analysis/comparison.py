@@ -48,10 +48,15 @@ def compare(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Clear each design, and give its figures with their differences from the first.
+    """Clear several market designs, and give each one's figures with its change from the first.
 
-    A design is a scenario, or a run that is done: a result, or its folder.
+    `designs` is a list, or a mapping from names. Each is a scenario, a result or a result's folder.
     With `draws`, all meet the same ones, as in `simulate`, and each figure has a standard error.
+
+    >>> base = marketsim.load(marketsim.examples()["pjm-case-1"])
+    >>> comparison = marketsim.compare({"base": base, "tight": base.with_changes({"demand": 150})})
+    >>> comparison.summary.query("measure == 'lmp'").value.tolist()
+    [118.0, 150.0]
     """
     options = MipOptions(mip_gap, time_limit)
     require_jobs(jobs)

@@ -24,20 +24,45 @@ MOST_STEPS = 10_000
 
 @dataclass(frozen=True)
 class SteppedCurve:
+    """A reserve demand curve in steps, as `sloped_curve` and `lolp_curve` return it.
+
+    Each of `steps` is the total MW at which it ends, and its price. No step is further than
+    `tolerance`, in $/MWh, from the true curve.
+
+    >>> marketsim.sloped_curve([(0, 100), (40, 0)]).steps
+    ((20.0, 75.0), (40.0, 25.0))
+    """
+
     steps: tuple[tuple[float, float], ...]  # total MW at which each ends, and its price
     tolerance: float  # $/MWh by which a step may differ from the true curve
     _source: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def curve(self) -> pd.DataFrame:
+        """Return the steps as a DataFrame with the columns `up_to` and `price`.
+
+        >>> marketsim.sloped_curve([(0, 100), (40, 0)]).curve.price.tolist()
+        [75.0, 25.0]
+        """
         return pd.DataFrame(list(self.steps), columns=["up_to", "price"])
 
     @property
     def demand_curve(self) -> list[dict[str, float]]:
-        """As a scenario's `demand_curve` takes it."""
+        """Return the steps in the form that a scenario's `demand_curve` key takes.
+
+        >>> marketsim.sloped_curve([(0, 100), (40, 0)]).demand_curve
+        [{'up_to': 20.0, 'price': 75.0}, {'up_to': 40.0, 'price': 25.0}]
+        """
         return [{"up_to": end, "price": price} for end, price in self.steps]
 
     def save(self, folder: PathLike, reserve: str = defaults.RESERVE) -> None:
+        """Write `curve.csv`, and `curve.yaml`, which gives the requirement `reserve` this curve.
+
+        >>> marketsim.sloped_curve([(0, 100), (40, 0)]).save("curve")
+        >>> files = [marketsim.examples()["pjm-case-1"], "curve/curve.yaml"]
+        >>> marketsim.clear(marketsim.Scenario.from_dict({"extends": files})).prices.lmp.item()
+        125.0
+        """
         keys = {"shortage_cost": None, "demand_curve": self.demand_curve}
         about = f"A demand curve, cut into steps to within ${self.tolerance:g}/MWh."
         save_curve(folder, {"curve": self.curve}, reserve, keys, about, self._source)
@@ -72,7 +97,14 @@ def sloped_curve(
     *,
     columns: Mapping[str, str] | None = None,
 ) -> SteppedCurve:
-    """`points` are (total MW, price) joined by straight lines, or a table of `mw` and `price`."""
+    """Cut a sloped reserve demand curve into steps, each within `tolerance` $/MWh of it.
+
+    `points` are (total MW, price) pairs joined by straight lines, or a table file of `mw` and
+    `price`. `columns` maps those two names to the file's own headers.
+
+    >>> marketsim.sloped_curve([(0, 100), (40, 0)], tolerance=25).steps
+    ((20.0, 75.0), (40.0, 25.0))
+    """
     given = points
     if isinstance(points, str) or not isinstance(points, Iterable):
         with in_terms_of_flags():

@@ -29,10 +29,14 @@ def lolp_curve(
     energy_cost: float = 0.0,
     tolerance: float = defaults.CURVE_TOLERANCE,
 ) -> SteppedCurve:
-    """Reserve R is worth (value of lost load − energy cost) × P(error > R − minimum).
+    """Derive an operating reserve demand curve (ORDC) from the probability of losing load.
 
-    The probability is one up to the minimum. The error, in MW of reserve lost, is normal, or is
-    drawn from observed `errors`: numbers, or a table's `column`.
+    The price at reserve R is (value of lost load − energy cost) × P(error > R − minimum), and the
+    probability is one up to the minimum. The error is in MW of reserve lost. It is normal, with
+    `mean` and `deviation`, or follows observed `errors`: numbers, or a table file's `column`.
+
+    >>> marketsim.lolp_curve(1000, minimum=20, errors=[-5, 0, 10, 30]).steps
+    ((20.0, 1000.0), (30.0, 500.0), (50.0, 250.0))
     """
     worth = value_of_lost_load - energy_cost
     if not 0 < worth < 1e9:

@@ -35,10 +35,17 @@ def margin_adder(
     events: PathLike | pd.DataFrame | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """margin = (penalty / shortfall MWh) × (1 − response rate) × (event hours / period hours)
+    """Return the margin that a reserve offer may carry, with its factors, as a DataFrame.
+
+    margin = (penalty / shortfall MWh) × (1 − response rate) × (event hours / period hours)
 
     Give the five totals for one row, or a log of `events` for a row a year. With a log,
     `period_hours` is the length of its last year, if that is not whole.
+
+    >>> marketsim.margin_adder(
+    ...     penalty=8000, shortfall=10, response_rate=0.75, event_hours=1, period_hours=100
+    ... ).margin.item()
+    2.0
     """
     totals = {
         "penalty": penalty,

@@ -19,7 +19,14 @@ TESTS = ("original", "revised")
 
 @dataclass(frozen=True, kw_only=True)
 class TightDaySettings:
-    """The thresholds and the bands are Monitoring Analytics'. The other defaults are ours."""
+    """The rules by which `tight_day_curve` reads history, finds tight days and groups them.
+
+    The default thresholds and load bands are Monitoring Analytics'; the other defaults are ours.
+    The manual's Curves page describes each setting.
+
+    >>> marketsim.TightDaySettings(test="revised", peak_hours=[16, 17]).within
+    150
+    """
 
     test: str = "original"  # or "revised"
     within: float = 150  # MW above the requirement
@@ -87,9 +94,19 @@ class TightDaySettings:
             raise ScenarioError(*faults)
 
     def seconds(self, name: str) -> float:
+        """Return one of the settings that are durations, in seconds.
+
+        >>> marketsim.TightDaySettings(tight_for="2h").seconds("tight_for")
+        7200.0
+        """
         return units.duration(getattr(self, name)).total_seconds()
 
     @property
     def tested_hours(self) -> list[int]:
+        """Return the peak hours, with the morning hours that the revised test adds before them.
+
+        >>> marketsim.TightDaySettings(test="revised", peak_hours=[7, 8]).tested_hours
+        [6, 7, 8]
+        """
         first, earlier = min(self.peak_hours), self.morning_hours * (self.test == "revised")
         return sorted({*self.peak_hours, *range(max(first - earlier, 0), first)})

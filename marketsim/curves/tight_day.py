@@ -28,6 +28,15 @@ from marketsim.tables.table import Table
 
 @dataclass(frozen=True, eq=False)
 class TightDayCurves:
+    """Demand curves for reserve beyond the requirement, as `tight_day_curve` returns them.
+
+    `reserve` names the requirement that they are for, and `warnings` tells of thin samples.
+
+    >>> marketsim.copy_examples("scenarios")
+    >>> marketsim.tight_day_curve("scenarios/data/tight-days.csv").reserve
+    'spin'
+    """
+
     reserve: str
     warnings: tuple[str, ...]
     _tables: Mapping[str, pd.DataFrame] = field(repr=False)
@@ -36,15 +45,32 @@ class TightDayCurves:
 
     @property
     def curve(self) -> pd.DataFrame:
-        """A row's price holds up to its level. From history, a curve per season, hour and band."""
+        """Return the curves as a DataFrame, in which a price holds up to its row's reserve.
+
+        From interval history there is a curve for each season, hour and band of peak load.
+
+        >>> marketsim.copy_examples("scenarios")
+        >>> marketsim.tight_day_curve("scenarios/data/tight-days.csv").curve.price.max().item()
+        56.0
+        """
         return self._tables["curve"].copy()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`curve`; from interval history also `counts` by season and band, and `days`."""
+        """Return the table `curve`, and from interval history also `counts` and `days`.
+
+        >>> marketsim.copy_examples("scenarios")
+        >>> list(marketsim.tight_day_curve("scenarios/data/tight-days.csv").tables)
+        ['curve']
+        """
         return {name: frame.copy() for name, frame in self._tables.items()}
 
     def save(self, folder: PathLike) -> None:
+        """Write the tables as CSV files, with a `curve.yaml` that a scenario can extend.
+
+        >>> marketsim.copy_examples("scenarios")
+        >>> marketsim.tight_day_curve("scenarios/data/tight-days.csv").save("curve")
+        """
         keys = {"demand_curve": {"table": "curve.csv"}}
         save_curve(
             folder,
@@ -59,7 +85,16 @@ class TightDayCurves:
 def tight_day_curve(
     source: PathLike | pd.DataFrame | Result, settings: TightDaySettings | None = None
 ) -> TightDayCurves:
-    """From a daily table, from interval history, or from a run or its output folder."""
+    """Derive demand curves for additional reserve by Monitoring Analytics' tight-day method.
+
+    The price at x MW is the peak LMP × (the tight share of the days with at most x MW − the tight
+    share of all days). `source` is a daily table, interval history, a result or a result's folder.
+
+    >>> import pandas as pd
+    >>> days = pd.DataFrame({"additional_reserve": [10, 50], "tight": [1, 0], "peak_lmp": 80})
+    >>> marketsim.tight_day_curve(days).curve.price.tolist()
+    [40.0, 0.0]
+    """
     settings = settings or TightDaySettings()
     if isinstance(source, Result):
         return _from_history(history.from_run(source, settings), settings)

@@ -33,9 +33,13 @@ def import_matpower(
     blocks: int = defaults.QUADRATIC_BLOCKS,
     loss_segments: int = 0,
 ) -> Imported:
-    """Write `out/scenario.yaml`. Each quadratic cost becomes `blocks` blocks.
+    """Convert a MATPOWER .m case into `out/scenario.yaml`. The case is parsed, never executed.
 
-    Lines have losses only if `loss_segments` is above 0.
+    Each quadratic cost becomes `blocks` blocks. Lines have losses if `loss_segments` is above 0.
+
+    >>> imported = marketsim.import_matpower("pglib_opf_case5_pjm.m", "five-bus")
+    >>> marketsim.clear(imported.scenario).prices.lmp.round(2).tolist()
+    [16.98, 26.38, 30.0, 39.94, 10.0]
     """
     if not 1 <= blocks <= 1000:
         raise ScenarioError("blocks: give a number from 1 to 1,000")

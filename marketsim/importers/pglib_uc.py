@@ -29,7 +29,11 @@ _KEYS = {
 
 
 def import_pglib_uc(source: PathLike, out: PathLike) -> Imported:
-    """Write `out/scenario.yaml` and its series."""
+    """Convert a PGLib-UC .json instance into `out/scenario.yaml` and its series.
+
+    >>> marketsim.import_pglib_uc("2020-07-06.json", "commitment").scenario.as_posix()
+    'commitment/scenario.yaml'
+    """
     path = Path(source)
     text, _ = decode(read_bytes(path, limits.CASE_BYTES), str(path))
     try:

@@ -33,10 +33,15 @@ def import_rts_gmlc(
     stop_costs: bool = False,
     csp_store: bool = False,
 ) -> Imported:
-    """Write `out/scenario.yaml` and its series, from `start` up to but not including `end`.
+    """Convert the published RTS-GMLC folder into `out/scenario.yaml` and its series.
 
-    Lines have losses only if `loss_segments` is above 0. `real_time` adds a second market on the
-    five-minute series, with start times and failure rates. `stop_costs` needs `commitment`.
+    The series run from `start` up to but not including `end`. Lines have losses if `loss_segments`
+    is above 0. `real_time` adds a market on the five-minute series, with start times and failure
+    rates. `stop_costs` needs `commitment`. `csp_store` lets the CSP plant store its heat.
+
+    >>> day = marketsim.import_rts_gmlc("RTS-GMLC", "rts", start="2020-07-20", end="2020-07-21")
+    >>> marketsim.load(day.scenario).name
+    'RTS-GMLC'
     """
     if stop_costs and not commitment:
         raise ScenarioError("stop costs need commitment; add --commitment")

@@ -23,6 +23,13 @@ SCENARIO = "scenario.yaml"
 
 @dataclass(frozen=True)
 class Imported:
+    """What an importer wrote: the `scenario` path, and `notes` on what it dropped or assumed.
+
+    >>> imported = marketsim.import_matpower("pglib_opf_case5_pjm.m", "five-bus")
+    >>> imported.scenario.as_posix()
+    'five-bus/scenario.yaml'
+    """
+
     scenario: Path
     notes: tuple[str, ...]  # everything that was dropped, approximated or assumed
 

@@ -56,10 +56,14 @@ def explore(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> tuple[str, ...]:
-    """Write one HTML file, with a slider for demand and one for each dotted key in `vary`.
+    """Write one HTML file whose sliders show how the prices move, and return its warnings.
 
-    `demand` is the least and the most MW. It returns the warnings, which the page also shows.
-    Given a result or its folder, it takes its scenario, by default in the tightest interval.
+    There is a slider for demand, whose ends in MW are `demand`, and one for each dotted key in
+    `vary`. Given a result or its folder, it takes that run's scenario, and by default the run's
+    tightest interval.
+
+    >>> marketsim.explore(marketsim.examples()["pjm-case-1"], "page.html", demand=(130, 140))
+    ()
     """
     require_file(out, ".html", ".htm")
     if run := as_run(scenario):

@@ -45,7 +45,12 @@ class Section(NamedTuple):
 
 
 def write_report(subject: Subject | PathLike, path: PathLike) -> None:
-    """The answer first, then charts, tables, inputs and versions."""
+    """Write one HTML file with the findings, charts and tables of a result or a derived curve.
+
+    The file works offline. `subject` may also be a saved result's folder.
+
+    >>> marketsim.write_report(marketsim.clear(marketsim.examples()["pjm-case-1"]), "report.html")
+    """
     require_file(path, ".html", ".htm")
     subject = opened_if_saved(subject)
     assert not isinstance(subject, str | os.PathLike)

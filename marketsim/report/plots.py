@@ -38,10 +38,15 @@ def plot(
     reserve: str | None = None,
     hour: int | None = None,
 ) -> altair.LayerChart:
-    """An Altair chart of a result or its folder. Without `kind`, the subject's main one.
+    """Return an Altair chart of a result, a saved result's folder or a derived curve.
 
-    The Python page lists the kinds. `interval` is by default the tightest, or for `nodal` the most
-    congested. `reserve` picks a requirement, and `hour` among curves that are derived by the hour.
+    The manual's Python page lists each `kind`; the default is the subject's main chart. `interval`
+    is by default the tightest, or for `nodal` the most congested. `reserve` picks a requirement,
+    and `hour` picks among curves that are derived by the hour.
+
+    >>> result = marketsim.clear(marketsim.examples()["pjm-case-1"])
+    >>> marketsim.plot(result, "demand-curve")
+    alt.LayerChart(...)
     """
     subject = opened_if_saved(subject)
     charts = charts_of(subject, interval, reserve, hour)
@@ -152,7 +157,11 @@ def _most_congested(result: Result) -> int:
 
 
 def save_plot(chart: altair.TopLevelMixin, path: PathLike) -> None:
-    """Write a chart as .svg or .png. No browser is needed."""
+    """Write a chart to a .svg or .png file. No browser is needed.
+
+    >>> chart = marketsim.plot(marketsim.sloped_curve([(0, 100), (40, 0)]))
+    >>> marketsim.save_plot(chart, "curve.svg")
+    """
     import vl_convert
 
     require_file(path, ".svg", ".png")

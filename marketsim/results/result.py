@@ -25,7 +25,10 @@ _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TableSet:
-    """Immutable: every table that is asked for is the caller's own copy."""
+    """The base of every kind of result: tables that never change, and a record of their origin.
+
+    Each table that is asked for is the caller's own copy.
+    """
 
     _kind: ClassVar[str]
     _tables: Tables
@@ -37,19 +40,40 @@ class TableSet:
 
     @property
     def info(self) -> dict[str, Any]:
-        """What `run.json` holds: versions, settings and hashes of the inputs."""
+        """Return what `run.json` records: the versions, settings and hashes of the inputs.
+
+        >>> marketsim.clear(marketsim.examples()["pjm-case-1"]).info["settings"]["intervals"]
+        1
+        """
         return {"kind": self._kind, **_finite(self._info)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Return the warnings that arose from reading the scenario and clearing it.
+
+        >>> marketsim.clear(marketsim.examples()["pjm-case-1"]).warnings
+        ()
+        """
         return tuple(self._info["warnings"])
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table as a DataFrame, by name.
+
+        >>> marketsim.clear(marketsim.examples()["pjm-case-1"]).tables["dispatch"].mw.tolist()
+        [91.0, 50.0]
+        """
         return {name: self._frame(name) for name in self._tables}
 
     def save(self, folder: PathLike, format: str = "csv") -> None:
-        """Write the tables as csv, parquet or xlsx, with `run.json`. All appear, or none."""
+        """Write the tables to a folder as csv, parquet or xlsx, with `run.json`.
+
+        Either all the files appear or none does. An earlier result in the folder is replaced.
+
+        >>> marketsim.clear(marketsim.examples()["pjm-case-1"]).save("out", "parquet")
+        >>> marketsim.load_result("out").prices.lmp.item()
+        118.0
+        """
         store.save(self._contents, self._day_ahead and self._day_ahead._contents, folder, format)
 
     @classmethod
@@ -67,7 +91,13 @@ class TableSet:
         return self._source.scenario if isinstance(self._source, Archive) else self._source
 
     def to_json(self) -> str:
-        """Table → list of rows. JSON has no infinity, so that is the text "inf"."""
+        """Return JSON that maps each table's name to a list of its rows. Infinity is "inf".
+
+        >>> import json
+        >>> result = marketsim.clear(marketsim.examples()["pjm-case-1"])
+        >>> json.loads(result.to_json())["prices"][0]["lmp"]
+        118.0
+        """
         rows = self._rows()
         try:
             return json.dumps(rows, allow_nan=False)
@@ -124,7 +154,15 @@ class MarketTables(TableSet):
 
     @property
     def day_ahead(self) -> Self | None:
-        """With `real_time`, the result without it. The other tables are then real time's."""
+        """Return the day-ahead market's result, or None if the scenario has no `real_time`.
+
+        With `real_time`, this result's own tables are those of the real-time market.
+
+        >>> scenario = marketsim.load(marketsim.examples()["pjm-case-1"])
+        >>> result = marketsim.clear(scenario.with_changes({"real_time.demand": 150}))
+        >>> result.day_ahead.prices.lmp.item(), result.prices.lmp.item()
+        (118.0, 150.0)
+        """
         first: Self | None = self._day_ahead
         return first
 
@@ -134,7 +172,17 @@ class MarketTables(TableSet):
 
 
 class Result(MarketTables):
-    """A cleared market."""
+    """The prices, dispatch and settlement of a cleared market, as `clear` returns them.
+
+    Each table is a DataFrame attribute, such as `prices`, `reserve_prices`, `dispatch`, `awards`,
+    `flows` and `settlement`. The manual's Results page describes every column.
+
+    >>> result = marketsim.clear(marketsim.examples()["pjm-case-1"])
+    >>> result.settlement[["resource", "scarcity_rent"]]
+         resource  scarcity_rent
+    0  Resource 1         2160.0
+    1  Resource 2          900.0
+    """
 
     _kind = "run"
 
@@ -160,7 +208,17 @@ class FolderResult(Result):
 
 
 class Sweep(MarketTables):
-    """Many runs. Each table has a leading `point`, which `points` describes."""
+    """The results of one scenario at many points, as `sweep` and `exact_sweep` return them.
+
+    `points` gives each point's inputs and headline figures. The other tables are those of a
+    `Result`, with a leading `point` column.
+
+    >>> swept = marketsim.sweep(marketsim.examples()["pjm-case-1"], demand=[120, 141])
+    >>> swept.points[["point", "demand", "lmp"]]
+       point  demand    lmp
+    0      1   120.0  100.0
+    1      2   141.0  118.0
+    """
 
     _kind = "sweep"
 
@@ -168,7 +226,14 @@ class Sweep(MarketTables):
 
 
 class Simulation(TableSet):
-    """The headline figures of each draw, and their means with standard errors."""
+    """The outcome of many random draws of real time, as `simulate` returns it.
+
+    `draws` has each draw's headline figures, and `summary` their means and standard errors.
+
+    >>> simulation = marketsim.simulate(marketsim.examples()["forecast-error"], draws=3)
+    >>> list(simulation.summary.columns)
+    ['measure', 'unit', 'mean', 'standard_error']
+    """
 
     _kind = "simulation"
 
@@ -177,7 +242,16 @@ class Simulation(TableSet):
 
 
 class Comparison(TableSet):
-    """Designs side by side. Each table gives a value and its difference from the first design."""
+    """The figures of several market designs, as `compare` returns them.
+
+    `summary`, `rent_by_resource`, `rent_by_type` and `per_mw_year` give each value with its
+    difference from the first design. `differences` lists the scenario keys that differ.
+
+    >>> base = marketsim.load(marketsim.examples()["pjm-case-1"])
+    >>> comparison = marketsim.compare({"base": base, "tight": base.with_changes({"demand": 150})})
+    >>> comparison.summary.query("measure == 'lmp'").difference.tolist()
+    [0.0, 32.0]
+    """
 
     _kind = "comparison"
 
@@ -191,7 +265,14 @@ class Comparison(TableSet):
 
 
 class RunSummary(TableSet):
-    """A run by group, as a market monitor publishes it."""
+    """A run's settlement by group and the make-up of its prices, as `summarize` returns them.
+
+    The tables are `summary`, `components`, `margin`, `limits`, `reserves` and `set_by`.
+
+    >>> summary = marketsim.summarize(marketsim.examples()["pjm-case-1"]).summary
+    >>> summary.resource.tolist()
+    ['Resource 1', 'Resource 2']
+    """
 
     _kind = "summary"
 

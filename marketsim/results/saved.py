@@ -33,7 +33,12 @@ Saved = Result | Sweep | Comparison | Simulation | RunSummary
 
 
 def load_result(folder: PathLike) -> Saved:
-    """Open a folder that `save` or `--out` wrote, in any format."""
+    """Read a result from the folder that its `save` method or `--out` wrote, in any format.
+
+    >>> marketsim.clear(marketsim.examples()["pjm-case-1"]).save("out")
+    >>> marketsim.load_result("out").prices.lmp.item()
+    118.0
+    """
     return opened(folder, whole=True)
 
 

@@ -47,7 +47,15 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A market to clear. Make one with `marketsim.load` or `Scenario.from_dict`."""
+    """A market to clear, which has been read and checked and never changes.
+
+    Make one with `marketsim.load` or `Scenario.from_dict`. `warnings` lists input that is valid
+    but may be a mistake, and `readings` says how each table file was read.
+
+    >>> scenario = marketsim.load(marketsim.examples()["pjm-case-1"])
+    >>> scenario.name
+    'PJM case 1: scarce reserve raises the LMP'
+    """
 
     name: str
     description: str | None
@@ -59,7 +67,15 @@ class Scenario:
 
     @staticmethod
     def from_dict(data: Mapping[str, Any]) -> Scenario:
-        """Take the keys of a scenario file. A series may also be a pandas Series or an array."""
+        """Build a scenario from a mapping with the keys of a scenario file.
+
+        A series may be a list, an array or a pandas Series.
+
+        >>> coal = {"capacity": 100, "energy_offer": 20}
+        >>> scenario = marketsim.Scenario.from_dict({"demand": 80, "resources": {"Coal": coal}})
+        >>> marketsim.clear(scenario).prices.lmp.item()
+        20.0
+        """
         if not isinstance(data, Mapping):
             raise ScenarioError("give a mapping with keys such as 'demand' and 'resources'")
         problems: list[Problem] = []
@@ -68,7 +84,13 @@ class Scenario:
         return built_from(Origin(tree, None, sources), problems)
 
     def with_changes(self, changes: Mapping[str, Any]) -> Scenario:
-        """A new scenario with each dotted key set to its value, or removed by None."""
+        """Return a new scenario with each dotted key set to its value, or removed by None.
+
+        >>> scenario = marketsim.load(marketsim.examples()["pjm-case-1"])
+        >>> changed = scenario.with_changes({"reserves.spin.demand_curve.1.price": 30})
+        >>> marketsim.clear(changed).prices.lmp.item()
+        130.0
+        """
         problems: list[Problem] = []
         # Under `expect` nothing is respelt, so this only takes a private copy of each value.
         copies = [(str(k), canonical(v, ("expect", ""), problems)) for k, v in changes.items()]
@@ -78,7 +100,12 @@ class Scenario:
 
 
 def load(path: PathLike) -> Scenario:
-    """Read a scenario file. Raises `ScenarioError`, with every fault that was found."""
+    """Read and check a scenario file. Raise `ScenarioError` with every fault that is found.
+
+    >>> marketsim.copy_examples("scenarios")
+    >>> marketsim.load("scenarios/pjm-case-1.yaml").name
+    'PJM case 1: scarce reserve raises the LMP'
+    """
     return load_with_changes(path, {})
 
 

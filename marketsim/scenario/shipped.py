@@ -19,12 +19,21 @@ def _folder() -> Path:
 
 
 def examples() -> dict[str, Path]:
-    """The shipped scenarios, by name."""
+    """Return the path of each scenario that comes with marketsim, by name.
+
+    >>> marketsim.examples()["pjm-case-1"].name
+    'pjm-case-1.yaml'
+    """
     return {path.stem: path for path in sorted(_folder().glob("*.yaml"))}
 
 
 def copy_examples(folder: PathLike) -> None:
-    """Copy the shipped scenarios and their data. A file that has been edited is never replaced."""
+    """Copy the shipped scenarios and their data to a folder. An edited copy is never replaced.
+
+    >>> marketsim.copy_examples("scenarios")
+    >>> marketsim.clear("scenarios/pjm-case-1.yaml").prices.lmp.item()
+    118.0
+    """
     source = _folder()
     copies = {Path(folder) / p.relative_to(source): p for p in source.rglob("*") if p.is_file()}
     edited = [c for c, p in copies.items() if c.is_file() and c.read_bytes() != p.read_bytes()]

@@ -35,19 +35,25 @@ def clear(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Clear the market, split its prices and settle it.
+    """Clear energy and reserves together, split each price into its parts, and settle the market.
 
     Independent intervals are spread over `jobs` processes, or over the Dask cluster at
     `scheduler`. `mip_gap` and `time_limit` (seconds) apply to each window with commitment.
+    `progress(done, total)` is called as the work goes on.
 
-    Linked intervals are spread too if they are `split` into pieces of that length, such as "30d",
-    each cleared after a `run_in` that is thrown away. That changes results a little.
+    Linked intervals are spread too if they are `split` into pieces of that length, such as "30d".
+    Each piece follows a warm-up of length `run_in`, which is discarded. Results then move a little.
 
     A long run keeps its finished pieces in the folder `checkpoint`, to `resume` from. The result
     then reads its tables from there, so keep the folder while the result is in use.
 
     Given a folder, it clears every scenario there, and each table has a leading `scenario`.
     Whole scenarios are then what is spread, and what `progress` counts.
+
+    >>> result = marketsim.clear(marketsim.examples()["pjm-case-1"])
+    >>> result.prices[["lmp", "marginal_cost", "scarcity_adder"]]
+         lmp  marginal_cost  scarcity_adder
+    0  118.0          100.0            18.0
     """
     options, pieces = MipOptions(mip_gap, time_limit), Split.of(split, run_in)
     if isinstance(scenario, str | os.PathLike) and os.path.isdir(scenario):  # noqa: PTH112 - never raises

@@ -36,14 +36,30 @@ from marketsim.studies.windows import cleared_again
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """`print` it for the story, or take it as data."""
+    """The reasons for one interval's prices, as `explain` returns them. Print it to read them.
+
+    >>> print(marketsim.explain(marketsim.examples()["loop-flow"], bus="3"))
+    Loop flow...
+    Line 1-3 is at its limit of 80 MW from 1 to 3; its shadow price is $90...
+    """
 
     _json: str
 
     def to_json(self) -> str:
+        """Return the explanation as the JSON text that `marketsim explain --json` prints.
+
+        >>> marketsim.explain(marketsim.examples()["pjm-case-1"]).to_json()
+        '{...118.0...}'
+        """
         return self._json
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the explanation as data: the prices, and the `steps` whose costs sum to the LMP.
+
+        >>> data = marketsim.explain(marketsim.examples()["pjm-case-1"]).to_dict()
+        >>> sum(step["cost"] for step in data["steps"])
+        118.0
+        """
         data: dict[str, Any] = json.loads(self._json)
         return data
 
@@ -60,10 +76,14 @@ def explain(
     mip_gap: float = defaults.MIP_GAP,
     time_limit: float | None = None,
 ) -> Explanation:
-    """Explain the LMP and the reserve prices, by default in the tightest interval's dearest bus.
+    """Explain an LMP by the cost of serving one more MW, and the reserve prices and rents with it.
 
-    Given a result or its folder, it clears only the one window, on the schedule that the run found.
-    Of two markets it explains real time, or with `day_ahead` the first.
+    `interval` is a number from 1 or a start time, and is by default the tightest. `bus` is by
+    default the highest-priced. With `real_time`, that market is explained unless `day_ahead` is
+    set. Given a result or its folder, it clears only one window, on the schedule of that run.
+
+    >>> marketsim.explain(marketsim.examples()["loop-flow"], bus="3").to_dict()["lmp"]
+    80.0
     """
     options, result = MipOptions(mip_gap, time_limit), as_run(scenario)
     if result:

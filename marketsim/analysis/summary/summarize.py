@@ -34,10 +34,14 @@ from marketsim.tolerances import SAME_MW
 def summarize(
     run: Result | Scenario | PathLike, by: str | Iterable[str] | None = None
 ) -> RunSummary:
-    """Group a run's settlement, and say what made its prices.
+    """Add up a run's settlement by group, and break its prices down into their components.
 
-    `run` is a result, the folder of one, or a scenario to clear. The keys are year, season, month,
-    day, hour, resource, type, fuel, owner, zone and bus; by default, type or else resource.
+    `run` is a result, the folder of one, or a scenario to clear. `by` takes any of year, season,
+    month, day, hour, resource, type, fuel, owner, zone and bus; by default, type or else resource.
+
+    >>> summary = marketsim.summarize(marketsim.examples()["pjm-case-1"], by="resource").summary
+    >>> summary.scarcity_rent.tolist()
+    [2160.0, 900.0]
     """
     keys = None if by is None else read_keys(by)
     result = as_run(run) or clear(run)  # type: ignore[arg-type]

@@ -28,7 +28,14 @@ _NOTES = (
 
 
 def import_vspd(source: PathLike, out: PathLike) -> Imported:
-    """Write a scenario into `out` for each interval of a GDX file. `scenario` is that folder."""
+    """Convert a .gdx input file of New Zealand's market into a scenario for each interval.
+
+    The result's `scenario` is the folder `out`. This needs the extra `vspd`.
+
+    >>> imported = marketsim.import_vspd("RTD_202502261155.gdx", "nz")
+    >>> [path.name for path in imported.scenario.glob("*.yaml")]
+    ['RTD_202502261155-20250226-1155.yaml']
+    """
     path, affected = Path(source), dict[str, dict[str, None]]()
     intervals = read_intervals(path)
     repeats, documents = Counter(interval.start for interval in intervals), {}

@@ -148,7 +148,11 @@ class _ForEditors(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    """The JSON Schema of a scenario file, for editors."""
+    """Return the JSON Schema of a scenario file, with which an editor can check and complete it.
+
+    >>> "demand" in marketsim.json_schema()["properties"]
+    True
+    """
     body = keys.Document.model_json_schema(schema_generator=_ForEditors)
     body["properties"]["real_time"] = {"anyOf": [{"$ref": "#"}, {"type": "null"}]}
     return {"$schema": _ForEditors.schema_dialect, **body, "title": "marketsim scenario"}

@@ -29,9 +29,14 @@ def simulate(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Clear the day-ahead market once, and real time for each draw of the uncertainty.
+    """Clear the day-ahead market once, and real time for each draw of errors and outages.
 
-    `jobs`, `scheduler`, `checkpoint` and `resume` are as for `sweep`, and change no result.
+    The same `seed` gives the same draws. `jobs`, `scheduler`, `checkpoint` and `resume` are as
+    for `sweep`, and change no result.
+
+    >>> simulation = marketsim.simulate(marketsim.examples()["forecast-error"], draws=3, seed=1)
+    >>> simulation.draws.draw.tolist()
+    [1, 2, 3]
     """
     options = MipOptions(mip_gap, time_limit)
     experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)

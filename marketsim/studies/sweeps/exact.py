@@ -34,7 +34,18 @@ class NotExactError(ScenarioError):
 def exact_sweep(
     scenario: Scenario | PathLike, low: float, high: float, *, interval: object = None
 ) -> Sweep:
-    """Each point is a segment of total demand over which every price and its split holds."""
+    """Find every total demand from `low` to `high` MW at which a price or its split changes.
+
+    Each point of the result is a range of demand over which all prices hold. A scenario of
+    several intervals needs `interval`, and one with commitment is refused.
+
+    >>> swept = marketsim.exact_sweep(marketsim.examples()["pjm-case-1"], 120, 140)
+    >>> swept.points[["demand_from", "demand_to", "lmp"]]
+       demand_from  demand_to    lmp
+    0        120.0      126.0  100.0
+    1        126.0      132.0  107.0
+    2        132.0      140.0  118.0
+    """
     scenario = as_scenario(scenario)
     system = scenario._system
     if not 0 <= low < high <= limits.MAGNITUDE:

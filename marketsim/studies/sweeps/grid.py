@@ -36,11 +36,16 @@ def sweep(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Clear every combination of `demand` (total MW) and the values of each dotted key in `vary`.
+    """Clear a scenario at every combination of `demand` (total MW) and the values in `vary`.
 
+    `vary` maps dotted keys to lists of values. With `interval`, only that interval is cleared.
     A point that fails is reported in the `error` column of `points`, and the rest are kept.
     Finished pieces are saved in the folder `checkpoint`, and used again if the inputs are the
     same. With `resume`, changed inputs are refused. `points_only` drops the other tables.
+
+    >>> prices = {"reserves.spin.demand_curve.1.price": [10, 30]}
+    >>> marketsim.sweep(marketsim.examples()["pjm-case-1"], vary=prices).points.lmp.tolist()
+    [110.0, 130.0]
     """
     scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
     require_jobs(jobs)
