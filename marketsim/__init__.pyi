@@ -36,6 +36,7 @@ from .scenario.schema.validation import json_schema as json_schema
 from .scenario.shipped import copy_examples as copy_examples
 from .scenario.shipped import examples as examples
 from .studies.draws.simulate import simulate as simulate
+from .studies.export import to_pyomo as to_pyomo
 from .studies.run import clear as clear
 from .studies.sweeps.exact import exact_sweep as exact_sweep
 from .studies.sweeps.grid import sweep as sweep

@@ -1,10 +1,16 @@
-"""What real time inherits from a day-ahead window, beyond that market's result tables."""
+"""Build what real time inherits from the day-ahead market.
+
+That is the schedule and its prices, the positions to settle, and the value of stored energy.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from marketsim.clearing.dispatch.awards import reserve_bought
+from marketsim.clearing.dispatch.branching import Solution
 from marketsim.clearing.dispatch.pricer import Pricer
 from marketsim.clearing.hydro.stored_energy import (
     energy_duals,
@@ -13,23 +19,31 @@ from marketsim.clearing.hydro.stored_energy import (
 )
 from marketsim.clearing.window import Clearing, Window
 from marketsim.lp.problem import Floats
-from marketsim.model.data import WindowData
-from marketsim.model.day_ahead import STORAGE
-from marketsim.model.sets import total_by
+from marketsim.model.day_ahead import STORAGE, DayAhead
+from marketsim.model.sets import Sets
 from marketsim.pricing.make_whole import revenue_at
-from marketsim.results.tables import Columns
+from marketsim.results.tables import Columns, end_to_end
+
+_FROM_TABLES = {
+    "prices": ("demand", "unserved", "surplus", "lmp", "scarcity_adder"),
+    "reserve_prices": ("price", "scarcity_adder"),
+    "requirements": ("shortage",),
+    "dispatch": ("mw", "online", "stored_mwh", "spilled_mw"),
+    "flows": ("mw", "congestion_rent", "lost_mw"),
+    "totals": ("load_payment", "congestion_rent", "loss_surplus"),
+}
 
 
-def handed_over(clearing: Clearing, window: Window, ratio: int) -> Columns:
-    """Return the columns for the window's kept intervals, each of which has `ratio` in real time.
+def from_window(clearing: Clearing, window: Window, ratio: int) -> Columns:
+    """Return what no result table holds, for the window's kept intervals.
 
-    `earned` is $/h by resource at the prices of the dispatch run, which make-whole needs.
+    Each of those has `ratio` in real time. `earned` is $/h by resource at the prices of the
+    dispatch run, which make-whole needs.
     """
     data, outcome, sets = window.data, window.outcome, window.data.sets
     bought = reserve_bought(data, outcome.quantities, outcome.with_reserves)
-    positions = total_by(bought, sets.award_of, sets.award_of.max(initial=-1) + 1)
     earned = revenue_at(data, outcome.quantities, outcome.of_dispatch)
-    columns = {"reserve_positions": {"mw": positions}, "dispatch": {"earned": earned}}
+    columns = {"reserve_positions": {"mw": sets.by_product(bought)}, "revenue": {"earned": earned}}
     if sets.energy_holders:
         columns[STORAGE] = _storage(clearing, window, ratio)
     return {
@@ -38,20 +52,59 @@ def handed_over(clearing: Clearing, window: Window, ratio: int) -> Columns:
     }
 
 
-def _storage(clearing: Clearing, window: Window, ratio: int) -> dict[str, Floats]:
-    dispatch, model = window.dispatch, clearing.model_for(window.dispatch.data)
+def from_span(settled: Columns, windows: Sequence[Columns]) -> Columns:
+    """Return all that a span of time hands on, from its result columns and `from_window`."""
+    return _chosen(lambda table, column: settled[table].get(column)) | end_to_end(windows)
 
-    def run(pricer: Pricer, data: WindowData, levels: Floats) -> tuple[Floats, Floats]:
+
+def inherited(sets: Sets, spans: Sequence[Columns], ratio: int) -> DayAhead:
+    """Return the day-ahead market as real time sees it, from `from_span` of each of its spans."""
+    return DayAhead(sets, end_to_end(spans), ratio)
+
+
+def inherited_again(
+    clearing: Clearing,
+    read: Callable[[str, str], Floats | None],
+    positions: Floats,
+    windows: Iterable[Window],
+    ratio: int,
+) -> DayAhead:
+    """Return the same from a saved run, whose day-ahead tables `read` gives.
+
+    The value of stored energy is known only within `windows`, and make-whole is left at zero.
+    """
+    sets, columns = clearing.sets, _chosen(read)
+    columns["reserve_positions"] = {"mw": positions}
+    columns["revenue"] = {"earned": np.zeros(columns["dispatch"]["mw"].shape)}
+    for window in windows if sets.energy_holders else ():
+        kept = window.data.intervals[0, : window.kept]
+        for name, own in _storage(clearing, window, ratio).items():
+            blank = np.zeros((sets.system.time.count, *own.shape[2:]))
+            columns.setdefault(STORAGE, {}).setdefault(name, blank)[kept] = own[0, : window.kept]
+    return DayAhead(sets, columns, ratio)
+
+
+def _chosen(read: Callable[[str, str], Floats | None]) -> Columns:
+    return {
+        table: {name: values for name in names if (values := read(table, name)) is not None}
+        for table, names in _FROM_TABLES.items()
+    }
+
+
+def _storage(clearing: Clearing, window: Window, ratio: int) -> dict[str, Floats]:
+    with_reserves, energy_only, _ = window.dispatch
+    model = clearing.model_for(with_reserves.data)
+
+    def run(pricer: Pricer, solution: Solution) -> tuple[Floats, Floats]:
+        data, levels = solution.data, solution.quantities.stored[0]
         program = pricer.program
         duals = energy_duals(program, pricer.solver, data, *program.bind(data).one(), levels)
         ends = np.stack([levels_before(data, levels), levels], axis=-1)
         return values_within_intervals(duals, data, levels, ratio), ends
 
-    full = bare = run(
-        model.energy_only, dispatch.energy_only_data, dispatch.without_reserves.stored[0]
-    )
-    if dispatch.with_reserves.reserves_cleared.any():
-        full = run(model.with_reserves, dispatch.data, dispatch.quantities.stored[0])
+    full = bare = run(model.energy_only, energy_only)
+    if with_reserves.duals.reserves_cleared.any():
+        full = run(model.with_reserves, with_reserves)
     values, shift = np.stack([full[0], bare[0]], axis=3), (bare[1] - full[1]).round(9)
     sets = window.data.sets
     for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.energy_holders):

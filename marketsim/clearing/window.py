@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,11 +38,19 @@ class Window:
     pricing: Dispatch  # and those that set the prices
     model: Dispatcher
     schedule: Schedule | None
-    doubts: RunWarnings
+    warnings: RunWarnings
 
     @property
     def data(self) -> WindowData:
-        return self.pricing.data
+        return self.pricing.with_reserves.data
+
+
+class PricingRun(NamedTuple):
+    """The runs that set a window's prices, and the model that they solved."""
+
+    model: Dispatcher
+    dispatch: Dispatch
+    hull_gap: float = 0.0  # $ of uplift beyond the hull's that a time limit may have left
 
 
 @dataclass(eq=False)
@@ -65,43 +74,51 @@ class Clearing:
             with suppress(InfeasibleError):
                 return self._cleared(data, schedule)
             data = replace(data, may_overrun=True)
-        with infeasibility_explained(self.model_for(data).whole, data):
+        with infeasibility_explained(self.program_for(data), data):
             return self._cleared(data, schedule)
 
     def _cleared(self, data: WindowData, schedule: Schedule | None) -> Window:
         """Commit, unless the schedule is known; dispatch; and price."""
-        sets, start, hull_gap = self.sets, data.intervals[0, 0], 0.0
+        sets, start = self.sets, data.intervals[0, 0]
         kept = sets.system.time.horizon_of(start).stop - start if sets.linked else 1
-        self.security.prepare(data, lambda sample: self.model_for(sample).whole)
-        schedule, dispatch, model = self._commit_and_dispatch(data, schedule)
-        pricing, quantities, whole = dispatch, dispatch.quantities, model.whole
+        self.security.prepare(data, self.program_for)
+        schedule, dispatch = self._commit_and_dispatch(data, schedule)
+        model, done = self.model_for(data), dispatch.with_reserves
+        pricing, quantities, whole = (
+            PricingRun(model, dispatch),
+            done.quantities,
+            model.program.whole,
+        )
 
         if schedule and (relaxed := pricing_bounds(data, quantities)):
-            model, pricing, hull_gap = self._price(replace(data, online_bounds=relaxed), quantities)
-            own, paid = dispatch.with_reserves, pricing.with_reserves
-            quantities = trim_free_reserve(data, quantities, own, paid)
+            pricing = self._price(replace(data, online_bounds=relaxed), quantities)
+            paid = pricing.dispatch.with_reserves.duals
+            quantities = trim_free_reserve(data, quantities, done.duals, paid)
 
-        duals = pricing.with_reserves, pricing.energy_only, dispatch.with_reserves
-        lost = lost_opportunity(whole, dispatch.data, kept, quantities, duals[0], duals[2])
-        outcome = Outcome(quantities, pricing.quantities, *duals, lost)
-        cut_short = int(not (dispatch.cheapest and pricing.cheapest))
-        doubts = RunWarnings(schedule.gap if schedule else None, cut_short, hull_gap=hull_gap)
-        return Window(outcome, kept, dispatch, pricing, model, schedule, doubts)
+        priced, energy_only, _ = pricing.dispatch
+        lost = lost_opportunity(whole, done.data, kept, quantities, priced.duals, done.duals)
+        duals = priced.duals, energy_only.duals, done.duals
+        outcome = Outcome(quantities, priced.quantities, *duals, lost)
+        cut_short = not all(run.cheapest for run in (*dispatch[:2], priced, energy_only))
+        warnings = RunWarnings(
+            schedule.gap if schedule else None, int(cut_short), hull_gap=pricing.hull_gap
+        )
+        return Window(outcome, kept, dispatch, pricing.dispatch, pricing.model, schedule, warnings)
 
     def _commit_and_dispatch(
         self, data: WindowData, known: Schedule | None
-    ) -> tuple[Schedule | None, Dispatch, Dispatcher]:
+    ) -> tuple[Schedule | None, Dispatch]:
         """A schedule that was found without a pair that its dispatch needs is found again."""
         while True:
             schedule, fixed, pairs = known, None, len(self.security.pairs)
             if data.sets.committed and known is None:
                 far = _to_the_slowest_start(data)
-                schedule = self.scheduler.find(self.model_for(far).whole, far, self.options)
+                schedule = self.scheduler.find(self.program_for(far), far, self.options)
             if schedule:
                 fixed = Bounds(*[schedule.online[: data.periods]] * 2)
             dispatch = self._securely(replace(data, online_bounds=fixed))
             if schedule is known or len(self.security.pairs) == pairs:
-                return schedule, dispatch, self.model_for(data)
+                return schedule, dispatch
 
     def _securely(self, data: WindowData) -> Dispatch:
         """Dispatch, and again with more rows wherever an outage would overload a line."""
@@ -115,37 +132,42 @@ class Clearing:
             dispatch = dispatch.updated(windows, latest) if len(data.intervals) > 1 else latest
         return dispatch
 
-    def _price(self, data: WindowData, done: Quantities) -> tuple[Dispatcher, Dispatch, float]:
-        """On wider bounds than the schedule. Last is how far from the hull a time limit left it."""
+    def _price(self, data: WindowData, done: Quantities) -> PricingRun:
+        """Solve the pricing run, with commitment relaxed."""
         sets = data.sets
         while True:
-            program, master = self.model_for(data).whole.with_coefficients(data), None
+            program, master = self.program_for(data).with_coefficients(data), None
             if sets.system.pricing == "convex-hull":
                 online = done.online[0][:, sets.committed]
                 model = (master := Master(program, data, online, self.options.time_limit)).solved()
             else:
                 model = Dispatcher(program)
             if not len(self.security.screen(pricing := model.dispatch(data))):
-                return model, pricing, master.gap(done, pricing.quantities) if master else 0.0
+                gap = master.gap(done, pricing.with_reserves.quantities) if master else 0.0
+                return PricingRun(model, pricing, gap)
 
     def accept(self, window: Window) -> Window:
-        self.cautions.note(window.data, window.outcome, window.kept, window.doubts)
+        self.cautions.note(window.data, window.outcome, window.kept, window.warnings)
         return window
+
+    def program_for(self, data: WindowData) -> Program:
+        """Return the program for this window, with commitment still to be decided."""
+        return self.model_for(data).program.whole
 
     def model_for(self, data: WindowData) -> Dispatcher:
         """One model serves all windows of a length, and every draw that has the same rows."""
         attach_water_schedule(data.sets)
         key = data.intervals.shape[1], *data.sets.shape
         if key not in self.compiled:
-            self.compiled[key] = Dispatcher(self._program_for(data).with_fixed_commitment())
+            self.compiled[key] = Dispatcher(self._compiled(data).with_fixed_commitment())
         if not (pairs := tuple(self.security.pairs)):
             return self.compiled[key]
         if key not in self._secure or self._secure[key].program.pairs != pairs:
-            program = with_contingency_rows(self.compiled[key].whole, data, pairs)
+            program = with_contingency_rows(self.compiled[key].program.whole, data, pairs)
             self._secure[key] = Dispatcher(program.with_fixed_commitment())
         return self._secure[key]
 
-    def _program_for(self, data: WindowData) -> Program:
+    def _compiled(self, data: WindowData) -> Program:
         if not data.sets.repeats:
             return compile_model(build_model(data))
         if (key := data.sets.shape) not in self._short:

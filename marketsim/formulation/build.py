@@ -1,6 +1,11 @@
-"""The whole model, as a table of contents."""
+"""The whole model, as a table of contents.
+
+It minimises energy and reserve offers + reserve shortage + lost load + surplus + violations.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 from marketsim.formulation import (
     commitment,
@@ -22,50 +27,53 @@ from marketsim.formulation import (
     sustain,
     wind_down,
 )
+from marketsim.formulation.contingencies import MonitoredOutage
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.day_ahead import DayAhead
+from marketsim.model.sets import Sets
+from marketsim.scenario.system import System
+
+# Ties that no rule settles go by the order of rows and columns, so add a new family at the end.
+FAMILIES = [
+    energy.FAMILY,
+    surplus.FAMILY,
+    curtailment.FAMILY,
+    network.FAMILY,
+    losses.FAMILY,
+    constraints.FAMILY,
+    reserves.FAMILY,
+    risks.FAMILY,
+    sharing.FAMILY,
+    ramping.FAMILY,
+    storage.FAMILY,
+    sustain.FAMILY,
+    commitment.FAMILY,
+    committed_output.FAMILY,
+    end_state.FAMILY,
+    wind_down.FAMILY,
+    real_time.FAMILY,
+    contingencies.FAMILY,
+]
+_FIRST_COLUMNS = energy, surplus, curtailment, reserves, network, storage, commitment, losses
+_NEXT_COLUMNS = constraints, contingencies
 
 
-def build_model(data: WindowData) -> Model:
-    """Minimise energy and reserve offers + reserve shortage + lost load + surplus + violations.
+def sets_of(system: System, day_ahead: DayAhead | None = None) -> Sets:
+    """Return the index sets of a market. For real time, give what it inherits."""
+    return Sets(system, FAMILIES, day_ahead)
 
-    The model serves every window of this length. The rows of contingencies join it as needed.
+
+def build_model(data: WindowData, pairs: Sequence[MonitoredOutage] = ()) -> Model:
+    """Return the Pyomo model that serves every window of this length.
+
+    It has contingency rows only for `pairs`, since few are ever needed.
     """
-    m = Model(data)
-    energy.add_variables(m)
-    surplus.add_variables(m)
-    curtailment.add_variables(m)
-    reserves.add_variables(m)
-    network.add_variables(m)
-    storage.add_variables(m)
-    commitment.add_variables(m)
-    losses.add_variables(m)
-    constraints.add_variables(m)
-    contingencies.add_variables(m)
-    risks.add_variables(m)
-    sharing.add_variables(m)
-    end_state.add_variables(m)
-
-    energy.add_balance(m)
-    surplus.add_limits(m)
-    curtailment.add_negative_capacities(m)
-    network.add_power_flow(m)
-    losses.add_segments(m)
-    constraints.add_constraints(m)
-    reserves.add_headroom_and_footroom(m)
-    reserves.add_response_times(m)
-    reserves.add_requirements(m)
-    risks.add_risks(m)
-    sharing.add_sharing(m)
-    ramping.add_ramps(m)
-    storage.add_state_of_charge(m)
-    sustain.add_sustain(m)
-    commitment.add_schedule(m)
-    commitment.add_start_costs(m)
-    committed_output.add_start_and_stop_limits(m)
-    committed_output.add_ramps(m)
-    committed_output.add_offline_reserve(m)
-    end_state.add_end_state(m)
-    wind_down.add_energy_to_wind_down(m)
-    real_time.add_scheduled_stops(m)
+    m, first = Model(data), [file.FAMILY for file in (*_FIRST_COLUMNS, *_NEXT_COLUMNS)]
+    for family in dict.fromkeys([*first, *FAMILIES]):
+        family.variables(m)
+    for family in FAMILIES:
+        for add_rows in family.rows:
+            add_rows(m)
+    contingencies.add_contingency_rows(m, pairs)
     return m

@@ -13,39 +13,55 @@ from typing import Any
 import numpy as np
 
 from marketsim.lp.problem import Flags, Floats
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import commitment_bounds
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    OnSchedule,
+    Reach,
+    Rows,
+    Scope,
+    Variable,
+    reach_of,
+)
 from marketsim.scenario.system import Commitment
 
 
 def add_variables(m: Model) -> None:
     owner, units = m.sets.committed, m.sets.units
     online = Variable(
+        "resource",
         lower=lambda d: commitment_bounds(d).online.lower,
         upper=lambda d: commitment_bounds(d).online.upper,
         cost=cost_of_running,
         owner=owner,
         integer=True,
+        on_schedule=OnSchedule.SETTLED,
     )
     start = Variable(
+        "resource",
         lower=lambda d: commitment_bounds(d).start.lower,
         upper=lambda d: commitment_bounds(d).start.upper,
         cost=units.cold_start_cost / m.sets.hours,
         owner=owner,
         integer=True,
+        switching=True,
+        on_schedule=OnSchedule.SETTLED,
     )
     stop = Variable(
+        "resource",
         lower=lambda d: commitment_bounds(d).stop.lower,
         upper=lambda d: commitment_bounds(d).stop.upper,
         cost=_cost_of_stopping,
         owner=owner,
         integer=True,
+        switching=True,
+        on_schedule=OnSchedule.SETTLED,
     )
     m.variable("online", owner, online)
     m.variable("start", owner, start)
     m.variable("stop", owner, stop)
-    m.for_schedule |= {"online", "start", "stop", "transition", "min_up", "min_down"}
 
 
 def cost_of_running(data: WindowData) -> Floats:
@@ -72,13 +88,13 @@ def add_schedule(m: Model) -> None:
 
     m.parameter("unbroken", failing, since_the_last_outage)
 
-    @m.constraint(owner)
+    @m.constraint(owner, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
     def transition(t: int, r: int) -> Any:
         """online − online before = start − stop"""
         before = m.online[t - 1, r] if t else m.was_online[t, r]
         return m.online[t, r] - before == m.start[t, r] - m.stop[t, r]
 
-    @m.constraint(owner)
+    @m.constraint(owner, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
     def min_up(t: int, r: int) -> Any:
         """starts within the minimum up time, and since the last outage, ≤ online"""
         starts = (
@@ -89,7 +105,7 @@ def add_schedule(m: Model) -> None:
         )
         return sum(starts) <= m.online[t, r]
 
-    @m.constraint(owner)
+    @m.constraint(owner, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
     def min_down(t: int, r: int) -> Any:
         """stops within the minimum down time ≤ 1 − online"""
         stops = (m.stop[t - lag, r] for lag in range(min(down_time[r], t + 1)))
@@ -120,7 +136,6 @@ def add_start_costs(m: Model) -> None:
     """A start pays the cold cost, less a saving if it is matched to a stop shortly before."""
     sets, count, t = m.sets, len(m.periods), np.array(m.periods)
     units = dict(zip(sets.committed, sets.units.each, strict=True))
-    m.for_schedule |= {"warm_start", "one_stop_per_start", "one_start_per_stop", "one_first_start"}
 
     def saving(r: int, hours_offline: Floats) -> Floats:
         return (units[r].start_costs[-1].cost - _start_cost(units[r], hours_offline)) / sets.hours
@@ -148,21 +163,29 @@ def add_start_costs(m: Model) -> None:
         return found.T
 
     warm = Variable(
+        "resource",
         upper=lambda d: d.derived(savings) > 0,
         cost=lambda d: -d.derived(savings),
         owner=[r for r, _ in items],
+        switching=True,
+        on_schedule=OnSchedule.SETTLED,
     )
     m.variable("warm_start", items, warm)
 
-    @m.constraint(lags)
+    @m.constraint(lags, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
     def one_stop_per_start(t: int, r: int) -> Any:
         return sum(m.warm_start[t, r, lag] for lag in lags[r]) <= m.start[t, r]
 
-    @m.constraint(lags)
+    @m.constraint(lags, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
     def one_start_per_stop(t: int, r: int) -> Any:
         starts = [m.warm_start[t + lag, r, lag] for lag in lags[r] if 0 < lag < count - t]
         return sum(starts) <= m.stop[t, r] if starts else None
 
-    @m.constraint(lags)
+    @m.constraint(lags, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
     def one_first_start(t: int, r: int) -> Any:
         return None if t else sum(m.warm_start[i, r, 0] for i in m.periods) <= 1
+
+
+FAMILY = Family(
+    add_variables, [add_schedule, add_start_costs], reach=reach_of(Reach.WINDOW, "committed")
+)

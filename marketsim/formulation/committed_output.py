@@ -14,6 +14,14 @@ from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import held_offline, output_limits
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    OnSchedule,
+    Reach,
+    Rows,
+    Scope,
+    reach_of,
+)
 
 
 class _Room(NamedTuple):
@@ -32,9 +40,10 @@ def add_start_and_stop_limits(m: Model) -> None:
     blocks = _Rooms(
         m, "block", {k: r for r in sets.committed for k in sets.blocks_of[r]}, of_blocks
     )
-    m.caps_on_schedule |= {"block_limit", "may_start", "online_limit"}
 
-    @m.constraint(blocks.rows, where=blocks.applies)
+    @m.constraint(
+        blocks.rows, Rows("block", Scope.OWN, where=blocks.applies, on_schedule=OnSchedule.BOUND)
+    )
     def block_limit(t: int, k: int, form: int) -> Any:
         """block ≤ its width × online, less what a start or a stop rules out"""
         return m.block[t, k] <= blocks.free(t, k, form)
@@ -43,7 +52,7 @@ def add_start_and_stop_limits(m: Model) -> None:
     promising = {r: r for r in up if up[r]}
     units = _Rooms(m, "unit", promising, lambda d: Bounds(d.minimum, d.capacity), only_if_cut=True)
 
-    @m.constraint(units.rows, where=units.applies)
+    @m.constraint(units.rows, Rows("resource", Scope.OWN, where=units.applies))
     def start_stop_limit(t: int, r: int, form: int) -> Any:
         """energy + awards that share the ramp ≤ the start limit, or the stop limit"""
         return above_minimum(m, t, r) + awarded(m, t, up[r]) <= units.free(t, r, form)
@@ -145,14 +154,20 @@ def add_ramps(m: Model) -> None:
     def if_it_stays(ramp: Any, t: int, r: int) -> Any:
         return m.times(ramp[t, r], m.online[t, r]) - m.times(ramp[t, r], m.start[t, r])
 
-    @m.constraint(ramped, where=lambda d: d.derived(measure).rise_binds)
+    @m.constraint(
+        ramped,
+        Rows("resource", Scope.OWN, where=lambda d: d.derived(measure).rise_binds, ramp=True),
+    )
     def online_ramp_up(t: int, r: int) -> Any:
         """rise in energy + awards that share the ramp ≤ the ramp if it stays online"""
         allowed = if_it_stays(m.rise, t, r) + m.times(m.on_start[t, r], m.start[t, r])
         allowed -= m.times(m.least_before[t, r], m.stop[t, r])
         return change(t, r) + awarded(m, t, up[r]) - curtailed(m, t, r) <= allowed
 
-    @m.constraint(ramped, where=lambda d: d.derived(measure).fall_binds)
+    @m.constraint(
+        ramped,
+        Rows("resource", Scope.OWN, where=lambda d: d.derived(measure).fall_binds, ramp=True),
+    )
     def online_ramp_down(t: int, r: int) -> Any:
         """fall in energy + awards that share the ramp ≤ the ramp if it stays online"""
         allowed = if_it_stays(m.fall, t, r) + m.times(m.most_before[t, r], m.stop[t, r])
@@ -164,7 +179,6 @@ def add_offline_reserve(m: Model) -> None:
     sets, units = m.sets, m.sets.units
     place = {r: i for i, r in enumerate(sets.committed)}
     offline = {r: [o for o in sets.offers_of[r] if sets.held_offline[o]] for r in place}
-    m.for_reserves |= {"may_start", "offline_limit"}
     waiting = {o: r for r in place if units.min_down[place[r]] for o in offline[r]}
 
     def once_free(data: WindowData) -> Floats:
@@ -173,7 +187,9 @@ def add_offline_reserve(m: Model) -> None:
 
     m.parameter("ready", waiting, once_free)
 
-    @m.constraint(waiting)
+    @m.constraint(
+        waiting, Rows("offer", Scope.OWN, for_reserves=True, on_schedule=OnSchedule.BOUND)
+    )
     def may_start(t: int, o: int) -> Any:
         """award ≤ limit × (1 − stops within the minimum down time)"""
         r = waiting[o]
@@ -195,8 +211,14 @@ def add_offline_reserve(m: Model) -> None:
 
     m.parameter("beyond_start_limit", due, beyond)
 
-    @m.constraint(due, where=beyond)
+    @m.constraint(due, Rows("resource", Scope.OWN, where=beyond, for_reserves=True))
     def offline_limit(t: int, r: int, event: str) -> Any:
         """offline, awards due within the interval of a start ≤ the start limit"""
         more = m.times(m.beyond_start_limit[t, r, event], m.online[t, r])
         return awarded(m, t, due[r, event]) <= float(units.start_limit[place[r]]) + more
+
+
+FAMILY = Family(
+    rows=[add_start_and_stop_limits, add_ramps, add_offline_reserve],
+    reach=reach_of(Reach.WINDOW, "committed"),
+)

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from marketsim.formulation.terms import output
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Variable,
+)
 from marketsim.model.sets import Sets
 from marketsim.scenario.system import Constraint
 
@@ -41,6 +48,10 @@ def sides_of(sets: Sets) -> list[Side]:
     return sorted(sides, key=lambda side: side.only_awards)
 
 
+def _side_name(sides: list[Side], i: int) -> tuple[str, str]:
+    return sides[i].constraint.name, "at_most" if sides[i].sign > 0 else "at_least"
+
+
 def add_variables(m: Model) -> None:
     sides = sides_of(m.sets)
     # With its awards at zero, the energy-only run may be unable to keep a hard limit.
@@ -51,7 +62,13 @@ def add_variables(m: Model) -> None:
             for s in sides
         ]
     )
-    violation = Variable(upper=np.where(cost > 0, np.inf, 0), cost=cost, tie_break_cost=200)
+    violation = Variable(
+        partial(_side_name, sides),
+        upper=np.where(cost > 0, np.inf, 0),
+        cost=cost,
+        tie_break_cost=200,
+        component="violation",
+    )
     m.variable("violation", range(len(sides)), violation)
     limits = [s.constraint.at_most if s.sign > 0 else -s.constraint.at_least for s in sides]
     m.parameter("side_limit", range(len(sides)), lambda d: d.series(limits))
@@ -59,7 +76,7 @@ def add_variables(m: Model) -> None:
 
 def add_constraints(m: Model) -> None:
     sets, sides = m.sets, sides_of(m.sets)
-    m.for_reserves.add("award_constraint")
+    named = partial(_side_name, sides)
 
     def within_limit(t: int, i: int) -> Any:
         entry = sides[i].constraint
@@ -72,11 +89,20 @@ def add_constraints(m: Model) -> None:
             value += sum(a * m.award[t, o] for o in offers if sets.product_of[o].name == product)
         return sides[i].sign * value - m.violation[t, i] <= m.side_limit[t, i]
 
-    @m.constraint(i for i, side in enumerate(sides) if not side.only_awards)
+    @m.constraint(
+        (i for i, side in enumerate(sides) if not side.only_awards),
+        Rows(named, Scope.SYSTEM, reported=True),
+    )
     def energy_constraint(t: int, i: int) -> Any:
         """±(Σ factor × flow, output or award) − violation ≤ ±limit"""
         return within_limit(t, i)
 
-    @m.constraint(i for i, side in enumerate(sides) if side.only_awards)
+    @m.constraint(
+        (i for i, side in enumerate(sides) if side.only_awards),
+        Rows(named, Scope.SYSTEM, reported=True, for_reserves=True),
+    )
     def award_constraint(t: int, i: int) -> Any:
         return within_limit(t, i)
+
+
+FAMILY = Family(add_variables, [add_constraints])

@@ -12,9 +12,15 @@ from scipy.sparse.linalg import splu
 
 from marketsim.formulation import network
 from marketsim.lp.problem import Floats, Integers
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Variable,
+)
 from marketsim.model.program import Program
 from marketsim.model.sets import Sets
 
@@ -32,25 +38,38 @@ class MonitoredOutage(NamedTuple):
 
 def add_variables(m: Model) -> None:
     terms = m.sets.system.contingencies
-    overload = Variable(cost=terms.violation_cost if terms else 0.0, tie_break_cost=200)
+    overload = Variable(
+        "line",
+        cost=terms.violation_cost if terms else 0.0,
+        tie_break_cost=200,
+        component="violation",
+    )
     m.variable("overload", m.sets.monitored, overload)
 
 
 def add_contingency_rows(m: Model, pairs: Sequence[MonitoredOutage]) -> None:
     lines, terms = m.sets.lines, m.sets.system.contingencies
-    assert terms is not None
+
+    def named(i: int) -> tuple[object, ...]:
+        topology, line, outage, side, _ = pairs[i]
+        return (
+            lines[line].name,
+            lines[outage].name,
+            "forward" if side > 0 else "reverse",
+            topology + 1,
+        )
 
     def limits(data: WindowData) -> Floats:
         """A pair's row is free while other lines are in service than those of its LODF."""
         mw = data.series(lines[pair.line].emergency_limits[pair.side < 0] for pair in pairs)
-        if len(terms.outages) == 1:
+        if terms is None or len(terms.outages) == 1:
             return mw
         holds = terms.topology[data.intervals][..., None] == [pair.topology for pair in pairs]
         return np.where(holds, mw, np.inf)
 
     m.parameter("emergency_limit", range(len(pairs)), limits)
 
-    @m.constraint(range(len(pairs)), right="emergency_limit")
+    @m.constraint(range(len(pairs)), Rows(named, Scope.SYSTEM, right="emergency_limit"))
     def contingency(t: int, i: int) -> Any:
         """±(flow + LODF × the lost line's flow) − the line's one overload ≤ its emergency limit"""
         _, line, outage, side, lodf = pairs[i]
@@ -99,3 +118,6 @@ def outage_factors(sets: Sets, topology: int) -> Iterator[tuple[Integers, Floats
         drives[count:] = incidence[lost][:, free].T.toarray() * ~wired[lost]
         moves = solve(drives)[:count]
         yield lost, moves[sets.monitored] / np.where(wired[lost], -moves[lost, each], 1)
+
+
+FAMILY = Family(add_variables)

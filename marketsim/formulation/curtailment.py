@@ -8,8 +8,15 @@ import numpy as np
 
 from marketsim.formulation.terms import awarded, output
 from marketsim.lp.problem import Floats
-from marketsim.model.builder import Cost, Model, Variable
+from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Cost,
+    Family,
+    Rows,
+    Scope,
+    Variable,
+)
 
 
 def add_variables(m: Model) -> None:
@@ -30,7 +37,7 @@ def add_variables(m: Model) -> None:
         """With the bid that is forgone, a MW costs no more than lost load."""
         return np.maximum(sets.system.value_of_lost_load - data.block_price[..., last_blocks], 0)
 
-    cut = Variable(upper=most, cost=cost, cost_class=Cost.SHORTAGE, tie_break_cost=50)
+    cut = Variable("resource", upper=most, cost=cost, cost_class=Cost.LOST_LOAD, tie_break_cost=50)
     m.variable("curtailed", bidders, cut)
 
 
@@ -44,10 +51,13 @@ def add_negative_capacities(m: Model) -> None:
         for event, offers in (sets.by_event(r, "up") or {"": []}).items()
     }
 
-    @m.constraint(held)
+    @m.constraint(held, Rows("resource", Scope.OWN))
     def must_consume(t: int, r: int, event: str) -> Any:
         """energy + upward reserves ≤ capacity + curtailed"""
         used = output(m, t, r) + awarded(m, t, held[r, event]) - m.curtailed[t, r]
         if sets.resources[r].commitment:
             return used <= m.times(m.negative_capacity[t, r], m.online[t, r])
         return used <= m.negative_capacity[t, r]
+
+
+FAMILY = Family(add_variables, [add_negative_capacities])

@@ -11,9 +11,17 @@ from typing import Any
 import numpy as np
 
 from marketsim.lp.problem import Floats
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import commitment_bounds
 from marketsim.model.data import WindowData, once_per_window
+from marketsim.model.families import (
+    Family,
+    Reach,
+    Rows,
+    Scope,
+    Variable,
+    reach_of,
+)
 from marketsim.model.storage_values import (
     ABOVE,
     AT_END,
@@ -27,11 +35,6 @@ from marketsim.model.storage_values import (
     StorageValues,
     WaterSchedule,
 )
-
-DEPARTURES = ("above_plan", "below_plan", "far_above_plan", "far_below_plan")
-# These two are fixed at zero, and open only under the perturbation that prices the next MW. A
-# schedule leaves storage exactly on its limits, so without them following it would look scarce.
-MARGINS = ("margin_at_start", "margin_at_end")
 
 
 @once_per_window
@@ -134,30 +137,35 @@ def add_variables(m: Model) -> None:
     following = np.array([2 / store.efficiency if store else 2 for store in stores])
     keeping = np.where(watered, 0.1, following)
 
-    def add(name: str, resources: list[int], upper: Any, tie_break_cost: Floats) -> None:
-        def cost(data: WindowData) -> Floats:
-            return costs_by_part(data)[name][..., TOTAL]
-
-        variable = Variable(upper=upper, cost=cost, notional=True, tie_break_cost=tie_break_cost)
+    def add(name: str, resources: list[int], tie_break_cost: Floats, **more: Any) -> None:
+        variable = Variable(
+            "resource",
+            cost=lambda d: costs_by_part(d)[name][..., TOTAL],
+            cost_parts=lambda d: costs_by_part(d)[name],
+            notional=True,
+            tie_break_cost=tie_break_cost,
+            **more,
+        )
         m.variable(name, resources, variable)
 
     def band(side: str) -> Any:
         return lambda d: np.where(at_the_end, getattr(targets(d), side) / sets.hours, 0)
 
     unbounded = np.where(at_the_end, np.inf, 0)
-    add("above_plan", sets.with_target, band("band_above"), keeping)
-    add("below_plan", sets.with_target, band("band_below"), following)
-    add("far_above_plan", sets.hydro, unbounded, 2 * keeping[watered])
-    add("far_below_plan", sets.hydro, unbounded, 2 * following[watered])
-    for name in MARGINS:
-        add(name, sets.with_target, 0.0, following)
+    add("above_plan", sets.with_target, keeping, upper=band("band_above"))
+    add("below_plan", sets.with_target, following, upper=band("band_below"))
+    add("far_above_plan", sets.hydro, 2 * keeping[watered], upper=unbounded)
+    add("far_below_plan", sets.hydro, 2 * following[watered], upper=unbounded)
+    # A schedule leaves storage exactly on its limits. Without these, that would look scarce.
+    add("margin_at_start", sets.with_target, following, upper=0.0, margin_in=0)
+    add("margin_at_end", sets.with_target, following, upper=0.0, margin_in=-1)
 
 
 def add_end_state(m: Model) -> None:
     sets, last = m.sets, m.periods[-1]
     m.parameter("planned_energy", sets.with_target, lambda d: targets(d).level)
 
-    @m.constraint(sets.with_target)
+    @m.constraint(sets.with_target, Rows("resource", Scope.OWN))
     def end_state(t: int, r: int) -> Any:
         """stored = the plan + what is above it − what is below"""
         departs = m.above_plan[t, r] + m.far_above_plan.get((t, r), 0)
@@ -165,3 +173,6 @@ def add_end_state(m: Model) -> None:
         return (
             m.stored[t, r] == m.planned_energy[t, r] + sets.hours * departs if t == last else None
         )
+
+
+FAMILY = Family(add_variables, [add_end_state], reach=reach_of(Reach.WINDOW, "with_target"))

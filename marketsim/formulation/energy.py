@@ -9,8 +9,16 @@ import numpy as np
 from marketsim.formulation import ramping
 from marketsim.formulation.terms import arriving, output
 from marketsim.lp.problem import Floats
-from marketsim.model.builder import Cost, Model, Ties, Variable
+from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Cost,
+    Family,
+    Rows,
+    Scope,
+    Ties,
+    Variable,
+)
 from marketsim.model.sets import members
 
 
@@ -25,6 +33,7 @@ def add_variables(m: Model) -> None:
 
     # A block is the output above the minimum at one price, so its bounds keep both limits.
     block = Variable(
+        "block",
         lower=ramping.least_of_blocks,
         upper=ramping.most_of_blocks,
         cost=lambda d: d.block_price,
@@ -34,6 +43,7 @@ def add_variables(m: Model) -> None:
         taken=lambda d: d.block_taken,
     )
     unserved = Variable(
+        "bus",
         upper=sheddable,
         cost=system.value_of_lost_load,
         cost_class=Cost.LOST_LOAD,
@@ -50,10 +60,13 @@ def add_balance(m: Model) -> None:
     count = len(sets.buses)
     at, into, out_of = sets.located_at(), members(sets.to_bus, count), members(sets.from_bus, count)
 
-    @m.constraint(range(count), right="demand")
+    @m.constraint(range(count), Rows("bus", Scope.MARKET, right="demand"))
     def balance(t: int, b: int) -> Any:
         """output + imports after losses + unserved − surplus = demand"""
         supply = sum(share * output(m, t, r) for r, share in at[b])
         imports = sum(arriving(m, t, k, 1) for k in into[b])
         imports += sum(arriving(m, t, k, -1) for k in out_of[b])
         return supply + imports + m.unserved[t, b] - m.surplus[t, b] == m.demand[t, b]
+
+
+FAMILY = Family(add_variables, [add_balance])

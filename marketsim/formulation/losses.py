@@ -9,12 +9,19 @@ from __future__ import annotations
 from typing import Any
 
 from marketsim.formulation.terms import sent
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Variable,
+)
 
 
 def add_variables(m: Model) -> None:
     curves = m.sets.losses
     segment = Variable(
+        "segment",
         lower=lambda d: curves.bounds(d.flow_ranges).lower,
         upper=lambda d: curves.bounds(d.flow_ranges).upper,
         tie_break_cost=10 * curves.rate,  # keeps losses physical at a price of zero
@@ -25,7 +32,10 @@ def add_variables(m: Model) -> None:
 def add_segments(m: Model) -> None:
     curves = m.sets.losses
 
-    @m.constraint(curves.lines, right="flow")
+    @m.constraint(curves.lines, Rows("line", Scope.SYSTEM, right="flow"))
     def line_segments(t: int, k: int) -> Any:
         """forward segments − reverse segments = flow"""
         return sent(m, t, curves.of_line[k]) == m.flow[t, k]
+
+
+FAMILY = Family(add_variables, [add_segments])

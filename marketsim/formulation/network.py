@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from marketsim.model.builder import Model, Ties, Variable
+from marketsim.model.builder import Model
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Ties,
+    Variable,
+)
 from marketsim.model.sets import Sets
 
 BASE_MVA = 100
@@ -18,6 +25,7 @@ def add_variables(m: Model) -> None:
     lines = m.sets.lines
     # Only links and ties leave flows a choice. Of the ways to carry a dispatch, the least is taken.
     flow = Variable(
+        "line",
         lower=lambda d: d.line_limits.lower,
         upper=lambda d: d.line_limits.upper,
         ties=None if all(line.reactance for line in lines) else Ties.FLOW,
@@ -25,7 +33,7 @@ def add_variables(m: Model) -> None:
     )
     m.variable("flow", range(len(lines)), flow)
     # In radians × BASE_MVA, which keeps the coefficients near one.
-    m.variable("angle", _buses_with_angles(m.sets), Variable(lower=-np.inf))
+    m.variable("angle", _buses_with_angles(m.sets), Variable("bus", lower=-np.inf))
 
 
 def add_power_flow(m: Model) -> None:
@@ -33,7 +41,12 @@ def add_power_flow(m: Model) -> None:
     wired = [k for k, line in enumerate(sets.lines) if line.reactance is not None]
 
     @m.constraint(
-        wired, where=lambda d: d.series((sets.lines[k].in_service for k in wired), "wired")
+        wired,
+        Rows(
+            "line",
+            Scope.SYSTEM,
+            where=lambda d: d.series((sets.lines[k].in_service for k in wired), "wired"),
+        ),
     )
     def power_flow(t: int, k: int) -> Any:
         """flow = 100 × (angle difference − phase shift) / reactance, while in service"""
@@ -55,3 +68,6 @@ def _buses_with_angles(sets: Sets) -> list[int]:
     graph = sparse.csr_array((np.ones(wired.sum()), ends), (count, count))
     _, references = np.unique(connected_components(graph, directed=False)[1], return_index=True)
     return sorted({*range(count)} - {*references.tolist()})
+
+
+FAMILY = Family(add_variables, [add_power_flow])

@@ -17,6 +17,13 @@ from marketsim.formulation.terms import awarded, curtailed, output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    Reach,
+    Rows,
+    Scope,
+    reach_of,
+)
 
 
 class Ramp(IntEnum):
@@ -40,12 +47,12 @@ def add_ramps(m: Model) -> None:
     def rise(t: int, r: int) -> Any:
         return output(m, t, r) - (output(m, t - 1, r) if t else m.initial_output[t, r])
 
-    @m.constraint(ramped)
+    @m.constraint(ramped, Rows("resource", Scope.OWN, ramp=True))
     def ramp_up(t: int, r: int) -> Any:
         """rise in energy + upward awards that share the ramp ≤ ramp rate × interval"""
         return rise(t, r) + awarded(m, t, up[r]) - curtailed(m, t, r) <= m.rise_limit[t, r]
 
-    @m.constraint(ramped)
+    @m.constraint(ramped, Rows("resource", Scope.OWN, ramp=True))
     def ramp_down(t: int, r: int) -> Any:
         """fall in energy + downward awards that share the ramp ≤ ramp rate × interval"""
         return awarded(m, t, down[r]) - rise(t, r) <= m.fall_limit[t, r]
@@ -91,3 +98,6 @@ def most_of_blocks(data: WindowData) -> Floats:
         return data.block_width
     empty = data.branches[..., data.sets.block_owner] == Ramp.AT_MINIMUM
     return np.where(empty, 0, data.block_width)
+
+
+FAMILY = Family(rows=[add_ramps], reach=reach_of(Reach.PREVIOUS, "ramped"))

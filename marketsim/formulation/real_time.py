@@ -14,6 +14,13 @@ from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import output_limits, schedule_floor
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    Reach,
+    Rows,
+    Scope,
+    reach_of,
+)
 
 
 def add_scheduled_stops(m: Model) -> None:
@@ -40,13 +47,16 @@ def add_scheduled_stops(m: Model) -> None:
     m.parameter("most_output", stopping, lambda d: d.derived(ceilings)[0][slow])
     m.parameter("most_promised", up, lambda d: d.derived(ceilings)[1][promising])
 
-    @m.constraint(stopping)
+    @m.constraint(stopping, Rows("resource", Scope.OWN, ramp=True))
     def wind_down(t: int, r: int) -> Any:
         """energy ≤ the stop limit + the ramp down × the intervals left before a scheduled stop"""
         return output(m, t, r) <= m.most_output[t, r] if t == last else None
 
-    @m.constraint(up)
+    @m.constraint(up, Rows("resource", Scope.OWN))
     def before_stop(t: int, r: int) -> Any:
         """just before that stop, energy + awards that share the ramp ≤ the stop limit"""
         promised = output(m, t, r) + awarded(m, t, up[r])
         return promised <= m.most_promised[t, r] if t == last else None
+
+
+FAMILY = Family(rows=[add_scheduled_stops], reach=reach_of(Reach.WINDOW, "committed"))

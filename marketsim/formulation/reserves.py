@@ -8,29 +8,41 @@ import numpy as np
 
 from marketsim.formulation.terms import above_minimum, awarded, output
 from marketsim.lp.problem import Flags
-from marketsim.model.builder import Cost, Model, Ties, Variable
+from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Cost,
+    Family,
+    OnSchedule,
+    Rows,
+    Scope,
+    Ties,
+    Variable,
+)
 
 
 def add_variables(m: Model) -> None:
     sets = m.sets
     award = Variable(
+        "offer",
         upper=lambda d: d.offer_size,
         cost=lambda d: d.offer_price,
         cost_class=Cost.RESERVE_OFFER,
         owner=sets.offer_owner,
         ties=Ties.RESERVE,
         size=lambda d: d.offer_size,
+        for_reserves=True,
     )
     shortage = Variable(
+        "step",
         upper=lambda d: d.step_width,
         cost=lambda d: d.step_price,
         cost_class=Cost.SHORTAGE,
         tie_break_cost=10,
+        for_reserves=True,
     )
     m.variable("award", range(len(sets.offers)), award)
     m.variable("shortage", range(len(sets.steps)), shortage)
-    m.for_reserves |= {"award", "shortage"}
 
 
 def add_headroom_and_footroom(m: Model) -> None:
@@ -49,26 +61,34 @@ def add_headroom_and_footroom(m: Model) -> None:
     steady = [sets.steady[r] for r in rising]
     m.coefficient("capacity", upward, lambda d: np.maximum(d.capacity[..., rising], 0), steady)
     m.parameter("charge_capacity", downward, lambda d: d.charge_capacity[..., falling])
-    m.for_reserves |= {"headroom", "online_headroom", "footroom", "online_limit", "output_share"}
 
-    @m.constraint(key for key in upward if not (key in committed and spinning[key] == upward[key]))
+    @m.constraint(
+        (key for key in upward if not (key in committed and spinning[key] == upward[key])),
+        Rows("resource", Scope.OWN, for_reserves=True),
+    )
     def headroom(t: int, r: int, event: str) -> Any:
         """energy + upward reserves for one event ≤ capacity"""
         return output(m, t, r) + awarded(m, t, upward[r, event]) <= m.capacity[t, r, event]
 
-    @m.constraint(key for key in upward if key in committed and spinning[key])
+    @m.constraint(
+        (key for key in upward if key in committed and spinning[key]),
+        Rows("resource", Scope.OWN, for_reserves=True),
+    )
     def online_headroom(t: int, r: int, event: str) -> Any:
         """energy + upward reserves that must spin ≤ capacity × online"""
         capacity = m.times(m.capacity[t, r, event], m.online[t, r])
         return output(m, t, r) + awarded(m, t, spinning[r, event]) <= capacity
 
-    @m.constraint(downward)
+    @m.constraint(downward, Rows("resource", Scope.OWN, for_reserves=True))
     def footroom(t: int, r: int, event: str) -> Any:
         """energy − downward reserves ≥ minimum, which for a store is full charging"""
         held = awarded(m, t, downward[r, event])
         return held - above_minimum(m, t, r) <= m.charge_capacity[t, r, event]
 
-    @m.constraint(o for o, offer in enumerate(sets.offers) if offer.share_of_output is not None)
+    @m.constraint(
+        (o for o, offer in enumerate(sets.offers) if offer.share_of_output is not None),
+        Rows("offer", Scope.OWN, for_reserves=True),
+    )
     def output_share(t: int, o: int) -> Any:
         """award ≤ share × energy"""
         return m.award[t, o] <= sets.offers[o].share_of_output * output(
@@ -87,7 +107,16 @@ def add_headroom_and_footroom(m: Model) -> None:
         room = (data.capacity - data.minimum)[..., sets.offer_owner[limited]]
         return data.offer_size[..., limited] < room
 
-    @m.constraint(limited, where=below_the_range)
+    @m.constraint(
+        limited,
+        Rows(
+            "offer",
+            Scope.OWN,
+            where=below_the_range,
+            for_reserves=True,
+            on_schedule=OnSchedule.BOUND,
+        ),
+    )
     def online_limit(t: int, o: int) -> Any:
         """award ≤ limit × online, which tightens the relaxation toward the convex hull"""
         return m.award[t, o] <= m.times(m.offer_size[t, o], m.online[t, int(sets.offer_owner[o])])
@@ -117,9 +146,8 @@ def add_response_times(m: Model) -> None:
         ramp_after_start,
         lambda d: np.maximum(d.minimum[..., starting], 0) + list(ramp_after_start.values()),
     )
-    m.for_reserves.add("response_time")
 
-    @m.constraint(due)
+    @m.constraint(due, Rows("resource", Scope.OWN, for_reserves=True))
     def response_time(t: int, r: int, direction: str, event: str, minutes: float) -> Any:
         """awards due within T ≤ ramp rate × T; offline, minimum + ramp rate × (T − start time)"""
         offers, reach = due[r, direction, event, minutes]
@@ -134,9 +162,19 @@ def add_requirements(m: Model) -> None:
     sets = m.sets
     counted = [np.flatnonzero(row).tolist() for row in sets.offer_counts[: len(sets.requirements)]]
     m.parameter("curve_end", range(len(counted)), lambda d: d.curve_end)
-    m.for_reserves.add("requirement")
 
-    @m.constraint(range(len(counted)), right="curve_end", where=lambda d: d.wants_reserve)
+    @m.constraint(
+        range(len(counted)),
+        Rows(
+            "requirement",
+            Scope.MARKET,
+            right="curve_end",
+            where=lambda d: d.wants_reserve,
+            reported=True,
+            sets_demand=True,
+            for_reserves=True,
+        ),
+    )
     def requirement(t: int, q: int) -> Any:
         """awards that count + borrowed + shortage on each step − largest risk ≥ the curve's end"""
         short = sum(m.shortage[t, s] for s in sets.steps_of[q])
@@ -144,3 +182,6 @@ def add_requirements(m: Model) -> None:
         borrowed = sum(loan.effectiveness * m.received[t, j] for j, loan in loans)
         held = awarded(m, t, counted[q]) + borrowed
         return held + short - m.largest_risk.get((t, q), 0) >= m.curve_end[t, q]
+
+
+FAMILY = Family(add_variables, [add_headroom_and_footroom, add_response_times, add_requirements])

@@ -6,15 +6,25 @@ import math
 from typing import Any
 
 from marketsim.formulation.terms import arriving, awarded, output
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Variable,
+)
 
 
 def add_variables(m: Model) -> None:
     needs = [m.sets.requirements[q] for q in m.sets.set_by_risk]
     # The tie-break cost keeps a risk from holding free reserve against its own loss.
-    largest = Variable(lower=lambda d: d.series(q.requirement for q in needs), tie_break_cost=1)
+    largest = Variable(
+        "requirement",
+        lower=lambda d: d.series(q.requirement for q in needs),
+        tie_break_cost=1,
+        for_reserves=True,
+    )
     m.variable("largest_risk", m.sets.set_by_risk, largest)
-    m.for_reserves |= {"largest_risk", "risk"}
 
 
 def add_risks(m: Model) -> None:
@@ -25,7 +35,17 @@ def add_risks(m: Model) -> None:
         lambda d: d.series(risk.offset for _, risk in sets.risks),
     )
 
-    @m.constraint(range(len(sets.risks)), right="risk_offset")
+    @m.constraint(
+        range(len(sets.risks)),
+        Rows(
+            "risk",
+            Scope.SYSTEM,
+            right="risk_offset",
+            reported=True,
+            sets_demand=True,
+            for_reserves=True,
+        ),
+    )
     def risk(t: int, i: int) -> Any:
         """requirement − energy − own awards − arriving flows ≥ offset"""
         (q, entry), size = sets.risks[i], 0
@@ -38,3 +58,6 @@ def add_risks(m: Model) -> None:
         for name, factor in entry.flows.items():
             size += abs(factor) * arriving(m, t, sets.line_index[name], math.copysign(1, factor))
         return m.largest_risk[t, q] - size >= m.risk_offset[t, i]
+
+
+FAMILY = Family(add_variables, [add_risks])

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation.terms import awarded, lost, sent
-from marketsim.model.builder import Model, Variable
+from marketsim.model.builder import Model
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Variable,
+)
 
 
 def add_variables(m: Model) -> None:
@@ -17,15 +23,18 @@ def add_variables(m: Model) -> None:
     m.variable(
         "lent",
         items,
-        Variable(upper=lambda d: d.series(loan.limit for loan in loans), tie_break_cost=1),
+        Variable(
+            "sharing",
+            upper=lambda d: d.series(loan.limit for loan in loans),
+            tie_break_cost=1,
+            for_reserves=True,
+        ),
     )
-    m.variable("received", items, Variable(lower=-np.inf))
-    m.variable("inflow", items, Variable(lower=-np.inf))
+    m.variable("received", items, Variable("sharing", lower=-np.inf, for_reserves=True))
+    m.variable("inflow", items, Variable("sharing", lower=-np.inf, for_reserves=True))
     m.parameter("free_reserve", items, lambda d: -d.series(loan.free for loan in loans))
     m.parameter("path_capacity", items, lambda d: d.series(loan.capacity for loan in loans))
     m.parameter("swing_limit", items, lambda d: d.series(loan.limit for loan in loans))
-    m.for_reserves |= {"lent", "received", "inflow", "lending", "path_flow", "spare_capacity"}
-    m.for_reserves |= {"delivery", "path_segments", "call", "swing"}
 
 
 def add_sharing(m: Model) -> None:
@@ -37,37 +46,52 @@ def add_sharing(m: Model) -> None:
     def extra_loss(t: int, j: int, sign: int) -> Any:
         return lost(m, t, after[j], sign) - lost(m, t, before[j], sign) if j in before else 0
 
-    @m.constraint(items, right="free_reserve")
+    @m.constraint(
+        items,
+        Rows(
+            "sharing",
+            Scope.MARKET,
+            right="free_reserve",
+            reported=True,
+            sets_demand=True,
+            for_reserves=True,
+        ),
+    )
     def lending(t: int, j: int) -> Any:
         """the lending zone's awards − lent ≥ −free reserve"""
         return awarded(m, t, held[j]) - m.lent[t, j] >= m.free_reserve[t, j]
 
-    @m.constraint(items, right="inflow")
+    @m.constraint(
+        items, Rows("sharing", Scope.SYSTEM, right="inflow", reported=True, for_reserves=True)
+    )
     def path_flow(t: int, j: int) -> Any:
         """Σ flows toward the borrower = inflow"""
         lines = sets.sharing[j][1].lines.items()
         return sum(way * m.flow[t, sets.line_index[name]] for name, way in lines) == m.inflow[t, j]
 
-    @m.constraint(items)
+    @m.constraint(items, Rows("sharing", Scope.SYSTEM, for_reserves=True))
     def spare_capacity(t: int, j: int) -> Any:
         """inflow + lent ≤ the lines' capacity"""
         return m.inflow[t, j] + m.lent[t, j] <= m.path_capacity[t, j]
 
-    @m.constraint(items)
+    @m.constraint(items, Rows("sharing", Scope.SYSTEM, for_reserves=True))
     def delivery(t: int, j: int) -> Any:
         """received = lent − the rise in losses when it is called"""
         return m.received[t, j] == m.lent[t, j] - extra_loss(t, j, 1) - extra_loss(t, j, -1)
 
-    @m.constraint(curves.sharing)
+    @m.constraint(curves.sharing, Rows("sharing", Scope.SYSTEM, for_reserves=True))
     def path_segments(t: int, j: int) -> Any:
         return sent(m, t, before[j]) == m.inflow[t, j]
 
-    @m.constraint(curves.sharing)
+    @m.constraint(curves.sharing, Rows("sharing", Scope.SYSTEM, for_reserves=True))
     def call(t: int, j: int) -> Any:
         """the flow once called = inflow + lent − the rise in losses at the lender's end"""
         return sent(m, t, after[j]) == m.inflow[t, j] + m.lent[t, j] - extra_loss(t, j, -1)
 
-    @m.constraint(curves.sharing)
+    @m.constraint(curves.sharing, Rows("sharing", Scope.SYSTEM, for_reserves=True))
     def swing(t: int, j: int) -> Any:
         """the change in flow ≤ the limit, which binds first where the call cuts a flow"""
         return sent(m, t, after[j]) - m.inflow[t, j] <= m.swing_limit[t, j]
+
+
+FAMILY = Family(add_variables, [add_sharing])

@@ -8,8 +8,17 @@ import numpy as np
 
 from marketsim.formulation.terms import output, stored_before
 from marketsim.lp.problem import Floats
-from marketsim.model.builder import Model, Ties, Variable
+from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    Reach,
+    Rows,
+    Scope,
+    Ties,
+    Variable,
+    reach_of,
+)
 from marketsim.model.sets import Sets
 from marketsim.scenario.system import Series, Storage
 
@@ -31,10 +40,13 @@ def add_variables(m: Model) -> None:
 
     # The tie-break costs keep a store from cycling for no gain, or spilling before it must.
     charge = Variable(
-        upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, tie_break_cost=1
+        "resource", upper=power, owner=list(stores), ties=Ties.ENERGY, size=power, tie_break_cost=1
     )
-    spill = Variable(upper=inflow, tie_break_cost=lambda n: np.linspace(1, 0.5, n)[:, None])
+    spill = Variable(
+        "resource", upper=inflow, tie_break_cost=lambda n: np.linspace(1, 0.5, n)[:, None]
+    )
     overrun = Variable(
+        "resource",
         upper=lambda d: np.full(1, np.inf if d.may_overrun else 0.0),
         # While the limit is hard, this penalty must not stand in for the value of the water.
         cost=lambda d: np.full(1, 10 * sets.system.value_of_lost_load * d.may_overrun),
@@ -43,7 +55,11 @@ def add_variables(m: Model) -> None:
     )
     m.variable("charge", stores, charge)
     m.variable("overrun", sets.energy_limited, overrun)
-    m.variable("stored", sets.energy_holders, Variable(lower=least_stored, upper=np.array(most)))
+    m.variable(
+        "stored",
+        sets.energy_holders,
+        Variable("resource", lower=least_stored, upper=np.array(most)),
+    )
     m.variable("spill", sets.reservoirs, spill)
     m.parameter("initial_energy", sets.energy_holders, initial_energy)
     m.parameter("natural_inflow", sets.reservoirs, inflow)
@@ -101,7 +117,10 @@ def add_state_of_charge(m: Model) -> None:
     m.parameter("energy_limit", limited, lambda d: np.nan_to_num(renewed(d)))
     carries_on = (lambda d: np.isnan(renewals(d))) if limited else None
 
-    @m.constraint(sets.energy_holders, right="initial_energy", where=carries_on)
+    @m.constraint(
+        sets.energy_holders,
+        Rows("resource", Scope.OWN, right="initial_energy", where=carries_on, reported=True),
+    )
     def state_of_charge(t: int, r: int) -> Any:
         """stored = stored before + (efficiency × charge + inflow − spill − discharge) × hours"""
         before = stored_before(m, t, r)
@@ -112,7 +131,16 @@ def add_state_of_charge(m: Model) -> None:
         gain += m.natural_inflow.get((t, r), 0) - m.spill.get((t, r), 0)
         return m.stored[t, r] == before + sets.hours * gain
 
-    @m.constraint(limited, right="energy_limit", where=lambda d: ~np.isnan(renewed(d)))
+    @m.constraint(
+        limited,
+        Rows(
+            "resource",
+            Scope.OWN,
+            right="energy_limit",
+            where=lambda d: ~np.isnan(renewed(d)),
+            reported=True,
+        ),
+    )
     def renewal(t: int, r: int) -> Any:
         """at the start of a day, week or month: what is left = the limit − energy × hours"""
         used = output(m, t, r) - m.overrun[t, r]
@@ -128,3 +156,8 @@ def value_of_stored(sets: Sets, state_of_charge: Floats, renewal: Floats) -> Flo
 
 def _stores(sets: Sets) -> dict[int, Storage]:
     return {r: resource.storage for r, resource in enumerate(sets.resources) if resource.storage}
+
+
+FAMILY = Family(
+    add_variables, [add_state_of_charge], reach=reach_of(Reach.PREVIOUS, "energy_holders")
+)

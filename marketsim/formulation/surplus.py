@@ -11,8 +11,15 @@ import numpy as np
 
 from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
-from marketsim.model.builder import Model, Ties, Variable
+from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    Rows,
+    Scope,
+    Ties,
+    Variable,
+)
 from marketsim.model.sets import Sets, weighted
 
 
@@ -20,11 +27,13 @@ def add_variables(m: Model) -> None:
     sets = m.sets
     by_row = np.isin(np.arange(len(sets.buses)), list(_producers(sets)))
     surplus = Variable(
+        "bus",
         upper=lambda d: np.where(by_row, np.inf, _spare(d)) if sets.lines else np.full(1, np.inf),
         cost=sets.system.surplus_cost,
         ties=Ties.ENERGY,
         size=100.0,
         tie_break_cost=100,
+        component="surplus",
     )
     m.variable("surplus", range(len(sets.buses)), surplus)
 
@@ -33,7 +42,7 @@ def add_limits(m: Model) -> None:
     producers = _producers(m.sets)
     m.parameter("spare", producers, lambda d: _spare(d)[..., list(producers)])
 
-    @m.constraint(producers)
+    @m.constraint(producers, Rows("bus", Scope.SYSTEM))
     def surplus_limit(t: int, b: int) -> Any:
         """surplus ≤ the bus's own output + negative demand"""
         return (
@@ -64,3 +73,6 @@ def _spare(data: WindowData) -> Floats:
     for t in range(data.intervals.shape[1]):
         lowest = forced[:, t] = np.minimum(np.fmax(lowest - fall, minimum[:, t]), capacity[:, t])
     return spare + weighted(np.maximum(forced, 0), sets.placement[both].T)
+
+
+FAMILY = Family(add_variables, [add_limits])

@@ -17,6 +17,13 @@ from marketsim.formulation.terms import stored_before
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData, once_per_window
+from marketsim.model.families import (
+    Family,
+    Reach,
+    Rows,
+    Scope,
+    reach_of,
+)
 from marketsim.model.sets import Sets
 
 CREDIT, BOTH, NO_CREDIT = -1, 0, 1  # the sign of the output for which each mode is exact, if upward
@@ -76,7 +83,10 @@ def modes(data: WindowData) -> Integers:
 
 def add_sustain(m: Model) -> None:
     sets, groups, starts = m.sets, sustained_offers(m.sets), start_rows(m.sets)
-    m.for_reserves |= {"sustain_at_start", "sustain_at_end"}
+
+    def named(g: int) -> tuple[object, ...]:
+        product = sets.product_of[min(groups[g].hours)]
+        return sets.resources[groups[g].resource].name, product.direction, product.headroom
 
     def spare(group: Sustained, stored: Any) -> Any:
         store = sets.resources[group.resource].storage
@@ -101,14 +111,16 @@ def add_sustain(m: Model) -> None:
         """With more credit than one interval gives, the rows at the start cover the end too."""
         return np.asarray(~((modes(data) == CREDIT) & np.array([g.long for g in groups], bool)))
 
-    @m.constraint(starts, where=applies_at_start)
+    @m.constraint(starts, Rows(named, Scope.OWN, where=applies_at_start, for_reserves=True))
     def sustain_at_start(t: int, g: int, credit: float) -> Any:
         """Σ (award − the MW given by ceasing to charge) × sustain ≤ stored before"""
         group, r = groups[g], groups[g].resource
         needed = sum(min(h, credit or h) * m.award[t, o] for o, h in group.hours.items())
         return needed - credit * ceasing(group, t) - spare(group, stored_before(m, t, r)) <= 0
 
-    @m.constraint(range(len(groups)), where=applies_at_end)
+    @m.constraint(
+        range(len(groups)), Rows(named, Scope.OWN, where=applies_at_end, for_reserves=True)
+    )
     def sustain_at_end(t: int, g: int) -> Any:
         """Σ award × sustain ≤ stored"""
         needed = sum(h * m.award[t, o] for o, h in groups[g].hours.items())
@@ -130,3 +142,6 @@ def level_terms(sets: Sets) -> tuple[Floats, Floats, Floats]:
     at_start = terms[[g for g, _ in starts]]
     shares = np.minimum([credit * per_hour[g] for g, credit in starts], 1)
     return terms, at_start, at_start * shares[:, None]
+
+
+FAMILY = Family(rows=[add_sustain], reach=reach_of(Reach.PREVIOUS, "energy_holders"))

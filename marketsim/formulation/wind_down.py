@@ -14,6 +14,13 @@ from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
+from marketsim.model.families import (
+    Family,
+    Reach,
+    Rows,
+    Scope,
+    reach_of,
+)
 from marketsim.model.sets import Sets
 
 
@@ -56,7 +63,7 @@ def add_energy_to_wind_down(m: Model) -> None:
     m.parameter("needed_anyway", rows, lambda d: d.derived(needs)[0])
     m.parameter("needed_by_start", starts, lambda d: d.derived(needs)[1])
 
-    @m.constraint(rows)
+    @m.constraint(rows, Rows("resource", Scope.OWN))
     def energy_to_wind_down(t: int, r: int, j: int) -> Any:
         """what is left ≥ j intervals of the fastest fall + the minimum while it is bound to run"""
         if t != last:
@@ -94,3 +101,6 @@ def _later(data: WindowData, r: int) -> tuple[Floats, Floats]:
         held = max(int(sets.units.periods(np.array(hours))) - data.periods, 0)
         least[:held] = minimum[:held]
     return least, minimum - least
+
+
+FAMILY = Family(rows=[add_energy_to_wind_down], reach=reach_of(Reach.WINDOW, "with_target"))

@@ -7,53 +7,14 @@ are evaluated for many windows at once. Costs are in $/h, so that duals are in $
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var, VarList
 
-from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.model.data import WindowData
-
-Values = float | Floats | Callable[[WindowData], Floats | Flags]
-
-
-class Cost(Enum):
-    """The classes into which the cost of the next MW is split."""
-
-    ENERGY = auto()
-    RESERVE_OFFER = auto()
-    SHORTAGE = auto()
-    LOST_LOAD = auto()
-
-
-class Ties(Enum):
-    """Once the cost is least, energy shares its ties, and then flows and reserve."""
-
-    ENERGY = auto()
-    RESERVE = auto()
-    FLOW = auto()
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """A variable for each period and item."""
-
-    lower: Values = 0.0
-    upper: Values = np.inf
-    cost: Values = 0.0
-    cost_class: Cost = Cost.ENERGY
-    owner: Integers | Sequence[int] | None = None  # the resource whose offer cost this is
-    integer: bool = False
-    notional: bool = False  # its cost guides the dispatch, but nobody bears it
-    ties: Ties | None = None
-    size: Values = 1.0  # tied variables fill the same share of their size,
-    taken: Values = 0.0  # counting what is taken before the variable starts
-    # Per MW, between answers whose cost and split are the same. It may depend on the periods.
-    tie_break_cost: float | Floats | Callable[[int], Floats] = 0.0
+from marketsim.model.families import Rows, Values, Variable
 
 
 class Model:
@@ -65,12 +26,7 @@ class Model:
         self.periods = range(data.intervals.shape[1])
         self.variables: dict[str, tuple[Variable, int]] = {}
         self.parameters: dict[str, tuple[Values, int]] = {}
-        self.constraints: list[str] = []
-        self.right_sides: dict[str, str] = {}
-        self.conditions: dict[str, Values] = {}
-        self.for_reserves: set[str] = set()  # what the energy-only run leaves out
-        self.for_schedule: set[str] = set()  # what a known schedule settles,
-        self.caps_on_schedule: set[str] = set()  # and the rows that it turns into bounds
+        self.constraints: dict[str, Rows] = {}
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.pyomo, name)
@@ -112,14 +68,8 @@ class Model:
             self.products[key] = self.pyomo.product.add(), parameter, variable
         return self.products[key][0]
 
-    def constraint(
-        self, items: Iterable[Any], right: str | None = None, where: Values | None = None
-    ) -> Callable[[Callable[..., Any]], None]:
-        """Decorate `rule(t, item)`, which returns a relation, or None for no row.
-
-        If the dual's sign matters, name what stands on the `right`. A row is free of its bounds
-        in the periods for which `where` is zero.
-        """
+    def constraint(self, items: Iterable[Any], rows: Rows) -> Callable[[Callable[..., Any]], None]:
+        """Return a decorator for `rule(t, item)`, which gives a relation, or None for no row."""
 
         def add(rule: Callable[..., Any]) -> None:
             def row(_: object, *index: object) -> Any:
@@ -127,11 +77,7 @@ class Model:
                 return Constraint.Skip if relation is None else relation
 
             self.pyomo.add_component(rule.__name__, Constraint(self._index(items), rule=row))
-            self.constraints.append(rule.__name__)
-            if right:
-                self.right_sides[rule.__name__] = right
-            if where is not None:
-                self.conditions[rule.__name__] = where
+            self.constraints[rule.__name__] = rows
 
         return add
 

@@ -40,7 +40,7 @@ def compile_model(model: Model) -> Program:
 
     # With variables on both sides Pyomo may turn a relation round, and with it the dual's sign.
     sign = np.ones(len(constraints))
-    for name, parameter in model.right_sides.items():
+    for name, parameter in ((n, c.right) for n, c in model.constraints.items() if c.right):
         for index, constraint in pyomo.component(name).items():
             i = row_of[id(constraint)]
             row = slice(matrix.indptr[i], matrix.indptr[i + 1])
@@ -57,12 +57,8 @@ def compile_model(model: Model) -> Program:
         sets=model.sets,
         periods=len(model.periods),
         variables=model.variables,
-        constraints={name: len(pyomo.component(name)) for name in model.constraints},
+        constraints={n: (own, len(pyomo.component(n))) for n, own in model.constraints.items()},
         parameters=model.parameters,
-        conditions=model.conditions,
-        for_reserves=frozenset(model.for_reserves),
-        for_schedule=frozenset(model.for_schedule),
-        caps_on_schedule=frozenset(model.caps_on_schedule),
         matrix=matrix[:, :decisions],
         parameter_matrix=-matrix[:, decisions:inputs_end],
         products=Products(matrix[:, inputs_end:], inputs - decisions, column) if factors else None,

@@ -15,15 +15,6 @@ from marketsim.model.storage_values import AT_START, StorageValues
 if TYPE_CHECKING:
     from marketsim.model.sets import Sets
 
-# The columns of its own tables. `clearing/hand_over.py` adds what is in none of them.
-HANDED_ON = {
-    "prices": ("demand", "unserved", "surplus", "lmp", "scarcity_adder"),
-    "reserve_prices": ("price", "scarcity_adder"),
-    "requirements": ("shortage",),
-    "dispatch": ("mw", "online", "stored_mwh", "spilled_mw"),
-    "flows": ("mw", "congestion_rent", "lost_mw"),
-    "totals": ("load_payment", "congestion_rent", "loss_surplus"),
-}
 STORAGE = "storage"
 
 
@@ -39,8 +30,7 @@ class DayAhead:
 
     def reserve_sold(self, intervals: Integers, sign: int) -> Floats:
         """Return the MW of upward (1) or downward (−1) reserve that each resource has sold."""
-        sets = self.sets
-        first = np.unique(sets.award_of, return_index=True)[1]
+        sets, first = self.sets, self.sets.first_offer
         owns = sets.offer_owner[first, None] == np.arange(len(sets.resources))
         counted = sets.upward[first] == (sign > 0)
         return np.asarray(self.at("reserve_positions", "mw", intervals) * counted @ owns)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from scipy import sparse
 
 from marketsim.lp.instances import ByInstance, Instances
 from marketsim.lp.problem import Flags, Floats, Integers
-from marketsim.model.builder import Values, Variable
 from marketsim.model.data import WindowData
+from marketsim.model.families import OnSchedule, Rows, Values, Variable
 from marketsim.model.sets import Sets
 
 
@@ -66,12 +67,8 @@ class Program:
     sets: Sets
     periods: int
     variables: dict[str, tuple[Variable, int]]  # with the number of items in each period
-    constraints: dict[str, int]  # with the number of rows
+    constraints: dict[str, tuple[Rows, int]]  # with the number of rows in all
     parameters: dict[str, tuple[Values, int]]
-    conditions: dict[str, Values]  # where each of these constraints applies
-    for_reserves: frozenset[str]
-    for_schedule: frozenset[str]
-    caps_on_schedule: frozenset[str]
     matrix: Any  # A
     parameter_matrix: Any  # row bounds move by parameter_matrix @ parameters
     products: Products | None
@@ -94,21 +91,53 @@ class Program:
     def span(self) -> dict[str, slice]:
         """Where each named variable or constraint stands among the entries."""
         sizes = {name: items * self.periods for name, (_, items) in self.variables.items()}
-        sizes |= self.constraints
+        sizes |= {name: count for name, (_, count) in self.constraints.items()}
         ends = np.cumsum(list(sizes.values())).tolist()
         return {
             n: slice(end - size, end) for (n, size), end in zip(sizes.items(), ends, strict=True)
         }
 
+    @property
+    def whole(self) -> Program:
+        """The program with all its variables and rows, from which this one may be reduced."""
+        return self.reduced_from.whole.whole if self.reduced_from else self
+
+    def _place(self, name: str) -> slice:
+        """Return a name's span, which is empty if this reduced program leaves it out."""
+        if name not in self.span and name not in self.whole.span:
+            raise KeyError(f"no constraint family declares {name!r}")
+        return self.span.get(name, slice(0, 0))
+
     def part(self, values: Any, name: str) -> Any:
-        """One variable or constraint out of an array along the entries, as … × period × item."""
-        span = self.span.get(name, slice(0, 0))
+        """Return one variable or constraint of an array along the entries, as … × period × item."""
+        span = self._place(name)
         items = (span.stop - span.start) // self.periods
         return values[..., span].reshape(*values.shape[:-1], self.periods, items)
 
-    def indices(self, name: str) -> Integers:
-        span = self.span.get(name, slice(0, 0))
-        return np.arange(span.start, span.stop)
+    def indices(self, *names: str) -> Integers:
+        """Return the entries of these variables or constraints."""
+        spans = (slice(0, 0), *map(self._place, names))
+        return np.concatenate([np.arange(span.start, span.stop) for span in spans])
+
+    def variables_where(self, test: Callable[[Variable], object]) -> list[str]:
+        """Return the names of the variables whose declarations pass the test."""
+        return [name for name, (declared, _) in self.variables.items() if test(declared)]
+
+    def rows_where(self, test: Callable[[Rows], object]) -> list[str]:
+        """Return the names of the constraints whose declarations pass the test."""
+        return [name for name, (declared, _) in self.constraints.items() if test(declared)]
+
+    def flags(self, names: Iterable[str]) -> Flags:
+        """Return, for each entry, whether it belongs to one of these variables or constraints."""
+        flags = np.zeros(self.entries, bool)
+        flags[self.indices(*names)] = True
+        return flags
+
+    @property
+    def for_reserves(self) -> list[str]:
+        """The names of the variables and constraints that the energy-only run leaves out."""
+        declared = attrgetter("for_reserves")
+        return self.variables_where(declared) + self.rows_where(declared)
 
     def trait(self, read: Callable[[Variable], Any], of_rows: Any) -> Any:
         """Something that each variable declares, along the entries."""
@@ -147,7 +176,7 @@ class Program:
         }
         columns = replace(self, variables=variables, constraints={})
         width = max(span.stop for span in columns.span.values())
-        places = np.concatenate([columns.indices(name) for name in other.variables])
+        places = columns.indices(*other.variables)
         own, theirs = self.matrix.tocoo(), other.matrix.tocoo()
         matrix = sparse.vstack(
             [
@@ -177,20 +206,23 @@ class Program:
         )
 
     def without_reserves(self) -> Program:
-        return self._without(self.for_reserves, frozenset())
+        """Return the LP of the energy-only run."""
+        return self._without(self.for_reserves, [])
 
     def with_fixed_commitment(self) -> Program:
-        """With on/off, start and stop known, the matrix is the same in every window."""
-        return (
-            self._without(self.for_schedule, self.caps_on_schedule) if self.sets.committed else self
-        )
+        """Return the LP for a known schedule, whose matrix is the same in every window."""
+        if not self.sets.committed:
+            return self
+        settled = self.variables_where(lambda v: v.on_schedule is OnSchedule.SETTLED)
+        settled += self.rows_where(lambda rows: rows.on_schedule is OnSchedule.SETTLED)
+        return self._without(settled, self.rows_where(lambda r: r.on_schedule is OnSchedule.BOUND))
 
-    def _without(self, names: frozenset[str], caps: frozenset[str]) -> Program:
-        kept, n, gone = np.ones(self.entries, bool), self.columns, names | caps
-        for name in gone & self.span.keys():
-            kept[self.span[name]] = False
+    def _without(self, names: list[str], caps: list[str]) -> Program:
+        """Return the program without these names, and with the rows in `caps` as bounds."""
+        gone, n = {*names, *caps}, self.columns
+        kept = ~self.flags(gone)
         columns, rows = np.flatnonzero(kept[:n]), np.flatnonzero(kept[n:])
-        capping = np.concatenate([self.indices(name) for name in ("", *sorted(caps))])
+        capping = self.indices(*caps)
         by_row = self.matrix.tocsr()
         capped = by_row[capping - n][:, columns]
         assert (capped.data == 1).all()
@@ -259,11 +291,11 @@ class Program:
                 np.where(np.isinf(bound), bound, bound + shift.T)
                 for bound in (self.row_lower, self.row_upper)
             )
-        for name in self.conditions.keys() & self.constraints.keys():
+        for name, (declared, count) in self.constraints.items():
+            if declared.where is None:
+                continue
             own = slice(self.span[name].start - self.columns, self.span[name].stop - self.columns)
-            applies = self._flat(
-                self.conditions[name], self.constraints[name] // self.periods, data
-            )
+            applies = self._flat(declared.where, count // self.periods, data)
             if not applies.all():
                 if len(lower) < windows:
                     lower, upper = (np.repeat(side, windows, axis=0) for side in (lower, upper))

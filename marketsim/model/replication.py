@@ -16,16 +16,16 @@ from marketsim.model.program import Program
 def replicated(short: Program, periods: int) -> Program:
     """The same as if Pyomo had built it at that length, which takes far longer."""
     rows, shifts, counts = [], [], {}
-    for name in short.constraints:
+    for name, (declared, _) in short.constraints.items():
         own = short.indices(name) - short.columns
         first, second = (own[short.row_period[own] == t] for t in (0, 1))
         rows += [first, np.tile(second, periods - 1)]
         shifts += [0 * first, np.arange(periods - 1).repeat(len(second))]
-        counts[name] = len(first) + len(second) * (periods - 1)
+        counts[name] = declared, len(first) + len(second) * (periods - 1)
     source, shift = np.concatenate(rows), np.concatenate(shifts)
 
-    def repeated(matrix: Any, declared: Iterable[tuple[object, int]]) -> Any:
-        items: Integers = np.array([count for _, count in declared], np.int64)
+    def repeated(matrix: Any, counted: Iterable[tuple[object, int]]) -> Any:
+        items: Integers = np.array([count for _, count in counted], np.int64)
         step = items.repeat(2 * items)
         added = ((items.cumsum() - items) * (periods - 2)).repeat(2 * items)
         terms = matrix.tocsr()[source].tocoo()

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.model.day_ahead import DayAhead
+from marketsim.model.families import Family, Reach
 from marketsim.model.loss_curves import LossCurves
 from marketsim.model.storage_values import StorageValues, WaterSchedule
 from marketsim.model.units import Units
@@ -22,7 +23,9 @@ _by_name = attrgetter("name")
 
 
 class Sets:
-    def __init__(self, system: System, day_ahead: DayAhead | None = None) -> None:
+    def __init__(
+        self, system: System, families: Sequence[Family], day_ahead: DayAhead | None
+    ) -> None:
         self.system, self.day_ahead = system, day_ahead
         self.hours = system.time.hours
         self.stacks: dict[str | None, Any] = {}  # series that every window reads
@@ -57,6 +60,7 @@ class Sets:
         self.offers = [block for r, p in offered for block in r.reserve_offers[p]]
         self.award_of = _owners(len(r.reserve_offers[p]) for r, p in offered)
         self.offer_owner = _owners(len(r.reserve_offers) for r in self.resources)[self.award_of]
+        self.first_offer = np.unique(self.award_of, return_index=True)[1]  # of each award
         self.offers_of = members(self.offer_owner, len(self.resources))
         self.offer_product = positions([p for _, p in offered], [p.name for p in self.products])[
             self.award_of
@@ -124,9 +128,8 @@ class Sets:
             unit.capacity.min() < 0 or (unit.minimum.min() < 0 and r in self.ramped)
             for r, unit in enumerate(self.resources)
         )
-        self.linked = bool(self.energy_holders or self.committed or self.ramped)
-        # Every period after the first has the same rows, which reach back one period at most.
-        self.repeats = self.linked and not (self.committed or self.with_target)
+        reach = max((family.reach(self) for family in families), default=Reach.NONE)
+        self.linked, self.repeats = reach > Reach.NONE, reach == Reach.PREVIOUS
 
     def after_trips(self, system: System) -> Sets:
         """Return the sets of this market once some resources have tripped.
@@ -134,7 +137,7 @@ class Sets:
         The subsets that follow from output limits stay as they were, so that the results of the
         windows before and after a trip have the same shape.
         """
-        sets = Sets(system, self.day_ahead)
+        sets = Sets(system, (), self.day_ahead)
         sets.ramped, sets.curtailable = self.ramped, self.curtailable
         sets.consuming, sets.linked, sets.repeats = self.consuming, self.linked, self.repeats
         return sets
@@ -153,6 +156,14 @@ class Sets:
         if self.placement.nnz == len(self.resources):
             return by_bus[..., self.placement.indices]
         return weighted(by_bus, self.placement)
+
+    def at_offers(self, by_product_and_zone: Floats) -> Floats:
+        """Return the reserve price that each offer meets in its resource's zone."""
+        return by_product_and_zone[..., self.offer_product, self.zone_of[self.offer_owner]]
+
+    def by_product(self, by_offer: Floats) -> Floats:
+        """Sum the blocks of each resource's offer of each product, as in the `awards` table."""
+        return total_by(by_offer, self.award_of, len(self.first_offer))
 
     def located_at(self) -> list[list[tuple[int, float]]]:
         """For each bus, its resources and the share of each one's output that arrives there."""

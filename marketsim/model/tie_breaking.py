@@ -6,14 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from marketsim.formulation.end_state import DEPARTURES, MARGINS
 from marketsim.lp.problem import Bounds, Flags, Floats, LpStructure
-from marketsim.model.builder import Cost, Ties, Variable
+from marketsim.model.families import Cost, Ties, Variable
 from marketsim.model.program import Program
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
-VIOLATIONS = ("violation", "overload")
-_COSTLY = (*VIOLATIONS, "curtailed", *DEPARTURES, *MARGINS)  # followed, though no output
 _KEEPING_TO_PLAN = 100  # times the value of the energy
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
@@ -30,30 +27,28 @@ def tie_broken_lp(program: Program, idle_risks: Sequence[int] = ()) -> LpStructu
 
     net_load = -np.sign(program.output)
     net_load[program.span["balance"]] = 1
-    followed = program.output != 0
-    for name in _COSTLY:
-        followed[program.indices(name)] = True
+    costly = program.variables_where(
+        lambda v: v.component or v.cost_parts or v.cost_class is Cost.LOST_LOAD
+    )
     # Of the lookahead, nobody asks where the power flows or who would serve the next MW.
     kept = np.diff(program.sets.system.time.whole_horizons).max()
     # First every load rises, and then each curve's first step widens.
     load = _with_margins(program, more_load(program, np.ones(len(program.indices("balance")))))
     # In a tie, storage keeps to its plan even for a smaller adder now, which would only come later.
-    planned = np.zeros(program.entries)
-    for name in (*DEPARTURES, *MARGINS):
-        planned[program.span[name]] = _KEEPING_TO_PLAN
+    planned = _KEEPING_TO_PLAN * program.flags(program.variables_where(lambda v: v.cost_parts))
     return LpStructure(
         matrix=program.matrix,
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
         integer=program.integer,
         perturbations=Bounds(*np.stack([load, _wider_curves(program, idle_risks)], axis=1)),
         second_cost=(~where("cost_class", Cost.ENERGY)).astype(float),
-        resistance=planned,
+        resistance=planned.astype(float),
         tie_break_cost=program.trait(tie_break_cost, 0.0),
         shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
         left_to_fill=where("ties", Ties.RESERVE),
         cost_classes=[where("cost_class", kind) for kind in SPLIT],
         inputs=program.indices("balance")[: kept * len(program.sets.buses)],
-        outputs=followed,
+        outputs=(program.output != 0) | program.flags(costly),
         order=net_load,
         added_rows=program.added_rows,
         interior_point_first=len(program.sets.buses) > _LARGE_NETWORK,
@@ -65,9 +60,10 @@ def _with_margins(program: Program, load: Bounds) -> Bounds:
     sets = program.sets
     longest = max((product.sustain for product in sets.products), default=0)
     width = 2 * len(program.indices("balance")) * (1 + longest / sets.hours)
-    for name, period in zip(MARGINS, (0, -1), strict=True):
-        program.part(load.lower, name)[period] = -width
-        program.part(load.upper, name)[period] = width
+    for name, (variable, _) in program.variables.items():
+        if variable.margin_in is not None:
+            program.part(load.lower, name)[variable.margin_in] = -width
+            program.part(load.upper, name)[variable.margin_in] = width
     return load
 
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.formulation.end_state import costs_by_part
 from marketsim.lp.instances import ByInstance
 from marketsim.lp.problem import Floats, Integers
 from marketsim.lp.swaps import Response
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
 from marketsim.model.storage_values import ENERGY
-from marketsim.model.tie_breaking import VIOLATIONS
 from marketsim.results.catalogue import COMPONENTS
 
 _NOISE = 1e-7
@@ -52,10 +50,7 @@ class NextMegawatt:
             return sums.reshape(*data.intervals.shape, count).astype(float, copy=False)
 
         def within(*names: str) -> Floats:
-            spans = (program.span[name] for name in names)
-            return np.where(
-                np.any([(column >= s.start) & (column < s.stop) for s in spans], 0), 1.0, 0
-            )
+            return np.where(program.flags(names)[column], 1.0, 0.0)
 
         output, supplier = program.output[column], (np.maximum(owner, 0), len(sets.resources))
         supply, elsewhere = summed(output, *supplier), summed(output * (when != period), *supplier)
@@ -72,16 +67,22 @@ class NextMegawatt:
             burnt = known * sets.heat_rate[block] * prices[window, when, fuel]
         by_fuel = summed(burnt, fuel, max(len(sets.fuels), 1))[..., : len(sets.fuels)]
         of_storage = np.zeros(len(moves))
-        for name, costs_of in costs_by_part(data).items() if sets.with_target else ():
-            own, energy = within(name) > 0, costs_of[..., ENERGY].reshape(len(data.intervals), -1)
-            of_storage[own] = energy[window[own], column[own] - program.span[name].start]
+        for name, (declared, items) in program.variables.items():
+            if declared.cost_parts and items:
+                own, energy = within(name) > 0, declared.cost_parts(data)[..., ENERGY]
+                of_storage[own] = energy[
+                    window[own], when[own], (column[own] - program.span[name].start) % items
+                ]
         parts = {
             "variable_cost": summed(known * variable),
             "markup": summed(known * (spent - variable) - burnt),
             "other_offers": summed(spent * (is_block - known) + of_storage),
-            "violation": summed(spent * within(*VIOLATIONS)),
-            "surplus": summed(spent * within("surplus")),
         }
+        for name, (declared, _) in program.variables.items():
+            if declared.component:
+                parts[declared.component] = parts.get(declared.component, 0) + summed(
+                    spent * within(name)
+                )
         mean = {
             name: (data.load_shares * at_buses.reshape(data.load_shares.shape)).sum(
                 -1, keepdims=True

@@ -6,14 +6,15 @@ import numpy as np
 
 from marketsim.lp.problem import Floats
 from marketsim.model.data import WindowData
-from marketsim.model.sets import total_by
 from marketsim.pricing.outcome import Duals, Outcome, Quantities
 from marketsim.pricing.reserve_prices import prices_paid
 from marketsim.pricing.two_markets import Positions
 
 
 def make_whole(data: WindowData, outcome: Outcome) -> Floats:
-    """$ for each interval. Losses are netted over each market day, or a longer horizon, and what
+    """Return the $/h that each resource is owed.
+
+    Losses are netted over each market day, or a longer horizon, and what
     is owed is spread evenly over it.
 
     A committed unit is owed its whole loss, but for buying back what it could not deliver. Any
@@ -29,14 +30,14 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
     def loss(duals: Duals, earned_ahead: Floats | float) -> Floats:
         revenue = revenue_at(data, quantities, duals) + earned_ahead
         net = np.add.reduceat(quantities.offer_cost - revenue, np.flatnonzero(starts), axis=1)
-        return np.maximum(net, 0) * sets.hours
+        return np.asarray(np.maximum(net, 0))
 
     if ahead := sets.day_ahead:
         sold = np.add(*Positions(data).sold_for("lmp", "price"))
         bought_back = _bought_back(data, *prices_paid(data, outcome.with_reserves))
         own_fault = _undeliverable(data, quantities) * np.maximum(bought_back - sold, 0)
         paid = loss(outcome.with_reserves, sold + own_fault)
-        its_own = loss(outcome.of_dispatch, ahead.at("dispatch", "earned", data.intervals))
+        its_own = loss(outcome.of_dispatch, ahead.at("revenue", "earned", data.intervals))
     else:
         paid, its_own = loss(outcome.with_reserves, 0.0), loss(outcome.of_dispatch, 0.0)
     its_own[..., sets.committed] = 0
@@ -47,9 +48,7 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
 def revenue_at(data: WindowData, quantities: Quantities, duals: Duals) -> Floats:
     """$/h by resource in this market alone, at one run's prices."""
     sets, (lmp, prices) = data.sets, prices_paid(data, duals)
-    paid = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
-    revenue = total_by(paid * quantities.awards, sets.offer_owner, len(sets.resources))
-    revenue += sets.at_resources(lmp) * quantities.dispatch
+    revenue: Floats = np.add(*quantities.paid(sets, lmp, prices))
     return revenue - _bought_back(data, lmp, prices) if sets.day_ahead else revenue
 
 

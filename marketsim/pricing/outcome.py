@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.model.sets import Sets, total_by
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class Quantities:
+    """The MW and costs of a solution. A field with a variable's name holds that variable."""
+
     dispatch: Floats
     awards: Floats
     online: Floats  # one for a resource without commitment
@@ -36,6 +40,12 @@ class Quantities:
     offer_cost: Floats  # $/h by resource
     penalty: Floats  # $/h of lost load, surplus, violations and reserve shortage, as one item
     notional: Floats  # $/h that guide the dispatch but that nobody bears, as one item
+
+    def paid(self, sets: Sets, by_bus: Floats, by_product: Floats) -> tuple[Floats, Floats]:
+        """Return each resource's $/h for its energy and for its reserve, at these prices."""
+        reserve = sets.at_offers(by_product) * self.awards
+        count = len(sets.resources)
+        return sets.at_resources(by_bus) * self.dispatch, total_by(reserve, sets.offer_owner, count)
 
     @property
     def objective(self) -> Floats:
@@ -65,19 +75,25 @@ class Duals:
     supply: Floats  # each resource's MW of a next MW that is spread by load,
     supply_elsewhere: Floats  # the part of that in other periods,
     components: Floats  # and what that MW's cost is made of
+    of: dict[str, Floats]  # the duals of each constraint that is declared `reported`
     ramp_price: Floats  # what its ramps add to the cost of each ramped resource's next MW
-    shadow_price: Floats  # of each requirement, and then of each loan in the zone that lends
     line_price: Floats
     loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost
-    constraint_price: Floats  # of each side
-    contingency_prices: NDArray[
-        Any
-    ]  # for each period: the pairs that bind, with their shadow prices
+    contingency_prices: NDArray[Any]  # for each period: the rows that bind, with their prices
     shared_limits: NDArray[Any]  # for each period: those that turn a sale away for reserve
-    water_value: Floats  # by holder
-    risk_price: Floats
-    inflow_price: Floats  # of each loan: what one more MW of flow toward the borrower costs it
+    held_back: Flags  # each resource stands in a row whose dual it is not paid
+    reserves_bind: Flags  # some row of the window that couples reserve has a dual
     reserves_cleared: Flags  # false where the energy-only run stands for the one with reserves
+
+    @cached_property
+    def shadow_price(self) -> Floats:
+        """The price of each requirement, and then of each reserve export in its own zone."""
+        return np.concatenate([self.of["requirement"], self.of["lending"]], axis=-1)
+
+    @cached_property
+    def constraint_price(self) -> Floats:
+        """The shadow price of each side of the scenario's constraints."""
+        return abs(np.concatenate([self.of["energy_constraint"], self.of["award_constraint"]], -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +103,14 @@ class Outcome:
     with_reserves: Duals
     energy_only: Duals
     of_dispatch: Duals  # of the LP that set the quantities
-    lost_opportunity: Floats  # $ by resource; a horizon's stands in its first period
+    lost_opportunity: Floats  # $/h by resource; a horizon's whole sum stands in its first period
 
 
 def combine(merge: Callable[..., Any], *records: T) -> T:
     """A record like the others, each of whose arrays is `merge` of theirs."""
     first: Any = records[0]
+    if isinstance(first, dict):
+        return {key: combine(merge, *(own[key] for own in records)) for key in first}  # type: ignore[index,return-value]
     if not is_dataclass(first) or isinstance(first, type):
         merged: T = merge(*records)
         return merged
@@ -103,3 +121,19 @@ def combine(merge: Callable[..., Any], *records: T) -> T:
         key = tuple(map(id, values))
         parts[name] = done[key] = done[key] if key in done else combine(merge, *values)
     return replace(first, **parts)  # type: ignore[return-value]
+
+
+def of_windows(record: T, windows: Integers) -> T:
+    """Return the part of a record that is about these windows."""
+    return combine(lambda values: values[windows], record)
+
+
+def with_windows(record: T, windows: Integers, part: T) -> T:
+    """Return a copy of a record in which these windows are replaced by `part`."""
+
+    def merge(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+        merged = old.copy()
+        merged[windows] = new
+        return merged
+
+    return combine(merge, record, part)

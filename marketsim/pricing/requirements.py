@@ -74,7 +74,7 @@ def requirement_tables(data: WindowData, quantities: Quantities, duals: Duals) -
     for q in sets.set_by_risk:
         own = [i for i, (owner, _) in enumerate(sets.risks) if owner == q]
         binds = sizes[..., own] > required[..., q, None] - 1e-6
-        first = np.where(binds, duals.risk_price[..., own].round(6), -1).argmax(axis=-1)
+        first = np.where(binds, duals.of["risk"][..., own].round(6), -1).argmax(axis=-1)
         codes = np.searchsorted(names, [sets.risks[i][1].name for i in own])
         largest[..., q] = np.where(binds.any(axis=-1), codes[first], -1)
     return {
@@ -85,11 +85,11 @@ def requirement_tables(data: WindowData, quantities: Quantities, duals: Duals) -
             "shadow_price": duals.shadow_price[..., :count],
             "risk": largest,
         },
-        "risks": {"mw": sizes, "shadow_price": duals.risk_price},
+        "risks": {"mw": sizes, "shadow_price": duals.of["risk"]},
         "sharing": {
             "lent": quantities.lent,
             "counted": quantities.received * [loan.effectiveness for _, loan in sets.sharing],
             "shadow_price": duals.shadow_price[..., count:],
-            "flow_price": duals.inflow_price,
+            "flow_price": -duals.of["path_flow"],
         },
     }

@@ -121,7 +121,7 @@ def price_reserves(data: WindowData, outcome: Outcome, energy_adder: Floats) -> 
     sets = data.sets
     uncapped = uncapped_prices(data, outcome.with_reserves.shadow_price)
     price, lost = capped(data, uncapped), lost_opportunity_costs(data, outcome)
-    margin = uncapped[..., sets.offer_product, sets.zone_of[sets.offer_owner]] - data.offer_price
+    margin = sets.at_offers(uncapped) - data.offer_price
     held = outcome.priced.awards > MW_NOISE
     by_energy = held & (abs(margin - lost) < SAME_PRICE)
     at_bus = sets.at_resources(energy_adder)[..., sets.offer_owner]

@@ -31,7 +31,7 @@ class Positions:
         self.taken = self.at("prices", "demand") - self.at("prices", "unserved")
         self.taken += self.at("prices", "surplus")
         theirs = self.ahead.sets
-        first = np.unique(theirs.award_of, return_index=True)[1]
+        first = theirs.first_offer
         self.holder, self.product = theirs.offer_owner[first], theirs.offer_product[first]
 
     def at(self, table: str, column: str) -> Floats:

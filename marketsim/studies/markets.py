@@ -13,7 +13,9 @@ import numpy as np
 
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
+from marketsim.clearing.hand_over import inherited
 from marketsim.clearing.window import Clearing
+from marketsim.formulation.build import sets_of
 from marketsim.model.day_ahead import DayAhead
 from marketsim.model.sets import Sets
 from marketsim.results.catalogue import DAY_AHEAD, KEYS, WINDOWS
@@ -23,7 +25,6 @@ from marketsim.results.tables import (
     Tables,
     build_tables,
     concatenate,
-    end_to_end,
     resource_table,
     without_idle_components,
 )
@@ -68,15 +69,15 @@ class Markets:
 
     def clear(self, system: System) -> Cleared:
         if system.day_ahead is None:
-            return self._cleared(Sets(system))[0]
+            return self._cleared(sets_of(system))[0]
         first, handed_on = self.day_ahead(system)
-        return after(first, system, self._cleared(Sets(system, handed_on))[0])
+        return after(first, system, self._cleared(sets_of(system, handed_on))[0])
 
     def day_ahead(self, real_time: System) -> tuple[Cleared, DayAhead]:
         assert real_time.day_ahead is not None
         ratio = real_time.time.count // real_time.day_ahead.time.count
-        cleared, pieces = self._cleared(sets := Sets(real_time.day_ahead), hand_on=ratio)
-        return cleared, DayAhead(sets, end_to_end([piece.handed_on for piece in pieces]), ratio)
+        cleared, pieces = self._cleared(sets := sets_of(real_time.day_ahead), hand_on=ratio)
+        return cleared, inherited(sets, [piece.handed_on for piece in pieces], ratio)
 
     def _cleared(self, sets: Sets, hand_on: int = 0) -> tuple[Cleared, list[Piece]]:
         split, market = self.split if sets.linked else None, uuid4().hex
@@ -131,7 +132,7 @@ class Markets:
 def clearing_for(system: System, options: MipOptions) -> Clearing:
     """Ready to clear any window. For real time, that takes the day-ahead market first."""
     day_ahead = Markets(options).day_ahead(system)[1] if system.day_ahead else None
-    return Clearing(Sets(system, day_ahead), options)
+    return Clearing(sets_of(system, day_ahead), options)
 
 
 def gathered(

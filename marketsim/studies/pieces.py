@@ -10,17 +10,16 @@ import numpy as np
 
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings, within_gap
 from marketsim.clearing.forced_outages import ForcedOutages
-from marketsim.clearing.hand_over import handed_over
+from marketsim.clearing.hand_over import from_span, from_window
 from marketsim.clearing.rolling import cleared_through, in_sequence, kept_part, state_after
 from marketsim.clearing.window import Clearing
 from marketsim.lp.problem import Floats
 from marketsim.model.data import State, WindowData
-from marketsim.model.day_ahead import HANDED_ON
 from marketsim.model.sets import Sets
 from marketsim.pricing.outcome import combine
 from marketsim.pricing.settlement import settle
 from marketsim.results.catalogue import WINDOWS
-from marketsim.results.tables import Columns, Tables, build_tables, end_to_end
+from marketsim.results.tables import Columns, Tables, build_tables
 from marketsim.studies.windows import record_of, window_table
 
 _MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in use
@@ -88,15 +87,15 @@ def _settled(
         for window in in_sequence(clearing, span, state, outages):
             outcomes.append(kept_part(window))
             records.append(record_of(window))
-            handed += [handed_over(clearing, window, hand_on)] if hand_on else []
+            handed += [from_window(clearing, window, hand_on)] if hand_on else []
             open_cost += [window.schedule.open_cost] * window.kept if window.schedule else []
         data, ends = WindowData(clearing.sets, intervals[None], state), [state, state_after(window)]
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
     else:
         window = cleared_through(clearing, intervals[:, None], outages)
         data, outcome = window.data, window.outcome
-        handed += [handed_over(clearing, window, hand_on)] if hand_on else []
-    columns, handed_on = settle(data, outcome), {}
+        handed += [from_window(clearing, window, hand_on)] if hand_on else []
+    columns = settle(data, outcome)
     if open_cost:
         doubtful = within_gap(data, outcome, np.array(open_cost))[0]
         rents = columns["totals"]["scarcity_rent"][doubtful]
@@ -105,12 +104,6 @@ def _settled(
             int((rents != 0).sum()),
         )
     settlement = columns.pop("settlement")
-    if hand_on:
-        handed_on = {
-            table: {c: columns[table][c] for c in names if c in columns[table]}
-            for table, names in HANDED_ON.items()
-        }
-        for table, arrays in end_to_end(handed).items():
-            handed_on[table] = handed_on.get(table, {}) | arrays
+    handed_on = from_span(columns, handed) if hand_on else {}
     windows = {WINDOWS: window_table(records)} if clearing.sets.linked else {}
     return columns, Piece(windows, settlement, cautions, handed_on, ends)

@@ -9,7 +9,7 @@ from marketsim import defaults
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
-from marketsim.model.sets import Sets
+from marketsim.formulation.build import sets_of
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.results.result import Result
 from marketsim.scenario.scenario import Scenario, as_scenario, day_ahead_of
@@ -62,7 +62,7 @@ def clear(
     scenario = as_scenario(scenario)
     require_jobs(jobs)
     system = scenario._system
-    markets = [Sets(market) for market in (system.day_ahead, system) if market]
+    markets = [sets_of(market) for market in (system.day_ahead, system) if market]
     spans = [pieces.spans(s) if pieces and s.linked else spans_of(s) for s in markets]
     folder = checkpoint if resume or max(map(len, spans)) > 1 else None
     identity = plain([fingerprint(scenario), options, pieces]) if folder else None

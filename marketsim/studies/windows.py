@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from marketsim.clearing.commitment.scheduler import MipOptions, Schedule
-from marketsim.clearing.hand_over import handed_over
+from marketsim.clearing.hand_over import inherited_again
 from marketsim.clearing.rolling import window_from
 from marketsim.clearing.window import Clearing, Window
+from marketsim.formulation.build import sets_of
 from marketsim.model.data import State, WindowData
-from marketsim.model.day_ahead import HANDED_ON, STORAGE, DayAhead
+from marketsim.model.day_ahead import DayAhead
 from marketsim.model.sets import Sets
 from marketsim.results.headlines import grouped
 from marketsim.results.result import Result
@@ -33,54 +35,49 @@ def window_table(records: Sequence[dict[str, Any]]) -> pa.Table:
 
 
 def cleared_again(result: Result, system: System, interval: int) -> Window:
-    """The window that kept this interval."""
-    sets = Sets(system, _day_ahead(result, system, interval))
-    return _cleared_again(result, Clearing(sets, MipOptions()), interval)
+    """Clear the window that kept this interval again, on the schedule that the run found."""
+    clearing, data, schedule = saved_window(result, system, interval, MipOptions())
+    return clearing.attempt(data, schedule)
 
 
-def _cleared_again(result: Result, clearing: Clearing, interval: int) -> Window:
-    if not (sets := clearing.sets).linked:
-        return clearing.attempt(WindowData(sets, np.array([[interval]]), State.initial(sets)))
+def saved_window(
+    result: Result, system: System, interval: int, options: MipOptions
+) -> tuple[Clearing, WindowData, Schedule | None]:
+    """Return the window that kept this interval as the run found it, and its schedule."""
+    sets = sets_of(system, _day_ahead(result, system, interval))
+    return Clearing(sets, options), *_recorded(result, sets, interval)
+
+
+def _recorded(result: Result, sets: Sets, interval: int) -> tuple[WindowData, Schedule | None]:
+    if not sets.linked:
+        return WindowData(sets, np.array([[interval]]), State.initial(sets)), None
     start = int(sets.system.time.horizon_of(interval).start)
     record, schedule = result._window(start), None
     state = State(*(np.array(record[field.name]) for field in fields(State)))
     if sets.committed:
         online = np.array(record["schedule"], float).reshape(-1, len(sets.committed))
         schedule = Schedule(online, 0.0, 0.0)
-    return clearing.attempt(window_from(sets, start, state), schedule)
+    return window_from(sets, start, state), schedule
 
 
 def _day_ahead(result: Result, system: System, interval: int) -> DayAhead | None:
     """Rebuild what real time inherited, as far as the window that kept this interval needs it."""
-    if system.day_ahead is None or (ahead := result.day_ahead) is None:
+    if (first := system.day_ahead) is None or (ahead := result.day_ahead) is None:
         return None
-    first, ratio = system.day_ahead, system.time.count // system.day_ahead.time.count
-
-    def by_name(of: Result, market: System, table: str, column: str) -> Any:
-        values = grouped(of._tables, table, column, market.time.count)
-        return values[:, np.argsort(name_order(row_keys(market)[table]))]
-
-    columns = {
-        table: {
-            column: by_name(ahead, first, table, column)
-            for column in names
-            if column in ahead._tables[table].column_names
-        }
-        for table, names in HANDED_ON.items()
-    }
-    columns["dispatch"]["earned"] = np.zeros(columns["dispatch"]["mw"].shape)  # for make-whole only
+    ratio, clearing = system.time.count // first.time.count, Clearing(sets_of(first), MipOptions())
     if "reserve_positions" in result._tables:
-        sold = by_name(result, system, "reserve_positions", "mw")[::ratio]
-    else:  # a result of format 1's first release settled every award
-        sold = by_name(ahead, first, "awards", "mw")
-    columns["reserve_positions"], clearing = {"mw": sold}, Clearing(Sets(first), MipOptions())
+        sold = _by_name(result, system, "reserve_positions", "mw")[::ratio]
+    else:  # a result that lists no positions settled every award
+        sold = _by_name(ahead, first, "awards", "mw")
     span = system.time.window_from(system.time.horizon_of(interval).start)
-    for start in sorted({first.time.horizon_of(t // ratio).start for t in span}):
-        if clearing.sets.energy_holders:
-            window = _cleared_again(ahead, clearing, start)
-            for name, own in handed_over(clearing, window, ratio)[STORAGE].items():
-                blank = np.zeros((first.time.count, *own.shape[1:]))
-                columns.setdefault(STORAGE, {}).setdefault(name, blank)[
-                    start : start + len(own)
-                ] = own
-    return DayAhead(clearing.sets, columns, ratio)
+    starts = sorted({first.time.horizon_of(t // ratio).start for t in span})
+    windows = (clearing.attempt(*_recorded(ahead, clearing.sets, start)) for start in starts)
+    return inherited_again(clearing, partial(_by_name, ahead, first), sold, windows, ratio)
+
+
+def _by_name(result: Result, market: System, table: str, column: str) -> Any:
+    """Return a column as interval × item in the order of the names, or None if it is absent."""
+    if column not in result._tables[table].column_names:
+        return None
+    values = grouped(result._tables, table, column, market.time.count)
+    return values[:, np.argsort(name_order(row_keys(market)[table]))]

@@ -9,7 +9,7 @@ import numpy as np
 
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.formulation.constraints import sides_of
-from marketsim.formulation.end_state import MARGINS, costs_by_part
+from marketsim.formulation.end_state import costs_by_part
 from marketsim.lp.problem import Floats
 from marketsim.model.sets import Sets, total_by
 from marketsim.model.storage_values import ENERGY, LOST_LOAD_AS_ENERGY, TOTAL
@@ -182,7 +182,10 @@ class EnergyStory:
                 text += f"{_rate(-cost, left)}/MWh"
                 if abs(rent) >= 0.005:
                     text += f" ({_rate(-rent * moved, left)} of it for scarcity)"
-                marks = {"scarcity": round(rent * moved, 9), "on_a_limit": name in MARGINS}
+                marks = {
+                    "scarcity": round(rent * moved, 9),
+                    "on_a_limit": name.startswith("margin"),
+                }
                 yield self._step(t, "stored", unit, left, cost, text) | marks
 
     def _stores(self, t: int) -> Iterator[Step]:
@@ -210,7 +213,7 @@ class EnergyStory:
             yield self._step(t, "losses", "lines", lost, 0, f"Lines lose {_more(lost)}")
         for q, mw in zip(sets.set_by_risk, self._part("largest_risk", t)[0], strict=False):
             if abs(mw) > SAME_MW and duals.shadow_price[0, t, q] > NO_COST:
-                priced = zip(sets.risks, duals.risk_price[0, t], strict=True)
+                priced = zip(sets.risks, duals.of["risk"][0, t], strict=True)
                 risks = listed(
                     risk.name for (of, risk), price in priced if of == q and price > NO_COST
                 )

@@ -20,7 +20,15 @@ from marketsim.tolerances import NO_COST
 
 Limit = dict[str, Any]  # kind, name, text, and a shadow price or whether it moves
 
-OWN_LIMITS = {
+# For each constraint, the words for it as a limit on a resource. It has none if no award stands in
+# it, or if the explanation tells of it in another way.
+OWN_LIMITS: dict[str, str | None] = {
+    **dict.fromkeys(("balance", "requirement", "surplus_limit", "contingency")),
+    **dict.fromkeys(("power_flow", "line_segments", "state_of_charge", "renewal", "end_state")),
+    **dict.fromkeys(("lending", "path_flow", "spare_capacity", "delivery", "path_segments")),
+    **dict.fromkeys(("call", "swing", "transition", "min_up", "min_down", "block_limit", "hull")),
+    **dict.fromkeys(("one_stop_per_start", "one_start_per_stop", "one_first_start", "may_start")),
+    **dict.fromkeys(("headroom", "online_headroom", "footroom", "online_limit", "must_consume")),
     "ramp_up": "its ramp up",
     "online_ramp_up": "its ramp up",
     "ramp_down": "its ramp down",
@@ -175,7 +183,7 @@ def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
 
 def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
-    prices, lent = outcome.with_reserves.inflow_price[0, t], outcome.priced.lent[0, t]
+    prices, lent = -outcome.with_reserves.of["path_flow"][0, t], outcome.priced.lent[0, t]
     for j, (q, loan) in enumerate(data.sets.sharing):
         ways = [(data.sets.line_index[name], way) for name, way in loan.lines.items()]
         flow = sum(way * outcome.priced.flows[0, t, k] for k, way in ways)
@@ -198,11 +206,7 @@ def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:
     apart = abs(outcome.priced.dispatch - outcome.quantities.dispatch)[0, near].max(axis=0) >= 0.005
     for r in sets.ramped:
         rows, name = sensitivity.binding_rows(blocks[sets.blocks_of[r][0]]), sets.resources[r].name
-        for limit in dict.fromkeys(
-            OWN_LIMITS[row]
-            for row in rows
-            if "ramp" in OWN_LIMITS.get(row, "") and row != "response_time"
-        ):
+        for limit in dict.fromkeys(OWN_LIMITS[r] for r in rows if program.constraints[r][0].ramp):
             text = f"{name} is limited by {limit}, into or out of this interval"
             text = "In the pricing run, " * bool(apart[r]) + text
             yield {"kind": "ramp", "name": name, "moves": r in moved, "text": text}

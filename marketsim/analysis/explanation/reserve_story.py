@@ -71,7 +71,8 @@ def reserve_stories(
 
 
 def _limit(row: str, upward: bool) -> str:
-    return "its free storage capacity" if "sustain" in row and not upward else OWN_LIMITS[row]
+    words = OWN_LIMITS.get(row) or ""
+    return "its free storage capacity" if "sustain" in row and not upward else words
 
 
 def _requirement(
@@ -147,7 +148,7 @@ def _supplier(
         rows = [
             row for row in sensitivity.binding_rows(column) if row not in ("requirement", "lending")
         ]
-        if limits := [_limit(row, sets.upward[o]) for row in rows if row in OWN_LIMITS]:
+        if limits := [_limit(row, sets.upward[o]) for row in rows if OWN_LIMITS.get(row)]:
             return supplier(o, price - offer_prices[o], list(dict.fromkeys(limits)))
         if rows:
             return supplier(

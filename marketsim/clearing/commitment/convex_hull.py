@@ -20,8 +20,8 @@ from marketsim.formulation.end_state import for_energy_only_run
 from marketsim.lp.blocks import Hull, cheapest
 from marketsim.lp.highs import Relaxation, widened
 from marketsim.lp.problem import Bounds, Floats
-from marketsim.model.builder import Variable
 from marketsim.model.data import WindowData
+from marketsim.model.families import Rows, Scope, Variable
 from marketsim.model.program import Program
 from marketsim.model.tie_breaking import more_load
 from marketsim.pricing.outcome import Quantities
@@ -155,8 +155,8 @@ class Master:
         sides = np.hstack(self.hull.row_bounds)
         added = replace(
             program,
-            variables=program.variables | {"mix": (Variable(lower, upper), items)},
-            constraints={"hull": rows.shape[0]},
+            variables=program.variables | {"mix": (Variable("schedule", lower, upper), items)},
+            constraints={"hull": (Rows("schedule", Scope.OWN), rows.shape[0])},
             parameters={},
             matrix=rows,
             parameter_matrix=sparse.csc_array((rows.shape[0], 0)),

@@ -11,33 +11,27 @@ import numpy as np
 from marketsim.clearing.dispatch import derates
 from marketsim.clearing.dispatch.sustain_modes import modes_for_own_plans
 from marketsim.formulation.commitment import cost_of_starts
-from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.sustain import sustained_offers
 from marketsim.lp.blocks import Submatrix, blocks_of, cheapest
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.model.commitment_bounds import commitment_bounds
 from marketsim.model.data import WindowData
+from marketsim.model.families import Scope
 from marketsim.model.program import Program
 from marketsim.model.sets import total_by
-from marketsim.pricing.outcome import Duals, Quantities, combine
+from marketsim.pricing.outcome import Duals, Quantities, combine, of_windows
 from marketsim.pricing.reserve_prices import prices_paid
 from marketsim.tolerances import NO_COST, PROFIT_NOISE
 
-# The rows that tie resources to one another. Any other is one resource's own, or the network's.
-_SHARED = (
-    *("balance", "surplus_limit", "requirement", "lending", "risk"),
-    *("energy_constraint", "award_constraint"),
-)
-_SWITCHING = ("start", "stop", "warm_start")
 _MOST_BRANCHES = 50  # for one resource in one window
 _blocks: WeakKeyDictionary[Program, dict[int, Submatrix]] = WeakKeyDictionary()
 
 
 def shared_rows(program: Program) -> Flags:
-    rows = np.zeros(program.entries, bool)
-    rows[np.concatenate([program.indices(name) for name in _SHARED])] = True
-    return rows[program.columns :]
+    """Return, for each row, whether it couples resources or lines."""
+    coupling = program.rows_where(lambda rows: rows.scope is not Scope.OWN)
+    return program.flags(coupling)[program.columns :]
 
 
 def own_blocks(program: Program) -> dict[int, Submatrix]:
@@ -58,7 +52,7 @@ def lost_opportunity(
     """
     sets, (at_buses, prices) = data.sets, prices_paid(data, paid)
     lmp = sets.at_resources(at_buses)
-    of_offers = prices[..., sets.offer_product, sets.zone_of[sets.offer_owner]]
+    of_offers = sets.at_offers(prices)
     unsupported = np.asarray(_unsupported(data, own, lmp, of_offers)[:, :kept].any(axis=1))
     if sets.committed:
         least, most = commitment_bounds(replace(data, online_bounds=None)).online
@@ -70,8 +64,7 @@ def lost_opportunity(
         own_blocks(program),
         ~np.isin(np.arange(len(sets.resources)), sets.committed),
     )
-    revenue = lmp * (done.dispatch - data.minimum * always_on)
-    revenue += total_by(of_offers * done.awards, sets.offer_owner, len(sets.resources))
+    revenue = np.add(*done.paid(sets, at_buses, prices)) - lmp * data.minimum * always_on
     earned = (revenue - done.offer_cost + data.cost_at_minimum * always_on)[:, :kept].sum(axis=1)
     if sets.committed:
         earned[0, sets.committed] -= cost_of_starts(data)[kept:].sum(axis=0)
@@ -80,11 +73,11 @@ def lost_opportunity(
     for w in np.flatnonzero(unsupported.any(axis=1)):
         # The dispatch's branches are the market's choice, and no limit of a resource's own.
         one = replace(data.of_windows(np.array([w])), online_bounds=None, branches=None)
-        actual = combine(lambda values: values[w, None], done)  # noqa: B023
+        actual = of_windows(done, np.array([w]))
         chosen = np.flatnonzero(unsupported[w]).tolist()
         taker = _PriceTaker(whole, blocks, kept, lmp[w], of_offers[w], actual)
-        lost[w, 0, chosen] = (taker.best_profits(one, chosen) - earned[w, chosen]) * sets.hours
-    return np.where(lost > PROFIT_NOISE, lost, 0)
+        lost[w, 0, chosen] = taker.best_profits(one, chosen) - earned[w, chosen]
+    return np.where(lost * sets.hours > PROFIT_NOISE, lost, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +122,7 @@ class _PriceTaker:
         cost -= whole.output * self.lmp[whole.period, whole.owner]
         whole.part(cost, "award")[...] -= self.of_offers
         counts = (whole.period < self.kept) & (whole.owner >= 0)
-        counts[np.concatenate([whole.indices(name) for name in _SWITCHING])] = True
+        counts |= whole.flags(whole.variables_where(lambda v: v.switching))
         _hold_what_follows(whole, data, bounds, self.kept, combine(lambda a: a[0], self.done))
         cost *= counts
         best = cheapest(whole.matrix, cost, bounds, whole.integer, blocks)
@@ -147,15 +140,7 @@ def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -
     found = abs(lmp - sets.at_resources(own.lmp)) > NO_COST
     differs = abs(of_offers - own.shadow_price @ sets.offer_counts) > NO_COST
     found |= total_by(differs * 1.0, sets.offer_owner, len(sets.resources)) > 0
-    # Each of these charges a resource for something that is not settled.
-    found |= sets.at_resources(np.where(own.lmp < -sets.system.surplus_cost - NO_COST, 1.0, 0)) > 0
-    for (_, risk), price in zip(sets.risks, np.moveaxis(own.risk_price, -1, 0), strict=True):
-        held = [sets.resource_index[name] for name in {*risk.outputs, *risk.awards}]
-        found[..., held] |= abs(price[..., None]) > NO_COST
-    for side, price in zip(sides_of(sets), np.moveaxis(own.constraint_price, -1, 0), strict=True):
-        names = {*side.constraint.outputs, *(name for name, _ in side.constraint.awards)}
-        found[..., [sets.resource_index[name] for name in names]] |= price[..., None] > NO_COST
-    return np.asarray(found | derates.chosen_for(data))
+    return np.asarray(found | own.held_back | derates.chosen_for(data))
 
 
 def _hold_what_follows(

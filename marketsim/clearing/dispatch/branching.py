@@ -13,9 +13,9 @@ import numpy as np
 from marketsim.clearing.dispatch import derates
 from marketsim.clearing.dispatch.nonphysical_losses import Paths
 from marketsim.lp.highs import InfeasibleError
-from marketsim.lp.problem import Bounds, Flags
+from marketsim.lp.problem import Bounds, Flags, Integers
 from marketsim.model.data import WindowData
-from marketsim.pricing.outcome import Duals, Quantities
+from marketsim.pricing.outcome import Duals, Quantities, of_windows, with_windows
 
 _MOST_STEPS = 50
 
@@ -42,31 +42,45 @@ class Subproblem:
 
 
 @dataclass(frozen=True, eq=False)
-class Node(Subproblem):
+class Solution(Subproblem):
     """Its one answer, with prices."""
 
     duals: Duals
     cheapest: bool = True  # false if the search was cut short
 
-    def beats(self, other: Node) -> bool:
+    def of_windows(self, windows: Integers) -> Solution:
+        own = of_windows(self.quantities, windows), of_windows(self.duals, windows)
+        return Solution(self.data.of_windows(windows), *own)
+
+    def updated(self, windows: Integers, part: Solution) -> Solution:
+        """Return this solution with some windows replaced. One window keeps the branches taken."""
+        return Solution(
+            part.data if len(self.data.intervals) == 1 else self.data,
+            with_windows(self.quantities, windows, part.quantities),
+            with_windows(self.duals, windows, part.duals),
+            self.cheapest and part.cheapest,
+        )
+
+    def beats(self, other: Solution) -> bool:
         """It costs less, or would once every load rose a little."""
         return (self.saving_on(other) or other.duals.lmp.sum() - self.duals.lmp.sum() - 1e-6) > 0
 
 
-Solve = Callable[[WindowData], Node]
+Solve = Callable[[WindowData], Solution]
 
 
-def needs_branching(data: WindowData, quantities: Quantities) -> Flags:
-    """For each window."""
-    needs = Paths(data, quantities).burning.any(axis=(1, 2))
+def needs_branching(solution: Subproblem) -> Flags:
+    """Return, for each window, whether it has non-physical losses or passes a ramp unforced."""
+    data, quantities = solution.data, solution.quantities
+    needs = solution.paths.burning.any(axis=(1, 2))
     if data.sets.ramped:
         needs |= derates.open_jumps(data, quantities).any(axis=(1, 2))
     return np.asarray(needs)
 
 
 def branch(
-    root: Node, solve: Solve, bound: Callable[[WindowData], Subproblem], most_solves: int
-) -> Node:
+    root: Solution, solve: Solve, bound: Callable[[WindowData], Subproblem], most_solves: int
+) -> Solution:
     """The cheapest dispatch that keeps every rule, or the best that is found in time."""
     if not root.sides():
         return root
@@ -79,8 +93,8 @@ def branch(
 
 
 def _search(
-    root: Node, solve: Solve, bound: Callable[[WindowData], Subproblem], most_solves: int
-) -> Node:
+    root: Solution, solve: Solve, bound: Callable[[WindowData], Subproblem], most_solves: int
+) -> Solution:
     best, waiting = None, root.sides()
     with suppress(InfeasibleError):
         best = _first_answer(solve, root)
@@ -105,7 +119,7 @@ def _search(
     return best
 
 
-def _first_answer(solve: Solve, root: Node) -> Node:
+def _first_answer(solve: Solve, root: Solution) -> Solution:
     """Hold the dispatch to its ramps. Then move flows from segment to segment while that pays."""
     node = root
     if node.data.sets.ramped:
@@ -122,7 +136,7 @@ def _first_answer(solve: Solve, root: Node) -> Node:
     return best
 
 
-def _physical(solve: Solve, node: Node, before: Bounds | None) -> Node:
+def _physical(solve: Solve, node: Solution, before: Bounds | None) -> Solution:
     while node.paths.burning.any():
         # Power that was burnt may have nowhere else to go, unless less is sent.
         for retreat in count():

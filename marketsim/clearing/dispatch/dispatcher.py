@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from marketsim.clearing.dispatch.awards import Awards
-from marketsim.clearing.dispatch.branching import Node, Subproblem, branch, needs_branching
+from marketsim.clearing.dispatch.branching import Solution, Subproblem, branch, needs_branching
 from marketsim.clearing.dispatch.idle_risks import idle_risks
 from marketsim.clearing.dispatch.pricer import Advance, Pricer, Run
 from marketsim.clearing.dispatch.quantities import quantities_of
@@ -19,39 +19,34 @@ from marketsim.formulation.end_state import for_energy_only_run
 from marketsim.formulation.sustain import modes, sustained_offers
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.instances import Instances
-from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.lp.problem import Floats, Integers
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
-from marketsim.pricing.outcome import Duals, Quantities, combine
+from marketsim.pricing.outcome import Quantities, of_windows, with_windows
+from marketsim.tolerances import SAME_COST, SAME_MW
 
-T = TypeVar("T")
 _BRANCHING_EFFORT = 500_000  # entries × solves, spent on one window
 _MOST_CORRECTIONS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Dispatch:
-    data: WindowData  # with the branches taken, if it is one window
-    energy_only_data: WindowData
-    quantities: Quantities
-    with_reserves: Duals
-    energy_only: Duals
-    branched: bool  # an either-or rule came into play, which is not linear
-    cheapest: bool  # false if that search was cut short
-    without_reserves: Quantities  # with contingencies or storage; or else the others
+class Dispatch(NamedTuple):
+    """The two runs of the same windows that the scarcity split compares."""
+
+    with_reserves: Solution
+    energy_only: Solution  # its quantities are its own only where some later step needs them
+    branched: bool = False  # an either-or rule came into play, which is not linear
 
     def updated(self, windows: Integers, part: Dispatch) -> Dispatch:
-        """With some of its windows dispatched again."""
-        names = ("quantities", "with_reserves", "energy_only", "without_reserves")
-        merged = {
-            name: _replaced(getattr(self, name), windows, getattr(part, name)) for name in names
-        }
-        cheapest = self.cheapest and part.cheapest
-        return replace(self, **merged, branched=self.branched or part.branched, cheapest=cheapest)
+        """Return this dispatch with some of its windows replaced by those of `part`."""
+        return Dispatch(
+            self.with_reserves.updated(windows, part.with_reserves),
+            self.energy_only.updated(windows, part.energy_only),
+            self.branched or part.branched,
+        )
 
 
 class Dispatcher:
-    """The compiled model for windows of one length."""
+    """Solves the compiled model for windows of one length, with reserves and without."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -59,18 +54,12 @@ class Dispatcher:
         self.with_reserves = Pricer(program, self.awards.entries)
         self._easing: dict[tuple[int, ...], Pricer] = {}
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
-        self._kept = np.concatenate([program.indices(n) for n in self.energy_only.program.span])
+        self._kept = program.indices(*self.energy_only.program.span)
         self._has_modes = any(group.has_modes for group in sustained_offers(program.sets))
-        sides = sides_of(program.sets)
-        self.hard = [i for i, side in enumerate(sides) if side.constraint.violation_cost is None]
-        self._on_awards = [i for i, side in enumerate(sides) if side.constraint.awards]
-
-    @property
-    def whole(self) -> Program:
-        """With commitment still to be decided."""
-        return self.program.reduced_from.whole if self.program.reduced_from else self.program
+        self._hard = [side.constraint.violation_cost is None for side in sides_of(program.sets)]
 
     def easing(self, risks: tuple[int, ...]) -> Pricer:
+        """Return the pricer in which these rows of idle risks set no price."""
         if risks not in self._easing:
             self._easing[risks] = replace(self.with_reserves, idle_risks=risks)
         return self._easing[risks]
@@ -89,87 +78,88 @@ class Dispatcher:
         """Dispatch the windows, and again while the dispatch corrects a guess in their data."""
         found = self._dispatch(data, advance)
         for _ in range(_MOST_CORRECTIONS if data.sets.energy_holders else 0):
-            runs = (found.data, found.quantities), (found.energy_only_data, found.without_reserves)
-            if (price := lower_release_price(runs)) is not None:
+            if (price := lower_release_price(found[:2])) is not None:
                 data = replace(data, release_price=price)
                 found = self._dispatch(data)
-            elif self._has_modes and (better := self._in_other_modes(data, found)):
-                found, data = better, replace(data, sustain_modes=better.data.sustain_modes)
+            elif self._has_modes and (better := self._in_other_modes(data, found.with_reserves)):
+                found = better
+                data = replace(data, sustain_modes=found.with_reserves.data.sustain_modes)
             else:
                 break
         return found
 
-    def _in_other_modes(self, data: WindowData, found: Dispatch) -> Dispatch | None:
+    def _in_other_modes(self, data: WindowData, found: Solution) -> Dispatch | None:
         """Return a dispatch in sustain modes that suit it better, if there is one."""
-        suited, others = modes_to_try(data, found.quantities, found.with_reserves)
+        suited, others = modes_to_try(data, found.quantities, found.duals)
         if (suited != modes(data)).any():
             return self._dispatch(replace(data, sustain_modes=suited))
         if (others == suited).all():
             return None
         trial = self._dispatch(replace(data, sustain_modes=others))
-        gains = trial.quantities.objective < found.quantities.objective - 1e-6
+        gains = trial.with_reserves.quantities.objective < found.quantities.objective - SAME_COST
         if gains.all() or not gains.any():
             return trial if gains.any() else None
         mixed = np.where(gains[:, None, None], others, suited)
         return self._dispatch(replace(data, sustain_modes=mixed))
 
     def _dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
-        """The energy-only run goes first. Where it leaves more free reserve than every curve wants,
-        the run with reserves would be the same, and is skipped."""
-        instances, other = self.program.bind(data), self.energy_only_data(data)
-        alike, sets = other is data, data.sets
-        of_other = instances if alike else self.program.bind(other)
-        plain = self._without_reserves(other, of_other, advance)
-        values, full, bare = plain.values, plain.duals, plain.duals
-        either_or = bool(sets.ramped or sets.losses.paths)
-        bare_branches = full_branches = np.zeros(len(instances), bool)
-        without = values.copy() if either_or or sets.monitored or sets.energy_holders else values
-        tight = np.arange(len(instances))
-        if len(tight := self.awards.give_free_reserve(data, instances, values) if alike else tight):
-            second = self._with_reserves(data.of_windows(tight), instances.take(tight))
-            values[tight], full = second.values, _replaced(full, tight, second.duals)
-        unreserved = quantities = self._quantities(data, instances, values)
-        if either_or:
-            bare_branches = full_branches = needs_branching(data, quantities)
-        if len(tight) and without is not values:
-            unreserved = self._quantities(other, of_other, without)
-        if either_or and len(tight):
-            bare_branches = needs_branching(other, unreserved)
-            full_branches = full_branches | bare_branches
-
-        # Each run takes branches of its own, as it would if it were cleared alone.
-        searches: list[Node] = []
-        for window in np.flatnonzero(full_branches)[:, None]:
-            root = Node(data.of_windows(window), _taken(quantities, window), _taken(full, window))
-            searches.append(best := self._branch(root, bool(sets.products)))
-            quantities = _replaced(quantities, window, best.quantities)
-            full, tight = _replaced(full, window, best.duals), np.union1d(tight, window)
-            if bare_branches[window[0]]:
-                if not alike or self._reserves_matter(best.duals)[0]:
-                    found = _taken(unreserved, window), _taken(bare, window)
-                    best = self._branch(Node(other.of_windows(window), *found), reserves=False)
-                    searches.append(best)
-                    bare = _replaced(bare, window, best.duals)
-                unreserved = _replaced(unreserved, window, best.quantities)
-                other = best.data if len(instances) == 1 else other
-        if (quantities.violation[..., self.hard] > 1e-6).any():
+        """Solve both LPs, settle their either-or rules, and make them agree where they should."""
+        found, solved_twice = self._solve_both(data, advance)
+        same_data = found.energy_only.data is data
+        if data.sets.ramped or data.sets.losses.paths:
+            found, branched = self._branch_both(found, same_data)
+            solved_twice = np.union1d(solved_twice, branched)
+        if (found.with_reserves.quantities.violation[..., self._hard] > SAME_MW).any():
             raise InfeasibleError("no dispatch keeps every hard limit")
 
-        if alike and len(same := tight[~self._reserves_matter(full)[tight]]):
-            bare = _replaced(bare, same, _taken(full, same))
-        data = searches[0].data if searches and len(instances) == 1 else data
-        cheapest = all(search.cheapest for search in searches)
-        unreserved = unreserved if sets.monitored or sets.energy_holders else quantities
-        return Dispatch(data, other, quantities, full, bare, bool(searches), cheapest, unreserved)
+        # Where no reserve limit has a price the two runs are one market, whatever ties they broke.
+        duals = found.with_reserves.duals
+        if same_data and len(alike := solved_twice[~duals.reserves_bind[solved_twice].any(axis=1)]):
+            shared = with_windows(found.energy_only.duals, alike, of_windows(duals, alike))
+            return found._replace(energy_only=replace(found.energy_only, duals=shared))
+        return found
 
-    def _reserves_matter(self, duals: Duals) -> Flags:
-        """Where none of their limits has a price, the two runs are the same market."""
-        prices = (
-            duals.shadow_price,
-            duals.inflow_price,
-            duals.constraint_price[..., self._on_awards],
-        )
-        return np.asarray(np.any([price.any(axis=(1, 2)) for price in prices], axis=0))
+    def _solve_both(self, data: WindowData, advance: Advance) -> tuple[Dispatch, Integers]:
+        """Return both runs, and the tight windows: those that needed a solve with reserves.
+
+        The energy-only run goes first. Where it leaves more free reserve than every curve wants,
+        the run with reserves would be the same.
+        """
+        sets, instances, other = data.sets, self.program.bind(data), self.energy_only_data(data)
+        of_other = instances if other is data else self.program.bind(other)
+        first = self._without_reserves(other, of_other, advance)
+        needed = sets.ramped or sets.losses.paths or sets.monitored or sets.energy_holders
+        values, duals = first.values.copy() if needed else first.values, first.duals
+        tight = np.arange(len(instances))
+        if other is data:
+            tight = self.awards.give_free_reserve(data, instances, values)
+        if len(tight):
+            second = self._with_reserves(data.of_windows(tight), instances.take(tight))
+            values[tight], duals = second.values, with_windows(duals, tight, second.duals)
+        quantities = unreserved = self._quantities(data, instances, values)
+        if needed and len(tight):
+            unreserved = self._quantities(other, of_other, first.values)
+        runs = Solution(data, quantities, duals), Solution(other, unreserved, first.duals)
+        return Dispatch(*runs), tight
+
+    def _branch_both(self, found: Dispatch, same_data: bool) -> tuple[Dispatch, Integers]:
+        """Return the dispatch once it keeps every either-or rule, and the windows that branched.
+
+        Each run takes branches of its own, as it would if it were cleared alone.
+        """
+        with_reserves, energy_only, _ = found
+        first = second = needs_branching(with_reserves)
+        if energy_only.quantities is not with_reserves.quantities:
+            second = needs_branching(energy_only)
+        windows = np.flatnonzero(first | second)
+        for window in windows[:, None]:
+            best = self._branch(with_reserves.of_windows(window), bool(self.program.sets.products))
+            with_reserves = with_reserves.updated(window, best)
+            if second[window[0]]:
+                if not same_data or best.duals.reserves_bind.any():
+                    best = self._branch(energy_only.of_windows(window), reserves=False)
+                energy_only = energy_only.updated(window, best)
+        return Dispatch(with_reserves, energy_only, bool(len(windows))), windows
 
     def _quantities(self, data: WindowData, instances: Instances, values: Floats) -> Quantities:
         return quantities_of(self.program, data, instances.cost, values)
@@ -181,24 +171,25 @@ class Dispatcher:
         return replace(run, values=self._widened(run.values))
 
     def _widened(self, energy_only: Floats) -> Floats:
+        """Return the energy-only run's values among all the columns, with zero for the others."""
         values = np.zeros((len(energy_only), self.program.columns))
         values[:, self._kept[: energy_only.shape[1]]] = energy_only
         return values
 
     def _with_reserves(self, data: WindowData, instances: Instances) -> Run:
         run = self.with_reserves.run(data, instances)
-        for rows, windows in idle_risks(self.program, run.values, run.duals.risk_price).items():
+        for rows, windows in idle_risks(self.program, run.values, run.duals.of["risk"]).items():
             again = self.easing(rows).run(data.of_windows(windows), instances.take(windows))
             run.values[windows], run.pinned[windows] = again.values, again.pinned
-            run = replace(run, duals=_replaced(run.duals, windows, again.duals))
+            run = replace(run, duals=with_windows(run.duals, windows, again.duals))
         self.awards.share(data, run, instances)
         return run
 
-    def _branch(self, root: Node, reserves: bool) -> Node:
-        def solve(data: WindowData) -> Node:
+    def _branch(self, root: Solution, reserves: bool) -> Solution:
+        def solve(data: WindowData) -> Solution:
             instances = self.program.bind(data)
             run = (self._with_reserves if reserves else self._without_reserves)(data, instances)
-            return Node(data, self._quantities(data, instances, run.values), run.duals)
+            return Solution(data, self._quantities(data, instances, run.values), run.duals)
 
         def bound(data: WindowData) -> Subproblem:
             instances = self.program.bind(data)
@@ -210,16 +201,3 @@ class Dispatcher:
             return Subproblem(data, self._quantities(data, instances, values))
 
         return branch(root, solve, bound, min(_BRANCHING_EFFORT // self.program.entries, 400))
-
-
-def _taken(whole: T, windows: Integers) -> T:
-    return combine(lambda values: values[windows], whole)
-
-
-def _replaced(whole: T, windows: Integers, part: T) -> T:
-    def merge(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        merged = old.copy()
-        merged[windows] = new
-        return merged
-
-    return combine(merge, whole, part)

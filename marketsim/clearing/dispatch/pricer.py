@@ -8,15 +8,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from marketsim.clearing.dispatch.nonphysical_losses import move_to_the_limits
 from marketsim.clearing.dispatch.quantities import online_share
 from marketsim.clearing.dispatch.shared_limits import SharedLimits
-from marketsim.formulation.storage import value_of_stored
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Floats, Integers
 from marketsim.lp.solver import Solver
 from marketsim.model.data import WindowData
+from marketsim.model.families import Scope
 from marketsim.model.program import Program
 from marketsim.model.storage_values import (
     ENERGY,
@@ -34,23 +35,66 @@ from marketsim.pricing.outcome import Duals
 from marketsim.tolerances import NO_COST
 
 Advance = Callable[[int], None] | None  # told of windows as they are solved
-_PRICED = (
-    *("balance", "requirement", "lending", "flow", "line_segments"),
-    *("energy_constraint", "award_constraint", "risk", "path_flow"),
-    *("contingency", "state_of_charge", "renewal"),
-)
-_RAMPS = ("ramp_up", "ramp_down", "online_ramp_up", "online_ramp_down", "wind_down")
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The solution of one LP for some windows."""
+
     values: Floats  # window × column
     duals: Duals
     pinned: Any  # each watched entry is held at its lower bound (−1), its upper (1) or neither
 
 
+class _DualReader:
+    """Picks the duals that pricing needs out of each basis, by what the families declare."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, sets, n = program, program.sets, program.columns
+        self.reported = program.whole.rows_where(lambda rows: rows.reported)
+        by_row, owned = program.matrix.tocsr(), np.flatnonzero(program.owner >= 0)
+        coupling = program.flags(program.rows_where(lambda rows: rows.scope is not Scope.OWN))
+        of_reserves = program.flags(program.for_reserves)
+        of_reserves[n:] |= abs(by_row) @ of_reserves[:n] > 0
+        unpaid = program.flags(program.rows_where(lambda rows: rows.scope is Scope.SYSTEM))
+        unpaid[n:] &= np.diff(by_row[:, owned].indptr) > 0
+        ramps = program.flags(program.rows_where(lambda rows: rows.ramp))
+        named = program.flags([*self.reported, "balance", "flow", "line_segments", "contingency"])
+        self.entries = np.flatnonzero(named | unpaid | ramps | (coupling & of_reserves))
+        self.of_reserves = (coupling & of_reserves)[self.entries]
+
+        def terms(rows: Any) -> Any:
+            """Return these rows' coefficients, as kept entry × column."""
+            kept = np.flatnonzero(rows[self.entries])
+            shape = len(self.entries), len(by_row.indptr) - 1
+            return (
+                sparse.csr_array((np.ones(len(kept)), (kept, self.entries[kept] - n)), shape)
+                @ by_row
+            )
+
+        blocks = program.part(np.arange(n), "block")[:, [sets.blocks_of[r][0] for r in sets.ramped]]
+        self.ramp_terms = terms(ramps)[:, blocks.ravel()]
+        count = len(sets.resources)
+        place = program.period[owned] * count + program.owner[owned]
+        owners = sparse.csr_array(
+            (np.ones(len(owned)), (owned, place)), (n, program.periods * count)
+        )
+        self.unpaid_terms = abs(terms(unpaid)) @ owners
+
+    def of(self, duals: Floats, name: str) -> Floats:
+        """Return one family's duals, which are zero if the energy-only run leaves it out."""
+        program, own = self.program, self.program.whole.indices(name)
+        shape = len(duals), program.periods, len(own) // program.periods
+        if name not in program.span:
+            return np.zeros(shape)
+        start = np.searchsorted(self.entries, program.span[name].start)
+        return duals[:, start : start + len(own)].reshape(shape).copy()
+
+
 @dataclass(frozen=True, eq=False)
 class Pricer:
+    """Solves one program for any windows, and splits the cost of the next MW at each bus."""
+
     program: Program
     watched: Integers  # the entries whose optimal face is kept, for sharing reserve later
     idle_risks: tuple[int, ...] = ()
@@ -60,17 +104,12 @@ class Pricer:
         return Solver(tie_broken_lp(self.program, self.idle_risks))
 
     @cached_property
-    def _ramps(self) -> tuple[Integers, Any]:
-        """Their rows, and the terms in them of each ramped resource's output."""
-        program, sets = self.program, self.program.sets
-        rows = np.concatenate([program.indices(name) for name in _RAMPS])
-        blocks = program.part(np.arange(program.columns), "block")
-        columns = blocks[:, [sets.blocks_of[r][0] for r in sets.ramped]].ravel()
-        return rows, program.matrix[:, columns][rows - program.columns].T.tocsr()
+    def _reader(self) -> _DualReader:
+        return _DualReader(self.program)
 
     @cached_property
     def _shared(self) -> SharedLimits | None:
-        return SharedLimits(self.program) if "award" in self.program.span else None
+        return SharedLimits(self.program) if len(self.program.indices("award")) else None
 
     @cached_property
     def _mixed(self) -> Integers:
@@ -80,23 +119,21 @@ class Pricer:
         return places
 
     def run(self, data: WindowData, instances: Instances, advance: Advance = None) -> Run:
-        program, count = self.program, len(instances)
-        balance, sets = program.indices("balance"), data.sets
-        names = (*_PRICED, "segment") if data.flow_ranges else _PRICED
-        priced = np.concatenate([*map(program.indices, names), self._ramps[0]])
-        values, duals = np.empty((count, program.columns)), np.empty((count, len(priced)))
-        energy_cost, offer_cost = np.empty((2, count, len(balance)))
-        supplier, asked = np.full(energy_cost.shape, -1, np.int32), len(self.solver.problem.inputs)
+        """Solve each window, one critical region at a time."""
+        program, count, reader = self.program, len(instances), self._reader
+        balance, shape = program.indices("balance"), (*data.intervals.shape, -1)
+        kept = np.append(reader.entries, program.indices(*["segment"] * bool(data.flow_ranges)))
+        values, duals = np.empty((count, program.columns)), np.empty((count, len(kept)))
+        by_class = np.empty((2, count, len(balance)))
+        supplier, asked = np.full(by_class.shape[1:], -1), len(self.solver.problem.inputs)
         pinned = np.empty((count, len(self.watched)), np.int8)
         limits = np.full(data.intervals.shape, None)
         of_mixed, followed = [], NextMegawatt(program, data)
         for region in self.solver.solve(instances):
             optimum, windows = region.optimum, region.instances
             values[windows] = region.values[:, : program.columns]
-            duals[windows] = optimum.duals.take(priced, axis=-1)
-            energy_cost[windows], offer_cost[windows] = optimum.duals_by_class.take(
-                balance, axis=-1
-            )
+            duals[windows] = optimum.duals.take(kept, axis=-1)
+            by_class[0, windows], by_class[1, windows] = optimum.duals_by_class.take(balance, -1)
             sensitivity = region.sensitivity()
             supplier[windows, :asked] = main_supplier(program, sensitivity)
             followed.follow(windows, sensitivity)
@@ -105,63 +142,49 @@ class Pricer:
                 pinned[windows] = (side * optimum.pinned).take(self.watched, axis=-1)
             if (mixed := (places := self._mixed[optimum.marginal]) >= 0).any():
                 of_mixed.append((windows, places[mixed], optimum.response_to_inputs[mixed]))
-            if self._shared and len(self._shared.rows):
+            if self._shared:
                 limits[windows] = [*map(self._shared.binding, np.atleast_2d(optimum.duals))]
             if advance:
                 advance(len(windows))
 
-        added = _reclassed(program, data, instances, values, of_mixed)
-        energy_cost, offer_cost = energy_cost + added[ENERGY], offer_cost + added[RESERVE_OFFERS]
-        lost, as_energy = added[LOST_LOAD], added[LOST_LOAD_AS_ENERGY]
-        ends = np.cumsum([len(program.indices(name)) for name in names])
-        *by_name, on_ramps = np.split(duals, ends, axis=1)
-        parts, shape = dict(zip(names, by_name, strict=True)), data.intervals.shape
-        classes = {"energy": energy_cost, "reserve_offers": offer_cost, "lost_load": lost}
-        supply, elsewhere, components = followed.total(
-            instances.cost, {"lmp": parts["balance"], **classes}
+        duals, of_segments = np.split(duals, [len(reader.entries)], axis=1)
+        lmp, on_flows, on_losses = (
+            reader.of(duals, n) for n in ("balance", "flow", "line_segments")
         )
-
-        def of(*names: str, items: int = 0) -> Floats:
-            """Zero for the rows that the energy-only run lacks."""
-            found = [
-                parts[name].reshape(*shape, parts[name].shape[1] // shape[1]) for name in names
-            ]
-            lacking = np.zeros((*shape, max(items - sum(part.shape[2] for part in found), 0)))
-            return np.concatenate([*found, lacking], axis=2)
-
-        on_flows, on_losses = of("flow"), of("line_segments")
         if data.flow_ranges:
-            move_to_the_limits(
-                data, program.part(values, "flow"), on_flows, on_losses, of("segment")
-            )
+            flows = program.part(values, "flow")
+            move_to_the_limits(data, flows, on_flows, on_losses, of_segments.reshape(shape))
+        added = _reclassed(program, data, instances, values, of_mixed).reshape(len(PARTS), *shape)
+        energy, offers = by_class.reshape(2, *shape) + added[[ENERGY, RESERVE_OFFERS]]
+        supply, elsewhere, components = followed.total(
+            instances.cost,
+            {"lmp": lmp, "energy": energy, "reserve_offers": offers, "lost_load": added[LOST_LOAD]},
+        )
+        in_service = data.series((line.in_service for line in data.sets.lines), "in_service") > 0
         found = Duals(
-            lmp=of("balance"),
-            energy_cost=(energy_cost + as_energy).reshape(*shape, -1),
-            reserve_offer_cost=offer_cost.reshape(*shape, -1),
-            lost_load_part=(lost - as_energy).reshape(*shape, -1),
+            lmp=lmp,
+            energy_cost=energy + added[LOST_LOAD_AS_ENERGY],
+            reserve_offer_cost=offers,
+            lost_load_part=added[LOST_LOAD] - added[LOST_LOAD_AS_ENERGY],
+            marginal_unit=supplier.reshape(shape),
             supply=supply,
             supply_elsewhere=elsewhere,
             components=components,
-            ramp_price=-(self._ramps[1] @ on_ramps.T).T.reshape(*shape, len(sets.ramped)),
-            marginal_unit=supplier.reshape(*shape, -1).astype(np.int64),
-            shadow_price=of("requirement", "lending", items=len(sets.counts)),
-            line_price=abs(on_flows)
-            * (data.series((k.in_service for k in sets.lines), "in_service") > 0),
+            of={name: reader.of(duals, name) for name in reader.reported},
+            ramp_price=-(duals @ reader.ramp_terms).reshape(*shape[:2], len(data.sets.ramped)),
+            line_price=abs(on_flows) * in_service,
             loss_price=on_losses,
-            constraint_price=abs(
-                of("energy_constraint", "award_constraint", items=program.variables["violation"][1])
-            ),
-            contingency_prices=_by_pair(program, of("contingency")),
+            contingency_prices=_by_contingency(program, reader.of(duals, "contingency")),
             shared_limits=limits,
-            water_value=value_of_stored(sets, of("state_of_charge"), of("renewal")),
-            risk_price=of("risk", items=len(sets.risks)),
-            inflow_price=-of("path_flow", items=len(sets.sharing)),
-            reserves_cleared=np.full(shape, "requirement" in program.span),
+            held_back=((abs(duals) > NO_COST) @ reader.unpaid_terms).reshape(shape) > 0,
+            reserves_bind=np.tile(duals[:, reader.of_reserves].any(1, keepdims=True), data.periods),
+            reserves_cleared=np.full(shape[:2], "requirement" in program.span),
         )
         return Run(values, found, pinned)
 
 
-def _by_pair(program: Program, duals: Floats) -> Any:
+def _by_contingency(program: Program, duals: Floats) -> Any:
+    """Return, for each window and period, the contingency rows that bind and their prices."""
     found = np.full(duals.shape[:2], None)
     for window, t, i in np.argwhere(abs(duals) > NO_COST).tolist():
         found[window, t] = (found[window, t] or {}) | {program.pairs[i]: abs(duals[window, t, i])}

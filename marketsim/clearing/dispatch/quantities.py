@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
+
 import numpy as np
 
 from marketsim.formulation.commitment import cost_of_running, cost_of_starts
@@ -12,11 +14,6 @@ from marketsim.model.data import WindowData
 from marketsim.model.program import Program
 from marketsim.model.sets import total_by
 from marketsim.pricing.outcome import Quantities
-
-_AS_NAMED = (
-    *("charge", "stored", "spill", "unserved", "surplus", "curtailed", "shortage"),
-    *("violation", "overload", "overrun"),
-)
 
 
 def quantities_of(
@@ -41,18 +38,17 @@ def quantities_of(
     if sets.committed and "online" not in program.variables:
         starts = cost_of_starts(data)
         costs[..., sets.committed] += online[..., sets.committed] * cost_of_running(data) + starts
+    named = {field.name for field in fields(Quantities)} & program.whole.span.keys() - {"online"}
     return Quantities(
         dispatch=dispatch,
         awards=program.part(values, "award").copy(),
         online=online,
         flows=program.part(values, "flow").copy(),
         segments=program.part(values, "segment").copy(),
-        lent=program.part(values, "lent").copy(),
-        received=program.part(values, "received").copy(),
         offer_cost=costs[..., :count] + data.cost_at_minimum * always_on,
         penalty=costs[..., count:],
         notional=notional[..., None],
-        **{name: program.part(values, name).copy() for name in _AS_NAMED},
+        **{name: program.part(values, name).copy() for name in named},
     )
 
 

@@ -51,10 +51,10 @@ class Security:
 
     def screen(self, dispatch: Dispatch) -> Integers:
         """Add each line's worst pairs. Return the windows that had a pair without a row."""
-        if not dispatch.data.sets.monitored:
+        if not (data := dispatch.with_reserves.data).sets.monitored:
             return np.zeros(0, np.int64)
-        runs = {id(own): own for own in (dispatch.quantities, dispatch.without_reserves)}
-        return self._screen(dispatch.data, [(own.flows, own.overload) for own in runs.values()])
+        runs = {id(run.quantities): run.quantities for run in dispatch[:2]}
+        return self._screen(data, [(own.flows, own.overload) for own in runs.values()])
 
     def _screen(self, data: WindowData, runs: Iterable[tuple[Floats, Floats]]) -> Integers:
         sets, terms = data.sets, data.sets.system.contingencies

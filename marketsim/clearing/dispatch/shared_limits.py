@@ -12,8 +12,6 @@ from marketsim.model.program import Program
 from marketsim.pricing.outcome import SharedLimit
 from marketsim.tolerances import NO_COST
 
-_DEMAND_SIDE = ("requirement", "lending", "risk")
-
 
 class SharedLimits:
     """The rows that hold an award and some other sale, with what one MW of each sale takes."""
@@ -23,8 +21,7 @@ class SharedLimits:
         self._entries = {
             name: program.part(np.arange(n), name) for name in ("award", "block", "charge", "flow")
         }
-        rows = np.ones(program.entries, bool)
-        rows[np.concatenate([program.indices(name) for name in _DEMAND_SIDE])] = False
+        rows = program.flags(program.rows_where(lambda rows: not rows.sets_demand))
         matrix = program.matrix.tocsr()
         awards = np.diff(matrix[:, program.indices("award")].indptr)
         self.rows = np.flatnonzero(rows[n:] & (awards > 0))

@@ -15,7 +15,7 @@ from marketsim.clearing.diagnostics.failures import infeasibility_explained
 from marketsim.clearing.dispatch.security import Security
 from marketsim.clearing.hydro.stored_energy import energy_duals, values_between_horizons
 from marketsim.clearing.hydro.target_band import least_ahead, period_edges, target_band
-from marketsim.formulation.build import build_model
+from marketsim.formulation.build import build_model, sets_of
 from marketsim.formulation.contingencies import with_contingency_rows
 from marketsim.formulation.storage import least_stored, reserved_energy
 from marketsim.lp.problem import Floats
@@ -81,7 +81,7 @@ def _of_the_day_ahead(sets: Sets, r: int) -> WaterSchedule:
 @lru_cache(maxsize=1)
 def _plans(system: System) -> dict[str, tuple[WaterSchedule, StorageValues]]:
     """Plan the run with reserves and, if they make a difference, without."""
-    sets = Sets(_simplified(system))
+    sets = sets_of(_simplified(system))
     data = WindowData(sets, np.arange(sets.system.time.count)[None], State.initial(sets))
     two = replace(data, intervals=data.intervals[:, [0, -1]])
     program = replicated(compile_model(build_model(two)), data.periods)

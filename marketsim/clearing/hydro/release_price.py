@@ -10,20 +10,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from marketsim.clearing.dispatch.branching import Solution
 from marketsim.formulation.end_state import release_price, targets
 from marketsim.lp.problem import Floats
-from marketsim.model.data import WindowData
-from marketsim.pricing.outcome import Quantities
 from marketsim.tolerances import MW_NOISE, NO_COST
 
 
-def lower_release_price(runs: Sequence[tuple[WindowData, Quantities]]) -> Floats | None:
+def lower_release_price(runs: Sequence[Solution]) -> Floats | None:
     """Return the highest offer that runs in each window, if an idle offer has priced some water."""
-    data = runs[0][0]
+    data = runs[0].data
     if not (sets := data.sets).hydro:
         return None
     at_the_edge, highest = [], []
-    for own, done in runs:
+    for own, done in ((run.data, run.quantities) for run in runs):
         level, _, band = (a[:, -1, np.isin(sets.with_target, sets.hydro)] for a in targets(own))
         left = done.stored[:, -1, np.isin(sets.energy_holders, sets.hydro)]
         at_the_edge.append((left < level - band + 1e-6).any(axis=-1))

@@ -14,7 +14,7 @@ import pyarrow as pa
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
-from marketsim.model.sets import Sets
+from marketsim.formulation.build import sets_of
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.scenario.scenario import Scenario
 from marketsim.studies.draws.moments import Moments
@@ -141,7 +141,7 @@ def _seconds(scenario: Scenario) -> float:
     """A rough time for one draw."""
     system = scenario._system
     size = len(system.resources) + len(system.buses) + len(system.lines)
-    if not Sets(system).linked:
+    if not sets_of(system).linked:
         return 0.01 + 2e-6 * size * system.time.count
     windows = len(system.time.horizons) - 1
     return windows * 0.01 + 5e-5 * size * (system.time.count + windows * system.time.lookahead)

@@ -10,8 +10,8 @@ from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.clearing.dispatch.dispatcher import Dispatcher
 from marketsim.clearing.window import Clearing
 from marketsim.errors import SolverError
+from marketsim.formulation.build import sets_of
 from marketsim.model.day_ahead import DayAhead
-from marketsim.model.sets import Sets
 from marketsim.results.provenance import market_settings
 from marketsim.results.tables import resource_table
 from marketsim.scenario.system import System
@@ -35,7 +35,7 @@ class Design:
         self, draw: Draw, options: MipOptions, compiled: dict[object, Dispatcher]
     ) -> tuple[System, Cleared]:
         """Also the system as it turned out."""
-        sets, outages = Sets(draw.system(self.system), self.day_ahead), draw.outages(self.system)
+        sets, outages = sets_of(draw.system(self.system), self.day_ahead), draw.outages(self.system)
         clearing = Clearing(sets, options, compiled=compiled)
         pieces, system = list(in_turn(clearing, outages)), clearing.sets.system
         return system, after(self.first, system, gathered(clearing.sets, pieces, options))

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError, SolverError
-from marketsim.model.sets import Sets
+from marketsim.formulation.build import sets_of
 from marketsim.names import counted
 from marketsim.results.catalogue import DAY_AHEAD
 from marketsim.results.provenance import market_settings, plain, provenance
@@ -83,7 +83,7 @@ class Plan:
                 f"{rows:,} rows, and the limits are {MOST_POINTS:,}, {MOST_SCENARIOS:,} and "
                 f"{MOST_ROWS:,}; take larger steps, or fewer keys"
             )
-        sets = Sets(system)
+        sets = sets_of(system)
         self.seconds = scenarios * 0.02 + rows * 1e-6 * (30 if sets.linked else 1)
         self.seconds += self.count * 0.2 * bool(sets.committed) * (len(system.time.horizons) - 1)
         window = min(system.time.horizon + system.time.lookahead, system.time.count)

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 import marketsim
-from marketsim.formulation.build import build_model
+from marketsim.formulation.build import build_model, sets_of
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import State, WindowData
 from marketsim.model.replication import replicated
-from marketsim.model.sets import Sets
 
 UNIT = {"capacity": 50, "energy_offer": 9, "ramp_rate": 0.1}
 
@@ -19,9 +18,9 @@ def test_every_family_repeats_where_the_sets_say_so(name):
     first = scenario._system.resources[0]
     place = {"bus": next(iter(first.buses))} if scenario._system.lines else {}
     place |= {"zone": first.zone} if len(scenario._system.zones) > 1 else {}
-    sets = Sets(scenario.with_changes({"resources.Ramping": UNIT | place})._system)
+    sets = sets_of(scenario.with_changes({"resources.Ramping": UNIT | place})._system)
     if not sets.repeats:
-        assert sets.committed or sets.steered
+        assert sets.committed or sets.with_target
         return
 
     def window(periods):
