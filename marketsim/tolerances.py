@@ -8,6 +8,7 @@ NO_COST = 1e-7  # a dual or a reduced cost this small is zero; for a price, in $
 MW_NOISE = 1e-7  # MW or MWh; less output, reserve or headroom than this is the solver's rounding
 SAME_MW = 1e-6  # MW or MWh; allows for the rounding in a sum or a difference of several values
 SAME_PRICE = 1e-6  # $/MWh; likewise for a sum of several duals
+SAME_HOURS = 1e-9  # hours; allows for the rounding in a sum of intervals, such as 12 × 5 minutes
 SAME_COST = 1e-6  # $/h; two solutions whose costs differ by less are equally cheap
 PROFIT_NOISE = 1e-4  # $; a smaller gain is the rounding of a resource's own profit problem
 

@@ -36,6 +36,8 @@ class Books:
         self.products = {product.name: product for product in system.products}
         self.resources = {resource.name: resource for resource in system.resources}
         self.lines = {line.name: line for line in system.lines}
+        # A pricing run that relaxes commitment does not aim to support the dispatch.
+        self.prices_support_dispatch = system.pricing == "fixed" or not system.has_commitment
         self.failures: list[str] = []
         self.ahead: Books | None = None  # the day-ahead market's, if this is real time
         self._rows: dict[str, dict[Any, Any]] = {}
@@ -60,7 +62,7 @@ class Books:
         assert self.ahead is not None
         return np.repeat(self.ahead.read(table, column, *key), self.count // self.ahead.count)
 
-    def full(self, values: Series | float) -> Series:
+    def full(self, values: NDArray[Any] | float) -> NDArray[Any]:
         return np.broadcast_to(values, self.count)
 
     def output(self, resource: Resource) -> Series:
@@ -91,6 +93,10 @@ class Books:
         return sum(
             (self.read("awards", "mw", resource.name, p.name) for p in chosen), self.full(0.0)
         )
+
+    def promised(self, resource: Resource) -> Series:
+        """Return its output plus the spinning upward awards that share its ramp."""
+        return self.output(resource) + self.held(resource, "up", shares_ramp=True, spins=True)
 
     def intervals_in(self, hours: float) -> int:
         return math.ceil(max(hours, 0) / self.hours - 1e-9)

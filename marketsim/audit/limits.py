@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,17 +46,15 @@ def _check_room(books: Books, resource: Resource) -> None:
             (award >= -MW) & (award <= most + MW),
             f"{name}: the {product} award is outside its limit",
         )
-    for products, reach in response_limits(books, resource, online):
+    for products, *reach in response_limits(books, resource):
         due = sum((awards[product] for product in products), books.full(0.0))
-        books.require(due <= reach + MW, f"{name}: cannot ramp to its {products[-1]} award in time")
+        fits = due <= np.where(online > 0.5, *reach) + MW
+        books.require(fits, f"{name}: cannot ramp to its {products[-1]} award in time")
 
 
-def response_limits(
-    books: Books, resource: Resource, online: Series
-) -> list[tuple[list[str], Series]]:
-    """Return sets of products, and the MW that can be delivered by the time they are all due."""
+def response_limits(books: Books, resource: Resource) -> list[tuple[list[str], float, Any]]:
+    """List sets of products, with the MW that it can deliver by their time, online and offline."""
     limits, start = [], 60 * resource.commitment.start_time if resource.commitment else 0
-    starting = (online < 0.5) & (start > 0)
     for direction, rate in (("up", resource.ramp_rate), ("down", resource.ramp_down_rate)):
         for event in books.events(resource, direction) if rate is not None else ():
             offered = books.offered(resource, direction, headroom=event)
@@ -64,8 +63,8 @@ def response_limits(
             )
             for index, (minutes, _) in enumerate(timed):
                 from_cold = resource.minimum.clip(0) + (rate or 0) * max(minutes - start, 0)
-                reach = np.where(starting, from_cold, (rate or 0) * minutes)
-                limits.append(([name for _, name in timed[: index + 1]], reach))
+                reach, due = (rate or 0) * minutes, [name for _, name in timed[: index + 1]]
+                limits.append((due, reach, from_cold if start else reach))
     return limits
 
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import milp
 
 from marketsim.scenario.system import Series
 
@@ -23,6 +24,7 @@ class LinearProgram:
     def __init__(self, span: range) -> None:
         self.span = span
         self._bounds: list[tuple[Series, Series]] = []
+        self._whole: list[bool] = []
         self._sides: list[tuple[Series, Series]] = []
         self._entries: list[tuple[Series, Variable, Variable]] = []
 
@@ -31,7 +33,10 @@ class LinearProgram:
         part = series[self.span.start : self.span.stop] if len(series) > 1 else series
         return np.broadcast_to(part, len(self.span))
 
-    def variable(self, low: Values = -np.inf, high: Values = np.inf) -> Variable:
+    def variable(
+        self, low: Values = -np.inf, high: Values = np.inf, whole: bool = False
+    ) -> Variable:
+        self._whole.append(whole)
         self._bounds.append((self.within(low), self.within(high)))
         return self._last(len(self._bounds))
 
@@ -45,8 +50,12 @@ class LinearProgram:
             sides = (np.where(where, values, beyond) for beyond in (-np.inf, np.inf))
             self.require([(1.0, variable)], *sides)
 
-    def minimise(self, costs: Iterable[Term]) -> Series | None:
-        """The value of each column, or none if no solution exists."""
+    def minimise(self, costs: Iterable[Term], edges: Iterable[int] = ()) -> Series | None:
+        """Return the value of each column at the optimum, or None if there is no solution.
+
+        Integers hold only between `edges`, which no row may cross. Each such part is solved as a
+        MIP of its own, if the LP leaves it fractional.
+        """
         low, high = np.concatenate(self._bounds, axis=1)
         objective = np.zeros(len(low))
         for price, columns in costs:
@@ -55,10 +64,22 @@ class LinearProgram:
         sides = np.concatenate(self._sides, axis=1)
         matrix = sparse.csr_array((factors, (rows, columns)), (sides.shape[1], len(low)))
         matrix.eliminate_zeros()
-        found = milp(
-            objective, constraints=LinearConstraint(matrix, *sides), bounds=Bounds(low, high)
-        )
-        return np.asarray(found.x) if found.status == 0 else None
+        solution = milp(objective, constraints=(matrix, *sides), bounds=(low, high)).x
+        whole, length = np.repeat(self._whole, len(self.span)), len(self.span)
+        for part in pairwise(edges) if solution is not None else ():
+            own, limits = (
+                (np.arange(0, size, length)[:, None] + np.arange(*part)).ravel()
+                for size in (len(low), sides.shape[1])
+            )
+            if (solution[own][whole[own]] % 1).any():
+                solution[own] = milp(
+                    objective[own],
+                    integrality=whole[own],
+                    bounds=(low[own], high[own]),
+                    constraints=(matrix[limits][:, own], *sides[:, limits]),
+                    options={"mip_rel_gap": 0},
+                ).x
+        return None if solution is None else np.asarray(solution)
 
     def total(self, terms: Iterable[Term], solution: Series) -> Series:
         parts = (self.within(factor) * solution[columns] for factor, columns in terms)

@@ -44,6 +44,17 @@ class PriceTaker:
             for p in resource.reserve_offers
         }
 
+    def face_settled_prices(self) -> bool:
+        """Switch to the prices that it is paid, and return whether they are the same as before."""
+        books, resource, before = self.books, self.resource, [self.lmp, *self.prices.values()]
+        self.lmp = books.at(resource, "lmp")
+        self.prices = {
+            p: books.read("reserve_prices", "price", p, resource.zone) for p in self.prices
+        }
+        return bool(
+            abs(np.subtract([self.lmp, *self.prices.values()], before)).max() <= PRICE / 1000
+        )
+
     def profit(self) -> Series:
         """$/h, as dispatched."""
         books, resource = self.books, self.resource

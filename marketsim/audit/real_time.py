@@ -41,7 +41,7 @@ def _cannot_stop(books: Books, resource: Resource) -> NDArray[np.bool_]:
     for t, is_start, _ in schedules.changes(books, resource, online):
         held[t : t + books.intervals_in(unit.min_up) * is_start] = True
     limit = schedules.output_limit(books, resource, start=False)
-    promised = books.output(resource) + books.held(resource, "up", shares_ramp=True, spins=True)
+    promised = books.promised(resource)
     held |= (
         limits.earlier(promised, resource.initial_output)
         > limits.earlier(limit, limit[0]) + MW / 10
@@ -58,7 +58,7 @@ def winding_down(books: Books, resource: Resource) -> tuple[Series, Series]:
     limit, output = schedules.output_limit(books, resource, start=False), books.output(resource)
     most = np.where(left > 0, np.maximum(left, 1) * fall if fall else 0, 0) + limit
     most[np.isinf(left)] = np.inf
-    promised = output + books.held(resource, "up", shares_ramp=True, spins=True)
+    promised = books.promised(resource)
     return np.maximum(most, output), np.where(left > 0, np.inf, np.maximum(limit, promised))
 
 

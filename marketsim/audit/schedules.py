@@ -64,24 +64,13 @@ def keeps_its_times(books: Books, resource: Resource, online: Series) -> NDArray
     return kept
 
 
-def most_awards(books: Books, resource: Resource, online: Series) -> dict[str, Series]:
-    needs_to_run = books.offered(resource, "up", spins=True) + books.offered(resource, "down")
-    ready = ~may_not_start(books, resource, online)
-    return {
-        name: np.where(online > 0.5 if books.products[name] in needs_to_run else ready, np.inf, 0)
-        for name in resource.reserve_offers
-    }
-
-
-def offline_limit(
-    books: Books, resource: Resource, online: Series, event: str
-) -> tuple[list[str], Series]:
+def offline_limit(books: Books, resource: Resource, event: str) -> tuple[list[str], float]:
     """The products due within the interval of a start, and the most that it can then give."""
     unit = resource.commitment
     limit = np.inf if unit is None or unit.start_limit is None else unit.start_limit
     offered = books.offered(resource, "up", offline=True, headroom=event)
     due = [p.name for p in offered if p.response_time and p.response_time <= 60 * books.hours]
-    return due, np.where(online > 0.5, np.inf, limit)
+    return due, limit
 
 
 def most_promised(books: Books, resource: Resource, online: Series) -> Series:
@@ -123,7 +112,7 @@ def check_schedule(books: Books, resource: Resource) -> None:
     books.require(
         keeps_its_times(books, resource, online), f"{name}: breaks its minimum up or down time"
     )
-    promised = books.output(resource) + books.held(resource, "up", shares_ramp=True, spins=True)
+    promised = books.promised(resource)
     gentle = promised <= most_promised(books, resource, online) + MW
     if unit.initially_online and not online[0] and not resource.outage[0]:
         gentle[0] = (resource.initial_output or 0) <= output_limit(books, resource, False)[0] + MW
@@ -132,6 +121,7 @@ def check_schedule(books: Books, resource: Resource) -> None:
         ~barred | (books.held(resource, "up") <= MW), f"{name}: holds reserve, but may not start"
     )
     for event in books.events(resource, "up"):
-        due, most = offline_limit(books, resource, online, event)
+        due, most = offline_limit(books, resource, event)
         held = sum((books.awards(resource)[product] for product in due), books.full(0.0))
-        books.require(held <= most + MW, f"{name}: holds more reserve offline than its start limit")
+        fits = (online > 0.5) | (held <= most + MW)
+        books.require(fits, f"{name}: holds more reserve offline than its start limit")

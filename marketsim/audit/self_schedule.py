@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from marketsim.audit import limits, real_time, schedules, sustain
 from marketsim.audit.books import MW, Books
-from marketsim.audit.linear_program import LinearProgram, Term, Variable, before
+from marketsim.audit.linear_program import LinearProgram, Term, Values, Variable, before
 from marketsim.scenario.system import ReserveBlock, Resource, Series
 
 
@@ -25,19 +25,20 @@ class SelfSchedule:
         time, intervals = books.system.time, np.arange(books.count)
         ends = limits.horizon_ends(books)
         self.first = np.isin(intervals, [*time.horizons, program.span.start])
-        self.given = np.where(ends, time.lookahead > 0, intervals == program.span.stop - 1)
+        self.given = np.where(ends, self._looks_ahead(), intervals == program.span.stop - 1)
         self.given |= np.isin(intervals + 1, np.setdiff1d(time.breaks, time.whole_horizons))
         self.stored: Variable | None = None
 
         self.output = program.variable()
-        most = schedules.most_awards(books, resource, online)
-        self.awards = {name: program.variable(0, limit) for name, limit in most.items()}
+        self.awards = {name: program.variable(0) for name in resource.reserve_offers}
         self.costs: list[Term] = []
         for name, offer in resource.reserve_offers.items():
             self._add_offer(self.awards[name], offer)
         self.curtailed: list[Term] = []
         self.blocks = self._add_blocks()
         self._add_room()
+        if resource.commitment:
+            self._add_commitment()
         made: list[Term] = [(1.0, block) for block in self.blocks]
         if resource.storage:
             made += self._add_storage()
@@ -55,6 +56,21 @@ class SelfSchedule:
             self.program.require([(1.0, self.stored), (-1.0, above), (1.0, below)], plan, plan)
             revenue += [(of_more, above), (-of_less, below)]
         return [*revenue, *((-price, variable) for price, variable in self.costs)]
+
+    def _looks_ahead(self) -> NDArray[np.bool_]:
+        """Return where a horizon that ends must leave the resource ready for its lookahead."""
+        return self.books.full(self.books.system.time.lookahead > 0)
+
+    def _limit(self, terms: list[Term], online: Values, offline: Values) -> None:
+        """Add a row with one upper limit for when it is online, and another for when it is not."""
+        self.program.require(terms, high=np.where(self.online > 0.5, online, offline))
+
+    def _while_online(self, low: Series, high: Series) -> Variable:
+        """Add a variable that is zero when the resource is offline."""
+        return self.program.variable(self.online * low, self.online * high)
+
+    def _curtailment(self, actual: Series) -> Variable:
+        return self.program.variable(0, np.where(self.resource.capacity <= 0, np.inf, actual))
 
     def _held(self, direction: str, weight: str | None = None, **traits: object) -> list[Term]:
         return [
@@ -76,48 +92,52 @@ class SelfSchedule:
         for block in resource.blocks:
             end = np.full(1, np.inf) if block is resource.blocks[-1] else block.up_to
             zero = np.clip(0, start, end)
-            low, high = (self.online * (np.clip(mw, start, end) - zero) for mw in range_of_output)
-            blocks.append(self.program.variable(low, high))
+            low, high = (np.clip(mw, start, end) - zero for mw in range_of_output)
+            blocks.append(self._while_online(low, high))
             self.costs.append((block.price, blocks[-1]))
             start = end
         if resource.minimum.min() < 0:
-            most = np.maximum(limits.curtailed(self.books, resource), 0)
-            cut = self.program.variable(0, np.where(resource.capacity <= 0, np.inf, most))
+            cut = self._curtailment(limits.curtailed(self.books, resource))
             self.costs.append((limits.cost_of_curtailing(self.books, resource), cut))
             self.curtailed = [(-1.0, cut)]
         return blocks
 
     def _add_room(self) -> None:
-        books, resource, require = self.books, self.resource, self.program.require
-        output, store = (1.0, self.output), resource.storage
-        lowest = -store.charge_capacity if store else resource.minimum * self.online
+        books, resource, output = self.books, self.resource, (1.0, self.output)
+        capacity, store = np.maximum(resource.capacity, 0), resource.storage
         for event in books.events(resource, "up"):
             upward = [output, *self._held("up", headroom=event)]
-            require(upward, high=np.maximum(resource.capacity, 0))
+            self.program.require(upward, high=capacity)
             if resource.capacity.min() < 0:
-                require([*upward, *self.curtailed], high=resource.capacity * self.online)
+                self._limit([*upward, *self.curtailed], resource.capacity, 0)
             if resource.commitment:
-                due, most = schedules.offline_limit(books, resource, self.online, event)
-                require([(1.0, self.awards[name]) for name in due], high=most)
+                self._limit([output, *self._held("up", headroom=event, spins=True)], capacity, 0)
+                due, most = schedules.offline_limit(books, resource, event)
+                self._limit([(1.0, self.awards[name]) for name in due], np.inf, most)
         for event in books.events(resource, "down"):
-            require(
-                [output, *((-1.0, a) for _, a in self._held("down", headroom=event))], low=lowest
-            )
-        for products, reach in limits.response_limits(books, resource, self.online):
-            require([(1.0, self.awards[name]) for name in products], high=reach)
-        if resource.commitment:
-            sharing = self._held("up", "shares_ramp", spins=True)
-            require([output, *sharing], high=schedules.most_promised(books, resource, self.online))
-            most, promised = real_time.winding_down(books, resource)
-            require([output], high=most)
-            require([output, *sharing], high=promised)
-            # It may have made ready for a stop that the tables do not show.
-            limit = schedules.output_limit(books, resource, start=False)
-            promised = books.output(resource) + books.held(
-                resource, "up", shares_ramp=True, spins=True
-            )
-            ready = self.given & (abs(promised - limit) <= MW)
-            require([output, *sharing], high=np.where(ready, limit, np.inf))
+            downward = [(-1.0, self.output), *self._held("down", headroom=event)]
+            self._limit(downward, store.charge_capacity if store else -resource.minimum, 0)
+        for products, online, offline in limits.response_limits(books, resource):
+            self._limit([(1.0, self.awards[name]) for name in products], online, offline)
+
+    def _add_commitment(self) -> None:
+        books, resource, output = self.books, self.resource, (1.0, self.output)
+        barred = schedules.may_not_start(books, resource, self.online)
+        self.program.require(self._held("up"), high=np.where(barred, 0, np.inf))
+        most, promised = real_time.winding_down(books, resource)
+        self.program.require([output], high=most)
+        promised = np.minimum(promised, schedules.most_promised(books, resource, self.online))
+        # It may have made ready for a stop that the tables do not show.
+        limit = schedules.output_limit(books, resource, start=False)
+        ready = self.given & (abs(books.promised(resource) - limit) <= MW)
+        promised = np.minimum(promised, np.where(ready, limit, np.inf))
+        self.program.require([output, *self._held("up", "shares_ramp", spins=True)], high=promised)
+
+    def _ramp_used(self, sign: int) -> list[Term]:
+        """Return the rise (1) or fall (−1) in output, plus the awards that share that ramp."""
+        change: list[Term] = [(sign, self.output), (-sign * ~self.first, before(self.output))]
+        change += self._held("up" if sign > 0 else "down", "shares_ramp", spins=True)
+        return change + self.curtailed * (sign > 0)
 
     def _add_ramps(self) -> None:
         books, resource, program = self.books, self.resource, self.program
@@ -139,12 +159,12 @@ class SelfSchedule:
             # What it promised in the last interval decides whether it may stop in the next.
             held = (up | down | (self.given & same)) & books.products[product].shares_ramp
             program.hold(self.awards[product], award, held)
-        for sign, direction, ramp, forced in ((1, "up", rise, up), (-1, "down", fall, down)):
-            change: list[Term] = [(sign, self.output), (-sign * ~self.first, before(self.output))]
-            change += self._held(direction, "shares_ramp", spins=True)
-            free = forced | ~stays | np.isnan(start)
-            cut = self.curtailed if sign > 0 else []
-            program.require([*change, *cut], high=np.where(free, np.inf, ramp + sign * start))
+        for sign, ramp, forced in ((1, rise, up), (-1, fall, down)):
+            most = np.where(forced | ~stays | np.isnan(start), np.inf, ramp + sign * start)
+            program.require(self._ramp_used(sign), high=most)
+        if resource.energy_limit:  # a higher end would take more energy to wind down
+            most = np.where(self._energy_is_held() & same, output, np.inf)
+            program.require([(1.0, self.output)], high=most)
 
     def _handed_on(self) -> NDArray[np.bool_]:
         system, resource = self.books.system, self.resource
@@ -153,19 +173,22 @@ class SelfSchedule:
         )
         return np.asarray(self.given | (limits.horizon_ends(self.books) & steered))
 
+    def _energy_is_held(self) -> NDArray[np.bool_]:
+        """Return where a plan must leave as much of its energy limit as the dispatch did."""
+        books, limit = self.books, self.resource.energy_limit
+        assert limit is not None
+        goes_on = np.append(np.isnan(limit.renewal[1:]), False)
+        # Real time values even the energy that expires, if it sustained day-ahead reserve.
+        if books.system.values_energy(self.resource):
+            goes_on |= books.read("dispatch", "value_below_plan", self.resource.name) > 0
+        return np.asarray(self._handed_on() & goes_on)
+
     def _add_energy_limit(self) -> None:
         books, limit = self.books, self.resource.energy_limit
         assert limit is not None
         actual, fresh = limits.energy_left(books, self.resource), ~np.isnan(limit.renewal)
-        left, goes_on = self.program.variable(min(actual.min(), 0)), np.append(~fresh[1:], False)
-        # Real time values even the energy that expires, if it sustained day-ahead reserve.
-        if books.system.values_energy(self.resource):
-            goes_on |= books.read("dispatch", "value_below_plan", self.resource.name) > 0
-        self.program.hold(left, actual, ends := self._handed_on() & goes_on)
-        if self.resource.ramp_down_rate is not None:  # a higher end would take more to wind down
-            same = self.online == books.online(self.resource)
-            most = np.where(ends & same, books.output(self.resource), np.inf)
-            self.program.require([(1.0, self.output)], high=most)
+        left = self.program.variable(min(actual.min(), 0))
+        self.program.hold(left, actual, self._energy_is_held())
         start = np.where(fresh, limit.renewal, self.first * limits.earlier(actual, 0))
         change: list[Term] = [(1.0, left), (-1.0 * ~(self.first | fresh), before(left))]
         self.program.require([*change, (books.hours, self.output)], start, start)

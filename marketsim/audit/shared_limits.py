@@ -67,9 +67,10 @@ def _limits(books: Books, resource: Resource, product: str) -> Iterator[tuple[Fl
         # Its own energy would have made it marginal by the plain rule.
         energy = _Sale(books.at(resource, "scarcity_adder"), books.full(0) > 0)
         yield output + held >= resource.capacity - MW, [*sales, energy]
-    for due, reach in limits.response_limits(books, resource, books.online(resource)):
+    online = books.online(resource) > 0.5
+    for due, *reach in limits.response_limits(books, resource):
         if product in due:
-            full = sum(awards[name] for name in due) >= reach - MW
+            full = sum(awards[name] for name in due) >= np.where(online, *reach) - MW
             yield full, [_award(books, resource, name) for name in due if name != product]
     for entry in books.system.constraints:
         if factor := entry.awards.get((resource.name, product)):

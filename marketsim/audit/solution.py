@@ -49,8 +49,7 @@ def audit(
     charges = Charges(books)
     if not books.failures:
         check_missed_starts(books, charges)
-    # A pricing run that relaxes commitment does not aim to support the dispatch.
-    if system.pricing == "fixed" or not system.has_commitment:
+    if books.prices_support_dispatch:
         prices.check_demand_side(books)
         check_shadow_prices(books)
         check_constraint_prices(books)

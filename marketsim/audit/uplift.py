@@ -4,32 +4,39 @@ from __future__ import annotations
 
 import numpy as np
 
+from marketsim.audit.any_schedule import AnySchedule
 from marketsim.audit.books import PRICE, Books
 from marketsim.audit.charges import Charges
 from marketsim.audit.limits import curtailed
+from marketsim.audit.linear_program import LinearProgram
 from marketsim.audit.money import shortage_cost
 from marketsim.audit.profit import PriceTaker
 from marketsim.audit.requirements import curve_ends
-from marketsim.scenario.system import Resource, Series
+from marketsim.scenario.system import Series
 
 
 def check_lost_opportunity(books: Books, charges: Charges) -> None:
-    """A lookahead, or a first market, limits a resource in ways that the tables do not show."""
+    """Check each resource's lost opportunity, and their sum under convex hull prices.
+
+    Real time is left out, since the day-ahead market limits a resource in ways that the tables
+    do not show. So does a lookahead, with which only an overstatement is caught.
+    """
     system = books.system
-    if "lost_opportunity" not in books.tables["settlement"] or books.ahead or system.time.lookahead:
+    if "lost_opportunity" not in books.tables["settlement"] or books.ahead:
         return
-    # The audit's plans may cut a bid further, which is not the resource's to choose.
-    for resource in (r for r in system.resources if not curtailed(books, r).any()):
+    for resource in system.resources:
         told = books.read("settlement", "lost_opportunity", resource.name)[0]
-        found, slack = _gain(books, resource, charges), 0.01 + 1e-6 * abs(told)
+        slack = 0.01 + 1e-6 * abs(told)
         slack += PRICE * abs(books.output(resource)).sum() * books.hours / 100
-        whole = (
-            not (resource.commitment or resource.minimum.min() < 0)
-            and resource.ramp_down_rate is None
-        )
-        if not (found - slack <= told <= (found + slack if whole else np.inf)):
+        taker = PriceTaker(books, resource, charges)
+        supported = taker.face_settled_prices() and books.prices_support_dispatch
+        # The audit's plans may cut a bid further, which is not the resource's to choose.
+        unknown = system.time.lookahead or curtailed(books, resource).any()
+        least = 0.0 if supported or unknown else _gain_on_its_schedule(taker)
+        most = _gain_on_any_schedule(taker) if told > least + slack else least
+        if not least - slack <= told <= most + slack:
             books.failures.append(
-                f"{resource.name}: lost_opportunity is {told:,.10g}, not {found:,.10g}"
+                f"{resource.name}: lost_opportunity is {told:,.10g}, not {most:,.10g}"
             )
     if "hull_cost" in books.tables["totals"] and _all_is_settled(books):
         gap = (books.read("totals", "total_cost") - books.read("totals", "hull_cost")).sum()
@@ -44,18 +51,23 @@ def check_lost_opportunity(books: Books, charges: Charges) -> None:
             )
 
 
-def _gain(books: Books, resource: Resource, charges: Charges) -> float:
-    """$ from the best plan on its schedule, at the prices that it is paid."""
-    taker = PriceTaker(books, resource, charges)
-    lmp = books.at(resource, "lmp")
-    prices = {p: books.read("reserve_prices", "price", p, resource.zone) for p in taker.prices}
-    gaps = [lmp - taker.lmp, *(prices[p] - taker.prices[p] for p in prices)]
-    supported = books.system.pricing == "fixed" or not books.system.has_commitment
-    if supported and abs(np.array(gaps)).max() <= PRICE / 1000:
-        return 0.0  # the check of profits has shown that
-    taker.lmp, taker.prices = lmp, prices
-    best = taker.best_profit(books.online(resource), range(books.count))
+def _gain_on_its_schedule(taker: PriceTaker) -> float:
+    """Return the $ that it would gain by its best plan, online just when it was."""
+    books = taker.books
+    best = taker.best_profit(books.online(taker.resource), range(books.count))
     return 0.0 if best is None else float((best - taker.profit()).sum() * books.hours)
+
+
+def _gain_on_any_schedule(taker: PriceTaker) -> float:
+    """Return the most $ that it could gain by any plan, summed over the horizons."""
+    books, unit, time = taker.books, taker.resource.commitment, taker.books.system.time
+    program = LinearProgram(range(books.count))
+    gains = AnySchedule(program, books, taker.resource).profit(taker.lmp, taker.prices)
+    solution = program.minimise(((-gain, variable) for gain, variable in gains), time.horizons)
+    best = np.nan if solution is None else program.total(gains, solution)
+    # Another way to end a horizon may save a start, or a stop, in its lookahead.
+    saved = unit.start_costs[-1].cost + unit.stop_cost if unit and time.lookahead else 0
+    return float((best - taker.profit()).sum() * books.hours + saved * (len(time.horizons) - 2))
 
 
 def _all_is_settled(books: Books) -> bool:
@@ -66,6 +78,7 @@ def _all_is_settled(books: Books) -> bool:
     return not (
         any(cap is not None for cap in caps)
         or system.constraints
+        or system.time.lookahead
         or system.contingencies
         or any(need.risks or need.sharing for need in system.requirements)
         or any(
