@@ -18,16 +18,53 @@ PUBLIC_DATA = {
     "2020-07-06.json": "data/pglib-uc/rts_gmlc/2020-07-06.json",
 }
 
+# Tests that take seconds each, by a part of their id. Quicker ones cover the same features.
+HEAVY = (
+    # The docs' longer examples, and the longest shipped scenarios
+    *(f"output_shown[{page}.md]" for page in ("commands", "importing", "tutorial", "curves")),
+    "[week]",
+    "[winter]",
+    # Dask, and processes that are started or killed
+    "test_an_unreachable_scheduler",
+    "test_a_worker_without_this_marketsim",
+    "test_a_cluster_needs_no_sight",
+    "test_workers_apply_the_changes",
+    "test_writing_again_clears_up_after_a_kill",
+    "test_a_full_disk_is_a_clear_error",
+    "test_the_parent_of_an_existing_folder",
+    "test_oversized_input.py::test_a_workbook",
+    # vSPD and other real systems
+    "test_an_interval_with_reserve_at_765_dollars",
+    "test_the_network_year",
+    "test_rts_gmlc_gives_csp",
+    "test_rts_gmlc_from_the_package",
+    "test_rts_gmlc_losses",
+    "pegase]",
+    # Long runs through several commands
+    "test_a_random_mix",
+    "test_each_real_time_interval_is_explained",
+    "test_the_commands_take_a_folder",
+    "test_no_path_of_this_machine",
+    "test_800_dollars_of_reserve",
+    "test_draws_that_were_cut_short",
+    "just_inside_both_ends[real",
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The first quarter of each test's seeds run every day, and the rest with the slow tests."""
+    """Mark as slow the heavy tests, those that need a browser, and most seeds of a random test.
+
+    The first sixteenth of a test's seeds, and at least one, run in `make test`.
+    """
     seeded = defaultdict(lambda: defaultdict(list))
     for item in items:
+        if "browser" in item.fixturenames or any(part in item.nodeid for part in HEAVY):
+            item.add_marker(pytest.mark.slow)
         if hasattr(item, "callspec") and "seed" in item.callspec.params:
             seeded[item.function][item.callspec.params["seed"]].append(item)
     for by_seed in seeded.values():
-        for later in list(by_seed.values())[max(len(by_seed) // 4, 1) :]:
+        for later in list(by_seed.values())[max(len(by_seed) // 16, 1) :]:
             for item in later:
                 item.add_marker(pytest.mark.slow)
 
