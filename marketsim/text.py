@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+from marketsim.tolerances import SAME_COST, SHOWN
+
 _CONTROL = re.compile(
     "[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
@@ -105,10 +107,9 @@ def in_cents(parts: Sequence[float], total: float) -> list[float]:
     missing = round(to_cent(total) * 100) - sum(cents)
     sign = 1 if missing > 0 else -1
     # Only rounding is made good: parts that truly miss the total go on missing it.
-    if abs(sum(parts) - total) < 0.005:
-        for i in sorted(range(len(parts)), key=lambda i: sign * (cents[i] - parts[i] * 100))[
-            : abs(missing)
-        ]:
+    if abs(sum(parts) - total) < SHOWN:
+        by_error = sorted(range(len(parts)), key=lambda i: sign * (cents[i] - parts[i] * 100))
+        for i in by_error[: abs(missing)]:
             cents[i] += sign
     return [cent / 100 for cent in cents]
 
@@ -131,9 +132,9 @@ def valued_at(value_of_lost_load: float, by_default: bool) -> str:
     return f"valued at {dollars(value_of_lost_load)}/MWh{source}"
 
 
-def rent_arithmetic(terms: Iterable[tuple[float, float]], hours: float) -> str:
+def rent_arithmetic(terms: Iterable[Sequence[float]], hours: float) -> str:
     """Each adder times its MW, as in $18 × 91 + $18 × 29 = $2,160."""
-    kept = [(adder, mw) for adder, mw in terms if abs(adder * mw) >= 1e-6]
+    kept = [(adder, mw) for adder, mw in terms if abs(adder * mw) >= SAME_COST]
     if not kept:
         return "$0"
     rent = sum(adder * mw for adder, mw in kept) * hours

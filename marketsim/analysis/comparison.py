@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from marketsim import defaults
-from marketsim.analysis.differences import differences, peak_curves
+from marketsim.analysis.differences import differences, peak_curves, table_of
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
@@ -93,14 +93,12 @@ def compare(
     notes += unlike_chords(systems)
     if draws and len({system.time.interval for system in systems}) > 1:
         notes.append("the real-time intervals differ, so the designs' draws are not quite the same")
+    inputs = {file: digest for info in infos.values() for file, digest in info["inputs"].items()}
     info = {
         "name": " against ".join(named),
         "versions": versions(),
         "settings": {name: info["settings"] for name, info in infos.items()},
-        "inputs": {
-            file: digest for info in infos.values() for file, digest in info["inputs"].items()
-        }
-        | manifests,
+        "inputs": inputs | manifests,
         "warnings": [*warnings, *notes],
     }
     tables = {
@@ -191,24 +189,19 @@ def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
     name, system, options = task
     cleared = Markets(options).clear(system)
     settings = market_settings(system) | cleared.settings
-    figures = figures_of(
-        cleared.tables, settings, cleared.day_ahead.tables if cleared.day_ahead else None
-    )
-    return name, figures, cleared.warnings, cleared.settings
+    day_ahead = cleared.day_ahead.tables if cleared.day_ahead else None
+    return name, figures_of(cleared.tables, settings, day_ahead), cleared.warnings, cleared.settings
 
 
 def _over_draws(tally: Tally, draws: int, scenarios: Mapping[str, Scenario]) -> Tables:
     from scipy.special import stdtrit
 
     reach = stdtrit(max(draws - 1, 1), (1 + _CONFIDENCE) / 2)
+    of_changes = {name: m.standard_error for name, m in tally.differences.items()}
     errors = {
         "standard_error": {name: m.standard_error for name, m in tally.values.items()},
-        "difference_standard_error": {
-            name: m.standard_error for name, m in tally.differences.items()
-        },
-        "noise": {
-            name: (reach * m.standard_error).round(9) for name, m in tally.differences.items()
-        },
+        "difference_standard_error": of_changes,
+        "noise": {name: (reach * error).round(9) for name, error in of_changes.items()},
     }
     means: dict[str, Any] = {
         name: (m.mean.round(9) + 0.0).to_dict() for name, m in tally.values.items()
@@ -253,16 +246,10 @@ def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:
                     part[name].get(key, np.nan) if key in design else np.nan
                     for part in beside.values()
                 )
-                rows.append(
-                    (key.removeprefix(prefix), name, figure, round(figure - base, 6) + 0.0, *more)
-                )
-        names = (label, "design", value, "difference", *beside)
-        kinds = [pa.string()] * 2 + [pa.float64()] * (len(names) - 2)
-        columns = (
-            pa.array([row[place] for row in rows], kind, from_pandas=True)
-            for place, kind in enumerate(kinds)
-        )
-        return pa.table(dict(zip(names, columns, strict=True)))
+                change = round(figure - base, 6) + 0.0
+                rows.append((key.removeprefix(prefix), name, figure, change, *more))
+        numbers = dict.fromkeys((value, "difference", *beside), pa.float64())
+        return table_of(rows, dict.fromkeys((label, "design"), pa.string()) | numbers)
 
     summary = table("measure", "", "value")
     units = [unit_of("points", measure) for measure in summary["measure"].to_pylist()]

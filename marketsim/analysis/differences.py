@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -30,8 +30,7 @@ def differences(scenarios: Mapping[str, Scenario]) -> pa.Table:
                 (key, name, f"{text} ({identity[-8:]})" if alike and identity else text)
                 for name, (text, identity) in values.items()
             ]
-    columns = zip(*rows, strict=True) if rows else ((), (), ())
-    return pa.table([pa.array(cells, pa.string()) for cells in columns], ["key", "design", "value"])
+    return table_of(rows, dict.fromkeys(("key", "design", "value"), pa.string()))
 
 
 def peak_curves(scenarios: Mapping[str, Scenario]) -> pa.Table:
@@ -45,10 +44,14 @@ def peak_curves(scenarios: Mapping[str, Scenario]) -> pa.Table:
                 steps.setdefault(step.end[peak % len(step.end)], step.price[peak % len(step.price)])
             rows += [(design, need.name, *step, int(bool(need.risks))) for step in steps.items()]
     kinds = {"design": pa.string(), "reserve": pa.string(), "up_to": pa.float64()}
-    kinds |= {"price": pa.float64(), "beyond_risk": pa.int64()}
-    return pa.Table.from_pylist(
-        [dict(zip(kinds, row, strict=True)) for row in rows], pa.schema(kinds)
-    )
+    return table_of(rows, kinds | {"price": pa.float64(), "beyond_risk": pa.int64()})
+
+
+def table_of(rows: Sequence[Sequence[Any]], kinds: Mapping[str, pa.DataType]) -> pa.Table:
+    """Return the rows as a table with these column names and types. NaN becomes null."""
+    columns = enumerate(kinds.values())
+    arrays = [pa.array([row[i] for row in rows], kind, from_pandas=True) for i, kind in columns]
+    return pa.table(arrays, list(kinds))
 
 
 def _leaves(

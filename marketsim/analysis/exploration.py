@@ -24,10 +24,11 @@ from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
 from marketsim.studies.sweeps.exact import NotExactError, exact_edges, interval_to_sweep
 from marketsim.studies.sweeps.plan import held_curves, values_to_sweep
+from marketsim.tolerances import MW_NOISE
 
 _MOST_STOPS, _FEWEST_STOPS = 250, 40  # of the demand slider, besides the changes of price
 _MOST_SLIDES, _MOST_SCHEDULES = 10_000, 1_000
-_MOST_BLOCKS = 2_000_000  # on all the slides together
+_MOST_BLOCKS = 2_000_000  # in all the views together
 _LARGE = 300  # resources and buses, past which only demands near the scenario's are explored
 _NUDGE = 1e-3  # MW
 
@@ -98,10 +99,10 @@ class Exploration:
 
     def _exact(self, focus: Focus) -> Design:
         edges = exact_edges(focus, self.grid[0], self.grid[-1])
-        apart = abs(edges[:, None] - self.grid).min(axis=1) > 1e-7
+        apart = abs(edges[:, None] - self.grid).min(axis=1) > MW_NOISE
         stops = np.union1d(self.grid, edges[apart])
         here, nudged = focus.columns(stops), focus.columns(stops + _NUDGE)
-        # A story is slow to work out, and holds wherever the prices and the moves are the same.
+        # An explanation is slow to compute, and holds wherever prices and moves are the same.
         moves = [(nudged[t]["mw"] - here[t]["mw"]) / _NUDGE for t in ("dispatch", "awards")]
         prices = [here["prices"][name] for name in ("lmp", "marginal_unit")]
         kinds = np.hstack([edges.searchsorted(stops, "right")[:, None], *moves, *prices]).round(3)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from marketsim.names import counted
-from marketsim.report.draw_summaries import MEANS, format_of, how_often, with_error
+from marketsim.report.draw_summaries import MEANS, format_of, how_often
 from marketsim.report.lost_load import how_valued
 from marketsim.report.sections import (
     Format,
@@ -17,6 +17,7 @@ from marketsim.report.sections import (
     Summary,
     as_shown,
     energy_only_note,
+    first_of,
     is_shown,
     measure_name,
     money,
@@ -26,6 +27,7 @@ from marketsim.report.sections import (
 from marketsim.report.verdicts import (
     change_in,
     hours_of,
+    level_of,
     losing_load,
     of_other_length,
     valued_otherwise,
@@ -68,8 +70,7 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
         "value lost load differently": valued_otherwise(comparison),
     }
     why = ", or ".join(reason for reason, which in unlike.items() if which)
-    notes = f"n/a: the designs {why}." * bool(why), energy_only_note(settings.values())
-    note = " ".join(filter(None, notes))
+    note = (f"n/a: the designs {why}. " * bool(why) + energy_only_note(settings.values())).strip()
     listings = [
         *_differences(comparison, designs, keys),
         Listing("", ["", *header], rows, note=note, beneath=_changes(header)),
@@ -94,12 +95,7 @@ def _row(
     """The designs that stand `apart` do not compare with the first."""
     cells = [name]
     for index, figures in enumerate(group.to_dict("records")):
-        if pd.isna(figures[value]):
-            cells.append(lacking)
-        elif "standard_error" in figures:
-            cells.append(with_error(figures[value], figures["standard_error"], show))
-        else:
-            cells.append(show(figures[value]))
+        cells.append(lacking if pd.isna(figures[value]) else level_of(figures, show, value))
         cells += ["n/a" if figures["design"] in apart else change_in(figures, show)] * bool(index)
     return cells
 
@@ -120,11 +116,10 @@ def _measures(comparison: Comparison, designs: list[str]) -> Iterator[list[str]]
         if "noise" in group:
             yield _row(name, group, "value", format_of(unit), apart, lacking)
         elif unit == "$/MWh":
-            # A change is that between the figures shown.
+            # The change shown is the difference between the rounded prices.
             cents = prices[str(measure)].map(to_cent).to_numpy()
-            yield _row(
-                name, group.assign(value=cents, difference=cents - cents[0]), "value", dollars
-            )
+            shown = group.assign(value=cents, difference=cents - cents[0])
+            yield _row(name, shown, "value", dollars)
         else:
             yield _row(name, group, "value", money if "$" in unit else number, apart, lacking)
 
@@ -138,18 +133,14 @@ def _differences(comparison: Comparison, designs: list[str], keys: Format) -> It
         return text if len(text) <= _WIDEST else text[: _WIDEST - 1] + "…"
 
     rows = [[keys(k), *map(short, own["value"])] for k, own in frame.groupby("key", sort=False)]
-    note = f"The first {_MOST_KEYS} of {len(rows):,}; --out DIR writes all." * (
-        len(rows) > _MOST_KEYS
-    )
+    note = first_of(_MOST_KEYS, len(rows), "; --out DIR writes all.")
     yield Listing("", ["What differs", *designs], rows[:_MOST_KEYS], 1 + len(designs), note)
 
 
 def _step(found: re.Match[str]) -> str:
     keys = dict(pair.split(": ") for pair in found[1].split(", "))
-    end = (
-        f"to {keys['up_to']}" if "up_to" in keys else f"to +{keys.get('offset')}".replace("+-", "-")
-    )
-    return f"${keys.get('price')} {end} MW"
+    end = keys.get("up_to") or f"+{keys.get('offset')}".replace("+-", "-")
+    return f"${keys.get('price')} to {end} MW"
 
 
 def _changing_most(
@@ -168,9 +159,7 @@ def _changing_most(
     groups = table.groupby(key)
     rows = [_row(name, groups.get_group(name), value, show, apart) for name in shown.index]
     more = f"The {most} that change most, of {len(size):,}." * (len(size) > most)
-    return Listing(
-        "", [title, *header], rows, 1, " ".join(filter(None, (more, note))), _changes(header)
-    )
+    return Listing("", [title, *header], rows, 1, f"{more} {note}".strip(), _changes(header))
 
 
 def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
@@ -201,11 +190,7 @@ def _annualised(comparison: Comparison) -> str:
 
 def _rents(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
     apart = of_other_length(comparison)
-    for key, table in (
-        ("type", comparison.rent_by_type),
-        ("resource", comparison.rent_by_resource),
-    ):
+    for key in ("type", "resource"):
+        table, title = getattr(comparison, f"rent_by_{key}"), f"Scarcity rent by {key}"
         if key == "resource" or table[key].nunique() > 1:
-            yield _changing_most(
-                table, key, "scarcity_rent", f"Scarcity rent by {key}", header, most, apart=apart
-            )
+            yield _changing_most(table, key, "scarcity_rent", title, header, most, apart=apart)

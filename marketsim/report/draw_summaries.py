@@ -28,13 +28,9 @@ def with_error(value: float, error: float, show: Format, signed: bool = False) -
 
 
 def format_of(unit: str) -> Format:
-    return {"$/MWh": dollars, "$": lambda v: money(round(v) if abs(v) >= 100 else v)}.get(
-        unit, _figure
-    )
-
-
-def _figure(value: float) -> str:
-    return number(value, 3 if abs(value) < 1 else 2)
+    if unit == "$":
+        return lambda value: money(round(value) if abs(value) >= 100 else value)
+    return dollars if unit == "$/MWh" else lambda value: number(value, 3 if abs(value) < 1 else 2)
 
 
 def how_often(draws: pd.DataFrame) -> str:

@@ -14,7 +14,7 @@ import altair as alt
 from marketsim import defaults
 from marketsim.analysis.differences import spelt
 from marketsim.analysis.explanation.slide import Position, Slide
-from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
+from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_equation
 from marketsim.analysis.exploration import Design, Exploration
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
@@ -41,6 +41,7 @@ from marketsim.text import (
     unit_of_key,
     valued_at,
 )
+from marketsim.tolerances import MW_NOISE, SAME_MW
 
 _MOST_CURVES, _MOST_RENTS, _MOST_LIMITS = 3, 12, 4
 
@@ -89,6 +90,7 @@ def explore(
             f"Interval {label(system.time.labels[work.position])}; the others stay as they are."
         )
     panels = {"stack": drawing.stack_panel, "curve": drawing.curve_panel}
+    charts = {n: finish([panel(alt.NamedData)], "", height=290) for n, panel in panels.items()}
     page.write(
         "explore.html",
         out,
@@ -99,12 +101,7 @@ def explore(
         sliders=[_slider(scenario, key, values) for key, values in work.vary.items()],
         designs=designs,
         two_markets=TWO_SETTLEMENTS * bool(system.day_ahead),
-        specs={
-            name: responsive(finish([panel(lambda rows: alt.NamedData(rows))], "", height=290))[
-                "spec"
-            ]
-            for name, panel in panels.items()
-        },
+        specs={name: responsive(chart)["spec"] for name, chart in charts.items()},
         versions=versions(),
     )
     return tuple(work.warnings)
@@ -119,29 +116,22 @@ def _slider(scenario: Scenario, key: str, values: list[Any]) -> dict[str, Any]:
     """It starts at the scenario's own value, if that is among its stops."""
     own: Any = scenario._tree
     for part in key.split("."):
-        listed = dict(enumerate(own)) if isinstance(own, list) else own
-        own = (
-            listed.get(int(part) if part.isdecimal() and listed is not own else part)
-            if isinstance(listed, dict)
-            else None
-        )
+        if isinstance(own, list):
+            own = own[int(part)] if part.isdecimal() and int(part) < len(own) else None
+        else:
+            own = own.get(part) if isinstance(own, dict) else None
     own = getattr(scenario._system, key, None) if own is None else own
     texts = [_with_unit(value, unit_of_key(key)) for value in (*values, own)]
-    return {
-        "name": key_name(key),
-        "stops": texts[:-1],
-        "start": texts.index(texts[-1]) % len(values),
-    }
+    start = texts.index(texts[-1]) % len(values)
+    return {"name": key_name(key), "stops": texts[:-1], "start": start}
 
 
 def _with_unit(value: Any, unit: str) -> str:
     with suppress(ValueError):
         figure = number(units.number(value), 6)
-        return (
-            f"${figure}{unit[1:]}".replace("$-", "-$")
-            if "$" in unit
-            else f"{figure} {unit}".strip()
-        )
+        if "$" in unit:
+            return f"${figure}{unit[1:]}".replace("$-", "-$")
+        return f"{figure} {unit}".strip()
     return "none" if value is None else spelt(value, {})
 
 
@@ -160,11 +150,8 @@ def _states(design: Design, scenario: Scenario, reach: float) -> dict[str, Any]:
                 "shading": drawing.shading(slide),
                 "stack": drawable(drawing.stack_rows(slide, reach)),
                 "curves": [
-                    {
-                        "title": drawing.curve_title(curve),
-                        "rows": drawable(drawing.curve_rows(curve)),
-                    }
-                    for curve in (slide.curves[q] for q in shown)
+                    {"title": drawing.curve_title(c), "rows": drawable(drawing.curve_rows(c))}
+                    for c in (slide.curves[q] for q in shown)
                 ],
             }
             for slide in design.slides
@@ -178,7 +165,7 @@ def _range(design: Design, demand: float) -> str:
             "Each demand on this grid is cleared on its own. With commitment, or other discrete "
             "choices, prices may change anywhere between two of them."
         )
-    place = int(edges.searchsorted(demand + 1e-7))
+    place = int(edges.searchsorted(demand + MW_NOISE))
     if place == len(edges):
         return "Exact. This is the end of the range."
     low, high = (number(edge, 6) for edge in edges[place - 1 : place + 1])
@@ -194,7 +181,7 @@ def _words(slide: Slide, scenario: Scenario) -> dict[str, Any]:
     notes = [
         f"{limit}." for limit in (story.without_reserve, *story.limits[:_MOST_LIMITS]) if limit
     ]
-    if slide.lost_load > 1e-6:
+    if slide.lost_load > SAME_MW:
         value = valued_at(system.value_of_lost_load, system.lost_load_is_valued_by_default)
         notes.append(f"{number(slide.lost_load)} MW of load is lost, {value}.")
     return {
@@ -202,7 +189,7 @@ def _words(slide: Slide, scenario: Scenario) -> dict[str, Any]:
         "price": drawing.headline(slide),
         "facts": "; ".join(facts),
         "next": f"To serve the next MW{f' at bus {story.bus}' if story.bus else ''}",
-        "terms": [*as_terms(story.steps, story.lmp), ("=", dollars(story.lmp), "the LMP")],
+        "terms": as_equation(story.steps, story.lmp),
         "notes": notes,
         "rents": _rents(slide),
     }
@@ -213,11 +200,7 @@ def _rents(slide: Slide) -> list[list[str]]:
     if len(paid) > _MOST_RENTS:
         paid = sorted(paid, key=lambda position: (-abs(position.rent), -position.energy))
     rows = [
-        [
-            p.resource,
-            *_megawatts([p]),
-            rent_arithmetic(((a, mw) for a, mw in p.terms), slide.hours),
-        ]
+        [p.resource, *_megawatts([p]), rent_arithmetic(p.terms, slide.hours)]
         for p in paid[:_MOST_RENTS]
     ]
     if rest := paid[_MOST_RENTS:]:

@@ -12,6 +12,7 @@ from marketsim.report.sections import is_priced_apart, money, share_of
 from marketsim.results.headlines import design_figures, mean_prices
 from marketsim.results.result import Result, RunSummary
 from marketsim.text import component_name, dollars, number, shown_cost
+from marketsim.tolerances import SHOWN
 
 _SOME = 0.5  # dollars
 
@@ -83,16 +84,14 @@ def _collectors(result: Result, rent: float) -> Iterator[str]:
 
 
 def _drivers(summary: RunSummary) -> Iterator[str]:
-    parts = summary.components.query("abs(value) >= 0.005")
+    parts = summary.components.query(f"abs(value) >= {SHOWN}")
     if len(parts) > 1:
         most = parts.iloc[parts["value"].argmax()]
         name = component_name(most["component"], parts["component"])
         yield f"The largest part of the LMP is {name}, at {dollars(most['value'])}."
     if len(bound := summary.limits.query("hours > 0").dropna()):
-        first, where = (
-            bound.iloc[0],
-            " in the pricing run" * is_priced_apart(summary.info["settings"]),
-        )
+        first = bound.iloc[0]
+        where = " in the pricing run" * is_priced_apart(summary.info["settings"])
         yield (
             f"The costliest limit is {first['kind']} {first['name']}: it binds{where} for "
             f"{number(first['hours'])} h, and shadow price × flow comes to {money(first['cost'])}."

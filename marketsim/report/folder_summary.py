@@ -7,7 +7,7 @@ import pandas as pd
 from marketsim.names import counted
 from marketsim.report.lost_load import how_valued, lost_load_columns
 from marketsim.report.run_figures import price_columns
-from marketsim.report.sections import Format, Summary, label, listing, money_format
+from marketsim.report.sections import Headings, Summary, label, listing, money_format
 from marketsim.results.headlines import headlines
 from marketsim.results.result import Result
 from marketsim.results.stacking import unstacked
@@ -26,7 +26,7 @@ def folder_summary(result: Result) -> Summary:
         figures = {k: v[0] for k, v in found.items()}
         rows.append({"scenario": name, "intervals": settings["intervals"], **figures})
     frame = pd.DataFrame(rows)
-    columns: dict[str, tuple[str, Format]] = {"scenario": ("Scenario", label)}
+    columns: Headings = {"scenario": ("Scenario", label)}
     if frame["intervals"].max() > 1:
         columns["intervals"] = "Intervals", number
     prices, note = price_columns(frame), ""

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from marketsim.analysis.explanation.text import COMMITMENT, TWO_SETTLEMENTS
+from marketsim.analysis.summary.groups import OF_TIME
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.sections import (
     PRICED_APART,
     Format,
+    Headings,
     Listing,
     Summary,
     is_priced_apart,
@@ -23,7 +25,6 @@ from marketsim.results.headlines import highest
 from marketsim.results.result import RunSummary
 from marketsim.text import component_name, dollars, in_cents, number, price_as_sum
 
-_OF_TIME = ("year", "season", "month", "day", "hour")
 _MOST_LIMITS, _MOST_COLUMNS = 10, 8
 _AFTER = "profit_after_make_whole_per_mw_year"
 
@@ -39,7 +40,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
     ]
     if "balancing_revenue" in run.summary:
         answer += ["Prices are real-time prices. Payments cover both markets.", TWO_SETTLEMENTS]
-    when = [key for key in settings["by"] if key in _OF_TIME]
+    when = [key for key in settings["by"] if key in OF_TIME]
     listings = [
         groups_listing(run.summary, settings["by"], hours, most),
         *_components(run.components, when, most),
@@ -56,24 +57,22 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
 def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int) -> Listing:
     frame = frame.assign(revenue=frame["energy_revenue"] + frame["reserve_revenue"])
     show, whole = money_format(frame["revenue"]), lambda value: dollars(round(value))
-    columns: dict[str, tuple[str, Format]] = {key: (key.capitalize(), label) for key in keys}
+    columns: Headings = {key: (key.capitalize(), label) for key in keys}
     columns |= {
         "capacity": ("MW", lambda mw: number(mw, 0)),
         "energy_mwh": ("Energy MWh", lambda mwh: number(mwh, 0)),
         "revenue": ("Revenue", show),
         "profit": ("Profit", show),
-        **({"make_whole": ("Make-whole", show)} if frame["make_whole"].any() else {}),
+        "make_whole": ("Make-whole", show),
         "scarcity_rent": ("Scarcity rent", show),
-        **(
-            {"rent_in_lost_load": ("Rent with lost load", show)}
-            if frame["rent_in_lost_load"].any()
-            else {}
-        ),
+        "rent_in_lost_load": ("Rent with lost load", show),
         "profit_per_mw_year": ("Profit/MW-year", whole),
-        **({_AFTER: ("After make-whole", whole)} if frame["make_whole"].any() else {}),
+        _AFTER: ("After make-whole", whole),
         "scarcity_rent_per_mw_year": ("Rent/MW-year", whole),
     }
-    columns = {name: how for name, how in columns.items() if frame[name].notna().any()}
+    unused = ["make_whole", _AFTER] * (not frame["make_whole"].any())
+    unused += ["rent_in_lost_load"] * (not frame["rent_in_lost_load"].any())
+    columns = {c: how for c, how in columns.items() if c not in unused and frame[c].notna().any()}
     notes = []
     if _AFTER in columns:
         notes.append('Profit leaves out make-whole; "After make-whole" adds it, per MW-year.')
@@ -81,7 +80,7 @@ def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int
         notes.append(f"Figures per MW-year are annualised from {number(hours)} h.")
     if len(frame) > most:
         notes.append(f"The {most} with most rent, of {len(frame):,}; --out DIR writes all.")
-    if len(frame) > most or not {*keys} & {*_OF_TIME}:
+    if len(frame) > most or not {*keys} & {*OF_TIME}:
         frame = frame.sort_values(["scarcity_rent", "revenue"], ascending=False, kind="stable")
     return listing("", frame.head(most), columns, len(keys), " ".join(notes))
 
@@ -130,21 +129,18 @@ def _components(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Lis
 def _margin(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing]:
     if frame["type"].nunique() < 2:
         return
-    title, wide = (
-        "Who supplies the next MW, as a mean over time",
-        _spread(frame, when, "type", "share"),
-    )
+    title = "Who supplies the next MW, as a mean over time"
+    wide = _spread(frame, when, "type", "share")
     if when:
         yield from _across(title, frame, when, wide, "{:.0%}".format, most)
     else:
-        yield Listing(
-            title, ("Type", "Share"), [(str(t), f"{s:.1%}") for t, s in wide.iloc[0].items()]
-        )
+        rows = [(str(name), f"{share:.1%}") for name, share in wide.iloc[0].items()]
+        yield Listing(title, ("Type", "Share"), rows)
 
 
 def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
     if len(bound := frame[frame["hours"] > 0]):
-        columns: dict[str, tuple[str, Format]] = {"kind": ("Limit", label), "name": ("", label)}
+        columns: Headings = {"kind": ("Limit", label), "name": ("", label)}
         columns |= {"hours": ("Hours binding", number), "cost": ("Shadow price × flow", money)}
         notes = [f"The costliest of {len(bound):,} that bind."] * (len(bound) > _MOST_LIMITS)
         if "day_ahead_cost" in bound:
@@ -163,9 +159,8 @@ def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
 def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:
     rows = []
     for kind, own in frame.groupby("kind"):
-        dearest = own.iloc[
-            highest(own["lmp"].to_numpy(), own["tightness_rank"].to_numpy().argsort())
-        ]
+        order = own["tightness_rank"].to_numpy().argsort()
+        dearest = own.iloc[highest(own["lmp"].to_numpy(), order)]
         often = own["name"].value_counts().index[0]
         count = number(own["interval"].nunique() * hours)
         cause = {"store": "storage", "ramp": "a ramp limit"}.get(str(kind), f"a {kind}")
@@ -182,10 +177,8 @@ def _reserves(frame: pd.DataFrame) -> Iterator[Listing]:
     keys, rows = [key for key in ("product", "season") if key in frame], []
     for names, own in frame.groupby(keys, sort=False):
         ends = (own.iloc[place] for place in (own["mw"].argmin(), own["mw"].argmax()))
-        rows.append(
-            [*map(str, names), *(f"{number(e['mw'], 0)} at {e['hour']:02}:00" for e in ends)]
-        )
+        cells = (f"{number(end['mw'], 0)} at {end['hour']:02}:00" for end in ends)
+        rows.append([*map(str, names), *cells])
     header = [*map(str.capitalize, keys), "Least MW", "Most MW"]
-    yield Listing(
-        "Reserve held, by hour of the day", header, sorted(rows, key=lambda r: r[0]), len(keys)
-    )
+    rows.sort(key=lambda row: row[0])
+    yield Listing("Reserve held, by hour of the day", header, rows, len(keys))

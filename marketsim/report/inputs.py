@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from marketsim.names import listed
-from marketsim.report.sections import Listing, label
+from marketsim.report.sections import Listing, first_of, label
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import Series, System
 from marketsim.text import dollars, key_name, number
@@ -67,9 +67,7 @@ def _offers_and_curves(system: System) -> Iterator[Listing]:
         )
         for r in system.resources[:_MOST_ROWS]
     ]
-    note = f"The first {_MOST_ROWS} of {len(system.resources):,}." * (
-        len(system.resources) > _MOST_ROWS
-    )
+    note = first_of(_MOST_ROWS, len(system.resources))
     yield Listing("", ("Resource", "Reserve offers", "Capacity MW", "Energy offer"), rows, 2, note)
     curves = [
         (

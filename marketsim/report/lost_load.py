@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from marketsim.report.sections import Format, money, money_format, named, share_of
+from marketsim.report.sections import Headings, money, money_format, named, share_of
 from marketsim.text import dollars, number, same_units, valued_at
 
 
@@ -17,18 +17,14 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
     )
     hours, ahead = figures["hours_lost_load"], figures.get("day_ahead_hours_lost_load", 0)
     share = share_of(figures["rent_in_lost_load"], rent, " ({})")
+    when = f"{number(hours)} h with lost load"
     if ahead:
+        when = f"lost load, in {number(ahead)} h day-ahead and {number(hours)} h in real time"
+    if ahead or hours:
         yield (
-            f"{dollars(figures['adder_in_lost_load'])} of the real-time adder and "
-            f"{money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from lost "
-            f"load, in {number(ahead)} h day-ahead and {number(hours)} h in real time"
-            f"{_valued(settings)}"
-        )
-    elif hours:
-        yield (
-            f"{dollars(figures['adder_in_lost_load'])} of the adder and "
-            f"{money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from "
-            f"{number(hours)} h with lost load{_valued(settings)}"
+            f"{dollars(figures['adder_in_lost_load'])} of the {'real-time ' * bool(ahead)}adder "
+            f"and {money(figures['rent_in_lost_load'])} of the scarcity rent{share} come from "
+            f"{when}{_valued(settings)}"
         )
     if abs(added - adder) >= 0.01 and (hours or settings["intervals"] > 1):
         units = same_units(settings.get("pricing"))
@@ -51,11 +47,10 @@ def how_valued(
     ]
 
 
-def lost_load_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
+def lost_load_columns(frame: pd.DataFrame) -> Headings:
     """For a listing of headlines, if any load is lost."""
-    if "rent_in_lost_load" not in frame or not frame[["unserved_mwh", "rent_in_lost_load"]].any(
-        axis=None
-    ):
+    lost = ["unserved_mwh", "rent_in_lost_load"]
+    if "rent_in_lost_load" not in frame or not frame[lost].any(axis=None):
         return {}
     return {
         "adder_in_lost_load": ("Adder with lost load", dollars),
@@ -64,7 +59,6 @@ def lost_load_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
 
 
 def _valued(settings: Mapping[str, Any]) -> str:
-    value = settings.get("value_of_lost_load")
-    return (
-        "" if value is None else f", {valued_at(value, settings['lost_load_is_valued_by_default'])}"
-    )
+    if (value := settings.get("value_of_lost_load")) is None:
+        return ""
+    return f", {valued_at(value, settings['lost_load_is_valued_by_default'])}"

@@ -28,7 +28,7 @@ from marketsim.report.study_summaries import curve_summary, sweep_summary
 from marketsim.results.provenance import versions
 from marketsim.results.result import Comparison, Result, Simulation, Sweep, TableSet
 from marketsim.scenario.scenario import describe
-from marketsim.text import dollars, key_name, key_with_unit, price_as_sum
+from marketsim.text import key_name, key_with_unit, price_as_sum
 
 _MOST_ROWS, _MOST_CURVES = 200, 3
 
@@ -112,20 +112,11 @@ def _of_one(run: RunCharts, summary: Summary) -> Iterator[Section]:
 
 def _of_many(run: RunCharts, summary: Summary) -> Iterator[Section]:
     result, settings = run.run, run.run.info["settings"]
-    hours, reserves = (
-        settings["intervals"] * settings["interval_hours"],
-        len(result._tables["requirements"]),
-    )
+    hours = settings["intervals"] * settings["interval_hours"]
+    reserves = len(result._tables["requirements"])
     dated = isinstance(result.totals["interval"].iloc[0], pd.Timestamp)
-    groups = (
-        groups_listing(
-            (run.summary if key == "type" else summarize(result, key)).summary,
-            [key],
-            hours,
-            _MOST_ROWS,
-        )
-        for key in _labels(result)
-    )
+    summaries = {k: run.summary if k == "type" else summarize(result, k) for k in _labels(result)}
+    groups = (groups_listing(s.summary, [key], hours, _MOST_ROWS) for key, s in summaries.items())
     yield Section(
         "What makes the price", _kinds(run, months=dated and hours > 31 * 24, components=True)
     )
@@ -166,10 +157,7 @@ def _why(run: RunCharts, title: str) -> Section:
         if "missing" in data:
             story["notes"] = [f"For the rest, {data['missing']}."]
         else:
-            story["terms"] = [
-                *text.as_terms(data["steps"], data["lmp"]),
-                ("=", dollars(data["lmp"]), "the LMP"),
-            ]
+            story["terms"] = text.as_equation(data["steps"], data["lmp"])
             story["notes"] = list(text.notes(data))
             story["reserves"] = list(filter(None, text.reserves(data["reserves"])))
         stories.append(story)

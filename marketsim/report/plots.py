@@ -12,11 +12,11 @@ from marketsim.analysis.explanation.slide import Slide, slide_of
 from marketsim.analysis.summary.summarize import summarize
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves
-from marketsim.errors import NO_RESERVES, ScenarioError
+from marketsim.errors import ScenarioError
 from marketsim.files import PathLike, require_file, staged_file
 from marketsim.names import quoted, suggest
 from marketsim.report.charts import curves, designs, network, over_time, slide, sweeps, totals
-from marketsim.report.charts.style import Chart
+from marketsim.report.charts.style import Chart, require_reserve
 from marketsim.report.run_figures import by_interval
 from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
@@ -141,13 +141,9 @@ class RunCharts:
         return network.nodal_prices(self.run, position, self._when(position, form))
 
     def _product(self, named: str | None) -> str:
-        if not (products := list(self.summary.reserves["product"].unique())):
-            raise ScenarioError(NO_RESERVES)
-        dearest = over_time.dearest_product(by_interval(self.run)) or next(iter(products), "")
-        if (product := named or dearest.removeprefix(RESERVE_PRICE)) not in products:
-            raise ScenarioError(
-                f"reserve: no product {quoted(product)}; {suggest(product, products)}"
-            )
+        products = list(self.summary.reserves["product"].unique())
+        column = over_time.dearest_product(by_interval(self.run)) or next(iter(products), "")
+        require_reserve(product := named or column.removeprefix(RESERVE_PRICE), products, "product")
         return product
 
 

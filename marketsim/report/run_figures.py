@@ -4,15 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from marketsim.report.sections import (
-    Format,
-)
+from marketsim.report.sections import Headings
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import (
-    Values,
-    grouped,
-    mean_prices,
-)
+from marketsim.results.headlines import Values, grouped, mean_prices
 from marketsim.results.result import Result
 from marketsim.text import dollars
 
@@ -50,8 +44,8 @@ def by_month(result: Result) -> pd.DataFrame | None:
     return means.assign(month=[f"{month.start_time:%B %Y}" for month in means.index])
 
 
-def price_columns(frame: pd.DataFrame) -> dict[str, tuple[str, Format]]:
-    columns: dict[str, tuple[str, Format]] = {
+def price_columns(frame: pd.DataFrame) -> Headings:
+    columns: Headings = {
         "lmp": ("LMP", dollars),
         "marginal_cost": ("Marginal cost", dollars),
         "scarcity_adder": ("Adder", dollars),

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from marketsim.names import counted, listed
+from marketsim.names import listed
 from marketsim.report.run_figures import by_interval, price_columns
 from marketsim.report.sections import (
     PRICED_APART,
-    Format,
+    Headings,
     Listing,
     is_priced_apart,
     label,
@@ -22,7 +22,7 @@ from marketsim.report.sections import (
 from marketsim.results.headlines import tightest
 from marketsim.results.result import Result
 from marketsim.text import dollars, number, rent_arithmetic
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_MW, SAME_PRICE, SHOWN
 
 _EVERY_INTERVAL, _TIGHTEST, IN_FILE_ORDER = 24, 10, 20
 
@@ -101,12 +101,11 @@ def _limits_in(result: Result, most: int, market: str) -> Iterator[Listing]:
             weight=("shadow_price", "sum"),
         )
         title = key.capitalize() + " at its limit" * (not apart) + market
-        columns: dict[str, tuple[str, Format]] = {key: (title, label)}
-        columns |= (
-            {"mw": (heading + " as dispatched" * apart, number)}
-            if single
-            else {"count": ("Intervals", number)}
-        )
+        columns: Headings = {key: (title, label)}
+        if single:
+            columns["mw"] = heading + " as dispatched" * apart, number
+        else:
+            columns["count"] = "Intervals", number
         if "violation" in binding and binding["violation"].any():
             frame["violation"] = binding.groupby(key, sort=False)["violation"].max()
             columns["violation"] = "Violated by MW" if single else "Violated by up to MW", number
@@ -128,15 +127,14 @@ def _requirements(result: Result) -> Iterator[Listing]:
         risks = {"risk": ("Set by", label)} if "risks" in result._tables else {}
         first = {"reserve": columns["reserve"]} | risks
         # Reserve beyond a requirement has a price only from a demand curve.
-        beyond = (frame["cleared"] > frame["requirement"] + SAME_MW) & (
-            frame["shadow_price"] > SAME_MW
-        )
+        priced = frame["shadow_price"] > SAME_PRICE
+        beyond = priced & (frame["cleared"] > frame["requirement"] + SAME_MW)
         note = (
             f"{listed(frame['reserve'][beyond])}: the requirement is met, but the demand curve "
             "values reserve beyond it."
         )
         if is_priced_apart(result.info["settings"]):
-            note, beyond = PRICED_APART, frame["shadow_price"] > SAME_MW
+            note, beyond = PRICED_APART, priced
         yield listing("", frame, first | columns, len(first), note * bool(beyond.any()))
 
 
@@ -151,51 +149,41 @@ def _rent_arithmetic(result: Result) -> list[str]:
     }
     for name, product, mw in result.awards[["resource", "product", "mw"]].to_numpy():
         terms[name].append([of_reserve[product, fleet["zone"][name]], mw])
-    return [rent_arithmetic(((a, mw) for a, mw in own), hours) for own in terms.values()]
+    return [rent_arithmetic(own, hours) for own in terms.values()]
 
 
 def _resources(result: Result, single: bool, most: int) -> Listing:
     frame = result.settlement.set_index("resource")
     frame["revenue"] = frame["energy_revenue"] + frame["reserve_revenue"]
-    columns: dict[str, tuple[str, Format]] = {"resource": ("Resource", label)}
+    columns: Headings = {"resource": ("Resource", label)}
     if single:
-        frame["mw"], columns["mw"] = (
-            result.dispatch.set_index("resource")["mw"],
-            ("Energy MW", number),
-        )
+        frame["mw"] = result.dispatch.set_index("resource")["mw"]
+        columns["mw"] = "Energy MW", number
         for product, awards in result.awards.groupby("product", sort=False):
             frame[f"award {product}"] = awards.set_index("resource")["mw"]
             columns[f"award {product}"] = f"{product} MW", number
     else:
-        columns["energy_mwh"] = (
-            "Energy MWh",
-            lambda mwh: number(mwh, 0 if frame["energy_mwh"].max() > 1e4 else 2),
-        )
+        decimals = 0 if frame["energy_mwh"].max() > 1e4 else 2
+        columns["energy_mwh"] = "Energy MWh", lambda mwh: number(mwh, decimals)
         if frame["reserve_mwh"].any():
             columns["reserve_mwh"] = "Reserve MWh", columns["energy_mwh"][1]
     show = money_format(frame["revenue"])
     if result.day_ahead:
-        columns |= {
-            "day_ahead_revenue": ("Day-ahead", show),
-            "balancing_revenue": ("Balancing", show),
-        }
+        columns["day_ahead_revenue"] = "Day-ahead", show
+        columns["balancing_revenue"] = "Balancing", show
     else:
         columns["revenue"] = "Revenue", show
     columns["profit"] = "Profit", show
     if "pricing" in result.info["settings"]:
         columns["make_whole"] = "Make-whole", show
-        if not result.day_ahead and np.max(frame.get("lost_opportunity", 0)) >= 0.005:
+        if not result.day_ahead and np.max(frame.get("lost_opportunity", 0)) >= SHOWN:
             columns["lost_opportunity"] = "Lost opportunity", show
     if single and not result.day_ahead and "resources" in result._tables:
         frame["sum"], columns["sum"] = _rent_arithmetic(result), ("Scarcity rent", str)
     else:
         columns["scarcity_rent"] = "Scarcity rent", show
-    note = ""
-    if len(frame) > most:
-        note = (
-            f"The {most} with most rent, of {counted(len(frame), 'resource')}; "
-            "--out DIR writes all."
-        )
+    note = f"The {most} with most rent, of {len(frame):,} resources; --out DIR writes all."
+    note *= len(frame) > most
     if len(frame) > IN_FILE_ORDER:
         frame = frame.nlargest(most, ["scarcity_rent", "revenue"])
     return listing("", frame.reset_index(), columns, note=note)

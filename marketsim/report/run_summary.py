@@ -10,17 +10,13 @@ import pandas as pd
 from marketsim.names import counted, listed
 from marketsim.report.lost_load import apart_from_reserves
 from marketsim.report.run_listings import IN_FILE_ORDER, listings_of
-from marketsim.report.sections import (
-    Summary,
-    label,
-    money,
-)
+from marketsim.report.sections import Summary, label, money
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.headlines import design_figures, mean_prices
 from marketsim.results.result import Result
 from marketsim.tables.units import spell_duration
 from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_MW, SHOWN
 
 
 def run_summary(result: Result, most: int = IN_FILE_ORDER) -> Summary:
@@ -52,39 +48,31 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
     yield from apart_from_reserves(figures, settings)
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
         yield f"Marginal unit: {unit}"
+
+    def amount(mw: float) -> str:
+        return f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
+
     for column, noun in (("unserved", "Lost load"), ("surplus", "Surplus")):
         if (mw := result._tables["prices"][column].to_numpy().sum()) > SAME_MW:
-            yield f"{noun}: " + (
-                f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
-            )
+            yield f"{noun}: {amount(mw)}"
     if mwh := figures["violation_mwh"]:
         size = f"{number(mwh / settings['interval_hours'])} MW" if single else f"{number(mwh)} MWh"
         yield f"Overloads after outages, and violations of constraints: {size}"
     if (cut := result._tables["prices"]["cap_part"].to_numpy().min()) < 0:
         yield f"The price cap took {'' if one_price else 'up to '}{dollars(-cut)} off the LMP"
-    if "lost_mw" in result._tables["flows"].column_names and (
-        mw := result._tables["flows"]["lost_mw"].to_numpy().sum()
-    ):
-        lost = f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
-        yield f"Losses: {lost}, with a loss surplus of {money(result.totals['loss_surplus'].sum())}"
+    flows = result._tables["flows"]
+    if "lost_mw" in flows.column_names and (mw := flows["lost_mw"].to_numpy().sum()):
+        surplus = money(result.totals["loss_surplus"].sum())
+        yield f"Losses: {amount(mw)}, with a loss surplus of {surplus}"
     rent, doubtful = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
     yield (
         f"{'Over both markets, load' if ahead else 'Load'} pays {money(figures['cost_to_load'])}; "
         f"production cost is {money(figures['production_cost'])}; "
         f"scarcity rent is {money(figures['scarcity_rent'])}"
         + f" ({money(doubtful)} of it comes from shortages within the MIP gap)" * (doubtful >= 0.5)
-        + (f"; congestion rent is {money(rent)}" if abs(rent) >= 0.005 else "")
+        + (f"; congestion rent is {money(rent)}" if abs(rent) >= SHOWN else "")
     )
     if ahead:
-        energy, congestion = result.totals[
-            ["balancing_load_payment", "balancing_congestion_rent"]
-        ].sum()
-        yield (
-            f"For energy, load pays {money(ahead.totals['load_payment'].sum())} day-ahead and "
-            f"{money(energy)} in balancing"
-            + f"; balancing congestion rent is {money(congestion)}"
-            * (abs(congestion) >= 0.005)
-        )
         yield from _two_settlements(result, ahead, figures)
     if settings.get("real_time_starts"):
         yield f"{counted(settings['real_time_starts'], 'start')} in real time, beyond the schedule"
@@ -98,7 +86,7 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
             f"Make-whole {money(figures['make_whole'])}; "
             f"commitment solved to a gap of {max(gaps):.2%}"
         )
-        if (forgone := figures.get("lost_opportunity", 0)) >= 0.005:
+        if (forgone := figures.get("lost_opportunity", 0)) >= SHOWN:
             yield f"Lost opportunity {money(forgone)}: the gain from self-scheduling"
     if split := settings.get("split") or (ahead and ahead.info["settings"].get("split")):
         yield (
@@ -116,14 +104,20 @@ def _two_settlements(result: Result, ahead: Result, figures: Mapping[str, float]
         first = ahead.totals[column].sum()
         return first, result.totals[column].sum() - first
 
+    energy, congestion = result.totals[
+        ["balancing_load_payment", "balancing_congestion_rent"]
+    ].sum()
+    rent = f"; balancing congestion rent is {money(congestion)}" * (abs(congestion) >= SHOWN)
+    first = ahead.totals["load_payment"].sum()
+    yield f"For energy, load pays {money(first)} day-ahead and {money(energy)} in balancing{rent}"
     first, then = in_each("reserve_payment")
-    if max(abs(first), abs(then)) >= 0.005:
-        why = ", since resources buy back reserve that they sold day-ahead" * bool(then <= -0.005)
+    if max(abs(first), abs(then)) >= SHOWN:
+        why = ", since resources buy back reserve that they sold day-ahead" * bool(then <= -SHOWN)
         yield f"For reserve, load pays {money(first)} day-ahead and {money(then)} in balancing{why}"
-    if figures["make_whole"] >= 0.005:
+    if figures["make_whole"] >= SHOWN:
         yield f"For make-whole, load pays {money(figures['make_whole'])}"
     first, then = in_each("scarcity_rent")
-    if max(abs(first), abs(then), abs(figures["scarcity_adder"])) >= 0.005:
+    if max(abs(first), abs(then), abs(figures["scarcity_adder"])) >= SHOWN:
         yield (
             f"Scarcity rent is {money(first)} day-ahead and {money(then)} in balancing, where only "
             "deviations from day-ahead MW earn the adder"

@@ -13,6 +13,7 @@ from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.text import dollars, number, same_units, shown_cost, to_cent
 
 Format = Callable[[Any], str]
+Headings = dict[str, tuple[str, Format]]  # by column: its heading and its format
 
 _TO_CENT = ("lmp", "scarcity_adder", "price", "shadow_price", "offer", "rent")
 
@@ -99,13 +100,8 @@ def listing(
     """`columns` maps each of the frame's columns to its heading and its format."""
     frame = as_shown(frame)
     cells = [column_of(frame[column], show) for column, (_, show) in columns.items()]
-    return Listing(
-        title,
-        [heading for heading, _ in columns.values()],
-        list(zip(*cells, strict=True)),
-        names,
-        note,
-    )
+    header = [heading for heading, _ in columns.values()]
+    return Listing(title, header, list(zip(*cells, strict=True)), names, note)
 
 
 def as_shown(frame: pd.DataFrame) -> pd.DataFrame:
@@ -135,6 +131,11 @@ def named(designs: Sequence[str], most: int = 6) -> str:
     """No name is cut, since it may be a path, which a page can hide only if it is whole."""
     rest = f" and {len(designs) - most:,} more" * (len(designs) > most)
     return ", ".join(designs[:most]) + rest
+
+
+def first_of(most: int, count: int, ending: str = ".") -> str:
+    """Return a note that only the first `most` of `count` rows are shown, or "" if all are."""
+    return f"The first {most} of {count:,}{ending}" * (count > most)
 
 
 def money(value: float) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,7 @@ from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.names import counted
 from marketsim.report.lost_load import how_valued, lost_load_columns
 from marketsim.report.run_figures import price_columns
-from marketsim.report.sections import (
-    Format,
-    Summary,
-    label,
-    listing,
-    money_format,
-)
+from marketsim.report.sections import Format, Headings, Summary, label, listing, money_format
 from marketsim.results.result import Sweep
 from marketsim.text import dollars, number, pricing_method
 
@@ -39,7 +33,7 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
     exact = settings.get("exact", False)
     noun = "segment" if exact else "point"
     frame, note = _thinned(points, most, noun)
-    columns: dict[str, tuple[str, Format]]
+    columns: Headings
     if exact:
         columns = {"demand_from": ("From MW", label), "demand_to": ("To MW", label)}
     else:
@@ -64,9 +58,8 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
         answer.append(f"Interval {settings['interval']}")
     if settings["buses"] > 1 or (settings["intervals"] > 1 and settings["interval"] is None):
         answer.append("Energy prices are weighted by load, and reserve prices are means over time.")
-    lost = bool((points["unserved_mwh"] > 0).any()) and "value_of_lost_load" not in settings.get(
-        "varied", ()
-    )
+    lost = bool((points["unserved_mwh"] > 0).any())
+    lost &= "value_of_lost_load" not in settings.get("varied", ())
     if exact and lost and "adder_in_lost_load" in frame:
         columns["adder_in_lost_load"] = "Adder with lost load", dollars
     answer += how_valued({"": settings}) * lost
@@ -78,13 +71,9 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
     return Summary(title, answer, [listing("", frame, columns, 0, note)])
 
 
-def _percent(decimals: int) -> Callable[[float], str]:
-    return lambda share: f"{share:.{decimals}%}"
-
-
 def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summary:
     curve = curves.curve
-    columns: dict[str, tuple[str, Format]]
+    columns: Headings
     if isinstance(curves, SteppedCurve):
         frame, note = _thinned(curve, most, "step")
         answer = (
@@ -103,8 +92,8 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
         columns = {
             "additional_reserve": ("Up to MW", number),
             "days": ("Days", number),
-            "tight_share": ("Tight share", _percent(1)),
-            "difference": ("Difference", _percent(1)),
+            "tight_share": ("Tight share", "{:.1%}".format),
+            "difference": ("Difference", "{:.1%}".format),
             "price": ("Price", dollars),
         }
         return Summary(title, [answer], [listing("", frame, columns, 0, note)])
@@ -137,22 +126,15 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
 
 
 def margin_summary(rows: pd.DataFrame) -> str:
-    def told(row: pd.Series[float]) -> str:
-        lines = [
-            (
-                f"  penalty per MWh short     {dollars(row['penalty'])} / "
-                f"{number(row['shortfall'])} MWh = {dollars(row['penalty_rate'])}"
-            ),
-            (
-                f"x chance of not responding  1 - {row['response_rate']:.4g} = "
-                f"{row['failure_rate']:.1%}"
-            ),
-            (
-                f"x share of time in events   {number(row['event_hours'], 3)} h / "
-                f"{number(row['period_hours'])} h = {row['event_share']:.5%}"
-            ),
-            f"= margin adder              ${row['margin']:.2f}/MWh (${row['margin']:.4f})",
-        ]
-        return "\n".join([f"{row['year']:.0f}", *lines] if "year" in row else lines)
+    return "\n\n".join("\n".join(_margin_lines(row)) for _, row in rows.iterrows())
 
-    return "\n\n".join(told(row) for _, row in rows.iterrows())
+
+def _margin_lines(row: pd.Series[float]) -> Iterator[str]:
+    if "year" in row:
+        yield f"{row['year']:.0f}"
+    penalty = f"{dollars(row['penalty'])} / {number(row['shortfall'])} MWh"
+    events = f"{number(row['event_hours'], 3)} h / {number(row['period_hours'])} h"
+    yield f"  penalty per MWh short     {penalty} = {dollars(row['penalty_rate'])}"
+    yield f"x chance of not responding  1 - {row['response_rate']:.4g} = {row['failure_rate']:.1%}"
+    yield f"x share of time in events   {events} = {row['event_share']:.5%}"
+    yield f"= margin adder              ${row['margin']:.2f}/MWh (${row['margin']:.4f})"

@@ -45,7 +45,7 @@ def verdicts(comparison: Comparison) -> Iterator[str]:
     first, *others = hours
     for design in others:
         if hours[design] != hours[first]:
-            own, base = (_level(figures[name, "lmp"], dollars) for name in (design, first))
+            own, base = (level_of(figures[name, "lmp"], dollars) for name in (design, first))
             yield (
                 f"{design} covers {number(hours[design])} h and {first} {number(hours[first])} h, "
                 f"so their totals do not compare. Its load-weighted LMP is {own}, against {base}."
@@ -84,17 +84,17 @@ def _violations(by_design: Mapping[str, Figure]) -> Iterator[str]:
     """Not as a change, since the designs' limits may differ."""
     known = {name: figure for name, figure in by_design.items() if pd.notna(figure.get("value"))}
     if any(figure["value"] > 0 for figure in known.values()):
-        sizes = ", ".join(f"{_level(f, format_of(''))} MWh in {name}" for name, f in known.items())
+        sizes = ", ".join(f"{level_of(f, format_of(''))} MWh in {n}" for n, f in known.items())
         rest = [name for name in by_design if name not in known]
         unchecked = f"; they are not checked in {', '.join(rest)}" * bool(rest)
         yield f"Overloads after outages and violations of constraints come to {sizes}{unchecked}."
         yield from ["Each design is held only to its own limits."] * (len(known) > 1)
 
 
-def _level(figure: Figure, show: Format) -> str:
+def level_of(figure: Figure, show: Format, column: str = "value") -> str:
     if "standard_error" in figure:
-        return with_error(figure["value"], figure["standard_error"], show)
-    return show(figure["value"])
+        return with_error(figure[column], figure["standard_error"], show)
+    return show(figure[column])
 
 
 def _size(figures: Figure, show: Format) -> tuple[str, str]:

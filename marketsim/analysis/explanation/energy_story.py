@@ -15,7 +15,7 @@ from marketsim.model.sets import Sets, total_by
 from marketsim.model.storage_values import ENERGY, LOST_LOAD_AS_ENERGY, TOTAL
 from marketsim.names import listed
 from marketsim.text import dollars, in_cents, number
-from marketsim.tolerances import NO_COST, SAME_MW
+from marketsim.tolerances import NO_COST, SAME_MW, SHOWN
 
 Step = dict[str, Any]  # kind, name, interval, mw, cost, text
 
@@ -27,7 +27,7 @@ class EnergyStory:
     def __init__(self, sensitivity: Sensitivity, period: int, moves: Floats) -> None:
         self.sensitivity, self.period = sensitivity, period
         self.program, self.data = sensitivity.program, sensitivity.window.data
-        self.sets = self.data.sets
+        self.sets, self.duals = self.data.sets, sensitivity.window.outcome.with_reserves
         self.moves = moves
         self.costs = self.moves * sensitivity.cost[: len(self.moves)]
 
@@ -70,10 +70,8 @@ class EnergyStory:
             total_by(a, sets.block_owner, count) for a in (block_moves, block_costs)
         )
         awards, award_costs = self._part("award", t)
-        shadow = (
-            self.sensitivity.window.outcome.with_reserves.shadow_price[0, t] @ sets.offer_counts
-        )
-        # Free reserve comes and goes with the dispatch, and is no part of the story.
+        shadow = self.duals.shadow_price[0, t] @ sets.offer_counts
+        # Free reserve comes and goes with the dispatch, and does not explain the price.
         awards = (
             awards * ((shadow > NO_COST) | (award_costs != 0))
             if len(awards)
@@ -111,9 +109,8 @@ class EnergyStory:
                     offers = [o for o in offers if abs(awards_paid[o]) > SAME_MW]
                 yield self._step(t, "energy", name, mw, cost, text)
             if abs(charge.get(r, 0)) > SAME_MW:
-                yield self._step(
-                    t, "charge", name, -charge[r], 0, f"{name} charges {_more(charge[r])}"
-                )
+                text = f"{name} charges {_more(charge[r])}"
+                yield self._step(t, "charge", name, -charge[r], 0, text)
             if abs(with_it[r]) + abs(commitment_cost[r]) > SAME_MW:
                 text = self._committed(t, r, with_it[r])
                 yield self._step(t, "commitment", name, with_it[r], commitment_cost[r], text)
@@ -160,11 +157,10 @@ class EnergyStory:
         per_hour = " per hour of the extra MW" * (sets.hours != 1)
         for name, parts in costs_by_part(self.data).items() if sets.with_target else ():
             far = name.startswith("far")
-            scarce = (parts[..., TOTAL] - parts[..., ENERGY] - parts[..., LOST_LOAD_AS_ENERGY])[
-                0, t
-            ]
+            scarce = parts[..., TOTAL] - parts[..., ENERGY] - parts[..., LOST_LOAD_AS_ENERGY]
+            holders = sets.hydro if far else sets.with_target
             for r, moved, cost, rent in zip(
-                sets.hydro if far else sets.with_target, *self._part(name, t), scarce, strict=True
+                holders, *self._part(name, t), scarce[0, t], strict=True
             ):
                 if abs(moved) <= SAME_MW:
                     continue
@@ -173,14 +169,11 @@ class EnergyStory:
                 what = (
                     "must start the interval with" if name == "margin_at_start" else "is left with"
                 )
-                why = (
-                    _VALUERS[r in sets.valued_day_ahead]
-                    if not far
-                    else "is outside its target band, and so is valued"
-                )
+                why = _VALUERS[r in sets.valued_day_ahead]
+                why = "is outside its target band, and so is valued" if far else why
                 text = f"{unit} {what} {mwh.replace('MW', 'MWh')}{per_hour}, which {why} at "
                 text += f"{_rate(-cost, left)}/MWh"
-                if abs(rent) >= 0.005:
+                if abs(rent) >= SHOWN:
                     text += f" ({_rate(-rent * moved, left)} of it for scarcity)"
                 marks = {
                     "scarcity": round(rent * moved, 9),
@@ -206,7 +199,7 @@ class EnergyStory:
 
     def _system(self, t: int) -> Iterator[Step]:
         """Violations; and losses, risks and loans, which cost nothing but explain the rest."""
-        sets, duals = self.sets, self.sensitivity.window.outcome.with_reserves
+        sets, duals = self.sets, self.duals
         curves = sets.losses
         lost = self._part("segment", t)[0] @ (curves.rate * (curves.curve < len(curves.lines)))
         if abs(lost) > SAME_MW:
@@ -241,9 +234,8 @@ class EnergyStory:
         sets, data = self.sets, self.data
         moves, costs = self._part("shortage", t)
         for s in np.flatnonzero(abs(moves) > SAME_MW):
-            name = sets.requirements[sets.step_owner[s]].name
-            end, mw = data.spread(data.step_end)[0, t, s], _mw(moves[s], costs[s])
             need = sets.requirements[sets.step_owner[s]]
+            end, mw = data.spread(data.step_end)[0, t, s], _mw(moves[s], costs[s])
             required = 0 if need.risks else data.spread(data.series([need.requirement]))[0, t, 0]
             what = f"{'incurs' if moves[s] > 0 else 'avoids'} {mw} of shortage"
             if end > required + SAME_MW:
@@ -251,8 +243,8 @@ class EnergyStory:
                     f"falls {mw} {'further' if moves[s] > 0 else 'less'} short of its demand curve"
                 )
             reach = "" if need.risks else f" (to {_mw(end)})"
-            text = f"{name} {what}, on its {_rate(costs[s], moves[s])} step{reach}"
-            yield self._step(t, "shortage", name, moves[s], costs[s], text)
+            text = f"{need.name} {what}, on its {_rate(costs[s], moves[s])} step{reach}"
+            yield self._step(t, "shortage", need.name, moves[s], costs[s], text)
         moves, costs = self._part("curtailed", t)
         for i in np.flatnonzero(abs(moves) > SAME_MW):
             name = sets.resources[sets.curtailable[i]].name
@@ -277,18 +269,14 @@ class EnergyStory:
 def stores_moved(sets: Sets, steps: list[Step]) -> list[dict[str, Any]]:
     """The stores that move more than the one MW, and whether their round trip is why."""
     found = []
-    for store in (sets.resources[r] for r in sets.storage):
-        own = [s for s in steps if s["name"] == store.name and s["kind"] in ("energy", "charge")]
-        if store.storage and (most := max((abs(s["mw"]) for s in own), default=0)) > 1 + SAME_MW:
-            efficiency = store.storage.efficiency
-            lossy = efficiency < 1 and len({step["kind"] for step in own}) > 1
+    for unit in (sets.resources[r] for r in sets.storage):
+        own = [s for s in steps if s["name"] == unit.name and s["kind"] in ("energy", "charge")]
+        if unit.storage and (most := max((abs(s["mw"]) for s in own), default=0)) > 1 + SAME_MW:
+            lossy = unit.storage.efficiency < 1 and len({step["kind"] for step in own}) > 1
+            efficiency = unit.storage.efficiency if lossy else None
+            beyond = bool(most * (efficiency or 1) > 1 + SAME_MW)
             found.append(
-                {
-                    "name": store.name,
-                    "mw": most,
-                    "efficiency": efficiency if lossy else None,
-                    "beyond_losses": bool(most * (efficiency if lossy else 1) > 1 + SAME_MW),
-                }
+                {"name": unit.name, "mw": most, "efficiency": efficiency, "beyond_losses": beyond}
             )
     return found
 

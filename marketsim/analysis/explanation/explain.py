@@ -32,6 +32,7 @@ from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
 from marketsim.studies.run import clear
 from marketsim.studies.windows import cleared_again
+from marketsim.tolerances import SAME_MW
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,7 +127,7 @@ def explain(
     last, alone = (min(sensitivity.one_sided_price(period, b, sign), cap) for sign in (-1, 1))
     online = window.outcome.quantities.online[0, period]
     above = columns["dispatch"]["mw"][period] - window.data.spread(window.data.minimum)[0, period]
-    held = [sets.resources[r].name for r in sets.committed if online[r] and above[r] <= 1e-6]
+    held = [sets.resources[r].name for r in sets.committed if online[r] and above[r] <= SAME_MW]
     data = {
         "scenario": known.name,
         "interval": when,

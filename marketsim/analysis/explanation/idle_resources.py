@@ -10,7 +10,7 @@ from marketsim.clearing.window import Window
 from marketsim.model.sets import total_by
 from marketsim.results.tables import Columns
 from marketsim.text import number
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_MW, SAME_PRICE
 
 
 def idle_resources(window: Window, period: int, columns: Columns) -> list[dict[str, Any]]:
@@ -40,7 +40,7 @@ def _reason(window: Window, t: int, r: int) -> str:
     if r in sets.energy_holders and done.stored[0, t, sets.energy_holders.index(r)] <= SAME_MW:
         return "Out of energy"
     offer = data.spread(data.block_price)[0, t, sets.blocks_of[r][0]]
-    if offer >= sets.at_resources(window.outcome.of_dispatch.lmp)[0, t, r] - 1e-6:
+    if offer >= sets.at_resources(window.outcome.of_dispatch.lmp)[0, t, r] - SAME_PRICE:
         return "Idle, with no energy offered below the LMP at its bus"
     if r in sets.energy_holders:
         return "Idle, and saving energy for reserve or for later, or held back by a constraint"

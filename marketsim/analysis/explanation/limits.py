@@ -16,7 +16,7 @@ from marketsim.pricing.requirements import risk_sizes
 from marketsim.results.catalogue import PAIRS
 from marketsim.results.tables import Columns
 from marketsim.text import dollars, number
-from marketsim.tolerances import NO_COST
+from marketsim.tolerances import NO_COST, SAME_MW, SHOWN
 
 Limit = dict[str, Any]  # kind, name, text, and a shadow price or whether it moves
 
@@ -58,10 +58,11 @@ def binding_limits(
         *_risks(sensitivity, period, columns),
         *_loans(sensitivity, period),
     ]
+    moved = set(sensitivity.program.owner[np.flatnonzero(abs(moves) > SAME_MW)].tolist())
     return [
         *sorted(priced, key=lambda limit: -limit["shadow_price"]),
-        *_water(sensitivity, period, moves, columns),
-        *_ramps(sensitivity, period, moves),
+        *_water(sensitivity, period, moved, columns),
+        *_ramps(sensitivity, period, moved),
     ]
 
 
@@ -76,19 +77,19 @@ def _priced(kind: str, name: str, price: float, state: str, dispatched: str = ""
 
 
 def _if_other(done: float, priced: float, text: str) -> str:
-    return text * bool(abs(done - priced) >= 0.005)
+    return text * bool(abs(done - priced) >= SHOWN)
 
 
 def _at_or_past(over: float) -> str:
-    return f"{number(over)} MW past" if over > 1e-6 else "at"
+    return f"{number(over)} MW past" if over > SAME_MW else "at"
 
 
 def _lines(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     lower, upper = (data.spread(side)[0, t] for side in data.line_limits)
     flows, prices = outcome.priced.flows[0, t], outcome.with_reserves.line_price[0, t]
-    for k in np.flatnonzero(np.minimum(flows - lower, upper - flows) < 1e-6):
-        line, sign = data.sets.lines[k], 1 if upper[k] - flows[k] < 1e-6 else -1
+    for k in np.flatnonzero(np.minimum(flows - lower, upper - flows) < SAME_MW):
+        line, sign = data.sets.lines[k], 1 if upper[k] - flows[k] < SAME_MW else -1
         start, end = (line.from_bus, line.to_bus)[::sign]
         if not data.spread(data.series([line.in_service]))[0, t, 0]:
             text = f"Line {line.name} is out of service"
@@ -101,7 +102,7 @@ def _lines(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
 
 
 def _flow(mw: float) -> str:
-    return f"{number(abs(mw))} MW" + " the other way" * bool(mw <= -0.005)
+    return f"{number(abs(mw))} MW" + " the other way" * bool(mw <= -SHOWN)
 
 
 def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
@@ -117,12 +118,12 @@ def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator
         if price > NO_COST:
             limit = f"{'upper' if side > 0 else 'lower'} limit of {number(value - side * over)} MW"
             state = f"constraint {name} is {_at_or_past(over)} its {limit}"
-        elif done_over > 1e-6:
+        elif done_over > SAME_MW:
             state = f"constraint {name} does not bind"
         else:
             continue
         other = f"its value is {number(done)} MW"
-        other += f", {number(done_over)} MW past its limit" * bool(done_over > 1e-6)
+        other += f", {number(done_over)} MW past its limit" * bool(done_over > SAME_MW)
         yield _priced("constraint", name, price, state, _if_other(done, value, other))
 
 
@@ -132,10 +133,10 @@ def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     as_priced = binding_contingencies(data, replace(outcome, quantities=outcome.priced))[0, t]
     for done, pair in zip(columns[PAIRS]["rows"][t, 0], as_priced, strict=True):
-        if pair["shadow_price"] > NO_COST or done["violation"] > 1e-6:
+        if pair["shadow_price"] > NO_COST or done["violation"] > SAME_MW:
             line = data.sets.lines[data.sets.line_index[pair["line"]]]
             limit = data.spread(data.series([line.emergency_limits[pair["side"] < 0]]))[0, t, 0]
-            within = pair["side"] * pair["value"] < limit - 0.005
+            within = pair["side"] * pair["value"] < limit - SHOWN
             state = (
                 f"if line {pair['outage']} were lost, line {pair['line']} would be "
                 f"{'within' if within else _at_or_past(pair['violation'])} its "
@@ -147,26 +148,20 @@ def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
             yield found | {key: pair[key] for key in ("line", "outage")}
 
 
-def _water(sensitivity: Sensitivity, t: int, moves: Floats, columns: Columns) -> Iterator[Limit]:
-    program, sets = sensitivity.program, sensitivity.program.sets
-    moved = set(program.owner[np.flatnonzero(abs(moves) > 1e-6)].tolist())
+def _water(sensitivity: Sensitivity, t: int, moved: set[int], columns: Columns) -> Iterator[Limit]:
+    sets, dispatch = sensitivity.window.data.sets, columns["dispatch"]
     for r in (r for r in sets.energy_holders if sets.resources[r].has_water):
         name, limit = sets.resources[r].name, sets.resources[r].energy_limit
-        left, worth = (float(columns["dispatch"][c][t, r]) for c in ("stored_mwh", "water_value"))
-        if worth > NO_COST:
+        left, water_value = (float(dispatch[c][t, r]) for c in ("stored_mwh", "water_value"))
+        if water_value > NO_COST:
             what = f"left of its limit for the {limit.period}" if limit else "of water"
-            value = "opportunity cost" if limit else "water value"
+            term = "opportunity cost" if limit else "water value"
             text = (
-                f"{name} has {number(left)} MWh {what}. Its {value} is {dollars(worth)}/MWh "
+                f"{name} has {number(left)} MWh {what}. Its {term} is {dollars(water_value)}/MWh "
                 "on top of its offer, since a MWh used now cannot be used at another time"
             )
-            yield {
-                "kind": "water",
-                "name": name,
-                "shadow_price": worth,
-                "moves": r in moved,
-                "text": text,
-            }
+            found = {"kind": "water", "name": name, "shadow_price": water_value}
+            yield found | {"moves": r in moved, "text": text}
 
 
 def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
@@ -188,7 +183,7 @@ def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
         ways = [(data.sets.line_index[name], way) for name, way in loan.lines.items()]
         flow = sum(way * outcome.priced.flows[0, t, k] for k, way in ways)
         capacity = data.spread(data.series([loan.capacity]))[0, t, 0]
-        if prices[j] > NO_COST and flow + lent[j] > capacity - 1e-6:
+        if prices[j] > NO_COST and flow + lent[j] > capacity - SAME_MW:
             name = data.sets.requirements[q].name
             state = (
                 f"the {number(capacity)} MW limit on {listed(loan.lines)} is filled by a flow of "
@@ -198,12 +193,11 @@ def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
             yield _priced("sharing", name, prices[j], state)
 
 
-def _ramps(sensitivity: Sensitivity, t: int, moves: Floats) -> Iterator[Limit]:
+def _ramps(sensitivity: Sensitivity, t: int, moved: set[int]) -> Iterator[Limit]:
     program, sets = sensitivity.program, sensitivity.program.sets
-    moved = set(program.owner[np.flatnonzero(abs(moves) > 1e-6)].tolist())
     blocks = program.part(np.arange(program.entries), "block")[t]
     outcome, near = sensitivity.window.outcome, slice(max(t - 1, 0), t + 2)
-    apart = abs(outcome.priced.dispatch - outcome.quantities.dispatch)[0, near].max(axis=0) >= 0.005
+    apart = abs(outcome.priced.dispatch - outcome.quantities.dispatch)[0, near].max(axis=0) >= SHOWN
     for r in sets.ramped:
         rows, name = sensitivity.binding_rows(blocks[sets.blocks_of[r][0]]), sets.resources[r].name
         for limit in dict.fromkeys(OWN_LIMITS[r] for r in rows if program.constraints[r][0].ramp):

@@ -11,15 +11,14 @@ from marketsim.model.sets import Sets
 from marketsim.results.catalogue import FUEL
 from marketsim.results.tables import Columns, row_keys
 from marketsim.text import number
-
-_CENT = 0.005
+from marketsim.tolerances import SAME_COST, SAME_PRICE, SHOWN
 
 
 def components_in(sets: Sets, columns: Columns, period: int) -> dict[str, float]:
     names = [name for (name,) in row_keys(sets.system)["lmp_components"]]
     values = dict(zip(sorted(names), columns["lmp_components"]["value"][period], strict=True))
     names.sort(key=lambda name: -values[name] if name.startswith(FUEL) else np.inf)
-    return {name: float(values[name]) for name in names if abs(values[name]) > 1e-6}
+    return {name: float(values[name]) for name in names if abs(values[name]) > SAME_PRICE}
 
 
 def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict[str, Any]]:
@@ -32,9 +31,8 @@ def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict
     told: dict[str, list[str]] = {}
     for key in sold | now:
         (first, mw_sold), (adder, mw) = (market.get(key, (0.0, 0.0)) for market in (sold, now))
-        paid = [
-            term for term in ([first, mw_sold], [adder, mw - mw_sold]) if abs(np.prod(term)) > 1e-6
-        ]
+        both = [first, mw_sold], [adder, mw - mw_sold]
+        paid = [term for term in both if abs(np.prod(term)) > SAME_COST]
         terms.setdefault(key[0], []).extend(paid)
         if ahead and paid:
             what = f"{key[1] or 'energy'} {number(mw)} MW"
@@ -44,7 +42,7 @@ def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict
         | ({"text": "; ".join(told[name])} if name in told else {})
         for name, own in terms.items()
     ]
-    return sorted((r for r in rents if abs(r["rent"]) >= _CENT), key=lambda r: -abs(r["rent"]))  # type: ignore[arg-type]
+    return sorted((r for r in rents if abs(r["rent"]) >= SHOWN), key=lambda r: -abs(r["rent"]))  # type: ignore[arg-type]
 
 
 def _positions(sets: Sets, read: Any, reserve: str) -> dict[tuple[str, str], tuple[float, float]]:
@@ -54,12 +52,10 @@ def _positions(sets: Sets, read: Any, reserve: str) -> dict[tuple[str, str], tup
         (r.name, ""): (float(a), float(mw))
         for r, a, mw in zip(sets.resources, adders, output, strict=True)
     }
-    of_reserve = read("reserve_prices", "scarcity_adder").reshape(
-        len(sets.products), len(sets.zones)
-    )
-    for o, mw in zip(
-        np.unique(sets.award_of, return_index=True)[1], read(reserve, "mw"), strict=True
-    ):
+    of_reserve = read("reserve_prices", "scarcity_adder")
+    of_reserve = of_reserve.reshape(len(sets.products), len(sets.zones))
+    first_blocks = np.unique(sets.award_of, return_index=True)[1]
+    for o, mw in zip(first_blocks, read(reserve, "mw"), strict=True):
         r, p = sets.offer_owner[o], sets.offer_product[o]
         adder = float(of_reserve[p, sets.zone_of[r]])
         found[sets.resources[r].name, sets.products[p].name] = adder, float(mw)

@@ -12,8 +12,7 @@ from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import lost_opportunity_costs
 from marketsim.results.tables import Columns
-
-_SAME = 1e-6
+from marketsim.tolerances import SAME_MW, SAME_PRICE, SHOWN
 
 
 def reserve_stories(
@@ -31,7 +30,7 @@ def reserve_stories(
     loans = {name: values[period] for name, values in columns["sharing"].items()}
     in_pricing = requirement_tables(data, outcome.priced, outcome.with_reserves)["requirements"]
     as_priced = {name: values[0, period] for name, values in in_pricing.items()}
-    held = np.concatenate([needs["cleared"], loans["lent"]]) > _SAME
+    held = np.concatenate([needs["cleared"], loans["lent"]]) > SAME_MW
     last = np.where(held, sensitivity.last_shadow_prices(period), shadow)
     lost = lost_opportunity_costs(data, outcome)[0, period]
     stories = []
@@ -51,19 +50,16 @@ def reserve_stories(
                 "price": price,
                 "scarcity_adder": float(priced["scarcity_adder"][p, z]),
                 "cap_part": float(price - uncapped),
-                "last_mw_price": last_price if abs(last_price - price) > _SAME else None,
+                "last_mw_price": last_price if abs(last_price - price) > SAME_PRICE else None,
                 "shadow_prices": [
                     _requirement(sensitivity, period, q, needs, as_priced, loans) for q in counted
                 ],
             }
             marginal = int(priced["marginal_resource"][p, z])
             story |= _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
-            # A price that risks, loans or constraints shape equals no offer, so it needs a story.
-            if (
-                marginal < 0
-                and uncapped > _SAME
-                and (sets.risks or sets.sharing or sets.constraints)
-            ):
+            # Risks, sharing or constraints can give a price that equals no offer.
+            coupled = sets.risks or sets.sharing or sets.constraints
+            if marginal < 0 and uncapped > SAME_PRICE and coupled:
                 moves = sensitivity.next_reserve(period, list(counted))
                 story["steps"] = EnergyStory(sensitivity, period, moves).steps()
             stories.append(story)
@@ -91,12 +87,11 @@ def _requirement(
     steps = data.sets.steps_of[q]
     prices, ends = (data.spread(a)[0, period, steps] for a in (data.step_price, data.step_end))
     ends = ends + as_priced["requirement"][q] * (q in sets.set_by_risk)
-    on_step = (abs(prices - needs["shadow_price"][q]) < _SAME) & (
-        ends >= as_priced["cleared"][q] - _SAME
-    )
-    end = float(ends[on_step][0]) if on_step.any() and needs["shadow_price"][q] > _SAME else None
+    price = needs["shadow_price"][q]
+    on_step = (abs(prices - price) < SAME_PRICE) & (ends >= as_priced["cleared"][q] - SAME_MW)
+    end = float(ends[on_step][0]) if on_step.any() and price > SAME_PRICE else None
     figures = {name: float(values[q]) for name, values in needs.items() if name != "risk"}
-    if abs(as_priced["cleared"][q] - figures["cleared"]) >= 0.005 and end is not None:
+    if abs(as_priced["cleared"][q] - figures["cleared"]) >= SHOWN and end is not None:
         figures["cleared_in_pricing_run"] = float(as_priced["cleared"][q])
     risks = sorted({risk.name for _, risk in sets.risks})
     return {
@@ -134,13 +129,13 @@ def _supplier(
         }
 
     own = offers[sets.offer_owner[offers] == marginal]
-    if len(plain := own[abs(offer_prices[own] + lost[own] - price) < _SAME]):
+    if len(plain := own[abs(offer_prices[own] + lost[own] - price) < SAME_PRICE]):
         return supplier(plain[0], lost[plain[0]], [])
     awards = sensitivity.window.outcome.priced.awards[0, period]
-    partly = (awards > _SAME) & (awards < data.spread(data.offer_size)[0, period] - _SAME)
+    partly = (awards > SAME_MW) & (awards < data.spread(data.offer_size)[0, period] - SAME_MW)
     here = np.isin(sets.zone_of[sets.offer_owner], zones)
     here = sets.offer_owner == marginal if marginal >= 0 else here
-    partly |= here & (awards > _SAME) & (marginal >= 0)
+    partly |= here & (awards > SAME_MW) & (marginal >= 0)
     for o in offers[(partly & here)[offers]][:: -1 if marginal >= 0 else 1]:
         if not sensitivity.reserves_bind:
             break

@@ -26,10 +26,8 @@ class Sensitivity:
         for rows in idle_risks(self.program, self.region.values, prices):
             self.solver = model.easing(rows).solver
             (self.region,) = self.solver.solve(self.instance)
-        self.optimum, self.perturbations = (
-            self.region.optimum,
-            self.solver.problem.perturbations_at(self.bounds),
-        )
+        self.optimum = self.region.optimum
+        self.perturbations = self.solver.problem.perturbations_at(self.bounds)
 
     def next_megawatt(self, period: int, bus: int) -> Floats:
         """How each column moves per MW of load. The moves times their costs add up to the LMP."""
@@ -67,8 +65,7 @@ class Sensitivity:
         first = Bounds(
             *np.concatenate([sign * np.array(load)[:, None], self.perturbations], axis=1)
         )
-        duals = self._duals_under(first)
-        return float(self.program.part(duals, "balance")[period, bus])
+        return float(self.program.part(self._duals_under(first), "balance")[period, bus])
 
     def last_shadow_prices(self, period: int) -> Floats:
         """The duals of requirements and loans, with each curve perturbed to be narrower."""

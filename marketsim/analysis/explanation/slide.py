@@ -26,7 +26,7 @@ from marketsim.results.saved import NO_SCENARIO
 from marketsim.results.tables import Columns
 from marketsim.studies.windows import cleared_again
 from marketsim.text import dollars
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_MW, SHOWN
 
 
 class Piece(NamedTuple):
@@ -58,10 +58,10 @@ class Position(NamedTuple):
 
 
 class NextMegawatt(NamedTuple):
-    bus: str | None  # the dearest, if there are several
+    bus: str | None  # the highest-priced, if there are several
     lmp: float
     steps: list[Step]
-    without_reserve: str  # if a dearer unit runs while a cheaper one holds reserve
+    without_reserve: str  # if a more expensive unit runs while a cheaper one holds reserve
     limits: list[str]
 
 
@@ -95,16 +95,14 @@ def slide_of(result: Result, interval: int) -> Slide:
 
 def next_megawatt(window: Window, period: int, columns: Columns) -> NextMegawatt:
     lmp, buses = columns["prices"]["lmp"][period], window.data.sets.buses
-    b, sensitivity = (
-        int(window.outcome.with_reserves.lmp[0, period].round(7).argmax()),
-        Sensitivity(window),
-    )
+    b = int(window.outcome.with_reserves.lmp[0, period].round(7).argmax())
+    sensitivity = Sensitivity(window)
     story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
     steps = story.with_cap(lmp[b], float(columns["prices"]["cap_part"][period, b]))
     limits = binding_limits(sensitivity, period, story.moves, columns)
     told = [limit["text"] for limit in limits if limit.get("moves", True)]
     prices, aside = {name: values[period, b] for name, values in columns["prices"].items()}, ""
-    if abs(prices["displacement_part"]) > 0.005 and prices["marginal_unit"] >= 0:
+    if abs(prices["displacement_part"]) > SHOWN and prices["marginal_unit"] >= 0:
         sets, price = window.data.sets, dollars(prices["energy_only_price"])
         unit = sets.resources[prices["marginal_unit"]].name
         condition = without_reserve(sets.system.pricing if sets.committed else None).capitalize()
@@ -133,18 +131,10 @@ def slide_at(
     lmp, adder = (sets.at_resources(found("prices", c)) for c in ("lmp", "scarcity_adder"))
     positions, sold = [], _sold_ahead(data, period)
     for resource in sets.system.resources:
-        r, rent = sets.resource_index[resource.name], rents.get(resource.name, {})
+        name, r = resource.name, sets.resource_index[resource.name]
+        terms, rent = (rents[name]["terms"], rents[name]["rent"]) if name in rents else ([], 0)
         positions.append(
-            Position(
-                resource.name,
-                output[r],
-                upward[r],
-                rent.get("terms", []),
-                rent.get("rent", 0),
-                lmp[r],
-                adder[r],
-                sold.get(resource.name),
-            )
+            Position(name, output[r], upward[r], terms, rent, lmp[r], adder[r], sold.get(name))
         )
     return Slide(
         hours=sets.hours,
@@ -187,29 +177,23 @@ def _supply(data: WindowData, given: Any, output: Floats, upward: Floats) -> Ite
     for use, size in zip(("energy", "reserve", "idle"), sizes, strict=True):
         for b in np.argsort(prices, kind="stable"):
             if size[b] > SAME_MW:
-                yield Piece(
-                    sets.resources[sets.block_owner[b]].name, use, float(size[b]), float(prices[b])
-                )
+                name = sets.resources[sets.block_owner[b]].name
+                yield Piece(name, use, float(size[b]), float(prices[b]))
 
 
 def _curves(data: WindowData, given: Any, found: Any, awards: Floats) -> Iterator[Curve]:
     sets, offers = data.sets, given(data.offer_price)
+    owners = [sets.resources[r].name for r in sets.offer_owner]
     for need in sets.system.requirements:
         q = sets.requirements.index(need)
         level, cleared, price = (
             float(found("requirements", c)[q]) for c in ("requirement", "cleared", "shadow_price")
         )
         ends = np.maximum(given(data.step_end)[sets.steps_of[q]] + level * bool(need.risks), 0)
-        steps = list(
-            zip(ends.tolist(), given(data.step_price)[sets.steps_of[q]].tolist(), strict=True)
-        )
+        prices = given(data.step_price)[sets.steps_of[q]]
+        steps = list(zip(ends.tolist(), prices.tolist(), strict=True))
         held = [
-            Piece(
-                sets.resources[sets.offer_owner[o]].name,
-                "reserve",
-                float(awards[o]),
-                float(offers[o]),
-            )
+            Piece(owners[o], "reserve", float(awards[o]), float(offers[o]))
             for o in np.argsort(offers, kind="stable")
             if sets.offer_counts[q, o] and awards[o] > SAME_MW
         ]

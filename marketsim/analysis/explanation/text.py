@@ -18,6 +18,7 @@ from marketsim.text import (
     same_units,
     valued_at,
 )
+from marketsim.tolerances import NO_COST, SAME_MW, SAME_PRICE, SHOWN
 
 Data = Mapping[str, Any]
 
@@ -66,7 +67,7 @@ def _surprises(since: Data, lmp: float, idle_are_told: bool) -> Iterator[str]:
     misses = [
         f"{what} is {number(abs(mw))} MW {'above' if mw > 0 else 'below'}"
         for what, mw in (("demand", since["demand"]), ("running capacity", since["capacity"]))
-        if abs(mw) >= 0.005
+        if abs(mw) >= SHOWN
     ]
     against = f" In real time, {' and '.join(misses)} the forecast." * bool(misses)
     yield f"The day-ahead LMP was {dollars(since['lmp'])}.{against}"
@@ -74,7 +75,7 @@ def _surprises(since: Data, lmp: float, idle_are_told: bool) -> Iterator[str]:
         yield f"Tripped: {listed(since['tripped'])}."
     if since["started"]:
         yield f"Online, though not scheduled: {listed(since['started'])}."
-    if since["cannot_start"] and lmp > since["lmp"] + 0.005 and not idle_are_told:
+    if since["cannot_start"] and lmp > since["lmp"] + SHOWN and not idle_are_told:
         yield f"Not scheduled, and too slow to start now: {listed(since['cannot_start'])}."
 
 
@@ -101,8 +102,15 @@ def as_terms(
     ]
 
 
+def as_equation(
+    moves: Sequence[Data], total: float, what: str = "the LMP"
+) -> list[tuple[str, str, str]]:
+    """Return the rows of `as_terms`, and a last row with their total."""
+    return [*as_terms(moves, total), ("=", dollars(total), what)]
+
+
 def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:
-    terms = [*as_terms(moves, total), ("=", dollars(total), what)]
+    terms = as_equation(moves, total, what)
     width = max(len(cost) for _, cost, _ in terms)
     yield from (f"  {sign} {cost:>{width}}  {text}" for sign, cost, text in terms)
 
@@ -114,9 +122,9 @@ def notes(data: Data) -> Iterator[str]:
     limits = sorted(data["limits"], key=lambda limit: not limit.get("moves", True))
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
-        yield (f"Limits also bind at {listed(limit['name'] for limit in limits[_MOST_LIMITS:])}.")
+        yield f"Limits also bind at {listed(limit['name'] for limit in limits[_MOST_LIMITS:])}."
     yield from (_store(store, data) for store in data["stores"])
-    if abs(data["loss"]) >= 0.005:
+    if abs(data["loss"]) >= SHOWN:
         yield (
             f"The LMP here has a loss component of {dollars(data['loss'])} and a congestion "
             f"component of {dollars(data['congestion'])}, measured from the load-weighted mean."
@@ -124,15 +132,16 @@ def notes(data: Data) -> Iterator[str]:
     if data["at_minimum"]:
         yield f"Online at minimum output: {listed(data['at_minimum'])}."
     yield from _kink(data)
+    sheds_load = any(step["kind"] == "unserved" for step in data["steps"])
     if data["marginal_unit"]:
-        displaced = abs(data["displacement_part"]) > 1e-6 or (
+        displaced = abs(data["displacement_part"]) > SAME_PRICE or (
             data["scarcity_rule"] == "energy-only" and any(r["price"] for r in data["reserves"])
         )
         without = f", which would serve the next MW {without_reserve(data['pricing'])}"
         yield f"The marginal unit is {data['marginal_unit']}{without * displaced}."
-    elif any(step["kind"] == "unserved" for step in data["steps"]):
+    elif sheds_load:
         yield "Lost load counts as marginal cost up to the highest dispatched offer."
-    if any(step["kind"] == "unserved" for step in data["steps"]):
+    if sheds_load:
         value = valued_at(data["value_of_lost_load"], data["lost_load_is_valued_by_default"])
         yield f"Lost load is {value}."
     yield from _adder(data)
@@ -140,10 +149,8 @@ def notes(data: Data) -> Iterator[str]:
 
 
 def _kink(data: Data) -> Iterator[str]:
-    differs, alone = (
-        abs(data["next_mw_price"] - data["lmp"]) > 0.005,
-        dollars(data["next_mw_price"]),
-    )
+    differs = abs(data["next_mw_price"] - data["lmp"]) > SHOWN
+    alone = dollars(data["next_mw_price"])
     if scheduled := {step["name"] for step in data["steps"] if step.get("on_a_limit")}:
         held = f" With that limit enforced, the next MW would cost {alone}." * differs
         yield (
@@ -165,8 +172,7 @@ def _kink(data: Data) -> Iterator[str]:
 
 def _store(store: Data, data: Data) -> str:
     reasons = []
-    if store["efficiency"]:
-        share = store["efficiency"]
+    if share := store["efficiency"]:
         reasons.append(
             f"its round-trip efficiency is {number(100 * share)}%, so each MW discharged needs "
             f"{number(1 / share, 3)} MW of charging"
@@ -185,16 +191,15 @@ def _adder(data: Data) -> Iterator[str]:
     values["shortage_part"] -= values["lost_load_part"]
     needs = [need for story in data.get("reserves", ()) for need in story["shadow_prices"]]
     priced = [need for need in needs if need.get("curve_step_to")]
-    if priced and all(_as_priced(need) > need["requirement"] + 1e-6 for need in priced):
+    if priced and all(_as_priced(need) > need["requirement"] + SAME_MW for need in priced):
         causes["shortage_part"] = "the demand curve, which values reserve beyond the requirement"
     shares = in_cents(list(values.values()), data["scarcity_adder"])
-    if parts := [
-        f"{dollars(s)} from {c}" for s, c in zip(shares, causes.values(), strict=True) if s
-    ]:
+    parts = [f"{dollars(s)} from {c}" for s, c in zip(shares, causes.values(), strict=True) if s]
+    if parts:
         yield f"The adder is {' and '.join(parts)}."
-        if abs(carried := sum(step.get("scarcity", 0) for step in data.get("steps", ()))) >= 0.005:
+        if abs(carried := sum(step.get("scarcity", 0) for step in data.get("steps", ()))) >= SHOWN:
             yield f"Stored energy carries {dollars(carried)} of scarcity here from other intervals."
-    if abs(data["energy_only_price"] - data["lmp"]) >= 0.005:
+    if abs(data["energy_only_price"] - data["lmp"]) >= SHOWN:
         units, price = same_units(data["pricing"]), dollars(data["energy_only_price"])
         yield f"With no reserve requirements{units}{',' * bool(units)} the LMP would be {price}."
 
@@ -232,7 +237,7 @@ def rents(data: Data) -> Iterator[str]:
                 yield f"    {rent['text']}"
         if rest := paid[_MOST_RENTS:]:
             yield f"  {counted(len(rest), 'other')}: {dollars(sum(r['rent'] for r in rest))}"
-    if "since_day_ahead" in data and (paid or abs(data["scarcity_adder"]) >= 0.005):
+    if "since_day_ahead" in data and (paid or abs(data["scarcity_adder"]) >= SHOWN):
         yield from [""] * (not paid)
         yield TWO_SETTLEMENTS
 
@@ -279,12 +284,11 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
     if not needs:
         yield "  It counts toward no requirement."
     if len(needs) > _MOST_LIMITS:
-        needs = [need for need in needs if need["shadow_price"] > 1e-7] or needs[:1]
+        needs = [need for need in needs if need["shadow_price"] > NO_COST] or needs[:1]
     capped = [f"{dollars(story['cap_part'])} price cap"] if story["cap_part"] < 0 else []
+    uncapped = story["price"] - story["cap_part"]
     if needs:
-        prices = in_cents(
-            [need["shadow_price"] for need in needs], story["price"] - story["cap_part"]
-        )
+        prices = in_cents([need["shadow_price"] for need in needs], uncapped)
         terms = [
             f"{dollars(p)} {'export to ' * ('lent' in need)}{need['reserve']}"
             for p, need in zip(prices, needs, strict=True)
@@ -292,15 +296,10 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
         yield f"  = {' + '.join(terms + capped)} (shadow price{'s' * (len(needs) > 1)})"
     if story.get("steps"):
         yield "  No single offer sets it. To meet one more MW of requirement:"
-        uncapped = story["price"] - story["cap_part"]
-        yield from (
-            f"  {line}"
-            for line in _added_up(
-                story["steps"], uncapped, "the price" + " before its cap" * bool(capped)
-            )
-        )
+        what = "the price" + " before its cap" * bool(capped)
+        yield from (f"  {line}" for line in _added_up(story["steps"], uncapped, what))
     elif by_curve:
-        some = any(_as_priced(need) > 1e-6 for need in needs)
+        some = any(_as_priced(need) > SAME_MW for need in needs)
         why = "Its suppliers can provide no more" if some else "No reserve is left"
         where = " in the pricing run" * any("cleared_in_pricing_run" in need for need in needs)
         yield f"  {why}{where}, so no offer is marginal."
@@ -309,9 +308,7 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             "forgoes on other sales, and no supplier is marginal."
         )
     elif story["price"]:
-        offer, forgone = in_cents(
-            [story["offer"], story["lost_opportunity_cost"]], story["price"] - story["cap_part"]
-        )
+        offer, forgone = in_cents([story["offer"], story["lost_opportunity_cost"]], uncapped)
         terms = [f"{dollars(offer)} offer", f"{dollars(forgone)} lost opportunity cost", *capped]
         held = f", limited by {' and '.join(story['held_by'])}" if story["held_by"] else ""
         yield f"  = {' + '.join(terms)}, at {story['resource']}{held}"

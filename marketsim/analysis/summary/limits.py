@@ -12,8 +12,8 @@ import pyarrow.compute as pc
 from marketsim.analysis.summary.reading import Reader, Stretch, constraint_rows
 from marketsim.results.result import Result
 from marketsim.results.saved import time_axis
+from marketsim.tolerances import SAME_MW, SAME_PRICE
 
-_PRICED, _MW = 1e-6, 1e-6
 _KEYS = ["kind", "name"]
 
 
@@ -38,7 +38,7 @@ class BindingLimits:
     def rows(self) -> pd.DataFrame:
         """Return a row for each interval, by its position, and each limit with a price in it."""
         own = self._constraint_rows
-        way = np.where(own["mw"].abs() > _MW, np.sign(own["mw"]), own["side"])
+        way = np.where(own["mw"].abs() > SAME_MW, np.sign(own["mw"]), own["side"])
         own = own.assign(kind="constraint", settled=way * (own["mw"] - own["scheduled"]))
         return pd.concat([*self._found, own[self._found[0].columns]], ignore_index=True)
 
@@ -54,7 +54,7 @@ class BindingLimits:
             )
             # A line held at 0 MW shows the way in which it binds only by its balancing rent.
             balancing = flows["congestion_rent"] - rent / self.ratio
-            way = np.sign(np.where(settled > _MW, flows["mw"], -balancing * scheduled))
+            way = np.sign(np.where(settled > SAME_MW, flows["mw"], -balancing * scheduled))
             settled = way * (flows["mw"] - scheduled)
             self._schedule_contingencies(start, flows["mw"], scheduled)
         self._add(start, "line", self.lines, flows["shadow_price"], flows["mw"], settled)
@@ -63,7 +63,7 @@ class BindingLimits:
             self._add(start, "ramp", self._resources, dispatch["ramp_price"], mw, mw)
 
     def _add(self, start: int, kind: str, names: Any, price: Any, mw: Any, settled: Any) -> None:
-        t, item = at = np.nonzero(abs(price) > _PRICED)
+        t, item = at = np.nonzero(abs(price) > SAME_PRICE)
         found = {"position": start + t, "kind": kind, "name": names.to_numpy()[item]}
         found |= {"shadow_price": price[at], "mw": mw[at], "settled": settled[at]}
         self._found.append(pd.DataFrame(found))
@@ -75,7 +75,7 @@ class BindingLimits:
         for piece in constraint_rows(self.run._tables):
             names = piece["constraint"].cast(pa.string()).unique().to_pylist()
             self.constraints |= dict.fromkeys(names)
-            priced = self._by_position(piece.filter(pc.greater(piece["shadow_price"], _PRICED)))
+            priced = self._by_position(piece.filter(pc.greater(piece["shadow_price"], SAME_PRICE)))
             parts.append(priced.reindex(columns=list(kinds)).astype(kinds))
         rows = pd.concat(parts, ignore_index=True).assign(scheduled=0.0)
         if self.day_ahead and len(rows):
@@ -98,9 +98,9 @@ class BindingLimits:
         t = own["position"].to_numpy() - start
         line, outage = (self.lines.get_indexer(pd.Index(own[key])) for key in ("line", "outage"))
         # The tables give the outage's distribution factor only if the lost line carries a flow.
-        lost = np.where(abs(flows[t, outage]) > _MW, flows[t, outage], np.nan)
+        lost = np.where(abs(flows[t, outage]) > SAME_MW, flows[t, outage], np.nan)
         shifted = (own["mw"].to_numpy() - flows[t, line]) / lost * scheduled[t, outage]
-        shifted = np.where(abs(scheduled[t, outage]) > _MW, shifted, 0)
+        shifted = np.where(abs(scheduled[t, outage]) > SAME_MW, shifted, 0)
         rows.loc[own.index, "scheduled"] = scheduled[t, line] + shifted
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,37 +20,26 @@ class Ledger:
         self.fleet, self.items = fleet, reader.items
         nodes = [("bus", bus) for (bus,) in self.items["prices"]]
         nodes += [("hub", hub) for (hub,) in self.items["hub_prices"]]
-        at_hub = fleet["hub"].notna()
-        own = zip(
-            np.where(at_hub, "hub", "bus"), fleet["hub"].where(at_hub, fleet["bus"]), strict=True
-        )
-        self.node = _places(list(own), nodes)
-        self.supplier = _places(
-            [name for (name,) in self.items["dispatch"]], list(fleet["resource"])
-        )
-        self.holder = _places([name for name, _ in self.items["awards"]], list(fleet["resource"]))
-
-    def energy(self, own: Stretch) -> Any:
-        return self.in_order(own["dispatch"]["mw"])
-
-    def in_order(self, by_resource: Any) -> Any:
-        return by_resource[:, np.argsort(self.supplier)]
+        kinds = np.where(fleet["hub"].notna(), "hub", "bus")
+        places = fleet["hub"].where(kinds == "hub", fleet["bus"])
+        self.node = _places(zip(kinds, places, strict=True), nodes)
+        self.order = _places(fleet["resource"], [name for (name,) in self.items["dispatch"]])
+        self.holder = _places([name for name, _ in self.items["awards"]], fleet["resource"])
 
     def reserve(self, by_award: Any) -> Any:
         return total_by(by_award, self.holder, len(self.fleet))
 
-    def worth(self, own: Stretch, market: Ledger, at: Stretch, part: str | None) -> tuple[Any, Any]:
+    def worth(self, own: Stretch, market: Ledger, at: Stretch, part: str | None) -> Any:
         """$/h for its energy and for its reserve, at the prices of `market` or a `part` of them."""
         unknown = np.full((len(at["prices"]["lmp"]), 1), np.nan)
         nodal = np.hstack([*(at[t][part or "lmp"] for t in ("prices", "hub_prices")), unknown])
         zones = self.fleet["zone"].to_numpy()[self.holder]
         held = [(p, zone) for (_, p), zone in zip(self.items["awards"], zones, strict=True)]
-        # A product that the other market lacks is worth nothing there.
+        # A product that the other market lacks has a price of zero there.
         prices = np.hstack([at["reserve_prices"][part or "price"], np.zeros(unknown.shape)])
-        paid = np.where(
-            pd.isna(zones), np.nan, prices[:, _places(held, market.items["reserve_prices"])]
-        )
-        return self.energy(own) * nodal[:, market.node], self.reserve(own["awards"]["mw"] * paid)
+        paid = prices[:, _places(held, market.items["reserve_prices"])]
+        reserve = self.reserve(own["awards"]["mw"] * np.where(pd.isna(zones), np.nan, paid))
+        return np.array([own["dispatch"]["mw"][:, self.order] * nodal[:, market.node], reserve])
 
 
 def settled(
@@ -59,23 +48,19 @@ def settled(
     """`settlement`'s columns as interval × resource. A day-ahead market comes second."""
     (ledger, now), money = markets[0], {}
     lost = [own["prices"]["unserved"].sum(axis=1, keepdims=True) > SAME_MW for _, own in markets]
-    rent_ahead = 0
     for name, part in (("revenue", None), ("scarcity_rent", "scarcity_adder")):
-        both = np.array(ledger.worth(now, ledger, now, part))
+        both = ledger.worth(now, ledger, now, part)
         for first, then in markets[1:]:
-            sold = np.array(first.worth(then, first, then, part))
+            sold = first.worth(then, first, then, part)
             both += sold - first.worth(then, ledger, now, part)
-            if part is None:
-                money["day_ahead_revenue"] = sold.sum(axis=0) * hours
-                money["balancing_revenue"] = (both - sold).sum(axis=0) * hours
-            else:
-                rent_ahead = sold.sum(axis=0) * hours
+            money[f"day_ahead_{name}"] = sold.sum(axis=0) * hours
+            money[f"balancing_{name}"] = (both - sold).sum(axis=0) * hours
         money[f"energy_{name}"], money[f"reserve_{name}"] = both * hours
-    output = ledger.energy(now)
+    output = now["dispatch"]["mw"][:, ledger.order]
     for column, otherwise in (("offer_cost", np.nan), ("make_whole", np.nan if committed else 0.0)):
-        money[column] = ledger.in_order(
-            now["dispatch"].get(column, np.full(output.shape, otherwise))
-        )
+        values = now["dispatch"].get(column, np.full(output.shape, otherwise))
+        money[column] = values[:, ledger.order]
+    rent_ahead = money.get("day_ahead_scarcity_rent", 0)
     rent = money["energy_scarcity_rent"] + money["reserve_scarcity_rent"]
     return money | {
         "energy_mwh": output * hours,
@@ -86,7 +71,7 @@ def settled(
     }
 
 
-def _places(wanted: Sequence[Any], among: Sequence[Any]) -> Any:
+def _places(wanted: Iterable[Any], among: Iterable[Any]) -> Any:
     """−1 for one that is not there."""
     index = {item: place for place, item in enumerate(among)}
     return np.array([index.get(item, -1) for item in wanted], np.int64)

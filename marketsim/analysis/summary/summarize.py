@@ -54,14 +54,15 @@ def summarize(
     who = Grouping(labels[[key for key in keys if key not in OF_TIME]], sort=False)
     tally = Tally(result, fleet, when, who)
     weights, binding = load_weights(tally.by_interval("load")), tally.limits.rows()
-    shares = _sparse(
-        result, time, "marginal_resources", ["resource", "share", "in_other_intervals"]
-    )
+    shares = _sparse(result, "marginal_resources", ["resource", "share", "in_other_intervals"])
+    types = dict(zip(labels["resource"], labels["type"], strict=True))
+    by_type = shares.assign(type=shares["resource"].map(types))
+    components = _sparse(result, "lmp_components", ["component", "value"])
     summary = _settlement(result, time, tally, when, who, fleet)
     frames = {
         "summary": summary[[*keys, *(column for column in summary if column not in keys)]],
-        "components": _components(result, time, when, weights),
-        "margin": _margin(shares, when, dict(zip(labels["resource"], labels["type"], strict=True))),
+        "components": _mean_by(when, components, "component", "value", weights),
+        "margin": _mean_by(when, by_type, "type", "share", np.ones(time.count)),
         "limits": limit_costs(tally.limits),
         "reserves": _reserves(time, tally),
         "set_by": _set_by(time, tally, binding, shares),
@@ -78,8 +79,8 @@ def summarize(
     figures |= {
         "scarcity_rent": rents.sum(),
         "rent_in_lost_load": _in_lost_load(result, tally).sum(),
+        "hours_lost_load": lost.sum() * time.hours,
     }
-    figures["hours_lost_load"] = lost.sum() * time.hours
     if first := result.day_ahead:
         figures |= day_ahead_figures(first._tables, time.count * time.hours)
     info = result.info
@@ -137,13 +138,13 @@ def _in_lost_load(result: Result, tally: Tally) -> Any:
     return rent_in_lost_load(result.totals["scarcity_rent"].to_numpy(), lost, first)
 
 
-def _sparse(result: Result, time: TimeAxis, table: str, columns: list[str]) -> pd.DataFrame:
+def _sparse(result: Result, table: str, columns: list[str]) -> pd.DataFrame:
     """With each row's `position` in time."""
     if table not in result._tables:
         kinds = {"position": int, columns[0]: str} | dict.fromkeys(columns[1:], float)
         return pd.DataFrame(columns=list(kinds)).astype(kinds)
-    frame = result._frame(table)
-    return frame[columns].assign(position=time.labels.get_indexer(pd.Index(frame["interval"])))
+    frame, labels = result._frame(table), time_axis(result).labels
+    return frame[columns].assign(position=labels.get_indexer(pd.Index(frame["interval"])))
 
 
 def _mean_by(
@@ -158,16 +159,6 @@ def _mean_by(
     return when.crossed(pd.DataFrame({key: names.astype(str)})).assign(**{value: means.ravel()})
 
 
-def _components(result: Result, time: TimeAxis, when: Grouping, weights: Any) -> pd.DataFrame:
-    rows = _sparse(result, time, "lmp_components", ["component", "value"])
-    return _mean_by(when, rows, "component", "value", weights)
-
-
-def _margin(shares: pd.DataFrame, when: Grouping, types: dict[str, str]) -> pd.DataFrame:
-    rows = shares.assign(type=shares["resource"].map(types))
-    return _mean_by(when, rows, "type", "share", np.ones(len(when.of)))
-
-
 def _reserves(time: TimeAxis, tally: Tally) -> pd.DataFrame:
     when = Grouping(calendar(time, ["hour"] if time.starts is None else ["season", "hour"]), True)
     means = when.sums(tally.by_interval("held")) / when.sums(np.ones(time.count))[:, None]
@@ -177,12 +168,12 @@ def _reserves(time: TimeAxis, tally: Tally) -> pd.DataFrame:
 def _set_by(
     time: TimeAxis, tally: Tally, binding: pd.DataFrame, shares: pd.DataFrame
 ) -> pd.DataFrame:
-    moves = (shares["share"] - shares["in_other_intervals"]).abs() > 1e-6
-    stores = shares[moves & shares["resource"].isin(tally.storage)]
-    by_stores = stores[["position"]].assign(
-        kind="store", name=stores["resource"], shadow_price=np.nan
+    moves = (shares["share"] - shares["in_other_intervals"]).abs() > SAME_MW
+    storage = shares[moves & shares["resource"].isin(tally.storage)]
+    storage = storage[["position"]].assign(kind="store", name=storage["resource"])
+    rows = pd.concat([binding, storage.assign(shadow_price=np.nan)]).sort_values(
+        "position", kind="stable"
     )
-    rows = pd.concat([binding, by_stores]).sort_values("position", kind="stable")
     at = rows["position"].to_numpy(int)
     rows = rows.assign(interval=time.labels[at], lmp=tally.by_interval("lmp")[at])
     order = by_tightness(*map(tally.by_interval, ("unserved", "shortage", "scarcity_adder", "lmp")))
@@ -206,9 +197,8 @@ def _table(frame: pd.DataFrame) -> pa.Table:
     for name, values in frame.items():
         if values.dtype.kind == "f":
             columns[name] = pa.array(values.round(9).to_numpy() + 0.0, from_pandas=True)
+        elif values.dtype.kind in "iM":
+            columns[name] = pa.array(values)
         else:
-            text = values.dtype.kind not in "iM"
-            columns[name] = (
-                pa.array(values.astype(object), pa.string()) if text else pa.array(values)
-            )
+            columns[name] = pa.array(values.astype(object), pa.string())
     return pa.table(columns)

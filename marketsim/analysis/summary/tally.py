@@ -41,10 +41,8 @@ class Tally:
                 scheduled.note(start // ratio, then := ahead[0][0].next(length // ratio))
                 held = _held(then, ratio)
                 # A result that lists no positions settled every day-ahead award.
-                sold = (
-                    {"awards": now["reserve_positions"]} if self.items["reserve_positions"] else {}
-                )
-                markets.append((ahead[0][1], held | sold))
+                sold = now["reserve_positions"] if self.items["reserve_positions"] else None
+                markets.append((ahead[0][1], held | {"awards": sold or held["awards"]}))
             money = settled(markets, self.hours, "pricing" in settings)
             self._note_system(now)
             self.limits.note(start, now, held)
@@ -57,21 +55,18 @@ class Tally:
 
     def _note_system(self, now: Stretch) -> None:
         prices, demand = now["prices"], now["prices"]["demand"]
-        weights = load_weights(demand)
-        held, offered = now["awards"]["mw"], [product for _, product in self.items["awards"]]
-        self._by_interval.append(
-            {
-                "load": np.maximum(demand, 0).sum(axis=1),
-                "unserved": prices["unserved"].sum(axis=1),
-                "shortage": now["requirements"]["shortage"].max(axis=1, initial=0),
-                "held": held
-                @ np.equal.outer(np.array(offered, object), self.products).astype(float),
-                **{
-                    column: np.average(prices[column], axis=1, weights=weights)
-                    for column in ("lmp", "scarcity_adder", "energy_only_price")
-                },
-            }
-        )
+        figures = {
+            column: np.average(prices[column], axis=1, weights=load_weights(demand))
+            for column in ("lmp", "scarcity_adder", "energy_only_price")
+        }
+        offered = np.array([product for _, product in self.items["awards"]], object)
+        figures |= {
+            "load": np.maximum(demand, 0).sum(axis=1),
+            "unserved": prices["unserved"].sum(axis=1),
+            "shortage": now["requirements"]["shortage"].max(axis=1, initial=0),
+            "held": now["awards"]["mw"] @ np.equal.outer(offered, self.products).astype(float),
+        }
+        self._by_interval.append(figures)
         for r in np.flatnonzero(~np.isnan(now["dispatch"].get("stored_mwh", [[]])[0])):
             self.storage.add(self.items["dispatch"][r][0])
 

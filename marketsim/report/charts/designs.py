@@ -15,6 +15,7 @@ from marketsim.report.draw_summaries import with_error
 from marketsim.report.verdicts import of_other_length
 from marketsim.results.result import Comparison, Simulation
 from marketsim.text import dollars, short_dollars
+from marketsim.tolerances import SHOWN
 
 _PRICES = ["lmp", "marginal_cost", "scarcity_adder"]
 _MOST_DOTS, _MOST_RENTS = 300, 24
@@ -56,11 +57,7 @@ def compared_curves(comparison: Comparison, reserve: str | None) -> Chart:
             x=alt.X("mw:Q", title=f"{across} (MW)", scale=alt.Scale(nice=False)),
             y=alt.Y("price:Q", **price_axis(steps["price"])),
             color=colours(designs, "design"),
-            tooltip=[
-                tip("design", "Design"),
-                tip("mw", "From MW", ",.1~f"),
-                tip("price", "Price", "$,.2f"),
-            ],
+            tooltip=style.step_tips("design", "Design"),
         )
         for own in corners
     ]
@@ -82,11 +79,8 @@ def spread_of_draws(subject: Comparison | Simulation) -> Chart:
         ranks = np.unique(np.linspace(0, len(costs) - 1, _MOST_DOTS).round().astype(int))
         scatter = (np.arange(len(ranks)) * 0.618) % 1
         dots.append(pd.DataFrame({"cost": costs.iloc[ranks], "design": design, "scatter": scatter}))
-        mean, error, lost = (
-            float(costs.mean()),
-            float(costs.std() / len(costs) ** 0.5),
-            (own["hours_lost_load"] > 0).mean(),
-        )
+        mean, error = float(costs.mean()), float(costs.std() / len(costs) ** 0.5)
+        lost = (own["hours_lost_load"] > 0).mean()
         text = f"mean {with_error(mean, error, short_dollars)}; load is lost in {lost:.0%}"
         low, high = mean - np.nan_to_num(error), mean + np.nan_to_num(error)
         means.append({"design": design, "cost": mean, "low": low, "high": high, "text": text})
@@ -114,11 +108,8 @@ def spread_of_draws(subject: Comparison | Simulation) -> Chart:
         ),
     ]
     count = len(draws) // len(designs)
-    each = (
-        "A dot for each draw"
-        if count <= _MOST_DOTS
-        else f"{_MOST_DOTS} dots, evenly ranked from least to most"
-    )
+    ranked = f"{_MOST_DOTS} dots, evenly ranked from least to most"
+    each = "A dot for each draw" if count <= _MOST_DOTS else ranked
     note = f"{each}. The diamond is the mean, and its bar the standard error."
     return finish(layers, f"The spread of {counted(count, 'draw')}", [note], alt.Step(70))
 
@@ -126,57 +117,33 @@ def spread_of_draws(subject: Comparison | Simulation) -> Chart:
 def compared_prices(comparison: Comparison) -> Chart:
     summary = comparison.summary
     designs = summary["design"].unique().tolist()
-    frame = (
-        summary.pivot(index="design", columns="measure", values="value")
-        .loc[designs, _PRICES]
-        .reset_index()
-    )
+    frame = summary.pivot(index="design", columns="measure", values="value")
+    frame = frame.loc[designs, _PRICES].reset_index()
     y = alt.Y("design:N", sort=designs, title=None)
     reach = [min(frame[_PRICES[:2]].min().min(), 0), max(frame[_PRICES[:2]].max().max(), 1) * 1.45]
     x = alt.X("low:Q", title="Load-weighted LMP ($/MWh)", scale=alt.Scale(domain=reach, nice=False))
-    bars = (
-        base(style.split_rows(frame))
-        .mark_bar()
-        .encode(
-            x=x,
-            x2="high:Q",
-            y=y,
-            color=colours(style.split_parts(frame)),
-            tooltip=[tip("design", "Design"), *style.price_tips()],
-        )
-    )
-    ends = frame.assign(
-        low=frame[_PRICES[:2]].max(axis=1).clip(lower=0), text=frame["lmp"].map(dollars)
-    )
+    fill, tips = colours(style.split_parts(frame)), [tip("design", "Design"), *style.price_tips()]
+    bars = base(style.split_rows(frame)).mark_bar()
+    bars = bars.encode(x=x, x2="high:Q", y=y, color=fill, tooltip=tips)
+    ends = frame.assign(low=style.bar_tops(frame), text=frame["lmp"].map(dollars))
     if "standard_error" in summary:
         errors = summary.loc[summary["measure"] == "lmp", "standard_error"]
         ends["text"] = [
             with_error(*pair, dollars) for pair in zip(frame["lmp"], errors, strict=True)
         ]
     totals = base(ends).mark_text(align="left", dx=5, fontSize=12).encode(x=x, y=y, text="text:N")
-    return finish(
-        [bars, totals],
-        "The LMP under each design",
-        height=alt.Step(36),
-        dull=np.ptp(frame[_PRICES].to_numpy(), 0).max() < 0.005,
-    )
+    alike = np.ptp(frame[_PRICES].to_numpy(), 0).max() < SHOWN
+    return finish([bars, totals], "The LMP under each design", height=alt.Step(36), dull=alike)
 
 
 def compared_rents(comparison: Comparison) -> Chart:
-    by_type = comparison.rent_by_type
-    key, table = (
-        ("type", by_type)
-        if by_type["type"].nunique() > 1
-        else ("resource", comparison.rent_by_resource)
-    )
+    key = "type" if comparison.rent_by_type["type"].nunique() > 1 else "resource"
+    table = getattr(comparison, f"rent_by_{key}")
     designs = table["design"].unique().tolist()[: len(style.OTHERS)]
     sizes = table["scarcity_rent"].abs().groupby(table[key], sort=False).max()
     names = sizes.nlargest(most := max(_MOST_RENTS // len(designs), 4)).index.tolist()
-    frame = (
-        table[table[key].isin(names) & table["design"].isin(designs)]
-        .rename(columns={key: "name"})
-        .dropna(subset="scarcity_rent")
-    )
+    frame = table[table[key].isin(names) & table["design"].isin(designs)]
+    frame = frame.rename(columns={key: "name"}).dropna(subset="scarcity_rent")
     frame["text"] = frame["scarcity_rent"].map(short_dollars)
     if "standard_error" in frame:
         figures = frame[["scarcity_rent", "standard_error"]].round().to_numpy().tolist()

@@ -8,11 +8,12 @@ import pandas as pd
 
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import ranked_bars
-from marketsim.report.charts.style import Chart, base, colours, finish, tip
+from marketsim.report.charts.style import Chart, base, finish, tip
 from marketsim.report.sections import is_priced_apart
 from marketsim.results.result import Result, RunSummary
 from marketsim.results.tables import with_plain_names
 from marketsim.text import dollars, number, short_dollars
+from marketsim.tolerances import SHOWN
 
 _NAMED_ON_AXIS, _STANDING_OUT = 12, 3
 
@@ -23,29 +24,17 @@ def nodal_prices(result: Result, position: int, when: str) -> Chart:
     rows = with_plain_names(table.slice(position * count, count).select(columns))
     prices = rows.to_pandas().sort_values("lmp", kind="stable").assign(rank=np.arange(count))
     low, high = dollars(prices["lmp"].min()), dollars(prices["lmp"].max())
-    reach = (
-        1.1 * min(prices[columns[1:3]].min().min(), 0),
-        (1.15 if count <= _NAMED_ON_AXIS else 1.3) * max(prices[columns[1:3]].max().max(), 1),
-    )
-    y, tips = (
-        alt.Y("high:Q", **style.linear_prices(reach)),
-        [tip("bus", "Bus"), *style.price_tips()],
-    )
-    encodings = {
-        "y": y,
-        "y2": "low:Q",
-        "color": colours(style.split_parts(prices)),
-        "tooltip": tips,
-    }
+    tops, bus = style.bar_tops(prices), tip("bus", "Bus")
+    top = (1.15 if count <= _NAMED_ON_AXIS else 1.3) * max(tops.max(), 1)
+    bottom = 1.1 * min(prices[["lmp", "marginal_cost"]].min().min(), 0)
+    y = alt.Y("high:Q", **style.linear_prices((bottom, top)))
     if count <= _NAMED_ON_AXIS:
         axis = alt.Axis(labelAngle=0 if count < 7 else -45)
         x = alt.X("bus:N", sort=prices["bus"].tolist(), title="Bus", axis=axis)
-        tops = prices.assign(
-            high=prices[columns[1:3]].max(axis=1).clip(lower=0), text=prices["lmp"].map(dollars)
-        )
+        labels = base(prices.assign(high=tops, text=prices["lmp"].map(dollars)))
         layers = [
-            base(style.split_rows(prices)).mark_bar().encode(x=x, **encodings),
-            base(tops).mark_text(dy=-8, fontSize=12).encode(x=x, y=y, text="text:N"),
+            style.split_bars(prices, x, y, bus).mark_bar(),
+            labels.mark_text(dy=-8, fontSize=12).encode(x=x, y=y, text="text:N"),
         ]
     else:
         x = alt.X(
@@ -53,19 +42,16 @@ def nodal_prices(result: Result, position: int, when: str) -> Chart:
         )
         shown = style.thinned(prices, ["lmp", "scarcity_adder"])
         shown = shown.assign(end=[*shown["rank"][1:], count])
-        bars = base(style.split_rows(shown)).mark_rect().encode(x=x, x2="end:Q", **encodings)
-        layers = [bars, *_standing_out(prices, x, y, reach[1])]
-    title = (
-        f"The LMP is {low} at every bus"
-        if low == high
-        else f"Nodal prices run from {low} to {high}"
-    )
+        bars = style.split_bars(shown, x, y, bus).mark_rect().encode(x2="end:Q")
+        layers = [bars, *_standing_out(prices, x, y, top)]
+    title = f"Nodal prices run from {low} to {high}"
+    title = f"The LMP is {low} at every bus" if low == high else title
     return finish(layers, title, [when], dull=low == high)
 
 
 def _standing_out(prices: pd.DataFrame, x: alt.X, y: alt.Y, top: float) -> list[Chart]:
     """The cheapest and the dearest, listed at their own ends."""
-    apart = prices[(prices["lmp"] - prices["lmp"].median()).abs() >= 0.005]
+    apart = prices[(prices["lmp"] - prices["lmp"].median()).abs() >= SHOWN]
     cheap = apart["lmp"] < prices["lmp"].median()
     layers = []
     for word, buses, at in (
@@ -96,10 +82,5 @@ def costly_limits(summary: RunSummary) -> Chart:
     )
     title = f"{bound['name'].iloc[0]} is the costliest limit" if len(bound) else "No line binds"
     where = " in the pricing run" * is_priced_apart(summary.info["settings"])
-    return finish(
-        layers,
-        title,
-        [f"With the hours for which each binds{where}", note],
-        alt.Step(24),
-        len(bound) < 2,
-    )
+    notes = [f"With the hours for which each binds{where}", note]
+    return finish(layers, title, notes, alt.Step(24), len(bound) < 2)

@@ -10,8 +10,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from marketsim.errors import NO_RESERVES, ScenarioError
-from marketsim.names import quoted, suggest
+from marketsim.errors import ScenarioError
 from marketsim.report.charts import style
 from marketsim.report.charts.clock import clock_axis, closer_marks
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, thinned, tip
@@ -20,7 +19,7 @@ from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.result import Result
 from marketsim.text import dollars, number
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_MW, SHOWN
 
 _BUCKETS = (6000, 1500, 400)  # for each level of detail, from the closest
 _LOAD_SHOWS_FOR = 15 * 24  # hours; over more, it would hide the prices
@@ -53,10 +52,8 @@ class _Timeline:
             self.x, marks = clock_axis(*ends), closer_marks(*ends) if zooms else []
         else:
             x, step = times - 0.5, 1
-            scale, axis = (
-                alt.Scale(nice=False, zero=False),
-                alt.Axis(labelExpr="datum.value % 1 ? '' : datum.value", ticks=False, grid=False),
-            )
+            scale = alt.Scale(nice=False, zero=False)
+            axis = alt.Axis(labelExpr="datum.value % 1 ? '' : datum.value", ticks=False, grid=False)
             self.x = alt.X("x:Q", title="Interval (number)", scale=scale, axis=axis)
         shown = frame.assign(x=x).dropna(subset="detail")
         shown = shown.assign(interval=shown["interval"].map(label)).round(3)
@@ -132,16 +129,14 @@ def prices_over_time(result: Result, zooms: bool) -> Chart:
     )
     tips = [tip("demand", "Demand MW", ",.0f"), *style.price_tips()]
     title = f"The LMP peaks at {dollars(figures['lmp'].max())}"
-    return time.chart(layers, tips, title, notes, np.ptp(figures["lmp"]) < 0.005)
+    return time.chart(layers, tips, title, notes, np.ptp(figures["lmp"]) < SHOWN)
 
 
 def two_markets(result: Result, zooms: bool) -> Chart:
     if result.day_ahead is None:
         raise ScenarioError("the run has one market; add `real_time` to its scenario")
-    figures, first = (
-        by_interval(result)[["interval", "demand", "lmp"]],
-        by_interval(result.day_ahead),
-    )
+    figures = by_interval(result)[["interval", "demand", "lmp"]]
+    first = by_interval(result.day_ahead)
     ratio = len(figures) // len(first)
     figures["ahead"], figures["forecast"] = (
         first[c].to_numpy().repeat(ratio) for c in ("lmp", "demand")
@@ -160,7 +155,7 @@ def two_markets(result: Result, zooms: bool) -> Chart:
     gaps = figures["lmp"] - figures["ahead"]
     gap = gaps.iloc[gaps.abs().argmax()]
     title = f"Real time is up to {dollars(abs(gap))} {'above' if gap > 0 else 'below'} day-ahead"
-    same = abs(gap) < 0.005
+    same = abs(gap) < SHOWN
     return time.chart(
         layers, tips, "Both markets have the same prices" if same else title, [], same
     )
@@ -168,19 +163,13 @@ def two_markets(result: Result, zooms: bool) -> Chart:
 
 def reserves_over_time(result: Result, reserve: str | None, zooms: bool) -> Chart:
     needs = result.requirements
-    names = list(needs["reserve"].unique())
-    if not names:
-        raise ScenarioError(NO_RESERVES)
-    if reserve is not None and reserve not in names:
-        raise ScenarioError(f"reserve: no requirement {quoted(reserve)}; {suggest(reserve, names)}")
+    style.require_reserve(reserve, list(needs["reserve"].unique()))
     name = reserve or needs.groupby("reserve", sort=False)["shadow_price"].sum().idxmax()
     columns = ["requirement", "cleared", "shortage"]
     needs = needs[needs["reserve"] == name][["interval", *columns, "shadow_price"]]
     parts = {"Cleared": style.RESERVE, "Shortage": style.SHORTFALL, "Requirement": style.DEMAND}
-    time, y = (
-        _Timeline(result, needs, columns[1:], parts, zooms),
-        alt.Y("high:Q", title="Reserve (MW)"),
-    )
+    time = _Timeline(result, needs, columns[1:], parts, zooms)
+    y = alt.Y("high:Q", title="Reserve (MW)")
     short = "Shortage", "datum.cleared", "datum.cleared + datum.shortage", y
     layers = [
         time.band("Cleared", "0", "datum.cleared", y),
@@ -225,11 +214,7 @@ def price_duration(result: Result) -> Chart:
             ],
         )
     )
-    scarce = (figures["scarcity_adder"] > 0.005).sum() * hours
+    scarce = (figures["scarcity_adder"] > SHOWN).sum() * hours
     title = f"The LMP has a scarcity adder for {number(scarce)} of {number(len(figures) * hours)} h"
-    return finish(
-        [drawn],
-        title,
-        ["Price duration"],
-        dull=len(figures) <= 24 or np.ptp(figures["lmp"]) < 0.005,
-    )
+    dull = len(figures) <= 24 or np.ptp(figures["lmp"]) < SHOWN
+    return finish([drawn], title, ["Price duration"], dull=dull)

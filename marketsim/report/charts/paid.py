@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from marketsim.analysis.explanation.slide import Slide
 from marketsim.text import to_cent
+from marketsim.tolerances import SAME_MW
 
 
 class Stretch(NamedTuple):
@@ -27,9 +28,9 @@ def paid_stretches(slide: Slide) -> list[Stretch]:
         own, ahead = positions[piece.resource], min(sold[piece.resource], piece.mw)
         sold[piece.resource] -= ahead
         start, end = end + ahead, end + piece.mw
-        if end - start > 1e-6:
+        if end - start > SAME_MW:
             prices = to_cent(own.lmp), to_cent(own.scarcity_adder)
-            if stretches and stretches[-1][2:] == prices and start - stretches[-1].end < 1e-6:
+            if stretches and stretches[-1][2:] == prices and start - stretches[-1].end < SAME_MW:
                 start = stretches.pop().start
             stretches.append(Stretch(start, end, *prices))
     return stretches

@@ -14,12 +14,12 @@ import altair as alt
 
 from marketsim.analysis.explanation.slide import Curve, Piece, Slide
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
-from marketsim.errors import NO_RESERVES, ScenarioError
-from marketsim.names import counted, quoted, suggest
+from marketsim.names import counted
 from marketsim.report.charts import style
 from marketsim.report.charts.paid import paid_stretches
 from marketsim.report.charts.style import Chart, colours, finish
 from marketsim.text import dollars, number, price_as_sum, printable, rent_arithmetic, to_cent
+from marketsim.tolerances import SAME_MW, SHOWN
 
 Rows = dict[str, list[dict[str, Any]]]
 Source = Callable[[str], Any]  # from the name of a set of rows to its data
@@ -55,10 +55,7 @@ def slide_chart(slide: Slide, when: str) -> Chart:
     ]
     lines += textwrap.wrap(story.without_reserve, 120)
     paid = sorted((p for p in slide.positions if p.rent), key=lambda p: -abs(p.rent))
-    rents = [
-        f"{p.resource}: {rent_arithmetic(((a, mw) for a, mw in p.terms), slide.hours)}"
-        for p in paid[:_MOST_RENTS]
-    ]
+    rents = [f"{p.resource}: {rent_arithmetic(p.terms, slide.hours)}" for p in paid[:_MOST_RENTS]]
     if rest := paid[_MOST_RENTS:]:
         rents.append(f"{counted(len(rest), 'other')}: {dollars(sum(p.rent for p in rest))}")
     lines += [f"Scarcity rent of {rent}" for rent in rents]
@@ -105,11 +102,8 @@ def curve_title(curve: Curve) -> str:
 
 
 def dearest_curve(slide: Slide, reserve: str | None) -> Curve:
-    if not slide.curves:
-        raise ScenarioError(NO_RESERVES)
-    if not (curves := [c for c in slide.curves if reserve in (None, c.reserve)]):
-        remedy = suggest(reserve or "", (c.reserve for c in slide.curves))
-        raise ScenarioError(f"reserve: no requirement {quoted(reserve or '')}; {remedy}")
+    style.require_reserve(reserve, [curve.reserve for curve in slide.curves])
+    curves = [curve for curve in slide.curves if reserve in (None, curve.reserve)]
     return max(curves, key=lambda curve: curve.price)
 
 
@@ -121,7 +115,9 @@ def stack_rows(slide: Slide, reach: float = 0) -> Rows:
     """`reach` is the least MW that the axis shows."""
     energy = [piece for piece in slide.supply if piece.use == "energy"]
     served, paid = sum(piece.mw for piece in energy), paid_stretches(slide)
-    lost = [Piece("Lost load", "lost load", slide.lost_load, slide.lmp)] * (slide.lost_load > 1e-6)
+    lost = [Piece("Lost load", "lost load", slide.lost_load, slide.lmp)] * (
+        slide.lost_load > SAME_MW
+    )
     pieces = [*energy, *lost, *slide.supply[len(energy) :]]
     offers = [piece.offer for piece in slide.supply]
     # The offers that run, and the marginal cost, stay on the scale whatever else does.
@@ -133,7 +129,7 @@ def stack_rows(slide: Slide, reach: float = 0) -> Rows:
     bars = list(_bars(pieces, end, (low, 0.9 * top), _in_stack))
     extra = taken - slide.demand
     demand = f"Demand {number(slide.demand)} MW"
-    if abs(extra) > 0.005:
+    if abs(extra) > SHOWN:
         demand += f" + {number(extra)} for charging, bids or losses".replace("+ -", "− ")
     off = ", off the scale" * (level != slide.lmp)
     lead = "Load-weighted " * any(stretch.lmp != to_cent(slide.lmp) for stretch in paid)
@@ -164,7 +160,7 @@ def stack_rows(slide: Slide, reach: float = 0) -> Rows:
                 labels.append(_label(stop, high, f"paid {dollars(price)}", "before"))
         if stretch is widest and high - floor > 0.045 * (top - low):
             late = start > 0.4 * end
-            if stop - start < served - 0.005:
+            if stop - start < served - SHOWN:
                 text = f"{dollars(adder)} adder × {number(stop - start)} MW"
             labels.append(
                 _label(stop if late else start, high, text, "inside end" if late else "inside")
@@ -187,15 +183,8 @@ def curve_rows(curve: Curve) -> Rows:
         if stop - start > 0.1 * end and abs(price - curve.price) > 0.06 * top
     ]
     place = "after" if curve.cleared < 0.8 * end else "before"
-    labels.append(
-        _label(
-            curve.cleared,
-            curve.price + 0.03 * top * (place == "before"),
-            dollars(curve.price),
-            place,
-            bold=True,
-        )
-    )
+    height = curve.price + 0.03 * top * (place == "before")
+    labels.append(_label(curve.cleared, height, dollars(curve.price), place, bold=True))
     return {
         "bars": list(_bars(curve.held, end, (low, top), _in_curve)),
         "corners": [{"x": x, "y": y} for x, y in corners],
@@ -219,10 +208,8 @@ def _bars(
     pieces: list[Piece], end: float, reach: tuple[float, float], detail: Callable[[Piece], str]
 ) -> Iterator[dict[str, Any]]:
     for piece, stop in zip(pieces, accumulate(piece.mw for piece in pieces), strict=True):
-        name, height = (
-            " ".join(printable(piece.resource).split()),
-            min(max(piece.offer, reach[0]), reach[1]),
-        )
+        name = " ".join(printable(piece.resource).split())
+        height = min(max(piece.offer, reach[0]), reach[1])
         tip = f"{name}: {number(piece.mw)} MW, {piece.use}, at {dollars(piece.offer)}"
         # A sliver, so that an offer of $0 can be seen.
         bar = _bar(piece.use.capitalize(), stop - piece.mw, stop, 0, height or reach[1] / 80, tip)
@@ -273,32 +260,19 @@ def _axes(across: str, up: str, span: tuple[float, float]) -> tuple[alt.X, alt.Y
     """Two panels share one layered chart, each on its `span` of the width."""
     scale = alt.Scale(range=[alt.ExprRef(f"width * {share}") for share in span], nice=False)
     side: Any = "right" if span[0] else "left"
-    return (
-        alt.X(
-            "x:Q",
-            title=across,
-            scale=scale,
-            axis=alt.Axis(grid=False, orient="bottom", tickCount=5, labelOverlap=True),
-        ),
-        alt.Y(
-            "y:Q",
-            title=up,
-            scale=alt.Scale(nice=False),
-            axis=alt.Axis(grid=False, orient=side, format="$,~f"),
-        ),
-    )
+    x_axis = alt.Axis(grid=False, orient="bottom", tickCount=5, labelOverlap=True)
+    y_axis = alt.Axis(grid=False, orient=side, format="$,~f")
+    x = alt.X("x:Q", title=across, scale=scale, axis=x_axis)
+    return x, alt.Y("y:Q", title=up, scale=alt.Scale(nice=False), axis=y_axis)
 
 
 def _bar_layers(
     source: Source, x: alt.X, y: alt.Y, span: tuple[float, float], legend: bool
 ) -> list[Chart]:
-    bars = alt.Chart(source("bars")).encode(x=x, y=y, tooltip="tip:N")
     rows = source("bars")
-    used = [
-        p
-        for p in _FILLS
-        if not isinstance(rows, dict) or any(r["part"] == p for r in rows["values"])
-    ]
+    bars = alt.Chart(rows).encode(x=x, y=y, tooltip="tip:N")
+    drawn = {row["part"] for row in rows["values"]} if isinstance(rows, dict) else {*_FILLS}
+    used = [part for part in _FILLS if part in drawn]
     key = alt.Legend(symbolOpacity=0.5, values=used, offset=24)
     fill = colours(_FILLS).legend(key) if legend else alt.value(style.RESERVE)
     room = f"datum.share * width * {span[1] - span[0]}"

@@ -9,10 +9,12 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from marketsim.names import listed
+from marketsim.errors import NO_RESERVES, ScenarioError
+from marketsim.names import listed, quoted, suggest
 from marketsim.report.charts.labels import drawable
 from marketsim.report.sections import as_shown
 from marketsim.text import dollars
+from marketsim.tolerances import SHOWN
 
 Chart = Any  # Altair's types for layered charts are unions that no caller could use
 
@@ -53,6 +55,14 @@ def finish(
             orient="top", title=None, labelFontSize=12, labelLimit=280, symbolOpacity=1, columns=5
         )
     )
+
+
+def require_reserve(name: str | None, names: Sequence[str], noun: str = "requirement") -> None:
+    """Check that there is reserve to draw, and that `name`, if given, is among `names`."""
+    if not names:
+        raise ScenarioError(NO_RESERVES)
+    if name is not None and name not in names:
+        raise ScenarioError(f"reserve: no {noun} {quoted(name)}; {suggest(name, names)}")
 
 
 def colours(named: Mapping[str, str] | Sequence[str], field: str = "part") -> alt.Color:
@@ -104,19 +114,20 @@ def money_axis() -> alt.Axis:
 def split_rows(frame: pd.DataFrame) -> pd.DataFrame:
     """Each price as two spans, from zero to its marginal cost and from there to the LMP."""
     cost, lmp = frame["marginal_cost"], frame["lmp"]
-    spans: list[tuple[Any, Any]] = [
-        (0.0, cost),
-        (cost, lmp.clip(lower=cost)),
-        (lmp.clip(upper=cost), cost),
-    ]
+    spans: Any = (0.0, cost), (cost, lmp.clip(lower=cost)), (lmp.clip(upper=cost), cost)
     parts = zip(split_parts(frame), spans, strict=False)
     return pd.concat(frame.assign(part=part, low=low, high=high) for part, (low, high) in parts)
 
 
-def stacked(frame: pd.DataFrame, reach: tuple[float, float]) -> pd.DataFrame:
-    """As `split_rows`, cut to the axis."""
-    rows = split_rows(frame)
-    return rows.assign(low=rows["low"].clip(*reach), high=rows["high"].clip(*reach))
+def split_bars(frame: pd.DataFrame, x: alt.X, y: alt.Y, name: alt.Tooltip, *more: Any) -> Chart:
+    """Return unmarked columns that split each LMP into marginal cost and scarcity adder."""
+    fill, tips = colours(split_parts(frame)), [name, *price_tips(), *more]
+    return base(split_rows(frame)).encode(x=x, y=y, y2="low:Q", color=fill, tooltip=tips)
+
+
+def bar_tops(frame: pd.DataFrame) -> pd.Series[float]:
+    """Return the height of each price's bar: the largest of LMP, marginal cost and zero."""
+    return frame[["lmp", "marginal_cost"]].max(axis=1).clip(lower=0)
 
 
 def linear_prices(reach: tuple[float, float], title: str = "Price") -> dict[str, Any]:
@@ -135,16 +146,18 @@ def off_the_scale(prices: Any, reach: tuple[float, float]) -> str:
 
 def split_parts(frame: pd.DataFrame) -> dict[str, str]:
     """A negative adder covers the top of the marginal cost, so it needs a colour of its own."""
-    negative = {"Negative adder": IDLE} if (frame["scarcity_adder"] < -0.005).any() else {}
+    negative = {"Negative adder": IDLE} if (frame["scarcity_adder"] < -SHOWN).any() else {}
     return {"Marginal cost": COST, "Scarcity adder": SCARCITY} | negative
 
 
 def tip(field: str, title: str, format: str | None = None) -> alt.Tooltip:
-    return (
-        alt.Tooltip(f"{field}:Q", title=title, format=format)
-        if format
-        else alt.Tooltip(f"{field}:N", title=title)
-    )
+    if format:
+        return alt.Tooltip(f"{field}:Q", title=title, format=format)
+    return alt.Tooltip(f"{field}:N", title=title)
+
+
+def step_tips(field: str, title: str) -> list[alt.Tooltip]:
+    return [tip(field, title), tip("mw", "From MW", ",.1~f"), tip("price", "Price", "$,.2f")]
 
 
 def price_tips() -> list[alt.Tooltip]:
@@ -156,14 +169,9 @@ def thinned(frame: pd.DataFrame, columns: Sequence[str], buckets: int = _BUCKETS
     """The ends, and in each run of rows those where any of `columns` is highest and lowest."""
     if len(frame) <= 2 * buckets:
         return frame
-    groups = (
-        frame[list(columns)]
-        .reset_index(drop=True)
-        .groupby(np.arange(len(frame)) * buckets // len(frame))
-    )
-    extremes = np.concatenate(
-        [groups.idxmax().to_numpy().ravel(), groups.idxmin().to_numpy().ravel()]
-    )
+    bucket = np.arange(len(frame)) * buckets // len(frame)
+    groups = frame[list(columns)].reset_index(drop=True).groupby(bucket)
+    extremes = np.ravel([groups.idxmax(), groups.idxmin()])
     return frame.iloc[np.unique([0, len(frame) - 1, *extremes])]
 
 

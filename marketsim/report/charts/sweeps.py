@@ -36,10 +36,8 @@ def sweep_prices(sweep: Sweep) -> Chart:
     points = points.fillna(dict.fromkeys((k for k in others if points[k].isna().any()), "none"))
     frame = frame.assign(x=points[key], shown=points[key].fillna("none").map(label))
     frame = frame.sort_values("x", kind="stable") if numeric else frame
-    title, tips = (
-        f"Price against {key_name(key).removesuffix('Demand') or 'demand'}",
-        [tip("shown", name), *tips],
-    )
+    title = f"Price against {key_name(key).removesuffix('Demand') or 'demand'}"
+    tips = [tip("shown", name), *tips]
     axis = alt.Axis(labelAngle=0 if numeric else -30, labelOverlap=True)
     by_label = alt.X("shown:N", sort=frame["shown"].unique().tolist()[:1000], title=name, axis=axis)
     by_value = alt.X("x:Q", title=name, scale=alt.Scale(zero=False, nice=False))
@@ -64,9 +62,9 @@ def _stacked(
     reach = style.price_range(frame[["lmp", "marginal_cost"]])
     y = alt.Y("high:Q", **style.linear_prices(reach))
     parts = colours(style.split_parts(frame) | ({reserve: style.RESERVE} if reserve else {}))
-    spans = base(style.stacked(frame, reach)).encode(
-        x=x, y=y, y2="low:Q", color=parts, tooltip=tips
-    )
+    rows = style.split_rows(frame)
+    rows = rows.assign(low=rows["low"].clip(*reach), high=rows["high"].clip(*reach))
+    spans = base(rows).encode(x=x, y=y, y2="low:Q", color=parts, tooltip=tips)
     layers = [spans.mark_bar() if form == "bars" else spans.mark_rect().encode(x2="end:Q")]
     if reserve:
         rows = frame.assign(part=reserve, high=frame["reserve"].clip(*reach))
@@ -77,7 +75,7 @@ def _stacked(
         layers.append(line.mark_line(interpolate=shape, color="white", strokeWidth=5.5))
         layers.append(line.mark_line(interpolate=shape, strokeWidth=3).encode(color=parts))
     if len(frame) <= _MOST_LABELS:
-        top = frame[["lmp", "marginal_cost"]].max(axis=1).clip(0, reach[1])
+        top = style.bar_tops(frame).clip(upper=reach[1])
         rows = frame.assign(high=top, text=style.price_labels(frame["lmp"], reach))
         labels = base(rows if form == "bars" else rows.assign(x=(rows["x"] + rows["end"]) / 2))
         layers.append(labels.mark_text(dy=-8, fontSize=12).encode(x=x, y=y, text="text:N"))

@@ -17,47 +17,32 @@ from marketsim.results.result import Result, RunSummary
 from marketsim.results.saved import NO_SCENARIO
 from marketsim.text import component_name, dollars, in_cents, short_dollars
 
+_REVENUE_COLOURS = style.COST, style.RESERVE, style.SCARCITY
+
 
 def months(result: Result) -> Chart:
     if (frame := by_month(result)) is None:
         raise ScenarioError("the run has no dates, and so no months; set `time.start`")
-    top = frame[["lmp", "marginal_cost"]].max(axis=1).clip(lower=0)
+    top = style.bar_tops(frame)
     reach = min(frame["lmp"].min(), frame["marginal_cost"].min(), 0), 1.12 * max(top.max(), 1)
     axis = alt.Axis(labelAngle=0, labelOverlap=True, labelExpr="slice(datum.label, 0, 3)")
     x = alt.X("month:N", sort=frame["month"].tolist(), title=None, axis=axis)
     y = alt.Y("high:Q", **style.linear_prices(reach, "Load-weighted LMP"))
-    tips = [
-        tip("month", "Month"),
-        *style.price_tips(),
-        tip("scarcity_rent", "Scarcity rent", "$,.0f"),
-    ]
-    bars = base(style.split_rows(frame)).mark_bar()
+    rent = tip("scarcity_rent", "Scarcity rent", "$,.0f")
+    bars = style.split_bars(frame, x, y, tip("month", "Month"), rent).mark_bar()
     labels = base(frame.assign(high=top, text=frame["lmp"].round().map(dollars)))
-    dearest = frame.iloc[frame["lmp"].argmax()]
-    return finish(
-        [
-            bars.encode(
-                x=x, y=y, y2="low:Q", color=colours(style.split_parts(frame)), tooltip=tips
-            ),
-            labels.mark_text(dy=-8, fontSize=alt.ExprRef("width < 400 ? 9 : 12")).encode(
-                x=x, y=y, text="text:N"
-            ),
-        ],
-        f"{dearest['month']} is the highest-priced month, at {dollars(dearest['lmp'])}",
-        dull=len(frame) < 2,
-        height=260,
-    )
+    labels = labels.mark_text(dy=-8, fontSize=alt.ExprRef("width < 400 ? 9 : 12"))
+    peak = frame.iloc[frame["lmp"].argmax()]
+    title = f"{peak['month']} is the highest-priced month, at {dollars(peak['lmp'])}"
+    layers = [bars, labels.encode(x=x, y=y, text="text:N")]
+    return finish(layers, title, height=260, dull=len(frame) < 2)
 
 
 def components(summary: RunSummary) -> Chart:
     parts = summary.components
     total = parts["value"].sum()
-    frame = pd.DataFrame(
-        {
-            "name": [component_name(c, parts["component"]) for c in parts["component"]],
-            "value": in_cents(list(parts["value"]), total),
-        }
-    )
+    names = [component_name(c, parts["component"]) for c in parts["component"]]
+    frame = pd.DataFrame({"name": names, "value": in_cents(list(parts["value"]), total)})
     frame = frame[frame["value"] != 0].assign(text=frame["value"].map(dollars))
     layers, note = ranked_bars(
         frame, "Part of the load-weighted LMP ($/MWh)", style.SLATE, alt.Axis(format="$,~f")
@@ -81,39 +66,20 @@ def revenue(result: Result, by: str) -> Chart:
         if "resources" not in result._tables:
             raise ScenarioError(f"{NO_SCENARIO}, and this chart needs its {by}s; run it again")
         parts = parts.groupby(result.resources[by].fillna(unlabelled(by)).to_numpy()).sum()
-    total, rent = (
-        parts.sum(axis=1).sort_values(ascending=False, kind="stable"),
-        parts["Scarcity rent"],
-    )
+    total = parts.sum(axis=1).sort_values(ascending=False, kind="stable")
     shown = parts.loc[total.index[:MOST_BARS]].rename_axis("name")
     frame = shown.reset_index().melt("name", var_name="part", value_name="value")
     ends = pd.DataFrame({"value": shown.clip(lower=0).sum(axis=1)})
-    some = abs(rent).max() >= 0.5
-    ends["text"] = (
-        [f"rent {short_dollars(r)}" for r in shown["Scarcity rent"]]
-        if some
-        else total.map(short_dollars)
-    )
+    ends["text"] = total.map(short_dollars)
+    if abs(parts["Scarcity rent"]).max() >= 0.5:
+        ends["text"] = [f"rent {short_dollars(rent)}" for rent in shown["Scarcity rent"]]
     scale = room_for_labels(pd.concat([ends["value"], shown.clip(upper=0).sum(axis=1)]))
     x = alt.X("value:Q", title="Revenue ($)", axis=style.money_axis(), scale=scale)
     y = alt.Y("name:N", sort=shown.index.tolist(), title=None)
-    bars = (
-        base(frame.assign(order=frame["part"].map(list(parts).index)))
-        .mark_bar()
-        .encode(
-            x=x,
-            y=y,
-            color=colours(
-                dict(zip(parts.columns, (style.COST, style.RESERVE, style.SCARCITY), strict=True))
-            ),
-            order="order:Q",
-            tooltip=[
-                tip("name", by.capitalize()),
-                tip("part", "Part"),
-                tip("value", "Revenue", "$,.0f"),
-            ],
-        )
-    )
+    fill = colours(dict(zip(parts.columns, _REVENUE_COLOURS, strict=True)))
+    tips = [tip("name", by.capitalize()), tip("part", "Part"), tip("value", "Revenue", "$,.0f")]
+    bars = base(frame.assign(order=frame["part"].map(list(parts).index))).mark_bar()
+    bars = bars.encode(x=x, y=y, color=fill, order="order:Q", tooltip=tips)
     others = short_dollars(total.iloc[MOST_BARS:].sum())
     rest = f"The {MOST_BARS} largest of {len(total):,}; the rest earn {others}"
     return finish(
@@ -150,25 +116,15 @@ def reserve_by_hour(summary: RunSummary, product: str) -> Chart:
     frame = frame[frame["product"] == product]
     seasons = [s for s in style.SEASONS if "season" in frame and s in {*frame["season"]}]
     several = len(seasons) > 1
-    lines = (
-        base(frame)
-        .mark_line(point=False, strokeWidth=2.5)
-        .encode(
-            x=alt.X(
-                "hour:Q",
-                title="Hour of the day, by its start",
-                scale=alt.Scale(domain=[0, 23], nice=False),
-            ),
-            y=alt.Y("mw:Q", title="Mean reserve held (MW)"),
-            color=colours({s: style.SEASONS[s] for s in seasons}, "season")
-            if several
-            else alt.value(style.RESERVE),
-            tooltip=[
-                *[tip("season", "Season")] * several,
-                tip("hour", "Hour"),
-                tip("mw", "MW", ",.0f"),
-            ],
-        )
+    hours = alt.Scale(domain=[0, 23], nice=False)
+    by_season = colours({season: style.SEASONS[season] for season in seasons}, "season")
+    tips = [*[tip("season", "Season")] * several, tip("hour", "Hour"), tip("mw", "MW", ",.0f")]
+    lines = base(frame).mark_line(point=False, strokeWidth=2.5)
+    lines = lines.encode(
+        x=alt.X("hour:Q", title="Hour of the day, by its start", scale=hours),
+        y=alt.Y("mw:Q", title="Mean reserve held (MW)"),
+        color=by_season if several else alt.value(style.RESERVE),
+        tooltip=tips,
     )
     title = f"{product} held, by hour of the day{' and season' * several}"
     flat = frame.empty or np.ptp(frame["mw"]) <= 0.01 * frame["mw"].max()
