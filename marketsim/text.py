@@ -1,4 +1,4 @@
-"""Numbers and tables as plain text."""
+"""Format numbers, prices, scenario keys and tables as plain text."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ _CONTROL = re.compile(
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer the terminal."""
+    """Return the text with control characters escaped, so that it cannot steer a terminal."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def number(value: float, decimals: int = 2) -> str:
-    """With thousands marks and no trailing zeros."""
+    """Format a number with thousands separators and no trailing zeros. NaN gives ""."""
     if math.isnan(value):
         return ""
     text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
@@ -27,17 +27,21 @@ def number(value: float, decimals: int = 2) -> str:
 
 
 def to_cent(value: float) -> float:
-    """Half a cent goes up, whatever the sign or the last bits, so whole cents added stay whole."""
+    """Round to the nearest cent, with half a cent going up whatever the sign.
+
+    Floating-point noise is removed first. Adding whole cents to a value therefore adds exactly as
+    many to its rounded value.
+    """
     return math.floor(round(value * 100, 4) + 0.5) / 100 if math.isfinite(value) else value
 
 
 def shown_cost(price: float, adder: float) -> float:
-    """A price and its adder are each rounded, and the marginal cost shown is what is left."""
+    """Return the marginal cost to display: the rounded price less the rounded adder."""
     return to_cent(to_cent(price) - to_cent(adder))
 
 
 def dollars(value: float) -> str:
-    """Whole dollars where there are no cents: $118, $16.98, -$5."""
+    """Format an amount in dollars, with cents only if it has any: $118, $16.98, -$5."""
     if math.isnan(value):
         return ""
     value = to_cent(value)
@@ -46,7 +50,7 @@ def dollars(value: float) -> str:
 
 
 def short_dollars(value: float) -> str:
-    """Three figures of a large sum: $3.65bn, $176M."""
+    """Format an amount in dollars, to three significant figures if it is large: $3.65bn, $176M."""
     size = float(f"{abs(value):.3g}")
     if abs(value) < 1e6:
         return dollars(round(value) if abs(value) >= 1000 else value)
@@ -56,7 +60,7 @@ def short_dollars(value: float) -> str:
 
 
 def key_name(key: str) -> str:
-    """A scenario's dotted key, for someone who has not seen the file: `spin: shortage cost`."""
+    """Return a readable name for a scenario's dotted key, such as `spin: shortage cost`."""
     section, *rest = key.split(".")
     if section == "real_time" and rest:
         return f"{key_name('.'.join(rest))} in real time"
@@ -69,6 +73,7 @@ def key_name(key: str) -> str:
 
 
 def unit_of_key(key: str) -> str:
+    """Return the unit of a scenario's dotted key, judged by its last part, or "" if unknown."""
     *before, last = key.split(".")
     last = "price" if before[-1:] == ["reserve_offers"] else last
     units = {
@@ -87,7 +92,10 @@ def key_with_unit(key: str) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) -> str:
-    """Aligned columns: the first `names` to the left, the rest to the right. Nothing is cut."""
+    """Lay out rows in aligned columns, without truncating any cell.
+
+    The first `names` columns are aligned left, and the rest right.
+    """
     from rich.cells import cell_len
 
     cells = [[printable(cell).replace("\n", r"\n") for cell in row] for row in (header, *rows)]
@@ -95,8 +103,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], names: int = 1) 
     cells.insert(1, ["-" * width for width in widths])
 
     def padded(index: int, cell: str) -> str:
-        room = " " * (widths[index] - cell_len(cell))
-        return cell + room if index < names else room + cell
+        padding = " " * (widths[index] - cell_len(cell))
+        return cell + padding if index < names else padding + cell
 
     return "\n".join("  ".join(padded(*c) for c in enumerate(row)).rstrip() for row in cells)
 
@@ -106,7 +114,7 @@ def in_cents(parts: Sequence[float], total: float) -> list[float]:
     cents = [round(to_cent(part) * 100) for part in parts]
     missing = round(to_cent(total) * 100) - sum(cents)
     sign = 1 if missing > 0 else -1
-    # Only rounding is made good: parts that truly miss the total go on missing it.
+    # Correct only rounding, so that a real mismatch with the total stays visible.
     if abs(sum(parts) - total) < SHOWN:
         by_error = sorted(range(len(parts)), key=lambda i: sign * (cents[i] - parts[i] * 100))
         for i in by_error[: abs(missing)]:
@@ -115,6 +123,7 @@ def in_cents(parts: Sequence[float], total: float) -> list[float]:
 
 
 def as_sum(price: float, adder: float) -> str:
+    """Format a price as its marginal cost plus its scarcity adder."""
     cost, adder = shown_cost(price, adder), to_cent(adder)
     sign = "-" if adder < 0 else "+"
     return (
@@ -128,12 +137,13 @@ def price_as_sum(lmp: float, marginal_cost: float) -> str:
 
 
 def valued_at(value_of_lost_load: float, by_default: bool) -> str:
+    """Return a clause that gives the value of lost load, and says if it is the default."""
     source = ", which is marketsim's default; set `value_of_lost_load`" * by_default
     return f"valued at {dollars(value_of_lost_load)}/MWh{source}"
 
 
 def rent_arithmetic(terms: Iterable[Sequence[float]], hours: float) -> str:
-    """Each adder times its MW, as in $18 × 91 + $18 × 29 = $2,160."""
+    """Format a scarcity rent as a sum of adder × MW terms: $18 × 91 + $18 × 29 = $2,160."""
     kept = [(adder, mw) for adder, mw in terms if abs(adder * mw) >= SAME_COST]
     if not kept:
         return "$0"
@@ -149,18 +159,23 @@ def rent_arithmetic(terms: Iterable[Sequence[float]], hours: float) -> str:
 
 
 def component_name(component: str, among: Iterable[str] = ("markup",)) -> str:
+    """Return the display name of a component of the LMP.
+
+    `other_offers` is called "energy offers" if no fuel or markup is `among` the components.
+    """
     if component == "other_offers" and not any("." in c or c == "markup" for c in among):
         return "energy offers"
     return component.removeprefix("fuel.") if "." in component else component.replace("_", " ")
 
 
 def same_units(pricing: str | None) -> str:
-    """Return what a sentence on the energy-only run must add, if the market has commitment."""
+    """Return the clause that says which commitment the energy-only run uses, or "" if none."""
     relaxed = ", except where the pricing run relaxes commitment" * (pricing != "fixed")
     return f" and the same units online{relaxed}" if pricing else ""
 
 
 def pricing_method(pricing: str) -> str:
+    """Return the name of a pricing method, with a short statement of what it does."""
     meanings = {
         "fixed": "commitment is fixed, so start and no-load costs set no price",
         "fast-start": "fast-start units that run may count as partly online",

@@ -1,4 +1,4 @@
-"""Hold a solution against the scenario's `expect` and against the audit."""
+"""Check a solution against the scenario's `expect` section and against the audit."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def check(
     failures = unmet(scenario, [e for e in expectations if not e.is_day_ahead], tables)
     system, first = scenario._system, None
     if system.day_ahead:
-        # Bare tables are real time's alone.
+        # Tables given without a result hold only the real-time market.
         first = (getattr(result, "day_ahead", None) or clear(day_ahead_of(scenario))).tables
         failures += unmet(scenario, [e for e in expectations if e.is_day_ahead], first)
         failures += [f"day-ahead audit: {failure}" for failure in audit(system.day_ahead, first)]

@@ -1,4 +1,4 @@
-"""Designs side by side."""
+"""Compare market designs, on one outcome or over the same random draws."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ from marketsim.studies.executors.checkpoint import claims_checkpoint
 from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, PER_MW_YEAR, figures_of, is_headline
 from marketsim.studies.markets import Markets
 
-Design = Scenario | Result | PathLike
+DesignSource = Scenario | Result | PathLike
 Figures = Mapping[str, Mapping[str, float]]  # by design, and then by key
 _CONFIDENCE = 0.95
 
 
 @claims_checkpoint
 def compare(
-    designs: Iterable[Design] | Mapping[str, Design],
+    designs: Iterable[DesignSource] | Mapping[str, DesignSource],
     *,
     draws: int | None = None,
     seed: int = 0,
@@ -71,7 +71,7 @@ def compare(
     systems = [scenario._system for scenario in scenarios.values()]
     if draws is None:
         figures, infos = _cleared(named, options, jobs, scheduler, progress)
-        tables, notes = _side_by_side(_that_apply(figures, scenarios), {}), []
+        tables, notes = _comparison_tables(_applicable(figures, scenarios), {}), []
     else:
         experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
         tally = experiment.run(scenarios)
@@ -110,6 +110,7 @@ def compare(
 
 
 def _caveat(systems: list[System]) -> str:
+    """Return the sentence that says why a comparison without draws cannot measure reliability."""
     if any(system.is_uncertain for system in systems):
         return (
             "This ignores the uncertainty, so it cannot show a gain in reliability; add --draws N."
@@ -122,9 +123,9 @@ def _caveat(systems: list[System]) -> str:
 
 
 def _named(
-    designs: Iterable[Design] | Mapping[str, Design],
+    designs: Iterable[DesignSource] | Mapping[str, DesignSource],
 ) -> tuple[dict[str, Scenario | Result], dict[str, str]]:
-    """With the manifests of the saved runs among them."""
+    """Load the designs, and return them by unique name, with the hashes of any saved runs."""
     several = isinstance(designs, Iterable) and not isinstance(designs, str)
     given = list(designs.values() if isinstance(designs, Mapping) else designs) if several else []
     if len(given) < 2:
@@ -150,8 +151,8 @@ def _named(
     return dict(zip(names, found, strict=True)), manifests
 
 
-def _names_for(given: Design, design: Scenario | Result) -> tuple[str, str]:
-    """A short one, and one that is more likely its own."""
+def _names_for(given: DesignSource, design: Scenario | Result) -> tuple[str, str]:
+    """Return two candidate names for a design: a short one, and one more likely to be unique."""
     if isinstance(design, Result) and isinstance(given, str | os.PathLike):
         return Path(given).resolve().name, str(given)
     source = design._source if isinstance(design, Result) else design
@@ -168,6 +169,7 @@ def _cleared(
     scheduler: str | None,
     progress: Progress | None,
 ) -> tuple[Figures, dict[str, dict[str, Any]]]:
+    """Clear the designs that are not yet runs, and return every design's figures and info."""
     scenarios = {name: design for name, design in designs.items() if isinstance(design, Scenario)}
     runs = {name: design for name, design in designs.items() if isinstance(design, Result)}
     infos = {name: run.info for name, run in runs.items()}
@@ -194,6 +196,7 @@ def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
 
 
 def _over_draws(tally: Tally, draws: int, scenarios: Mapping[str, Scenario]) -> Tables:
+    """Return the comparison's tables of means and standard errors, with each draw's figures."""
     from scipy.special import stdtrit
 
     reach = stdtrit(max(draws - 1, 1), (1 + _CONFIDENCE) / 2)
@@ -210,11 +213,15 @@ def _over_draws(tally: Tally, draws: int, scenarios: Mapping[str, Scenario]) -> 
         {"draws": tally.draws(name).add_column(0, "design", pa.repeat(name, draws))}
         for name in tally.infos
     )
-    return {**_side_by_side(_that_apply(means, scenarios), errors), **concatenate(each)}
+    return {**_comparison_tables(_applicable(means, scenarios), errors), **concatenate(each)}
 
 
-def _that_apply(figures: Figures, scenarios: Mapping[str, Scenario]) -> Figures:
-    """A design that sets no limits is not thereby within another's, so its violation is unknown."""
+def _applicable(figures: Figures, scenarios: Mapping[str, Scenario]) -> Figures:
+    """Return each design's figures, without those that have no meaning for it.
+
+    A design with no constraints or contingencies has an unknown violation, not a zero one. Profit
+    after make-whole is dropped unless some design has unit commitment.
+    """
     systems = {name: scenario._system for name, scenario in scenarios.items()}
     committed = any(system.has_commitment for system in systems.values())
 
@@ -230,8 +237,11 @@ def _that_apply(figures: Figures, scenarios: Mapping[str, Scenario]) -> Figures:
     }
 
 
-def _side_by_side(figures: Figures, beside: Mapping[str, Any]) -> Tables:
-    """What a design lacks is left empty, and so is its difference."""
+def _comparison_tables(figures: Figures, beside: Mapping[str, Any]) -> Tables:
+    """Return the tables of each design's figures and their differences from the first design's.
+
+    `beside` gives further columns. A figure that a design lacks is null, as is its difference.
+    """
     first = next(iter(figures.values()))
     keys = list(dict.fromkeys(key for design in figures.values() for key in design))
     measures = list(filter(is_headline, keys))

@@ -1,4 +1,4 @@
-"""What differs between some scenarios: their keys, and their demand curves."""
+"""Tabulate how scenarios differ, in their keys and in their reserve demand curves."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ _OF_NO_EFFECT = ("format", "name", "description", "expect", "resource_table")
 
 
 def differences(scenarios: Mapping[str, Scenario]) -> pa.Table:
-    """A row for each such key and design. The value is empty where a design lacks the key."""
+    """Return a row for each design and each key whose value differs between the designs.
+
+    The value is null where a design lacks the key.
+    """
     flat = {name: dict(_leaves(s, s._tree, ())) for name, s in scenarios.items()}
     rows = []
     for key in dict.fromkeys(key for design in flat.values() for key in design):
@@ -34,7 +37,7 @@ def differences(scenarios: Mapping[str, Scenario]) -> pa.Table:
 
 
 def peak_curves(scenarios: Mapping[str, Scenario]) -> pa.Table:
-    """The steps of each demand curve, in the interval of highest demand."""
+    """Return the steps of each reserve demand curve, in the interval of highest demand."""
     rows = []
     for design, scenario in scenarios.items():
         peak = int(scenario._system.total_demand().argmax())
@@ -57,20 +60,21 @@ def table_of(rows: Sequence[Sequence[Any]], kinds: Mapping[str, pa.DataType]) ->
 def _leaves(
     scenario: Scenario, node: Any, path: tuple[str, ...]
 ) -> Iterator[tuple[str, tuple[str | None, str | None]]]:
+    """Yield each dotted key under `node`, with its value as displayed and as compared."""
     if isinstance(node, Mapping) and node:
         for key, child in node.items():
             if path or key not in _OF_NO_EFFECT:
                 yield from _leaves(scenario, child, (*path, str(key)))
     else:
-        yield ".".join(path), (spelt(node, {}), spelt(node, scenario._origin.sources.hashes))
+        yield ".".join(path), (as_yaml(node, {}), as_yaml(node, scenario._origin.sources.hashes))
 
 
-def spelt(node: Any, hashes: Mapping[str, str]) -> str:
-    """As in YAML. A file is given by its name, or by its hash if that is among `hashes`."""
+def as_yaml(node: Any, hashes: Mapping[str, str]) -> str:
+    """Format a value as YAML. A file appears as its hash in `hashes`, or else as its name."""
     if isinstance(node, Mapping):
-        return "{" + ", ".join(f"{k}: {spelt(v, hashes)}" for k, v in node.items()) + "}"
+        return "{" + ", ".join(f"{k}: {as_yaml(v, hashes)}" for k, v in node.items()) + "}"
     if isinstance(node, list):
-        return "[" + ", ".join(spelt(item, hashes) for item in node) + "]"
+        return "[" + ", ".join(as_yaml(item, hashes) for item in node) + "]"
     if isinstance(node, pd.Series):
         return str(plain(node)) if hashes else str(plain(node))[:22]
     with suppress(ValueError, TypeError):

@@ -1,4 +1,4 @@
-"""A slide for every place at which the sliders of an explore page can stand."""
+"""Clear a scenario at every position of an explore page's sliders."""
 
 from __future__ import annotations
 
@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 
 from marketsim import limits
-from marketsim.analysis.explanation.slide import NextMegawatt, Slide, next_megawatt, slide_at
+from marketsim.analysis.explanation.supply_demand import (
+    PriceExplanation,
+    SupplyDemand,
+    next_megawatt,
+    supply_demand_at,
+)
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.lp.problem import Floats
@@ -27,20 +32,25 @@ from marketsim.studies.sweeps.plan import held_curves, values_to_sweep
 from marketsim.tolerances import MW_NOISE
 
 _MOST_STOPS, _FEWEST_STOPS = 250, 40  # of the demand slider, besides the changes of price
-_MOST_SLIDES, _MOST_SCHEDULES = 10_000, 1_000
+_MOST_VIEWS, _MOST_SCHEDULES = 10_000, 1_000
 _MOST_BLOCKS = 2_000_000  # in all the views together
 _LARGE = 300  # resources and buses, past which only demands near the scenario's are explored
 _NUDGE = 1e-3  # MW
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class DemandSweep:
+    """The views at each stop of the demand slider, for one setting of the other sliders."""
+
     edges: Floats | None  # of the ranges of demand over which prices hold, if they are known
-    slides: list[Slide]
+    views: list[SupplyDemand]
 
 
 class Exploration:
-    """Making it refuses what is too much. Iterating does the work, a design at a time."""
+    """The cases that an explore page shows.
+
+    The constructor refuses too many combinations. `designs` clears them, one at a time.
+    """
 
     def __init__(
         self,
@@ -75,17 +85,18 @@ class Exploration:
         )
 
     def _stops(self, system: System) -> int:
+        """Return the number of stops on the demand slider, or raise if the page is too large."""
         blocks = sum(len(r.blocks) + len(r.reserve_offers) for r in system.resources)
-        slides = _MOST_SCHEDULES if system.has_commitment else _MOST_SLIDES
-        slides = max(min(slides, _MOST_BLOCKS // blocks), _FEWEST_STOPS)
-        if self.count > (most := slides // _FEWEST_STOPS):
+        views = _MOST_SCHEDULES if system.has_commitment else _MOST_VIEWS
+        views = max(min(views, _MOST_BLOCKS // blocks), _FEWEST_STOPS)
+        if self.count > (most := views // _FEWEST_STOPS):
             raise ScenarioError(
                 f"too many combinations: --vary gives {self.count:,}, and a page of this scenario "
                 f"holds {most:,}; give fewer values or keys, or use `sweep`"
             )
-        return _FEWEST_STOPS if system.has_commitment else min(slides // self.count, _MOST_STOPS)
+        return _FEWEST_STOPS if system.has_commitment else min(views // self.count, _MOST_STOPS)
 
-    def designs(self, progress: Progress | None) -> Iterator[Design]:
+    def designs(self, progress: Progress | None) -> Iterator[DemandSweep]:
         advance = counting(progress, self.count)
         for scenario in self.scenarios:
             clearing = clearing_for(scenario._system, self.options)
@@ -93,11 +104,12 @@ class Exploration:
             try:
                 yield self._exact(focus)
             except NotExactError:
-                yield Design(None, [_cleared_alone(focus, demand) for demand in self.grid])
+                yield DemandSweep(None, [_cleared_alone(focus, demand) for demand in self.grid])
             self.warnings |= dict.fromkeys(clearing.warnings())
             advance(1)
 
-    def _exact(self, focus: Focus) -> Design:
+    def _exact(self, focus: Focus) -> DemandSweep:
+        """Return a view at each grid point, and at each demand at which prices change."""
         edges = exact_edges(focus, self.grid[0], self.grid[-1])
         apart = abs(edges[:, None] - self.grid).min(axis=1) > MW_NOISE
         stops = np.union1d(self.grid, edges[apart])
@@ -106,24 +118,24 @@ class Exploration:
         moves = [(nudged[t]["mw"] - here[t]["mw"]) / _NUDGE for t in ("dispatch", "awards")]
         prices = [here["prices"][name] for name in ("lmp", "marginal_unit")]
         kinds = np.hstack([edges.searchsorted(stops, "right")[:, None], *moves, *prices]).round(3)
-        stories: dict[bytes, NextMegawatt] = {}
-        slides = []
+        explanations: dict[bytes, PriceExplanation] = {}
+        views = []
         for row, demand in enumerate(stops):
-            if (kind := (kinds[row] + 0.0).tobytes()) not in stories:
-                stories[kind] = _cleared_alone(focus, demand).next_megawatt
-            slides.append(slide_at(focus.data, focus.period, here, row, stories[kind]))
-        return Design(edges, slides)
+            if (kind := (kinds[row] + 0.0).tobytes()) not in explanations:
+                explanations[kind] = _cleared_alone(focus, demand).next_megawatt
+            views.append(supply_demand_at(focus.data, focus.period, here, row, explanations[kind]))
+        return DemandSweep(edges, views)
 
 
-def _cleared_alone(focus: Focus, demand: float) -> Slide:
+def _cleared_alone(focus: Focus, demand: float) -> SupplyDemand:
     window = focus.clearing.clear(focus.at(np.array([demand])))
     columns = settle(window.data, window.outcome)
-    story = next_megawatt(window, focus.period, columns)
-    return slide_at(window.data, focus.period, columns, focus.period, story)
+    explanation = next_megawatt(window, focus.period, columns)
+    return supply_demand_at(window.data, focus.period, columns, focus.period, explanation)
 
 
 def _range_of(system: System, position: int, demand: float) -> tuple[float, float]:
-    """From nothing to a little past all that can be served."""
+    """Return the default range of demand: from 0 to 5% past capacity, or ±5% on a large system."""
     capacity = sum(float(r.maximum[position % len(r.maximum)]) for r in system.resources)
     low, high = 0.0, 1.05 * max(capacity, demand, 1)
     if len(system.resources) + len(system.buses) > _LARGE and demand > 0:
@@ -133,5 +145,6 @@ def _range_of(system: System, position: int, demand: float) -> tuple[float, floa
 
 
 def _round_step(least: float) -> float:
+    """Return the smallest step of 1, 2 or 5 times a power of ten that is at least `least`."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)

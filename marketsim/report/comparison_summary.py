@@ -1,4 +1,4 @@
-"""Designs side by side, as a reader is shown them. A mean over draws has its standard error."""
+"""Summarize a comparison of designs, with standard errors if it is over draws."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from marketsim.names import counted
 from marketsim.report.draw_summaries import MEANS, format_of, how_often
-from marketsim.report.lost_load import how_valued
+from marketsim.report.lost_load import lost_load_values
 from marketsim.report.sections import (
     Format,
     Listing,
@@ -47,6 +47,7 @@ _WITH_MAKE_WHOLE = _PER_MW_YEAR | {
 
 
 def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = str) -> Summary:
+    """Return a comparison's summary. `most` limits its rows, and `keys` formats scenario keys."""
     settings = comparison.info["settings"]
     designs, first = list(settings), next(iter(settings.values()))
     header = [designs[0], *(cell for design in designs[1:] for cell in (design, "change"))]
@@ -77,10 +78,11 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
         *_per_mw_year(comparison, header, most),
         *_rents(comparison, header, most),
     ]
-    return Summary(title, [*answer, *how_valued(settings, losing_load(comparison))], listings)
+    return Summary(title, [*answer, *lost_load_values(settings, losing_load(comparison))], listings)
 
 
 def _changes(header: list[str]) -> range:
+    """Return the positions of the columns that show a change from the first design."""
     return range(3, len(header) + 1, 2)
 
 
@@ -92,7 +94,10 @@ def _row(
     apart: Collection[str] = (),
     lacking: str = "none",
 ) -> list[str]:
-    """The designs that stand `apart` do not compare with the first."""
+    """Return one measure's cells: each design's value, and its change from the first.
+
+    The change is "n/a" for the designs in `apart`, which do not compare with the first.
+    """
     cells = [name]
     for index, figures in enumerate(group.to_dict("records")):
         cells.append(lacking if pd.isna(figures[value]) else level_of(figures, show, value))
@@ -138,6 +143,7 @@ def _differences(comparison: Comparison, designs: list[str], keys: Format) -> It
 
 
 def _step(found: re.Match[str]) -> str:
+    """Format a matched demand curve step briefly, as in `$850 to 30 MW`."""
     keys = dict(pair.split(": ") for pair in found[1].split(", "))
     end = keys.get("up_to") or f"+{keys.get('offset')}".replace("+-", "-")
     return f"${keys.get('price')} to {end} MW"
@@ -153,6 +159,7 @@ def _changing_most(
     note: str = "",
     apart: Collection[str] = (),
 ) -> Listing:
+    """Return a listing of the `most` groups whose value changes most between designs."""
     size = table[[value, "difference"]].abs().groupby(table[key], sort=False).max()
     shown = size.nlargest(most, ["difference", value]) if len(size) > most else size
     show = format_of("$") if "noise" in table else money_format(size[value])
@@ -163,7 +170,7 @@ def _changing_most(
 
 
 def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
-    """A single interval says nothing of a year."""
+    """Yield the listings of profit and rent per MW-year, unless a design has only one interval."""
     single = any(s["intervals"] == 1 for s in comparison.info["settings"].values())
     if "per_mw_year" not in comparison._tables or single:
         return
@@ -177,6 +184,7 @@ def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterat
 
 
 def _annualised(comparison: Comparison) -> str:
+    """Return a note on the hours from which yearly figures are scaled, or "" if none are."""
     alike: dict[float, list[str]] = {}
     for design, hours in hours_of(comparison).items():
         alike.setdefault(hours, []).append(design)

@@ -1,11 +1,11 @@
-"""Means over draws. None is shown without its standard error."""
+"""Summarize a simulation over random draws, giving each mean with its standard error."""
 
 from __future__ import annotations
 
 import pandas as pd
 
 from marketsim.names import counted
-from marketsim.report.lost_load import how_valued
+from marketsim.report.lost_load import lost_load_values
 from marketsim.report.sections import (
     Format,
     Listing,
@@ -28,12 +28,14 @@ def with_error(value: float, error: float, show: Format, signed: bool = False) -
 
 
 def format_of(unit: str) -> Format:
+    """Return the formatter for a mean in this unit."""
     if unit == "$":
         return lambda value: money(round(value) if abs(value) >= 100 else value)
     return dollars if unit == "$/MWh" else lambda value: number(value, 3 if abs(value) < 1 else 2)
 
 
 def how_often(draws: pd.DataFrame) -> str:
+    """Return a sentence on how many draws lose load, or a bound on the chance if none does."""
     if lost := int((draws["hours_lost_load"] > 0).sum()):
         return f"Load is lost in {lost:,} of {counted(len(draws), 'draw')}"
     unseen = 1 - 0.05 ** (1 / len(draws))
@@ -55,7 +57,7 @@ def simulation_summary(simulation: Simulation) -> Summary:
         f"production cost plus lost load is {shown['cost_with_lost_load']}",
         f"{how_often(simulation.draws)}.",
         f"{MEANS} Prices are real-time prices, and payments cover both markets.",
-        *how_valued({"": settings}) * lost,
+        *lost_load_values({"": settings}) * lost,
     ]
     rows = [(measure_name(measure), text) for measure, text in shown.items()]
     title = f"{info['name']}: {counted(settings['draws'], 'draw')}, seed {settings['seed']}"

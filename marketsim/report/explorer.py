@@ -1,4 +1,4 @@
-"""The explore page. Each state of its sliders is worked out here, and the browser only shows it."""
+"""Write the explore page. Every slider position is cleared here; the browser only displays it."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from typing import Any
 import altair as alt
 
 from marketsim import defaults
-from marketsim.analysis.differences import spelt
-from marketsim.analysis.explanation.slide import Position, Slide
+from marketsim.analysis.differences import as_yaml
+from marketsim.analysis.explanation.supply_demand import ResourcePosition, SupplyDemand
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_equation
-from marketsim.analysis.exploration import Design, Exploration
+from marketsim.analysis.exploration import DemandSweep, Exploration
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike, require_file
 from marketsim.names import counted
-from marketsim.report.charts import slide as drawing
+from marketsim.report.charts import supply_demand as drawing
 from marketsim.report.charts.labels import drawable
 from marketsim.report.charts.style import finish
 from marketsim.report.html import Page, responsive
@@ -108,12 +108,13 @@ def explore(
 
 
 def _packed(states: Any) -> str:
+    """Return the data as JSON, compressed and base64-encoded for the page."""
     text = json.dumps(states, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
 
 def _slider(scenario: Scenario, key: str, values: list[Any]) -> dict[str, Any]:
-    """It starts at the scenario's own value, if that is among its stops."""
+    """Return a slider's name and stops. It starts at the scenario's value, if that is a stop."""
     own: Any = scenario._tree
     for part in key.split("."):
         if isinstance(own, list):
@@ -132,34 +133,38 @@ def _with_unit(value: Any, unit: str) -> str:
         if "$" in unit:
             return f"${figure}{unit[1:]}".replace("$-", "-$")
         return f"{figure} {unit}".strip()
-    return "none" if value is None else spelt(value, {})
+    return "none" if value is None else as_yaml(value, {})
 
 
-def _states(design: Design, scenario: Scenario, reach: float) -> dict[str, Any]:
-    """The curves that are drawn are those that ever have the highest prices."""
-    prices = [[curve.price for curve in slide.curves] for slide in design.slides]
+def _states(design: DemandSweep, scenario: Scenario, reach: float) -> dict[str, Any]:
+    """Return all that the page shows at each demand, for one setting of the other sliders.
+
+    Only the reserve demand curves with the highest prices over all demands are drawn.
+    """
+    prices = [[curve.price for curve in view.curves] for view in design.views]
     totals = [sum(column) for column in zip(*prices, strict=True)]
     shown = sorted(sorted(range(len(totals)), key=lambda q: -totals[q])[:_MOST_CURVES])
     return {
-        "stops": [round(slide.demand, 6) for slide in design.slides],
+        "stops": [round(view.demand, 6) for view in design.views],
         "edges": None if design.edges is None else design.edges.round(6).tolist(),
         "states": [
             {
-                **_words(slide, scenario),
-                "range": _range(design, slide.demand),
-                "shading": drawing.shading(slide),
-                "stack": drawable(drawing.stack_rows(slide, reach)),
+                **_words(view, scenario),
+                "range": _range(design, view.demand),
+                "shading": drawing.shading(view),
+                "stack": drawable(drawing.stack_rows(view, reach)),
                 "curves": [
                     {"title": drawing.curve_title(c), "rows": drawable(drawing.curve_rows(c))}
-                    for c in (slide.curves[q] for q in shown)
+                    for c in (view.curves[q] for q in shown)
                 ],
             }
-            for slide in design.slides
+            for view in design.views
         ],
     }
 
 
-def _range(design: Design, demand: float) -> str:
+def _range(design: DemandSweep, demand: float) -> str:
+    """Return a sentence on the range of demand over which the prices shown hold."""
     if (edges := design.edges) is None:
         return (
             "Each demand on this grid is cleared on its own. With commitment, or other discrete "
@@ -172,35 +177,38 @@ def _range(design: Design, demand: float) -> str:
     return f"Exact: these prices hold from {low} MW up to {high} MW."
 
 
-def _words(slide: Slide, scenario: Scenario) -> dict[str, Any]:
-    story, system = slide.next_megawatt, scenario._system
+def _words(view: SupplyDemand, scenario: Scenario) -> dict[str, Any]:
+    """Return the page's text for one position of the sliders."""
+    explanation, system = view.next_megawatt, scenario._system
     facts = [
-        f"{product} reserve {dollars(price)}" for product, price in slide.reserve_prices.items()
+        f"{product} reserve {dollars(price)}" for product, price in view.reserve_prices.items()
     ]
-    facts.append(f"scarcity rent {dollars(sum(position.rent for position in slide.positions))}")
+    facts.append(f"scarcity rent {dollars(sum(position.rent for position in view.positions))}")
     notes = [
-        f"{limit}." for limit in (story.without_reserve, *story.limits[:_MOST_LIMITS]) if limit
+        f"{limit}."
+        for limit in (explanation.without_reserve, *explanation.limits[:_MOST_LIMITS])
+        if limit
     ]
-    if slide.lost_load > SAME_MW:
+    if view.lost_load > SAME_MW:
         value = valued_at(system.value_of_lost_load, system.lost_load_is_valued_by_default)
-        notes.append(f"{number(slide.lost_load)} MW of load is lost, {value}.")
+        notes.append(f"{number(view.lost_load)} MW of load is lost, {value}.")
     return {
-        "demand": f"{number(slide.demand, 6)} MW",
-        "price": drawing.headline(slide),
+        "demand": f"{number(view.demand, 6)} MW",
+        "price": drawing.headline(view),
         "facts": "; ".join(facts),
-        "next": f"To serve the next MW{f' at bus {story.bus}' if story.bus else ''}",
-        "terms": as_equation(story.steps, story.lmp),
+        "next": explanation.heading,
+        "terms": as_equation(explanation.steps, explanation.lmp),
         "notes": notes,
-        "rents": _rents(slide),
+        "rents": _rents(view),
     }
 
 
-def _rents(slide: Slide) -> list[list[str]]:
-    paid = slide.positions
+def _rents(view: SupplyDemand) -> list[list[str]]:
+    paid = view.positions
     if len(paid) > _MOST_RENTS:
         paid = sorted(paid, key=lambda position: (-abs(position.rent), -position.energy))
     rows = [
-        [p.resource, *_megawatts([p]), rent_arithmetic(p.terms, slide.hours)]
+        [p.resource, *_megawatts([p]), rent_arithmetic(p.terms, view.hours)]
         for p in paid[:_MOST_RENTS]
     ]
     if rest := paid[_MOST_RENTS:]:
@@ -209,8 +217,8 @@ def _rents(slide: Slide) -> list[list[str]]:
     return rows
 
 
-def _megawatts(positions: list[Position]) -> list[str]:
-    """Energy and reserve, each with what was sold day-ahead in brackets."""
+def _megawatts(positions: list[ResourcePosition]) -> list[str]:
+    """Format the total energy and reserve, each with its day-ahead sale in brackets."""
     now = sum(p.energy for p in positions), sum(p.reserve for p in positions)
     sold = [p.sold for p in positions if p.sold]
     return [

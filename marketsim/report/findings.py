@@ -1,4 +1,4 @@
-"""The three or four things to say first of a run of many intervals."""
+"""Write the findings that open the report of a run of many intervals."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS
-from marketsim.report.lost_load import apart_from_reserves
+from marketsim.report.lost_load import lost_load_lines
 from marketsim.report.run_figures import by_month
-from marketsim.report.sections import is_priced_apart, money, share_of
+from marketsim.report.sections import has_pricing_run, money, share_of
 from marketsim.results.headlines import design_figures, mean_prices
 from marketsim.results.result import Result, RunSummary
 from marketsim.text import component_name, dollars, number, shown_cost
@@ -18,6 +18,7 @@ _SOME = 0.5  # dollars
 
 
 def findings(result: Result, summary: RunSummary) -> list[str]:
+    """Return up to four paragraphs: prices, scarcity, who collects the rent, and the causes."""
     settings = result.info["settings"]
     figures = design_figures(result._tables, settings, result._day_ahead_tables)
     found = (
@@ -59,14 +60,15 @@ def _scarcity(
     lead = f"Scarcity rent is {money(rent)}" if abs(rent) >= _SOME else "There is no scarcity rent"
     yield f"{lead}, and {state}."
     yield from [TWO_SETTLEMENTS] * (two_markets and dollars(figures["scarcity_adder"]) != "$0")
-    if (doubtful := settings.get("rent_within_gap", 0)) >= _SOME:
-        yield f"{money(doubtful)} of the rent comes from shortages within the MIP gap."
-    yield from (f"{line}." for line in apart_from_reserves(figures, settings))
+    if (within_gap := settings.get("rent_within_gap", 0)) >= _SOME:
+        yield f"{money(within_gap)} of the rent comes from shortages within the MIP gap."
+    yield from (f"{line}." for line in lost_load_lines(figures, settings))
     if mwh := figures["violation_mwh"]:
         yield f"Overloads after outages and violations of constraints come to {number(mwh)} MWh."
 
 
 def _collectors(result: Result, rent: float) -> Iterator[str]:
+    """Yield sentences on the month and the resources that have the most scarcity rent."""
     if rent < _SOME:
         return
     months = by_month(result)
@@ -84,6 +86,7 @@ def _collectors(result: Result, rent: float) -> Iterator[str]:
 
 
 def _drivers(summary: RunSummary) -> Iterator[str]:
+    """Yield sentences on the LMP's largest component and on the costliest limit."""
     parts = summary.components.query(f"abs(value) >= {SHOWN}")
     if len(parts) > 1:
         most = parts.iloc[parts["value"].argmax()]
@@ -91,7 +94,7 @@ def _drivers(summary: RunSummary) -> Iterator[str]:
         yield f"The largest part of the LMP is {name}, at {dollars(most['value'])}."
     if len(bound := summary.limits.query("hours > 0").dropna()):
         first = bound.iloc[0]
-        where = " in the pricing run" * is_priced_apart(summary.info["settings"])
+        where = " in the pricing run" * has_pricing_run(summary.info["settings"])
         yield (
             f"The costliest limit is {first['kind']} {first['name']}: it binds{where} for "
             f"{number(first['hours'])} h, and shadow price × flow comes to {money(first['cost'])}."

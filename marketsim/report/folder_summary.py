@@ -1,11 +1,11 @@
-"""A folder's run, with a row for each scenario."""
+"""Summarize the run of a folder, with a row for each scenario."""
 
 from __future__ import annotations
 
 import pandas as pd
 
 from marketsim.names import counted
-from marketsim.report.lost_load import how_valued, lost_load_columns
+from marketsim.report.lost_load import lost_load_columns, lost_load_values
 from marketsim.report.run_figures import price_columns
 from marketsim.report.sections import Headings, Summary, label, listing, money_format
 from marketsim.results.headlines import headlines
@@ -43,7 +43,7 @@ def folder_summary(result: Result) -> Summary:
         f"{info['name']}: {counted(len(frame), 'scenario')}",
         [
             "Energy prices are weighted by load. Reserve prices are for the highest-priced zone.",
-            *how_valued(info["settings"], list(frame["scenario"][frame["unserved_mwh"] > 0])),
+            *lost_load_values(info["settings"], list(frame["scenario"][frame["unserved_mwh"] > 0])),
         ],
         [listing("", frame, columns, note=note)],
     )

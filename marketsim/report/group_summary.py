@@ -1,4 +1,4 @@
-"""A run by group, as a reader is shown it."""
+"""Lay out the tables of `summarize` for a reader."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ import pandas as pd
 
 from marketsim.analysis.explanation.text import COMMITMENT, TWO_SETTLEMENTS
 from marketsim.analysis.summary.groups import OF_TIME
-from marketsim.report.lost_load import apart_from_reserves
+from marketsim.report.lost_load import lost_load_lines
 from marketsim.report.sections import (
-    PRICED_APART,
+    PRICING_RUN_NOTE,
     Format,
     Headings,
     Listing,
     Summary,
-    is_priced_apart,
+    has_pricing_run,
     label,
     listing,
     money,
@@ -36,7 +36,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
     answer = [
         f"Load-weighted {price_as_sum(figures['lmp'], figures['lmp'] - figures['scarcity_adder'])}",
         f"Scarcity rent is {money(figures['scarcity_rent'])}",
-        *apart_from_reserves(figures, settings),
+        *lost_load_lines(figures, settings),
     ]
     if "balancing_revenue" in run.summary:
         answer += ["Prices are real-time prices. Payments cover both markets.", TWO_SETTLEMENTS]
@@ -45,7 +45,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
         groups_listing(run.summary, settings["by"], hours, most),
         *_components(run.components, when, most),
         *_margin(run.margin, when, most),
-        *_limits(run.limits, is_priced_apart(settings)),
+        *_limits(run.limits, has_pricing_run(settings)),
         *_set_by(run.set_by, settings["interval_hours"]),
         *_reserves(run.reserves),
     ]
@@ -55,6 +55,7 @@ def group_summary(run: RunSummary, most: int = 30) -> Summary:
 
 
 def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int) -> Listing:
+    """Return the listing of settlement by group, without the columns that do not apply."""
     frame = frame.assign(revenue=frame["energy_revenue"] + frame["reserve_revenue"])
     show, whole = money_format(frame["revenue"]), lambda value: dollars(round(value))
     columns: Headings = {key: (key.capitalize(), label) for key in keys}
@@ -86,7 +87,7 @@ def groups_listing(frame: pd.DataFrame, keys: list[str], hours: float, most: int
 
 
 def _spread(frame: pd.DataFrame, when: list[str], key: str, value: str) -> pd.DataFrame:
-    """A row for each time group, and a column for each key, the largest first."""
+    """Pivot to a row for each time group and a column for each key, the largest column first."""
     places = frame.groupby(when, sort=False).ngroup() if when else 0
     wide = frame.assign(place=places).pivot(index="place", columns=key, values=value)
     return wide[wide.abs().sum().sort_values(ascending=False, kind="stable").index]
@@ -101,6 +102,7 @@ def _across(
     most: int,
     note: str = "",
 ) -> Iterator[Listing]:
+    """Yield a pivoted table as a listing, unless it has more than `most` rows."""
     if len(wide) > most:
         return
     if len(wide.columns) > _MOST_COLUMNS:
@@ -127,6 +129,7 @@ def _components(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Lis
 
 
 def _margin(frame: pd.DataFrame, when: list[str], most: int) -> Iterator[Listing]:
+    """Yield the listing of how much of the next MW each type of resource supplies."""
     if frame["type"].nunique() < 2:
         return
     title = "Who supplies the next MW, as a mean over time"
@@ -152,19 +155,20 @@ def _limits(frame: pd.DataFrame, apart: bool) -> Iterator[Listing]:
                 "real_time_hours": ("Real-time h", number),
             }
             notes.append("Balancing is the real-time shadow price × the change from day-ahead MW.")
-        notes += [PRICED_APART] * apart
+        notes += [PRICING_RUN_NOTE] * apart
         yield listing("", bound.head(_MOST_LIMITS), columns, 2, " ".join(notes))
 
 
 def _set_by(frame: pd.DataFrame, hours: float) -> Iterator[Listing]:
+    """Yield the listing of how often each kind of limit, and storage, shapes the price."""
     rows = []
     for kind, own in frame.groupby("kind"):
         order = own["tightness_rank"].to_numpy().argsort()
-        dearest = own.iloc[highest(own["lmp"].to_numpy(), order)]
+        peak = own.iloc[highest(own["lmp"].to_numpy(), order)]
         often = own["name"].value_counts().index[0]
         count = number(own["interval"].nunique() * hours)
         cause = {"store": "storage", "ramp": "a ramp limit"}.get(str(kind), f"a {kind}")
-        rows.append((cause, str(often), label(dearest["interval"]), dollars(dearest["lmp"]), count))
+        rows.append((cause, str(often), label(peak["interval"]), dollars(peak["lmp"]), count))
     if rows:
         header = "Price shaped by", "Most often", "Highest-priced interval", "Its LMP", "Hours"
         note = "--out DIR lists each interval, in the table set_by."

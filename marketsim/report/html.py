@@ -1,4 +1,4 @@
-"""A page to be sent on: one file, with no path of this machine and no word of the command line."""
+"""Write a self-contained HTML page, with no local paths or command-line hints in it."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ _LARGE_SUM = re.compile(r"\$(\d{1,3}(?:,\d{3}){2,}(?:\.\d\d)?)")
 
 
 class Page:
+    """Renders a template into a file that can be sent to someone else."""
+
     def __init__(self, files: Iterable[str]) -> None:
         paths = {file: PurePath(file) for file in sorted(files, key=len, reverse=True)}
         names = Counter(path.name for path in paths.values())
@@ -34,7 +36,7 @@ class Page:
         }
 
     def plain(self, value: Any) -> Any:
-        """Text, or all the text in a chart's data, as a reader elsewhere should see it."""
+        """Return the text, or nested data, with folders and command-line hints removed."""
         if isinstance(value, dict):
             return {key: self.plain(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -50,8 +52,8 @@ class Page:
             value = re.sub(r"`([^`]+)`", lambda key: f"“{key[1].replace('_', ' ')}”", value)
         return value
 
-    def told(self, text: object) -> Markup:
-        """With each large sum in three figures, and the exact one in its tooltip."""
+    def markup(self, text: object) -> Markup:
+        """Return the text as HTML, with large sums shortened and their exact values in tooltips."""
 
         def shortened(found: re.Match[str]) -> str:
             short = short_dollars(float(found[1].replace(",", "")))
@@ -63,7 +65,7 @@ class Page:
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("marketsim.report"), autoescape=True, trim_blocks=True
         )
-        environment.filters |= {"told": self.told, "plain": self.plain}
+        environment.filters |= {"markup": self.markup, "plain": self.plain}
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         library = vl_convert.javascript_bundle(_EXPOSE).replace("</script", r"<\/script")
         text = environment.get_template(template).render(library=library, **content)
@@ -72,7 +74,7 @@ class Page:
 
 
 def responsive(chart: Chart) -> dict[str, Any]:
-    """The title moves to the page, where it can wrap."""
+    """Return a chart's spec at the page's width, and its title apart so that it can wrap."""
     spec = chart.to_dict(validate=False)
     title = spec.pop("title")
     spec |= {"width": "container", "autosize": {"type": "fit-x", "contains": "padding"}}

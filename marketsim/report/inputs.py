@@ -1,4 +1,4 @@
-"""What a report says of its inputs and settings."""
+"""List a report's inputs: offers, reserve demand curves, settings and files."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Lost load is not reserve scarcity, so each summary tells the two apart."""
+"""Report lost load separately from reserve scarcity, since both raise the scarcity adder."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from marketsim.report.sections import Headings, money, money_format, named, shar
 from marketsim.text import dollars, number, same_units, valued_at
 
 
-def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iterator[str]:
+def lost_load_lines(figures: Mapping[str, float], settings: Mapping[str, Any]) -> Iterator[str]:
+    """Yield sentences on the adder and rent due to lost load, and on what reserves add."""
     adder, rent, added = (
         figures[k] for k in ("scarcity_adder", "scarcity_rent", "added_by_reserves")
     )
@@ -31,10 +32,13 @@ def apart_from_reserves(figures: Mapping[str, float], settings: Mapping[str, Any
         yield f"Reserves add {dollars(added)} to the LMP, against a market with no reserves{units}"
 
 
-def how_valued(
+def lost_load_values(
     settings: Mapping[str, Mapping[str, Any]], losing: Collection[str] | None = None
 ) -> list[str]:
-    """For several runs, of which those `losing` load are told of: by default, all."""
+    """Return sentences on the value of lost load, if it is the default or differs by run.
+
+    They cover the runs named in `losing`, or all runs if it is None.
+    """
     alike: dict[str, list[str]] = {}
     for name in settings if losing is None else losing:
         alike.setdefault(_valued(settings[name]), []).append(name)
@@ -48,7 +52,7 @@ def how_valued(
 
 
 def lost_load_columns(frame: pd.DataFrame) -> Headings:
-    """For a listing of headlines, if any load is lost."""
+    """Return the columns for the adder and rent due to lost load, if any load is lost."""
     lost = ["unserved_mwh", "rent_in_lost_load"]
     if "rent_in_lost_load" not in frame or not frame[lost].any(axis=None):
         return {}

@@ -1,4 +1,4 @@
-"""The report: one HTML file that needs no network."""
+"""Write the report, as one HTML file that needs no network."""
 
 from __future__ import annotations
 
@@ -34,12 +34,12 @@ _MOST_ROWS, _MOST_CURVES = 200, 3
 
 
 class Section(NamedTuple):
-    """One with nothing in it is left out."""
+    """A titled part of the report. An empty section is left out."""
 
     title: str
     charts: tuple[dict[str, Any], ...] = ()
     listings: tuple[Listing, ...] = ()
-    stories: tuple[dict[str, Any], ...] = ()
+    explanations: tuple[dict[str, Any], ...] = ()
     lines: tuple[str, ...] = ()
     side_by_side: bool = False  # of the charts
 
@@ -96,14 +96,17 @@ def summary_of(subject: Subject) -> Summary:
 
 
 def _drawn(*charts: Chart) -> tuple[dict[str, Any], ...]:
+    """Return the charts ready for the page, without those that add nothing to their titles."""
     return tuple(responsive(chart) for chart in charts if not chart.usermeta["dull"])
 
 
 def _kinds(run: RunCharts, **wanted: object) -> tuple[dict[str, Any], ...]:
+    """Draw each kind of chart whose keyword argument is true."""
     return _drawn(*(run.kinds[kind.replace("_", "-")]() for kind in wanted if wanted[kind]))
 
 
 def _of_one(run: RunCharts, summary: Summary) -> Iterator[Section]:
+    """Yield the sections for a run of one interval."""
     yield _why(run, "Why this price")
     yield Section("The network", _kinds(run, nodal=True))
     yield Section("Who is paid", _revenue(run), (*summary.listings[-1:],))
@@ -111,6 +114,7 @@ def _of_one(run: RunCharts, summary: Summary) -> Iterator[Section]:
 
 
 def _of_many(run: RunCharts, summary: Summary) -> Iterator[Section]:
+    """Yield the sections for a run of several intervals."""
     result, settings = run.run, run.run.info["settings"]
     hours = settings["intervals"] * settings["interval_hours"]
     reserves = len(result._tables["requirements"])
@@ -133,7 +137,7 @@ def _of_many(run: RunCharts, summary: Summary) -> Iterator[Section]:
 
 
 def _labels(result: Result) -> list[str]:
-    """Those by which its resources differ."""
+    """Return the labels to group resources by: type and owner if they vary, or else zone."""
     fleet: Any = result.resources if "resources" in result._tables else {}
     keys = [key for key in ("type", "owner", "zone") if key in fleet and fleet[key].nunique() > 1]
     return [key for key in keys if key != "zone"] or keys
@@ -144,28 +148,30 @@ def _revenue(run: RunCharts) -> tuple[dict[str, Any], ...]:
 
 
 def _why(run: RunCharts, title: str) -> Section:
-    result, stories = run.run, []
+    """Return the section that explains the tightest interval's price in each market."""
+    result, explanations = run.run, []
     for first in (False, True) if result.day_ahead else (False,):
         data = explain(result, day_ahead=first).to_dict()
         where = [data.get("market"), f"bus {data['bus']}" * (data["buses"] > 1)]
         where += [f"its tightest interval, {data['interval']}"] * (first and data["intervals"] > 1)
         place = ", ".join(filter(None, where))
         heading = f"{place[:1].upper()}{place[1:]}: " * bool(place)
-        story: dict[str, Any] = {
+        explanation: dict[str, Any] = {
             "heading": heading + price_as_sum(data["lmp"], data["marginal_cost"])
         }
         if "missing" in data:
-            story["notes"] = [f"For the rest, {data['missing']}."]
+            explanation["notes"] = [f"For the rest, {data['missing']}."]
         else:
-            story["terms"] = text.as_equation(data["steps"], data["lmp"])
-            story["notes"] = list(text.notes(data))
-            story["reserves"] = list(filter(None, text.reserves(data["reserves"])))
-        stories.append(story)
-    drawn = _kinds(run, stack=result._scenario, demand_curve=result._scenario and run.slide.curves)
-    return Section(title, drawn, stories=(*stories,), side_by_side=True)
+            explanation["terms"] = text.as_equation(data["steps"], data["lmp"])
+            explanation["notes"] = list(text.notes(data))
+            explanation["reserves"] = list(filter(None, text.reserves(data["reserves"])))
+        explanations.append(explanation)
+    drawn = _kinds(run, stack=result._scenario, demand_curve=result._scenario and run.view.curves)
+    return Section(title, drawn, explanations=(*explanations,), side_by_side=True)
 
 
 def _of_designs(comparison: Comparison, summary: Summary) -> Iterator[Section]:
+    """Yield the sections for a comparison."""
     charts, listings = charts_of(comparison), list(summary.listings)
     curves = (compared_curves(comparison, q) for q in differing_curves(comparison)[:_MOST_CURVES])
     keys = [listings.pop(0)] if listings[0].header[0] else []

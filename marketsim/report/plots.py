@@ -1,4 +1,4 @@
-"""Choose a chart, and save it."""
+"""Choose a chart by its kind, and save it as an image."""
 
 from __future__ import annotations
 
@@ -8,14 +8,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from marketsim.analysis.explanation.slide import Slide, slide_of
+from marketsim.analysis.explanation.supply_demand import SupplyDemand, supply_demand_of
 from marketsim.analysis.summary.summarize import summarize
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike, require_file, staged_file
 from marketsim.names import quoted, suggest
-from marketsim.report.charts import curves, designs, network, over_time, slide, sweeps, totals
+from marketsim.report.charts import (
+    curves,
+    designs,
+    network,
+    over_time,
+    supply_demand,
+    sweeps,
+    totals,
+)
 from marketsim.report.charts.style import Chart, require_reserve
 from marketsim.report.run_figures import by_interval
 from marketsim.report.sections import label
@@ -60,6 +68,7 @@ def plot(
 
 
 def opened_if_saved(subject: Subject | PathLike) -> Any:
+    """Return the subject, loading it first if it is the path of saved results."""
     if not isinstance(subject, str | os.PathLike):
         return subject
     return opened(subject) if is_saved(subject) else as_run(subject)
@@ -68,6 +77,7 @@ def opened_if_saved(subject: Subject | PathLike) -> Any:
 def charts_of(
     subject: Subject, interval: object = None, reserve: str | None = None, hour: int | None = None
 ) -> dict[str, Callable[[], Chart]]:
+    """Return the kinds of chart that the subject has, each with a function that draws it."""
     if isinstance(subject, FolderResult):
         raise ScenarioError("charts and reports show one scenario; clear one file, not a folder")
     if isinstance(subject, Sweep):
@@ -91,17 +101,19 @@ def charts_of(
 
 
 class RunCharts:
-    """Several charts share a slide, or a summary."""
+    """The charts of one run, with the data that several of them share computed once."""
 
     def __init__(
         self, run: Result, interval: object = None, reserve: str | None = None, zooms: bool = False
     ) -> None:
         self.run, self.interval = run, interval
         self.kinds: dict[str, Callable[[], Chart]] = {
-            "slide": lambda: slide.slide_chart(self.slide, self._when(self.tightest, "{}. ")),
-            "stack": lambda: slide.stack_chart(self.slide, self._when(self.tightest)),
-            "demand-curve": lambda: slide.curve_chart(
-                self.slide, reserve, self._when(self.tightest)
+            "slide": lambda: supply_demand.supply_demand_chart(
+                self.view, self._when(self.tightest, "{}. ")
+            ),
+            "stack": lambda: supply_demand.stack_chart(self.view, self._when(self.tightest)),
+            "demand-curve": lambda: supply_demand.curve_chart(
+                self.view, reserve, self._when(self.tightest)
             ),
             "nodal": self._nodal,
             "prices": lambda: over_time.prices_over_time(run, zooms),
@@ -124,14 +136,15 @@ class RunCharts:
         return time_axis(self.run).locate(self.interval)
 
     @cached_property
-    def slide(self) -> Slide:
-        return slide_of(self.run, self.tightest)
+    def view(self) -> SupplyDemand:
+        return supply_demand_of(self.run, self.tightest)
 
     @cached_property
     def summary(self) -> RunSummary:
         return summarize(self.run, "type")
 
     def _when(self, position: int, form: str = "{}") -> str:
+        """Return the interval's label in this `form`, or "" if the run has only one interval."""
         time = time_axis(self.run)
         return form.format(f"Interval {label(time.labels[position])}") * (time.count > 1)
 
@@ -141,13 +154,15 @@ class RunCharts:
         return network.nodal_prices(self.run, position, self._when(position, form))
 
     def _product(self, named: str | None) -> str:
+        """Return the named reserve product, or by default the highest-priced one."""
         products = list(self.summary.reserves["product"].unique())
-        column = over_time.dearest_product(by_interval(self.run)) or next(iter(products), "")
+        column = over_time.highest_priced_product(by_interval(self.run)) or next(iter(products), "")
         require_reserve(product := named or column.removeprefix(RESERVE_PRICE), products, "product")
         return product
 
 
 def _most_congested(result: Result) -> int:
+    """Return the position of the interval with the widest spread of LMPs."""
     lmp = grouped(result._tables, "prices", "lmp", len(result._tables["totals"]))
     return highest(lmp.max(axis=1) - lmp.min(axis=1), tightest(result._tables))
 

@@ -1,4 +1,4 @@
-"""A run's system figures, by interval and by month."""
+"""Compute a run's system figures, by interval and by month."""
 
 from __future__ import annotations
 
@@ -12,7 +12,10 @@ from marketsim.text import dollars
 
 
 def by_interval(result: Result) -> pd.DataFrame:
-    """System figures: prices weighted by load, and each product's price in its dearest zone."""
+    """Return each interval's demand, shortage, unserved load and prices.
+
+    Energy prices are weighted by load. A product's price is that of its highest-priced zone.
+    """
     count = len(result._tables["totals"])
 
     def rows(table: str, column: str) -> Values:
@@ -31,7 +34,7 @@ def by_interval(result: Result) -> pd.DataFrame:
 
 
 def by_month(result: Result) -> pd.DataFrame | None:
-    """Prices weighted by load, and scarcity rent. None for a run with no dates."""
+    """Return each month's load-weighted prices and scarcity rent, or None if there are no dates."""
     frame = by_interval(result)
     if not isinstance(frame["interval"].iloc[0], pd.Timestamp):
         return None
@@ -45,6 +48,7 @@ def by_month(result: Result) -> pd.DataFrame | None:
 
 
 def price_columns(frame: pd.DataFrame) -> Headings:
+    """Return the headings for the LMP, its two parts, and each reserve price in the frame."""
     columns: Headings = {
         "lmp": ("LMP", dollars),
         "marginal_cost": ("Marginal cost", dollars),

@@ -1,4 +1,4 @@
-"""The tables under a run's summary."""
+"""Build the tables of a run's summary: intervals, buses, limits, requirements and resources."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from marketsim.names import listed
 from marketsim.report.run_figures import by_interval, price_columns
 from marketsim.report.sections import (
-    PRICED_APART,
+    PRICING_RUN_NOTE,
     Headings,
     Listing,
-    is_priced_apart,
+    has_pricing_run,
     label,
     listing,
     money_format,
@@ -81,17 +81,18 @@ def _limits(result: Result, most: int) -> Iterator[Listing]:
 
 
 def _limits_in(result: Result, most: int, market: str) -> Iterator[Listing]:
-    single, apart = len(result._tables["totals"]) == 1, is_priced_apart(result.info["settings"])
+    """Yield the listings of the lines and constraints that bind in one market."""
+    single, apart = len(result._tables["totals"]) == 1, has_pricing_run(result.info["settings"])
     for table, key, mw, heading in (
         ("flows", "line", "mw", "Flow MW"),
         ("constraints", "constraint", "value", "MW"),
     ):
         if (rows := result._tables.get(table)) is None:
             continue
-        told = pc.greater(rows["shadow_price"], 0)
+        binds = pc.greater(rows["shadow_price"], 0)
         if "violation" in rows.column_names:
-            told = pc.or_(told, pc.greater(rows["violation"], SAME_MW))
-        binding = rows.filter(told).to_pandas().astype({key: str})
+            binds = pc.or_(binds, pc.greater(rows["violation"], SAME_MW))
+        binding = rows.filter(binds).to_pandas().astype({key: str})
         if binding.empty:
             continue
         frame = binding.groupby(key, sort=False).agg(
@@ -112,7 +113,7 @@ def _limits_in(result: Result, most: int, market: str) -> Iterator[Listing]:
         columns["price"] = ("Shadow price" if single else "Mean price when binding", dollars)
         shown = frame.nlargest(most // 2, "weight").reset_index()
         note = f"The top {len(shown)} of {len(frame):,} binding {key}s." * (len(shown) < len(frame))
-        yield listing("", shown, columns, note=f"{note} {PRICED_APART * apart}".strip())
+        yield listing("", shown, columns, note=f"{note} {PRICING_RUN_NOTE * apart}".strip())
 
 
 def _requirements(result: Result) -> Iterator[Listing]:
@@ -133,12 +134,13 @@ def _requirements(result: Result) -> Iterator[Listing]:
             f"{listed(frame['reserve'][beyond])}: the requirement is met, but the demand curve "
             "values reserve beyond it."
         )
-        if is_priced_apart(result.info["settings"]):
-            note, beyond = PRICED_APART, priced
+        if has_pricing_run(result.info["settings"]):
+            note, beyond = PRICING_RUN_NOTE, priced
         yield listing("", frame, first | columns, len(first), note * bool(beyond.any()))
 
 
 def _rent_arithmetic(result: Result) -> list[str]:
+    """Return each resource's scarcity rent as adder × MW terms, for a run of one interval."""
     adders = result.prices.set_index("bus")["scarcity_adder"]
     at_hubs = result.hub_prices.set_index("hub")["scarcity_adder"]
     of_reserve = result.reserve_prices.set_index(["product", "zone"])["scarcity_adder"].to_dict()

@@ -1,4 +1,4 @@
-"""A run, as a slide would show it."""
+"""Summarize a run: its prices and payments, followed by its tables."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from datetime import timedelta
 import pandas as pd
 
 from marketsim.names import counted, listed
-from marketsim.report.lost_load import apart_from_reserves
+from marketsim.report.lost_load import lost_load_lines
 from marketsim.report.run_listings import IN_FILE_ORDER, listings_of
 from marketsim.report.sections import Summary, label, money
 from marketsim.results.catalogue import RESERVE_PRICE
@@ -20,7 +20,7 @@ from marketsim.tolerances import SAME_MW, SHOWN
 
 
 def run_summary(result: Result, most: int = IN_FILE_ORDER) -> Summary:
-    """`most` bounds the rows of each listing of resources, buses or lines."""
+    """Return a run's summary, with at most `most` resources, buses or lines in each listing."""
     settings = result.info["settings"]
     single = settings["intervals"] == 1
     title = result.info["name"]
@@ -33,6 +33,7 @@ def run_summary(result: Result, most: int = IN_FILE_ORDER) -> Summary:
 
 
 def _answer(result: Result, single: bool) -> Iterator[str]:
+    """Yield the lines that open the summary: prices, shortages, payments and the method."""
     settings = result.info["settings"]
     figures = design_figures(result._tables, settings, result._day_ahead_tables)
     one_price = len(result._tables["prices"]) == 1
@@ -45,7 +46,7 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
     yield from _reserve_prices(result) if single else _mean_reserve_prices(figures)
     if hours := figures.get("day_ahead_hours_short"):
         yield f"Day-ahead, reserve is short for {number(hours)} h"
-    yield from apart_from_reserves(figures, settings)
+    yield from lost_load_lines(figures, settings)
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
         yield f"Marginal unit: {unit}"
 
@@ -64,12 +65,13 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
     if "lost_mw" in flows.column_names and (mw := flows["lost_mw"].to_numpy().sum()):
         surplus = money(result.totals["loss_surplus"].sum())
         yield f"Losses: {amount(mw)}, with a loss surplus of {surplus}"
-    rent, doubtful = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
+    rent, within_gap = result.totals["congestion_rent"].sum(), settings.get("rent_within_gap", 0)
     yield (
         f"{'Over both markets, load' if ahead else 'Load'} pays {money(figures['cost_to_load'])}; "
         f"production cost is {money(figures['production_cost'])}; "
         f"scarcity rent is {money(figures['scarcity_rent'])}"
-        + f" ({money(doubtful)} of it comes from shortages within the MIP gap)" * (doubtful >= 0.5)
+        + f" ({money(within_gap)} of it comes from shortages within the MIP gap)"
+        * (within_gap >= 0.5)
         + (f"; congestion rent is {money(rent)}" if abs(rent) >= SHOWN else "")
     )
     if ahead:
@@ -98,7 +100,7 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
 
 
 def _two_settlements(result: Result, ahead: Result, figures: Mapping[str, float]) -> Iterator[str]:
-    """With the line for energy, these add up to what load pays and to the rent."""
+    """Yield lines that split load's payments and the scarcity rent between the two markets."""
 
     def in_each(column: str) -> tuple[float, float]:
         first = ahead.totals[column].sum()

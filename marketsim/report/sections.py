@@ -1,4 +1,4 @@
-"""What a reader is shown, apart from whether a terminal or a page shows it."""
+"""Define the summaries and listings that the terminal and the HTML pages both display."""
 
 from __future__ import annotations
 
@@ -17,7 +17,9 @@ Headings = dict[str, tuple[str, Format]]  # by column: its heading and its forma
 
 _TO_CENT = ("lmp", "scarcity_adder", "price", "shadow_price", "offer", "rent")
 
-PRICED_APART = "Shadow prices come from the pricing run. The dispatch may not reach these limits."
+PRICING_RUN_NOTE = (
+    "Shadow prices come from the pricing run. The dispatch may not reach these limits."
+)
 
 MEASURES = {
     "lmp": "LMP, load-weighted",
@@ -47,13 +49,16 @@ def measure_name(measure: str) -> str:
 
 
 def energy_only_note(markets: Iterable[Mapping[str, Any]]) -> str:
-    """Say what `added_by_reserves` is measured against, if any of the markets has commitment."""
+    """Return a note on the baseline of `added_by_reserves`, if any market has commitment."""
     units = max((same_units(settings.get("pricing")) for settings in markets), key=len)
     return f"What reserves add is measured against a run with no reserves{units}." * bool(units)
 
 
 def is_shown(measure: str, committed: bool, load_is_lost: bool, occurs: bool) -> bool:
-    """`total_cost` scores each design by its own curves, so it does not compare."""
+    """Return whether a measure belongs in a summary of designs or draws.
+
+    `total_cost` never does, because it scores each design by that design's own demand curves.
+    """
     if measure.endswith("_in_lost_load"):
         return load_is_lost
     if measure == "violation_mwh" or measure.startswith("day_ahead_hours"):
@@ -61,13 +66,15 @@ def is_shown(measure: str, committed: bool, load_is_lost: bool, occurs: bool) ->
     return measure != "total_cost" and (committed or measure != "make_whole")
 
 
-def is_priced_apart(settings: Mapping[str, Any]) -> bool:
-    """Whether shadow prices come from another run than the dispatch."""
+def has_pricing_run(settings: Mapping[str, Any]) -> bool:
+    """Return whether shadow prices come from a pricing run that differs from the dispatch."""
     return bool(settings.get("pricing", "fixed") != "fixed")
 
 
 @dataclass(frozen=True)
 class Listing:
+    """A table whose cells are formatted text."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -78,6 +85,8 @@ class Listing:
 
 @dataclass(frozen=True)
 class Summary:
+    """A title, the lines that give the answer, and the listings that support it."""
+
     title: str
     answer: Sequence[str]
     listings: Sequence[Listing]
@@ -97,7 +106,7 @@ def listing(
     names: int = 1,
     note: str = "",
 ) -> Listing:
-    """`columns` maps each of the frame's columns to its heading and its format."""
+    """Format a frame as a listing. `columns` gives each column's heading and format."""
     frame = as_shown(frame)
     cells = [column_of(frame[column], show) for column, (_, show) in columns.items()]
     header = [heading for heading, _ in columns.values()]
@@ -105,7 +114,7 @@ def listing(
 
 
 def as_shown(frame: pd.DataFrame) -> pd.DataFrame:
-    """With its prices in cents, and LMP = marginal cost + adder still. Tables and charts use it."""
+    """Return the frame with prices rounded to cents, keeping LMP = marginal cost + adder."""
     shown: dict[str, Any] = {
         name: frame[name].astype(float).map(to_cent) for name in _TO_CENT if name in frame
     }
@@ -115,6 +124,7 @@ def as_shown(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def column_of(values: Iterable[Any], show: Format) -> list[str]:
+    """Format a column's values. If any dollar amount has cents, all show them."""
     cells = ["" if pd.isna(value) else show(value) for value in values]
     if show is dollars and any("." in cell for cell in cells):
         return [cell if "." in cell or not cell else f"{cell}.00" for cell in cells]
@@ -128,7 +138,10 @@ def label(value: Any) -> str:
 
 
 def named(designs: Sequence[str], most: int = 6) -> str:
-    """No name is cut, since it may be a path, which a page can hide only if it is whole."""
+    """Join the designs' names, without truncating any.
+
+    A name may be a path, and a page can remove its folders only if it is whole.
+    """
     rest = f" and {len(designs) - most:,} more" * (len(designs) > most)
     return ", ".join(designs[:most]) + rest
 
@@ -139,15 +152,19 @@ def first_of(most: int, count: int, ending: str = ".") -> str:
 
 
 def money(value: float) -> str:
-    """Cents are left off large sums."""
+    """Format an amount in dollars, without cents from $100,000 up."""
     return dollars(round(value) if abs(value) >= 100_000 else value)
 
 
 def share_of(part: float, whole: float, form: str) -> str:
-    """Nothing where other parts are negative, since 130% of a sum would puzzle a reader."""
+    """Format a part as a percentage of the whole, or return "" if it is not within 0 to 100%.
+
+    That happens where other parts are negative, and a share of 130% would puzzle a reader.
+    """
     return form.format(f"{part / whole:.0%}") if whole >= 0.5 and 0 <= part <= 1.005 * whole else ""
 
 
 def money_format(values: Iterable[float]) -> Format:
+    """Return one formatter for all these amounts, without cents if any is $100,000 or more."""
     large = any(abs(value) >= 100_000 for value in values)
     return (lambda value: dollars(round(value))) if large else dollars

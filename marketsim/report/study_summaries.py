@@ -1,4 +1,4 @@
-"""Sweeps, curves and margins, as a reader is shown them."""
+"""Summarize sweeps, derived reserve demand curves and margin adders."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from marketsim.curves.cutting import SteppedCurve
 from marketsim.curves.tight_day import TightDayCurves, band_name
 from marketsim.names import counted
-from marketsim.report.lost_load import how_valued, lost_load_columns
+from marketsim.report.lost_load import lost_load_columns, lost_load_values
 from marketsim.report.run_figures import price_columns
 from marketsim.report.sections import Format, Headings, Summary, label, listing, money_format
 from marketsim.results.result import Sweep
@@ -18,6 +18,7 @@ from marketsim.text import dollars, number, pricing_method
 
 
 def _thinned(frame: pd.DataFrame, most: int, noun: str) -> tuple[pd.DataFrame, str]:
+    """Return at most `most` evenly spaced rows, and a note if any are left out."""
     if len(frame) <= most:
         return frame, ""
     note = f"{most} of {counted(len(frame), noun)}, evenly spaced; --out DIR writes all."
@@ -62,7 +63,7 @@ def sweep_summary(sweep: Sweep, most: int = 100, keys: Format = str) -> Summary:
     lost &= "value_of_lost_load" not in settings.get("varied", ())
     if exact and lost and "adder_in_lost_load" in frame:
         columns["adder_in_lost_load"] = "Adder with lost load", dollars
-    answer += how_valued({"": settings}) * lost
+    answer += lost_load_values({"": settings}) * lost
     if sweep._scenario and sweep._scenario._system.day_ahead:
         answer.append("Prices are real-time prices. Rent covers both markets.")
     if "pricing" in settings and "pricing" not in settings["varied"]:
@@ -126,6 +127,7 @@ def curve_summary(curves: TightDayCurves | SteppedCurve, most: int = 60) -> Summ
 
 
 def margin_summary(rows: pd.DataFrame) -> str:
+    """Return the arithmetic of each row's margin adder, a factor to a line."""
     return "\n\n".join("\n".join(_margin_lines(row)) for _, row in rows.iterrows())
 
 

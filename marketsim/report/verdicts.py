@@ -1,4 +1,4 @@
-"""The sentences that lead a comparison: what each design costs load, and what it buys."""
+"""Write the sentences that open a comparison: each design's cost to load, and its reliability."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from marketsim.report.sections import Format, money
 from marketsim.results.result import Comparison
 from marketsim.text import dollars, number
 
-Figure = dict[Any, Any]  # a row of one of a comparison's tables
+ComparisonRow = dict[Any, Any]  # a row of one of a comparison's tables
 
 _BOUGHT = {"unserved_mwh": "MWh of lost load", "hours_short": "h of reserve shortage"}
 
@@ -23,7 +23,7 @@ def hours_of(comparison: Comparison) -> dict[str, float]:
 
 
 def of_other_length(comparison: Comparison) -> list[str]:
-    """The designs whose totals do not compare with the first's."""
+    """Return the designs that cover a different length of time from the first."""
     hours = hours_of(comparison)
     return [name for name, own in hours.items() if own != next(iter(hours.values()))]
 
@@ -33,7 +33,7 @@ def losing_load(comparison: Comparison) -> list[str]:
 
 
 def valued_otherwise(comparison: Comparison) -> list[str]:
-    """The designs that value lost load otherwise than the first, where either loses some."""
+    """Return the designs with another value of lost load than the first, if either loses load."""
     values = {n: s.get("value_of_lost_load") for n, s in comparison.info["settings"].items()}
     first, losing = next(iter(values)), {*losing_load(comparison)}
     return [name for name in values if values[name] != values[first] and {name, first} & losing]
@@ -60,28 +60,32 @@ def verdicts(comparison: Comparison) -> Iterator[str]:
     yield from _violations({name: figures.get((name, "violation_mwh"), {}) for name in hours})
 
 
-def _paid(cost: Figure) -> str:
-    size, doubt = _size(cost, format_of("$") if "noise" in cost else money)
+def _paid(cost: ComparisonRow) -> str:
+    """Return the clause on how a design changes the cost to load."""
+    size, remark = _size(cost, format_of("$") if "noise" in cost else money)
     if not size:
         return "costs load the same"
     return (
-        f"costs load {size} more{doubt}" if cost["difference"] > 0 else f"saves load {size}{doubt}"
+        f"costs load {size} more{remark}"
+        if cost["difference"] > 0
+        else f"saves load {size}{remark}"
     )
 
 
-def _bought(changes: Mapping[str, Figure]) -> list[str]:
+def _bought(changes: Mapping[str, ComparisonRow]) -> list[str]:
+    """Return the clauses on how a design changes lost load and hours of reserve shortage."""
     by_verb: dict[str, list[str]] = {}
     for measure, change in changes.items():
-        size, doubt = _size(change, format_of(""))
+        size, remark = _size(change, format_of(""))
         if size:
             verb = "adds" if change["difference"] > 0 else "avoids"
-            by_verb.setdefault(verb, []).append(f"{size} {_BOUGHT[measure]}{doubt}")
+            by_verb.setdefault(verb, []).append(f"{size} {_BOUGHT[measure]}{remark}")
     clauses = [f"{verb} {' and '.join(things)}" for verb, things in by_verb.items()]
     return clauses or ["changes neither lost load nor the hours short of reserve"]
 
 
-def _violations(by_design: Mapping[str, Figure]) -> Iterator[str]:
-    """Not as a change, since the designs' limits may differ."""
+def _violations(by_design: Mapping[str, ComparisonRow]) -> Iterator[str]:
+    """Yield sentences on each design's violations, as levels since their limits may differ."""
     known = {name: figure for name, figure in by_design.items() if pd.notna(figure.get("value"))}
     if any(figure["value"] > 0 for figure in known.values()):
         sizes = ", ".join(f"{level_of(f, format_of(''))} MWh in {n}" for n, f in known.items())
@@ -91,14 +95,15 @@ def _violations(by_design: Mapping[str, Figure]) -> Iterator[str]:
         yield from ["Each design is held only to its own limits."] * (len(known) > 1)
 
 
-def level_of(figure: Figure, show: Format, column: str = "value") -> str:
+def level_of(figure: ComparisonRow, show: Format, column: str = "value") -> str:
+    """Format a design's value, with its standard error if it has one."""
     if "standard_error" in figure:
         return with_error(figure[column], figure["standard_error"], show)
     return show(figure[column])
 
 
-def _size(figures: Figure, show: Format) -> tuple[str, str]:
-    """Of a change, whichever way it goes; and a remark if it is within noise."""
+def _size(figures: ComparisonRow, show: Format) -> tuple[str, str]:
+    """Return the absolute size of a change as text, and a remark if it is within noise."""
     size, error = abs(figures["difference"]), figures.get("difference_standard_error", 0)
     if show(size) in ("0", "$0") and not error:
         return "", ""
@@ -107,7 +112,8 @@ def _size(figures: Figure, show: Format) -> tuple[str, str]:
     return with_error(size, error, show), " (within noise)" * (not size > figures["noise"])
 
 
-def change_in(figures: Figure, show: Format) -> str:
+def change_in(figures: ComparisonRow, show: Format) -> str:
+    """Format a change from the first design, with its sign. No change gives ""."""
     change, error = figures["difference"], figures.get("difference_standard_error", 0)
     if pd.isna(change) or (show(change) in ("0", "$0") and not error):
         return ""

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import marketsim
-from marketsim.analysis.explanation.slide import slide_of
+from marketsim.analysis.explanation.supply_demand import supply_demand_of
 from marketsim.report.findings import findings
 from marketsim.report.group_summary import group_summary
 from marketsim.report.page import summary_of
@@ -33,7 +33,7 @@ def test_negative_demand_has_no_weight(west, east):
     assert result.lmp_components.value.sum() == approx(70)
     assert summary_of(result).answer[0].startswith("Load-weighted LMP $70 ")
     assert marketsim.summarize(result).info["figures"]["lmp"] == approx(70)
-    assert slide_of(result, 0).lmp == approx(70)
+    assert supply_demand_of(result, 0).lmp == approx(70)
     assert marketsim.check(result).passed
 
 

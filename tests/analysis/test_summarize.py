@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import marketsim
-from marketsim.analysis.summary import tally
+from marketsim.analysis.summary import totals
 from marketsim.results.catalogue import UNITS
 from tests.markets import KINDS, by, cleared, random_market, refusal, unit
 
@@ -95,7 +95,7 @@ def assert_adds_up(result):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if "periods" in KINDS[kind]])
 def test_groups_add_up_to_the_whole_in_two_markets(kind, seed, monkeypatch):
-    monkeypatch.setattr(tally, "_AT_ONCE", 1)
+    monkeypatch.setattr(totals, "_AT_ONCE", 1)
     data = random_market(seed, **KINDS[kind])
     data.pop("constraints", None)
     second = {"real_time": {"time": {"interval": "30min"}, "demand_scale": 1.1}}

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import marketsim
-from marketsim.analysis.explanation.slide import slide_of
+from marketsim.analysis.explanation.supply_demand import supply_demand_of
 from marketsim.report.page import summary_of
 from tests.markets import KINDS, random_market, scenario, unit
 
@@ -91,7 +91,7 @@ def test_sentences_on_the_energy_only_run_say_that_it_keeps_the_units(started_fo
     result = marketsim.clear(started_for_reserve)
     told = [line for line in str(marketsim.explain(result)).splitlines() if "no reserve" in line]
     assert [SAME_UNITS in line for line in told] == [True, True]
-    assert SAME_UNITS in slide_of(result, 0).next_megawatt.without_reserve
+    assert SAME_UNITS in supply_demand_of(result, 0).next_megawatt.without_reserve
     designs = {"a": started_for_reserve, "b": started_for_reserve}
     assert SAME_UNITS in str(summary_of(marketsim.compare(designs)))
     short = marketsim.clear(started_for_reserve.with_changes({"demand": [110, 200]}))

@@ -78,15 +78,15 @@ def test_with_commitment_it_is_a_grid_and_says_so(visit, shipped, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_each_slide_has_the_story_and_rent_of_its_own_demand(seed):
+def test_each_view_has_the_explanation_and_rent_of_its_own_demand(seed):
     case = scenario(**random_market(seed))
     (design,) = Exploration(case, None, {}, None, MipOptions()).designs(None)
-    for slide in design.slides[seed::23]:
-        there = case.with_changes({"demand": slide.demand})
+    for view in design.views[seed::23]:
+        there = case.with_changes({"demand": view.demand})
         steps, result = marketsim.explain(there).to_dict()["steps"], marketsim.clear(there)
-        assert [s["text"] for s in slide.next_megawatt.steps] == [s["text"] for s in steps]
+        assert [s["text"] for s in view.next_megawatt.steps] == [s["text"] for s in steps]
         rents = list(result.settlement.scarcity_rent)
-        assert [position.rent for position in slide.positions] == approx(rents, abs=0.005)
+        assert [position.rent for position in view.positions] == approx(rents, abs=0.005)
 
 
 def test_what_it_cannot_do_is_refused_first(shipped, tmp_path):

@@ -36,7 +36,7 @@ def test_a_slide_case(opened, shipped, width):
     first = page.locator(".answer p").first.inner_text()
     assert first == "LMP $118 = $100 marginal cost + $18 scarcity adder"
     assert titles(page)[:2] == ["Supply and demand", "spin clears 29 MW at $18"]
-    assert "turns 1 MW of spin reserve into energy" in page.locator(".story").inner_text()
+    assert "turns 1 MW of spin reserve into energy" in page.locator(".explanation").inner_text()
     page.locator(".chart .role-mark path").first.hover(force=True)
     assert "Resource 2" in page.locator("#vg-tooltip-element").inner_text()
 

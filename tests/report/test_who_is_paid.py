@@ -3,8 +3,8 @@
 import pytest
 
 import marketsim
-from marketsim.analysis.explanation.slide import slide_of
-from marketsim.report.charts.slide import stack_rows
+from marketsim.analysis.explanation.supply_demand import supply_demand_of
+from marketsim.report.charts.supply_demand import stack_rows
 from marketsim.report.findings import findings
 from marketsim.report.group_summary import group_summary
 from marketsim.report.run_summary import run_summary
@@ -35,7 +35,7 @@ def two():
 
 
 def shaded(result, interval):
-    bars = stack_rows(slide_of(result, interval))["bars"]
+    bars = stack_rows(supply_demand_of(result, interval))["bars"]
     return [(b["x"], b["x2"], b["y"], b["y2"]) for b in bars if b["part"] == "Scarcity adder"]
 
 

@@ -1,4 +1,4 @@
-"""Why a price is what it is."""
+"""Build the explanation of one interval's LMP and reserve prices."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from marketsim import defaults
-from marketsim.analysis.explanation.energy_story import EnergyStory, stores_moved
+from marketsim.analysis.explanation.deviations import since_day_ahead
 from marketsim.analysis.explanation.idle_resources import idle_resources
 from marketsim.analysis.explanation.limits import binding_limits
 from marketsim.analysis.explanation.money import components_in, rents_in
-from marketsim.analysis.explanation.reserve_story import reserve_stories
+from marketsim.analysis.explanation.redispatch import Redispatch, storage_moves
+from marketsim.analysis.explanation.reserve_prices import explain_reserve_prices
 from marketsim.analysis.explanation.sensitivity import Sensitivity
-from marketsim.analysis.explanation.surprises import since_day_ahead
-from marketsim.analysis.explanation.text import tell
+from marketsim.analysis.explanation.text import as_text
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
@@ -65,7 +65,7 @@ class Explanation:
         return data
 
     def __repr__(self) -> str:
-        return tell(self.to_dict())
+        return as_text(self.to_dict())
 
 
 def explain(
@@ -118,9 +118,9 @@ def explain(
     b = int(lmp.argmax()) if bus is None else sets.buses.index(str(bus))
 
     sensitivity, columns = Sensitivity(window), settle(window.data, window.outcome)
-    story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
+    redispatch = Redispatch(sensitivity, period, sensitivity.next_megawatt(period, b))
     prices = {name: values[period, b].item() for name, values in columns["prices"].items()}
-    unit, steps = prices["marginal_unit"], story.with_cap(prices["lmp"], prices["cap_part"])
+    unit, steps = prices["marginal_unit"], redispatch.with_cap(prices["lmp"], prices["cap_part"])
     label = system.time.labels[window.data.intervals[0, period]]
     when = int(label) if system.time.starts is None else str(label)
     cap = np.inf if system.price_cap is None else system.price_cap
@@ -142,11 +142,11 @@ def explain(
         "last_mw_price": last,
         "next_mw_price": alone,
         "steps": steps,
-        "limits": binding_limits(sensitivity, period, story.moves, columns),
+        "limits": binding_limits(sensitivity, period, redispatch.moves, columns),
         "at_minimum": held,
         "idle": idle_resources(window, period, columns),
-        "reserves": reserve_stories(sensitivity, period, columns),
-        "stores": stores_moved(sets, steps),
+        "reserves": explain_reserve_prices(sensitivity, period, columns),
+        "stores": storage_moves(sets, steps),
         "components": components_in(sets, columns, period),
         "rents": rents_in(sets, position, columns, period),
         "interval_hours": sets.hours,
@@ -162,13 +162,14 @@ def explain(
 
 
 def _place_of(bus: object, buses: Sequence[str]) -> int | None:
+    """Return the position of a bus, or None if none is given. An unknown bus is an error."""
     if bus is not None and str(bus) not in buses:
         raise ScenarioError(f"bus: unknown bus {quoted(bus)}; {suggest(str(bus), buses)}")
     return None if bus is None else buses.index(str(bus))
 
 
 def _from_tables(result: Result, interval: object, bus: object) -> dict[str, Any]:
-    """The split of one price, which is all that the tables alone can tell."""
+    """Return one LMP and its parts from the tables, for a run saved without its scenario."""
     time, prices = time_axis(result), result._tables["prices"]
     buses = prices["bus"][: len(prices) // time.count].to_pylist()
     place = _place_of(bus, buses)

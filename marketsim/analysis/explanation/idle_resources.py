@@ -1,4 +1,4 @@
-"""Why each resource that stands idle in a shortage does not relieve it."""
+"""Say why each idle resource does not relieve a shortage."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from marketsim.tolerances import SAME_MW, SAME_PRICE
 
 
 def idle_resources(window: Window, period: int, columns: Columns) -> list[dict[str, Any]]:
-    """Return a name and a reason for each, or nothing if neither load nor reserve is short."""
+    """Return each idle resource's name and reason, if load or reserve is short in the interval."""
     sets, done = window.data.sets, window.outcome.quantities
     load_is_lost = done.unserved[0, period].sum() > SAME_MW
     if not load_is_lost and not (columns["requirements"]["shortage"][period] > SAME_MW).any():
@@ -55,7 +55,7 @@ def _why_offline(window: Window, t: int, r: int) -> str:
     slow = not (unit.fast_start or unit.must_run)
     if ahead and slow and ahead.until_scheduled(data.intervals[0])[t, i]:
         return "Not scheduled, and too slow to start now"
-    # A unit that stops in this very interval is barred by nothing: it could have stayed online.
+    # A unit that stops in this very interval could have stayed online, so no limit bars it.
     if not (online[t - 1] if t else state.online[r]):
         ran = np.flatnonzero(online[:t])
         before = 0 if len(ran) or state.online[r] else state.in_state_for[r]

@@ -1,4 +1,4 @@
-"""The limits that bind, and so shape the next MW."""
+"""Describe the constraints that bind in an interval, and so shape the redispatch."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from marketsim.results.tables import Columns
 from marketsim.text import dollars, number
 from marketsim.tolerances import NO_COST, SAME_MW, SHOWN
 
-Limit = dict[str, Any]  # kind, name, text, and a shadow price or whether it moves
+LimitNote = dict[str, Any]  # kind, name, text, and a shadow price or whether it moves
 
 # For each constraint, the words for it as a limit on a resource. It has none if no award stands in
 # it, or if the explanation tells of it in another way.
@@ -50,13 +50,14 @@ OWN_LIMITS: dict[str, str | None] = {
 
 def binding_limits(
     sensitivity: Sensitivity, period: int, moves: Floats, columns: Columns
-) -> list[Limit]:
+) -> list[LimitNote]:
+    """Return the binding limits: those with shadow prices, highest first, then water and ramps."""
     priced = [
         *_lines(sensitivity, period),
         *_constraints(sensitivity, period, columns),
-        *_pairs(sensitivity, period, columns),
+        *_contingencies(sensitivity, period, columns),
         *_risks(sensitivity, period, columns),
-        *_loans(sensitivity, period),
+        *_reserve_exports(sensitivity, period),
     ]
     moved = set(sensitivity.program.owner[np.flatnonzero(abs(moves) > SAME_MW)].tolist())
     return [
@@ -66,8 +67,11 @@ def binding_limits(
     ]
 
 
-def _priced(kind: str, name: str, price: float, state: str, dispatched: str = "") -> Limit:
-    """`dispatched` says where it stands in the dispatch, if that is not as in the pricing run."""
+def _priced(kind: str, name: str, price: float, state: str, dispatched: str = "") -> LimitNote:
+    """Return the note on one limit, from its `state` in the pricing run and its shadow price.
+
+    `dispatched` gives its state in the dispatch, where that differs.
+    """
     text = f"{state}; its shadow price is {dollars(price)}"
     if dispatched:
         text = f"In the pricing run, {text}. As dispatched, {dispatched}"
@@ -77,6 +81,7 @@ def _priced(kind: str, name: str, price: float, state: str, dispatched: str = ""
 
 
 def _if_other(done: float, priced: float, text: str) -> str:
+    """Return `text` if the dispatched value differs visibly from the pricing run's, else ""."""
     return text * bool(abs(done - priced) >= SHOWN)
 
 
@@ -84,7 +89,7 @@ def _at_or_past(over: float) -> str:
     return f"{number(over)} MW past" if over > SAME_MW else "at"
 
 
-def _lines(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
+def _lines(sensitivity: Sensitivity, t: int) -> Iterator[LimitNote]:
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     lower, upper = (data.spread(side)[0, t] for side in data.line_limits)
     flows, prices = outcome.priced.flows[0, t], outcome.with_reserves.line_price[0, t]
@@ -105,7 +110,7 @@ def _flow(mw: float) -> str:
     return f"{number(abs(mw))} MW" + " the other way" * bool(mw <= -SHOWN)
 
 
-def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
+def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[LimitNote]:
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     priced = constraint_columns(data, outcome.priced, outcome.with_reserves)
     found = {name: values[0, t] for name, values in priced.items()}
@@ -127,28 +132,36 @@ def _constraints(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator
         yield _priced("constraint", name, price, state, _if_other(done, value, other))
 
 
-def _pairs(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
+def _contingencies(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[LimitNote]:
+    """Yield a note for each monitored line and contingency that binds or is violated."""
     if PAIRS not in columns:
         return
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     as_priced = binding_contingencies(data, replace(outcome, quantities=outcome.priced))[0, t]
-    for done, pair in zip(columns[PAIRS]["rows"][t, 0], as_priced, strict=True):
-        if pair["shadow_price"] > NO_COST or done["violation"] > SAME_MW:
-            line = data.sets.lines[data.sets.line_index[pair["line"]]]
-            limit = data.spread(data.series([line.emergency_limits[pair["side"] < 0]]))[0, t, 0]
-            within = pair["side"] * pair["value"] < limit - SHOWN
+    for done, contingency in zip(columns[PAIRS]["rows"][t, 0], as_priced, strict=True):
+        if contingency["shadow_price"] > NO_COST or done["violation"] > SAME_MW:
+            line = data.sets.lines[data.sets.line_index[contingency["line"]]]
+            limit = data.spread(data.series([line.emergency_limits[contingency["side"] < 0]]))[
+                0, t, 0
+            ]
+            within = contingency["side"] * contingency["value"] < limit - SHOWN
             state = (
-                f"if line {pair['outage']} were lost, line {pair['line']} would be "
-                f"{'within' if within else _at_or_past(pair['violation'])} its "
+                f"if line {contingency['outage']} were lost, line {contingency['line']} would be "
+                f"{'within' if within else _at_or_past(contingency['violation'])} its "
                 f"emergency limit of {number(limit)} MW"
             )
-            other = f"it would carry {_flow(pair['side'] * done['value'])}"
-            other = _if_other(done["value"], pair["value"], other)
-            found = _priced("contingency", pair["constraint"], pair["shadow_price"], state, other)
-            yield found | {key: pair[key] for key in ("line", "outage")}
+            other = f"it would carry {_flow(contingency['side'] * done['value'])}"
+            other = _if_other(done["value"], contingency["value"], other)
+            found = _priced(
+                "contingency", contingency["constraint"], contingency["shadow_price"], state, other
+            )
+            yield found | {key: contingency[key] for key in ("line", "outage")}
 
 
-def _water(sensitivity: Sensitivity, t: int, moved: set[int], columns: Columns) -> Iterator[Limit]:
+def _water(
+    sensitivity: Sensitivity, t: int, moved: set[int], columns: Columns
+) -> Iterator[LimitNote]:
+    """Yield a note for each reservoir or energy-limited unit whose energy has a value."""
     sets, dispatch = sensitivity.window.data.sets, columns["dispatch"]
     for r in (r for r in sets.energy_holders if sets.resources[r].has_water):
         name, limit = sets.resources[r].name, sets.resources[r].energy_limit
@@ -164,7 +177,7 @@ def _water(sensitivity: Sensitivity, t: int, moved: set[int], columns: Columns) 
             yield found | {"moves": r in moved, "text": text}
 
 
-def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit]:
+def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[LimitNote]:
     data, prices = sensitivity.window.data, columns["risks"]["shadow_price"][t]
     sets, sizes = data.sets, risk_sizes(data, sensitivity.window.outcome.priced)[0, t]
     for i in np.flatnonzero(prices > NO_COST):
@@ -176,24 +189,25 @@ def _risks(sensitivity: Sensitivity, t: int, columns: Columns) -> Iterator[Limit
         yield _priced("risk", risk.name, prices[i], state, other)
 
 
-def _loans(sensitivity: Sensitivity, t: int) -> Iterator[Limit]:
+def _reserve_exports(sensitivity: Sensitivity, t: int) -> Iterator[LimitNote]:
+    """Yield a note for each reserve export that is limited by the capacity of its lines."""
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     prices, lent = -outcome.with_reserves.of["path_flow"][0, t], outcome.priced.lent[0, t]
-    for j, (q, loan) in enumerate(data.sets.sharing):
-        ways = [(data.sets.line_index[name], way) for name, way in loan.lines.items()]
+    for j, (q, export) in enumerate(data.sets.sharing):
+        ways = [(data.sets.line_index[name], way) for name, way in export.lines.items()]
         flow = sum(way * outcome.priced.flows[0, t, k] for k, way in ways)
-        capacity = data.spread(data.series([loan.capacity]))[0, t, 0]
+        capacity = data.spread(data.series([export.capacity]))[0, t, 0]
         if prices[j] > NO_COST and flow + lent[j] > capacity - SAME_MW:
             name = data.sets.requirements[q].name
             state = (
-                f"the {number(capacity)} MW limit on {listed(loan.lines)} is filled by a flow of "
-                f"{number(flow)} MW and the {number(lent[j])} MW of reserve that {loan.zone} "
+                f"the {number(capacity)} MW limit on {listed(export.lines)} is filled by a flow of "
+                f"{number(flow)} MW and the {number(lent[j])} MW of reserve that {export.zone} "
                 f"exports to {name}"
             )
             yield _priced("sharing", name, prices[j], state)
 
 
-def _ramps(sensitivity: Sensitivity, t: int, moved: set[int]) -> Iterator[Limit]:
+def _ramps(sensitivity: Sensitivity, t: int, moved: set[int]) -> Iterator[LimitNote]:
     program, sets = sensitivity.program, sensitivity.program.sets
     blocks = program.part(np.arange(program.entries), "block")[t]
     outcome, near = sensitivity.window.outcome, slice(max(t - 1, 0), t + 2)

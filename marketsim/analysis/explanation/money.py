@@ -1,4 +1,4 @@
-"""One interval's rents as adders times MW, and what its load-weighted LMP is made of."""
+"""Break down one interval's scarcity rents and its load-weighted LMP."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from marketsim.tolerances import SAME_COST, SAME_PRICE, SHOWN
 
 
 def components_in(sets: Sets, columns: Columns, period: int) -> dict[str, float]:
+    """Return the nonzero components of the load-weighted LMP: fuels by size, then the rest."""
     names = [name for (name,) in row_keys(sets.system)["lmp_components"]]
     values = dict(zip(sorted(names), columns["lmp_components"]["value"][period], strict=True))
     names.sort(key=lambda name: -values[name] if name.startswith(FUEL) else np.inf)
@@ -22,13 +23,13 @@ def components_in(sets: Sets, columns: Columns, period: int) -> dict[str, float]
 
 
 def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict[str, Any]]:
-    """The largest first. Each term is an adder and the MW that it is paid on."""
+    """Return each resource's scarcity rent, largest first, with its terms of adder and MW."""
     now = _positions(sets, lambda table, column: columns[table][column][row], "awards")
     sold: dict[Any, tuple[float, float]] = {}
     if ahead := sets.day_ahead:
         sold = _positions(ahead.sets, partial(ahead.at, intervals=interval), "reserve_positions")
     terms: dict[str, list[list[float]]] = {}
-    told: dict[str, list[str]] = {}
+    notes: dict[str, list[str]] = {}
     for key in sold | now:
         (first, mw_sold), (adder, mw) = (market.get(key, (0.0, 0.0)) for market in (sold, now))
         both = [first, mw_sold], [adder, mw - mw_sold]
@@ -36,17 +37,17 @@ def rents_in(sets: Sets, interval: Any, columns: Columns, row: int) -> list[dict
         terms.setdefault(key[0], []).extend(paid)
         if ahead and paid:
             what = f"{key[1] or 'energy'} {number(mw)} MW"
-            told.setdefault(key[0], []).append(f"{what}, against {number(mw_sold)} day-ahead")
+            notes.setdefault(key[0], []).append(f"{what}, against {number(mw_sold)} day-ahead")
     rents = [
         {"resource": name, "terms": own, "rent": sum(a * mw for a, mw in own) * sets.hours}
-        | ({"text": "; ".join(told[name])} if name in told else {})
+        | ({"text": "; ".join(notes[name])} if name in notes else {})
         for name, own in terms.items()
     ]
     return sorted((r for r in rents if abs(r["rent"]) >= SHOWN), key=lambda r: -abs(r["rent"]))  # type: ignore[arg-type]
 
 
 def _positions(sets: Sets, read: Any, reserve: str) -> dict[tuple[str, str], tuple[float, float]]:
-    """By resource and product, where energy has no name: the adder and the MW."""
+    """Return the scarcity adder and the MW, by resource and product. Energy's product is ""."""
     adders, output = sets.at_resources(read("prices", "scarcity_adder")), read("dispatch", "mw")
     found = {
         (r.name, ""): (float(a), float(mw))

@@ -1,4 +1,4 @@
-"""How one window's solution moves with load, and what its prices are either side of a kink."""
+"""Find how a window's solution changes with load, and its prices either side of a breakpoint."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from marketsim.tolerances import NO_COST
 
 
 class Sensitivity:
+    """The optimal basis of a window's pricing run, and the derivatives that follow from it."""
+
     def __init__(self, window: Window) -> None:
         self.window, model = window, window.model
         self.reserves_bind = bool(window.outcome.with_reserves.reserves_cleared.any())
@@ -30,7 +32,7 @@ class Sensitivity:
         self.perturbations = self.solver.problem.perturbations_at(self.bounds)
 
     def next_megawatt(self, period: int, bus: int) -> Floats:
-        """How each column moves per MW of load. The moves times their costs add up to the LMP."""
+        """Return each column's change per MW of load. The changes' costs add up to the LMP."""
         n, load = self.program.columns, self._load_at(period, bus)
         load.upper[:n] *= ~self.optimum.nonbasic[:n]  # load that is all shed stays shed
         moves = load.lower.copy()
@@ -49,7 +51,7 @@ class Sensitivity:
         return np.asarray(moves[:n].round(10))
 
     def next_reserve(self, period: int, demands: list[int]) -> Floats:
-        """How each column moves if these requirements and loans each want a MW more."""
+        """Return each column's change if these requirements and exports each rise by 1 MW."""
         moves = np.zeros((1, self.program.entries))
         entries = np.arange(self.program.entries)
         rows = np.concatenate(
@@ -59,7 +61,7 @@ class Sensitivity:
         return np.asarray(self.optimum.basis.complete(moves)[0, : self.program.columns].round(10))
 
     def one_sided_price(self, period: int, bus: int, sign: int) -> float:
-        """The price of the next MW (1) or the last (−1) at this bus and in this period alone."""
+        """Return the price of the next MW (sign 1) or the last (−1), if only this load moves."""
         load = self._load_at(period, bus)
         load.upper[: self.program.columns] *= sign > 0
         first = Bounds(
@@ -68,7 +70,7 @@ class Sensitivity:
         return float(self.program.part(self._duals_under(first), "balance")[period, bus])
 
     def last_shadow_prices(self, period: int) -> Floats:
-        """The duals of requirements and loans, with each curve perturbed to be narrower."""
+        """Return the price of the last MW of each requirement and each reserve export."""
         if not self.reserves_bind:
             return np.zeros(len(self.program.sets.counts))
         lower, upper = self.perturbations
@@ -79,7 +81,10 @@ class Sensitivity:
         )
 
     def _duals_under(self, perturbations: Bounds) -> Floats:
-        """There may be no such side, as for less load at a bus that has none, and so no kink."""
+        """Return the duals under these perturbations, or the usual ones if they are infeasible.
+
+        For example, load cannot fall at a bus that has none, so there is no breakpoint there.
+        """
         try:
             optimum = self.solver.optimum(self.cost, self.bounds, perturbations)
         except InfeasibleError:
@@ -87,7 +92,7 @@ class Sensitivity:
         return np.asarray(optimum.duals)
 
     def binding_rows(self, column: int) -> list[str]:
-        """The constraints whose duals add to what a column must earn."""
+        """Return the names of the constraints that contain this column and have a nonzero dual."""
         rows = self.program.columns + self.solver.problem.extended[:, [column]].indices
         priced = rows[abs(self.optimum.duals[rows]) > NO_COST]
         return [
@@ -95,6 +100,7 @@ class Sensitivity:
         ]
 
     def _awards(self, values: Floats, bounds: Bounds) -> Floats:
+        """Return the reserve awards of a solution, after tie-breaking between equal offers."""
         awards = self.window.model.awards
         face = self.optimum.face(bounds).take((None, awards.entries))
         size = self.instance.size.at(slice(1))[:, awards.columns]

@@ -1,4 +1,4 @@
-"""An explanation's data, told in plain lines."""
+"""Turn an explanation's data into lines of text."""
 
 from __future__ import annotations
 
@@ -36,7 +36,8 @@ COMMITMENT = "Commitment covers start, stop, no-load and minimum-output costs, f
 _MOST_STEPS, _MOST_LIMITS, _MOST_RENTS = 14, 5, 5
 
 
-def tell(data: Data) -> str:
+def as_text(data: Data) -> str:
+    """Return the whole explanation as text for a terminal."""
     if "missing" in data:
         lines = [*_heading(data), *_adder(data), f"For the rest, {data['missing']}."]
     else:
@@ -63,7 +64,8 @@ def _energy(data: Data) -> Iterator[str]:
     yield from notes(data)
 
 
-def _surprises(since: Data, lmp: float, idle_are_told: bool) -> Iterator[str]:
+def _deviations(since: Data, lmp: float, idle_are_listed: bool) -> Iterator[str]:
+    """Yield the sentences on how real time deviates from the day-ahead market."""
     misses = [
         f"{what} is {number(abs(mw))} MW {'above' if mw > 0 else 'below'}"
         for what, mw in (("demand", since["demand"]), ("running capacity", since["capacity"]))
@@ -71,11 +73,11 @@ def _surprises(since: Data, lmp: float, idle_are_told: bool) -> Iterator[str]:
     ]
     against = f" In real time, {' and '.join(misses)} the forecast." * bool(misses)
     yield f"The day-ahead LMP was {dollars(since['lmp'])}.{against}"
-    if since["tripped"] and not idle_are_told:
+    if since["tripped"] and not idle_are_listed:
         yield f"Tripped: {listed(since['tripped'])}."
     if since["started"]:
         yield f"Online, though not scheduled: {listed(since['started'])}."
-    if since["cannot_start"] and lmp > since["lmp"] + SHOWN and not idle_are_told:
+    if since["cannot_start"] and lmp > since["lmp"] + SHOWN and not idle_are_listed:
         yield f"Not scheduled, and too slow to start now: {listed(since['cannot_start'])}."
 
 
@@ -89,7 +91,10 @@ def _idle(resources: Sequence[Data]) -> Iterator[str]:
 def as_terms(
     moves: Sequence[Data], total: float, most: int = _MOST_STEPS
 ) -> list[tuple[str, str, str]]:
-    """The sign, dollars and text of each step. They add up to the total."""
+    """Return each move's sign, dollars and text, rounded so that they add up to the total.
+
+    If there are more than `most` moves, the smallest are merged into one.
+    """
     steps = [(step["text"], step["cost"]) for step in moves]
     if len(steps) > most:
         largest = sorted(range(len(steps)), key=lambda i: -abs(steps[i][1]))[: most - 1]
@@ -116,14 +121,15 @@ def _added_up(moves: list[Data], total: float, what: str) -> Iterator[str]:
 
 
 def notes(data: Data) -> Iterator[str]:
+    """Yield the sentences that follow the redispatch: limits, the marginal unit and the adder."""
     if "since_day_ahead" in data:
-        yield from _surprises(data["since_day_ahead"], data["lmp"], bool(data["idle"]))
+        yield from _deviations(data["since_day_ahead"], data["lmp"], bool(data["idle"]))
     yield from _idle(data["idle"])
     limits = sorted(data["limits"], key=lambda limit: not limit.get("moves", True))
     yield from (f"{limit['text']}." for limit in limits[:_MOST_LIMITS])
     if len(limits) > _MOST_LIMITS:
         yield f"Limits also bind at {listed(limit['name'] for limit in limits[_MOST_LIMITS:])}."
-    yield from (_store(store, data) for store in data["stores"])
+    yield from (_storage_move(unit, data) for unit in data["stores"])
     if abs(data["loss"]) >= SHOWN:
         yield (
             f"The LMP here has a loss component of {dollars(data['loss'])} and a congestion "
@@ -131,7 +137,7 @@ def notes(data: Data) -> Iterator[str]:
         )
     if data["at_minimum"]:
         yield f"Online at minimum output: {listed(data['at_minimum'])}."
-    yield from _kink(data)
+    yield from _breakpoint(data)
     sheds_load = any(step["kind"] == "unserved" for step in data["steps"])
     if data["marginal_unit"]:
         displaced = abs(data["displacement_part"]) > SAME_PRICE or (
@@ -148,7 +154,8 @@ def notes(data: Data) -> Iterator[str]:
     yield from _components(data)
 
 
-def _kink(data: Data) -> Iterator[str]:
+def _breakpoint(data: Data) -> Iterator[str]:
+    """Yield the sentences on a breakpoint, where the last MW and the next differ in cost."""
     differs = abs(data["next_mw_price"] - data["lmp"]) > SHOWN
     alone = dollars(data["next_mw_price"])
     if scheduled := {step["name"] for step in data["steps"] if step.get("on_a_limit")}:
@@ -170,26 +177,28 @@ def _kink(data: Data) -> Iterator[str]:
         )
 
 
-def _store(store: Data, data: Data) -> str:
+def _storage_move(unit: Data, data: Data) -> str:
+    """Return the sentence on why a storage unit moves more than 1 MW."""
     reasons = []
-    if share := store["efficiency"]:
+    if share := unit["efficiency"]:
         reasons.append(
             f"its round-trip efficiency is {number(100 * share)}%, so each MW discharged needs "
             f"{number(1 / share, 3)} MW of charging"
         )
-    if store["beyond_losses"]:
+    if unit["beyond_losses"]:
         kinds = {limit["kind"] for limit in data["limits"]} | {s["kind"] for s in data["steps"]}
         causes = {"line": "a congested line", "constraint": "a constraint", "ramp": "a ramp limit"}
         causes |= {"losses": "line losses", "reserve": "reserve requirements"}
         found = " and ".join(c for kind, c in causes.items() if kind in kinds) or "other limits"
         reasons.append(f"it offsets other redispatch, caused by {found}")
-    return f"{store['name']} moves {number(store['mw'], 3)} MW because {', and '.join(reasons)}."
+    return f"{unit['name']} moves {number(unit['mw'], 3)} MW because {', and '.join(reasons)}."
 
 
 def _adder(data: Data) -> Iterator[str]:
+    """Yield the sentences on the parts of the scarcity adder, and on the energy-only price."""
     values, causes = {key: data.get(key, 0) for key in _PARTS}, dict(_PARTS)
     values["shortage_part"] -= values["lost_load_part"]
-    needs = [need for story in data.get("reserves", ()) for need in story["shadow_prices"]]
+    needs = [need for entry in data.get("reserves", ()) for need in entry["shadow_prices"]]
     priced = [need for need in needs if need.get("curve_step_to")]
     if priced and all(_as_priced(need) > need["requirement"] + SAME_MW for need in priced):
         causes["shortage_part"] = "the demand curve, which values reserve beyond the requirement"
@@ -210,11 +219,12 @@ def without_reserve(pricing: str | None) -> str:
 
 
 def _as_priced(need: Data) -> float:
-    """The MW of a requirement or a loan, in the run that set its price."""
+    """Return the MW of a requirement or a reserve export in the pricing run."""
     return float(need.get("cleared_in_pricing_run", need.get("cleared", need.get("lent"))))
 
 
 def _components(data: Data) -> Iterator[str]:
+    """Yield the LMP as a sum of its components, if any offer is built from costs."""
     parts = data["components"]
     if any("." in name or name in ("variable_cost", "markup") for name in parts):
         total = sum(parts.values())
@@ -242,51 +252,52 @@ def rents(data: Data) -> Iterator[str]:
         yield TWO_SETTLEMENTS
 
 
-def reserves(stories: list[Data]) -> Iterator[str]:
-    """Zones in which a product has one price, for one reason, are told of together."""
+def reserves(entries: list[Data]) -> Iterator[str]:
+    """Yield the lines on reserve prices, merging zones with the same price and explanation."""
 
     def in_zones(*alike: Data) -> str:
-        others = sum(story["product"] == alike[0]["product"] for story in stories) > len(alike)
-        return f" in {listed(zone for story in alike for zone in story['zones'])}" * others
+        others = sum(entry["product"] == alike[0]["product"] for entry in entries) > len(alike)
+        return f" in {listed(zone for entry in alike for zone in entry['zones'])}" * others
 
-    free = [s for s in stories if not (s["price"] or s["cap_part"] or s["last_mw_price"])]
+    free = [s for s in entries if not (s["price"] or s["cap_part"] or s["last_mw_price"])]
     free = free if len(free) > 1 else []
     groups: dict[object, list[Data]] = {}
-    for index, story in enumerate(s for s in stories if s not in free):
-        heading = next(_reserve(story, ""))
-        groups.setdefault(index if story.get("steps") else heading, []).append(story)
+    for index, entry in enumerate(s for s in entries if s not in free):
+        heading = next(_reserve(entry, ""))
+        groups.setdefault(index if entry.get("steps") else heading, []).append(entry)
     for alike in groups.values():
-        told = [list(_reserve(story, in_zones(*alike))) for story in alike]
+        blocks = [list(_reserve(entry, in_zones(*alike))) for entry in alike]
         lines = [
-            f"{line}, in {listed(story['zones'])}"
-            if line.startswith("  =") and not all(line in other for other in told)
+            f"{line}, in {listed(entry['zones'])}"
+            if line.startswith("  =") and not all(line in other for other in blocks)
             else line
-            for story, own in zip(alike, told, strict=True)
+            for entry, own in zip(alike, blocks, strict=True)
             for line in own[1:]
         ]
-        yield from ("", told[0][0])
-        yield from sorted(dict.fromkeys(lines), key=lambda s: s[2] != "=") if told[1:] else lines
+        yield from ("", blocks[0][0])
+        yield from sorted(dict.fromkeys(lines), key=lambda s: s[2] != "=") if blocks[1:] else lines
     if free:
-        priced = {story["product"] for story in stories if story not in free}
+        priced = {entry["product"] for entry in entries if entry not in free}
         names = (s["product"] + in_zones(s) * (s["product"] in priced) for s in free)
         yield ""
         yield f"Reserve at $0: {'; '.join(dict.fromkeys(names))}."
 
 
-def _reserve(story: Data, zones: str) -> Iterator[str]:
-    by_curve = story["price"] and not (story["resource"] or story.get("steps"))
+def _reserve(entry: Data, zones: str) -> Iterator[str]:
+    """Yield the heading for one reserve price, and then the lines that explain it."""
+    by_curve = entry["price"] and not (entry["resource"] or entry.get("steps"))
     scarcity = (
-        f", of which {dollars(story['scarcity_adder'])} is scarcity adder" if story["price"] else ""
+        f", of which {dollars(entry['scarcity_adder'])} is scarcity adder" if entry["price"] else ""
     )
     scarcity = ", set by the demand curve" if by_curve else scarcity
-    yield f"{story['product']} reserve{zones}: {dollars(story['price'])}{scarcity}"
-    needs = story["shadow_prices"]
+    yield f"{entry['product']} reserve{zones}: {dollars(entry['price'])}{scarcity}"
+    needs = entry["shadow_prices"]
     if not needs:
         yield "  It counts toward no requirement."
     if len(needs) > _MOST_LIMITS:
         needs = [need for need in needs if need["shadow_price"] > NO_COST] or needs[:1]
-    capped = [f"{dollars(story['cap_part'])} price cap"] if story["cap_part"] < 0 else []
-    uncapped = story["price"] - story["cap_part"]
+    capped = [f"{dollars(entry['cap_part'])} price cap"] if entry["cap_part"] < 0 else []
+    uncapped = entry["price"] - entry["cap_part"]
     if needs:
         prices = in_cents([need["shadow_price"] for need in needs], uncapped)
         terms = [
@@ -294,10 +305,10 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             for p, need in zip(prices, needs, strict=True)
         ]
         yield f"  = {' + '.join(terms + capped)} (shadow price{'s' * (len(needs) > 1)})"
-    if story.get("steps"):
+    if entry.get("steps"):
         yield "  No single offer sets it. To meet one more MW of requirement:"
         what = "the price" + " before its cap" * bool(capped)
-        yield from (f"  {line}" for line in _added_up(story["steps"], uncapped, what))
+        yield from (f"  {line}" for line in _added_up(entry["steps"], uncapped, what))
     elif by_curve:
         some = any(_as_priced(need) > SAME_MW for need in needs)
         why = "Its suppliers can provide no more" if some else "No reserve is left"
@@ -307,20 +318,20 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
             "  Its scarcity adder is $0. That adder is the scarcity rent that a marginal supplier "
             "forgoes on other sales, and no supplier is marginal."
         )
-    elif story["price"]:
-        offer, forgone = in_cents([story["offer"], story["lost_opportunity_cost"]], uncapped)
+    elif entry["price"]:
+        offer, forgone = in_cents([entry["offer"], entry["lost_opportunity_cost"]], uncapped)
         terms = [f"{dollars(offer)} offer", f"{dollars(forgone)} lost opportunity cost", *capped]
-        held = f", limited by {' and '.join(story['held_by'])}" if story["held_by"] else ""
-        yield f"  = {' + '.join(terms)}, at {story['resource']}{held}"
+        held = f", limited by {' and '.join(entry['held_by'])}" if entry["held_by"] else ""
+        yield f"  = {' + '.join(terms)}, at {entry['resource']}{held}"
     for need in needs:
         if "lent" in need:
             if need["lent"]:
                 lent, counted = number(need["lent"]), number(need["counted"])
                 yield f"  {lent} MW is exported to {need['reserve']}, and counts as {counted} MW."
             continue
-        borrowed = f" ({number(need['borrowed'])} MW of it imported)" * bool(need["borrowed"])
+        imported = f" ({number(need['borrowed'])} MW of it imported)" * bool(need["borrowed"])
         state = (
-            f"{need['reserve']} has {number(need['cleared'])} MW{borrowed} against a "
+            f"{need['reserve']} has {number(need['cleared'])} MW{imported} against a "
             f"requirement of {number(need['requirement'])} MW"
         )
         if need["risk"]:
@@ -331,5 +342,5 @@ def _reserve(story: Data, zones: str) -> Iterator[str]:
                 state += f". In the pricing run it has {number(mw)} MW"
             state += f", on the curve's {step}"
         yield f"  {state}."
-    if story["last_mw_price"] is not None:
-        yield (f"  Reserve is at a breakpoint: its last MW cost {dollars(story['last_mw_price'])}.")
+    if entry["last_mw_price"] is not None:
+        yield (f"  Reserve is at a breakpoint: its last MW cost {dollars(entry['last_mw_price'])}.")

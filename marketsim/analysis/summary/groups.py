@@ -1,4 +1,4 @@
-"""The keys that a run is grouped by: of time, and of resources."""
+"""Group a run's intervals by the calendar, and its resources by their labels."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ OF_RESOURCES = ("resource", "type", "fuel", "owner", "zone", "bus")
 
 
 def read_keys(by: str | Iterable[str]) -> list[str]:
+    """Parse `by` into a list of distinct grouping keys. An unknown key is an error."""
     keys, known = by.split(",") if isinstance(by, str) else list(by), (*OF_TIME, *OF_RESOURCES)
     for key in keys:
         if fold(str(key)) not in known:
@@ -29,7 +30,7 @@ def read_keys(by: str | Iterable[str]) -> list[str]:
 
 
 def calendar(time: TimeAxis, keys: Iterable[str]) -> pd.DataFrame:
-    """Each interval's keys, by its start on the market's clock."""
+    """Return each interval's calendar keys, from its start in the market's time zone."""
     if time.starts is None:
         day, hour = np.divmod((np.arange(time.count) * time.hours + 1e-9).astype(int), 24)
         known: dict[str, Any] = {"day": day + 1, "hour": hour}
@@ -52,7 +53,7 @@ def calendar(time: TimeAxis, keys: Iterable[str]) -> pd.DataFrame:
 
 
 class Grouping:
-    """Of the rows of a frame, by all its columns. With none, the rows make one group."""
+    """The rows of a frame, grouped by all its columns. With no columns there is one group."""
 
     def __init__(self, frame: pd.DataFrame, sort: bool) -> None:
         self.of: Any = np.zeros(len(frame), np.int64)
@@ -69,11 +70,11 @@ class Grouping:
         return len(self.labels)
 
     def sums(self, values: Any, rows: slice = slice(None)) -> Any:
-        """Along the first axis of `values`, which stand for these `rows` of the frame."""
+        """Sum `values` by group. Their first axis corresponds to these `rows` of the frame."""
         return self._members[:, rows] @ values
 
     def crossed(self, other: pd.DataFrame) -> pd.DataFrame:
-        """Each group's labels beside each row of `other`."""
+        """Return the cross product of the groups' labels and the rows of `other`."""
         own, theirs = np.divmod(np.arange(len(self) * len(other)), max(len(other), 1))
         parts = self.labels.iloc[own], other.iloc[theirs]
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)

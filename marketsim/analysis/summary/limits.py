@@ -1,4 +1,4 @@
-"""The limits that bind in each market of a run, and what they cost under two settlements."""
+"""Find the limits that bind in each market of a run, and their congestion costs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from marketsim.analysis.summary.reading import Reader, Stretch, constraint_rows
+from marketsim.analysis.summary.reading import Chunk, ChunkReader, constraint_rows
 from marketsim.results.result import Result
 from marketsim.results.saved import time_axis
 from marketsim.tolerances import SAME_MW, SAME_PRICE
@@ -18,13 +18,15 @@ _KEYS = ["kind", "name"]
 
 
 class BindingLimits:
-    """Collects one market's limits that have a shadow price, a stretch of time at once.
+    """Collects the limits that have a shadow price in one market, a chunk at a time.
 
-    Each row has the limit's `mw`, and `settled`: the MW on which its shadow price is paid. That is
-    all of them in one market, and in real time their departure from the day-ahead MW.
+    Each row has the limit's `mw`, and `settled`, the MW on which its shadow price is paid. In real
+    time, `settled` is the deviation from the day-ahead MW. Otherwise it is all of `mw`.
     """
 
-    def __init__(self, run: Result, reader: Reader, day_ahead: BindingLimits | None = None) -> None:
+    def __init__(
+        self, run: Result, reader: ChunkReader, day_ahead: BindingLimits | None = None
+    ) -> None:
         self.run, self.day_ahead, self.time = run, day_ahead, time_axis(run)
         self.ratio = self.time.count // day_ahead.time.count if day_ahead else 1
         self.lines, self._resources = (
@@ -42,8 +44,8 @@ class BindingLimits:
         own = own.assign(kind="constraint", settled=way * (own["mw"] - own["scheduled"]))
         return pd.concat([*self._found, own[self._found[0].columns]], ignore_index=True)
 
-    def note(self, start: int, now: Stretch, then: Stretch | None = None) -> None:
-        """Add the stretch from position `start`. `then` is the day-ahead market's, held to it."""
+    def note(self, start: int, now: Chunk, then: Chunk | None = None) -> None:
+        """Add the chunk that begins at `start`. `then` is the day-ahead chunk for the same time."""
         flows = now["flows"]
         settled = abs(flows["mw"])
         if then and self.day_ahead:
@@ -52,7 +54,7 @@ class BindingLimits:
                 np.pad(then["flows"][column], ((0, 0), (0, 1)))[:, theirs]
                 for column in ("mw", "congestion_rent")
             )
-            # A line held at 0 MW shows the way in which it binds only by its balancing rent.
+            # A line held at 0 MW shows its binding direction only through its balancing rent.
             balancing = flows["congestion_rent"] - rent / self.ratio
             way = np.sign(np.where(settled > SAME_MW, flows["mw"], -balancing * scheduled))
             settled = way * (flows["mw"] - scheduled)
@@ -69,6 +71,7 @@ class BindingLimits:
         self._found.append(pd.DataFrame(found))
 
     def _read_constraints(self) -> pd.DataFrame:
+        """Return the constraints and contingencies that have a price, with their day-ahead MW."""
         kinds = {"position": int, "name": object, "line": object, "outage": object}
         kinds |= dict.fromkeys(("mw", "shadow_price", "side"), float)
         parts = [pd.DataFrame(columns=list(kinds)).astype(kinds)]
@@ -113,7 +116,7 @@ def limit_costs(last: BindingLimits) -> pd.DataFrame:
 
     def total(rows: pd.DataFrame, column: str) -> Any:
         keys = pd.MultiIndex.from_frame(rows[_KEYS].astype(object))
-        places = index.get_indexer(keys) + 1  # a ramp is in no row of the table
+        places = index.get_indexer(keys) + 1  # ramps have no row, so they fall in bin 0
         return np.bincount(places, rows[column], len(index) + 1)[1:] * last.time.hours
 
     each = [_costs(last, 1), *(_costs(first, last.ratio) for first in markets[1:])]
@@ -134,7 +137,7 @@ def limit_costs(last: BindingLimits) -> pd.DataFrame:
 
 
 def _costs(market: BindingLimits, ratio: int) -> pd.DataFrame:
-    """Return the market's rows with their cost in $/h, each cut into `ratio` shorter intervals."""
+    """Return the market's rows with their cost in $/h, each split into `ratio` intervals."""
     rows = market.rows()
     rows = rows.loc[rows.index.repeat(ratio)]
     return rows.assign(

@@ -1,4 +1,7 @@
-"""Each resource's settlement in each interval, from the result tables."""
+"""Recompute each resource's settlement in each interval, from the result tables.
+
+A result stores only each resource's totals, which cannot be grouped by time.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketsim.analysis.summary.reading import Reader, Stretch
+from marketsim.analysis.summary.reading import Chunk, ChunkReader
 from marketsim.model.sets import total_by
 from marketsim.tolerances import SAME_MW
 
 
 class Ledger:
-    """One market's positions, and the prices that they meet in either market."""
+    """Maps one market's dispatch, awards and prices to the resources of the fleet."""
 
-    def __init__(self, fleet: pd.DataFrame, reader: Reader) -> None:
+    def __init__(self, fleet: pd.DataFrame, reader: ChunkReader) -> None:
         self.fleet, self.items = fleet, reader.items
         nodes = [("bus", bus) for (bus,) in self.items["prices"]]
         nodes += [("hub", hub) for (hub,) in self.items["hub_prices"]]
@@ -27,10 +30,15 @@ class Ledger:
         self.holder = _places([name for name, _ in self.items["awards"]], fleet["resource"])
 
     def reserve(self, by_award: Any) -> Any:
+        """Sum a value per award into a value per resource."""
         return total_by(by_award, self.holder, len(self.fleet))
 
-    def worth(self, own: Stretch, market: Ledger, at: Stretch, part: str | None) -> Any:
-        """$/h for its energy and for its reserve, at the prices of `market` or a `part` of them."""
+    def revenue(self, own: Chunk, market: Ledger, at: Chunk, part: str | None) -> Any:
+        """Return the $/h of the energy and of the reserve in `own`, at the prices in `at`.
+
+        `market` is the ledger of the market that set those prices. `part` names a part of the price
+        to use in place of the whole, such as the scarcity adder.
+        """
         unknown = np.full((len(at["prices"]["lmp"]), 1), np.nan)
         nodal = np.hstack([*(at[t][part or "lmp"] for t in ("prices", "hub_prices")), unknown])
         zones = self.fleet["zone"].to_numpy()[self.holder]
@@ -43,16 +51,20 @@ class Ledger:
 
 
 def settled(
-    markets: Sequence[tuple[Ledger, Stretch]], hours: float, committed: bool
+    markets: Sequence[tuple[Ledger, Chunk]], hours: float, committed: bool
 ) -> dict[str, Any]:
-    """`settlement`'s columns as interval × resource. A day-ahead market comes second."""
+    """Return the columns of `settlement`, each as an array of interval × resource.
+
+    With two settlements, `markets` holds real time and then day-ahead. Day-ahead positions earn
+    day-ahead prices, and deviations from them earn real-time prices.
+    """
     (ledger, now), money = markets[0], {}
     lost = [own["prices"]["unserved"].sum(axis=1, keepdims=True) > SAME_MW for _, own in markets]
     for name, part in (("revenue", None), ("scarcity_rent", "scarcity_adder")):
-        both = ledger.worth(now, ledger, now, part)
+        both = ledger.revenue(now, ledger, now, part)
         for first, then in markets[1:]:
-            sold = first.worth(then, first, then, part)
-            both += sold - first.worth(then, ledger, now, part)
+            sold = first.revenue(then, first, then, part)
+            both += sold - first.revenue(then, ledger, now, part)
             money[f"day_ahead_{name}"] = sold.sum(axis=0) * hours
             money[f"balancing_{name}"] = (both - sold).sum(axis=0) * hours
         money[f"energy_{name}"], money[f"reserve_{name}"] = both * hours
@@ -72,6 +84,6 @@ def settled(
 
 
 def _places(wanted: Iterable[Any], among: Iterable[Any]) -> Any:
-    """−1 for one that is not there."""
+    """Return the position in `among` of each wanted item, or −1 if it is absent."""
     index = {item: place for place, item in enumerate(among)}
     return np.array([index.get(item, -1) for item in wanted], np.int64)

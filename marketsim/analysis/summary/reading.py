@@ -1,4 +1,4 @@
-"""A run's tables as arrays, a stretch of time at once, so that it need not fit in memory."""
+"""Read a run's tables as arrays, a chunk of intervals at a time, to limit memory."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from marketsim.results.on_disk import pieces_of
 from marketsim.results.stored import Stored
 from marketsim.results.tables import Tables
 
-Stretch = dict[str, dict[str, Any]]  # table → column → interval × item
+Chunk = dict[str, dict[str, Any]]  # table → column → interval × item
 
 _WANTED = {
     "prices": ("demand", "unserved", "lmp", "scarcity_adder", "energy_only_price"),
@@ -28,8 +28,11 @@ _WANTED = {
 }
 
 
-class Reader:
-    """`items` has each table's rows within one interval. A column that a run lacks is left out."""
+class ChunkReader:
+    """Reads successive chunks of a run's tables, omitting any column that the run lacks.
+
+    `items` holds the keys of each table's rows within one interval.
+    """
 
     def __init__(self, tables: Tables) -> None:
         self.items = {name: _items(tables, name) for name in _WANTED}
@@ -39,7 +42,7 @@ class Reader:
             self._columns[name] = [column for column in wanted if column in present]
             self._pieces[name] = _pieces(tables, name, self._columns[name])
 
-    def next(self, intervals: int) -> Stretch:
+    def next(self, intervals: int) -> Chunk:
         return {name: self._take(name, intervals) for name in _WANTED}
 
     def _take(self, name: str, intervals: int) -> dict[str, Any]:
@@ -54,7 +57,10 @@ class Reader:
 
 
 def constraint_rows(tables: Tables) -> Iterator[pa.Table]:
-    """Apart from the rest, since contingencies have rows only where they bind."""
+    """Yield the `constraints` table in pieces.
+
+    It cannot be read as an array, because a contingency has rows only where it binds.
+    """
     if "constraints" in tables:
         yield from _pieces(tables, "constraints", _column_names(tables, "constraints"))
 
@@ -73,6 +79,7 @@ def _column_names(tables: Tables, name: str) -> Sequence[str]:
 
 
 def _items(tables: Tables, name: str) -> list[tuple[str, ...]]:
+    """Return the keys of a table's rows in the first interval."""
     found: list[tuple[str, ...]] = []
     first = None
     for piece in _pieces(tables, name, KEYS[name]) if name in tables else ():

@@ -1,4 +1,4 @@
-"""Who collected what, when, and why."""
+"""Build a run's summary tables: settlement by group, and what set its prices."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from marketsim.analysis.summary.groups import OF_TIME, Grouping, calendar, read_keys
 from marketsim.analysis.summary.limits import limit_costs
-from marketsim.analysis.summary.tally import Tally
+from marketsim.analysis.summary.totals import RunTotals
 from marketsim.files import PathLike
 from marketsim.names import listed
 from marketsim.results.catalogue import UNITS
@@ -52,33 +52,36 @@ def summarize(
     labels = labels.fillna({key: unlabelled(str(key)) for key in labels if key != "capacity"})
     when = Grouping(calendar(time, [key for key in keys if key in OF_TIME]), sort=True)
     who = Grouping(labels[[key for key in keys if key not in OF_TIME]], sort=False)
-    tally = Tally(result, fleet, when, who)
-    weights, binding = load_weights(tally.by_interval("load")), tally.limits.rows()
+    run_totals = RunTotals(result, fleet, when, who)
+    weights, binding = load_weights(run_totals.by_interval("load")), run_totals.limits.rows()
     shares = _sparse(result, "marginal_resources", ["resource", "share", "in_other_intervals"])
     types = dict(zip(labels["resource"], labels["type"], strict=True))
     by_type = shares.assign(type=shares["resource"].map(types))
     components = _sparse(result, "lmp_components", ["component", "value"])
-    summary = _settlement(result, time, tally, when, who, fleet)
+    summary = _settlement(result, time, run_totals, when, who, fleet)
     frames = {
         "summary": summary[[*keys, *(column for column in summary if column not in keys)]],
         "components": _mean_by(when, components, "component", "value", weights),
         "margin": _mean_by(when, by_type, "type", "share", np.ones(time.count)),
-        "limits": limit_costs(tally.limits),
-        "reserves": _reserves(time, tally),
-        "set_by": _set_by(time, tally, binding, shares),
+        "limits": limit_costs(run_totals.limits),
+        "reserves": _reserves(time, run_totals),
+        "set_by": _set_by(time, run_totals, binding, shares),
     }
-    lost, adder = tally.by_interval("unserved") > SAME_MW, tally.by_interval("scarcity_adder")
-    lmp, rents = tally.by_interval("lmp"), result.totals["scarcity_rent"].to_numpy()
+    lost, adder = (
+        run_totals.by_interval("unserved") > SAME_MW,
+        run_totals.by_interval("scarcity_adder"),
+    )
+    lmp, rents = run_totals.by_interval("lmp"), result.totals["scarcity_rent"].to_numpy()
     prices = {
         "lmp": lmp,
         "scarcity_adder": adder,
         "adder_in_lost_load": adder * lost,
-        "added_by_reserves": lmp - tally.by_interval("energy_only_price"),
+        "added_by_reserves": lmp - run_totals.by_interval("energy_only_price"),
     }
     figures = {name: np.average(values, weights=weights) for name, values in prices.items()}
     figures |= {
         "scarcity_rent": rents.sum(),
-        "rent_in_lost_load": _in_lost_load(result, tally).sum(),
+        "rent_in_lost_load": _in_lost_load(result, run_totals).sum(),
         "hours_lost_load": lost.sum() * time.hours,
     }
     if first := result.day_ahead:
@@ -96,9 +99,15 @@ def summarize(
 
 
 def _settlement(
-    result: Result, time: TimeAxis, tally: Tally, when: Grouping, who: Grouping, fleet: pd.DataFrame
+    result: Result,
+    time: TimeAxis,
+    run_totals: RunTotals,
+    when: Grouping,
+    who: Grouping,
+    fleet: pd.DataFrame,
 ) -> pd.DataFrame:
-    money, settlement = dict(tally.money), result.settlement
+    """Return the settlement by time group and resource group, with figures per MW-year."""
+    money, settlement = dict(run_totals.money), result.settlement
     if "lost_opportunity" in settlement:  # only its total is kept
         some = who.sums(settlement["lost_opportunity"].to_numpy()) > 0
         money["lost_opportunity"] = np.tile(np.where(some, np.nan, 0), (len(when), 1))
@@ -106,7 +115,9 @@ def _settlement(
     if len(when) == 1:
         money |= {column: who.sums(settlement[column].to_numpy()) for column in columns}
     if len(who) == 1 and "resources" not in result._tables:
-        money |= {c: when.sums(values) for c, values in _in_all(result, tally).items()}
+        money |= {
+            c: when.sums(values) for c, values in _fleet_settlement(result, run_totals).items()
+        }
     frame = when.crossed(who.labels)
     for column in (*columns, "rent_in_lost_load"):
         frame[column] = np.ravel(money[column])
@@ -119,8 +130,8 @@ def _settlement(
     return frame.assign(annualised=int(years != 1))
 
 
-def _in_all(result: Result, tally: Tally) -> dict[str, Any]:
-    """What `totals` tells of all resources together."""
+def _fleet_settlement(result: Result, run_totals: RunTotals) -> dict[str, Any]:
+    """Return the whole fleet's settlement in each interval, from the `totals` table."""
     totals = {name: column.to_numpy() for name, column in result.totals.items()}
     energy = totals["load_payment"] - totals["congestion_rent"] - totals.get("loss_surplus", 0)
     return {
@@ -129,17 +140,18 @@ def _in_all(result: Result, tally: Tally) -> dict[str, Any]:
         "offer_cost": totals["offer_cost"],
         "profit": energy + totals["reserve_payment"] - totals["offer_cost"],
         "scarcity_rent": totals["scarcity_rent"],
-        "rent_in_lost_load": _in_lost_load(result, tally),
+        "rent_in_lost_load": _in_lost_load(result, run_totals),
     }
 
 
-def _in_lost_load(result: Result, tally: Tally) -> Any:
-    lost, first = tally.by_interval("unserved") > SAME_MW, result._day_ahead_tables
+def _in_lost_load(result: Result, run_totals: RunTotals) -> Any:
+    """Return each interval's scarcity rent that comes from lost load."""
+    lost, first = run_totals.by_interval("unserved") > SAME_MW, result._day_ahead_tables
     return rent_in_lost_load(result.totals["scarcity_rent"].to_numpy(), lost, first)
 
 
 def _sparse(result: Result, table: str, columns: list[str]) -> pd.DataFrame:
-    """With each row's `position` in time."""
+    """Return columns of a table, with each row's `position` in time. It may be empty."""
     if table not in result._tables:
         kinds = {"position": int, columns[0]: str} | dict.fromkeys(columns[1:], float)
         return pd.DataFrame(columns=list(kinds)).astype(kinds)
@@ -150,7 +162,7 @@ def _sparse(result: Result, table: str, columns: list[str]) -> pd.DataFrame:
 def _mean_by(
     when: Grouping, rows: pd.DataFrame, key: str, value: str, weights: Any
 ) -> pd.DataFrame:
-    """A row for each time group and each `key`. Rows that are left out count as zero."""
+    """Return the weighted mean of `value` by time group and `key`. Absent rows count as zero."""
     codes, names = pd.factorize(rows[key])
     at, sums = rows["position"].to_numpy(), np.zeros((len(when), len(names)))
     np.add.at(sums, (when.of[at], codes), rows[value].to_numpy() * weights[at])
@@ -159,29 +171,34 @@ def _mean_by(
     return when.crossed(pd.DataFrame({key: names.astype(str)})).assign(**{value: means.ravel()})
 
 
-def _reserves(time: TimeAxis, tally: Tally) -> pd.DataFrame:
+def _reserves(time: TimeAxis, run_totals: RunTotals) -> pd.DataFrame:
+    """Return the mean MW held of each product, by hour of the day and by season."""
     when = Grouping(calendar(time, ["hour"] if time.starts is None else ["season", "hour"]), True)
-    means = when.sums(tally.by_interval("held")) / when.sums(np.ones(time.count))[:, None]
-    return when.crossed(pd.DataFrame({"product": tally.products})).assign(mw=means.ravel())
+    means = when.sums(run_totals.by_interval("held")) / when.sums(np.ones(time.count))[:, None]
+    return when.crossed(pd.DataFrame({"product": run_totals.products})).assign(mw=means.ravel())
 
 
 def _set_by(
-    time: TimeAxis, tally: Tally, binding: pd.DataFrame, shares: pd.DataFrame
+    time: TimeAxis, run_totals: RunTotals, binding: pd.DataFrame, shares: pd.DataFrame
 ) -> pd.DataFrame:
+    """Return a row for each interval and each binding limit or marginal storage unit in it."""
     moves = (shares["share"] - shares["in_other_intervals"]).abs() > SAME_MW
-    storage = shares[moves & shares["resource"].isin(tally.storage)]
+    storage = shares[moves & shares["resource"].isin(run_totals.storage)]
     storage = storage[["position"]].assign(kind="store", name=storage["resource"])
     rows = pd.concat([binding, storage.assign(shadow_price=np.nan)]).sort_values(
         "position", kind="stable"
     )
     at = rows["position"].to_numpy(int)
-    rows = rows.assign(interval=time.labels[at], lmp=tally.by_interval("lmp")[at])
-    order = by_tightness(*map(tally.by_interval, ("unserved", "shortage", "scarcity_adder", "lmp")))
+    rows = rows.assign(interval=time.labels[at], lmp=run_totals.by_interval("lmp")[at])
+    order = by_tightness(
+        *map(run_totals.by_interval, ("unserved", "shortage", "scarcity_adder", "lmp"))
+    )
     rows["tightness_rank"] = order.argsort()[at] + 1
     return rows[["interval", "kind", "name", "shadow_price", "lmp", "tightness_rank"]]
 
 
 def _missing(result: Result, summary: pd.DataFrame) -> list[str]:
+    """Return a warning about what a run saved without its scenario cannot supply."""
     if "resources" in result._tables:
         return []
     blank = listed((c for c in UNITS["settlement"] if c in summary and summary[c].isna().all()), 12)

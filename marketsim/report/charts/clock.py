@@ -1,6 +1,6 @@
-"""A time axis of seconds elapsed, marked by the market's clock.
+"""Build a time axis in elapsed seconds, with ticks labelled in the market's time zone.
 
-Vega knows only UTC and the reader's zone, so the marks are worked out here.
+Vega knows only UTC and the reader's time zone, so the ticks are computed here.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ def clock_axis(start: pd.Timestamp, end: pd.Timestamp) -> alt.X:
 
 
 def closer_marks(start: pd.Timestamp, end: pd.Timestamp) -> list[tuple[list[float], list[str]]]:
-    """For a chart that zooms: places and texts at each step, the finest first."""
+    """Return the tick positions and labels for each zoom level, the finest first."""
     span = (end - start).total_seconds()
     steps = [step for step, seconds in _STEPS.items() if seconds <= span <= _MOST_MARKS * seconds]
     return [_marks(start, end, step) for step in steps]

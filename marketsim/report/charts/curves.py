@@ -1,4 +1,4 @@
-"""Pictures of derived demand curves."""
+"""Draw derived reserve demand curves."""
 
 from __future__ import annotations
 

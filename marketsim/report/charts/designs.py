@@ -1,4 +1,4 @@
-"""Pictures of designs side by side, and of draws."""
+"""Draw comparisons of designs, and the spread of random draws."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from marketsim.errors import ScenarioError
 from marketsim.names import counted, quoted, suggest
 from marketsim.report.charts import style
-from marketsim.report.charts.bars import room_for_labels
+from marketsim.report.charts.bars import scale_for_labels
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
 from marketsim.report.draw_summaries import with_error
 from marketsim.report.verdicts import of_other_length
@@ -22,7 +22,7 @@ _MOST_DOTS, _MOST_RENTS = 300, 24
 
 
 def differing_curves(comparison: Comparison) -> list[str]:
-    """The requirements whose curves are not the same in every design."""
+    """Return the requirements whose demand curves differ between the designs."""
     if "curves" not in comparison._tables:
         return []
     designs, found = len(comparison.info["settings"]), []
@@ -148,7 +148,7 @@ def compared_rents(comparison: Comparison) -> Chart:
     if "standard_error" in frame:
         figures = frame[["scarcity_rent", "standard_error"]].round().to_numpy().tolist()
         frame["text"] = [with_error(mean, error, short_dollars) for mean, error in figures]
-    reach = room_for_labels(frame["scarcity_rent"])
+    reach = scale_for_labels(frame["scarcity_rent"])
     rents = base(frame).encode(
         x=alt.X("scarcity_rent:Q", title="Scarcity rent ($)", scale=reach, axis=style.money_axis()),
         y=alt.Y("name:N", sort=names, title=None),

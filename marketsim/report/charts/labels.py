@@ -1,4 +1,4 @@
-"""Users' names, in a form that Vega can draw."""
+"""Make users' names safe for Vega to draw."""
 
 from __future__ import annotations
 
@@ -20,10 +20,10 @@ _IN_A_TITLE = str.maketrans({"\\": "\N{SET MINUS}", "\n": " "})
 
 
 def drawable(part: Any, key: str = "") -> Any:
-    """Return a chart, or its rows, with each text changed alike in data, orders and legends.
+    """Return a chart, or its rows, with every text made safe in data, orders and legends alike.
 
-    Control characters, which SVG forbids, are spelt out. A name that JavaScript uses gains a
-    character of no width.
+    Control characters, which SVG forbids, are escaped. A name that JavaScript objects reserve gains
+    a zero-width space.
     """
     if isinstance(part, str):
         text = part + _INVISIBLE if part in _INHERITED else printable(part)

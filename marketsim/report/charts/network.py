@@ -1,4 +1,4 @@
-"""Pictures of the network: prices by bus, and what its limits cost."""
+"""Draw nodal prices, and the cost of binding limits."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import ranked_bars
 from marketsim.report.charts.style import Chart, base, finish, tip
-from marketsim.report.sections import is_priced_apart
+from marketsim.report.sections import has_pricing_run
 from marketsim.results.result import Result, RunSummary
 from marketsim.results.tables import with_plain_names
 from marketsim.text import dollars, number, short_dollars
@@ -50,7 +50,7 @@ def nodal_prices(result: Result, position: int, when: str) -> Chart:
 
 
 def _standing_out(prices: pd.DataFrame, x: alt.X, y: alt.Y, top: float) -> list[Chart]:
-    """The cheapest and the dearest, listed at their own ends."""
+    """Return text layers that name the lowest- and highest-priced buses, at each end."""
     apart = prices[(prices["lmp"] - prices["lmp"].median()).abs() >= SHOWN]
     cheap = apart["lmp"] < prices["lmp"].median()
     layers = []
@@ -81,6 +81,6 @@ def costly_limits(summary: RunSummary) -> Chart:
         frame, "Shadow price × flow ($)", style.CONGESTION, style.money_axis()
     )
     title = f"{bound['name'].iloc[0]} is the costliest limit" if len(bound) else "No line binds"
-    where = " in the pricing run" * is_priced_apart(summary.info["settings"])
+    where = " in the pricing run" * has_pricing_run(summary.info["settings"])
     notes = [f"With the hours for which each binds{where}", note]
     return finish(layers, title, notes, alt.Step(24), len(bound) < 2)

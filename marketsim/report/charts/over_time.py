@@ -1,4 +1,4 @@
-"""Pictures of a run over time: prices, the two markets, reserve, and price duration."""
+"""Draw a run over time: prices, day-ahead against real time, reserve, and price duration."""
 
 from __future__ import annotations
 
@@ -26,9 +26,10 @@ _LOAD_SHOWS_FOR = 15 * 24  # hours; over more, it would hide the prices
 
 
 class _Timeline:
-    """Rows with a position `x`, and one more that closes the last interval.
+    """Builds the layers of a step chart over time, from thinned rows with a position `x`.
 
-    A chart that `zooms` also has the rows that its overview leaves out.
+    One extra row closes the last interval. A chart that `zooms` also keeps finer rows, which its
+    overview leaves out.
     """
 
     def __init__(
@@ -78,14 +79,14 @@ class _Timeline:
         )
 
     def spikes(self, part: str, low: str, high: str, y: alt.Y) -> list[Chart]:
-        """In a long run an interval is narrower than a pixel, so what matters is drawn wider."""
+        """Return rules that keep a band visible where an interval is narrower than a pixel."""
         rows = self._of(part, low=low, high=high).transform_filter("datum.high > datum.low")
         return [rows.mark_rule(strokeWidth=1.2, clip=True).encode(y=y, y2="low:Q")] * self.crowded
 
     def chart(
         self, layers: list[Chart], tips: list[Any], title: str, notes: Sequence[str], dull: bool
     ) -> Chart:
-        # An unseen strip for each interval gives its tooltip.
+        # An invisible strip over each interval carries its tooltip.
         strips = self.rows.transform_window(x2="lead(x)").transform_filter("isValid(datum.x2)")
         hover = strips.mark_rect(opacity=0, clip=True).encode(
             x=self.x, x2="x2:Q", tooltip=[tip("interval", "Interval"), *tips]
@@ -100,6 +101,7 @@ class _Timeline:
 
 
 def _load(result: Result, figures: pd.DataFrame) -> dict[str, str]:
+    """Return the legend entry for demand, if demand varies and the run is short enough."""
     hours = len(figures) * result.info["settings"]["interval_hours"]
     return (
         {"Demand": style.DEMAND} if hours <= _LOAD_SHOWS_FOR and np.ptp(figures["demand"]) else {}
@@ -184,8 +186,8 @@ def reserves_over_time(result: Result, reserve: str | None, zooms: bool) -> Char
     return time.chart(layers, [*tips, tip("shadow_price", "Price", "$,.2f")], title, [], flat)
 
 
-def dearest_product(figures: pd.DataFrame) -> str | None:
-    """Its column among the headlines, if any reserve has a price."""
+def highest_priced_product(figures: pd.DataFrame) -> str | None:
+    """Return the column of the product with the highest mean price, or None if all are $0."""
     means = figures[[c for c in figures.columns if c.startswith(RESERVE_PRICE)]].mean()
     return str(means.idxmax()) if means.any() else None
 
@@ -193,7 +195,7 @@ def dearest_product(figures: pd.DataFrame) -> str | None:
 def price_duration(result: Result) -> Chart:
     figures, hours = by_interval(result), result.info["settings"]["interval_hours"]
     lines = {"lmp": ("LMP", style.LMP), "marginal_cost": ("Marginal cost", style.COST)}
-    if product := dearest_product(figures):
+    if product := highest_priced_product(figures):
         lines[product] = f"{product.removeprefix(RESERVE_PRICE)} price", style.RESERVE
     curves = []
     for column, (name, _) in lines.items():

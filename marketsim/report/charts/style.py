@@ -1,4 +1,4 @@
-"""What all charts share: the palette, the price axis, and thinning that keeps every spike."""
+"""Define what all charts share: the palette, price axes, tooltips and the thinning of rows."""
 
 from __future__ import annotations
 
@@ -39,7 +39,10 @@ def finish(
     dull: bool = False,
     **for_the_page: Any,
 ) -> Chart:
-    """A report leaves out a `dull` chart, which says no more than its title."""
+    """Combine layers into a titled chart in the common style.
+
+    Reports leave out a `dull` chart, which is one that says no more than its title.
+    """
     heading = alt.Title(title, subtitle=[line for line in subtitle if line], anchor="start")
     about = {"dull": bool(dull), **for_the_page}
     return drawable(
@@ -72,7 +75,7 @@ def colours(named: Mapping[str, str] | Sequence[str], field: str = "part") -> al
 
 
 def price_range(values: Any) -> tuple[float, float]:
-    """For a linear axis, on which prices can be stacked. A few far beyond the rest are left off."""
+    """Return the range of a linear price axis, leaving off a few prices far beyond the rest."""
     prices = np.asarray(values, float).ravel().round(2)
     levels = np.unique(prices[prices > 0])
     jumps = (levels[1:] > _JUMP * levels[:-1]) & (levels[:-1] >= 20)
@@ -87,7 +90,7 @@ def is_compressed(values: Any) -> bool:
 
 
 def price_axis(values: Any, title: str = "Price") -> dict[str, Any]:
-    """For lines. The scale is compressed where a few spikes would flatten all the rest."""
+    """Return the settings of a price axis for lines, compressed if spikes would flatten them."""
     prices = np.asarray(values, float).round(4)
     prices = prices[~np.isnan(prices)]
     positive = prices[prices > 0]
@@ -112,7 +115,7 @@ def money_axis() -> alt.Axis:
 
 
 def split_rows(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each price as two spans, from zero to its marginal cost and from there to the LMP."""
+    """Split each price into spans: from zero to marginal cost, and from there to the LMP."""
     cost, lmp = frame["marginal_cost"], frame["lmp"]
     spans: Any = (0.0, cost), (cost, lmp.clip(lower=cost)), (lmp.clip(upper=cost), cost)
     parts = zip(split_parts(frame), spans, strict=False)
@@ -136,6 +139,7 @@ def linear_prices(reach: tuple[float, float], title: str = "Price") -> dict[str,
 
 
 def price_labels(prices: Any, reach: tuple[float, float]) -> list[str]:
+    """Format prices, with an arrow on each one that is off the scale."""
     return [dollars(p) + " ↑" * int(p > reach[1]) + " ↓" * int(p < reach[0]) for p in prices]
 
 
@@ -145,7 +149,7 @@ def off_the_scale(prices: Any, reach: tuple[float, float]) -> str:
 
 
 def split_parts(frame: pd.DataFrame) -> dict[str, str]:
-    """A negative adder covers the top of the marginal cost, so it needs a colour of its own."""
+    """Return the colours of a price's parts, with one for a negative adder if there is any."""
     negative = {"Negative adder": IDLE} if (frame["scarcity_adder"] < -SHOWN).any() else {}
     return {"Marginal cost": COST, "Scarcity adder": SCARCITY} | negative
 
@@ -166,7 +170,7 @@ def price_tips() -> list[alt.Tooltip]:
 
 
 def thinned(frame: pd.DataFrame, columns: Sequence[str], buckets: int = _BUCKETS) -> pd.DataFrame:
-    """The ends, and in each run of rows those where any of `columns` is highest and lowest."""
+    """Thin a long frame, keeping its ends and each bucket's highest and lowest values."""
     if len(frame) <= 2 * buckets:
         return frame
     bucket = np.arange(len(frame)) * buckets // len(frame)
@@ -176,6 +180,6 @@ def thinned(frame: pd.DataFrame, columns: Sequence[str], buckets: int = _BUCKETS
 
 
 def base(frame: pd.DataFrame) -> Chart:
-    """With its rows inline, past Altair's cap on their number."""
+    """Return a chart with the frame's rows inline, which avoids Altair's limit on rows."""
     rows = as_shown(frame).round(6).astype(object).where(frame.notna(), None).to_dict("records")
     return alt.Chart({"values": rows})

@@ -1,4 +1,4 @@
-"""Pictures of sweeps."""
+"""Draw prices against the value that a sweep varies."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import altair as alt
 import pandas as pd
 
 from marketsim.report.charts import style
-from marketsim.report.charts.over_time import dearest_product
+from marketsim.report.charts.over_time import highest_priced_product
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
 from marketsim.report.sections import label
 from marketsim.results.catalogue import RESERVE_PRICE
@@ -21,7 +21,7 @@ _MOST_BARS, _MOST_LABELS = 30, 14
 
 def sweep_prices(sweep: Sweep) -> Chart:
     settings, points = sweep.info["settings"], sweep.points.dropna(subset="lmp")
-    product = dearest_product(points)
+    product = highest_priced_product(points)
     frame = points[_PRICES].assign(reserve=points[product] if product else 0.0)
     reserve = product and f"{product.removeprefix(RESERVE_PRICE)} price"
     tips = [*style.price_tips(), *[tip("reserve", reserve or "", "$,.2f")] * bool(reserve)]
@@ -59,6 +59,7 @@ def sweep_prices(sweep: Sweep) -> Chart:
 def _stacked(
     frame: pd.DataFrame, x: alt.X, form: str, reserve: str | None, tips: list[Any], title: str
 ) -> Chart:
+    """Return a chart of marginal cost and adder, stacked as "bars" or as "steps"."""
     reach = style.price_range(frame[["lmp", "marginal_cost"]])
     y = alt.Y("high:Q", **style.linear_prices(reach))
     parts = colours(style.split_parts(frame) | ({reserve: style.RESERVE} if reserve else {}))
@@ -85,6 +86,7 @@ def _stacked(
 def _by_design(
     frame: pd.DataFrame, x: alt.X, what: str, reserve: str | None, tips: list[Any], title: str
 ) -> Chart:
+    """Return a chart with a price line for each combination of the other varied keys."""
     every = frame.sort_index()["design"].unique().tolist()
     designs = every[: len(style.OTHERS)]
     frame = pd.concat(style.thinned(frame[frame["design"] == d], ["lmp"]) for d in designs)

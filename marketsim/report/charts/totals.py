@@ -1,4 +1,4 @@
-"""Pictures of a run's totals: by month, by component, by who was paid, and by hour of the day."""
+"""Draw a run's totals: by month, by LMP component, by who was paid, and by hour of the day."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 from marketsim.analysis.explanation.text import COMMITMENT
 from marketsim.errors import ScenarioError
 from marketsim.report.charts import style
-from marketsim.report.charts.bars import MOST_BARS, at_the_end, ranked_bars, room_for_labels
+from marketsim.report.charts.bars import MOST_BARS, at_the_end, ranked_bars, scale_for_labels
 from marketsim.report.charts.style import Chart, base, colours, finish, tip
 from marketsim.report.run_figures import by_month
 from marketsim.results.fleet import unlabelled
@@ -73,7 +73,7 @@ def revenue(result: Result, by: str) -> Chart:
     ends["text"] = total.map(short_dollars)
     if abs(parts["Scarcity rent"]).max() >= 0.5:
         ends["text"] = [f"rent {short_dollars(rent)}" for rent in shown["Scarcity rent"]]
-    scale = room_for_labels(pd.concat([ends["value"], shown.clip(upper=0).sum(axis=1)]))
+    scale = scale_for_labels(pd.concat([ends["value"], shown.clip(upper=0).sum(axis=1)]))
     x = alt.X("value:Q", title="Revenue ($)", axis=style.money_axis(), scale=scale)
     y = alt.Y("name:N", sort=shown.index.tolist(), title=None)
     fill = colours(dict(zip(parts.columns, _REVENUE_COLOURS, strict=True)))
@@ -95,7 +95,7 @@ def revenue(result: Result, by: str) -> Chart:
 
 
 def _rent_in_revenue(paid: pd.DataFrame, two_markets: bool) -> list[str]:
-    """Where a part is negative, rent is no simple share of the whole."""
+    """Return notes on rent and revenue, split into energy and reserve if any part is negative."""
     revenues, rents = (
         paid[[f"energy_{kind}", f"reserve_{kind}"]].sum().to_numpy()
         for kind in ("revenue", "scarcity_rent")

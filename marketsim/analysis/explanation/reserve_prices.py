@@ -1,4 +1,4 @@
-"""Each reserve price, as a sum of shadow prices and as an offer plus what is forgone."""
+"""Explain each reserve price, as a sum of shadow prices and as offer plus opportunity cost."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.analysis.explanation.energy_story import EnergyStory
 from marketsim.analysis.explanation.limits import OWN_LIMITS
+from marketsim.analysis.explanation.redispatch import Redispatch
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.pricing.requirements import requirement_tables
 from marketsim.pricing.reserve_prices import lost_opportunity_costs
@@ -15,10 +15,10 @@ from marketsim.results.tables import Columns
 from marketsim.tolerances import SAME_MW, SAME_PRICE, SHOWN
 
 
-def reserve_stories(
+def explain_reserve_prices(
     sensitivity: Sensitivity, period: int, columns: Columns
 ) -> list[dict[str, Any]]:
-    """One for each product and each set of zones in which the same requirements price it."""
+    """Explain each product's price, once for each group of zones with the same requirements."""
     data, outcome = sensitivity.window.data, sensitivity.window.outcome
     sets = data.sets
     shape = len(sets.products), len(sets.zones)
@@ -27,13 +27,13 @@ def reserve_stories(
     }
     needs = {name: values[period] for name, values in columns["requirements"].items()}
     shadow = outcome.with_reserves.shadow_price[0, period]
-    loans = {name: values[period] for name, values in columns["sharing"].items()}
+    exports = {name: values[period] for name, values in columns["sharing"].items()}
     in_pricing = requirement_tables(data, outcome.priced, outcome.with_reserves)["requirements"]
     as_priced = {name: values[0, period] for name, values in in_pricing.items()}
-    held = np.concatenate([needs["cleared"], loans["lent"]]) > SAME_MW
+    held = np.concatenate([needs["cleared"], exports["lent"]]) > SAME_MW
     last = np.where(held, sensitivity.last_shadow_prices(period), shadow)
     lost = lost_opportunity_costs(data, outcome)[0, period]
-    stories = []
+    entries = []
     for product in sets.system.products:
         p = sets.products.index(product)
         alike: dict[tuple[int, ...], list[int]] = {}
@@ -44,7 +44,7 @@ def reserve_stories(
             cap = np.inf if product.price_cap is None else product.price_cap
             last_price = min(float(sum(last[q] for q in counted)), cap)
             price = float(priced["price"][p, z])
-            story = {
+            entry = {
                 "product": product.name,
                 "zones": [sets.zones[zone] for zone in zones],
                 "price": price,
@@ -52,18 +52,18 @@ def reserve_stories(
                 "cap_part": float(price - uncapped),
                 "last_mw_price": last_price if abs(last_price - price) > SAME_PRICE else None,
                 "shadow_prices": [
-                    _requirement(sensitivity, period, q, needs, as_priced, loans) for q in counted
+                    _requirement(sensitivity, period, q, needs, as_priced, exports) for q in counted
                 ],
             }
             marginal = int(priced["marginal_resource"][p, z])
-            story |= _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
+            entry |= _supplier(sensitivity, period, p, zones, marginal, uncapped, lost)
             # Risks, sharing or constraints can give a price that equals no offer.
             coupled = sets.risks or sets.sharing or sets.constraints
             if marginal < 0 and uncapped > SAME_PRICE and coupled:
                 moves = sensitivity.next_reserve(period, list(counted))
-                story["steps"] = EnergyStory(sensitivity, period, moves).steps()
-            stories.append(story)
-    return stories
+                entry["steps"] = Redispatch(sensitivity, period, moves).steps()
+            entries.append(entry)
+    return entries
 
 
 def _limit(row: str, upward: bool) -> str:
@@ -77,12 +77,13 @@ def _requirement(
     q: int,
     needs: dict[str, Any],
     as_priced: dict[str, Any],
-    loans: dict[str, Any],
+    exports: dict[str, Any],
 ) -> dict[str, Any]:
+    """Return the figures of requirement `q`. An index past the last one is a reserve export."""
     data = sensitivity.window.data
     sets = data.sets
     if (j := q - len(sets.requirements)) >= 0:
-        figures = {name: float(loans[name][j]) for name in ("lent", "counted", "shadow_price")}
+        figures = {name: float(exports[name][j]) for name in ("lent", "counted", "shadow_price")}
         return {"reserve": sets.requirements[sets.sharing[j][0]].name, **figures}
     steps = data.sets.steps_of[q]
     prices, ends = (data.spread(a)[0, period, steps] for a in (data.step_price, data.step_end))
@@ -100,7 +101,7 @@ def _requirement(
         "curve_step_to": end,
         "risk": risks[needs["risk"][q]] if needs["risk"][q] >= 0 else None,
         "borrowed": float(
-            sum(mw for (of, _), mw in zip(sets.sharing, loans["counted"], strict=True) if of == q)
+            sum(mw for (of, _), mw in zip(sets.sharing, exports["counted"], strict=True) if of == q)
         ),
     }
 
@@ -114,7 +115,11 @@ def _supplier(
     price: float,
     lost: Any,
 ) -> dict[str, Any]:
-    """The marginal reserve resource. Failing one, a holder that some other limit makes marginal."""
+    """Return the marginal reserve resource, with its offer and lost opportunity cost.
+
+    If no offer plus lost energy profit equals the price, return a supplier that another constraint
+    makes marginal, and name that constraint.
+    """
     data, program = sensitivity.window.data, sensitivity.program
     sets = data.sets
     offers = np.flatnonzero(sets.offer_product == p)

@@ -1,4 +1,4 @@
-"""The story of the next MW, as steps whose dollars add up to its price."""
+"""Describe the redispatch that serves the next MW, as moves whose costs add up to its price."""
 
 from __future__ import annotations
 
@@ -17,13 +17,15 @@ from marketsim.names import listed
 from marketsim.text import dollars, in_cents, number
 from marketsim.tolerances import NO_COST, SAME_MW, SHOWN
 
-Step = dict[str, Any]  # kind, name, interval, mw, cost, text
+Move = dict[str, Any]  # kind, name, interval, mw, cost, text
 
-_VALUERS = {True: "the day-ahead market valued", False: "the long-term schedule values"}
+_VALUED_BY = {True: "the day-ahead market valued", False: "the long-term schedule values"}
 _VERBS = {"resources": "produces", "storage": "discharges", "bids": "buys"}
 
 
-class EnergyStory:
+class Redispatch:
+    """The change in every LP column for one more MW of load or reserve, put into words."""
+
     def __init__(self, sensitivity: Sensitivity, period: int, moves: Floats) -> None:
         self.sensitivity, self.period = sensitivity, period
         self.program, self.data = sensitivity.program, sensitivity.window.data
@@ -31,7 +33,8 @@ class EnergyStory:
         self.moves = moves
         self.costs = self.moves * sensitivity.cost[: len(self.moves)]
 
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[Move]:
+        """Return every move, with those in the explained interval first."""
         periods = sorted(range(self.program.periods), key=lambda t: (t != self.period, t))
         return [
             step
@@ -39,13 +42,14 @@ class EnergyStory:
             for step in (
                 *self._resources(t),
                 *self._stored_energy(t),
-                *self._stores(t),
+                *self._water_limits(t),
                 *self._system(t),
                 *self._penalties(t),
             )
         ]
 
-    def with_cap(self, lmp: float, cut: float) -> list[Step]:
+    def with_cap(self, lmp: float, cut: float) -> list[Move]:
+        """Return every move, and a last one for the price cap if `cut` is negative."""
         text = f"The price cap of {dollars(lmp)} removes the rest"
         return [
             *self.steps(),
@@ -53,16 +57,18 @@ class EnergyStory:
         ]
 
     def _part(self, name: str, t: int) -> tuple[Any, Any]:
+        """Return the change in one family of variables in period `t`, and the cost of it."""
         return self.program.part(self.moves, name)[t], self.program.part(self.costs, name)[t]
 
-    def _step(self, t: int, kind: str, name: str, mw: float, cost: float, text: str) -> Step:
+    def _step(self, t: int, kind: str, name: str, mw: float, cost: float, text: str) -> Move:
         label = self.sets.system.time.labels[self.data.intervals[0, t]]
         when = "" if t == self.period else f", in interval {label}"
         interval = int(label) if self.sets.system.time.starts is None else str(label)
         values = {"mw": round(float(mw), 9) + 0.0, "cost": round(float(cost), 9) + 0.0}
         return {"kind": kind, "name": name, "interval": interval, **values, "text": text + when}
 
-    def _resources(self, t: int) -> Iterator[Step]:
+    def _resources(self, t: int) -> Iterator[Move]:
+        """Yield each resource's changes in energy, charging, commitment and reserve."""
         sets, program, n = self.sets, self.program, len(self.moves)
         count = len(sets.resources)
         block_moves, block_costs = self._part("block", t)
@@ -100,7 +106,7 @@ class EnergyStory:
                     more = _more(-mw if verb == "buys" else mw, cost)
                     text = f"{name} {verb} {more} at {_rate(cost, mw)}"
                 one_for_one = len(offers) == 1 and abs(awards[offers[0]] + mw) < SAME_MW
-                if one_for_one and mw > 0 and self._lacks_room(t, offers[0]):
+                if one_for_one and mw > 0 and self._lacks_headroom(t, offers[0]):
                     product = sets.product_of[offers[0]].name
                     text = (
                         f"{name} turns {_mw(mw, cost)} of {product} reserve into energy "
@@ -122,7 +128,10 @@ class EnergyStory:
                 yield self._step(t, "reserve", name, awards[o], awards_paid[o], text)
 
     def _committed(self, t: int, r: int, mw: float) -> str:
-        """Names each cost that moves, since a stop that is avoided can lower the price."""
+        """Describe a change in a unit's commitment, naming each cost that it pays or saves.
+
+        Savings are named too, because an avoided stop can lower the price.
+        """
         program, i = self.program, self.sets.committed.index(r)
         online, running = (values[i] for values in self._part("online", t))
         no_load = online * self.sets.units.no_load_cost[i]
@@ -150,8 +159,8 @@ class EnergyStory:
         money = " and ".join([f"pays {paid}"] * bool(paid) + [f"saves {saved}"] * bool(saved))
         return text + f": it {money}" * bool(money)
 
-    def _stored_energy(self, t: int) -> Iterator[Step]:
-        """Yield what is taken from, or left to, the intervals outside the window."""
+    def _stored_energy(self, t: int) -> Iterator[Move]:
+        """Yield the changes in stored energy that are valued outside the window."""
         sets = self.sets
         # A price is per MWh, so the energy is that of an hour, whatever the interval's length.
         per_hour = " per hour of the extra MW" * (sets.hours != 1)
@@ -169,7 +178,7 @@ class EnergyStory:
                 what = (
                     "must start the interval with" if name == "margin_at_start" else "is left with"
                 )
-                why = _VALUERS[r in sets.valued_day_ahead]
+                why = _VALUED_BY[r in sets.valued_day_ahead]
                 why = "is outside its target band, and so is valued" if far else why
                 text = f"{unit} {what} {mwh.replace('MW', 'MWh')}{per_hour}, which {why} at "
                 text += f"{_rate(-cost, left)}/MWh"
@@ -181,7 +190,8 @@ class EnergyStory:
                 }
                 yield self._step(t, "stored", unit, left, cost, text) | marks
 
-    def _stores(self, t: int) -> Iterator[Step]:
+    def _water_limits(self, t: int) -> Iterator[Move]:
+        """Yield the changes in energy-limit violations and in reservoir spill."""
         sets = self.sets
         for r, mw, cost in zip(sets.energy_limited, *self._part("overrun", t), strict=True):
             if abs(mw) > SAME_MW:
@@ -193,12 +203,16 @@ class EnergyStory:
                 name = sets.resources[r].name
                 yield self._step(t, "spill", name, mw, 0, f"{name} spills {_more(mw)}")
 
-    def _lacks_room(self, t: int, offer: int) -> bool:
+    def _lacks_headroom(self, t: int, offer: int) -> bool:
+        """Return whether a headroom constraint limits this reserve offer's award."""
         column = self.program.part(np.arange(self.program.entries), "award")[t, offer]
         return any(row.endswith("headroom") for row in self.sensitivity.binding_rows(column))
 
-    def _system(self, t: int) -> Iterator[Step]:
-        """Violations; and losses, risks and loans, which cost nothing but explain the rest."""
+    def _system(self, t: int) -> Iterator[Move]:
+        """Yield the changes in losses, largest risks, reserve sharing and violations.
+
+        Only violations have a cost. The others explain why resources move.
+        """
         sets, duals = self.sets, self.duals
         curves = sets.losses
         lost = self._part("segment", t)[0] @ (curves.rate * (curves.curve < len(curves.lines)))
@@ -215,10 +229,10 @@ class EnergyStory:
                     f"{name} needs {_more(mw)}, to cover the loss of {risks or 'its largest risk'}"
                 )
                 yield self._step(t, "risk", name, mw, 0, text)
-        for (q, loan), mw in zip(sets.sharing, self._part("lent", t)[0], strict=False):
+        for (q, export), mw in zip(sets.sharing, self._part("lent", t)[0], strict=False):
             if abs(mw) > SAME_MW:
-                text = f"{loan.zone} exports {_more(mw)} reserve to {sets.requirements[q].name}"
-                yield self._step(t, "sharing", loan.zone, mw, 0, text)
+                text = f"{export.zone} exports {_more(mw)} reserve to {sets.requirements[q].name}"
+                yield self._step(t, "sharing", export.zone, mw, 0, text)
         for side, mw, cost in zip(sides_of(sets), *self._part("violation", t), strict=True):
             if abs(mw) > SAME_MW:
                 name = side.constraint.name
@@ -230,7 +244,8 @@ class EnergyStory:
                 text = f"after an outage, {name} is overloaded by {_priced(mw, cost)}"
                 yield self._step(t, "violation", name, mw, cost, text)
 
-    def _penalties(self, t: int) -> Iterator[Step]:
+    def _penalties(self, t: int) -> Iterator[Move]:
+        """Yield the changes in reserve shortage, curtailment, unserved energy and surplus."""
         sets, data = self.sets, self.data
         moves, costs = self._part("shortage", t)
         for s in np.flatnonzero(abs(moves) > SAME_MW):
@@ -266,8 +281,8 @@ class EnergyStory:
                 yield self._step(t, kind, names, mw, cost, text)
 
 
-def stores_moved(sets: Sets, steps: list[Step]) -> list[dict[str, Any]]:
-    """The stores that move more than the one MW, and whether their round trip is why."""
+def storage_moves(sets: Sets, steps: list[Move]) -> list[dict[str, Any]]:
+    """Return the storage units that move more than 1 MW, and whether losses explain it."""
     found = []
     for unit in (sets.resources[r] for r in sets.storage):
         own = [s for s in steps if s["name"] == unit.name and s["kind"] in ("energy", "charge")]
@@ -287,6 +302,7 @@ def _decimals(value: float, factor: float, least: int) -> int:
 
 
 def _mw(value: float, cost: float = 0) -> str:
+    """Format a size in MW, with enough decimals that MW × price gives `cost` to the cent."""
     least = 3 if abs(value) >= 0.001 else 6
     return f"{number(abs(value), _decimals(value, value and cost / value, least))} MW"
 
@@ -296,7 +312,7 @@ def _more(value: float, cost: float = 0) -> str:
 
 
 def _rate(cost: float, mw: float) -> str:
-    """Return the price of each MW, in cents unless so many MW move that the fractions count."""
+    """Format cost per MW, with fractions of a cent only where the total needs them."""
     price = cost / mw
     if (decimals := _decimals(price, mw, 2)) == 2:
         return dollars(price)

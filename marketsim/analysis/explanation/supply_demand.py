@@ -1,4 +1,4 @@
-"""One interval as a slide shows it: the stack, the reserve curves, the next MW and the rents."""
+"""Gather the data of one interval's supply and demand chart."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from marketsim.analysis.explanation.energy_story import EnergyStory, Step
 from marketsim.analysis.explanation.limits import binding_limits
 from marketsim.analysis.explanation.money import rents_in
+from marketsim.analysis.explanation.redispatch import Move, Redispatch
 from marketsim.analysis.explanation.sensitivity import Sensitivity
 from marketsim.analysis.explanation.text import without_reserve
 from marketsim.clearing.window import Window
@@ -29,8 +29,8 @@ from marketsim.text import dollars
 from marketsim.tolerances import SAME_MW, SHOWN
 
 
-class Piece(NamedTuple):
-    """Part of one block of an offer."""
+class OfferSegment(NamedTuple):
+    """The part of an offer block that is used for energy, held as reserve, or idle."""
 
     resource: str
     use: str  # energy, reserve or idle
@@ -38,36 +38,49 @@ class Piece(NamedTuple):
     offer: float
 
 
-class Curve(NamedTuple):
+class ClearedCurve(NamedTuple):
+    """A reserve demand curve, with the MW and price at which it cleared, and the awards."""
+
     reserve: str
     steps: list[tuple[float, float]]  # the MW at which each ends, and its price
     cleared: float
     price: float
-    held: list[Piece]
+    held: list[OfferSegment]
 
 
-class Position(NamedTuple):
+class ResourcePosition(NamedTuple):
+    """One resource's energy, reserve and scarcity rent in the interval."""
+
     resource: str
     energy: float
     reserve: float  # upward
     terms: list[list[float]]  # each adder, and the MW that it is paid on
     rent: float
-    lmp: float  # at its own bus or hub, as is the adder
+    lmp: float  # this and the adder are at its own bus or hub
     scarcity_adder: float
-    sold: tuple[float, float] | None  # day-ahead, of two markets: energy and upward reserve
+    sold: tuple[float, float] | None  # energy and upward reserve sold day-ahead
 
 
-class NextMegawatt(NamedTuple):
+class PriceExplanation(NamedTuple):
+    """How the next MW is served at the highest-priced bus."""
+
     bus: str | None  # the highest-priced, if there are several
     lmp: float
-    steps: list[Step]
+    steps: list[Move]
     without_reserve: str  # if a more expensive unit runs while a cheaper one holds reserve
     limits: list[str]
 
+    @property
+    def heading(self) -> str:
+        return "To serve the next MW" + f" at bus {self.bus}" * bool(self.bus)
+
 
 @dataclass(frozen=True)
-class Slide:
-    """Energy prices are weighted by load, and a product's price is that of its dearest zone."""
+class SupplyDemand:
+    """One interval's supply stack, reserve demand curves, price explanation and rents.
+
+    Energy prices are weighted by load. A product's price is that of its highest-priced zone.
+    """
 
     hours: float
     demand: float
@@ -75,45 +88,49 @@ class Slide:
     lmp: float
     scarcity_adder: float
     reserve_prices: dict[str, float]
-    supply: list[Piece]  # energy, reserve and idle, each from its cheapest
-    curves: list[Curve]
-    positions: list[Position]
-    next_megawatt: NextMegawatt
+    supply: list[OfferSegment]  # energy, reserve and idle, each from its cheapest
+    curves: list[ClearedCurve]
+    positions: list[ResourcePosition]
+    next_megawatt: PriceExplanation
 
     @property
     def has_two_markets(self) -> bool:
         return self.positions[0].sold is not None
 
 
-def slide_of(result: Result, interval: int) -> Slide:
+def supply_demand_of(result: Result, interval: int) -> SupplyDemand:
+    """Clear the interval's window again, and return its supply and demand."""
     if result._scenario is None:
         raise ScenarioError(f"{NO_SCENARIO}, and this chart needs its offers; run it again")
     window = cleared_again(result, result._scenario._system, interval)
     period, columns = interval - window.data.intervals[0, 0], settle(window.data, window.outcome)
-    return slide_at(window.data, period, columns, period, next_megawatt(window, period, columns))
+    return supply_demand_at(
+        window.data, period, columns, period, next_megawatt(window, period, columns)
+    )
 
 
-def next_megawatt(window: Window, period: int, columns: Columns) -> NextMegawatt:
+def next_megawatt(window: Window, period: int, columns: Columns) -> PriceExplanation:
+    """Explain the LMP at the highest-priced bus in this period."""
     lmp, buses = columns["prices"]["lmp"][period], window.data.sets.buses
     b = int(window.outcome.with_reserves.lmp[0, period].round(7).argmax())
     sensitivity = Sensitivity(window)
-    story = EnergyStory(sensitivity, period, sensitivity.next_megawatt(period, b))
-    steps = story.with_cap(lmp[b], float(columns["prices"]["cap_part"][period, b]))
-    limits = binding_limits(sensitivity, period, story.moves, columns)
-    told = [limit["text"] for limit in limits if limit.get("moves", True)]
+    redispatch = Redispatch(sensitivity, period, sensitivity.next_megawatt(period, b))
+    steps = redispatch.with_cap(lmp[b], float(columns["prices"]["cap_part"][period, b]))
+    limits = binding_limits(sensitivity, period, redispatch.moves, columns)
+    notes = [limit["text"] for limit in limits if limit.get("moves", True)]
     prices, aside = {name: values[period, b] for name, values in columns["prices"].items()}, ""
     if abs(prices["displacement_part"]) > SHOWN and prices["marginal_unit"] >= 0:
         sets, price = window.data.sets, dollars(prices["energy_only_price"])
         unit = sets.resources[prices["marginal_unit"]].name
         condition = without_reserve(sets.system.pricing if sets.committed else None).capitalize()
         aside = f"{condition}, {unit} would serve it, and the LMP would be {price}"
-    return NextMegawatt(buses[b] if buses[1:] else None, float(lmp[b]), steps, aside, told)
+    return PriceExplanation(buses[b] if buses[1:] else None, float(lmp[b]), steps, aside, notes)
 
 
-def slide_at(
-    data: WindowData, period: int, columns: Columns, row: int, story: NextMegawatt
-) -> Slide:
-    """`data` gives the offers, and that row of `columns` what was cleared on them."""
+def supply_demand_at(
+    data: WindowData, period: int, columns: Columns, row: int, explanation: PriceExplanation
+) -> SupplyDemand:
+    """Return a period's supply and demand, from the offers in `data` and a row of results."""
     sets = data.sets
 
     def found(table: str, column: str) -> Floats:
@@ -134,9 +151,11 @@ def slide_at(
         name, r = resource.name, sets.resource_index[resource.name]
         terms, rent = (rents[name]["terms"], rents[name]["rent"]) if name in rents else ([], 0)
         positions.append(
-            Position(name, output[r], upward[r], terms, rent, lmp[r], adder[r], sold.get(name))
+            ResourcePosition(
+                name, output[r], upward[r], terms, rent, lmp[r], adder[r], sold.get(name)
+            )
         )
-    return Slide(
+    return SupplyDemand(
         hours=sets.hours,
         demand=float(demand.sum()),
         lost_load=float(found("prices", "unserved").sum()),
@@ -148,11 +167,12 @@ def slide_at(
         supply=list(_supply(data, given, output, upward)),
         curves=list(_curves(data, given, found, awards)),
         positions=positions,
-        next_megawatt=story,
+        next_megawatt=explanation,
     )
 
 
 def _sold_ahead(data: WindowData, period: int) -> dict[str, tuple[float, float]]:
+    """Return the energy and upward reserve that each resource sold day-ahead, if any."""
     if data.sets.day_ahead is None:
         return {}
     ahead = Positions(data)
@@ -162,14 +182,15 @@ def _sold_ahead(data: WindowData, period: int) -> dict[str, tuple[float, float]]
 
 
 def _by_block(totals: Floats, owner: Any, sizes: Floats) -> Floats:
-    """Each offer's award, laid along its blocks from the cheapest."""
+    """Split each offer's award among its blocks, filling the cheapest first."""
     before = np.cumsum(sizes) - sizes
     return np.asarray(
         np.clip(totals[owner] - (before - before[owner.searchsorted(owner)]), 0, sizes)
     )
 
 
-def _supply(data: WindowData, given: Any, output: Floats, upward: Floats) -> Iterator[Piece]:
+def _supply(data: WindowData, given: Any, output: Floats, upward: Floats) -> Iterator[OfferSegment]:
+    """Yield the supply stack: energy, then reserve, then idle capacity, each in price order."""
     sets, prices, most = data.sets, given(data.block_price), np.maximum(given(data.maximum), 0)
     starts, ends = map(given, data.block_span)
     levels = np.clip([0 * output, output, output + upward, most], 0, most)
@@ -178,10 +199,10 @@ def _supply(data: WindowData, given: Any, output: Floats, upward: Floats) -> Ite
         for b in np.argsort(prices, kind="stable"):
             if size[b] > SAME_MW:
                 name = sets.resources[sets.block_owner[b]].name
-                yield Piece(name, use, float(size[b]), float(prices[b]))
+                yield OfferSegment(name, use, float(size[b]), float(prices[b]))
 
 
-def _curves(data: WindowData, given: Any, found: Any, awards: Floats) -> Iterator[Curve]:
+def _curves(data: WindowData, given: Any, found: Any, awards: Floats) -> Iterator[ClearedCurve]:
     sets, offers = data.sets, given(data.offer_price)
     owners = [sets.resources[r].name for r in sets.offer_owner]
     for need in sets.system.requirements:
@@ -193,8 +214,8 @@ def _curves(data: WindowData, given: Any, found: Any, awards: Floats) -> Iterato
         prices = given(data.step_price)[sets.steps_of[q]]
         steps = list(zip(ends.tolist(), prices.tolist(), strict=True))
         held = [
-            Piece(owners[o], "reserve", float(awards[o]), float(offers[o]))
+            OfferSegment(owners[o], "reserve", float(awards[o]), float(offers[o]))
             for o in np.argsort(offers, kind="stable")
             if sets.offer_counts[q, o] and awards[o] > SAME_MW
         ]
-        yield Curve(need.name, steps, cleared, price, held)
+        yield ClearedCurve(need.name, steps, cleared, price, held)

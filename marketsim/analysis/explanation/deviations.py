@@ -1,4 +1,4 @@
-"""How an interval of real time differs from what the day-ahead market expected."""
+"""Find how a real-time interval deviates from the day-ahead market."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from marketsim.clearing.window import Window
 
 
 def since_day_ahead(window: Window, period: int, bus: int) -> dict[str, Any]:
+    """Return the day-ahead LMP, the forecast errors, and the units that are off schedule."""
     data, sets, ahead = window.data, window.data.sets, window.data.sets.day_ahead
     assert ahead is not None
     t = data.intervals[0, period]

@@ -1,6 +1,6 @@
-"""The slide: the supply stack beside the reserve demand curve.
+"""Draw the supply and demand chart: the supply stack beside the reserve demand curve.
 
-The drawing reads named sets of rows, so the explore page shows the same one as its sliders move.
+The panels read named sets of rows, so the explore page can swap the rows as its sliders move.
 """
 
 from __future__ import annotations
@@ -12,17 +12,17 @@ from typing import Any
 
 import altair as alt
 
-from marketsim.analysis.explanation.slide import Curve, Piece, Slide
+from marketsim.analysis.explanation.supply_demand import ClearedCurve, OfferSegment, SupplyDemand
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS, as_terms
 from marketsim.names import counted
 from marketsim.report.charts import style
-from marketsim.report.charts.paid import paid_stretches
+from marketsim.report.charts.paid import paid_spans
 from marketsim.report.charts.style import Chart, colours, finish
 from marketsim.text import dollars, number, price_as_sum, printable, rent_arithmetic, to_cent
 from marketsim.tolerances import SAME_MW, SHOWN
 
 Rows = dict[str, list[dict[str, Any]]]
-Source = Callable[[str], Any]  # from the name of a set of rows to its data
+RowSource = Callable[[str], Any]  # from the name of a set of rows to its data
 
 _FILLS = {
     "Energy": style.COST,
@@ -41,32 +41,33 @@ _PLACES: dict[str, dict[str, Any]] = {  # of a label, from its point
 }
 
 
-def headline(slide: Slide) -> str:
-    lead = "Load-weighted " * bool(slide.next_megawatt.bus)
-    return lead + price_as_sum(slide.lmp, slide.lmp - slide.scarcity_adder)
+def headline(view: SupplyDemand) -> str:
+    lead = "Load-weighted " * bool(view.next_megawatt.bus)
+    return lead + price_as_sum(view.lmp, view.lmp - view.scarcity_adder)
 
 
-def slide_chart(slide: Slide, when: str) -> Chart:
-    story, curve = slide.next_megawatt, dearest_curve(slide, None) if slide.curves else None
-    lines = [f"{when}To serve the next MW{f' at bus {story.bus}' if story.bus else ''}:"]
+def supply_demand_chart(view: SupplyDemand, when: str) -> Chart:
+    """Return the chart of kind `slide`: both panels, under the price explanation and rents."""
+    explanation, curve = view.next_megawatt, curve_to_draw(view, None) if view.curves else None
+    lines = [f"{when}{explanation.heading}:"]
     lines += [
         f"{sign} {cost}: {text}".strip()
-        for sign, cost, text in as_terms(story.steps, story.lmp, _MOST_STEPS)
+        for sign, cost, text in as_terms(explanation.steps, explanation.lmp, _MOST_STEPS)
     ]
-    lines += textwrap.wrap(story.without_reserve, 120)
-    paid = sorted((p for p in slide.positions if p.rent), key=lambda p: -abs(p.rent))
-    rents = [f"{p.resource}: {rent_arithmetic(p.terms, slide.hours)}" for p in paid[:_MOST_RENTS]]
+    lines += textwrap.wrap(explanation.without_reserve, 120)
+    paid = sorted((p for p in view.positions if p.rent), key=lambda p: -abs(p.rent))
+    rents = [f"{p.resource}: {rent_arithmetic(p.terms, view.hours)}" for p in paid[:_MOST_RENTS]]
     if rest := paid[_MOST_RENTS:]:
         rents.append(f"{counted(len(rest), 'other')}: {dollars(sum(p.rent for p in rest))}")
     lines += [f"Scarcity rent of {rent}" for rent in rents]
     lines.append(
-        TWO_SETTLEMENTS * (slide.has_two_markets and bool(paid or to_cent(slide.scarcity_adder)))
+        TWO_SETTLEMENTS * (view.has_two_markets and bool(paid or to_cent(view.scarcity_adder)))
     )
-    lines.append(shading(slide))
-    panels = [stack_panel(_inline(stack_rows(slide)), (0, 0.6) if curve else (0, 1))]
+    lines.append(shading(view))
+    panels = [stack_panel(_inline(stack_rows(view)), (0, 0.6) if curve else (0, 1))]
     if curve:
         panels.append(curve_panel(_inline(curve_rows(curve)), (0.66, 1), curve.reserve))
-    chart = finish(panels, headline(slide), lines, 320).resolve_scale(
+    chart = finish(panels, headline(view), lines, 320).resolve_scale(
         x="independent", y="independent"
     )
     return chart.properties(width=760).configure_title(
@@ -74,82 +75,83 @@ def slide_chart(slide: Slide, when: str) -> Chart:
     )
 
 
-def stack_chart(slide: Slide, when: str) -> Chart:
+def stack_chart(view: SupplyDemand, when: str) -> Chart:
     return finish(
-        [stack_panel(_inline(stack_rows(slide)))], "Supply and demand", [when, shading(slide)]
+        [stack_panel(_inline(stack_rows(view)))], "Supply and demand", [when, shading(view)]
     )
 
 
-def shading(slide: Slide) -> str:
-    """Which MW the adder is drawn over, where that is not all of them alike."""
-    if not any(to_cent(position.scarcity_adder) for position in slide.positions):
+def shading(view: SupplyDemand) -> str:
+    """Return a note on which MW are shaded with the adder, unless all are shaded alike."""
+    if not any(to_cent(position.scarcity_adder) for position in view.positions):
         return "No resource has a scarcity adder at its own bus." * bool(
-            to_cent(slide.scarcity_adder)
+            to_cent(view.scarcity_adder)
         )
-    parts = ["at each resource's own bus"] * bool(slide.next_megawatt.bus)
-    parts += ["over MW beyond those sold day-ahead"] * slide.has_two_markets
+    parts = ["at each resource's own bus"] * bool(view.next_megawatt.bus)
+    parts += ["over MW beyond those sold day-ahead"] * view.has_two_markets
     return f"The adder is shaded {', and '.join(parts)}." * bool(parts)
 
 
-def curve_chart(slide: Slide, reserve: str | None, when: str) -> Chart:
-    curve = dearest_curve(slide, reserve)
+def curve_chart(view: SupplyDemand, reserve: str | None, when: str) -> Chart:
+    curve = curve_to_draw(view, reserve)
     panel = curve_panel(_inline(curve_rows(curve)))
     return finish([panel], curve_title(curve), [when], 260)
 
 
-def curve_title(curve: Curve) -> str:
+def curve_title(curve: ClearedCurve) -> str:
     return f"{curve.reserve} clears {number(curve.cleared)} MW at {dollars(curve.price)}"
 
 
-def dearest_curve(slide: Slide, reserve: str | None) -> Curve:
-    style.require_reserve(reserve, [curve.reserve for curve in slide.curves])
-    curves = [curve for curve in slide.curves if reserve in (None, curve.reserve)]
+def curve_to_draw(view: SupplyDemand, reserve: str | None) -> ClearedCurve:
+    """Return the named requirement's demand curve, or by default the highest-priced one."""
+    style.require_reserve(reserve, [curve.reserve for curve in view.curves])
+    curves = [curve for curve in view.curves if reserve in (None, curve.reserve)]
     return max(curves, key=lambda curve: curve.price)
 
 
-def _inline(rows: Rows) -> Source:
+def _inline(rows: Rows) -> RowSource:
     return lambda name: {"values": rows[name]}
 
 
-def stack_rows(slide: Slide, reach: float = 0) -> Rows:
-    """`reach` is the least MW that the axis shows."""
-    energy = [piece for piece in slide.supply if piece.use == "energy"]
-    served, paid = sum(piece.mw for piece in energy), paid_stretches(slide)
-    lost = [Piece("Lost load", "lost load", slide.lost_load, slide.lmp)] * (
-        slide.lost_load > SAME_MW
+def stack_rows(view: SupplyDemand, reach: float = 0) -> Rows:
+    """Return the supply stack's bars, rules and labels, on an axis of at least `reach` MW."""
+    energy = [segment for segment in view.supply if segment.use == "energy"]
+    served, paid = sum(segment.mw for segment in energy), paid_spans(view)
+    lost = [OfferSegment("Lost load", "lost load", view.lost_load, view.lmp)] * (
+        view.lost_load > SAME_MW
     )
-    pieces = [*energy, *lost, *slide.supply[len(energy) :]]
-    offers = [piece.offer for piece in slide.supply]
-    # The offers that run, and the marginal cost, stay on the scale whatever else does.
-    needed = max([*(piece.offer for piece in energy), 1]) * 1.2
-    low, top = style.price_range([*offers, slide.lmp, max((s.lmp for s in paid), default=0)])
-    top, taken = max(top, needed) * 1.1, served + slide.lost_load
-    end = max(sum(piece.mw for piece in pieces), reach, 1)
-    level = min(max(slide.lmp, low), 0.9 * top)
-    bars = list(_bars(pieces, end, (low, 0.9 * top), _in_stack))
-    extra = taken - slide.demand
-    demand = f"Demand {number(slide.demand)} MW"
+    segments = [*energy, *lost, *view.supply[len(energy) :]]
+    offers = [segment.offer for segment in view.supply]
+    # Dispatched offers always stay on the scale.
+    needed = max([*(segment.offer for segment in energy), 1]) * 1.2
+    low, top = style.price_range([*offers, view.lmp, max((s.lmp for s in paid), default=0)])
+    top, taken = max(top, needed) * 1.1, served + view.lost_load
+    end = max(sum(segment.mw for segment in segments), reach, 1)
+    level = min(max(view.lmp, low), 0.9 * top)
+    bars = list(_bars(segments, end, (low, 0.9 * top), _in_stack))
+    extra = taken - view.demand
+    demand = f"Demand {number(view.demand)} MW"
     if abs(extra) > SHOWN:
         demand += f" + {number(extra)} for charging, bids or losses".replace("+ -", "− ")
-    off = ", off the scale" * (level != slide.lmp)
-    lead = "Load-weighted " * any(stretch.lmp != to_cent(slide.lmp) for stretch in paid)
+    off = ", off the scale" * (level != view.lmp)
+    lead = "Load-weighted " * any(span.lmp != to_cent(view.lmp) for span in paid)
     labels = [
-        _label(0, level, f"{lead}LMP {dollars(slide.lmp)}{off}", "above", bold=True),
+        _label(0, level, f"{lead}LMP {dollars(view.lmp)}{off}", "above", bold=True),
         _label(taken, top, demand, "before" if taken > end / 2 else "above", bold=True),
     ]
     rules = [
         {"x": 0, "x2": end, "y": level, "y2": level, "price": True},
         {"x": taken, "x2": taken, "y": low, "y2": top, "price": False},
     ]
-    shaded = [stretch for stretch in paid if stretch.scarcity_adder]
-    widest = max(shaded, key=lambda stretch: stretch.end - stretch.start, default=None)
-    for stretch in paid:
-        start, stop, price, adder = stretch
+    shaded = [span for span in paid if span.scarcity_adder]
+    widest = max(shaded, key=lambda span: span.end - span.start, default=None)
+    for span in paid:
+        start, stop, price, adder = span
         high, floor = (min(max(p, low), 0.9 * top) for p in (price, price - adder))
-        text, own = f"{dollars(adder)} scarcity adder", price != to_cent(slide.lmp)
+        text, own = f"{dollars(adder)} scarcity adder", price != to_cent(view.lmp)
         if adder:
             tip = (
-                f"{text}, on {number(stop - start)} MW{' beyond day-ahead' * slide.has_two_markets}"
+                f"{text}, on {number(stop - start)} MW{' beyond day-ahead' * view.has_two_markets}"
             )
             bars.append(_bar("Scarcity adder", start, stop, floor, high, tip))
         if own and len(paid) <= _MOST_LABELS:
@@ -158,23 +160,24 @@ def stack_rows(slide: Slide, reach: float = 0) -> Rows:
             )
             if stop - start > 0.15 * end and abs(high - level) > 0.06 * (top - low):
                 labels.append(_label(stop, high, f"paid {dollars(price)}", "before"))
-        if stretch is widest and high - floor > 0.045 * (top - low):
+        if span is widest and high - floor > 0.045 * (top - low):
             late = start > 0.4 * end
             if stop - start < served - SHOWN:
                 text = f"{dollars(adder)} adder × {number(stop - start)} MW"
             labels.append(
                 _label(stop if late else start, high, text, "inside end" if late else "inside")
             )
-        elif stretch is widest and adder == to_cent(slide.scarcity_adder):
+        elif span is widest and adder == to_cent(view.scarcity_adder):
             labels[0]["text"] += f", with {dollars(adder)} of scarcity adder"
     return {"bars": bars, "rules": rules, "labels": labels}
 
 
-def curve_rows(curve: Curve) -> Rows:
+def curve_rows(curve: ClearedCurve) -> Rows:
+    """Return a demand curve's corners, its clearing point, its labels and the awards' bars."""
     ends, prices = [end for end, _ in curve.steps], [price for _, price in curve.steps]
     end = 1.15 * max(ends[-1], curve.cleared, 1)
-    top = 1.15 * max(*prices, curve.price, *(piece.offer for piece in curve.held), 1)
-    low = min([0, *(piece.offer for piece in curve.held)])
+    top = 1.15 * max(*prices, curve.price, *(segment.offer for segment in curve.held), 1)
+    low = min([0, *(segment.offer for segment in curve.held)])
     corners = zip([0, *ends, end], [*prices, 0, 0], strict=True)
     labels = [_label(0, top, "Demand curve", "above", bold=True)]
     labels += [
@@ -193,29 +196,35 @@ def curve_rows(curve: Curve) -> Rows:
     }
 
 
-def _in_stack(piece: Piece) -> str:
-    mw = f"{number(piece.mw)} MW"
-    if piece.use == "lost load":
+def _in_stack(segment: OfferSegment) -> str:
+    mw = f"{number(segment.mw)} MW"
+    if segment.use == "lost load":
         return mw
-    return f"{mw} at {dollars(piece.offer)}" if piece.use == "energy" else f"{mw} {piece.use}"
+    return f"{mw} at {dollars(segment.offer)}" if segment.use == "energy" else f"{mw} {segment.use}"
 
 
-def _in_curve(piece: Piece) -> str:
-    return f"{number(piece.mw)} MW at {dollars(piece.offer)}"
+def _in_curve(segment: OfferSegment) -> str:
+    return f"{number(segment.mw)} MW at {dollars(segment.offer)}"
 
 
 def _bars(
-    pieces: list[Piece], end: float, reach: tuple[float, float], detail: Callable[[Piece], str]
+    segments: list[OfferSegment],
+    end: float,
+    reach: tuple[float, float],
+    detail: Callable[[OfferSegment], str],
 ) -> Iterator[dict[str, Any]]:
-    for piece, stop in zip(pieces, accumulate(piece.mw for piece in pieces), strict=True):
-        name = " ".join(printable(piece.resource).split())
-        height = min(max(piece.offer, reach[0]), reach[1])
-        tip = f"{name}: {number(piece.mw)} MW, {piece.use}, at {dollars(piece.offer)}"
+    """Yield a bar for each offer segment, end to end, with its height clipped to `reach`."""
+    for segment, stop in zip(segments, accumulate(segment.mw for segment in segments), strict=True):
+        name = " ".join(printable(segment.resource).split())
+        height = min(max(segment.offer, reach[0]), reach[1])
+        tip = f"{name}: {number(segment.mw)} MW, {segment.use}, at {dollars(segment.offer)}"
         # A sliver, so that an offer of $0 can be seen.
-        bar = _bar(piece.use.capitalize(), stop - piece.mw, stop, 0, height or reach[1] / 80, tip)
-        if len(pieces) <= _MOST_LABELS:
+        bar = _bar(
+            segment.use.capitalize(), stop - segment.mw, stop, 0, height or reach[1] / 80, tip
+        )
+        if len(segments) <= _MOST_LABELS:
             short = name if len(name) <= 20 else name[:19] + "…"
-            bar |= {"name": short, "detail": detail(piece), "share": round(piece.mw / end, 4)}
+            bar |= {"name": short, "detail": detail(segment), "share": round(segment.mw / end, 4)}
         yield bar
 
 
@@ -228,7 +237,7 @@ def _label(x: float, y: float, text: str, place: str, bold: bool = False) -> dic
     return {"x": round(x, 3), "y": round(y, 3), "text": text, "place": place, "bold": bold}
 
 
-def stack_panel(source: Source, span: tuple[float, float] = (0, 1)) -> Chart:
+def stack_panel(source: RowSource, span: tuple[float, float] = (0, 1)) -> Chart:
     x, y = _axes("Supply (MW)", "Energy offer and price ($/MWh)", span)
     rules = alt.Chart(source("rules")).encode(x=x, x2="x2:Q", y=y, y2="y2:Q")
     return alt.layer(
@@ -243,7 +252,7 @@ def stack_panel(source: Source, span: tuple[float, float] = (0, 1)) -> Chart:
     )
 
 
-def curve_panel(source: Source, span: tuple[float, float] = (0, 1), name: str = "") -> Chart:
+def curve_panel(source: RowSource, span: tuple[float, float] = (0, 1), name: str = "") -> Chart:
     title = f"{printable(name)} reserve (MW)" if name else "Reserve (MW)"
     x, y = _axes(title, "Reserve offer and price ($/MWh)", span)
     curve = alt.Chart(source("corners")).encode(x=x, y=y)
@@ -257,7 +266,7 @@ def curve_panel(source: Source, span: tuple[float, float] = (0, 1), name: str = 
 
 
 def _axes(across: str, up: str, span: tuple[float, float]) -> tuple[alt.X, alt.Y]:
-    """Two panels share one layered chart, each on its `span` of the width."""
+    """Return the axes of a panel that takes up this `span` of the chart's width."""
     scale = alt.Scale(range=[alt.ExprRef(f"width * {share}") for share in span], nice=False)
     side: Any = "right" if span[0] else "left"
     x_axis = alt.Axis(grid=False, orient="bottom", tickCount=5, labelOverlap=True)
@@ -267,7 +276,7 @@ def _axes(across: str, up: str, span: tuple[float, float]) -> tuple[alt.X, alt.Y
 
 
 def _bar_layers(
-    source: Source, x: alt.X, y: alt.Y, span: tuple[float, float], legend: bool
+    source: RowSource, x: alt.X, y: alt.Y, span: tuple[float, float], legend: bool
 ) -> list[Chart]:
     rows = source("bars")
     bars = alt.Chart(rows).encode(x=x, y=y, tooltip="tip:N")
@@ -275,8 +284,8 @@ def _bar_layers(
     used = [part for part in _FILLS if part in drawn]
     key = alt.Legend(symbolOpacity=0.5, values=used, offset=24)
     fill = colours(_FILLS).legend(key) if legend else alt.value(style.RESERVE)
-    room = f"datum.share * width * {span[1] - span[0]}"
-    fits = f"{room} > 6.2 * max(length(datum.name), length(datum.detail))"
+    width = f"datum.share * width * {span[1] - span[0]}"
+    fits = f"{width} > 6.2 * max(length(datum.name), length(datum.detail))"
     named = bars.transform_filter("datum.name").transform_calculate(
         x="(datum.x + datum.x2) / 2",
         lines="[datum.name, datum.detail]",
@@ -289,13 +298,13 @@ def _bar_layers(
         named.transform_filter(fits)
         .mark_text(baseline="bottom", dy=-22, fontSize=12)
         .encode(text="lines:N"),
-        named.transform_filter(f"!({fits}) && {room} > 11")
+        named.transform_filter(f"!({fits}) && {width} > 11")
         .mark_text(angle=270, align="left", dx=8, fontSize=11)
         .encode(text="line:N"),
     ]
 
 
-def _label_layers(source: Source, x: alt.X, y: alt.Y) -> list[Chart]:
+def _label_layers(source: RowSource, x: alt.X, y: alt.Y) -> list[Chart]:
     labels = alt.Chart(source("labels")).encode(x=x, y=y, text="text:N")
     weight = alt.ExprRef("datum.bold ? 'bold' : 'normal'")
     return [
