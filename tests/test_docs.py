@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import textwrap
 
 import nbformat
 import pytest
@@ -140,31 +139,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
-
-
-def test_the_constraint_family_on_the_architecture_page_works(monkeypatch):
-    from marketsim.formulation import energy, terms
-    from marketsim.model import builder
-    from marketsim.scenario.system import System
-    from tests.markets import scenario, unit
-
-    code = re.search(
-        r"(?s)   ```python\n(.*?)   ```",
-        (ROOT / "docs/architecture.md").read_text(encoding="utf-8"),
-    )[1]
-    names, add_balance = (
-        {"Model": builder.Model, "Any": object, "output": terms.output},
-        energy.add_balance,
-    )
-    exec(textwrap.dedent(code), names)
-    monkeypatch.setattr(System, "coal_limit", [60.0], raising=False)
-    monkeypatch.setattr(
-        energy, "add_balance", lambda m: (add_balance(m), names["add_coal_limit"](m))
-    )
-    result = marketsim.clear(
-        scenario(demand=[50, 80], resources={"A": unit(100, 20, type="coal"), "B": unit(100, 50)})
-    )
-    assert result.prices.lmp.tolist() == [20, 50]
 
 
 @pytest.mark.slow

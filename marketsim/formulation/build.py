@@ -53,7 +53,6 @@ FAMILIES = [
     end_state.FAMILY,
     wind_down.FAMILY,
     real_time.FAMILY,
-    contingencies.FAMILY,
 ]
 _FIRST_COLUMNS = energy, surplus, curtailment, reserves, network, storage, commitment, losses
 _NEXT_COLUMNS = constraints, contingencies
@@ -70,10 +69,11 @@ def build_model(data: WindowData, pairs: Sequence[MonitoredOutage] = ()) -> Mode
     It has contingency rows only for `pairs`, since few are ever needed.
     """
     m, first = Model(data), [file.FAMILY for file in (*_FIRST_COLUMNS, *_NEXT_COLUMNS)]
-    for family in dict.fromkeys([*first, *FAMILIES]):
-        family.variables(m)
-    for family in FAMILIES:
-        for add_rows in family.rows:
+    for m.family in dict.fromkeys([*first, *FAMILIES]):
+        m.family.variables(m)
+    for m.family in FAMILIES:
+        for add_rows in m.family.rows:
             add_rows(m)
+    m.family = contingencies.FAMILY
     contingencies.add_contingency_rows(m, pairs)
     return m

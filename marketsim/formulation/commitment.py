@@ -16,15 +16,7 @@ from marketsim.lp.problem import Flags, Floats
 from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import commitment_bounds
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    OnSchedule,
-    Reach,
-    Rows,
-    Scope,
-    Variable,
-    reach_of,
-)
+from marketsim.model.families import Family, OnSchedule, Reach, Scope, Variable, reach_of
 from marketsim.scenario.system import Commitment
 
 
@@ -65,15 +57,17 @@ def add_variables(m: Model) -> None:
 
 
 def cost_of_running(data: WindowData) -> Floats:
+    """Return each unit's $/h for being online: its no-load cost and its minimum output."""
     return data.sets.units.no_load_cost + data.cost_at_minimum[..., data.sets.committed]
 
 
 def _cost_of_stopping(data: WindowData) -> Floats:
-    """A stop that an outage forces is free."""
+    """Return each unit's stop cost in $/h, which is zero where an outage forces the stop."""
     return data.sets.units.stop_cost / data.sets.hours * ~data.outage[..., data.sets.committed]
 
 
 def add_schedule(m: Model) -> None:
+    """Tie each unit's on/off state to its starts and stops, within its minimum times."""
     sets, owner = m.sets, m.sets.committed
     up_time, down_time = (
         dict(zip(owner, np.clip(periods, 1, len(m.periods)).tolist(), strict=True))
@@ -88,13 +82,13 @@ def add_schedule(m: Model) -> None:
 
     m.parameter("unbroken", failing, since_the_last_outage)
 
-    @m.constraint(owner, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
+    @m.constraint(owner, "resource", Scope.OWN, on_schedule=OnSchedule.SETTLED)
     def transition(t: int, r: int) -> Any:
         """online − online before = start − stop"""
         before = m.online[t - 1, r] if t else m.was_online[t, r]
         return m.online[t, r] - before == m.start[t, r] - m.stop[t, r]
 
-    @m.constraint(owner, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
+    @m.constraint(owner, "resource", Scope.OWN, on_schedule=OnSchedule.SETTLED)
     def min_up(t: int, r: int) -> Any:
         """starts within the minimum up time, and since the last outage, ≤ online"""
         starts = (
@@ -105,7 +99,7 @@ def add_schedule(m: Model) -> None:
         )
         return sum(starts) <= m.online[t, r]
 
-    @m.constraint(owner, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
+    @m.constraint(owner, "resource", Scope.OWN, on_schedule=OnSchedule.SETTLED)
     def min_down(t: int, r: int) -> Any:
         """stops within the minimum down time ≤ 1 − online"""
         stops = (m.stop[t - lag, r] for lag in range(min(down_time[r], t + 1)))
@@ -113,7 +107,7 @@ def add_schedule(m: Model) -> None:
 
 
 def cost_of_starts(data: WindowData) -> Floats:
-    """$/h of starts and stops by period and unit, for a schedule that is known."""
+    """Return the $/h of starts and stops on a known schedule, as period × unit."""
     sets, starts = data.sets, commitment_bounds(data).start.lower
     costs, online = starts * 0.0, commitment_bounds(data).online.lower
     for t, i in np.argwhere(starts).tolist():
@@ -125,6 +119,7 @@ def cost_of_starts(data: WindowData) -> Floats:
 
 
 def _start_cost(unit: Commitment, hours_offline: Floats | float) -> Floats:
+    """Return what a start costs, in $, after the unit has been offline this long."""
     afters, costs = (
         [step.after for step in unit.start_costs[1:]],
         [step.cost for step in unit.start_costs],
@@ -133,7 +128,7 @@ def _start_cost(unit: Commitment, hours_offline: Floats | float) -> Floats:
 
 
 def add_start_costs(m: Model) -> None:
-    """A start pays the cold cost, less a saving if it is matched to a stop shortly before."""
+    """Let a start save on the cold start cost if it is matched to a stop shortly before."""
     sets, count, t = m.sets, len(m.periods), np.array(m.periods)
     units = dict(zip(sets.committed, sets.units.each, strict=True))
 
@@ -172,17 +167,20 @@ def add_start_costs(m: Model) -> None:
     )
     m.variable("warm_start", items, warm)
 
-    @m.constraint(lags, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
+    @m.constraint(lags, "resource", Scope.OWN, on_schedule=OnSchedule.SETTLED)
     def one_stop_per_start(t: int, r: int) -> Any:
+        """the stops that are matched to this start ≤ start"""
         return sum(m.warm_start[t, r, lag] for lag in lags[r]) <= m.start[t, r]
 
-    @m.constraint(lags, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
+    @m.constraint(lags, "resource", Scope.OWN, on_schedule=OnSchedule.SETTLED)
     def one_start_per_stop(t: int, r: int) -> Any:
+        """the starts that are matched to this stop ≤ stop"""
         starts = [m.warm_start[t + lag, r, lag] for lag in lags[r] if 0 < lag < count - t]
         return sum(starts) <= m.stop[t, r] if starts else None
 
-    @m.constraint(lags, Rows("resource", Scope.OWN, on_schedule=OnSchedule.SETTLED))
+    @m.constraint(lags, "resource", Scope.OWN, on_schedule=OnSchedule.SETTLED)
     def one_first_start(t: int, r: int) -> Any:
+        """the starts that are matched to the stop before the window ≤ 1"""
         return None if t else sum(m.warm_start[i, r, 0] for i in m.periods) <= 1
 
 

@@ -14,17 +14,12 @@ from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import held_offline, output_limits
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    OnSchedule,
-    Reach,
-    Rows,
-    Scope,
-    reach_of,
-)
+from marketsim.model.families import Family, OnSchedule, Reach, Scope, reach_of
 
 
-class _Room(NamedTuple):
+class _UsableRange(NamedTuple):
+    """The coefficients of one start and stop limit, as period × row."""
+
     width: Floats
     on_start: Floats  # the MW that a start rules out
     on_stop: Floats
@@ -32,17 +27,18 @@ class _Room(NamedTuple):
 
 
 def add_start_and_stop_limits(m: Model) -> None:
+    """Limit each committed unit's output while offline, at a start and before a stop."""
     sets = m.sets
 
     def of_blocks(data: WindowData) -> Bounds:
         return Bounds(data.block_floor, data.block_floor + data.block_width)
 
-    blocks = _Rooms(
+    blocks = _UsableRanges(
         m, "block", {k: r for r in sets.committed for k in sets.blocks_of[r]}, of_blocks
     )
 
     @m.constraint(
-        blocks.rows, Rows("block", Scope.OWN, where=blocks.applies, on_schedule=OnSchedule.BOUND)
+        blocks.rows, "block", Scope.OWN, where=blocks.applies, on_schedule=OnSchedule.BOUND
     )
     def block_limit(t: int, k: int, form: int) -> Any:
         """block ≤ its width × online, less what a start or a stop rules out"""
@@ -50,18 +46,21 @@ def add_start_and_stop_limits(m: Model) -> None:
 
     up = {r: sharing_the_ramp(sets, r, "up") for r in compress(sets.committed, sets.units.limited)}
     promising = {r: r for r in up if up[r]}
-    units = _Rooms(m, "unit", promising, lambda d: Bounds(d.minimum, d.capacity), only_if_cut=True)
+    units = _UsableRanges(
+        m, "unit", promising, lambda d: Bounds(d.minimum, d.capacity), only_if_cut=True
+    )
 
-    @m.constraint(units.rows, Rows("resource", Scope.OWN, where=units.applies))
+    @m.constraint(units.rows, "resource", Scope.OWN, where=units.applies)
     def start_stop_limit(t: int, r: int, form: int) -> Any:
         """energy + awards that share the ramp ≤ the start limit, or the stop limit"""
         return above_minimum(m, t, r) + awarded(m, t, up[r]) <= units.free(t, r, form)
 
 
-class _Rooms:
-    """The free MW in each item's `span`: none offline, and fewer at a start or a stop.
+class _UsableRanges:
+    """Builds the right-hand sides that scale a range of MW by on/off, start and stop.
 
-    If a unit may start and stop at once, each of two forms of the row takes one cut in full.
+    Each item has all of its `span` online, none offline, and less at a start or a stop. If a unit
+    may start and stop at once, the row has two forms, and each takes one reduction in full.
     """
 
     def __init__(
@@ -98,6 +97,7 @@ class _Rooms:
         return data.derived(self._measure).applies
 
     def free(self, t: int, k: int, form: int) -> Any:
+        """Return the expression for the MW that item `k` may use in period `t`."""
         m, r, (width, on_start, on_stop) = self.m, self.owner[k], self.terms
         free = m.times(width[t, k, form], m.online[t, r])
         if r in self.limited:
@@ -105,7 +105,7 @@ class _Rooms:
             free -= m.times(on_stop[t, k, form], m.stop[t + 1, r]) if t + 1 in m.periods else 0
         return free
 
-    def _measure(self, data: WindowData) -> _Room:
+    def _measure(self, data: WindowData) -> _UsableRange:
         item, second, unit = self.items.T
         low, high = (data.spread(side[..., item])[0] for side in self.span(data))
         start, stop = (high - np.clip(limit[:, unit], low, high) for limit in output_limits(data))
@@ -113,10 +113,14 @@ class _Rooms:
         stop[-1] = 0
         shared = np.minimum(start, stop) * self.brief[unit]
         applies = np.where(second, shared, first) > 0
-        return _Room(high - low, start - shared * second, stop - shared * (1 - second), applies)
+        return _UsableRange(
+            high - low, start - shared * second, stop - shared * (1 - second), applies
+        )
 
 
 class _Ramps(NamedTuple):
+    """The coefficients of the committed units' ramp rows, as period × unit."""
+
     rise: Floats
     fall: Floats
     on_start: Floats
@@ -127,6 +131,7 @@ class _Ramps(NamedTuple):
 
 
 def add_ramps(m: Model) -> None:
+    """Limit each committed unit's change in output, allowing for its starts and stops."""
     sets = m.sets
     ramped = [r for r in sets.ramped if sets.resources[r].commitment]
     unit = np.searchsorted(sets.committed, ramped)
@@ -155,8 +160,7 @@ def add_ramps(m: Model) -> None:
         return m.times(ramp[t, r], m.online[t, r]) - m.times(ramp[t, r], m.start[t, r])
 
     @m.constraint(
-        ramped,
-        Rows("resource", Scope.OWN, where=lambda d: d.derived(measure).rise_binds, ramp=True),
+        ramped, "resource", Scope.OWN, where=lambda d: d.derived(measure).rise_binds, ramp=True
     )
     def online_ramp_up(t: int, r: int) -> Any:
         """rise in energy + awards that share the ramp ≤ the ramp if it stays online"""
@@ -165,8 +169,7 @@ def add_ramps(m: Model) -> None:
         return change(t, r) + awarded(m, t, up[r]) - curtailed(m, t, r) <= allowed
 
     @m.constraint(
-        ramped,
-        Rows("resource", Scope.OWN, where=lambda d: d.derived(measure).fall_binds, ramp=True),
+        ramped, "resource", Scope.OWN, where=lambda d: d.derived(measure).fall_binds, ramp=True
     )
     def online_ramp_down(t: int, r: int) -> Any:
         """fall in energy + awards that share the ramp ≤ the ramp if it stays online"""
@@ -176,6 +179,7 @@ def add_ramps(m: Model) -> None:
 
 
 def add_offline_reserve(m: Model) -> None:
+    """Limit the reserve of an offline unit by its minimum down time and its start limit."""
     sets, units = m.sets, m.sets.units
     place = {r: i for i, r in enumerate(sets.committed)}
     offline = {r: [o for o in sets.offers_of[r] if sets.held_offline[o]] for r in place}
@@ -187,9 +191,7 @@ def add_offline_reserve(m: Model) -> None:
 
     m.parameter("ready", waiting, once_free)
 
-    @m.constraint(
-        waiting, Rows("offer", Scope.OWN, for_reserves=True, on_schedule=OnSchedule.BOUND)
-    )
+    @m.constraint(waiting, "offer", Scope.OWN, for_reserves=True, on_schedule=OnSchedule.BOUND)
     def may_start(t: int, o: int) -> Any:
         """award ≤ limit × (1 − stops within the minimum down time)"""
         r = waiting[o]
@@ -211,7 +213,7 @@ def add_offline_reserve(m: Model) -> None:
 
     m.parameter("beyond_start_limit", due, beyond)
 
-    @m.constraint(due, Rows("resource", Scope.OWN, where=beyond, for_reserves=True))
+    @m.constraint(due, "resource", Scope.OWN, where=beyond, for_reserves=True)
     def offline_limit(t: int, r: int, event: str) -> Any:
         """offline, awards due within the interval of a start ≤ the start limit"""
         more = m.times(m.beyond_start_limit[t, r, event], m.online[t, r])

@@ -9,12 +9,7 @@ import numpy as np
 
 from marketsim.formulation.terms import output
 from marketsim.model.builder import Model
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Variable,
-)
+from marketsim.model.families import Family, Scope, Variable
 from marketsim.model.sets import Sets
 from marketsim.scenario.system import Constraint
 
@@ -30,15 +25,17 @@ class Side(NamedTuple):
 
     @property
     def only_awards(self) -> bool:
+        """Whether the constraint has only reserve awards, so that the energy-only run drops it."""
         return not (self.constraint.flows or self.constraint.outputs)
 
     @property
     def awards_help(self) -> bool:
+        """Whether holding more reserve can help to keep this limit."""
         return any(self.sign * factor < 0 for factor in self.constraint.awards.values())
 
 
 def sides_of(sets: Sets) -> list[Side]:
-    """Those that the energy-only run keeps come first."""
+    """Return each limit of each constraint, with those that the energy-only run keeps first."""
     sides = [
         Side(place, constraint, sign)
         for place, constraint in enumerate(sets.constraints)
@@ -77,6 +74,8 @@ def add_variables(m: Model) -> None:
 def add_constraints(m: Model) -> None:
     sets, sides = m.sets, sides_of(m.sets)
     named = partial(_side_name, sides)
+    with_energy = [i for i, side in enumerate(sides) if not side.only_awards]
+    only_awards = [i for i, side in enumerate(sides) if side.only_awards]
 
     def within_limit(t: int, i: int) -> Any:
         entry = sides[i].constraint
@@ -89,19 +88,14 @@ def add_constraints(m: Model) -> None:
             value += sum(a * m.award[t, o] for o in offers if sets.product_of[o].name == product)
         return sides[i].sign * value - m.violation[t, i] <= m.side_limit[t, i]
 
-    @m.constraint(
-        (i for i, side in enumerate(sides) if not side.only_awards),
-        Rows(named, Scope.SYSTEM, reported=True),
-    )
+    @m.constraint(with_energy, named, Scope.SYSTEM, reported=True)
     def energy_constraint(t: int, i: int) -> Any:
         """±(Σ factor × flow, output or award) − violation ≤ ±limit"""
         return within_limit(t, i)
 
-    @m.constraint(
-        (i for i, side in enumerate(sides) if side.only_awards),
-        Rows(named, Scope.SYSTEM, reported=True, for_reserves=True),
-    )
+    @m.constraint(only_awards, named, Scope.SYSTEM, reported=True, for_reserves=True)
     def award_constraint(t: int, i: int) -> Any:
+        """±(Σ factor × award) − violation ≤ ±limit"""
         return within_limit(t, i)
 
 

@@ -1,4 +1,7 @@
-"""N-1: each line's flow after another's loss. There are rows only for the pairs that need them."""
+"""N-1 security: each line's flow after the loss of another.
+
+There are rows only for the monitored lines and contingencies that need them.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +18,7 @@ from marketsim.lp.problem import Floats, Integers
 from marketsim.model.builder import Model
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Variable,
-)
+from marketsim.model.families import Family, Scope, Variable
 from marketsim.model.program import Program
 from marketsim.model.sets import Sets
 
@@ -29,6 +27,8 @@ _AT_ONCE = 4_000_000  # lines × outages
 
 
 class MonitoredOutage(NamedTuple):
+    """A monitored line and a contingency, in one direction and one state of the network."""
+
     topology: int
     line: int
     outage: int
@@ -48,6 +48,7 @@ def add_variables(m: Model) -> None:
 
 
 def add_contingency_rows(m: Model, pairs: Sequence[MonitoredOutage]) -> None:
+    """Add a row for each of these monitored lines and contingencies."""
     lines, terms = m.sets.lines, m.sets.system.contingencies
 
     def named(i: int) -> tuple[object, ...]:
@@ -60,7 +61,7 @@ def add_contingency_rows(m: Model, pairs: Sequence[MonitoredOutage]) -> None:
         )
 
     def limits(data: WindowData) -> Floats:
-        """A pair's row is free while other lines are in service than those of its LODF."""
+        """Return each row's emergency limit, which is infinite while its LODF does not apply."""
         mw = data.series(lines[pair.line].emergency_limits[pair.side < 0] for pair in pairs)
         if terms is None or len(terms.outages) == 1:
             return mw
@@ -69,7 +70,7 @@ def add_contingency_rows(m: Model, pairs: Sequence[MonitoredOutage]) -> None:
 
     m.parameter("emergency_limit", range(len(pairs)), limits)
 
-    @m.constraint(range(len(pairs)), Rows(named, Scope.SYSTEM, right="emergency_limit"))
+    @m.constraint(range(len(pairs)), named, Scope.SYSTEM, right="emergency_limit")
     def contingency(t: int, i: int) -> Any:
         """±(flow + LODF × the lost line's flow) − the line's one overload ≤ its emergency limit"""
         _, line, outage, side, lodf = pairs[i]
@@ -80,6 +81,7 @@ def add_contingency_rows(m: Model, pairs: Sequence[MonitoredOutage]) -> None:
 def with_contingency_rows(
     program: Program, data: WindowData, pairs: Sequence[MonitoredOutage]
 ) -> Program:
+    """Return the program with these contingency rows after its own."""
     m = Model(data)
     network.add_variables(m)
     add_variables(m)
@@ -89,10 +91,10 @@ def with_contingency_rows(
 
 
 def outage_factors(sets: Sets, topology: int) -> Iterator[tuple[Integers, Floats]]:
-    """Some outages at a time, and the LODF of each monitored line for each of them.
+    """Yield some outages at a time, with the LODF of each monitored line for each of them.
 
-    A lost line's flow takes the paths of a circulation that is driven round it. A lost link's
-    takes those of a transfer between its ends.
+    A lost line's flow takes the paths of a circulation that is driven round it. A lost link's takes
+    those of a transfer between its ends.
     """
     from scipy.sparse.csgraph import connected_components
 

@@ -10,22 +10,17 @@ from marketsim.formulation.terms import awarded, output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Cost,
-    Family,
-    Rows,
-    Scope,
-    Variable,
-)
+from marketsim.model.families import Cost, Family, Scope, Variable
 
 
 def add_variables(m: Model) -> None:
-    """The MW by which a resource passes its ramp up, or a negative capacity, on the way to 0 MW."""
+    """Add the MW by which a consumer passes its ramp up or its negative capacity, toward 0 MW."""
     sets, bidders = m.sets, m.sets.curtailable
     last_blocks = [sets.blocks_of[r][-1] for r in bidders]
     rise = sets.rise[bidders]
 
     def most(data: WindowData) -> Floats:
+        """Return the most MW of each resource's consumption that can be curtailed."""
         minimum, capacity = (a[..., bidders] for a in (data.minimum, data.capacity))
         # One that can also produce must gain no speed above 0 MW. It can be stranded only by the
         # output that it starts from, so only that is cut.
@@ -34,7 +29,7 @@ def add_variables(m: Model) -> None:
         return np.where(capacity <= 0, -minimum, stranded)
 
     def cost(data: WindowData) -> Floats:
-        """With the bid that is forgone, a MW costs no more than lost load."""
+        """Return the value of lost load less the bid, so that a MW costs no more than lost load."""
         return np.maximum(sets.system.value_of_lost_load - data.block_price[..., last_blocks], 0)
 
     cut = Variable("resource", upper=most, cost=cost, cost_class=Cost.LOST_LOAD, tie_break_cost=50)
@@ -51,7 +46,7 @@ def add_negative_capacities(m: Model) -> None:
         for event, offers in (sets.by_event(r, "up") or {"": []}).items()
     }
 
-    @m.constraint(held, Rows("resource", Scope.OWN))
+    @m.constraint(held, "resource", Scope.OWN)
     def must_consume(t: int, r: int, event: str) -> Any:
         """energy + upward reserves ≤ capacity + curtailed"""
         used = output(m, t, r) + awarded(m, t, held[r, event]) - m.curtailed[t, r]

@@ -1,6 +1,6 @@
-"""What the energy left at a window's end is worth to the windows after it.
+"""The value, to later windows, of the energy that is left at a window's end.
 
-Real time goes by the day-ahead market's levels and values, and water by the plan for the run.
+Real time follows the day-ahead market's levels and values. Water follows the long-term schedule.
 """
 
 from __future__ import annotations
@@ -10,18 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from marketsim.lp.problem import Floats
+from marketsim.lp.problem import Flags, Floats
 from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import commitment_bounds
 from marketsim.model.data import WindowData, once_per_window
-from marketsim.model.families import (
-    Family,
-    Reach,
-    Rows,
-    Scope,
-    Variable,
-    reach_of,
-)
+from marketsim.model.families import Family, Reach, Scope, Variable, reach_of
+from marketsim.model.sets import Sets
 from marketsim.model.storage_values import (
     ABOVE,
     AT_END,
@@ -37,15 +31,20 @@ from marketsim.model.storage_values import (
 )
 
 
+def _valued_day_ahead(sets: Sets) -> list[Flags]:
+    """Return which resources take day-ahead values: among those with a target, and with energy."""
+    return [np.isin(own, sets.valued_day_ahead) for own in (sets.with_target, sets.energy_holders)]
+
+
 @once_per_window
 def _handed_on(data: WindowData) -> StorageValues:
+    """Return the values of stored energy in these windows, for each resource with a target."""
     sets, shape = data.sets, (*data.intervals.shape, len(data.sets.with_target))
     found = StorageValues(np.zeros((*shape, 2, 4, len(PARTS))), np.zeros((*shape, 2)))
     if sets.valued_day_ahead and (ahead := sets.day_ahead):
+        here, there = _valued_day_ahead(sets)
         for whole, own in zip(found, ahead.storage_values(data.intervals), strict=True):
-            whole[:, :, np.isin(sets.with_target, sets.valued_day_ahead)] = own[
-                :, :, np.isin(sets.energy_holders, sets.valued_day_ahead)
-            ]
+            whole[:, :, here] = own[:, :, there]
     for whole, own in zip(found, sets.water_values or (), strict=False):
         whole[:, :, np.isin(sets.with_target, sets.planned)] = own[data.intervals]
     if sets.system.pricing == "convex-hull":
@@ -56,14 +55,12 @@ def _handed_on(data: WindowData) -> StorageValues:
 
 @once_per_window
 def targets(data: WindowData) -> WaterSchedule:
-    """Return the level that each steered resource aims for, and the band around it."""
+    """Return the level that each resource aims for, and the target band around it."""
     sets = data.sets
     found = WaterSchedule(*np.full((3, *data.intervals.shape, len(sets.with_target)), np.inf))
     if sets.valued_day_ahead and (ahead := sets.day_ahead):
-        scheduled = ahead.stored(data.intervals)[
-            ..., np.isin(sets.energy_holders, sets.valued_day_ahead)
-        ]
-        found.level[..., np.isin(sets.with_target, sets.valued_day_ahead)] = scheduled
+        here, there = _valued_day_ahead(sets)
+        found.level[..., here] = ahead.stored(data.intervals)[..., there]
     for whole, planned in zip(found, sets.plan or (), strict=False):
         whole[..., np.isin(sets.with_target, sets.hydro)] = planned[data.intervals]
     if data.energy_only:
@@ -82,8 +79,8 @@ def for_energy_only_run(data: WindowData) -> WindowData:
     values, shift = (array[0, [0, -1]] for array in _handed_on(data))
     if not shift.any() and np.array_equal(values[:, :, WITH_RESERVES], values[:, :, ENERGY_ONLY]):
         return data
-    stores = (sets.resources[r].storage for r in sets.with_target)
-    most = [store.energy_capacity if store else np.inf for store in stores]
+    storages = (sets.resources[r].storage for r in sets.with_target)
+    most = [storage.energy_capacity if storage else np.inf for storage in storages]
     stored = data.state.stored.copy()
     stored[sets.with_target] = np.clip(stored[sets.with_target] + shift[0, :, 0], 0, most)
     return replace(data, energy_only=True, state=replace(data.state, stored=stored))
@@ -91,7 +88,7 @@ def for_energy_only_run(data: WindowData) -> WindowData:
 
 @once_per_window
 def release_price(data: WindowData) -> Floats:
-    """Return the least value of water that is far below its plan, so that other offers run first.
+    """Return the least value of water that is far below its target, so that other offers run first.
 
     Until a dispatch shows which offers can run, it is the highest that is not offline.
     """
@@ -128,14 +125,14 @@ def costs_by_part(data: WindowData) -> dict[str, Floats]:
 
 
 def add_variables(m: Model) -> None:
-    """Each is in MW for one interval."""
+    """Add the departures from the target level, each in MW for one interval."""
     sets = m.sets
     at_the_end = np.array(m.periods)[:, None] == m.periods[-1] if sets.with_target else np.zeros(1)
-    watered = np.isin(sets.with_target, sets.hydro)
-    # Where it gains nothing either way, it follows the plan, though it spills nothing to do so.
-    stores = (sets.resources[r].storage for r in sets.with_target)
-    following = np.array([2 / store.efficiency if store else 2 for store in stores])
-    keeping = np.where(watered, 0.1, following)
+    has_water = np.isin(sets.with_target, sets.hydro)
+    # Where it gains nothing either way, it follows the target, though it spills nothing to do so.
+    storages = (sets.resources[r].storage for r in sets.with_target)
+    following = np.array([2 / storage.efficiency if storage else 2 for storage in storages])
+    keeping = np.where(has_water, 0.1, following)
 
     def add(name: str, resources: list[int], tie_break_cost: Floats, **more: Any) -> None:
         variable = Variable(
@@ -154,8 +151,8 @@ def add_variables(m: Model) -> None:
     unbounded = np.where(at_the_end, np.inf, 0)
     add("above_plan", sets.with_target, keeping, upper=band("band_above"))
     add("below_plan", sets.with_target, following, upper=band("band_below"))
-    add("far_above_plan", sets.hydro, 2 * keeping[watered], upper=unbounded)
-    add("far_below_plan", sets.hydro, 2 * following[watered], upper=unbounded)
+    add("far_above_plan", sets.hydro, 2 * keeping[has_water], upper=unbounded)
+    add("far_below_plan", sets.hydro, 2 * following[has_water], upper=unbounded)
     # A schedule leaves storage exactly on its limits. Without these, that would look scarce.
     add("margin_at_start", sets.with_target, following, upper=0.0, margin_in=0)
     add("margin_at_end", sets.with_target, following, upper=0.0, margin_in=-1)
@@ -165,9 +162,9 @@ def add_end_state(m: Model) -> None:
     sets, last = m.sets, m.periods[-1]
     m.parameter("planned_energy", sets.with_target, lambda d: targets(d).level)
 
-    @m.constraint(sets.with_target, Rows("resource", Scope.OWN))
+    @m.constraint(sets.with_target, "resource", Scope.OWN)
     def end_state(t: int, r: int) -> Any:
-        """stored = the plan + what is above it − what is below"""
+        """stored = the target + what is above it − what is below"""
         departs = m.above_plan[t, r] + m.far_above_plan.get((t, r), 0)
         departs -= m.below_plan[t, r] + m.far_below_plan.get((t, r), 0) + m.margin_at_end[t, r]
         return (

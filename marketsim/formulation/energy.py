@@ -11,14 +11,7 @@ from marketsim.formulation.terms import arriving, output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Cost,
-    Family,
-    Rows,
-    Scope,
-    Ties,
-    Variable,
-)
+from marketsim.model.families import Cost, Family, Scope, Ties, Variable
 from marketsim.model.sets import members
 
 
@@ -60,7 +53,7 @@ def add_balance(m: Model) -> None:
     count = len(sets.buses)
     at, into, out_of = sets.located_at(), members(sets.to_bus, count), members(sets.from_bus, count)
 
-    @m.constraint(range(count), Rows("bus", Scope.MARKET, right="demand"))
+    @m.constraint(range(count), "bus", Scope.MARKET, right="demand")
     def balance(t: int, b: int) -> Any:
         """output + imports after losses + unserved − surplus = demand"""
         supply = sum(share * output(m, t, r) for r, share in at[b])

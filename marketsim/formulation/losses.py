@@ -10,12 +10,7 @@ from typing import Any
 
 from marketsim.formulation.terms import sent
 from marketsim.model.builder import Model
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Variable,
-)
+from marketsim.model.families import Family, Scope, Variable
 
 
 def add_variables(m: Model) -> None:
@@ -32,7 +27,7 @@ def add_variables(m: Model) -> None:
 def add_segments(m: Model) -> None:
     curves = m.sets.losses
 
-    @m.constraint(curves.lines, Rows("line", Scope.SYSTEM, right="flow"))
+    @m.constraint(curves.lines, "line", Scope.SYSTEM, right="flow")
     def line_segments(t: int, k: int) -> Any:
         """forward segments − reverse segments = flow"""
         return sent(m, t, curves.of_line[k]) == m.flow[t, k]

@@ -9,13 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.model.builder import Model
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Ties,
-    Variable,
-)
+from marketsim.model.families import Family, Scope, Ties, Variable
 from marketsim.model.sets import Sets
 
 BASE_MVA = 100
@@ -42,11 +36,9 @@ def add_power_flow(m: Model) -> None:
 
     @m.constraint(
         wired,
-        Rows(
-            "line",
-            Scope.SYSTEM,
-            where=lambda d: d.series((sets.lines[k].in_service for k in wired), "wired"),
-        ),
+        "line",
+        Scope.SYSTEM,
+        where=lambda d: d.series((sets.lines[k].in_service for k in wired), "wired"),
     )
     def power_flow(t: int, k: int) -> Any:
         """flow = 100 × (angle difference − phase shift) / reactance, while in service"""
@@ -57,7 +49,7 @@ def add_power_flow(m: Model) -> None:
 
 
 def _buses_with_angles(sets: Sets) -> list[int]:
-    """All but the first bus of each island, whose angle is zero."""
+    """Return all buses but the first of each island, whose angle is zero."""
     if not sets.lines:
         return []
     from scipy.sparse.csgraph import connected_components

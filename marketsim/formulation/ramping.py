@@ -17,13 +17,7 @@ from marketsim.formulation.terms import awarded, curtailed, output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    Reach,
-    Rows,
-    Scope,
-    reach_of,
-)
+from marketsim.model.families import Family, Reach, Scope, reach_of
 
 
 class Ramp(IntEnum):
@@ -47,19 +41,19 @@ def add_ramps(m: Model) -> None:
     def rise(t: int, r: int) -> Any:
         return output(m, t, r) - (output(m, t - 1, r) if t else m.initial_output[t, r])
 
-    @m.constraint(ramped, Rows("resource", Scope.OWN, ramp=True))
+    @m.constraint(ramped, "resource", Scope.OWN, ramp=True)
     def ramp_up(t: int, r: int) -> Any:
         """rise in energy + upward awards that share the ramp ≤ ramp rate × interval"""
         return rise(t, r) + awarded(m, t, up[r]) - curtailed(m, t, r) <= m.rise_limit[t, r]
 
-    @m.constraint(ramped, Rows("resource", Scope.OWN, ramp=True))
+    @m.constraint(ramped, "resource", Scope.OWN, ramp=True)
     def ramp_down(t: int, r: int) -> Any:
         """fall in energy + downward awards that share the ramp ≤ ramp rate × interval"""
         return awarded(m, t, down[r]) - rise(t, r) <= m.fall_limit[t, r]
 
 
 def ramp_limits(data: WindowData, resources: list[int]) -> tuple[Floats, Floats]:
-    """The rated ramps, widened by as much as a minimum or a capacity could force."""
+    """Return the limits on rise and on fall, widened by what a minimum or a derate could force."""
     if not resources:
         return np.zeros((1, 1, 0)), np.zeros((1, 1, 0))
     rise, fall = data.sets.rise[resources], data.sets.fall[resources]
@@ -87,6 +81,7 @@ def ramp_limits(data: WindowData, resources: list[int]) -> tuple[Floats, Floats]
 
 
 def least_of_blocks(data: WindowData) -> Floats:
+    """Return each block's lower bound: zero, unless a branch holds its resource at capacity."""
     if data.branches is None:
         return np.zeros(len(data.sets.blocks))
     full = data.branches[..., data.sets.block_owner] == Ramp.AT_CAPACITY
@@ -94,6 +89,7 @@ def least_of_blocks(data: WindowData) -> Floats:
 
 
 def most_of_blocks(data: WindowData) -> Floats:
+    """Return each block's upper bound: its width, unless a branch holds it at the minimum."""
     if data.branches is None:
         return data.block_width
     empty = data.branches[..., data.sets.block_owner] == Ramp.AT_MINIMUM

@@ -14,23 +14,21 @@ from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.commitment_bounds import output_limits, schedule_floor
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    Reach,
-    Rows,
-    Scope,
-    reach_of,
-)
+from marketsim.model.families import Family, Reach, Scope, reach_of
 
 
 def add_scheduled_stops(m: Model) -> None:
+    """Make each slow unit ramp down in time for a stop that lies beyond the window."""
     sets, units, last = m.sets, m.sets.units, m.periods[-1]
     slow = units.limited & ~units.fast_start & ~units.must_run & (not sets.system.sees_as_far)
     stopping = np.array(sets.committed, int)[slow].tolist()
     up = {r: offers for r in stopping if (offers := sharing_the_ramp(sets, r, "up"))}
 
     def ceilings(data: WindowData) -> tuple[Floats, Floats]:
-        """On energy, and on what is promised. Where one does not apply, it passes the capacity."""
+        """Return the last period's limits on energy, and on energy plus ramp-sharing reserve.
+
+        Where a limit does not apply, it is set above the capacity.
+        """
         ahead, least, end = data.sets.day_ahead, schedule_floor(data), data.intervals[0, -1:]
         assert ahead is not None
         until = ahead.until_stop(end)[0]
@@ -47,12 +45,12 @@ def add_scheduled_stops(m: Model) -> None:
     m.parameter("most_output", stopping, lambda d: d.derived(ceilings)[0][slow])
     m.parameter("most_promised", up, lambda d: d.derived(ceilings)[1][promising])
 
-    @m.constraint(stopping, Rows("resource", Scope.OWN, ramp=True))
+    @m.constraint(stopping, "resource", Scope.OWN, ramp=True)
     def wind_down(t: int, r: int) -> Any:
         """energy ≤ the stop limit + the ramp down × the intervals left before a scheduled stop"""
         return output(m, t, r) <= m.most_output[t, r] if t == last else None
 
-    @m.constraint(up, Rows("resource", Scope.OWN))
+    @m.constraint(up, "resource", Scope.OWN)
     def before_stop(t: int, r: int) -> Any:
         """just before that stop, energy + awards that share the ramp ≤ the stop limit"""
         promised = output(m, t, r) + awarded(m, t, up[r])

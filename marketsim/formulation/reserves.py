@@ -1,4 +1,4 @@
-"""Reserve awards, the room that they need, and the requirements whose duals price them."""
+"""Reserve awards, the headroom that they need, and the requirements whose duals price them."""
 
 from __future__ import annotations
 
@@ -10,15 +10,7 @@ from marketsim.formulation.terms import above_minimum, awarded, output
 from marketsim.lp.problem import Flags
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Cost,
-    Family,
-    OnSchedule,
-    Rows,
-    Scope,
-    Ties,
-    Variable,
-)
+from marketsim.model.families import Cost, Family, OnSchedule, Scope, Ties, Variable
 
 
 def add_variables(m: Model) -> None:
@@ -31,7 +23,6 @@ def add_variables(m: Model) -> None:
         owner=sets.offer_owner,
         ties=Ties.RESERVE,
         size=lambda d: d.offer_size,
-        for_reserves=True,
     )
     shortage = Variable(
         "step",
@@ -39,7 +30,6 @@ def add_variables(m: Model) -> None:
         cost=lambda d: d.step_price,
         cost_class=Cost.SHORTAGE,
         tie_break_cost=10,
-        for_reserves=True,
     )
     m.variable("award", range(len(sets.offers)), award)
     m.variable("shortage", range(len(sets.steps)), shortage)
@@ -56,39 +46,33 @@ def add_headroom_and_footroom(m: Model) -> None:
         for way in ("up", "down")
     )
     spinning = {key: [o for o in upward[key] if not sets.held_offline[o]] for key in upward}
-    committed = {key for key in upward if sets.resources[key[0]].commitment}
+    committed = [key for key in upward if sets.resources[key[0]].commitment]
+    all_spinning = {key for key in committed if spinning[key] == upward[key]}
     rising, falling = ([r for r, _ in keys] for keys in (upward, downward))
     steady = [sets.steady[r] for r in rising]
     m.coefficient("capacity", upward, lambda d: np.maximum(d.capacity[..., rising], 0), steady)
     m.parameter("charge_capacity", downward, lambda d: d.charge_capacity[..., falling])
 
-    @m.constraint(
-        (key for key in upward if not (key in committed and spinning[key] == upward[key])),
-        Rows("resource", Scope.OWN, for_reserves=True),
-    )
+    @m.constraint([key for key in upward if key not in all_spinning], "resource", Scope.OWN)
     def headroom(t: int, r: int, event: str) -> Any:
         """energy + upward reserves for one event ≤ capacity"""
         return output(m, t, r) + awarded(m, t, upward[r, event]) <= m.capacity[t, r, event]
 
-    @m.constraint(
-        (key for key in upward if key in committed and spinning[key]),
-        Rows("resource", Scope.OWN, for_reserves=True),
-    )
+    @m.constraint([key for key in committed if spinning[key]], "resource", Scope.OWN)
     def online_headroom(t: int, r: int, event: str) -> Any:
         """energy + upward reserves that must spin ≤ capacity × online"""
         capacity = m.times(m.capacity[t, r, event], m.online[t, r])
         return output(m, t, r) + awarded(m, t, spinning[r, event]) <= capacity
 
-    @m.constraint(downward, Rows("resource", Scope.OWN, for_reserves=True))
+    @m.constraint(downward, "resource", Scope.OWN)
     def footroom(t: int, r: int, event: str) -> Any:
-        """energy − downward reserves ≥ minimum, which for a store is full charging"""
+        """energy − downward reserves ≥ minimum, which for storage is full charging"""
         held = awarded(m, t, downward[r, event])
         return held - above_minimum(m, t, r) <= m.charge_capacity[t, r, event]
 
-    @m.constraint(
-        (o for o, offer in enumerate(sets.offers) if offer.share_of_output is not None),
-        Rows("offer", Scope.OWN, for_reserves=True),
-    )
+    shares = [o for o, offer in enumerate(sets.offers) if offer.share_of_output is not None]
+
+    @m.constraint(shares, "offer", Scope.OWN)
     def output_share(t: int, o: int) -> Any:
         """award ≤ share × energy"""
         return m.award[t, o] <= sets.offers[o].share_of_output * output(
@@ -107,22 +91,14 @@ def add_headroom_and_footroom(m: Model) -> None:
         room = (data.capacity - data.minimum)[..., sets.offer_owner[limited]]
         return data.offer_size[..., limited] < room
 
-    @m.constraint(
-        limited,
-        Rows(
-            "offer",
-            Scope.OWN,
-            where=below_the_range,
-            for_reserves=True,
-            on_schedule=OnSchedule.BOUND,
-        ),
-    )
+    @m.constraint(limited, "offer", Scope.OWN, where=below_the_range, on_schedule=OnSchedule.BOUND)
     def online_limit(t: int, o: int) -> Any:
         """award ≤ limit × online, which tightens the relaxation toward the convex hull"""
         return m.award[t, o] <= m.times(m.offer_size[t, o], m.online[t, int(sets.offer_owner[o])])
 
 
 def add_response_times(m: Model) -> None:
+    """Limit each resource's awards to what it can ramp within their response times."""
     sets = m.sets
     due: dict[tuple[int, str, str, float], tuple[list[int], float]] = {}
     ramp_after_start: dict[tuple[int, str, str, float], float] = {}
@@ -147,7 +123,7 @@ def add_response_times(m: Model) -> None:
         lambda d: np.maximum(d.minimum[..., starting], 0) + list(ramp_after_start.values()),
     )
 
-    @m.constraint(due, Rows("resource", Scope.OWN, for_reserves=True))
+    @m.constraint(due, "resource", Scope.OWN)
     def response_time(t: int, r: int, direction: str, event: str, minutes: float) -> Any:
         """awards due within T ≤ ramp rate × T; offline, minimum + ramp rate × (T − start time)"""
         offers, reach = due[r, direction, event, minutes]
@@ -165,23 +141,23 @@ def add_requirements(m: Model) -> None:
 
     @m.constraint(
         range(len(counted)),
-        Rows(
-            "requirement",
-            Scope.MARKET,
-            right="curve_end",
-            where=lambda d: d.wants_reserve,
-            reported=True,
-            sets_demand=True,
-            for_reserves=True,
-        ),
+        "requirement",
+        Scope.MARKET,
+        right="curve_end",
+        where=lambda d: d.wants_reserve,
+        reported=True,
     )
     def requirement(t: int, q: int) -> Any:
-        """awards that count + borrowed + shortage on each step − largest risk ≥ the curve's end"""
+        """awards that count + imports + shortage on each step − largest risk ≥ the curve's end"""
         short = sum(m.shortage[t, s] for s in sets.steps_of[q])
-        loans = ((j, loan) for j, (borrower, loan) in enumerate(sets.sharing) if borrower == q)
-        borrowed = sum(loan.effectiveness * m.received[t, j] for j, loan in loans)
-        held = awarded(m, t, counted[q]) + borrowed
+        entries = ((j, entry) for j, (importer, entry) in enumerate(sets.sharing) if importer == q)
+        imported = sum(entry.effectiveness * m.received[t, j] for j, entry in entries)
+        held = awarded(m, t, counted[q]) + imported
         return held + short - m.largest_risk.get((t, q), 0) >= m.curve_end[t, q]
 
 
-FAMILY = Family(add_variables, [add_headroom_and_footroom, add_response_times, add_requirements])
+FAMILY = Family(
+    add_variables,
+    [add_headroom_and_footroom, add_response_times, add_requirements],
+    for_reserves=True,
+)

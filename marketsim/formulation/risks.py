@@ -7,45 +7,23 @@ from typing import Any
 
 from marketsim.formulation.terms import arriving, awarded, output
 from marketsim.model.builder import Model
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Variable,
-)
+from marketsim.model.families import Family, Scope, Variable
 
 
 def add_variables(m: Model) -> None:
     needs = [m.sets.requirements[q] for q in m.sets.set_by_risk]
     # The tie-break cost keeps a risk from holding free reserve against its own loss.
     largest = Variable(
-        "requirement",
-        lower=lambda d: d.series(q.requirement for q in needs),
-        tie_break_cost=1,
-        for_reserves=True,
+        "requirement", lower=lambda d: d.series(q.requirement for q in needs), tie_break_cost=1
     )
     m.variable("largest_risk", m.sets.set_by_risk, largest)
 
 
 def add_risks(m: Model) -> None:
-    sets = m.sets
-    m.parameter(
-        "risk_offset",
-        range(len(sets.risks)),
-        lambda d: d.series(risk.offset for _, risk in sets.risks),
-    )
+    sets, items = m.sets, range(len(m.sets.risks))
+    m.parameter("risk_offset", items, lambda d: d.series(risk.offset for _, risk in sets.risks))
 
-    @m.constraint(
-        range(len(sets.risks)),
-        Rows(
-            "risk",
-            Scope.SYSTEM,
-            right="risk_offset",
-            reported=True,
-            sets_demand=True,
-            for_reserves=True,
-        ),
-    )
+    @m.constraint(items, "risk", Scope.SYSTEM, right="risk_offset", reported=True, sets_demand=True)
     def risk(t: int, i: int) -> Any:
         """requirement − energy − own awards − arriving flows ≥ offset"""
         (q, entry), size = sets.risks[i], 0
@@ -60,4 +38,4 @@ def add_risks(m: Model) -> None:
         return m.largest_risk[t, q] - size >= m.risk_offset[t, i]
 
 
-FAMILY = Family(add_variables, [add_risks])
+FAMILY = Family(add_variables, [add_risks], for_reserves=True)

@@ -1,4 +1,7 @@
-"""Reserve that one zone lends to another's requirement. It still counts at home."""
+"""Reserve sharing: one zone exports reserve to another's requirement, and still counts it at home.
+
+As in the result tables, the reserve that a zone exports is called `lent`.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +10,26 @@ from typing import Any
 import numpy as np
 
 from marketsim.formulation.terms import awarded, lost, sent
+from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Variable,
-)
+from marketsim.model.data import WindowData
+from marketsim.model.families import Family, Scope, Variable
 
 
 def add_variables(m: Model) -> None:
-    loans = [loan for _, loan in m.sets.sharing]
-    items = range(len(loans))
+    entries = [entry for _, entry in m.sets.sharing]
+    items = range(len(entries))
+
+    def limit(data: WindowData) -> Floats:
+        return data.series(entry.limit for entry in entries)
+
     # The tie-break cost puts a zone's own reserve first.
-    m.variable(
-        "lent",
-        items,
-        Variable(
-            "sharing",
-            upper=lambda d: d.series(loan.limit for loan in loans),
-            tie_break_cost=1,
-            for_reserves=True,
-        ),
-    )
-    m.variable("received", items, Variable("sharing", lower=-np.inf, for_reserves=True))
-    m.variable("inflow", items, Variable("sharing", lower=-np.inf, for_reserves=True))
-    m.parameter("free_reserve", items, lambda d: -d.series(loan.free for loan in loans))
-    m.parameter("path_capacity", items, lambda d: d.series(loan.capacity for loan in loans))
-    m.parameter("swing_limit", items, lambda d: d.series(loan.limit for loan in loans))
+    m.variable("lent", items, Variable("sharing", upper=limit, tie_break_cost=1))
+    m.variable("received", items, Variable("sharing", lower=-np.inf))
+    m.variable("inflow", items, Variable("sharing", lower=-np.inf))
+    m.parameter("free_reserve", items, lambda d: -d.series(entry.free for entry in entries))
+    m.parameter("path_capacity", items, lambda d: d.series(entry.capacity for entry in entries))
+    m.parameter("swing_limit", items, limit)
 
 
 def add_sharing(m: Model) -> None:
@@ -46,52 +41,41 @@ def add_sharing(m: Model) -> None:
     def extra_loss(t: int, j: int, sign: int) -> Any:
         return lost(m, t, after[j], sign) - lost(m, t, before[j], sign) if j in before else 0
 
-    @m.constraint(
-        items,
-        Rows(
-            "sharing",
-            Scope.MARKET,
-            right="free_reserve",
-            reported=True,
-            sets_demand=True,
-            for_reserves=True,
-        ),
-    )
+    @m.constraint(items, "sharing", Scope.MARKET, right="free_reserve", reported=True)
     def lending(t: int, j: int) -> Any:
-        """the lending zone's awards − lent ≥ −free reserve"""
+        """the exporting zone's awards − lent ≥ −free reserve"""
         return awarded(m, t, held[j]) - m.lent[t, j] >= m.free_reserve[t, j]
 
-    @m.constraint(
-        items, Rows("sharing", Scope.SYSTEM, right="inflow", reported=True, for_reserves=True)
-    )
+    @m.constraint(items, "sharing", Scope.SYSTEM, right="inflow", reported=True)
     def path_flow(t: int, j: int) -> Any:
-        """Σ flows toward the borrower = inflow"""
+        """Σ flows toward the importing zone = inflow"""
         lines = sets.sharing[j][1].lines.items()
         return sum(way * m.flow[t, sets.line_index[name]] for name, way in lines) == m.inflow[t, j]
 
-    @m.constraint(items, Rows("sharing", Scope.SYSTEM, for_reserves=True))
+    @m.constraint(items, "sharing", Scope.SYSTEM)
     def spare_capacity(t: int, j: int) -> Any:
         """inflow + lent ≤ the lines' capacity"""
         return m.inflow[t, j] + m.lent[t, j] <= m.path_capacity[t, j]
 
-    @m.constraint(items, Rows("sharing", Scope.SYSTEM, for_reserves=True))
+    @m.constraint(items, "sharing", Scope.SYSTEM)
     def delivery(t: int, j: int) -> Any:
         """received = lent − the rise in losses when it is called"""
         return m.received[t, j] == m.lent[t, j] - extra_loss(t, j, 1) - extra_loss(t, j, -1)
 
-    @m.constraint(curves.sharing, Rows("sharing", Scope.SYSTEM, for_reserves=True))
+    @m.constraint(curves.sharing, "sharing", Scope.SYSTEM)
     def path_segments(t: int, j: int) -> Any:
+        """forward segments − reverse segments = inflow"""
         return sent(m, t, before[j]) == m.inflow[t, j]
 
-    @m.constraint(curves.sharing, Rows("sharing", Scope.SYSTEM, for_reserves=True))
+    @m.constraint(curves.sharing, "sharing", Scope.SYSTEM)
     def call(t: int, j: int) -> Any:
-        """the flow once called = inflow + lent − the rise in losses at the lender's end"""
+        """the flow once called = inflow + lent − the rise in losses at the exporting end"""
         return sent(m, t, after[j]) == m.inflow[t, j] + m.lent[t, j] - extra_loss(t, j, -1)
 
-    @m.constraint(curves.sharing, Rows("sharing", Scope.SYSTEM, for_reserves=True))
+    @m.constraint(curves.sharing, "sharing", Scope.SYSTEM)
     def swing(t: int, j: int) -> Any:
         """the change in flow ≤ the limit, which binds first where the call cuts a flow"""
         return sent(m, t, after[j]) - m.inflow[t, j] <= m.swing_limit[t, j]
 
 
-FAMILY = Family(add_variables, [add_sharing])
+FAMILY = Family(add_variables, [add_sharing], for_reserves=True)

@@ -13,13 +13,7 @@ from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    Rows,
-    Scope,
-    Ties,
-    Variable,
-)
+from marketsim.model.families import Family, Scope, Ties, Variable
 from marketsim.model.sets import Sets, weighted
 
 
@@ -42,7 +36,7 @@ def add_limits(m: Model) -> None:
     producers = _producers(m.sets)
     m.parameter("spare", producers, lambda d: _spare(d)[..., list(producers)])
 
-    @m.constraint(producers, Rows("bus", Scope.SYSTEM))
+    @m.constraint(producers, "bus", Scope.SYSTEM)
     def surplus_limit(t: int, b: int) -> Any:
         """surplus ≤ the bus's own output + negative demand"""
         return (
@@ -52,7 +46,7 @@ def add_limits(m: Model) -> None:
 
 
 def _producers(sets: Sets) -> dict[int, list[tuple[int, float]]]:
-    """By bus, the resources that never consume. With no lines, the balance is limit enough."""
+    """Return, by bus, the resources that never consume. With no lines, no bus needs a limit."""
     produces = [not r.storage and r.minimum.min() >= 0 for r in sets.resources]
     located = sets.located_at() if sets.lines else []
     found = {b: [(r, share) for r, share in here if produces[r]] for b, here in enumerate(located)}
@@ -60,8 +54,9 @@ def _producers(sets: Sets) -> dict[int, list[tuple[int, float]]]:
 
 
 def _spare(data: WindowData) -> Floats:
-    """Negative demand, and the output that a resource which can also consume cannot avoid.
+    """Return the MW that each bus may dump beyond the output of its pure producers.
 
+    That is its negative demand, and the output that a resource which can also consume cannot avoid.
     No more of such a resource counts, or it could consume and dump at once.
     """
     sets, spare = data.sets, np.maximum(-data.demand, 0)

@@ -1,7 +1,8 @@
-"""The stored energy, and the room for energy, that reserve needs if it is to be sustained.
+"""The stored energy, and the free storage capacity, that reserve needs if it is to be sustained.
 
 An upward award needs `sustain` hours of energy at both ends of the interval, and a downward award
-needs as much room. The MW that storage gives by ceasing to charge, or to discharge, need neither.
+needs as much free capacity. The MW that storage gives by ceasing to charge, or to discharge, need
+neither.
 
 That *credit* is not always linear, since it holds only on one side of zero output. Where it is not,
 each period has a mode that says which side applies: see `clearing/dispatch/sustain_modes.py`.
@@ -17,20 +18,14 @@ from marketsim.formulation.terms import stored_before
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData, once_per_window
-from marketsim.model.families import (
-    Family,
-    Reach,
-    Rows,
-    Scope,
-    reach_of,
-)
+from marketsim.model.families import Family, Reach, Scope, reach_of
 from marketsim.model.sets import Sets
 
 CREDIT, BOTH, NO_CREDIT = -1, 0, 1  # the sign of the output for which each mode is exact, if upward
 
 
 class Sustained(NamedTuple):
-    """One resource's offers that need energy (`sign` 1) or room (−1) for the same event."""
+    """One resource's offers that need energy (`sign` 1) or free capacity (−1) for one event."""
 
     resource: int
     sign: int
@@ -43,16 +38,16 @@ def sustained_offers(sets: Sets) -> list[Sustained]:
     """List the groups of offers that have a sustain limit, in the order of their rows."""
     found = []
     for r in sets.energy_holders:
-        store = sets.resources[r].storage
-        # A reservoir can spill, and an energy limit has no ceiling, so neither needs room.
-        for sign in (1, -1) if store and store.inflow is None else (1,):
+        storage = sets.resources[r].storage
+        # A reservoir can spill, and an energy limit has no ceiling, so neither needs any.
+        for sign in (1, -1) if storage and storage.inflow is None else (1,):
             for offers in sets.by_event(r, "up" if sign > 0 else "down").values():
                 if hours := {o: h for o in offers if (h := sets.product_of[o].sustain)}:
                     long = has_modes = False
-                    if store:
-                        lossy, kept = store.efficiency < 1, store.efficiency if sign > 0 else 1
+                    if storage:
+                        lossy, kept = storage.efficiency < 1, storage.efficiency if sign > 0 else 1
                         long = max(hours.values()) > kept * sets.hours
-                        has_modes = long or store.inflow is not None or (sign < 0 and lossy)
+                        has_modes = long or storage.inflow is not None or (sign < 0 and lossy)
                     found.append(Sustained(r, sign, hours, long, has_modes))
     return found
 
@@ -89,38 +84,39 @@ def add_sustain(m: Model) -> None:
         return sets.resources[groups[g].resource].name, product.direction, product.headroom
 
     def spare(group: Sustained, stored: Any) -> Any:
-        store = sets.resources[group.resource].storage
-        if store is None or group.sign > 0:
+        storage = sets.resources[group.resource].storage
+        if storage is None or group.sign > 0:
             return stored
-        return (store.energy_capacity - stored) / store.efficiency
+        return (storage.energy_capacity - stored) / storage.efficiency
 
     def ceasing(group: Sustained, t: int) -> Any:
-        """Charging counts net of what it would take to replace a discharge at the same time."""
-        r, store = group.resource, sets.resources[group.resource].storage
-        assert store is not None
+        """Return the MW that storage gives by ceasing to charge, or to discharge.
+
+        Charging counts net of what it would take to replace a discharge at the same time.
+        """
+        r, storage = group.resource, sets.resources[group.resource].storage
+        assert storage is not None
         discharge = sum(m.block[t, k] for k in sets.blocks_of[r])
         if group.sign < 0:
             return discharge - m.charge[t, r]
-        return m.charge[t, r] - discharge / store.efficiency
+        return m.charge[t, r] - discharge / storage.efficiency
 
     def applies_at_start(data: WindowData) -> Flags:
         unused = [NO_CREDIT if credit else CREDIT for _, credit in starts]
         return np.asarray(modes(data)[..., [g for g, _ in starts]] != unused)
 
     def applies_at_end(data: WindowData) -> Flags:
-        """With more credit than one interval gives, the rows at the start cover the end too."""
+        """Return where the end needs a row. With a long credit, the start's rows cover it."""
         return np.asarray(~((modes(data) == CREDIT) & np.array([g.long for g in groups], bool)))
 
-    @m.constraint(starts, Rows(named, Scope.OWN, where=applies_at_start, for_reserves=True))
+    @m.constraint(starts, named, Scope.OWN, where=applies_at_start)
     def sustain_at_start(t: int, g: int, credit: float) -> Any:
         """Σ (award − the MW given by ceasing to charge) × sustain ≤ stored before"""
         group, r = groups[g], groups[g].resource
         needed = sum(min(h, credit or h) * m.award[t, o] for o, h in group.hours.items())
         return needed - credit * ceasing(group, t) - spare(group, stored_before(m, t, r)) <= 0
 
-    @m.constraint(
-        range(len(groups)), Rows(named, Scope.OWN, where=applies_at_end, for_reserves=True)
-    )
+    @m.constraint(range(len(groups)), named, Scope.OWN, where=applies_at_end)
     def sustain_at_end(t: int, g: int) -> Any:
         """Σ award × sustain ≤ stored"""
         needed = sum(h * m.award[t, o] for o, h in groups[g].hours.items())
@@ -128,7 +124,7 @@ def add_sustain(m: Model) -> None:
 
 
 def level_terms(sets: Sets) -> tuple[Floats, Floats, Floats]:
-    """Return each holder's coefficient in the rows at an interval's end and start, as row × holder.
+    """Return the stored energy's coefficient in the rows at an interval's end and start, by row.
 
     Last is the part of the latter that acts on the interval's end, through the credit.
     """
@@ -136,12 +132,16 @@ def level_terms(sets: Sets) -> tuple[Floats, Floats, Floats]:
     terms = np.zeros((len(groups), len(sets.energy_holders)))
     per_hour = np.ones(len(groups)) / sets.hours
     for g, (r, sign, *_) in enumerate(groups):
-        store = sets.resources[r].storage
-        per_hour[g] /= store.efficiency if store and sign > 0 else 1
-        terms[g, sets.energy_holders.index(r)] = 1 / store.efficiency if store and sign < 0 else -1
+        storage = sets.resources[r].storage
+        per_hour[g] /= storage.efficiency if storage and sign > 0 else 1
+        terms[g, sets.energy_holders.index(r)] = (
+            1 / storage.efficiency if storage and sign < 0 else -1
+        )
     at_start = terms[[g for g, _ in starts]]
     shares = np.minimum([credit * per_hour[g] for g, credit in starts], 1)
     return terms, at_start, at_start * shares[:, None]
 
 
-FAMILY = Family(rows=[add_sustain], reach=reach_of(Reach.PREVIOUS, "energy_holders"))
+FAMILY = Family(
+    rows=[add_sustain], reach=reach_of(Reach.PREVIOUS, "energy_holders"), for_reserves=True
+)

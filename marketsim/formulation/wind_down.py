@@ -14,18 +14,15 @@ from marketsim.formulation.terms import output
 from marketsim.lp.problem import Floats
 from marketsim.model.builder import Model
 from marketsim.model.data import WindowData
-from marketsim.model.families import (
-    Family,
-    Reach,
-    Rows,
-    Scope,
-    reach_of,
-)
+from marketsim.model.families import Family, Reach, Scope, reach_of
 from marketsim.model.sets import Sets
 
 
 def add_energy_to_wind_down(m: Model) -> None:
-    """There is a row for each number of later intervals, j, in which the ramp could be binding."""
+    """Keep enough energy at the window's end for a resource to ramp down and stop.
+
+    There is a row for each number of later intervals, j, in which the ramp could be binding.
+    """
     sets, last = m.sets, m.periods[-1]
     limited = sorted({*sets.energy_limited} & {*sets.with_target})
     drops = {r: _drops(sets, r) for r in limited}
@@ -38,7 +35,7 @@ def add_energy_to_wind_down(m: Model) -> None:
     starts = [(r, j, lag) for r, j in rows for lag in lags[r, j]]
 
     def needs(data: WindowData) -> tuple[Floats, Floats]:
-        """MW × intervals: what each row needs in any case, and for each start."""
+        """Return the MW × intervals that each row needs in any case, and for each start."""
         later = {r: _later(data, r) for r in limited}
         anyway = [
             later[r][0][j:].sum() - drops[r][:j].sum()
@@ -50,9 +47,10 @@ def add_energy_to_wind_down(m: Model) -> None:
         return np.array(anyway), np.array(for_starts)
 
     def margins(data: WindowData) -> Floats:
-        """A committed unit falls no lower than its minimum, in steps that no row can follow.
+        """Return the extra MW × intervals that a committed unit needs while it is online.
 
-        So the rows allow for the worst, unless the window has no solution then.
+        It falls no lower than its minimum, in steps that no row can follow. So the rows allow for
+        the worst, unless the window has no solution then.
         """
         found = [
             (drops[r][0] - sets.fall[r]) * j + sets.resources[r].minimum.max() for r, j in stepping
@@ -63,7 +61,7 @@ def add_energy_to_wind_down(m: Model) -> None:
     m.parameter("needed_anyway", rows, lambda d: d.derived(needs)[0])
     m.parameter("needed_by_start", starts, lambda d: d.derived(needs)[1])
 
-    @m.constraint(rows, Rows("resource", Scope.OWN))
+    @m.constraint(rows, "resource", Scope.OWN)
     def energy_to_wind_down(t: int, r: int, j: int) -> Any:
         """what is left ≥ j intervals of the fastest fall + the minimum while it is bound to run"""
         if t != last:
@@ -76,7 +74,7 @@ def add_energy_to_wind_down(m: Model) -> None:
 
 
 def _drops(sets: Sets, r: int) -> Floats:
-    """The most that output can have fallen in each later interval, until that may be all of it."""
+    """Return how far output can have fallen in each later interval, until it may be zero."""
     resource, fall = sets.resources[r], sets.fall[r]
     if not (r in sets.ramped or resource.commitment) or not 0 < fall < np.inf:
         return np.zeros(0)
@@ -87,7 +85,7 @@ def _drops(sets: Sets, r: int) -> Floats:
 
 
 def _later(data: WindowData, r: int) -> tuple[Floats, Floats]:
-    """MW in the rest of the limit's period: what it must run, and what a start would add."""
+    """Return, for the rest of the limit's period, the MW that must run and that a start adds."""
     sets, resource, following = data.sets, data.sets.resources[r], data.intervals[0, -1] + 1
     assert resource.energy_limit is not None
     edges, key = resource.energy_limit.edges, f"least_output {r}"

@@ -7,6 +7,7 @@ are evaluated for many windows at once. Costs are in $/h, so that duals are in $
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -14,15 +15,18 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var, VarList
 
 from marketsim.model.data import WindowData
-from marketsim.model.families import Rows, Values, Variable
+from marketsim.model.families import Family, IndexedBy, Rows, Scope, Values, Variable
 
 
 class Model:
+    """The Pyomo model under construction, with the declaration of each of its components."""
+
     def __init__(self, data: WindowData) -> None:
         self.pyomo = ConcreteModel()
         self.pyomo.product = VarList()
         self.products: dict[tuple[int, int], tuple[Any, Any, Any]] = {}
         self.data, self.sets = data, data.sets  # the data is any one window's
+        self.family = Family()  # the one that is being added
         self.periods = range(data.intervals.shape[1])
         self.variables: dict[str, tuple[Variable, int]] = {}
         self.parameters: dict[str, tuple[Values, int]] = {}
@@ -32,10 +36,12 @@ class Model:
         return getattr(self.pyomo, name)
 
     def variable(self, name: str, items: Iterable[Any], variable: Variable) -> None:
+        """Add a variable for each period and item."""
+        variable = replace(variable, for_reserves=self.family.for_reserves)
         self.variables[name] = variable, self._add(name, items)
 
     def parameter(self, name: str, items: Iterable[Any], values: Values) -> None:
-        """An input. It stands in the algebra as a variable, and compiles to a right-hand side."""
+        """Add an input, which is a variable in the algebra and compiles to a right-hand side."""
         self.parameters[name] = values, self._add(name, items)
 
     def coefficient(
@@ -45,7 +51,7 @@ class Model:
         values: Callable[[WindowData], Any],
         steady: Sequence[bool],
     ) -> None:
-        """A parameter. For an item that is `steady` from window to window, it is a plain number."""
+        """Add a parameter, which is a plain number for each item that is always `steady`."""
         keys, varies = self._index(items), ~np.array(steady, bool)
         self.parameter(
             name, [key[1:] for key in compress(keys, varies)], lambda d: values(d)[..., varies]
@@ -60,7 +66,7 @@ class Model:
             )
 
     def times(self, parameter: Any, variable: Any) -> Any:
-        """A variable whose coefficient is an input. Only on/off, start and stop have these."""
+        """Return a parameter times a variable. Only on/off, start and stop may be multiplied so."""
         if isinstance(parameter, float):
             return parameter * variable if parameter else 0
         key = id(parameter), id(variable)
@@ -68,8 +74,15 @@ class Model:
             self.products[key] = self.pyomo.product.add(), parameter, variable
         return self.products[key][0]
 
-    def constraint(self, items: Iterable[Any], rows: Rows) -> Callable[[Callable[..., Any]], None]:
-        """Return a decorator for `rule(t, item)`, which gives a relation, or None for no row."""
+    def constraint(
+        self, items: Iterable[Any], by: IndexedBy, scope: Scope, **traits: Any
+    ) -> Callable[[Callable[..., Any]], None]:
+        """Return a decorator for `rule(t, item)`, which gives a relation, or None for no row.
+
+        The other arguments are the fields of `Rows`.
+        """
+        traits.setdefault("for_reserves", self.family.for_reserves)
+        rows = Rows(by, scope, **traits)
 
         def add(rule: Callable[..., Any]) -> None:
             def row(_: object, *index: object) -> Any:

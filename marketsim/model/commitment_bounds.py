@@ -1,4 +1,4 @@
-"""Which schedules are open to the committed units in one window. Arrays are period × unit."""
+"""The bounds on the committed units' schedules in one window. Arrays are period × unit."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from marketsim.tolerances import SAME_MW
 
 
 class CommitmentBounds(NamedTuple):
+    """The bounds of the on/off, start and stop variables."""
+
     online: Bounds
     start: Bounds
     stop: Bounds
 
 
 class ScheduleFloor(NamedTuple):
-    """The least that keeps the day-ahead schedule."""
+    """The least that real time must run to keep the day-ahead schedule."""
 
     online: Flags
     lowest: Floats  # the output to which each unit can have fallen
@@ -27,6 +29,7 @@ class ScheduleFloor(NamedTuple):
 
 @once_per_window
 def commitment_bounds(data: WindowData) -> CommitmentBounds:
+    """Return the bounds in force: those of a known schedule, of real time, or the units' own."""
     online = data.online_bounds
     if online is None and data.sets.day_ahead:
         return _in_real_time(data)
@@ -39,7 +42,7 @@ def commitment_bounds(data: WindowData) -> CommitmentBounds:
 
 
 def own_bounds(data: WindowData) -> Bounds:
-    """Outages, must-run, and what the state before the window still holds each unit to."""
+    """Return the on/off bounds from outages, must-run and the state before the window."""
     units, owner, state = data.sets.units, data.sets.committed, data.state
     outage, was_online = data.outage[0][:, owner], state.online[owner]
     t = np.arange(len(outage))[:, None]
@@ -58,16 +61,16 @@ def own_bounds(data: WindowData) -> Bounds:
 
 
 def held_offline(data: WindowData) -> Integers:
-    """The periods for which a stop before the window still bars each unit's start."""
+    """Return the number of periods for which a stop before the window bars each unit's start."""
     units, owner, state = data.sets.units, data.sets.committed, data.state
     return units.periods(units.min_down_hours - state.in_state_for[owner]) * ~state.online[owner]
 
 
 @once_per_window
 def output_limits(data: WindowData) -> tuple[Floats, Floats]:
-    """The most output in the period of a start, and in the one before a stop.
+    """Return the most output in the period of a start, and in the period before a stop.
 
-    Unless given, each is one interval's ramp, over which the minimum wins.
+    Unless it is given, each is one interval's ramp, or the minimum if that is more.
     """
     units, minimum = data.sets.units, data.spread(data.minimum)[0][:, data.sets.committed]
     start = np.where(
@@ -77,7 +80,10 @@ def output_limits(data: WindowData) -> tuple[Floats, Floats]:
 
 
 def _stop_limits(data: WindowData) -> Floats:
-    """From the period before the window on. An outage stops a unit from any output."""
+    """Return the most output before a stop, from the period before the window on.
+
+    An outage stops a unit from any output.
+    """
     units, owner = data.sets.units, data.sets.committed
     minimum = data.spread(data.minimum)[0][:, owner]
     ramp = np.maximum(units.fall, np.vstack([minimum[:1], minimum]))
@@ -87,13 +93,17 @@ def _stop_limits(data: WindowData) -> Floats:
 
 
 def _switches(data: WindowData, online: Floats) -> tuple[Floats, Floats]:
+    """Return the starts and the stops of a schedule."""
     change = np.diff(online, axis=0, prepend=data.state.online[None, data.sets.committed])
     return np.maximum(change, 0), np.maximum(-change, 0)
 
 
 @once_per_window
 def schedule_floor(data: WindowData) -> ScheduleFloor:
-    """A unit is online when it is scheduled or ordered and can be, and until it may stop."""
+    """Return the periods in which real time must have each unit online.
+
+    A unit is online when it is scheduled or ordered and can be, and then until it may stop.
+    """
     units, owner, state, ahead = (
         data.sets.units,
         data.sets.committed,
@@ -123,7 +133,7 @@ def schedule_floor(data: WindowData) -> ScheduleFloor:
 
 
 def _in_real_time(data: WindowData) -> CommitmentBounds:
-    """Beyond the schedule, only a fast-start unit runs, and it starts only after its start time."""
+    """Return real time's bounds, in which only fast-start units may run beyond the schedule."""
     units, owner, ahead = data.sets.units, data.sets.committed, data.sets.day_ahead
     assert ahead is not None
     least, outage = schedule_floor(data).online, data.outage[0][:, owner]

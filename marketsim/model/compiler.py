@@ -18,6 +18,7 @@ _MIXED_FORM = (
 
 
 def compile_model(model: Model) -> Program:
+    """Return the sparse matrix of a built model, with rows and columns in their declared order."""
     pyomo = model.pyomo
     compiled = standard_form.LinearStandardFormCompiler().write(pyomo, **_MIXED_FORM)
 

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """Each resource as a window finds it."""
+    """The state of each resource at the start of a window."""
 
     output: Floats  # NaN if unknown, which leaves the first interval free
     promised: Floats  # output plus the upward awards that share its ramp
@@ -32,6 +32,7 @@ class State:
 
     @staticmethod
     def initial(sets: Sets) -> State:
+        """Return the state before the scenario's first interval."""
         resources = sets.resources
         online = np.array([not r.commitment or r.commitment.initially_online for r in resources])
         output = np.where(online, np.array([r.initial_output for r in resources], dtype=float), 0)
@@ -43,6 +44,8 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class WindowData:
+    """The intervals, the starting state and the inputs of one or more windows of equal length."""
+
     sets: Sets
     intervals: Integers  # window × period: which of the scenario's intervals each is
     state: State
@@ -66,13 +69,14 @@ class WindowData:
         return int(self.intervals.shape[1])
 
     def derived(self, work: Callable[[WindowData], T]) -> T:
-        """Work that several bounds or parameters share is done once."""
+        """Return `work(self)`, which is computed only once however many bounds share it."""
         if work not in self._derived:
             self._derived[work] = work(self)
         found: T = self._derived[work]
         return found
 
     def of_windows(self, windows: Integers) -> WindowData:
+        """Return the data of only these windows."""
         if len(windows) == len(self.intervals):
             return self
         names = "intervals", "swept_demand", "release_price", "sustain_modes"
@@ -80,7 +84,10 @@ class WindowData:
         return replace(self, **{name: a[windows] for name, a in arrays.items() if a is not None})
 
     def series(self, items: Iterable[Series], name: str | None = None) -> Floats:
-        """Side by side. Given a `name`, the items are gone through only for the first window."""
+        """Return these series in the windows' intervals, as window × period × item.
+
+        Given a `name`, the items are read only the first time, and kept for later windows.
+        """
         stacks = self.sets.stacks if name and not self.foreseen else {}
         if name not in stacks:
             columns = list(items)
@@ -97,6 +104,7 @@ class WindowData:
         return values.transpose(1, 2, 0)
 
     def spread(self, values: Floats) -> Floats:
+        """Return the values with every axis at its full length."""
         return np.broadcast_to(values, (*self.intervals.shape, values.shape[-1]))
 
     @cached_property
@@ -132,7 +140,7 @@ class WindowData:
 
     @cached_property
     def block_span(self) -> Bounds:
-        """A resource's first block reaches down, and its last up, as far as output goes."""
+        """The MW at which each block starts and ends. The first and last are open-ended."""
         far = np.full(1, np.inf)
         inner = ([block.up_to for block in r.blocks[:-1]] for r in self.sets.resources)
         ends = self.series((end for blocks in inner for end in (*blocks, far)), "block_end")
@@ -146,13 +154,15 @@ class WindowData:
     @cached_property
     def charge_capacity(self) -> Floats:
         none = np.zeros(1)
-        stores = (r.storage for r in self.resources)
+        storages = (r.storage for r in self.resources)
         return self.series(
-            (store.charge_capacity if store else none for store in stores), "charge_capacity"
+            (storage.charge_capacity if storage else none for storage in storages),
+            "charge_capacity",
         )
 
     @cached_property
     def outage(self) -> Flags:
+        """Whether each resource is a committed unit that cannot be online."""
         committed = np.zeros(len(self.resources), bool)
         committed[self.sets.committed] = True
         return np.asarray((self.spread(self.capacity) == 0) & (self.minimum == 0) & committed)
@@ -162,7 +172,7 @@ class WindowData:
         return self.series((block.price for block in self.sets.blocks), "block_price")
 
     def along_blocks(self, output: Floats) -> Floats:
-        """Each resource's output, clipped to the span of each of its blocks."""
+        """Return each resource's output, clipped to the span of each of its blocks."""
         return np.clip(output[..., self.sets.block_owner], *self.block_span)
 
     @cached_property
@@ -184,7 +194,7 @@ class WindowData:
 
     @cached_property
     def cost_at_minimum(self) -> Floats:
-        """$/h. Offer cost counts from 0 MW, so it is negative for a resource that consumes."""
+        """The $/h of each resource's minimum output, which is negative if it consumes."""
         run = self.block_floor - self.along_blocks(np.zeros(len(self.sets.resources)))
         return total_by(run * self.block_price, self.sets.block_owner, len(self.sets.resources))
 
@@ -230,4 +240,5 @@ class WindowData:
 
 
 def once_per_window(work: Callable[[WindowData], T]) -> Callable[[WindowData], T]:
+    """Decorate a function of the window's data so that it is computed only once."""
     return wraps(work)(lambda data: data.derived(work))

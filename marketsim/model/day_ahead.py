@@ -20,11 +20,14 @@ STORAGE = "storage"
 
 @dataclass(frozen=True, eq=False)
 class DayAhead:
+    """The day-ahead market as real time sees it. `clearing/hand_over.py` builds it."""
+
     sets: Sets  # its own
     columns: Mapping[str, Mapping[str, Any]]  # of its result tables, as interval × item
     ratio: int  # real-time intervals in each of its own
 
     def at(self, table: str, column: str, intervals: Integers) -> Floats:
+        """Return a day-ahead column in these real-time intervals."""
         values: Floats = self.columns[table][column][intervals // self.ratio]
         return values
 
@@ -36,7 +39,7 @@ class DayAhead:
         return np.asarray(self.at("reserve_positions", "mw", intervals) * counted @ owns)
 
     def storage_values(self, intervals: Integers) -> StorageValues:
-        """Return the values of each holder's energy in these intervals."""
+        """Return the value of each resource's stored energy in these intervals."""
         step = intervals % self.ratio
         stages, shift = (self.at(STORAGE, column, intervals) for column in ("values", "shift"))
         starts = np.arange(stages.shape[-2])[:, None] == AT_START
@@ -46,28 +49,28 @@ class DayAhead:
         return StorageValues(values, shift[..., :1] + share * np.diff(shift))
 
     def until_scheduled(self, intervals: Integers) -> Floats:
-        """The intervals until each committed unit is next scheduled; zero while it is."""
+        """Return the intervals until each committed unit is next scheduled, or 0 while it is."""
         return self._until(self._next_online, intervals)
 
     def until_stop(self, intervals: Integers) -> Floats:
-        """Likewise until it is not. An outage is no stop to prepare for."""
+        """Return the intervals until each committed unit's next scheduled stop, outages aside."""
         return self._until(self._next_stop, intervals)
 
     def stored(self, intervals: Integers) -> Floats:
-        """MWh that each holder has at the end of each interval."""
-        stores, (hour, part) = self.sets.energy_holders, np.divmod(intervals, self.ratio)
+        """Return the MWh that the schedule has in storage at the end of each interval."""
+        storages, (hour, part) = self.sets.energy_holders, np.divmod(intervals, self.ratio)
         path, units = (
             self.columns["dispatch"]["stored_mwh"],
-            [self.sets.resources[r] for r in stores],
+            [self.sets.resources[r] for r in storages],
         )
         first = [unit.storage.initial_energy if unit.storage else 0 for unit in units]
-        before = np.where(hour[..., None] > 0, path[hour - 1][..., stores], first)
+        before = np.where(hour[..., None] > 0, path[hour - 1][..., storages], first)
         for i, limit in enumerate(unit.energy_limit for unit in units):
             if limit:
                 renewed = limit.renewal[hour]
                 before[..., i] = np.where(np.isnan(renewed), before[..., i], renewed)
         share = (part[..., None] + 1) / self.ratio
-        return np.asarray(before + share * (path[hour][..., stores] - before))
+        return np.asarray(before + share * (path[hour][..., storages] - before))
 
     def _until(self, following: Floats, intervals: Integers) -> Floats:
         return np.maximum(following[intervals // self.ratio] * self.ratio - intervals[:, None], 0)
@@ -90,6 +93,6 @@ class DayAhead:
 
 
 def _first_from(flags: Flags) -> Floats:
-    """For each row, the first row from there on that is flagged."""
+    """Return, for each row, the first row from there on that is flagged."""
     rows = np.where(flags, np.arange(len(flags))[:, None], np.inf)
     return np.minimum.accumulate(rows[::-1])[::-1].copy()

@@ -81,7 +81,7 @@ class Variable:
     notional: bool = False  # its cost guides the dispatch, but nobody bears it
     switching: bool = False  # its cost is that of a start or a stop, and not of running
     margin_in: int | None = None  # a period in which it opens only to price the next MW
-    for_reserves: bool = False  # the energy-only run leaves it out
+    for_reserves: bool = False  # as its family is
     on_schedule: OnSchedule = OnSchedule.STAYS
     ties: Ties | None = None
     size: Values = 1.0  # tied variables fill the same share of their size,
@@ -112,6 +112,7 @@ class Family:
     variables: Callable[[Model], None] = lambda _: None
     rows: Sequence[Callable[[Model], None]] = ()
     reach: Callable[[Sets], Reach] = lambda _: Reach.NONE
+    for_reserves: bool = False  # the energy-only run leaves all of it out
 
 
 def reach_of(reach: Reach, subset: str) -> Callable[[Sets], Reach]:

@@ -27,14 +27,17 @@ class Products:
     column: Integers
 
     def placed(self, factors: Floats, columns: int) -> Any:
-        """Term × column."""
+        """Return a term × column matrix that has each term's factor in its column."""
         starts = np.arange(len(factors) + 1)
         return sparse.csr_array((factors, self.column, starts), (len(factors), columns))
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """How a program comes from a whole one. The columns left out rest at their lower bounds."""
+    """Maps the bounds of a whole program to those of a reduced LP.
+
+    The columns that are left out rest at their lower bounds.
+    """
 
     whole: Program
     kept: Integers  # entries
@@ -45,6 +48,7 @@ class Reduction:
     beside: Any  # and those rows' other terms
 
     def apply(self, instances: Instances) -> Instances:
+        """Return the reduced LP's instances, given the whole program's."""
         if not len(self.caps) and not self.left_out.nnz:
             return instances.only(self.kept)
         lower, upper = instances.one()[1]
@@ -64,6 +68,8 @@ class Reduction:
 
 @dataclass(frozen=True, eq=False)
 class Program:
+    """A compiled model. Its *entries* are its columns, followed by its rows."""
+
     sets: Sets
     periods: int
     variables: dict[str, tuple[Variable, int]]  # with the number of items in each period
@@ -89,7 +95,7 @@ class Program:
 
     @cached_property
     def span(self) -> dict[str, slice]:
-        """Where each named variable or constraint stands among the entries."""
+        """The slice of the entries that each variable or constraint takes."""
         sizes = {name: items * self.periods for name, (_, items) in self.variables.items()}
         sizes |= {name: count for name, (_, count) in self.constraints.items()}
         ends = np.cumsum(list(sizes.values())).tolist()
@@ -140,7 +146,7 @@ class Program:
         return self.variables_where(declared) + self.rows_where(declared)
 
     def trait(self, read: Callable[[Variable], Any], of_rows: Any) -> Any:
-        """Something that each variable declares, along the entries."""
+        """Return what each variable declares, along the entries, with `of_rows` for the rows."""
         parts = [
             np.broadcast_to(read(variable), (self.periods, items)).ravel()
             for variable, items in self.variables.values()
@@ -149,10 +155,12 @@ class Program:
 
     @cached_property
     def owner(self) -> Integers:
+        """The resource that each entry belongs to, or −1."""
         return np.asarray(self.trait(lambda v: -1 if v.owner is None else v.owner, -1), np.int64)
 
     @cached_property
     def period(self) -> Integers:
+        """The period of each column, or −1 for a row."""
         return np.asarray(self.trait(lambda _: np.arange(self.periods)[:, None], -1), np.int64)
 
     @cached_property
@@ -170,7 +178,7 @@ class Program:
         return np.where(self.owner >= 0, np.pad(balance, (0, self.matrix.shape[0])), 0)
 
     def joined(self, other: Program) -> Program:
-        """With the other's rows after its own. Variables of one name are the same variables."""
+        """Return this program with the other's rows after its own. They share variables by name."""
         variables = self.variables | {
             n: v for n, v in other.variables.items() if n not in self.span
         }
@@ -254,7 +262,7 @@ class Program:
         )
 
     def with_coefficients(self, data: WindowData) -> Program:
-        """For one window, with its products in the matrix, so that their columns are free."""
+        """Return the program for one window, with its products of inputs written in the matrix."""
         if (terms := self.products) is None:
             return self
         factors = self._parameters(data).constant[terms.parameter]
@@ -263,14 +271,17 @@ class Program:
 
     @property
     def pattern(self) -> Any:
-        """Above zero wherever some window's matrix may have a coefficient."""
+        """A matrix that is above zero wherever some window's may have a coefficient."""
         if (terms := self.products) is None:
             return abs(self.matrix)
         ones = np.ones(len(terms.column))
         return abs(self.matrix) + abs(terms.matrix) @ terms.placed(ones, self.columns)
 
     def bind(self, data: WindowData) -> Instances:
-        """The columns of any products must be fixed, and then move to the right-hand side."""
+        """Return the bounds and costs of each window.
+
+        The columns of any products must be fixed, since those terms move to the right-hand side.
+        """
         if self.reduced_from:
             return self.reduced_from.apply(self.reduced_from.whole.bind(data))
         windows, rows = len(data.intervals), len(self.row_lower)
@@ -316,6 +327,7 @@ class Program:
         return ByInstance.join(parts, len(data.intervals))
 
     def _flat(self, declared: Values, items: int, data: WindowData) -> Floats:
+        """Return a declared value as window × entry, with one row if all windows are alike."""
         if not items:
             return np.zeros((1, 0))
         values = np.asarray(declared(data) if callable(declared) else declared, dtype=float)

@@ -1,4 +1,4 @@
-"""A program for any number of periods, from one for two whose second period repeats."""
+"""Period replication: a program of any length, from one of two periods whose second repeats."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from marketsim.model.program import Program
 
 
 def replicated(short: Program, periods: int) -> Program:
-    """The same as if Pyomo had built it at that length, which takes far longer."""
+    """Return the program that Pyomo would build for this many periods, in far less time."""
     rows, shifts, counts = [], [], {}
     for name, (declared, _) in short.constraints.items():
         own = short.indices(name) - short.columns

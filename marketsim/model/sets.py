@@ -23,6 +23,8 @@ _by_name = attrgetter("name")
 
 
 class Sets:
+    """The index sets of one market, and the arrays that map one kind of item to another."""
+
     def __init__(
         self, system: System, families: Sequence[Family], day_ahead: DayAhead | None
     ) -> None:
@@ -82,9 +84,9 @@ class Sets:
             for q, need in enumerate(self.requirements)
             for sharing in sorted(need.sharing, key=attrgetter("zone"))
         ]
-        # Whether a product, held in a zone, counts toward each requirement and then each loan.
+        # Whether a product, held in a zone, counts toward each requirement and then each export.
         demands = [(q.products, q.zones) for q in self.requirements]
-        demands += [(self.requirements[q].products, (loan.zone,)) for q, loan in self.sharing]
+        demands += [(self.requirements[q].products, (entry.zone,)) for q, entry in self.sharing]
         self.counts = np.array(
             [
                 [[p.name in of and z in at for z in self.zones] for p in self.products]
@@ -93,7 +95,7 @@ class Sets:
             dtype=float,
         ).reshape(len(demands), len(self.products), len(self.zones))
         self.offer_counts = self.counts[:, self.offer_product, self.zone_of[self.offer_owner]]
-        self.losses = LossCurves(self.lines, [loan for _, loan in self.sharing])
+        self.losses = LossCurves(self.lines, [entry for _, entry in self.sharing])
 
         self.all_capacity_is_energy = all(
             np.array_equal(r.maximum, r.capacity) for r in self.resources
@@ -143,7 +145,7 @@ class Sets:
         return sets
 
     def _over_buses(self, shares: Sequence[Mapping[str, float]]) -> Any:
-        """Item × bus."""
+        """Return the shares as a sparse item × bus matrix."""
         buses = positions((bus for item in shares for bus in item), self.buses)
         weights = [weight for item in shares for weight in item.values()]
         starts = np.cumsum([0, *map(len, shares)])
@@ -152,7 +154,7 @@ class Sets:
         )
 
     def at_resources(self, by_bus: Floats) -> Floats:
-        """A price at each resource's bus, or hub."""
+        """Return the price at each resource's bus or hub."""
         if self.placement.nnz == len(self.resources):
             return by_bus[..., self.placement.indices]
         return weighted(by_bus, self.placement)
@@ -166,7 +168,7 @@ class Sets:
         return total_by(by_offer, self.award_of, len(self.first_offer))
 
     def located_at(self) -> list[list[tuple[int, float]]]:
-        """For each bus, its resources and the share of each one's output that arrives there."""
+        """Return, for each bus, its resources and the share of each one's output there."""
         found: list[list[tuple[int, float]]] = [[] for _ in self.buses]
         placed = self.placement.tocoo()
         for r, b, share in zip(
@@ -176,7 +178,7 @@ class Sets:
         return found
 
     def by_event(self, resource: int, direction: str) -> dict[str, list[int]]:
-        """A resource's offers in one direction, grouped by the room that they share."""
+        """Return a resource's offers in one direction, grouped by the headroom that they share."""
         groups: dict[str, list[int]] = {}
         for o in self.offers_in(resource, direction):
             groups.setdefault(self.product_of[o].headroom, []).append(o)
@@ -202,7 +204,7 @@ class Sets:
 
     @cached_property
     def widest(self) -> list[float]:
-        """For each committed unit, the most room above its minimum, which no reserve can pass."""
+        """The widest range above the minimum of each committed unit, which no reserve can pass."""
         return [
             float((unit.capacity - unit.minimum).max())
             if unit.commitment and unit.name not in self._drawn and unit.minimum.min() >= 0
@@ -216,7 +218,7 @@ class Sets:
 
     @cached_property
     def shape(self) -> tuple[object, ...]:
-        """What a trip or a forecast error could change about the model's rows."""
+        """A key for all that a trip or a forecast error could change about the model's rows."""
         failing = filter(self.may_fail, self.committed)
         winding_down = (self.resources[r] for r in self.energy_limited if self.fall[r] < np.inf)
         reach = ((r.minimum.max(), r.capacity.max()) for r in winding_down)
@@ -231,6 +233,7 @@ class Sets:
         return np.array(list(map(Resource.holds_offline, owners, self.product_of)), bool)
 
     def may_fail(self, resource: int) -> bool:
+        """Return whether a resource has an outage, or can be given one by a draw."""
         unit = self.resources[resource]
         return bool(unit.outage.any() or (self.day_ahead and unit.mean_time_to_failure))
 
@@ -244,7 +247,7 @@ class Sets:
         return bool(rates) and min(rates) * 60 * self.hours < max(outputs) - min(outputs)
 
     def offers_in(self, resource: int, direction: str, **traits: bool) -> list[int]:
-        """A resource's reserve offers in one direction, for products with the given traits."""
+        """Return a resource's reserve offers in one direction, for products with these traits."""
         return [
             o
             for o in self.offers_of[resource]
@@ -254,11 +257,13 @@ class Sets:
 
 
 def positions(names: Iterable[str], among: Sequence[str]) -> Integers:
+    """Return the place of each name in `among`."""
     index = {name: i for i, name in enumerate(among)}
     return np.array([index[name] for name in names], dtype=np.int64)
 
 
 def members(owner: Integers, count: int) -> list[list[int]]:
+    """Return the items of each of `count` groups, given the group of each item."""
     groups: list[list[int]] = [[] for _ in range(count)]
     for item, group in enumerate(owner.tolist()):
         groups[group].append(item)
@@ -280,7 +285,7 @@ def total_by(values: Floats, owner: Integers | Sequence[int], count: int) -> Flo
 
 
 def weighted(values: Floats, weights: Any) -> Floats:
-    """Sums over the last axis, one for each row of the sparse `weights`."""
+    """Return sums over the last axis, one for each row of the sparse `weights`."""
     flat = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
     return np.asarray(flat @ weights.T).reshape(*values.shape[:-1], weights.shape[0])
 

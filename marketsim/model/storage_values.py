@@ -21,14 +21,14 @@ TOTAL, ENERGY, RESERVE_OFFERS, LOST_LOAD, LOST_LOAD_AS_ENERGY = PARTS = range(5)
 
 
 class StorageValues(NamedTuple):
-    """Each array starts with the axes interval × resource."""
+    """The value of stored energy. Each array starts with the axes interval × resource."""
 
     values: Floats  # $/MWh, as … × run × what is valued × part
     shift: Floats  # MWh more that the energy-only schedule holds, as … × (at start, at end)
 
 
 class WaterSchedule(NamedTuple):
-    """At the end of each interval, for each steered resource that has water."""
+    """The target level of each resource with water, and its band, at each interval's end."""
 
     level: Floats  # MWh
     band_above: Floats  # MWh, beyond which more water is worth nothing

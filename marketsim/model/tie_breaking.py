@@ -1,4 +1,4 @@
-"""The market's rules for one answer, as perturbations of its LP."""
+"""The market's rules for breaking ties, stated as perturbations of its LP."""
 
 from __future__ import annotations
 
@@ -11,12 +11,16 @@ from marketsim.model.families import Cost, Ties, Variable
 from marketsim.model.program import Program
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
-_KEEPING_TO_PLAN = 100  # times the value of the energy
+_KEEPING_TO_TARGET = 100  # times the value of the energy
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
 def tie_broken_lp(program: Program, idle_risks: Sequence[int] = ()) -> LpStructure:
-    """`idle_risks` are rows among the risks', which ease as the curves widen."""
+    """Return the program's LP, with the rules that pick one dispatch and one set of prices.
+
+    `idle_risks` are rows among the risks', which ease as the curves widen so that they set no
+    price.
+    """
 
     def where(trait: str, value: object) -> Flags:
         return np.asarray(program.trait(lambda v: getattr(v, trait) is value, False))
@@ -34,8 +38,8 @@ def tie_broken_lp(program: Program, idle_risks: Sequence[int] = ()) -> LpStructu
     kept = np.diff(program.sets.system.time.whole_horizons).max()
     # First every load rises, and then each curve's first step widens.
     load = _with_margins(program, more_load(program, np.ones(len(program.indices("balance")))))
-    # In a tie, storage keeps to its plan even for a smaller adder now, which would only come later.
-    planned = _KEEPING_TO_PLAN * program.flags(program.variables_where(lambda v: v.cost_parts))
+    # In a tie, storage keeps to its target, since a smaller adder now would only come later.
+    planned = _KEEPING_TO_TARGET * program.flags(program.variables_where(lambda v: v.cost_parts))
     return LpStructure(
         matrix=program.matrix,
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
@@ -68,7 +72,7 @@ def _with_margins(program: Program, load: Bounds) -> Bounds:
 
 
 def more_load(program: Program, load: Floats) -> Bounds:
-    """How the bounds move with `load`, given for each period and bus."""
+    """Return how the bounds move with `load`, which is given for each period and bus."""
     lower, upper = np.zeros((2, program.entries))
     span = program.span
     lower[span["balance"]] = upper[span["balance"]] = upper[span["unserved"]] = load.ravel()
@@ -76,6 +80,7 @@ def more_load(program: Program, load: Floats) -> Bounds:
 
 
 def _wider_curves(program: Program, idle_risks: Sequence[int]) -> Bounds:
+    """Return how the bounds move as the first step of each demand curve widens."""
     lower, upper = np.zeros((2, program.entries))
     if "requirement" in program.span:
         lower[program.span["requirement"]] = 1

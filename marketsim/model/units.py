@@ -11,6 +11,8 @@ from marketsim.scenario.system import Resource
 
 
 class Units:
+    """The commitment terms of the committed units, as arrays."""
+
     def __init__(self, resources: Sequence[Resource], hours: float) -> None:
         committed = [r for r in resources if r.commitment]
         self.each, self.hours = [r.commitment for r in committed if r.commitment], hours
@@ -36,6 +38,7 @@ class Units:
         self.limited = np.isfinite(least)  # at a start or a stop
 
     def periods(self, hours: Floats) -> Integers:
+        """Return the number of whole periods that cover these hours."""
         return np.ceil(np.maximum(hours, 0) / self.hours - 1e-9).astype(np.int64)
 
     def _of(self, term: str) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from marketsim.lp.problem import Floats
+from marketsim.model.families import Scope
 from marketsim.model.program import Program
 from marketsim.pricing.outcome import SharedLimit
 from marketsim.tolerances import NO_COST
@@ -21,7 +22,9 @@ class SharedLimits:
         self._entries = {
             name: program.part(np.arange(n), name) for name in ("award", "block", "charge", "flow")
         }
-        rows = program.flags(program.rows_where(lambda rows: not rows.sets_demand))
+        rows = program.flags(
+            program.rows_where(lambda c: c.scope is not Scope.MARKET and not c.sets_demand)
+        )
         matrix = program.matrix.tocsr()
         awards = np.diff(matrix[:, program.indices("award")].indptr)
         self.rows = np.flatnonzero(rows[n:] & (awards > 0))
