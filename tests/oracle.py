@@ -399,12 +399,23 @@ class Oracle:
                 options={"mip_rel_gap": 0},
             )
             bounds[whole] = found.x[whole, None].round()
-        # In older SciPy, any one of these can fall short of such accuracy.
-        for method, presolve in itertools.product(("highs", "highs-ipm"), (True, False)):
-            how = {"bounds": bounds, "method": method, "options": tight | {"presolve": presolve}}
-            found = linprog(objective, both[kept], right[kept], **how)
-            if found.status != 4:
-                break
+
+        def solved(bounds):
+            # In older SciPy, any one of these can fall short of such accuracy.
+            for method, presolve in itertools.product(("highs", "highs-ipm"), (True, False)):
+                how = {"method": method, "options": tight | {"presolve": presolve}}
+                found = linprog(objective, both[kept], right[kept], bounds=bounds, **how)
+                if found.status != 4:
+                    break
+            return found
+
+        found = solved(bounds)
+        # The MIP's tolerance hides gains as small as those of a finite difference.
+        for key in (key for key in self.binary if key[0] == "against" and found.status == 0):
+            other = bounds.copy()
+            other[column[key]] = 1 - other[column[key]]
+            if (trial := solved(other)).status == 0 and trial.fun < found.fun - 1e-9:
+                found, bounds = trial, other
         if found.status == 2:
             return None
         assert found.status == 0, found.message
