@@ -425,3 +425,25 @@ def test_real_time_on_the_day_ahead_schedule_costs_what_a_separate_lp_finds(seed
     idling = sum(sum(online[n]) * data["resources"][n]["commitment"]["no_load_cost"] for n in "gh")
     assert result.totals.total_cost.sum() == pytest.approx(base + idling, abs=1e-4)
     assert result.prices.lmp[1] == pytest.approx((more - base) / 1e-3, abs=1e-3)
+
+
+def test_draws_clear_when_a_trip_makes_a_ramp_able_to_bind():
+    """Between 45 and 90 MW its ramp never binds, but from 0 MW it would."""
+    steam = unit(90, 20, minimum=45, ramp_rate=1, commitment={"initially_online": True})
+    resources = {"Steam": steam | {"mean_time_to_failure": "3h"}, "Gas": unit(90, 60)}
+    draws = marketsim.simulate(scenario(demand=[70] * 4, resources=resources), draws=12).draws
+    hours_out = (draws.production_cost - 4 * 70 * 20) / (70 * 40)
+    assert {*hours_out.round(6)} <= {0, 1, 2, 3, 4}
+    assert hours_out.nunique() > 1
+
+
+def test_the_pricing_run_may_move_the_energy_of_a_unit_that_it_relaxes():
+    """Hydro's 40 MWh run it at its minimum in hour 2. Partly online, it serves hour 1 as well."""
+    hydro = unit(60, 5, minimum=40, commitment={}, energy_limit={"day": 40})
+    result = cleared(
+        demand=[110, 140],
+        resources={"Base": unit(100, 20), "Oil": unit([100, 20], [200, 100]), "Hydro": hydro},
+        pricing="relaxed",
+        real_time={"time": {"horizon": "24h"}},
+    )
+    assert result.prices.lmp.tolist() == result.day_ahead.prices.lmp.tolist() == [100, 100]
