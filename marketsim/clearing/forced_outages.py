@@ -1,4 +1,4 @@
-"""Resources that trip at random while they run, until the end of the market day."""
+"""Random forced outages, which take a running resource offline until the market day ends."""
 
 from __future__ import annotations
 
@@ -16,24 +16,31 @@ from marketsim.tolerances import SAME_MW
 
 @dataclass(frozen=True, eq=False)
 class ForcedOutages:
-    fated: Mapping[str, Integers]  # the intervals in which each resource trips if it is running
+    trip_intervals: Mapping[
+        str, Integers
+    ]  # the intervals in which each resource trips if it is running
 
-    def strike(self, window: Window) -> Sets | None:
-        """The market with the first trip that this dispatch meets, on which the rest depends."""
+    def apply_first(self, window: Window) -> Sets | None:
+        """Return the sets with the window's first forced outage applied, or None if it has none.
+
+        Later outages wait for the next call, since the first one changes which resources run.
+        """
         sets, quantities = window.data.sets, window.outcome.quantities
         time, intervals = sets.system.time, window.data.intervals[:, : window.kept].ravel()
         found = []
-        for name, fated in self.fated.items():
+        for name, trip_intervals in self.trip_intervals.items():
             r = sets.resource_index[name]
             level = quantities.online if sets.resources[r].commitment else quantities.dispatch
-            for t in fated[(fated >= intervals[0]) & (fated <= intervals[-1])].tolist():
+            for t in trip_intervals[
+                (trip_intervals >= intervals[0]) & (trip_intervals <= intervals[-1])
+            ].tolist():
                 if abs(level[:, : window.kept, r].flat[t - intervals[0]]) > SAME_MW:
                     found.append((t, name))
         first: dict[int, int] = {}
         trips: dict[str, np.ndarray] = {}
         for t, name in sorted(found):
             end = int(time.days[np.searchsorted(time.days, t, "right")])
-            # Days that nothing links each have a first trip of their own.
+            # If intervals are independent, each day has a first outage of its own.
             if first.setdefault(0 if sets.linked else end, t) == t:
                 trips.setdefault(name, np.zeros(time.count, bool))[t:end] = True
         return sets.after_trips(with_trips(sets.system, trips)) if trips else None

@@ -35,10 +35,10 @@ _FROM_TABLES = {
 
 
 def from_window(clearing: Clearing, window: Window, ratio: int) -> Columns:
-    """Return what no result table holds, for the window's kept intervals.
+    """Return the arrays that real time needs from a window and that no result table holds.
 
-    Each of those has `ratio` in real time. `earned` is $/h by resource at the prices of the
-    dispatch run, which make-whole needs.
+    `ratio` is the number of real-time intervals in a day-ahead interval. `earned` is each
+    resource's revenue in $/h at the prices of the dispatch run, which make-whole needs.
     """
     data, outcome, sets = window.data, window.outcome, window.data.sets
     bought = reserve_bought(data, outcome.quantities, outcome.with_reserves)
@@ -69,7 +69,7 @@ def inherited_again(
     windows: Iterable[Window],
     ratio: int,
 ) -> DayAhead:
-    """Return the same from a saved run, whose day-ahead tables `read` gives.
+    """Rebuild what real time inherited from a saved run, whose day-ahead columns `read` gives.
 
     The value of stored energy is known only within `windows`, and make-whole is left at zero.
     """
@@ -85,6 +85,7 @@ def inherited_again(
 
 
 def _chosen(read: Callable[[str, str], Floats | None]) -> Columns:
+    """Return the result columns that real time inherits, leaving out any that `read` lacks."""
     return {
         table: {name: values for name in names if (values := read(table, name)) is not None}
         for table, names in _FROM_TABLES.items()
@@ -92,6 +93,7 @@ def _chosen(read: Callable[[str, str], Floats | None]) -> Columns:
 
 
 def _storage(clearing: Clearing, window: Window, ratio: int) -> dict[str, Floats]:
+    """Return the values of stored energy in both runs, and how far the runs' levels differ."""
     with_reserves, energy_only, _ = window.dispatch
     model = clearing.model_for(with_reserves.data)
 
@@ -102,10 +104,11 @@ def _storage(clearing: Clearing, window: Window, ratio: int) -> dict[str, Floats
         ends = np.stack([levels_before(data, levels), levels], axis=-1)
         return values_within_intervals(duals, data, levels, ratio), ends
 
-    full = bare = run(model.energy_only, energy_only)
+    reserve_run = energy_only_run = run(model.energy_only, energy_only)
     if with_reserves.duals.reserves_cleared.any():
-        full = run(model.with_reserves, with_reserves)
-    values, shift = np.stack([full[0], bare[0]], axis=3), (bare[1] - full[1]).round(9)
+        reserve_run = run(model.with_reserves, with_reserves)
+    values = np.stack([reserve_run[0], energy_only_run[0]], axis=3)
+    shift = (energy_only_run[1] - reserve_run[1]).round(9)
     sets = window.data.sets
     for i, limit in enumerate(sets.resources[r].energy_limit for r in sets.energy_holders):
         if limit:

@@ -1,4 +1,4 @@
-"""Roll forward: each window starts from the end of the horizon before."""
+"""Clear windows in sequence, each from the state in which the previous horizon ended."""
 
 from __future__ import annotations
 
@@ -22,36 +22,43 @@ def in_sequence(
     state: State | None = None,
     outages: ForcedOutages | None = None,
 ) -> Iterator[Window]:
-    """From `state`. By default, the whole scenario from its initial state."""
+    """Clear and yield each window of `span` in turn, starting from `state`.
+
+    By default that is the whole scenario, from its initial state.
+    """
     span = range(clearing.sets.system.time.count) if span is None else span
     start, state = span.start, state or State.initial(clearing.sets)
     while start < span.stop:
-        window = _through_trips(clearing, partial(window_from, start=start, state=state), outages)
+        window = _clear_with_trips(
+            clearing, partial(window_from, start=start, state=state), outages
+        )
         clearing.advance(window.kept)
         yield window
         start, state = start + window.kept, state_after(window)
 
 
-def cleared_through(
+def clear_independent(
     clearing: Clearing, intervals: Integers, outages: ForcedOutages | None
 ) -> Window:
-    """Intervals that nothing links, all at once."""
-    return _through_trips(clearing, lambda s: WindowData(s, intervals, State.initial(s)), outages)
+    """Clear independent intervals all at once, each as a window of its own."""
+    return _clear_with_trips(
+        clearing, lambda s: WindowData(s, intervals, State.initial(s)), outages
+    )
 
 
-def _through_trips(
+def _clear_with_trips(
     clearing: Clearing, data_of: Callable[[Sets], WindowData], outages: ForcedOutages | None
 ) -> Window:
-    """A forced outage changes `clearing.sets`, and its window is cleared again."""
+    """Clear a window, and again after each forced outage, which changes `clearing.sets`."""
     window = clearing.attempt(data_of(clearing.sets))
-    while outages and (struck := outages.strike(window)):
-        clearing.sets = struck
-        window = clearing.attempt(data_of(struck))
+    while outages and (tripped := outages.apply_first(window)):
+        clearing.sets = tripped
+        window = clearing.attempt(data_of(tripped))
     return clearing.accept(window)
 
 
 def window_at(clearing: Clearing, start: int) -> WindowData:
-    """The window that begins at `start`, as the ones before it leave it."""
+    """Return the data of the window that begins at `start`, by clearing those before it."""
     state = State.initial(clearing.sets)
     for window in in_sequence(clearing, range(start)):
         state = state_after(window)
@@ -59,11 +66,12 @@ def window_at(clearing: Clearing, start: int) -> WindowData:
 
 
 def kept_part(window: Window) -> Outcome:
-    """The outcome without the lookahead."""
+    """Return a window's outcome without its lookahead."""
     return combine(lambda values: values[:, : window.kept].copy(), window.outcome)
 
 
 def window_from(sets: Sets, start: int, state: State) -> WindowData:
+    """Return the data of the window that begins at `start`, without the trips it cannot foresee."""
     time = sets.system.time
     span = time.window_from(start)
     surprise = any(start < interval < span.stop for interval in time.breaks)
@@ -72,6 +80,7 @@ def window_from(sets: Sets, start: int, state: State) -> WindowData:
 
 
 def state_after(window: Window) -> State:
+    """Return each resource's state at the end of the window's horizon."""
     state, sets, quantities = window.data.state, window.data.sets, window.outcome.quantities
     online, last = quantities.online[0, : window.kept] > 0.5, window.kept - 1
     unbroken = np.cumprod(online[::-1] == online[-1], axis=0).sum(axis=0)
@@ -85,11 +94,14 @@ def state_after(window: Window) -> State:
     held = total_by(quantities.awards[0, last] * sharing, sets.offer_owner, len(stored))
     output = quantities.dispatch[0, last]
     in_state_for = unbroken * sets.hours + np.where(throughout, state.in_state_for, 0)
-    return State(output, output + held, stored, online[-1], in_state_for, _orders(window))
+    return State(output, output + held, stored, online[-1], in_state_for, _ordered_starts(window))
 
 
-def _orders(window: Window) -> Floats:
-    """Real time orders a start that the next window would be too late to decide."""
+def _ordered_starts(window: Window) -> Floats:
+    """Return the period of the next window in which each resource must start, or infinity.
+
+    Real time orders a start now if the next window would be too late to decide it.
+    """
     sets = window.data.sets
     due = np.full(len(sets.resources), np.inf)
     if window.schedule and sets.day_ahead:

@@ -1,4 +1,4 @@
-"""The story of one window, or of many independent ones at once."""
+"""Commit, dispatch and price one window, or many independent windows at once."""
 
 from __future__ import annotations
 
@@ -32,6 +32,8 @@ from marketsim.pricing.outcome import Outcome, Quantities
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """A cleared window: its outcome, and the runs and the schedule behind it."""
+
     outcome: Outcome  # lookahead included
     kept: int  # periods before the lookahead
     dispatch: Dispatch  # the runs that set the quantities
@@ -55,10 +57,12 @@ class PricingRun(NamedTuple):
 
 @dataclass(eq=False)
 class Clearing:
+    """Clears the windows of one market, and keeps its compiled models and its warnings."""
+
     sets: Sets
     options: MipOptions
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
-    cautions: RunWarnings = field(default_factory=RunWarnings)
+    run_warnings: RunWarnings = field(default_factory=RunWarnings)
     scheduler: Scheduler = field(default_factory=Scheduler)
     compiled: dict[object, Dispatcher] = field(default_factory=dict)
     security: Security = field(default_factory=Security)
@@ -66,10 +70,14 @@ class Clearing:
     _short: dict[object, Program] = field(default_factory=dict)
 
     def clear(self, data: WindowData) -> Window:
+        """Clear a window and record its warnings."""
         return self.accept(self.attempt(data))
 
     def attempt(self, data: WindowData, schedule: Schedule | None = None) -> Window:
-        """An energy limit gives way only if the window cannot be cleared within it."""
+        """Clear a window without recording its warnings.
+
+        An energy limit may be exceeded only if the window is infeasible within it.
+        """
         if data.sets.energy_limited:
             with suppress(InfeasibleError):
                 return self._cleared(data, schedule)
@@ -78,24 +86,20 @@ class Clearing:
             return self._cleared(data, schedule)
 
     def _cleared(self, data: WindowData, schedule: Schedule | None) -> Window:
-        """Commit, unless the schedule is known; dispatch; and price."""
+        """Commit the units unless `schedule` is given, and then dispatch and price the window."""
         sets, start = self.sets, data.intervals[0, 0]
         kept = sets.system.time.horizon_of(start).stop - start if sets.linked else 1
         self.security.prepare(data, self.program_for)
         schedule, dispatch = self._commit_and_dispatch(data, schedule)
         model, done = self.model_for(data), dispatch.with_reserves
-        pricing, quantities, whole = (
-            PricingRun(model, dispatch),
-            done.quantities,
-            model.program.whole,
-        )
+        pricing, quantities = PricingRun(model, dispatch), done.quantities
 
         if schedule and (relaxed := pricing_bounds(data, quantities)):
             pricing = self._price(replace(data, online_bounds=relaxed), quantities)
             paid = pricing.dispatch.with_reserves.duals
             quantities = trim_free_reserve(data, quantities, done.duals, paid)
 
-        priced, energy_only, _ = pricing.dispatch
+        (priced, energy_only, _), whole = pricing.dispatch, model.program.whole
         lost = lost_opportunity(whole, done.data, kept, quantities, priced.duals, done.duals)
         duals = priced.duals, energy_only.duals, done.duals
         outcome = Outcome(quantities, priced.quantities, *duals, lost)
@@ -108,23 +112,22 @@ class Clearing:
     def _commit_and_dispatch(
         self, data: WindowData, known: Schedule | None
     ) -> tuple[Schedule | None, Dispatch]:
-        """A schedule that was found without a pair that its dispatch needs is found again."""
+        """Return the schedule and its dispatch, committing again if that adds contingency rows."""
         while True:
-            schedule, fixed, pairs = known, None, len(self.security.pairs)
+            schedule, fixed, rows = known, None, len(self.security.rows)
             if data.sets.committed and known is None:
-                far = _to_the_slowest_start(data)
+                far = _extended_to_slowest_start(data)
                 schedule = self.scheduler.find(self.program_for(far), far, self.options)
             if schedule:
                 fixed = Bounds(*[schedule.online[: data.periods]] * 2)
-            dispatch = self._securely(replace(data, online_bounds=fixed))
-            if schedule is known or len(self.security.pairs) == pairs:
+            dispatch = self._secure_dispatch(replace(data, online_bounds=fixed))
+            if schedule is known or len(self.security.rows) == rows:
                 return schedule, dispatch
 
-    def _securely(self, data: WindowData) -> Dispatch:
-        """Dispatch, and again with more rows wherever an outage would overload a line."""
-        dispatch = latest = self.model_for(data).dispatch(
-            data, None if data.sets.linked else self.advance
-        )
+    def _secure_dispatch(self, data: WindowData) -> Dispatch:
+        """Dispatch the windows, adding contingency rows until no outage overloads a line."""
+        advance = None if data.sets.linked else self.advance
+        dispatch = latest = self.model_for(data).dispatch(data, advance)
         windows = np.arange(len(data.intervals))
         while len(insecure := self.security.screen(latest)):
             windows = windows[insecure]
@@ -147,7 +150,8 @@ class Clearing:
                 return PricingRun(model, pricing, gap)
 
     def accept(self, window: Window) -> Window:
-        self.cautions.note(window.data, window.outcome, window.kept, window.warnings)
+        """Record the warnings of a window whose result is final, and return the window."""
+        self.run_warnings.note(window.data, window.outcome, window.kept, window.warnings)
         return window
 
     def program_for(self, data: WindowData) -> Program:
@@ -155,19 +159,23 @@ class Clearing:
         return self.model_for(data).program.whole
 
     def model_for(self, data: WindowData) -> Dispatcher:
-        """One model serves all windows of a length, and every draw that has the same rows."""
+        """Return the dispatcher for this window, with the contingency rows found so far.
+
+        One compiled model serves all windows of a length, and every draw that has the same rows.
+        """
         attach_water_schedule(data.sets)
         key = data.intervals.shape[1], *data.sets.shape
         if key not in self.compiled:
             self.compiled[key] = Dispatcher(self._compiled(data).with_fixed_commitment())
-        if not (pairs := tuple(self.security.pairs)):
+        if not (rows := tuple(self.security.rows)):
             return self.compiled[key]
-        if key not in self._secure or self._secure[key].program.pairs != pairs:
-            program = with_contingency_rows(self.compiled[key].program.whole, data, pairs)
+        if key not in self._secure or self._secure[key].program.pairs != rows:
+            program = with_contingency_rows(self.compiled[key].program.whole, data, rows)
             self._secure[key] = Dispatcher(program.with_fixed_commitment())
         return self._secure[key]
 
     def _compiled(self, data: WindowData) -> Program:
+        """Compile the window's model, by replicating a two-period model where that is possible."""
         if not data.sets.repeats:
             return compile_model(build_model(data))
         if (key := data.sets.shape) not in self._short:
@@ -176,16 +184,17 @@ class Clearing:
         return replicated(self._short[key], data.periods)
 
     def warnings(self) -> list[str]:
-        return list(self.cautions.told(self.sets, self.options.mip_gap))
+        return list(self.run_warnings.messages(self.sets, self.options.mip_gap))
 
 
-def _to_the_slowest_start(data: WindowData) -> WindowData:
-    """To order a start that falls beyond its window, real time takes the last interval to go on."""
+def _extended_to_slowest_start(data: WindowData) -> WindowData:
+    """Extend a real-time window to the longest start time of any fast-start unit.
+
+    The last interval is repeated, so that a start which falls beyond the window can be ordered.
+    """
     sets, intervals = data.sets, data.intervals
     slowest = sets.units.start_time[sets.units.fast_start].max(initial=0) if sets.day_ahead else 0
     more = min(slowest + 1, sets.system.time.count - intervals[0, 0]) - intervals.shape[1]
-    return (
-        replace(data, intervals=np.pad(intervals, ((0, 0), (0, more)), "edge"))
-        if more > 0
-        else data
-    )
+    if more <= 0:
+        return data
+    return replace(data, intervals=np.pad(intervals, ((0, 0), (0, more)), "edge"))

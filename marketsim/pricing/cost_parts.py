@@ -17,21 +17,20 @@ def _lost_load(program: Program) -> list[str]:
 
 
 def mixed_columns(program: Program) -> Integers:
-    """Return those columns, in the order in which `mixed_costs` has them."""
+    """Return the columns of mixed cost, in the order in which `mixed_costs` has them."""
     return program.indices(*_lost_load(program), *program.variables_where(lambda v: v.cost_parts))
 
 
 def mixed_costs(
     program: Program, data: WindowData, cost: Floats, blocks: Floats, online: Floats
 ) -> Floats:
-    """Return the parts of their costs, as window × column × part, given each window's dispatch."""
+    """Split the cost of each mixed column into its classes, as window × column × part."""
     losses = program.indices(*_lost_load(program))
     parts = np.zeros((len(cost), len(losses), len(PARTS)))
     parts[..., TOTAL] = parts[..., LOST_LOAD] = cost[:, losses]
     firm = program.period[program.indices("unserved")]
-    parts[:, : len(firm), LOST_LOAD_AS_ENERGY] = highest_running_offer(data, blocks, online)[
-        :, firm
-    ]
+    highest = highest_running_offer(data, blocks, online)
+    parts[:, : len(firm), LOST_LOAD_AS_ENERGY] = highest[:, firm]
     stored = (
         v.cost_parts(data) for v, items in program.variables.values() if v.cost_parts and items
     )

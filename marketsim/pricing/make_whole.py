@@ -1,4 +1,4 @@
-"""Make-whole: what a resource is owed for following a dispatch that the prices do not support."""
+"""Make-whole payments: the uplift owed for following a dispatch that the prices do not support."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from marketsim.pricing.two_markets import Positions
 def make_whole(data: WindowData, outcome: Outcome) -> Floats:
     """Return the $/h that each resource is owed.
 
-    Losses are netted over each market day, or a longer horizon, and what
-    is owed is spread evenly over it.
+    Losses are netted over each market day, or a longer horizon, and the payment is spread evenly
+    over it.
 
-    A committed unit is owed its whole loss, but for buying back what it could not deliver. Any
-    other is owed the part that the pricing method causes: a loss at the dispatch's own prices comes
-    from its own limits.
+    A committed unit is owed its whole loss, except the cost of buying back what it could not
+    deliver. Any other resource is owed the part that the pricing method causes, since a loss at the
+    dispatch's own prices comes from its own limits.
     """
     sets, quantities, system = data.sets, outcome.quantities, data.sets.system
     if not sets.committed:
@@ -46,18 +46,19 @@ def make_whole(data: WindowData, outcome: Outcome) -> Floats:
 
 
 def revenue_at(data: WindowData, quantities: Quantities, duals: Duals) -> Floats:
-    """$/h by resource in this market alone, at one run's prices."""
+    """Return each resource's revenue in $/h from this market alone, at one run's prices."""
     sets, (lmp, prices) = data.sets, prices_paid(data, duals)
     revenue: Floats = np.add(*quantities.paid(sets, lmp, prices))
     return revenue - _bought_back(data, lmp, prices) if sets.day_ahead else revenue
 
 
 def _bought_back(data: WindowData, lmp: Floats, prices: Floats) -> Floats:
-    return np.asarray(np.add(*Positions(data).worth(lmp, prices)))
+    """Return the $/h that each resource pays to buy back its day-ahead position."""
+    return np.asarray(np.add(*Positions(data).value_at(lmp, prices)))
 
 
 def _undeliverable(data: WindowData, quantities: Quantities) -> Floats:
-    """The share of each committed unit's day-ahead position that its own outage or derate takes."""
+    """Return the share of each unit's day-ahead position that its own outage or derate removes."""
     sets, positions = data.sets, Positions(data)
     sold, own = positions.capacity_sold()[..., sets.committed], sets.committed
     failed = positions.at("dispatch", "online")[..., own] > quantities.online[..., own] + 0.5

@@ -14,25 +14,26 @@ from marketsim.lp.problem import Flags, Floats
 from marketsim.model.data import WindowData
 from marketsim.model.sets import Sets, total_by
 from marketsim.pricing.outcome import Duals, Outcome, Quantities
+from marketsim.scenario.system import Constraint
 
-_TIE, _LINK = 1e-9, 1e6  # stand-ins for their reactances
+_NO_FLOW, _NO_LOAD = 1e-9, 1e-12  # MW on a link; an island's share of the load
+_TIE, _LINK = 1e-9, 1e6  # stand-ins for the reactances of a bus tie and of a link
 
 
 def lost_at(data: WindowData, quantities: Quantities, sign: float) -> Floats:
-    """The MW that each line loses at its `to` end (1) or its `from` end (−1)."""
+    """Return the MW that each line loses at its `to` end (sign 1) or its `from` end (−1)."""
     curves, lost = data.sets.losses, np.zeros(quantities.flows.shape)
     if curves.lines:
         by_segment = quantities.segments * curves.rate * (curves.sign == sign)
-        lost[..., curves.lines] = total_by(by_segment, curves.curve, len(curves.path_of))[
-            ..., : len(curves.lines)
-        ]
+        by_curve = total_by(by_segment, curves.curve, len(curves.path_of))
+        lost[..., curves.lines] = by_curve[..., : len(curves.lines)]
     return lost
 
 
 def loss_parts(data: WindowData, outcome: Outcome, lmp: Floats, weights: Floats) -> Floats:
-    """The price differences that marginal losses would make with no limit binding.
+    """Return the loss component of each LMP: what marginal losses add with no limit binding.
 
-    They average to zero by `weights` in each island. `lmp` is after any cap.
+    The components average to zero by `weights` in each island. `lmp` is after any cap.
     """
     sets, duals, flows = data.sets, outcome.with_reserves, outcome.priced.flows
     if not sets.losses.lines:
@@ -43,7 +44,7 @@ def loss_parts(data: WindowData, outcome: Outcome, lmp: Floats, weights: Floats)
     marginal *= np.where(flows >= 0, kept[..., sets.to_bus], kept[..., sets.from_bus])
     # A link that rests at a limit of zero ties no prices together.
     limits, links = data.line_limits, np.array([line.reactance is None for line in sets.lines])
-    idle = links & (abs(flows) < 1e-9) & ((limits.lower == 0) | (limits.upper == 0))
+    idle = links & (abs(flows) < _NO_FLOW) & ((limits.lower == 0) | (limits.upper == 0))
     joins = ~idle & (data.series(line.in_service for line in sets.lines) > 0)
 
     rows = lmp.size // lmp.shape[-1]
@@ -57,8 +58,11 @@ def loss_parts(data: WindowData, outcome: Outcome, lmp: Floats, weights: Floats)
 
 
 def _spread(sets: Sets, joins: Flags, marginal: Floats, weights: Floats) -> Floats:
-    """Solve price difference + reactance × ν = marginal loss cost, with the ν at each bus summing
-    to zero. These are the LP's own dual equations, without the limits."""
+    """Return the price at each bus that the lines' marginal loss costs imply.
+
+    On each line, price difference + reactance × ν = marginal loss cost, and the ν at each bus sum
+    to zero. These are the LP's own dual equations, without the limits.
+    """
     from scipy.sparse.csgraph import connected_components
 
     ends, count = sparse.eye_array(len(sets.buses), format="csr"), int(joins.sum())
@@ -70,55 +74,51 @@ def _spread(sets: Sets, joins: Flags, marginal: Floats, weights: Floats) -> Floa
     )
     prices = np.zeros(weights.shape)
     if count:
-        system = sparse.block_array(
-            [
-                [sparse.diags_array(reactance[joins]), incidence[:, free]],
-                [incidence[:, free].T, None],
-            ],
-            format="csc",
-        )
+        diagonal, border = sparse.diags_array(reactance[joins]), incidence[:, free]
+        system = sparse.block_array([[diagonal, border], [border.T, None]], format="csc")
         right = np.pad(marginal[:, joins], ((0, 0), (0, len(free))))
         prices[:, free] = splu(system).solve(right.T)[count:].T
-    weights = np.where(abs(total_by(weights, island, islands))[:, island] > 1e-12, weights, 1.0)
+    weights = np.where(abs(total_by(weights, island, islands))[:, island] > _NO_LOAD, weights, 1.0)
     means = total_by(weights * prices, island, islands) / total_by(weights, island, islands)
     return np.asarray(prices - means[:, island])
 
 
 def binding_contingencies(data: WindowData, outcome: Outcome) -> NDArray[Any]:
-    """For each period, the rows that contingencies add to the `constraints` table."""
+    """Return, for each period, the rows that contingencies add to the `constraints` table."""
     sets, flows = data.sets, outcome.quantities.flows
     found: Any = np.empty(data.intervals.shape, object)
     for at in np.ndindex(found.shape):
-        # One that bound only the dispatch may still be violated.
+        # A contingency that binds only in the dispatch has no price, but may still be violated.
         prices = dict.fromkeys(outcome.of_dispatch.contingency_prices[at] or (), 0.0)
+        prices |= outcome.with_reserves.contingency_prices[at] or {}
         found[at] = []
-        for pair, price in sorted(
-            (prices | (outcome.with_reserves.contingency_prices[at] or {})).items()
-        ):
-            line, outage = sets.lines[pair.line], sets.lines[pair.outage]
-            mw = flows[at][pair.line] + pair.lodf * flows[at][pair.outage]
-            limit = line.emergency_limits[pair.side < 0]
-            over = pair.side * mw - limit[data.intervals[at] % len(limit)]
-            names = {
-                "constraint": f"{line.name} after loss of {outage.name}",
-                "line": line.name,
-                "outage": outage.name,
-            }
-            found[at].append(
-                names
-                | {"value": mw, "violation": max(over, 0), "shadow_price": price, "side": pair.side}
-            )
+        for row, price in sorted(prices.items()):
+            line, outage = sets.lines[row.line], sets.lines[row.outage]
+            mw = flows[at][row.line] + row.lodf * flows[at][row.outage]
+            limit = line.emergency_limits[row.side < 0]
+            over = row.side * mw - limit[data.intervals[at] % len(limit)]
+            title = f"{line.name} after loss of {outage.name}"
+            names = {"constraint": title, "line": line.name, "outage": outage.name}
+            figures = {"value": mw, "violation": max(over, 0), "shadow_price": price}
+            found[at].append(names | figures | {"side": row.side})
     return np.asarray(found)
 
 
+def energy_terms(sets: Sets, entry: Constraint, quantities: Quantities) -> Floats:
+    """Return the sum of a constraint's terms in flows and outputs, leaving out its awards."""
+    terms = [a * quantities.flows[..., sets.line_index[k]] for k, a in entry.flows.items()]
+    terms += [
+        a * quantities.dispatch[..., sets.resource_index[r]] for r, a in entry.outputs.items()
+    ]
+    return np.asarray(sum(terms))
+
+
 def constraint_columns(data: WindowData, quantities: Quantities, duals: Duals) -> dict[str, Any]:
+    """Return the columns of the `constraints` table, for the scenario's own constraints."""
     sets, sides = data.sets, sides_of(data.sets)
     value = np.zeros((*data.intervals.shape, len(sets.constraints)))
     for c, entry in enumerate(sets.constraints):
-        for name, factor in entry.flows.items():
-            value[..., c] += factor * quantities.flows[..., sets.line_index[name]]
-        for name, factor in entry.outputs.items():
-            value[..., c] += factor * quantities.dispatch[..., sets.resource_index[name]]
+        value[..., c] = energy_terms(sets, entry, quantities)
         for (name, product), factor in entry.awards.items():
             offers = sets.offers_of[sets.resource_index[name]]
             held = [o for o in offers if sets.product_of[o].name == product]

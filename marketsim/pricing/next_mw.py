@@ -1,4 +1,4 @@
-"""Follow the next MW of load: who supplies it, and how much of its cost is energy."""
+"""Find the marginal unit, and the offer up to which lost load counts as an energy cost."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from marketsim.model.data import WindowData
 from marketsim.model.program import Program
 from marketsim.tolerances import MW_NOISE
 
+_SAME_SHARE = 1e-5  # shares of the next MW that differ by less are equal
+
 
 def main_supplier(program: Program, sensitivity: Response) -> Integers:
-    """The resource that supplies most of the next MW, as window × balance row; −1 if none does.
+    """Return the resource that supplies most of the next MW, as window × balance row.
 
-    Of equal suppliers, the first by name is taken.
+    It is −1 if none does. Of equal suppliers, the first by name is taken.
     """
     columns, weights, response = sensitivity
     buses = len(program.sets.buses)
@@ -33,18 +35,18 @@ def main_supplier(program: Program, sensitivity: Response) -> Integers:
             starts = np.flatnonzero(np.append(True, ~repeats))
             moves, owners = np.add.reduceat(moves, starts, axis=1), owners[starts]
         most = moves.max(axis=1, keepdims=True)
-        first = (moves >= most - 1e-5).argmax(axis=1)
-        supplier[:, rows] = np.where(most[:, 0] > 1e-5, owners[first], -1)
+        first = (moves >= most - _SAME_SHARE).argmax(axis=1)
+        supplier[:, rows] = np.where(most[:, 0] > _SAME_SHARE, owners[first], -1)
     return supplier
 
 
 def highest_running_offer(data: WindowData, blocks: Floats, online: Floats) -> Floats:
-    """The price of the dearest offer block that runs, as window × period; zero if none does.
+    """Return the highest price of any offer block that runs, as window × period, or else zero.
 
     A MW of lost load counts as energy cost up to this price, and as shortage beyond it.
     """
     sets = data.sets
     level = data.block_floor * online[..., sets.block_owner] + blocks
     start = data.along_blocks(np.zeros(len(sets.resources))) * online[..., sets.block_owner]
-    dearest = np.where(level - start > MW_NOISE, data.block_price, -np.inf).max(axis=-1)
-    return np.where(np.isinf(dearest), 0, np.minimum(dearest, sets.system.value_of_lost_load))
+    highest = np.where(level - start > MW_NOISE, data.block_price, -np.inf).max(axis=-1)
+    return np.where(np.isinf(highest), 0, np.minimum(highest, sets.system.value_of_lost_load))

@@ -49,7 +49,7 @@ class Quantities:
 
     @property
     def objective(self) -> Floats:
-        """The sum that the LP minimises, for each window."""
+        """The total cost that the LP minimises, for each window."""
         costs = self.offer_cost, self.penalty, self.notional
         return np.sum([cost.sum(axis=(1, 2)) for cost in costs], axis=0)  # type: ignore[no-any-return]
 
@@ -65,7 +65,7 @@ class SharedLimit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """What one run of the LP says of the next MW: at each bus, and at each limit."""
+    """The prices from one run of the LP: at each bus, and on each limit."""
 
     lmp: Floats
     energy_cost: Floats
@@ -80,9 +80,9 @@ class Duals:
     line_price: Floats
     loss_price: Floats  # of each lossy line: what the losses on one more MW forward cost
     contingency_prices: NDArray[Any]  # for each period: the rows that bind, with their prices
-    shared_limits: NDArray[Any]  # for each period: those that turn a sale away for reserve
-    held_back: Flags  # each resource stands in a row whose dual it is not paid
-    reserves_bind: Flags  # some row of the window that couples reserve has a dual
+    shared_limits: NDArray[Any]  # for each period: those on which reserve displaces another sale
+    held_back: Flags  # whether each resource is in a binding row whose dual it is not paid
+    reserves_bind: Flags  # whether any coupling reserve row of the window has a nonzero dual
     reserves_cleared: Flags  # false where the energy-only run stands for the one with reserves
 
     @cached_property
@@ -98,6 +98,8 @@ class Duals:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """The quantities and duals of cleared windows, which are all that settlement needs."""
+
     quantities: Quantities
     priced: Quantities  # those of the LP that set the prices; they differ if it relaxes commitment
     with_reserves: Duals
@@ -106,8 +108,13 @@ class Outcome:
     lost_opportunity: Floats  # $/h by resource; a horizon's whole sum stands in its first period
 
 
+def at_start(initial: NDArray[Any], at_end: Floats) -> Floats:
+    """Return the values at each period's start, from the initial ones and those at each end."""
+    return np.concatenate([np.broadcast_to(initial, at_end[:, :1].shape), at_end[:, :-1]], axis=1)
+
+
 def combine(merge: Callable[..., Any], *records: T) -> T:
-    """A record like the others, each of whose arrays is `merge` of theirs."""
+    """Return a record like those given, in which each array is `merge` of their arrays."""
     first: Any = records[0]
     if isinstance(first, dict):
         return {key: combine(merge, *(own[key] for own in records)) for key in first}  # type: ignore[index,return-value]

@@ -16,99 +16,96 @@ from marketsim.tolerances import MW_NOISE, SAME_PRICE
 
 
 def uncapped_prices(data: WindowData, shadow_price: Floats) -> Floats:
-    """… × product × zone: the sum of the shadow prices that each product counts toward."""
+    """Sum the shadow prices that each product counts toward, as … × product × zone."""
     return np.tensordot(shadow_price, data.sets.counts, axes=1)
 
 
 def capped(data: WindowData, prices: Floats) -> Floats:
+    """Return the reserve prices, each limited to its product's price cap."""
     caps = [np.inf if p.price_cap is None else p.price_cap for p in data.sets.products]
     return np.asarray(np.minimum(prices, np.array(caps)[:, None]))
 
 
 def prices_paid(data: WindowData, duals: Duals) -> tuple[Floats, Floats]:
-    """After caps: the LMP at each bus, and each product's price in each zone."""
+    """Return the LMP at each bus and each product's price in each zone, after caps."""
     cap = data.sets.system.price_cap
     lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
     return lmp, capped(data, uncapped_prices(data, duals.shadow_price))
 
 
 def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:
-    """For each reserve offer: the margin on energy that its resource gives up, if it has no room.
+    """Return the energy margin that each reserve offer forgoes for lack of headroom or footroom.
 
-    Upward, that is the LMP less the price of its next MW. Downward, it is the price of its last
-    MW less the LMP.
+    Upward, that is the LMP less the price of its resource's next MW. Downward, it is the price of
+    the last MW less the LMP.
     """
     sets, quantities, duals = data.sets, outcome.priced, outcome.with_reserves
     lost, lmps = np.zeros(quantities.awards.shape), sets.at_resources(duals.lmp)
-    # Free reserve gives way at no cost, so it uses up no room.
+    # Free reserve gives way at no cost, so it uses up no headroom or footroom.
     priced = abs(duals.shadow_price @ sets.offer_counts) + abs(data.offer_price) > SAME_PRICE
     paid = replace(quantities, awards=quantities.awards * priced)
     for r, sign in product(np.unique(sets.offer_owner).tolist(), (1, -1)):
         events = list(sets.by_event(r, "up" if sign > 0 else "down").values())
         if not (offers := [o for event in events for o in event]):
             continue
-        blocks, online, output = (
-            sets.blocks_of[r],
-            quantities.online[..., r],
-            quantities.dispatch[..., r],
-        )
+        blocks = sets.blocks_of[r]
+        online, output = quantities.online[..., r], quantities.dispatch[..., r]
         ends = data.block_span.upper[..., blocks[:-1]] * online[..., None]
         block = (output[..., None] + sign * MW_NOISE > ends).sum(axis=-1, keepdims=True)
         price = np.take_along_axis(data.spread(data.block_price[..., blocks]), block, axis=-1)
-        margin = sign * (
-            lmps[..., r, None] - price + _worth_of_shares(data, quantities, offers, output)
-        )
+        saved = _value_of_shares(data, quantities, offers, output)
+        margin = sign * (lmps[..., r, None] - price + saved)
         can_move, most = online > MW_NOISE, data.maximum[..., r]
         if sign > 0 and data.maximum is not data.capacity:
-            can_move = can_move & (
-                (output < most * online - MW_NOISE) | (most == data.capacity[..., r])
-            )
-        full = np.stack([can_move & (_room(data, paid, r, e) < MW_NOISE) for e in events], axis=-1)
-        forgone = np.maximum(margin, 0) * np.repeat(full, list(map(len, events)), axis=-1)
+            can_move &= (output < most * online - MW_NOISE) | (most == data.capacity[..., r])
+        used_up = np.stack(
+            [can_move & (_headroom_or_footroom(data, paid, r, e) < MW_NOISE) for e in events],
+            axis=-1,
+        )
+        forgone = np.maximum(margin, 0) * np.repeat(used_up, list(map(len, events)), axis=-1)
         if len(events) > 1:
             # Events share the margin. An offer that is partly taken bears what its price leaves.
             left = duals.shadow_price @ sets.offer_counts[:, offers] - data.offer_price[..., offers]
             limit = np.fmin(data.offer_size[..., offers], _shares(data, offers) * output[..., None])
-            partly = (quantities.awards[..., offers] < limit - MW_NOISE) & (
-                full.sum(-1, keepdims=True) > 1
-            )
+            partly = quantities.awards[..., offers] < limit - MW_NOISE
+            partly &= used_up.sum(-1, keepdims=True) > 1
             forgone = np.where(partly, np.clip(left, 0, forgone), forgone)
         lost[..., offers] = forgone
     return lost
 
 
 def _shares(data: WindowData, offers: list[int]) -> Floats:
+    """Return each offer's `share_of_output`, or NaN if it has none."""
     return np.array([data.sets.offers[o].share_of_output for o in offers], float)
 
 
-def _worth_of_shares(
+def _value_of_shares(
     data: WindowData, quantities: Quantities, offers: list[int], output: Floats
 ) -> Floats | float:
-    """For each offer, what a MW of output saves by letting a cheaper block hold more."""
+    """Return, for each offer, what a MW of output saves by letting a cheaper block hold more."""
     if np.isnan(shares := _shares(data, offers)).all():
         return 0.0
     awards, prices = quantities.awards[..., offers], data.offer_price[..., offers]
-    capped = (awards > shares * output[..., None] - MW_NOISE) & (
-        awards < data.offer_size[..., offers] - MW_NOISE
-    )
+    capped = awards > shares * output[..., None] - MW_NOISE
+    capped &= awards < data.offer_size[..., offers] - MW_NOISE
     products = data.sets.offer_product[offers]
-    dearer_by = np.maximum(prices[..., :, None] - prices[..., None, :], 0) * (
-        products[:, None] == products
-    )
-    return np.asarray((dearer_by * np.where(capped, shares, 0)[..., None, :]).sum(axis=-1))
+    same_product = products[:, None] == products
+    premium = np.maximum(prices[..., :, None] - prices[..., None, :], 0) * same_product
+    return np.asarray((premium * np.where(capped, shares, 0)[..., None, :]).sum(axis=-1))
 
 
-def _room(data: WindowData, quantities: Quantities, r: int, offers: list[int]) -> Floats:
-    """What a resource has left, after its energy and its awards for one event."""
+def _headroom_or_footroom(
+    data: WindowData, quantities: Quantities, r: int, offers: list[int]
+) -> Floats:
+    """Return a resource's headroom or footroom, after its energy and its awards for one event."""
     online, output = quantities.online[..., r], quantities.dispatch[..., r]
     spinning = [o for o in offers if not data.sets.held_offline[o]]
     held, everything = (
         quantities.awards[..., chosen].sum(axis=-1) for chosen in (spinning, offers)
     )
     if not data.sets.upward[offers[0]]:
-        return np.asarray(
-            output - data.minimum[..., r] * online + data.charge_capacity[..., r] - held
-        )
+        footroom = output - data.minimum[..., r] * online + data.charge_capacity[..., r]
+        return np.asarray(footroom - held)
     capacity = data.capacity[..., r]
     return np.asarray(np.minimum(capacity * online - held, capacity - everything) - output)
 
@@ -156,10 +153,8 @@ def _adders(
     for p, traits in enumerate(sets.products):
         if not len(offers := np.flatnonzero(sets.offer_product == p)):
             continue
-        own_price, rank = (
-            uncapped[..., p, sets.zone_of[sets.offer_owner[offers]]],
-            cost[..., offers].round(6),
-        )
+        own_price = uncapped[..., p, sets.zone_of[sets.offer_owner[offers]]]
+        rank = cost[..., offers].round(6)
         for z in range(len(sets.zones)):
             ranked = np.where(abs(own_price - uncapped[..., p, z, None]) < SAME_PRICE, rank, np.inf)
             best = offers[ranked.argmin(axis=-1)]
@@ -170,9 +165,8 @@ def _adders(
                     np.take_along_axis(a, best[..., None], -1)[..., 0] for a in (cost, scarce)
                 )
                 # A cap comes off the scarce part of the price first.
-                adder[..., p, z] = np.where(found, np.minimum(lost - cut[..., p, z], most), 0).clip(
-                    0
-                )
+                scarce_part = np.minimum(lost - cut[..., p, z], most)
+                adder[..., p, z] = np.where(found, scarce_part, 0).clip(0)
     return marginal, adder
 
 

@@ -93,7 +93,7 @@ def _resource_money(data: WindowData, outcome: Outcome, prices: Arrays, reserves
         energy, reserve = done.paid(sets, prices[of_energy], reserves[of_reserve])
         if sets.day_ahead:
             sold = Positions(data).sold_for(of_energy, of_reserve)
-            bought_back = Positions(data).worth(prices[of_energy], reserves[of_reserve])
+            bought_back = Positions(data).value_at(prices[of_energy], reserves[of_reserve])
             energy = energy + sold.energy - bought_back.energy
             reserve = reserve + sold.reserve - bought_back.reserve
             money.setdefault("day_ahead_revenue", sold.energy + sold.reserve)
@@ -102,6 +102,7 @@ def _resource_money(data: WindowData, outcome: Outcome, prices: Arrays, reserves
 
 
 def _network_money(data: WindowData, done: Quantities, prices: Arrays) -> _NetworkMoney:
+    """Return the load payment, congestion rent and loss surplus, over both settlements."""
     sets, lmp, loss = data.sets, prices["lmp"], prices["loss"]
     by_line, loss_surplus = (
         done.flows * (part[..., sets.to_bus] - part[..., sets.from_bus])
@@ -122,6 +123,7 @@ def _network_money(data: WindowData, done: Quantities, prices: Arrays) -> _Netwo
 
 
 def _totals(data: WindowData, outcome: Outcome, money: Arrays, network: _NetworkMoney) -> Arrays:
+    """Return the columns of `totals`, in $ for each interval."""
     sets, done = data.sets, outcome.quantities
     rates = {
         "total_cost": _sum(done.offer_cost) + done.penalty,

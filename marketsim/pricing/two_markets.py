@@ -1,7 +1,7 @@
-"""Two settlements: day-ahead MW at day-ahead prices, and departures from them at real time's.
+"""Two-settlement: day-ahead MW settle at day-ahead prices, and deviations at real-time prices.
 
-That is real time's own settlement, plus day-ahead MW × (day-ahead price − real-time price). Every
-figure here is in $/h, as window × period × item.
+That is real time's own settlement, plus day-ahead MW × (day-ahead price − real-time price). All
+money here is in $/h, as window × period × item.
 """
 
 from __future__ import annotations
@@ -12,11 +12,11 @@ import numpy as np
 
 from marketsim.lp.problem import Floats
 from marketsim.model.data import WindowData
-from marketsim.model.sets import positions, total_by
+from marketsim.model.sets import total_by
 
 
-class Sold(NamedTuple):
-    """By resource."""
+class PositionValue(NamedTuple):
+    """The value of each resource's day-ahead position, in $/h."""
 
     energy: Floats
     reserve: Floats
@@ -35,62 +35,58 @@ class Positions:
         self.holder, self.product = theirs.offer_owner[first], theirs.offer_product[first]
 
     def at(self, table: str, column: str) -> Floats:
+        """Return a column of a day-ahead table, for each real-time interval."""
         return self.ahead.at(table, column, self.data.intervals)
 
     def upward_sold(self) -> Floats:
-        """MW of upward reserve, by resource."""
+        """Return the MW of upward reserve that each resource sold."""
         return self.ahead.reserve_sold(self.data.intervals, 1)
 
     def capacity_sold(self) -> Floats:
-        """MW of energy and upward reserve, by resource. Products that share room count once."""
+        """Return each resource's MW of energy and upward reserve sold, up to its capacity."""
         theirs, hours = self.ahead.sets, self.data.intervals // self.ahead.ratio
         capacity = WindowData(theirs, hours, self.data.state).capacity
         return np.asarray(np.minimum(self.at("dispatch", "mw") + self.upward_sold(), capacity))
 
-    def sold_for(self, of_energy: str, of_reserve: str) -> Sold:
-        """At these columns of the day-ahead prices."""
+    def sold_for(self, of_energy: str, of_reserve: str) -> PositionValue:
+        """Value the positions at the named columns of day-ahead `prices` and `reserve_prices`."""
         theirs = self.ahead.sets
         place = self.product * len(theirs.zones) + theirs.zone_of[self.holder]
-        return self._worth(
+        return self._value(
             self.at("prices", of_energy), self.at("reserve_prices", of_reserve)[..., place]
         )
 
-    def worth(self, by_bus: Floats, by_product_and_zone: Floats) -> Sold:
-        """At real time's prices. A product that real time lacks is worth nothing there."""
+    def value_at(self, by_bus: Floats, by_product_and_zone: Floats) -> PositionValue:
+        """Value the positions at real-time prices, with zero for a product that real time lacks."""
         own = {product.name: p for p, product in enumerate(self.sets.products)}
-        product = np.array([own.get(p.name, -1) for p in self.ahead.sets.products], int)[
-            self.product
-        ]
+        in_real_time = np.array([own.get(p.name, -1) for p in self.ahead.sets.products], int)
+        product, zone = in_real_time[self.product], self.sets.zone_of[self.holder]
         prices = np.zeros((*by_bus.shape[:-1], len(product)))
         kept = product >= 0
-        prices[..., kept] = by_product_and_zone[
-            ..., product[kept], self.sets.zone_of[self.holder[kept]]
-        ]
-        return self._worth(by_bus, prices)
+        prices[..., kept] = by_product_and_zone[..., product[kept], zone[kept]]
+        return self._value(by_bus, prices)
 
-    def _worth(self, by_bus: Floats, by_award: Floats) -> Sold:
+    def _value(self, by_bus: Floats, by_award: Floats) -> PositionValue:
         energy = self.sets.at_resources(by_bus) * self.at("dispatch", "mw")
         count = len(self.sets.resources)
         reserve = by_award * self.at("reserve_positions", "mw")
-        return Sold(energy, total_by(reserve, self.holder, count))
+        return PositionValue(energy, total_by(reserve, self.holder, count))
 
     def congestion(self, without_losses: Floats) -> tuple[Floats, Floats]:
-        """What the day-ahead flows add to the rent: on each of real time's lines, and in all."""
+        """Return what day-ahead flows add to congestion rent: by real-time line, and in total."""
         theirs, lines = self.ahead.sets, self.sets.line_index
         spread = without_losses[..., theirs.to_bus] - without_losses[..., theirs.from_bus]
         added = self.at("flows", "congestion_rent") / theirs.hours - self.at("flows", "mw") * spread
         both = [k for k, line in enumerate(theirs.lines) if line.name in lines]
         by_line = np.zeros((*added.shape[:-1], len(lines)))
-        by_line[..., positions((theirs.lines[k].name for k in both), list(lines))] = added[
-            ..., both
-        ]
+        by_line[..., [lines[theirs.lines[k].name] for k in both]] = added[..., both]
         return by_line, added.sum(axis=-1, keepdims=True)
 
     def losses(self, lmp: Floats, loss_part: Floats) -> Floats:
-        """What the day-ahead flows add to the loss surplus. Power is lost where it arrives."""
+        """Return what day-ahead flows add to the loss surplus. Power is lost where it arrives."""
         theirs, flows = self.ahead.sets, self.at("flows", "mw")
         at_to, at_from = lmp[..., theirs.to_bus], lmp[..., theirs.from_bus]
-        worth = flows * (loss_part[..., theirs.to_bus] - loss_part[..., theirs.from_bus])
-        worth -= self.at("flows", "lost_mw") * np.where(flows >= 0, at_to, at_from)
+        value = flows * (loss_part[..., theirs.to_bus] - loss_part[..., theirs.from_bus])
+        value -= self.at("flows", "lost_mw") * np.where(flows >= 0, at_to, at_from)
         surplus = self.at("totals", "loss_surplus") / theirs.hours
-        return np.asarray(surplus - worth.sum(axis=-1, keepdims=True))
+        return np.asarray(surplus - value.sum(axis=-1, keepdims=True))

@@ -66,7 +66,7 @@ def to_pyomo(
     if sets.monitored or sets.ramped or sets.losses.paths or sets.energy_holders:
         with suppress(SolverError):
             data = replace(clearing.attempt(data).dispatch.with_reserves.data, online_bounds=None)
-    return complete_model(build_model(data, tuple(clearing.security.pairs)), known.name)
+    return complete_model(build_model(data, tuple(clearing.security.rows)), known.name)
 
 
 def write_model(

@@ -1,4 +1,4 @@
-"""One interval of a scenario, with the window that it is cleared in, at any demand."""
+"""Clear one interval of a scenario at any demand, within the window that it belongs to."""
 
 from __future__ import annotations
 
@@ -19,12 +19,15 @@ from marketsim.results.tables import Columns, Tables, build_tables
 
 @dataclass(frozen=True, eq=False)
 class Focus:
+    """One interval, as a period of its window."""
+
     clearing: Clearing
     data: WindowData  # one window
     period: int
 
     @staticmethod
     def on(clearing: Clearing, interval: int) -> Focus:
+        """Return the focus on this interval, clearing earlier windows if its state needs them."""
         sets = clearing.sets
         if not sets.linked:
             return Focus(clearing, WindowData(sets, np.array([[interval]]), State.initial(sets)), 0)
@@ -32,7 +35,7 @@ class Focus:
         return Focus(clearing, window_at(clearing, start), interval - start)
 
     def at(self, demands: Floats) -> WindowData:
-        """A window for each total demand, which the buses share in their present proportions."""
+        """Return a window for each total demand, shared among the buses as its own demand is."""
         present = self.data.spread(self.data.demand)
         swept = np.repeat(present, len(demands), axis=0)
         swept[:, self.period] = demands[:, None] * shares_of(present[0, self.period])
@@ -40,7 +43,7 @@ class Focus:
         return replace(self.data, intervals=intervals, swept_demand=swept)
 
     def columns(self, demands: Floats) -> Columns:
-        """The interval's results at each demand."""
+        """Clear the window at each demand, and return the interval's result columns."""
         data = self.at(demands)
         if data.sets.committed:
             outcomes = [self.clearing.clear(self.at(one)).outcome for one in demands[:, None]]
@@ -52,17 +55,19 @@ class Focus:
         return settle(alone, combine(lambda values: values[:, only], outcome), each_window=True)
 
     def tables(self, demands: Floats, points: Sequence[int]) -> Tables:
+        """Return the interval's result tables at each demand, numbered by `points`."""
         intervals = np.full(len(demands), self.data.intervals[0, self.period])
         return build_tables(self.data.sets.system, self.columns(demands), intervals, points)
 
 
 def shares_of(demand: Floats) -> Floats:
-    """Each bus's share of the total, along the last axis."""
+    """Return each bus's share of the total demand, along the last axis."""
     if demand.shape[-1] == 1:
         return np.ones(demand.shape)
     total = demand.sum(axis=-1, keepdims=True)
     if (total <= 0).any():
         raise ScenarioError(
-            "demand: it cannot be spread over buses whose own is not above zero in all"
+            "demand: it cannot be spread over the buses in proportion, since their total is not "
+            "above zero; give the buses a positive demand"
         )
     return np.asarray(demand / total)

@@ -1,4 +1,4 @@
-"""Clear a system's one market, or its two in turn."""
+"""Clear a system's single market, or its day-ahead and real-time markets in turn."""
 
 from __future__ import annotations
 
@@ -34,12 +34,16 @@ from marketsim.studies.packing import packed, unpacked
 from marketsim.studies.pieces import Piece, clear_span, spans_of
 from marketsim.studies.splitting import Split
 
-_WORTH_PROCESSES = 2_000_000  # intervals × resources; less is done before a worker has started
+_LARGE_ENOUGH_FOR_WORKERS = (
+    2_000_000  # intervals × resources; less is done before a worker has started
+)
 _worker = threading.local()  # keeps its compiled models from one piece of a market to the next
 
 
 @dataclass(frozen=True, eq=False)
 class Cleared:
+    """The tables, warnings and settings of a cleared market, and of its day-ahead market."""
+
     tables: Tables
     warnings: list[str]
     settings: dict[str, Any]
@@ -48,7 +52,7 @@ class Cleared:
 
     @property
     def both_markets(self) -> dict[str, Any]:
-        """As a sweep keeps them."""
+        """The tables that a sweep keeps, with a prefix on the names of the day-ahead ones."""
         markets = {"": self, **({DAY_AHEAD: self.day_ahead} if self.day_ahead else {})}
         return {
             prefix + name: table
@@ -60,6 +64,8 @@ class Cleared:
 
 @dataclass(frozen=True)
 class Markets:
+    """Clears whole markets piece by piece, in this process or in workers, with checkpoints."""
+
     options: MipOptions
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
     jobs: int = 1
@@ -71,24 +77,25 @@ class Markets:
         if system.day_ahead is None:
             return self._cleared(sets_of(system))[0]
         first, handed_on = self.day_ahead(system)
-        return after(first, system, self._cleared(sets_of(system, handed_on))[0])
+        return with_day_ahead(first, system, self._cleared(sets_of(system, handed_on))[0])
 
     def day_ahead(self, real_time: System) -> tuple[Cleared, DayAhead]:
+        """Clear the day-ahead market, and return its results and what real time inherits."""
         assert real_time.day_ahead is not None
         ratio = real_time.time.count // real_time.day_ahead.time.count
         cleared, pieces = self._cleared(sets := sets_of(real_time.day_ahead), hand_on=ratio)
         return cleared, inherited(sets, [piece.handed_on for piece in pieces], ratio)
 
     def _cleared(self, sets: Sets, hand_on: int = 0) -> tuple[Cleared, list[Piece]]:
+        """Clear one market, and return its joined results and its pieces."""
         split, market = self.split if sets.linked else None, uuid4().hex
+        real_time = bool(sets.day_ahead)
         tasks = [
-            _Task(
-                2 * place + bool(sets.day_ahead), market, sets, span, self.options, hand_on, split
-            )
+            _PieceTask(2 * place + real_time, market, sets, span, self.options, hand_on, split)
             for place, span in enumerate(split.spans(sets) if split else spans_of(sets))
         ]
-        large = sets.system.time.count * len(sets.resources) > _WORTH_PROCESSES
-        apart = split or (not sets.linked and (self.scheduler or (self.jobs > 1 and large)))
+        large = sets.system.time.count * len(sets.resources) > _LARGE_ENOUGH_FOR_WORKERS
+        in_workers = split or (not sets.linked and (self.scheduler or (self.jobs > 1 and large)))
         by_index, folders = {}, [f for task in tasks if (f := self.saved.place_of(task.index))]
         names: list[str] = []
 
@@ -97,25 +104,26 @@ class Markets:
             held = {"lmp_components": piece.tables["lmp_components"]}
             by_index[index] = replace(piece, tables=held) if folders else piece
 
-        if apart:
+        if in_workers:
 
             def finished(done: Done) -> None:
                 record(done.index, piece := unpacked(done.tables))
                 self.advance(len(piece.tables["totals"]))
 
-            self.saved.run(_clear_apart, tasks, len(tasks), self.jobs, self.scheduler, finished)
+            self.saved.run(_clear_in_worker, tasks, len(tasks), self.jobs, self.scheduler, finished)
             vars(_worker).clear()
         else:
             for index, piece in self._in_turn(tasks):
                 record(index, piece)
         pieces = [by_index[task.index] for task in tasks]
-        cleared = gathered(sets, pieces, self.options, folders, names)
+        cleared = join_pieces(sets, pieces, self.options, folders, names)
         if split:
             cleared.settings["split"], warnings = split.report(sets, pieces)
             cleared.warnings.extend(warnings)
         return cleared, pieces
 
-    def _in_turn(self, tasks: list[_Task]) -> Iterator[tuple[int, Piece]]:
+    def _in_turn(self, tasks: list[_PieceTask]) -> Iterator[tuple[int, Piece]]:
+        """Yield each task's index and piece in order, from the checkpoint or newly cleared."""
         clearing, state = Clearing(tasks[0].sets, self.options, self.advance), None
         for task in tasks:
             if done := self.saved.load(task):
@@ -130,22 +138,22 @@ class Markets:
 
 
 def clearing_for(system: System, options: MipOptions) -> Clearing:
-    """Ready to clear any window. For real time, that takes the day-ahead market first."""
+    """Return a `Clearing` for the system, having first cleared its day-ahead market, if any."""
     day_ahead = Markets(options).day_ahead(system)[1] if system.day_ahead else None
     return Clearing(sets_of(system, day_ahead), options)
 
 
-def gathered(
+def join_pieces(
     sets: Sets,
     pieces: Sequence[Piece],
     options: MipOptions,
     folders: Sequence[Path] = (),
     names: Sequence[str] = (),
 ) -> Cleared:
-    """If the pieces' tables are in `folders`, they stay there."""
-    cautions = RunWarnings()
+    """Join the pieces into one market's results. Tables that are in `folders` stay on disk."""
+    warnings = RunWarnings()
     for piece in pieces:
-        cautions.add(piece.cautions)
+        warnings.add(piece.warnings)
     sums = {c: np.sum([p.settlement[c] for p in pieces], axis=0) for c in pieces[0].settlement}
     settlement = build_tables(sets.system, {"settlement": sums}, np.zeros(0, int))
     tables = without_idle_components(concatenate(piece.tables for piece in pieces))
@@ -156,17 +164,18 @@ def gathered(
         listed = [name for name in wanted if name in (*names, *tables)]
         return OnDisk(folders, listed, held) if folders else held
 
-    reached = {"mip_gap_reached": cautions.gap, "rent_within_gap": cautions.doubtful_rent}
-    reached |= {"hull_gap": cautions.hull_gap} if sets.system.pricing == "convex-hull" else {}
+    reached = {"mip_gap_reached": warnings.gap, "rent_within_gap": warnings.rent_within_gap}
+    reached |= {"hull_gap": warnings.hull_gap} if sets.system.pricing == "convex-hull" else {}
     return Cleared(
         named(*KEYS),
-        list(cautions.told(sets, options.mip_gap)),
-        {} if cautions.gap is None else vars(options) | reached,
+        list(warnings.messages(sets, options.mip_gap)),
+        {} if warnings.gap is None else vars(options) | reached,
         named(WINDOWS),
     )
 
 
-def after(first: Cleared, system: System, own: Cleared) -> Cleared:
+def with_day_ahead(first: Cleared, system: System, own: Cleared) -> Cleared:
+    """Return the real-time results `own`, with the day-ahead results `first` attached."""
     if system.has_commitment:
         own.settings["real_time_starts"] = real_time_starts(system, own.tables, first.tables)
     warnings = [*(f"day-ahead: {warning}" for warning in first.warnings), *own.warnings]
@@ -174,11 +183,12 @@ def after(first: Cleared, system: System, own: Cleared) -> Cleared:
 
 
 def intervals_in(system: System) -> int:
+    """Count the intervals to clear, over both markets."""
     return system.time.count + (system.day_ahead.time.count if system.day_ahead else 0)
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
+class _PieceTask:
     index: int  # odd in real time
     market: str
     sets: Sets
@@ -189,7 +199,8 @@ class _Task:
     inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
 
 
-def _clear_apart(task: _Task) -> Done:
+def _clear_in_worker(task: _PieceTask) -> Done:
+    """Clear one piece in a worker, reusing the models that it compiled for the same market."""
     if getattr(_worker, "market", None) != task.market:
         _worker.market, _worker.compiled = task.market, {}
     clearing = Clearing(task.sets, task.options, compiled=_worker.compiled)

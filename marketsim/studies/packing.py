@@ -14,12 +14,18 @@ from marketsim.results.tables import Tables
 from marketsim.studies.pieces import Piece
 
 _REST = "rest"
+# A checkpoint knows these fields of `RunWarnings` by other names.
+_SAVED_AS = {
+    "misleading_outcomes": "oddities",
+    "rent_within_gap": "doubtful_rent",
+    "intervals_within_gap": "doubtful_intervals",
+}
 
 
 def packed(piece: Piece) -> Tables:
     rest = {
         "settlement": piece.settlement,
-        "cautions": vars(piece.cautions),
+        "cautions": {_SAVED_AS.get(name, name): v for name, v in vars(piece.warnings).items()},
         "handed_on": piece.handed_on,
         "ends": {str(place): vars(state) for place, state in enumerate(piece.ends)},
     }
@@ -46,7 +52,9 @@ def unpacked(tables: Tables) -> Piece:
         node[name] = values if shape else values.item()
     own = {name: table for name, table in tables.items() if name != _REST}
     ends = [State(**state) for state in rest["ends"].values()]
-    return Piece(own, rest["settlement"], RunWarnings(**rest["cautions"]), rest["handed_on"], ends)
+    field_of = {saved: name for name, saved in _SAVED_AS.items()}
+    warnings = RunWarnings(**{field_of.get(key, key): v for key, v in rest["cautions"].items()})
+    return Piece(own, rest["settlement"], warnings, rest["handed_on"], ends)
 
 
 def _leaves(tree: dict[str, Any], prefix: str = "") -> list[tuple[str, Any]]:

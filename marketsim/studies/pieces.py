@@ -1,4 +1,4 @@
-"""Clear and settle one piece of a market's span."""
+"""Clear and settle one piece of a run: a span of intervals that is saved as a unit."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings, within_gap
 from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.clearing.hand_over import from_span, from_window
-from marketsim.clearing.rolling import cleared_through, in_sequence, kept_part, state_after
+from marketsim.clearing.rolling import clear_independent, in_sequence, kept_part, state_after
 from marketsim.clearing.window import Clearing
 from marketsim.lp.problem import Floats
 from marketsim.model.data import State, WindowData
@@ -27,24 +27,24 @@ _MOST_AT_ONCE = 7_000_000  # intervals × variables, which bounds the memory in 
 
 @dataclass(eq=False)
 class Piece:
-    """Settlement stays in arrays, since the pieces of a run add up to it."""
+    """The results of one span. Settlement stays in arrays, so that pieces can be added up."""
 
     tables: Tables
     settlement: dict[str, Floats]
-    cautions: RunWarnings
+    warnings: RunWarnings
     handed_on: Columns  # by a day-ahead market
-    ends: list[State]  # of linked intervals: what it starts from, and what it leaves
+    ends: list[State]  # if intervals are linked: the states at its start and at its end
 
 
 def windows_at_once(sets: Sets) -> int:
+    """Return how many one-interval windows can be cleared together within the memory bound."""
     network = 2 * (len(sets.buses) + len(sets.lines))
-    return max(
-        1, _MOST_AT_ONCE // (len(sets.blocks) + len(sets.offers) + len(sets.steps) + network)
-    )
+    variables = len(sets.blocks) + len(sets.offers) + len(sets.steps) + network
+    return max(1, _MOST_AT_ONCE // variables)
 
 
 def spans_of(sets: Sets) -> list[range]:
-    """Those of the pieces. They never depend on the number of workers."""
+    """Return the intervals of each piece, which never depend on the number of workers."""
     time = sets.system.time
     if sets.linked:
         return [range(*edges) for edges in pairwise(time.stages.tolist())]
@@ -53,6 +53,7 @@ def spans_of(sets: Sets) -> list[range]:
 
 
 def in_turn(clearing: Clearing, outages: ForcedOutages | None = None) -> Iterator[Piece]:
+    """Clear and yield each piece of the run, starting from the end state of the one before."""
     ends: list[State] = []
     for span in spans_of(clearing.sets):
         yield (piece := clear_span(clearing, span, ends[-1] if ends else None, outages))
@@ -66,7 +67,10 @@ def clear_span(
     outages: ForcedOutages | None = None,
     hand_on: int = 0,
 ) -> Piece:
-    """A day-ahead market is told in `hand_on` how many real-time intervals each of its own has."""
+    """Clear and settle these intervals from `state`, and build their result tables.
+
+    For a day-ahead market, `hand_on` is the number of real-time intervals in each of its own.
+    """
     columns, piece = _settled(clearing, span, state, outages, hand_on)
     tables = build_tables(clearing.sets.system, columns, np.arange(span.start, span.stop))
     return replace(piece, tables={**tables, **piece.tables})
@@ -79,9 +83,12 @@ def _settled(
     outages: ForcedOutages | None,
     hand_on: int,
 ) -> tuple[Columns, Piece]:
-    """Apart from the building of tables, so that the solutions have left memory by then."""
+    """Clear and settle a span, and return its result columns and the rest of its piece.
+
+    The caller builds the tables, so that the solutions have left memory by then.
+    """
     intervals, open_cost, handed, ends = np.arange(span.start, span.stop), [], [], []
-    clearing.cautions = cautions = RunWarnings()
+    clearing.run_warnings = warnings = RunWarnings()
     if clearing.sets.linked:
         outcomes, records, state = [], [], state or State.initial(clearing.sets)
         for window in in_sequence(clearing, span, state, outages):
@@ -92,18 +99,16 @@ def _settled(
         data, ends = WindowData(clearing.sets, intervals[None], state), [state, state_after(window)]
         outcome = combine(lambda *arrays: np.concatenate(arrays, axis=1), *outcomes)
     else:
-        window = cleared_through(clearing, intervals[:, None], outages)
+        window = clear_independent(clearing, intervals[:, None], outages)
         data, outcome = window.data, window.outcome
         handed += [from_window(clearing, window, hand_on)] if hand_on else []
     columns = settle(data, outcome)
     if open_cost:
-        doubtful = within_gap(data, outcome, np.array(open_cost))[0]
-        rents = columns["totals"]["scarcity_rent"][doubtful]
-        cautions.doubtful_rent, cautions.doubtful_intervals = (
-            float(rents.sum()),
-            int((rents != 0).sum()),
-        )
+        in_gap = within_gap(data, outcome, np.array(open_cost))[0]
+        rents = columns["totals"]["scarcity_rent"][in_gap]
+        warnings.rent_within_gap = float(rents.sum())
+        warnings.intervals_within_gap = int((rents != 0).sum())
     settlement = columns.pop("settlement")
     handed_on = from_span(columns, handed) if hand_on else {}
     windows = {WINDOWS: window_table(records)} if clearing.sets.linked else {}
-    return columns, Piece(windows, settlement, cautions, handed_on, ends)
+    return columns, Piece(windows, settlement, warnings, handed_on, ends)

@@ -1,4 +1,4 @@
-"""What a run keeps of each linked window, so that any one can be cleared again on its own."""
+"""Record the start of each linked window, so that any one can be cleared again on its own."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ from marketsim.scenario.system import System
 
 
 def record_of(window: Window) -> dict[str, Any]:
-    """Resources stand in the order of their names, and the schedule is period × unit."""
+    """Return a window's first interval, starting state and schedule, as a row to be saved.
+
+    Resources stand in the order of their names, and the schedule is period × unit.
+    """
     online = window.schedule.online.ravel() > 0.5 if window.schedule else np.zeros(0, bool)
     return {"start": window.data.intervals[0, 0], **vars(window.data.state), "schedule": online}
 
@@ -49,6 +52,7 @@ def saved_window(
 
 
 def _recorded(result: Result, sets: Sets, interval: int) -> tuple[WindowData, Schedule | None]:
+    """Return the data and the schedule of the window that kept this interval, from its record."""
     if not sets.linked:
         return WindowData(sets, np.array([[interval]]), State.initial(sets)), None
     start = int(sets.system.time.horizon_of(interval).start)

@@ -27,7 +27,7 @@ def stops_early(monkeypatch):
 
     def within(self, gap, relaxed):
         least = self.lower[self.online]
-        return self._solve(least, least), 0.0
+        return self._solve((least, least)), 0.0
 
     monkeypatch.setattr(search.Search, "within", within)
 

@@ -115,7 +115,7 @@ def test_water_is_not_spent_on_a_shortage_that_the_plan_accepts():
 def test_a_large_run_is_planned_on_means_and_says_so(monkeypatch):
     monkeypatch.setattr("marketsim.scenario.system._PLAN_SIZE", 200)
     result = cleared(demand=CALM + TIGHT + CALM, resources=limited(), storage=dam(inflow=2))
-    assert "the plan takes means of 3 h" in " ".join(result.warnings)
+    assert "long-term schedule takes means of 3 h" in " ".join(result.warnings)
     assert (daily(result, "Hydro"), daily(result, "Dam")) == ([0, 480, 0], [0, 96, 48])
 
 

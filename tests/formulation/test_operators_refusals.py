@@ -149,7 +149,7 @@ def test_a_store_that_is_still_frozen_is_named(time, final):
     result = with_store([120, 70, 70], time, initial_energy=50, final_energy=final)
     assert result.prices.unserved.tolist() == [20, 0, 0]
     assert warned(result, "storage.S", "can never use")
-    assert warned(result, "load is lost while a store keeps energy", "S (1 interval)")
+    assert warned(result, "load is lost while storage keeps energy", "S (1 interval)")
 
 
 def test_a_store_that_ran_dry_is_not_called_frozen():
@@ -179,7 +179,7 @@ def test_an_empty_store_that_holds_priced_reserve_is_named():
         storage={"S": {"capacity": 30, "energy_capacity": 0, "reserve_offers": {"spin": 4}}},
         reserves={"spin": {"requirement": 10, "shortage_cost": 99}},
     )
-    assert warned(result, "an empty store holds upward reserve")
+    assert warned(result, "empty storage holds upward reserve")
 
 
 MID = {

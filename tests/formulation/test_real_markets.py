@@ -417,7 +417,7 @@ def test_a_hub_with_a_dead_bus_is_told():
         resources={"G": unit(100, 20, bus="a")},
     )
     (warning,) = result.warnings
-    assert warning.startswith("in 1 interval, a hub takes in a bus")
+    assert warning.startswith("in 1 interval, a hub includes a bus")
 
 
 def test_an_adder_that_a_constraint_on_awards_makes_is_told(tmp_path):

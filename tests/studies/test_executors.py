@@ -66,7 +66,7 @@ def test_two_jobs_equal_one_even_if_a_worker_is_killed(long_case):
 
 @pytest.mark.slow
 def test_intervals_spread_over_jobs(long_case, monkeypatch):
-    monkeypatch.setattr("marketsim.studies.markets._WORTH_PROCESSES", 0)
+    monkeypatch.setattr("marketsim.studies.markets._LARGE_ENOUGH_FOR_WORKERS", 0)
     case, workers = scenario(**long_case[0]), set()
     spread = marketsim.clear(
         case, jobs=2, progress=lambda *_: workers.update(multiprocessing.active_children())

@@ -26,7 +26,7 @@ class Sensitivity:
         (self.region,) = self.solver.solve(self.instance)
         prices = self.region.optimum.duals[self.program.indices("risk")]
         for rows in idle_risks(self.program, self.region.values, prices):
-            self.solver = model.easing(rows).solver
+            self.solver = model.ignoring_risks(rows).solver
             (self.region,) = self.solver.solve(self.instance)
         self.optimum = self.region.optimum
         self.perturbations = self.solver.problem.perturbations_at(self.bounds)

@@ -25,17 +25,18 @@ from marketsim.model.families import Rows, Scope, Variable
 from marketsim.model.program import Program
 from marketsim.model.tie_breaking import more_load
 from marketsim.pricing.outcome import Quantities
-from marketsim.tolerances import SAME_COST
+from marketsim.tolerances import AT_BOUND, SAME_COST
 
-_NEXT_MW = 1e-3
-_PARTLY = 1e-8
+_NEXT_MW = 1e-3  # added to each load, in place of tie-breaking, so that duals price the next MW
 
 
 class Master:
+    """The master problem of the column generation, for one window."""
+
     def __init__(
         self, program: Program, data: WindowData, online: Floats, seconds: float | None
     ) -> None:
-        """`online` is the schedule, which keeps the master feasible."""
+        """Set up the master from the commitment schedule `online`, which keeps it feasible."""
         self.program, self.data, self.online = program, data, online
         self.deadline = monotonic() + (seconds or math.inf)
         # The costs and bounds of the run with reserves, and of the one without.
@@ -49,14 +50,14 @@ class Master:
         self._within_hull = True  # every other unit is wholly online, or not at all
 
     def gap(self, done: Quantities, priced: Quantities) -> float:
-        """$ by which the prices may leave more uplift than the hull's, if time ran out."""
+        """Return the $ of uplift beyond the hull's that the prices may leave if time ran out."""
         costs = [own.offer_cost.sum() + own.penalty.sum() for own in (done, priced)]
         # Short of the hull, the master's cost is no bound on the hull's, but the schedule's is.
         beyond = 0 if self._within_hull else costs[0] - costs[1]
         return round(float(self._gain + beyond) * self.data.sets.hours, 2)
 
     def solved(self) -> Dispatcher:
-        """The master whose one answer has the hull's prices, with reserves and without."""
+        """Generate columns until none pays, and return a dispatcher that gives the hull prices."""
         runs = (True, False) if self.data.sets.products else (True,)
         for reserves in runs:
             self._approach(reserves)
@@ -76,17 +77,15 @@ class Master:
                 return model
 
     def _approach(self, reserves: bool) -> None:
-        """With no rule for ties, and from the last basis, which is far quicker."""
+        """Generate most of the columns quickly, with warm starts and without tie-breaking."""
         program, basis = self.program, None
         load = more_load(program, np.ones(len(program.indices("balance"))))
         (lower, upper), n = self._bounds(reserves).plus(_NEXT_MW, load), program.columns
         while monotonic() < self.deadline:
             matrix, least, rows = program.matrix, np.zeros(0), Bounds(np.zeros(0), np.zeros(0))
             if self.held:
-                least, rows = (
-                    np.concatenate(self.hull.lower),
-                    Bounds(*np.hstack(self.hull.row_bounds)),
-                )
+                least = np.concatenate(self.hull.lower)
+                rows = Bounds(*np.hstack(self.hull.row_bounds))
                 blank = sparse.csc_array((matrix.shape[0], len(least)))
                 matrix = sparse.vstack([sparse.hstack([matrix, blank]), self.hull.rows()])
             bounds = Bounds(
@@ -103,6 +102,7 @@ class Master:
             basis = master.basis()
 
     def _bounds(self, reserves: bool) -> Bounds:
+        """Return the bounds of the run with reserves, or of the energy-only run."""
         lower, upper = (side.copy() for side in self.runs[reserves][1])
         for name in () if reserves else self.program.for_reserves:
             span, is_row = self.program.indices(name), name in self.program.constraints
@@ -110,17 +110,20 @@ class Master:
         return Bounds(lower, upper)
 
     def _grow(self, values: Floats, duals: Floats, reserves: bool) -> bool:
-        """Add the schedules that pay, and some for each unit that is newly partly online."""
+        """Add the schedules that pay at these duals, and return whether the master changed.
+
+        A unit that is partly online for the first time gets some schedules to start from.
+        """
         program, n, committed = self.program, self.program.columns, self.data.sets.committed
         online = program.part(values[:n], "online")
-        partly = (abs(online - online.round()) > _PARTLY).any(axis=0)
+        partly = (abs(online - online.round()) > AT_BOUND).any(axis=0)
         newly = [i for i in np.flatnonzero(partly).tolist() if committed[i] not in self.held]
         self.held += [committed[i] for i in newly]
         for i in newly:
-            levels = np.unique(online[online[:, i] > _PARTLY, i].round(9))
+            levels = np.unique(online[online[:, i] > AT_BOUND, i].round(9))
             for schedule in (
                 self.online[:, i],
-                *(online[:, i] > level - _PARTLY for level in (*levels, 1)),
+                *(online[:, i] > level - AT_BOUND for level in (*levels, 1)),
             ):
                 self._add(committed[i], schedule * 1.0)
         net = self.runs[reserves][0][:n] - (duals * self.shared) @ program.matrix
@@ -136,16 +139,18 @@ class Master:
         return bool(newly or any(added))
 
     def _add(self, r: int, online: Floats) -> bool:
+        """Add a schedule for resource `r`, and return whether it is new."""
         change = np.diff(online, prepend=float(self.data.state.online[r]))
         pattern = np.concatenate([online, np.maximum(change, 0), np.maximum(-change, 0)])
         return self.hull.add(r, self.blocks[r], pattern)
 
     def _program(self) -> Program:
+        """Return the relaxed program, with the rows and columns that mix the known schedules."""
         program, periods = self.program, self.program.periods
         if not self.held:
             return program
         rows, least = self.hull.rows(), np.concatenate(self.hull.lower)
-        # Every variable has the same number of items in each period, so some stand idle.
+        # Every variable has the same number of items in each period, so pad with unused ones.
         items, idle = -(-len(least) // periods), -len(least) % periods
         lower, upper = (
             np.pad(side, (0, idle)).reshape(periods, items)

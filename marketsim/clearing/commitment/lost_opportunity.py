@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from marketsim.clearing.dispatch import derates
-from marketsim.clearing.dispatch.sustain_modes import modes_for_own_plans
+from marketsim.clearing.dispatch.sustain_modes import modes_for_self_schedule
 from marketsim.formulation.commitment import cost_of_starts
 from marketsim.formulation.sustain import sustained_offers
 from marketsim.lp.blocks import Submatrix, blocks_of, cheapest
@@ -35,7 +35,7 @@ def shared_rows(program: Program) -> Flags:
 
 
 def own_blocks(program: Program) -> dict[int, Submatrix]:
-    """Each resource's own columns and rows, whatever a window's coefficients are."""
+    """Return each resource's own columns and rows, which are the same for every window."""
     if program not in _blocks:
         owner = program.owner[: program.columns]
         _blocks[program] = blocks_of(program.pattern, shared_rows(program), owner)
@@ -45,9 +45,10 @@ def own_blocks(program: Program) -> dict[int, Submatrix]:
 def lost_opportunity(
     program: Program, data: WindowData, kept: int, done: Quantities, paid: Duals, own: Duals
 ) -> Floats:
-    """$ as window × period × resource. `paid` set the prices, and `own` the dispatch.
+    """Return each resource's lost opportunity in $/h, as window × period × resource.
 
-    The best plan starts the horizon as the resource did. It leaves the lookahead's schedule, and
+    `paid` are the duals of the pricing run, and `own` those of the dispatch. A resource's best
+    self-schedule starts the horizon in its actual state. It leaves the lookahead's commitment, and
     any energy that later windows count on, as they are.
     """
     sets, (at_buses, prices) = data.sets, prices_paid(data, paid)
@@ -60,29 +61,26 @@ def lost_opportunity(
     if not unsupported.any():
         return np.broadcast_to(0.0, done.dispatch.shape)
     lost, whole = np.zeros(done.dispatch.shape), program.with_coefficients(data)
-    blocks, always_on = (
-        own_blocks(program),
-        ~np.isin(np.arange(len(sets.resources)), sets.committed),
-    )
+    always_on = ~np.isin(np.arange(len(sets.resources)), sets.committed)
     revenue = np.add(*done.paid(sets, at_buses, prices)) - lmp * data.minimum * always_on
     earned = (revenue - done.offer_cost + data.cost_at_minimum * always_on)[:, :kept].sum(axis=1)
     if sets.committed:
         earned[0, sets.committed] -= cost_of_starts(data)[kept:].sum(axis=0)
     if sustained_offers(sets):
-        data = replace(data, sustain_modes=modes_for_own_plans(data, done, of_offers))
+        data = replace(data, sustain_modes=modes_for_self_schedule(data, done, of_offers))
     for w in np.flatnonzero(unsupported.any(axis=1)):
         # The dispatch's branches are the market's choice, and no limit of a resource's own.
         one = replace(data.of_windows(np.array([w])), online_bounds=None, branches=None)
         actual = of_windows(done, np.array([w]))
         chosen = np.flatnonzero(unsupported[w]).tolist()
-        taker = _PriceTaker(whole, blocks, kept, lmp[w], of_offers[w], actual)
+        taker = _PriceTaker(whole, own_blocks(program), kept, lmp[w], of_offers[w], actual)
         lost[w, 0, chosen] = taker.best_profits(one, chosen) - earned[w, chosen]
     return np.where(lost * sets.hours > PROFIT_NOISE, lost, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class _PriceTaker:
-    """Plans each resource alone against one window's prices."""
+    """Finds each resource's most profitable self-schedule at one window's prices."""
 
     program: Program
     blocks: dict[int, Submatrix]
@@ -92,38 +90,41 @@ class _PriceTaker:
     done: Quantities
 
     def best_profits(self, data: WindowData, chosen: list[int]) -> Floats:
-        """Return each one's profit in $/h, on a plan that passes its ramp only when forced to."""
-        profits, plan = self._best(data, chosen)
-        jumps = derates.open_jumps(data, plan)[0][:, chosen]
+        """Return each chosen resource's best profit in $/h, passing a ramp only where forced to."""
+        profits, self_schedule = self._best(data, chosen)
+        jumps = derates.open_jumps(data, self_schedule)[0][:, chosen]
         for i in np.flatnonzero(jumps.any(axis=0)):
             profits[i] = self._within_ramps(data, chosen[i], profits[i])
         return profits
 
     def _within_ramps(self, data: WindowData, r: int, bound: float) -> float:
-        """Branch on the highest bound first, so that a search cut short still gives a bound."""
+        """Return resource `r`'s best profit with no unforced jump, by branch and bound.
+
+        The highest bound is taken first, so that a search cut short still gives an upper bound.
+        """
         waiting = [(bound, data, self._best(data, [r])[1])]
         for _ in range(_MOST_BRANCHES):
             waiting.sort(key=lambda node: node[0])
-            bound, data, plan = waiting.pop()
-            if not (sides := derates.sides(data, plan)):
+            bound, data, self_schedule = waiting.pop()
+            if not (children := derates.children(data, self_schedule)):
                 break
-            for side in sides:
+            for side in children:
                 with suppress(InfeasibleError):
-                    profits, plan = self._best(side, [r])
-                    waiting.append((profits[0], side, plan))
+                    profits, self_schedule = self._best(side, [r])
+                    waiting.append((profits[0], side, self_schedule))
             if not waiting:
                 break
         return bound
 
     def _best(self, data: WindowData, chosen: list[int]) -> tuple[Floats, Quantities]:
-        """Return the best profits, and the dispatch with these resources on their best plans."""
+        """Return the best profits, and the dispatch with these resources self-scheduled."""
         whole, blocks = self.program, [self.blocks[r] for r in chosen]
         cost, bounds = whole.bind(data).one()
         cost -= whole.output * self.lmp[whole.period, whole.owner]
         whole.part(cost, "award")[...] -= self.of_offers
         counts = (whole.period < self.kept) & (whole.owner >= 0)
         counts |= whole.flags(whole.variables_where(lambda v: v.switching))
-        _hold_what_follows(whole, data, bounds, self.kept, combine(lambda a: a[0], self.done))
+        _fix_later_periods(whole, data, bounds, self.kept, combine(lambda a: a[0], self.done))
         cost *= counts
         best = cheapest(whole.matrix, cost, bounds, whole.integer, blocks)
         dispatch, minimum = self.done.dispatch.copy(), data.spread(data.minimum)[0]
@@ -135,7 +136,10 @@ class _PriceTaker:
 
 
 def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -> Flags:
-    """Where the dispatch's LP does not prove that a resource is at its best, on its schedule."""
+    """Return where the dispatch's duals do not prove that a resource earns its best profit.
+
+    The proof takes the resource's commitment as given.
+    """
     sets = data.sets
     found = abs(lmp - sets.at_resources(own.lmp)) > NO_COST
     differs = abs(of_offers - own.shadow_price @ sets.offer_counts) > NO_COST
@@ -143,9 +147,10 @@ def _unsupported(data: WindowData, own: Duals, lmp: Floats, of_offers: Floats) -
     return np.asarray(found | own.held_back | derates.chosen_for(data))
 
 
-def _hold_what_follows(
+def _fix_later_periods(
     program: Program, data: WindowData, bounds: Bounds, kept: int, done: Quantities
 ) -> None:
+    """Fix the lookahead's commitment and the energy kept for later, in `bounds`, as dispatched."""
     sets, (lower, upper) = program.sets, bounds
     program.part(upper, "curtailed")[...] = done.curtailed
     held = np.isin(sets.energy_holders, sets.with_target) | (kept < program.periods)

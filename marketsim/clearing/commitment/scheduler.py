@@ -1,4 +1,4 @@
-"""The mixed-integer solve that fixes which units are online."""
+"""Find a window's commitment schedule, and the bounds that relax it for the pricing run."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from marketsim import defaults
-from marketsim.clearing.commitment.search import LARGE, WORTH_SAVING, Search, gap_of
+from marketsim.clearing.commitment.search import LARGE, LEAST_SAVING, Search, gap_of
 from marketsim.errors import ScenarioError
 from marketsim.lp.problem import Bounds, Floats
 from marketsim.model.commitment_bounds import commitment_bounds, own_bounds
@@ -17,10 +17,13 @@ from marketsim.model.data import WindowData
 from marketsim.model.program import Program
 from marketsim.pricing.outcome import Quantities
 from marketsim.pricing.requirements import shortages
+from marketsim.tolerances import SAME_MW
 
 
 @dataclass(frozen=True)
 class MipOptions:
+    """The relative gap and the time limit, in seconds, of each window's commitment search."""
+
     mip_gap: float = defaults.MIP_GAP
     time_limit: float | None = None
 
@@ -33,13 +36,18 @@ class MipOptions:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
+    """Which units are online in a window, and how far that may be from the best schedule."""
+
     online: Floats  # period × unit
-    gap: float  # the share of its cost by which a better one might undercut it
+    gap: float  # the share of its cost that a better schedule might save
     open_cost: float  # the same in $
 
 
 class Scheduler:
-    """Each search starts from the basis of the window before, however often its own is cleared."""
+    """Finds each window's schedule, warm-started from the basis of the window before.
+
+    A window that is cleared again starts from the same basis as it did the first time.
+    """
 
     def __init__(self) -> None:
         self._window = -1
@@ -47,6 +55,7 @@ class Scheduler:
         self._latest: dict[tuple[int, ...], Any] = {}
 
     def find(self, program: Program, data: WindowData, options: MipOptions) -> Schedule:
+        """Return a schedule for this window that is within the gap, or the best found in time."""
         least, most = commitment_bounds(data).online
         if (least == most).all():
             return Schedule(least, 0.0, 0.0)
@@ -61,27 +70,24 @@ class Scheduler:
         if data.sets.day_ahead or len(search.online) >= LARGE:
             relaxed, self._latest[shape] = search.relaxed(), search.basis
         best, bound = search.within(options.mip_gap, relaxed)
-        if best.cost - bound > WORTH_SAVING:
+        if best.cost - bound > LEAST_SAVING:
             best = search.around_shortages(best)
         if data.sets.day_ahead:
-            best = search.or_as_scheduled(best)
+            best = search.without_needless_units(best)
         online = program.part(best.values, "online").round() + 0.0
         left = gap_of(best.cost, bound)
         return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
 
 
 def pricing_bounds(data: WindowData, done: Quantities) -> Bounds | None:
-    """Those of the on/off variables in the pricing run; none if it would be the dispatch's."""
-    system, units, online = (
-        data.sets.system,
-        data.sets.units,
-        done.online[0][:, data.sets.committed],
-    )
+    """Return the on/off bounds for the pricing run, or None if they are the dispatch's own."""
+    system, units = data.sets.system, data.sets.units
+    online = done.online[0][:, data.sets.committed]
     if system.pricing == "fixed":
         return None
     if system.pricing != "fast-start":
-        # In real time, a unit that cannot start must not hide a shortage.
-        as_day_ahead = system.sees_as_far and not _is_shorter_than_planned(data, done)
+        # In real time, a unit that cannot start would hide a shortage if it were partly online.
+        as_day_ahead = system.sees_as_far and not _is_shorter_than_day_ahead(data, done)
         bounds = own_bounds(data) if as_day_ahead else commitment_bounds(data).online
         bounds = Bounds(np.minimum(bounds.lower, online), np.maximum(bounds.upper, online))
     else:
@@ -89,7 +95,8 @@ def pricing_bounds(data: WindowData, done: Quantities) -> Bounds | None:
     return None if (bounds.lower == bounds.upper).all() else bounds
 
 
-def _is_shorter_than_planned(data: WindowData, done: Quantities) -> bool:
+def _is_shorter_than_day_ahead(data: WindowData, done: Quantities) -> bool:
+    """Return whether real time has more lost load or reserve shortage than the day-ahead market."""
     if (ahead := data.sets.day_ahead) is None:
         return False
     own = {
@@ -97,6 +104,6 @@ def _is_shorter_than_planned(data: WindowData, done: Quantities) -> bool:
         ("requirements", "shortage"): shortages(data, done),
     }
     return any(
-        (mw.sum(axis=-1) > ahead.at(*column, data.intervals).sum(axis=-1) + 1e-6).any()
+        (mw.sum(axis=-1) > ahead.at(*column, data.intervals).sum(axis=-1) + SAME_MW).any()
         for column, mw in own.items()
     )

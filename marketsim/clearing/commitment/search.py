@@ -1,4 +1,4 @@
-"""The search among one window's schedules."""
+"""Search for a window's cheapest commitment schedule, by rounding and by branch and bound."""
 
 from __future__ import annotations
 
@@ -18,17 +18,19 @@ from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.model.commitment_bounds import schedule_floor
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_COST, SAME_MW
 
 _SMALL = 60  # on/off variables, up to which the best schedule is sought whatever the gap
-LARGE = 500  # and from which the relaxation is rounded first
+LARGE = 500  # on/off variables, from which the relaxation is rounded first
 _TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
-WORTH_SAVING = 0.01  # $/h
+LEAST_SAVING = 0.01  # $/h
+_WHOLE = 1e-6  # an on/off variable this near to 0 or 1 is decided, as it is for HiGHS
+_UNUSED = 1e-9  # MW; the relaxation has no shortage or surplus if it has less
 _STRICT = {"mip_feasibility_tolerance": 1e-10}  # the least that HiGHS takes
 # With a good schedule in hand, plain branching proves it, or betters it, several times faster.
 _TO_PROVE = {
     "mip_rel_gap": 0,
-    "mip_abs_gap": WORTH_SAVING,
+    "mip_abs_gap": LEAST_SAVING,
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
     "mip_heuristic_run_rins": False,
@@ -39,12 +41,14 @@ _TO_PROVE = {
 
 
 class Search:
+    """One window's mixed-integer problem, with the steps that `Scheduler.find` takes on it."""
+
     def __init__(
         self, program: Program, data: WindowData, time_limit: float | None, basis: Any
     ) -> None:
         self.program, self.time_limit, self.basis = program, time_limit, basis
         self.real_time = data.sets.day_ahead is not None
-        # Of real time's periods, those for which no later window could still order a start.
+        # `settled` counts the periods for which no later window could still order a start.
         first, units = int(data.intervals[0, 0]), data.sets.units
         lead = units.start_time[units.fast_start].max(initial=0) + 1
         kept = data.sets.system.time.horizon_of(first).stop - first
@@ -57,40 +61,40 @@ class Search:
         self.offset = np.delete(at_minimum, data.sets.committed, axis=-1).sum()
         _stay_online_if_free(program, data, self.lower, self.upper)
         if rolls:
-            # Or else a unit beyond the schedule would never find a window in which a stop pays.
+            # Charge an extra unit for its eventual stop, or no short window would ever stop it.
             extra = ~schedule_floor(data).online[-1]
             program.part(self.cost, "online")[-1] += extra * units.stop_cost / data.sets.hours
         self.online = program.indices("online")
         self.deadline = time.monotonic() + (time_limit or math.inf)
 
     def relaxed(self) -> Found | None:
-        """It leaves its basis in `basis`, for the next window to start from."""
+        """Solve the LP relaxation, and keep its basis for the next window to start from."""
         if found := self.dispatch(Bounds(self.lower[self.online], self.upper[self.online])):
             self.basis = self._relaxation.basis()
         return found
 
     def within(self, gap: float, relaxed: Found | None) -> tuple[Found, float]:
-        """A schedule within the gap, and the cost that none can beat."""
+        """Return a schedule within the gap, and a lower bound on the cost of any schedule."""
         online, best, bound = self.online, None, relaxed.cost if relaxed else -math.inf
         free = Bounds(self.lower[online], self.upper[online])
         if relaxed and is_whole(relaxed.values[online]) and self._made_whole(relaxed) is relaxed:
             return relaxed, bound
         if len(online) < LARGE and (free.lower < free.upper).sum() <= _SMALL:
             # A case that can be checked by hand should match the hand's answer.
-            best = self._solve(*free, mip_rel_gap=0, mip_max_nodes=200)
+            best = self._solve(free, mip_rel_gap=0, mip_max_nodes=200)
             bound = best.bound if best else bound
         elif relaxed and self.program.entries <= _TOO_SLOW_TO_ROUND:
             best = self._rounded(relaxed, free, gap)
         if relaxed and (best is None or gap_of(best.cost, bound) > gap):
             # The relaxation is tight, so searching only what it leaves fractional may be enough.
             whole = relaxed.values[online].round()
-            decided = abs(relaxed.values[online] - whole) < 1e-6
+            decided = abs(relaxed.values[online] - whole) < _WHOLE
             with suppress(SolverError):
-                least, most = (np.where(decided, whole, side) for side in free)
-                found = self._solve(least, most, mip_rel_gap=gap / 10, mip_max_nodes=100)
+                narrowed = Bounds(*(np.where(decided, whole, side) for side in free))
+                found = self._solve(narrowed, mip_rel_gap=gap / 10, mip_max_nodes=100)
                 best = found if found and (best is None or found.cost < best.cost) else best
         if best is None or gap_of(best.cost, bound) > gap:
-            found = self._solve(*free, start=best, mip_rel_gap=gap)
+            found = self._solve(free, start=best, mip_rel_gap=gap)
             best, bound = found or best, max(bound, found.bound if found else bound)
         if best is None:
             raise SolverError(
@@ -99,16 +103,19 @@ class Search:
         return best, bound
 
     def _rounded(self, relaxed: Found, free: Bounds, gap: float) -> Found | None:
-        """Day-ahead, rounding may open no shortage or surplus that the relaxation does not have."""
+        """Round the relaxation to a schedule by diving, or return None if that fails.
+
+        Day-ahead, rounding may open no shortage or surplus that the relaxation does not have.
+        """
         top_steps = [steps[0] for steps in self.program.sets.steps_of]
         top = self.program.part(np.arange(self.program.entries), "shortage")[:, top_steps].ravel()
         top = np.concatenate([top, *map(self.program.indices, ("unserved", "surplus"))])
-        shut = top[(relaxed.values[top] < 1e-9) & (not self.real_time)]
+        shut = top[(relaxed.values[top] < _UNUSED) & (not self.real_time)]
         self._relaxation.limit(shut, Bounds(self.lower[shut], self.lower[shut]))
         by_unit = self.online.reshape(self.program.periods, -1)
-        too_dear = relaxed.cost + abs(relaxed.cost) * gap
+        cost_limit = relaxed.cost + abs(relaxed.cost) * gap
         costs = None if self.real_time else self.cost[by_unit]
-        found = dive(self.dispatch, relaxed, by_unit, free, self.sizes, too_dear, costs)
+        found = dive(self.dispatch, relaxed, by_unit, free, self.sizes, cost_limit, costs)
         self._relaxation.limit(shut, Bounds(self.lower[shut], self.upper[shut]))
         return found and (self._made_whole(found) or found)
 
@@ -126,21 +133,21 @@ class Search:
             if not (idle & ~tried).any():
                 return best
             tried, most = idle, np.where(idle, self.upper[self.online], online)
-            found = self._solve(online, most, best, **_TO_PROVE)
-            if found is None or found.cost > best.cost - WORTH_SAVING:
+            found = self._solve(Bounds(online, most), best, **_TO_PROVE)
+            if found is None or found.cost > best.cost - LEAST_SAVING:
                 return best
             best = found
 
-    def or_as_scheduled(self, best: Found) -> Found:
-        """Real time runs no more units than it must, unless that saves something."""
+    def without_needless_units(self, best: Found) -> Found:
+        """Return the schedule with only the units that must be online, unless `best` is cheaper."""
         least = self.lower[self.online]
         if (best.values[self.online].round() != least).any():
             plain = self.dispatch(Bounds(least, least))
-            return plain if plain and plain.cost < best.cost + WORTH_SAVING else best
+            return plain if plain and plain.cost < best.cost + LEAST_SAVING else best
         return best
 
     def dispatch(self, online: Bounds) -> Found | None:
-        """The LP with each on/off variable within these bounds."""
+        """Solve the LP with each on/off variable within these bounds."""
         self._relaxation.limit(self.online, online)
         return self._relaxation.solve(self._seconds_left())
 
@@ -153,22 +160,16 @@ class Search:
         return max(self.deadline - time.monotonic(), 1e-3)
 
     def _short(self, found: Found) -> Flags:
-        """The periods in which reserve is short or load is lost, but for those that can wait."""
+        """Return the periods with a shortage or lost load that no later window could relieve."""
         spent = found.values * self.cost[: len(found.values)]
         parts = (self.program.part(spent, name) for name in ("shortage", "unserved", "curtailed"))
-        short = sum(part.sum(axis=1) for part in parts) > WORTH_SAVING
+        short = sum(part.sum(axis=1) for part in parts) > LEAST_SAVING
         return np.asarray(short & (np.arange(self.program.periods) < self.settled))
 
-    def _solve(
-        self,
-        least: Floats,
-        most: Floats,
-        start: Found | None = None,
-        **options: float,
-    ) -> Found | None:
-        """With each on/off variable between `least` and `most`."""
+    def _solve(self, online: Bounds, start: Found | None = None, **options: float) -> Found | None:
+        """Solve the mixed-integer problem with each on/off variable within these bounds."""
         lower, upper = self.lower.copy(), self.upper.copy()
-        lower[self.online], upper[self.online] = least, most
+        lower[self.online], upper[self.online] = online
         matrix, bounds, whole = self.program.matrix, Bounds(lower, upper), self.program.integer
 
         def solved(start: Found | None, **more: float) -> Found | None:
@@ -181,8 +182,8 @@ class Search:
             return found
         with suppress(SolverError):
             if (strict := solved(best, **_STRICT)) and (again := self._made_whole(strict)):
-                return again if best is None or again.cost < best.cost + WORTH_SAVING else best
-        return best or found  # with no time left to mend it, it is still a schedule
+                return again if best is None or again.cost < best.cost + LEAST_SAVING else best
+        return best or found  # if there is no time to round it, it is still a schedule
 
     def _made_whole(self, found: Found) -> Found | None:
         """Return `found`, or the cheaper rounding of it if it gains by being not quite whole.
@@ -194,7 +195,7 @@ class Search:
         if not (leaks := abs(values - nearest) * sizes > SAME_MW).any():
             return found
         plain = self.dispatch(Bounds(nearest, nearest))
-        if plain and plain.cost < found.cost + WORTH_SAVING:
+        if plain and plain.cost < found.cost + LEAST_SAVING:
             return found
         started = np.where(leaks, self.upper[self.online], nearest)
         choices = filter(None, (plain, self.dispatch(Bounds(started, started))))
@@ -203,38 +204,35 @@ class Search:
 
 
 def _spells_around(online: Floats, short: Flags) -> Flags:
-    """Each unit's offline spells that take in a short period. `online` is period × unit."""
+    """Flag the offline spells that include a `short` period. `online` is period × unit."""
     offline = online < 0.5
     spell = np.cumsum(~offline, axis=0) * online.shape[1] + np.arange(online.shape[1])
     return np.asarray(offline & np.isin(spell, spell[offline & short[:, None]])).ravel()
 
 
 def _stay_online_if_free(program: Program, data: WindowData, lower: Floats, upper: Floats) -> None:
-    """A unit that loses nothing by being online is, lest a tie take it away and raise the price."""
+    """Fix online, in the bounds, each unit that loses nothing by being online.
+
+    Otherwise a tie could take such a unit offline, and raise the price.
+    """
     sets, units = data.sets, data.sets.units
-    # A start or stop limit above the ramp is a reason to go offline: to jump.
+    # With a start or stop limit above its ramp, a unit can move faster by going offline.
     may_jump = (units.start_limit > units.rise) | (units.stop_limit > units.fall)
     free = (units.no_load_cost <= 0) & ~data.minimum[..., sets.committed].any(axis=(0, 1))
-    least, most, may_stop = (
-        program.part(lower, "online"),
-        program.part(upper, "online"),
-        program.part(upper, "stop"),
-    )
+    least, most = program.part(lower, "online"), program.part(upper, "online")
     for i in np.flatnonzero(free & ~may_jump):
         r = sets.committed[i]
         outage = data.outage[0, :, r]
         if r in sets.ramped and np.ptp(data.maximum[..., r]) > 0:
             continue
-        if (
-            outage.any() and units.min_down[i]
-        ):  # a stop before the outage would let it return sooner
-            continue
-        held = (not units.cold_start_cost[i]) | (
-            data.state.online[r] & ~np.maximum.accumulate(outage)
-        )
+        if outage.any() and units.min_down[i]:
+            continue  # a stop before the outage would let it return sooner
+        still_online = data.state.online[r] & ~np.maximum.accumulate(outage)
+        held = still_online | (not units.cold_start_cost[i])
         least[held, i] = most[held, i]
-        may_stop[most[:, i] > 0, i] = 0
+        program.part(upper, "stop")[most[:, i] > 0, i] = 0
 
 
 def gap_of(cost: float, bound: float) -> float:
-    return 0.0 if cost - bound <= 1e-6 else min((cost - bound) / max(abs(cost), 1e-9), 1.0)
+    """Return the gap between a cost and its lower bound, as a share of the cost."""
+    return 0.0 if cost - bound <= SAME_COST else min((cost - bound) / max(abs(cost), 1e-9), 1.0)

@@ -1,4 +1,4 @@
-"""Finds the lines whose loss chords are too wide for the flows that they carry."""
+"""Find the lines whose loss chords are too wide for the flows that they carry."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What is cheapest, or follows the rule, and yet would mislead. Each test is of window × period."""
+"""Find the outcomes that are optimal and follow the rules, but could mislead a reader."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from marketsim.tolerances import NOTABLE_MW, NOTABLE_PRICE
 
 
 def misleading_outcomes(data: WindowData, outcome: Outcome) -> Iterator[tuple[str, Flags]]:
+    """Yield the text of each warning, and where it applies, as window × period."""
     sets, lmp = data.sets, outcome.of_dispatch.lmp
     if sets.losses.lines and not all(line.reactance for line in sets.lines):
         wasting = lmp.min(axis=-1) < NOTABLE_PRICE
@@ -27,17 +28,13 @@ def misleading_outcomes(data: WindowData, outcome: Outcome) -> Iterator[tuple[st
         )
     for i, side in enumerate(sides_of(sets)):
         if side.awards_help and not side.only_awards:
-            own, bare = (
-                run.constraint_price[..., i] for run in (outcome.with_reserves, outcome.energy_only)
-            )
-            apart = (
-                abs(outcome.with_reserves.lmp - outcome.energy_only.lmp).max(axis=-1)
-                > NOTABLE_PRICE
-            )
+            own, energy_only = outcome.with_reserves, outcome.energy_only
+            higher = energy_only.constraint_price > own.constraint_price + NOTABLE_PRICE
+            apart = abs(own.lmp - energy_only.lmp).max(axis=-1) > NOTABLE_PRICE
             yield (
                 f"with no reserves, output alone must keep constraint {side.constraint.name}; "
                 "that lowers the marginal cost, so the scarcity adder is no sign of scarcity",
-                (bare > own + NOTABLE_PRICE) & apart,
+                higher[..., i] & apart,
             )
     if bids := [r for r in sets.consuming if sets.resources[r].section == "bids"]:
         highest = data.block_price[..., [sets.blocks_of[r][-1] for r in bids]]
@@ -52,14 +49,14 @@ def misleading_outcomes(data: WindowData, outcome: Outcome) -> Iterator[tuple[st
         live = lmp < sets.system.value_of_lost_load - NOTABLE_PRICE
         mixed = np.all([weighted(buses.astype(float), sets.hubs) > 0 for buses in (dead, live)], 0)
         yield (
-            "a hub takes in a bus that has no load and can get no power, at the value of lost "
-            "load; leave that bus out of the hub",
+            "a hub includes a bus that has no load and can get no power, and so is priced at the "
+            "value of lost load; leave that bus out of the hub",
             np.asarray(mixed.any(axis=-1)),
         )
 
 
 def _circulating(sets: Sets, by_period: Floats) -> Iterator[bool]:
-    """Whether each period's flows form a loop with a link or a tie, and a line with losses."""
+    """Yield, for each period, whether power circles through a lossy line and a link or a tie."""
     from scipy.sparse.csgraph import connected_components
 
     free, count = np.array([not line.reactance for line in sets.lines]), len(sets.buses)

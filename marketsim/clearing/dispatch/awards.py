@@ -1,4 +1,4 @@
-"""Reserve awards, once energy is settled: tied offers pro rata, and free reserve in full."""
+"""Allocate reserve once energy is dispatched: tied offers pro rata, and free reserve in full."""
 
 from __future__ import annotations
 
@@ -15,25 +15,28 @@ from marketsim.lp.nested_caps import Filler
 from marketsim.lp.problem import Bounds, Flags, Floats, Integers
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
+from marketsim.pricing.network import energy_terms
 from marketsim.pricing.outcome import Duals, Quantities
-from marketsim.pricing.requirements import borrowed, curve_origin
-from marketsim.tolerances import NO_COST
+from marketsim.pricing.requirements import curve_origin, reserve_imports
+from marketsim.tolerances import NO_COST, SAME_MW
 
 _AT_ONCE = 200  # intervals whose awards are trimmed in one solve
 
 
 class Awards(Filler):
+    """Fills the award columns of a solution, within the limits that its energy leaves."""
+
     def __init__(self, program: Program) -> None:
         super().__init__(program.matrix, program.indices("award"))
         self.program, self.counts = program, program.sets.offer_counts
         sets = program.sets
-        # Then an energy-only dispatch cannot tell whether reserve is plenty.
+        # With any of these, an energy-only dispatch cannot show that there is enough free reserve.
         self.always_clear = bool(sets.risks or sets.sharing) or any(
             s.awards_help for s in sides_of(sets)
         )
 
     def give_free_reserve(self, data: WindowData, instances: Instances, values: Floats) -> Integers:
-        """Award the $0 offers, in `values`. Return the windows in which that is not plenty."""
+        """Award the $0 offers in `values`, and return the windows that need a run with reserves."""
         if self.always_clear:
             return np.arange(len(instances))
         price = instances.cost.only(self.columns).at(slice(None))
@@ -44,10 +47,11 @@ class Awards(Filler):
             lower[:, np.isin(self.entries, self.program.indices("requirement"))] = -np.inf
             values[:, self.columns] = self.fill(values, bounds, size, self._reach(data))
         cleared = self.program.part(values, "award") @ self.counts.T
-        scarce = ((cleared <= data.curve_end + 1e-6) & data.wants_reserve).any(axis=(1, 2))
+        scarce = ((cleared <= data.curve_end + SAME_MW) & data.wants_reserve).any(axis=(1, 2))
         return np.flatnonzero(scarce | (price < 0).any(axis=1))
 
     def share(self, data: WindowData, run: Run, instances: Instances) -> None:
+        """Share the run's awards pro rata among tied offers, in place and at the same cost."""
         lower, upper = instances.only(self.entries).bounds()
         face = Bounds(
             np.where(run.pinned > 0, upper, lower), np.where(run.pinned < 0, lower, upper)
@@ -56,14 +60,12 @@ class Awards(Filler):
         run.values[:, self.columns] = self.fill(run.values, face, size, rank)
 
     def rank(self, data: WindowData, shadow_price: Floats) -> Floats:
-        """Priced awards come first, and then those that count toward more requirements."""
-        priced = (shadow_price @ self.counts > NO_COST).reshape(
-            len(shadow_price), len(self.columns)
-        )
-        return np.where(priced, len(self.counts) + 1, self._reach(data))
+        """Rank the awards: priced ones first, and then by how many requirements want each."""
+        prices = (shadow_price @ self.counts).reshape(len(shadow_price), len(self.columns))
+        return np.where(prices > NO_COST, len(self.counts) + 1, self._reach(data))
 
     def _reach(self, data: WindowData) -> Floats:
-        """Count the requirements and loans that want each award, as window × column."""
+        """Count the requirements and reserve exports that want each award, as window × column."""
         wanted = data.spread(data.wants_reserve.astype(float))
         wanted = np.concatenate([wanted, wanted[..., [q for q, _ in data.sets.sharing]]], axis=-1)
         return np.asarray((wanted @ self.counts).reshape(len(wanted), -1))
@@ -84,16 +86,19 @@ def reserve_bought(data: WindowData, quantities: Quantities, paid: Duals) -> Flo
 
 
 def _trimmed(data: WindowData, quantities: Quantities, spare: Flags) -> Floats:
-    """Cut these $0 awards, pro rata, to what the curves, loans and constraints need of them."""
+    """Return the awards, with the `spare` $0 ones cut pro rata to what is needed of them.
+
+    The demand curves, reserve exports and the scenario's constraints decide what is needed.
+    """
     sets, awards = data.sets, quantities.awards
     if not (spare := spare & (data.offer_price == 0) & (awards > 0)).any():
         return awards
-    ends = data.curve_end + curve_origin(data, quantities) - borrowed(data, quantities)
-    on_loan = quantities.lent - data.series(loan.free for _, loan in sets.sharing)
+    ends = data.curve_end + curve_origin(data, quantities) - reserve_imports(data, quantities)
+    exports = quantities.lent - data.series(sharing.free for _, sharing in sets.sharing)
     factors, floors = _constraint_floors(data, quantities)
     counts = np.vstack([sets.offer_counts, factors])
     held = awards @ counts.T
-    wanted = np.minimum(held, np.concatenate([ends, on_loan, floors], axis=-1))
+    wanted = np.minimum(held, np.concatenate([ends, exports, floors], axis=-1))
     sizes = by_size(data.spread(data.offer_size))
     start, lower, upper, weight = (
         np.concatenate(sides, axis=-1).reshape(data.intervals.size, -1)
@@ -104,23 +109,14 @@ def _trimmed(data: WindowData, quantities: Quantities, spare: Flags) -> Floats:
             (sizes, 0 * held),
         )
     )
-    least = np.vstack(
-        [
-            nearest(
-                sparse.csr_array(counts),
-                start[i],
-                Bounds(lower[i], upper[i]),
-                weight[i],
-                0 * start[i],
-            )
-            for i in np.array_split(np.arange(len(start)), -(-len(start) // _AT_ONCE))
-        ]
-    )
+    matrix, least = sparse.csr_array(counts), np.empty(start.shape)
+    for i in np.array_split(np.arange(len(start)), -(-len(start) // _AT_ONCE)):
+        least[i] = nearest(matrix, start[i], Bounds(lower[i], upper[i]), weight[i], 0 * start[i])
     return np.asarray(least[:, : awards.shape[-1]].reshape(awards.shape).round(10))
 
 
 def _constraint_floors(data: WindowData, quantities: Quantities) -> tuple[Floats, Floats]:
-    """Write each constraint that awards help to keep as factors × awards ≥ a floor."""
+    """Return each constraint that awards help to keep, in the form factors × awards ≥ floor."""
     sets, sides = data.sets, [side for side in sides_of(data.sets) if side.awards_help]
     keys = [
         (sets.resources[r].name, p.name)
@@ -130,10 +126,6 @@ def _constraint_floors(data: WindowData, quantities: Quantities) -> tuple[Floats
     floors = np.zeros((*data.intervals.shape, len(sides)))
     for i, (_, entry, sign) in enumerate(sides):
         factors[i] = [-sign * entry.awards.get(key, 0) for key in keys]
-        rest = sum(a * quantities.flows[..., sets.line_index[k]] for k, a in entry.flows.items())
-        for name, a in entry.outputs.items():
-            rest = rest + a * quantities.dispatch[..., sets.resource_index[name]]
-        floors[..., i] = sign * (
-            rest - data.series([entry.at_most if sign > 0 else entry.at_least])[..., 0]
-        )
+        limit = data.series([entry.at_most if sign > 0 else entry.at_least])[..., 0]
+        floors[..., i] = sign * (energy_terms(sets, entry, quantities) - limit)
     return factors, floors

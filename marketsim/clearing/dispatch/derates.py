@@ -1,4 +1,4 @@
-"""Either a ramp holds, or a derate overrules it and the resource stands at its limit."""
+"""Branch on derates: either a ramp limit holds, or a capacity or minimum overrules it."""
 
 from __future__ import annotations
 
@@ -9,50 +9,49 @@ import numpy as np
 from marketsim.formulation.ramping import Ramp, ramp_limits
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.model.data import WindowData
-from marketsim.pricing.outcome import Quantities
+from marketsim.pricing.outcome import Quantities, at_start
 from marketsim.tolerances import SAME_MW
+
+_ROUNDING = 1e-9  # MW; stricter than the solver, so that a ramp which is held is feasible
 
 
 def unforced_jumps(data: WindowData, quantities: Quantities) -> Integers:
-    """1 or −1 where a resource outruns its ramp and does not stand at its minimum or capacity."""
+    """Return 1 or −1 where a resource rises or falls faster than its ramp without need.
+
+    There is a need only if the resource ends at its minimum, or at its capacity.
+    """
     rise, fall = data.sets.rise, data.sets.fall
     dispatch, online = quantities.dispatch, quantities.online
     change = _changes(data, dispatch)
-    change[..., data.sets.curtailable] -= (
-        quantities.curtailed * (change > 0)[..., data.sets.curtailable]
-    )
-    was_online = np.concatenate(
-        [np.broadcast_to(data.state.online, online[:, :1].shape), online[:, :-1]], axis=1
-    )
-    running = (online > 1 - SAME_MW) & (was_online > 1 - SAME_MW)
+    bids = data.sets.curtailable
+    change[..., bids] -= quantities.curtailed * (change[..., bids] > 0)
+    running = np.minimum(online, at_start(data.state.online, online)) > 1 - SAME_MW
     up = (change > rise + SAME_MW) & (dispatch > data.minimum + SAME_MW)
     down = (change < -fall - SAME_MW) & (dispatch < data.maximum - SAME_MW)
     return np.asarray((up.astype(np.int64) - down) * running)
 
 
-def sides(data: WindowData, quantities: Quantities) -> list[WindowData]:
-    """The two branches on a window's first jump, if it has one."""
+def children(data: WindowData, quantities: Quantities) -> list[WindowData]:
+    """Return the two branches on a window's first unforced jump, or none if it has no jump."""
     if not (jumps := open_jumps(data, quantities)).any():
         return []
     first, found = tuple(np.argwhere(jumps)[0]), []
     for side in (Ramp.AT_MINIMUM if jumps[first] > 0 else Ramp.AT_CAPACITY, Ramp.HOLDS):
-        taken = (
-            np.full(jumps.shape, Ramp.WIDENED) if data.branches is None else data.branches.copy()
-        )
+        taken = np.full(jumps.shape, Ramp.WIDENED if data.branches is None else data.branches)
         taken[first] = side
         found.append(replace(data, branches=taken))
     return found
 
 
 def open_jumps(data: WindowData, quantities: Quantities) -> Integers:
-    """A committed unit's ramps are not branched on."""
+    """Return the unforced jumps to branch on, which are those of resources without commitment."""
     jumps = unforced_jumps(data, quantities)
     jumps[..., data.sets.committed] = 0
     return jumps
 
 
 def held_to_ramps(data: WindowData, dispatch: Floats) -> WindowData:
-    """Branches that are sure to be feasible: those of the dispatch, held back to its ramps."""
+    """Return the window with feasible branches: those of `dispatch`, once clipped to its ramps."""
     rise, fall = data.sets.rise, data.sets.fall
     minimum, capacity = data.spread(data.minimum), data.spread(data.maximum)
     path, before = dispatch.copy(), data.state.output
@@ -60,7 +59,7 @@ def held_to_ramps(data: WindowData, dispatch: Floats) -> WindowData:
         within = np.fmin(np.fmax(dispatch[:, t], before - fall), before + rise)
         before = path[:, t] = np.clip(within, minimum[:, t], capacity[:, t])
     change = _changes(data, path)
-    forced = [change > rise + 1e-9, change < -fall - 1e-9]
+    forced = [change > rise + _ROUNDING, change < -fall - _ROUNDING]
     branches = np.select(forced, [Ramp.AT_MINIMUM, Ramp.AT_CAPACITY], Ramp.HOLDS)
     branches[..., data.sets.committed] = Ramp.WIDENED
     return replace(data, branches=branches)
@@ -103,6 +102,5 @@ def _may_be_overruled(data: WindowData) -> tuple[Flags, Flags]:
 
 
 def _changes(data: WindowData, dispatch: Floats) -> Floats:
-    return np.diff(
-        dispatch, axis=1, prepend=np.broadcast_to(data.state.output, dispatch[:, :1].shape)
-    )
+    """Return each resource's change in output from the period before."""
+    return dispatch - at_start(data.state.output, dispatch)

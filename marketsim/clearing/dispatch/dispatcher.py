@@ -52,20 +52,23 @@ class Dispatcher:
         self.program = program
         self.awards = Awards(program)
         self.with_reserves = Pricer(program, self.awards.entries)
-        self._easing: dict[tuple[int, ...], Pricer] = {}
+        self._ignoring_risks: dict[tuple[int, ...], Pricer] = {}
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
         self._kept = program.indices(*self.energy_only.program.span)
         self._has_modes = any(group.has_modes for group in sustained_offers(program.sets))
         self._hard = [side.constraint.violation_cost is None for side in sides_of(program.sets)]
 
-    def easing(self, risks: tuple[int, ...]) -> Pricer:
+    def ignoring_risks(self, risks: tuple[int, ...]) -> Pricer:
         """Return the pricer in which these rows of idle risks set no price."""
-        if risks not in self._easing:
-            self._easing[risks] = replace(self.with_reserves, idle_risks=risks)
-        return self._easing[risks]
+        if risks not in self._ignoring_risks:
+            self._ignoring_risks[risks] = replace(self.with_reserves, idle_risks=risks)
+        return self._ignoring_risks[risks]
 
     def energy_only_data(self, data: WindowData) -> WindowData:
-        """Return the window for the energy-only run, which starts as this one does if it must."""
+        """Return the window's data for the energy-only run.
+
+        Storage starts from that run's own levels, unless they would make the window infeasible.
+        """
         other = for_energy_only_run(data)
         if (other.state.stored < data.state.stored).any():
             try:
@@ -75,7 +78,7 @@ class Dispatcher:
         return other
 
     def dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
-        """Dispatch the windows, and again while the dispatch corrects a guess in their data."""
+        """Dispatch the windows, and repeat until the release price and sustain modes settle."""
         found = self._dispatch(data, advance)
         for _ in range(_MOST_CORRECTIONS if data.sets.energy_holders else 0):
             if (price := lower_release_price(found[:2])) is not None:
@@ -89,7 +92,7 @@ class Dispatcher:
         return found
 
     def _in_other_modes(self, data: WindowData, found: Solution) -> Dispatch | None:
-        """Return a dispatch in sustain modes that suit it better, if there is one."""
+        """Return a dispatch in other sustain modes, if they fit `found` better or cost less."""
         suited, others = modes_to_try(data, found.quantities, found.duals)
         if (suited != modes(data)).any():
             return self._dispatch(replace(data, sustain_modes=suited))
@@ -103,7 +106,7 @@ class Dispatcher:
         return self._dispatch(replace(data, sustain_modes=mixed))
 
     def _dispatch(self, data: WindowData, advance: Advance = None) -> Dispatch:
-        """Solve both LPs, settle their either-or rules, and make them agree where they should."""
+        """Solve both runs, branch where they need it, and give them equal duals where due."""
         found, solved_twice = self._solve_both(data, advance)
         same_data = found.energy_only.data is data
         if data.sets.ramped or data.sets.losses.paths:
@@ -177,15 +180,18 @@ class Dispatcher:
         return values
 
     def _with_reserves(self, data: WindowData, instances: Instances) -> Run:
+        """Solve the run with reserves, remove the prices of idle risks, and share tied awards."""
         run = self.with_reserves.run(data, instances)
         for rows, windows in idle_risks(self.program, run.values, run.duals.of["risk"]).items():
-            again = self.easing(rows).run(data.of_windows(windows), instances.take(windows))
+            again = self.ignoring_risks(rows).run(data.of_windows(windows), instances.take(windows))
             run.values[windows], run.pinned[windows] = again.values, again.pinned
             run = replace(run, duals=with_windows(run.duals, windows, again.duals))
         self.awards.share(data, run, instances)
         return run
 
     def _branch(self, root: Solution, reserves: bool) -> Solution:
+        """Branch and bound on one window, in the run with reserves or in the one without."""
+
         def solve(data: WindowData) -> Solution:
             instances = self.program.bind(data)
             run = (self._with_reserves if reserves else self._without_reserves)(data, instances)

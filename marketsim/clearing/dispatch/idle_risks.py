@@ -1,7 +1,8 @@
-"""A resource that produces nothing is no risk, though it holds all the reserve.
+"""Find the risks that consist only of a resource's own awards, and so should set no price.
 
-Its own awards then tie with the largest risk at any level. The next MW of the requirement would
-have to come from elsewhere, and would set a price that no real risk calls for.
+A resource that produces nothing is no risk, though it may hold all the reserve. Its awards then tie
+with the largest risk at any level. The next MW of the requirement would have to come from
+elsewhere, and would set a price that no real risk calls for.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from marketsim.tolerances import MW_NOISE, NO_COST
 
 
 def idle_risks(program: Program, values: Floats, prices: Floats) -> dict[tuple[int, ...], Integers]:
-    """The priced rows of risks that are nothing but awards → the windows that have just those."""
+    """Map each set of priced risk rows that consist only of awards to the windows that have it."""
     rows, awards = program.indices("risk"), program.indices("award")
     if not (priced := prices.reshape(len(values), len(rows)) > NO_COST).any():
         return {}

@@ -1,4 +1,7 @@
-"""Keep losses physical, where burning power or overstating a path's losses would pay."""
+"""Detect and branch on non-physical losses: those beyond what a flow really causes.
+
+The LP overstates losses where that pays, as it does at a negative price.
+"""
 
 from __future__ import annotations
 
@@ -10,29 +13,29 @@ from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.model.data import WindowData
 from marketsim.model.sets import total_by
 from marketsim.pricing.outcome import Quantities
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import MW_NOISE, SAME_MW
 
 
-class Paths:
-    """Each path's flow, and the MW that its curves lose beyond what that flow causes."""
+class LossyPaths:
+    """The flow on each lossy path in a solution, and its non-physical losses in MW."""
 
     def __init__(self, data: WindowData, quantities: Quantities) -> None:
         self.data, self.curves = data, data.sets.losses
         curves, count = self.curves, len(self.curves.path_of)
         flows = total_by(quantities.segments * curves.sign, curves.curve, count)
         extra = (quantities.segments - curves.filled(flows)) * curves.rate
-        self.burnt = total_by(extra, curves.path_of[curves.curve], curves.paths + 1)[..., :-1]
+        self.excess = total_by(extra, curves.path_of[curves.curve], curves.paths + 1)[..., :-1]
         first = np.unique(curves.path_of, return_index=True)[1][: curves.paths]
         self.flow = (flows * curves.way)[..., first]
         free = np.full(self.flow.shape, np.inf)
         self.ranges = data.flow_ranges or Bounds(-free, free)
         if data.flow_ranges:
-            self.burnt = self.burnt + SAME_MW * self._would_burn()
+            self.excess = self.excess + SAME_MW * self._next_mw_nonphysical()
 
-    def _would_burn(self) -> Flags:
-        """Return where a flow rests at the end of a range of several segments.
+    def _next_mw_nonphysical(self) -> Flags:
+        """Return where a flow rests at the end of a range of several loss segments.
 
-        It can burn nothing there, but its next MW may take any of them, and so give a false price.
+        Its losses are physical there, but its next MW may take any segment, and give a false price.
         """
         curves, (lower, upper) = self.curves, self.ranges
         least, most = curves.bounds(self.ranges)
@@ -41,14 +44,15 @@ class Paths:
         return np.asarray(open_to & (np.minimum(self.flow - lower, upper - self.flow) < SAME_MW))
 
     @property
-    def burning(self) -> Flags:
-        return np.asarray(self.burnt > SAME_MW / 10)
+    def nonphysical(self) -> Flags:
+        """Whether each path has non-physical losses, as window × period × path."""
+        return np.asarray(self.excess > MW_NOISE)
 
-    def sides(self) -> list[WindowData]:
-        """The two branches on the path that burns most, at the breakpoint nearest its flow."""
-        if not self.burning.any():
+    def children(self) -> list[WindowData]:
+        """Return two branches that split the worst path at the breakpoint nearest its flow."""
+        if not self.nonphysical.any():
             return []
-        at = np.unravel_index(self.burnt.argmax(), self.burnt.shape)
+        at = np.unravel_index(self.excess.argmax(), self.excess.shape)
         points = self.curves.breakpoints(int(at[-1]))
         points = points[(points > self.ranges.lower[at]) & (points < self.ranges.upper[at])]
         below, above = (Bounds(*np.array(self.ranges)) for _ in range(2))
@@ -56,16 +60,14 @@ class Paths:
         return [replace(self.data, flow_ranges=ranges) for ranges in (below, above)]
 
     def confined(self, before: Bounds | None, retreat: int = 0) -> WindowData:
-        """Each burning path, kept to the segment that its flow is in.
+        """Return the window with each non-physical path confined to the segment of its flow.
 
-        From a breakpoint it takes the side that it was not on `before`. To `retreat` is to take a
-        segment that many nearer to no flow.
+        A flow at a breakpoint takes the side that it was not on `before`. With `retreat`, every
+        confined path takes the segment that is that many nearer to zero flow.
         """
         ranges = Bounds(*np.array(self.ranges))
-        confined = self.burning | (np.isfinite(ranges.lower) | np.isfinite(ranges.upper)) * bool(
-            retreat
-        )
-        for at in map(tuple, np.argwhere(confined)):
+        retreating = np.isfinite(ranges).any(axis=0) & bool(retreat)
+        for at in map(tuple, np.argwhere(self.nonphysical | retreating)):
             points, flow = self.curves.breakpoints(at[-1]), self.flow[at]
             was_above = before is not None and abs(before.lower[at] - flow) < SAME_MW
             cell, zero = np.searchsorted(points, [flow + (-SAME_MW if was_above else SAME_MW), 0])
@@ -74,7 +76,10 @@ class Paths:
         return replace(self.data, flow_ranges=ranges)
 
     def widened(self) -> WindowData | None:
-        """Each path that rests at the end of its range, with the segment beyond open to it too."""
+        """Return the window with the next segment opened to each flow at the end of its range.
+
+        Return None if no flow is at the end of its range.
+        """
         ranges = Bounds(*np.array(self.ranges))
         resting: Floats = np.minimum(self.flow - ranges.lower, ranges.upper - self.flow)
         for at in map(tuple, np.argwhere(resting < SAME_MW)):
@@ -84,12 +89,13 @@ class Paths:
         return replace(self.data, flow_ranges=ranges) if (resting < SAME_MW).any() else None
 
 
-def move_to_the_limits(
+def move_duals_to_limits(
     data: WindowData, flows: Floats, on_flows: Floats, on_losses: Floats, on_segments: Floats
 ) -> None:
-    """A flow at its limit may be held by a branch too, which takes a part of the limit's dual.
+    """Move to each line's limit, in place, the part of its dual that a branch has taken.
 
-    Give that back, in place: what the limit withholds is a MW in the segment beyond it.
+    A flow at its limit may be held by a branch too. The limit's true price is that of a MW in the
+    segment beyond it.
     """
     curves, (lower, upper) = data.sets.losses, data.line_limits
     way = ((flows > upper - SAME_MW) * 1.0 - (flows < lower + SAME_MW))[..., curves.lines]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from marketsim.clearing.dispatch.nonphysical_losses import move_to_the_limits
+from marketsim.clearing.dispatch.nonphysical_losses import move_duals_to_limits
 from marketsim.clearing.dispatch.quantities import online_share
 from marketsim.clearing.dispatch.shared_limits import SharedLimits
 from marketsim.lp.instances import Instances
@@ -28,7 +28,7 @@ from marketsim.model.storage_values import (
     TOTAL,
 )
 from marketsim.model.tie_breaking import tie_broken_lp
-from marketsim.pricing.components import NextMegawatt
+from marketsim.pricing.components import NextMegawattTracer
 from marketsim.pricing.cost_parts import mixed_columns, mixed_costs
 from marketsim.pricing.next_mw import main_supplier
 from marketsim.pricing.outcome import Duals
@@ -66,11 +66,8 @@ class _DualReader:
         def terms(rows: Any) -> Any:
             """Return these rows' coefficients, as kept entry × column."""
             kept = np.flatnonzero(rows[self.entries])
-            shape = len(self.entries), len(by_row.indptr) - 1
-            return (
-                sparse.csr_array((np.ones(len(kept)), (kept, self.entries[kept] - n)), shape)
-                @ by_row
-            )
+            ones = np.ones(len(kept)), (kept, self.entries[kept] - n)
+            return sparse.csr_array(ones, (len(self.entries), by_row.shape[0])) @ by_row
 
         blocks = program.part(np.arange(n), "block")[:, [sets.blocks_of[r][0] for r in sets.ramped]]
         self.ramp_terms = terms(ramps)[:, blocks.ravel()]
@@ -119,7 +116,7 @@ class Pricer:
         return places
 
     def run(self, data: WindowData, instances: Instances, advance: Advance = None) -> Run:
-        """Solve each window, one critical region at a time."""
+        """Solve the windows, one critical region at a time, and return their values and duals."""
         program, count, reader = self.program, len(instances), self._reader
         balance, shape = program.indices("balance"), (*data.intervals.shape, -1)
         kept = np.append(reader.entries, program.indices(*["segment"] * bool(data.flow_ranges)))
@@ -128,7 +125,7 @@ class Pricer:
         supplier, asked = np.full(by_class.shape[1:], -1), len(self.solver.problem.inputs)
         pinned = np.empty((count, len(self.watched)), np.int8)
         limits = np.full(data.intervals.shape, None)
-        of_mixed, followed = [], NextMegawatt(program, data)
+        of_mixed, followed = [], NextMegawattTracer(program, data)
         for region in self.solver.solve(instances):
             optimum, windows = region.optimum, region.instances
             values[windows] = region.values[:, : program.columns]
@@ -153,7 +150,7 @@ class Pricer:
         )
         if data.flow_ranges:
             flows = program.part(values, "flow")
-            move_to_the_limits(data, flows, on_flows, on_losses, of_segments.reshape(shape))
+            move_duals_to_limits(data, flows, on_flows, on_losses, of_segments.reshape(shape))
         added = _reclassed(program, data, instances, values, of_mixed).reshape(len(PARTS), *shape)
         energy, offers = by_class.reshape(2, *shape) + added[[ENERGY, RESERVE_OFFERS]]
         supply, elsewhere, components = followed.total(

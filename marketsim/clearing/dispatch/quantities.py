@@ -19,11 +19,11 @@ from marketsim.pricing.outcome import Quantities
 def quantities_of(
     program: Program, data: WindowData, cost: ByInstance, values: Floats
 ) -> Quantities:
+    """Return the MW and costs that these column values stand for."""
     sets, online = data.sets, online_share(program, data, values)
     count, n = len(sets.resources), program.columns
-    dispatch = data.minimum * online + total_by(
-        program.part(values, "block"), sets.block_owner, count
-    )
+    above_minimum = total_by(program.part(values, "block"), sets.block_owner, count)
+    dispatch = data.minimum * online + above_minimum
     dispatch[..., sets.storage] -= program.part(values, "charge")
 
     spent = values * cost.constant[:n]
@@ -53,6 +53,7 @@ def quantities_of(
 
 
 def online_share(program: Program, data: WindowData, values: Floats) -> Floats:
+    """Return how far each resource is online, from 0 to 1. Without commitment, that is 1."""
     shape = len(values), program.periods, len(program.sets.resources)
     if not program.sets.committed:
         return np.broadcast_to(1.0, shape)

@@ -1,4 +1,4 @@
-"""Screen flows against every outage, and keep the pairs whose rows are needed."""
+"""Screen flows against every contingency, and keep the contingency rows that are needed."""
 
 from __future__ import annotations
 
@@ -16,23 +16,26 @@ from marketsim.model.sets import Sets
 from marketsim.model.tie_breaking import tie_broken_lp
 from marketsim.tolerances import MW_NOISE
 
-_NO_EFFECT = 1e-9
-_MOST_KEPT, _AT_ONCE = 30_000_000, 2_000_000  # factors; and flows after outages
+_NO_EFFECT = 1e-9  # a smaller outage factor is zero
+_MOST_KEPT = 30_000_000  # outage factors in the cache
+_AT_ONCE = 2_000_000  # post-contingency flows in memory
 _SAMPLE = 100  # windows
 
 
 class Security:
+    """The contingency rows found so far, each for one monitored line and one outage."""
+
     def __init__(self) -> None:
-        self.pairs: dict[MonitoredOutage, None] = {}
+        self.rows: dict[MonitoredOutage, None] = {}
         self._prepared = False
         self._factors: dict[int, list[tuple[Integers, Floats]]] = {}  # by topology
 
     def prepare(self, data: WindowData, program_for: Callable[[WindowData], Program]) -> None:
-        """Find most pairs on a few windows, with no rule for ties, which is far quicker."""
+        """Find most of the rows on a sample of windows, solved quickly without tie-breaking."""
         sets = data.sets
         if sets.committed and data.intervals[0, 0] in sets.system.time.stages:
-            # Rows sway the search for a schedule, which must go as in a run that resumes here.
-            self.pairs, self._prepared = {}, False
+            # Known rows affect the commitment search, so forget them as a resumed run would.
+            self.rows, self._prepared = {}, False
         if self._prepared or not sets.monitored:
             return
         self._prepared, count = True, len(data.intervals)
@@ -45,61 +48,58 @@ class Security:
                 return
 
     def needs_rows(self, program: Program, data: WindowData, values: Floats) -> bool:
-        """Screen each window's columns, and say whether that added a pair."""
+        """Screen the flows in these column values, and return whether that added a row."""
         flows, overload = (program.part(values, name) for name in ("flow", "overload"))
         return bool(data.sets.monitored and len(self._screen(data, [(flows, overload)])))
 
     def screen(self, dispatch: Dispatch) -> Integers:
-        """Add each line's worst pairs. Return the windows that had a pair without a row."""
+        """Add a row for each line's worst contingency, and return the windows that lacked one."""
         if not (data := dispatch.with_reserves.data).sets.monitored:
             return np.zeros(0, np.int64)
         runs = {id(run.quantities): run.quantities for run in dispatch[:2]}
         return self._screen(data, [(own.flows, own.overload) for own in runs.values()])
 
     def _screen(self, data: WindowData, runs: Iterable[tuple[Floats, Floats]]) -> Integers:
+        """Screen each run's flows and overloads, and return the windows that lacked a row."""
         sets, terms = data.sets, data.sets.system.contingencies
         assert terms is not None
+        ratings = [sets.lines[k].emergency_limits for k in sets.monitored]
         limits = [
-            data.spread(
-                data.series(
-                    (sets.lines[k].emergency_limits[way] for k in sets.monitored),
-                    f"emergency {way}",
-                )
-            )
-            for way in (0, 1)
+            data.series((both[way] for both in ratings), f"emergency {way}") for way in (0, 1)
         ]
-        topologies, known, insecure = terms.topology[data.intervals], [*self.pairs], set[int]()
+        topologies, known, insecure = terms.topology[data.intervals], [*self.rows], set[int]()
         for flows, overload in runs:
             for topology in np.unique(topologies).tolist():
                 own = topologies == topology
-                room = [(limit + overload)[own] for limit in limits]
-                hits = self._hits(sets, topology, flows[own], room, known)
-                period, line, outage, side, lodf, excess = np.hstack([np.zeros((6, 0)), *hits])
+                allowed = [(limit + overload)[own] for limit in limits]
+                overloads = self._overloads(sets, topology, flows[own], allowed, known)
+                period, line, outage, side, lodf, excess = np.hstack([np.zeros((6, 0)), *overloads])
                 _, group = np.unique(period * len(sets.lines) + line, return_inverse=True)
                 np.maximum.at(worst := np.full(len(group), -np.inf), group, excess)
                 chosen = np.array([line, outage, side, lodf]).T[excess >= worst[group] - MW_NOISE]
                 for *places, factor in np.unique(chosen, axis=0).tolist():
-                    self.pairs[MonitoredOutage(topology, *map(int, places), factor)] = None  # type: ignore[call-arg]
+                    self.rows[MonitoredOutage(topology, *map(int, places), factor)] = None  # type: ignore[call-arg]
                 insecure.update(np.nonzero(own)[0][period.astype(np.int64)].tolist())
         return np.array(sorted(insecure), np.int64)
 
-    def _hits(
+    def _overloads(
         self,
         sets: Sets,
         topology: int,
         flows: Floats,
-        room: list[Floats],
+        allowed: list[Floats],
         known: list[MonitoredOutage],
     ) -> Iterator[Floats]:
-        """As columns: the period, line, outage, side, LODF and excess of each that has no row."""
+        """Yield the post-contingency flows that reach their limits and have no row yet.
+
+        Each array has six rows: the period, line, outage, side, LODF and excess MW.
+        """
         lines, peak = np.array(sets.monitored), abs(flows).max(axis=0)
-        spare = np.minimum(*room).min(axis=0) - peak[lines] - MW_NOISE
+        spare = np.minimum(*allowed).min(axis=0) - peak[lines] - MW_NOISE
         # An outage that does not reach a line matters only if its emergency limit is the lower.
         lower = [
-            any(
-                (a < b).any()
-                for a, b in zip(k.emergency_limits, (k.limit, k.reverse_limit), strict=True)
-            )
+            (k.emergency_limits[0] < k.limit).any()
+            or (k.emergency_limits[1] < k.reverse_limit).any()
             for k in map(sets.lines.__getitem__, lines)
         ]
         count = len(sets.lines)
@@ -112,12 +112,10 @@ class Security:
             first_idle = idle & (idle.cumsum(axis=1) == 1) & np.array(lower)[:, None]
             near = (abs(factors) * peak[lost] >= spare[:, None]) & ((others & reaches) | first_idle)
             places = np.argwhere(near)
-            for i, k in (
-                part.T for part in np.array_split(places, 1 + len(places) * len(flows) // _AT_ONCE)
-            ):
+            for i, k in np.array_split(places.T, 1 + len(places) * len(flows) // _AT_ONCE, axis=1):
                 lodf = (factors[i, k] * reaches[i, k]).round(12)
                 after = flows[:, lines[i]] + lodf * flows[:, lost[k]]
-                for side, limit in zip((1, -1), room, strict=True):
+                for side, limit in zip((1, -1), allowed, strict=True):
                     excess = side * after - limit[:, i]
                     absent = ~np.isin(side * (1 + lines[i] * count + lost[k]), present)
                     t, c = np.nonzero((excess >= -MW_NOISE) & absent)
@@ -126,6 +124,7 @@ class Security:
                     )
 
     def _factors_in(self, sets: Sets, topology: int) -> Iterable[tuple[Integers, Floats]]:
+        """Return a topology's outage factors in batches, which are cached while memory allows."""
         size = len(sets.monitored) * len(sets.lines)
         if topology not in self._factors and size * (len(self._factors) + 1) <= _MOST_KEPT:
             self._factors[topology] = list(outage_factors(sets, topology))

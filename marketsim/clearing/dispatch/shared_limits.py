@@ -29,16 +29,15 @@ class SharedLimits:
         awards = np.diff(matrix[:, program.indices("award")].indptr)
         self.rows = np.flatnonzero(rows[n:] & (awards > 0))
         # A MW of output draws on stored energy, so a limit on that is a limit on the output too.
-        first = self._entries["block"][
-            :, [sets.blocks_of[r][0] for r in sets.energy_holders]
-        ].ravel()
+        first_blocks = [sets.blocks_of[r][0] for r in sets.energy_holders]
+        first = self._entries["block"][:, first_blocks].ravel()
         draws = np.full(len(first), -sets.hours), (program.indices("stored"), first)
         self.matrix = matrix[self.rows] @ (sparse.eye_array(n) + sparse.csr_array(draws, (n, n)))
         self.matrix = self.matrix.tocsr()
         self._awards = abs(self.matrix[:, program.indices("award")])
 
     def binding(self, duals: Floats) -> Any:
-        """Return, for each period, the limits whose price comes from a sale that they turn away."""
+        """Return, for each period, the binding limits on which an award displaces another sale."""
         program, sets = self.program, self.program.sets
         found = np.full(program.periods, None)
         prices = duals[program.columns + self.rows]

@@ -11,8 +11,8 @@ import numpy as np
 from marketsim.formulation.sustain import BOTH, CREDIT, NO_CREDIT, modes, sustained_offers
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.model.data import WindowData
-from marketsim.pricing.outcome import Duals, Quantities
-from marketsim.tolerances import MW_NOISE, NO_COST
+from marketsim.pricing.outcome import Duals, Quantities, at_start
+from marketsim.tolerances import MW_NOISE, NO_COST, SAME_MW
 
 
 def modes_to_try(data: WindowData, done: Quantities, duals: Duals) -> tuple[Integers, Integers]:
@@ -25,31 +25,33 @@ def modes_to_try(data: WindowData, done: Quantities, duals: Duals) -> tuple[Inte
     return suited, np.where(undecided & free, NO_CREDIT, suited)
 
 
-def modes_for_own_plans(data: WindowData, done: Quantities, prices: Floats) -> Integers:
-    """Return the modes within which a resource's best plan is sought, at each offer's price."""
+def modes_for_self_schedule(data: WindowData, done: Quantities, prices: Floats) -> Integers:
+    """Return the modes for a resource's own profit problem, given each reserve offer's price."""
     side = _sides(data, done)
     return np.where(_priced(data, prices), np.where(side, side, BOTH), NO_CREDIT)
 
 
 def _sides(data: WindowData, done: Quantities) -> Integers:
+    """Return the mode that each group's direction of output calls for, or 0 if it is idle."""
     groups = sustained_offers(data.sets)
     flow = done.dispatch[..., [g.resource for g in groups]] * [g.sign for g in groups]
     return np.where(flow < -MW_NOISE, CREDIT, np.where(flow > MW_NOISE, NO_CREDIT, 0))
 
 
 def _priced(data: WindowData, prices: Floats) -> Flags:
+    """Return whether any offer in each group of sustained offers has a positive price."""
     groups = sustained_offers(data.sets)
     return np.stack([(prices[..., list(g.hours)] > NO_COST).any(axis=-1) for g in groups], axis=-1)
 
 
 def _used_up(data: WindowData, done: Quantities) -> Flags:
+    """Return whether each group's awards need all the stored energy, or all the empty space."""
     sets, found = data.sets, []
-    first = np.broadcast_to(data.state.stored[sets.energy_holders], done.stored[:, :1].shape)
-    ends = np.stack([np.concatenate([first, done.stored[:, :-1]], axis=1), done.stored])
+    ends = np.stack([at_start(data.state.stored[sets.energy_holders], done.stored), done.stored])
     for r, sign, hours, *_ in sustained_offers(sets):
-        spare, store = ends[..., sets.energy_holders.index(r)], sets.resources[r].storage
-        if store and sign < 0:
-            spare = (store.energy_capacity - spare) / store.efficiency
+        spare, storage = ends[..., sets.energy_holders.index(r)], sets.resources[r].storage
+        if storage and sign < 0:
+            spare = (storage.energy_capacity - spare) / storage.efficiency
         needed = done.awards[..., list(hours)] @ list(hours.values())
-        found.append(needed > spare.min(axis=0) - 10 * MW_NOISE)
+        found.append(needed > spare.min(axis=0) - SAME_MW)
     return np.stack(found, axis=-1)

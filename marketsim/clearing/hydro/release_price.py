@@ -1,4 +1,4 @@
-"""The price of water that is released far below its plan.
+"""Price the water that is released below the target band of its long-term schedule.
 
 Such water runs only after every other offer. An offer that cannot run, because of a line, a ramp or
 its own energy, must not set that price, and only a dispatch shows which offers those are.
@@ -13,11 +13,14 @@ import numpy as np
 from marketsim.clearing.dispatch.branching import Solution
 from marketsim.formulation.end_state import release_price, targets
 from marketsim.lp.problem import Floats
-from marketsim.tolerances import MW_NOISE, NO_COST
+from marketsim.tolerances import MW_NOISE, NO_COST, SAME_MW
 
 
 def lower_release_price(runs: Sequence[Solution]) -> Floats | None:
-    """Return the highest offer that runs in each window, if an idle offer has priced some water."""
+    """Return each window's corrected release price, or None if no window needs a correction.
+
+    Where water falls to the bottom of its band, the price drops to the highest offer that runs.
+    """
     data = runs[0].data
     if not (sets := data.sets).hydro:
         return None
@@ -25,7 +28,7 @@ def lower_release_price(runs: Sequence[Solution]) -> Floats | None:
     for own, done in ((run.data, run.quantities) for run in runs):
         level, _, band = (a[:, -1, np.isin(sets.with_target, sets.hydro)] for a in targets(own))
         left = done.stored[:, -1, np.isin(sets.energy_holders, sets.hydro)]
-        at_the_edge.append((left < level - band + 1e-6).any(axis=-1))
+        at_the_edge.append((left < level - band + SAME_MW).any(axis=-1))
         floor = np.maximum(
             own.block_floor * done.online[..., sets.block_owner], own.block_span.lower
         )

@@ -1,7 +1,7 @@
 """Read the value of stored energy from an LP, for the shorter windows that follow its schedule.
 
-Storage that is full, empty or at full power has no one dual. So the LP is solved three times: as it
-is priced, with a little more energy in each store, and with a little less.
+Storage that is full, empty or at full power has no unique dual. So the LP is solved three times: as
+it is priced, with a little more stored energy, and with a little less.
 """
 
 from __future__ import annotations
@@ -25,9 +25,9 @@ from marketsim.tolerances import MW_NOISE
 
 
 class EnergyDuals(NamedTuple):
-    """What a MWh in store is worth, in $/MWh, as part × period × holder.
+    """The value of a stored MWh, in $/MWh, as part × period × holder.
 
-    Within a period it is worth `later` + `at_bound` + `sustains_at_end`.
+    Within a period, the value is `later` + `at_bound` + `sustains_at_end`.
     """
 
     later: Floats  # to the periods after this one
@@ -51,9 +51,8 @@ def energy_duals(
     def with_more(at_start: Floats, during: Floats) -> Optimum:
         more = np.zeros(program.entries)
         program.part(more, "state_of_charge")[...] = during
-        program.part(more, "renewal")[...] = during[
-            :, ~np.isin(data.sets.energy_holders, data.sets.storage)
-        ]
+        limited = ~np.isin(data.sets.energy_holders, data.sets.storage)
+        program.part(more, "renewal")[...] = during[:, limited]
         if "sustain_at_start" in program.span:
             program.part(more, "sustain_at_start")[...] = -at_start @ level_terms(data.sets)[1].T
         try:
@@ -72,6 +71,7 @@ def energy_duals(
 
 
 def _costs_by_part(program: Program, data: WindowData, cost: Floats, optimum: Optimum) -> Floats:
+    """Return the LP's costs split into their classes, as part × entry."""
     parts, values = np.zeros((len(PARTS), program.entries)), optimum.values
     parts[TOTAL] = cost
     parts[[ENERGY, RESERVE_OFFERS]] = cost * np.array(optimum.problem.cost_classes)
@@ -81,6 +81,7 @@ def _costs_by_part(program: Program, data: WindowData, cost: Floats, optimum: Op
 
 
 def _read(program: Program, duals: Floats) -> EnergyDuals:
+    """Split the value of stored energy by its cause, from the LP's duals for each cost class."""
     sets = program.sets
     whole = value_of_stored(sets, *(program.part(duals, n) for n in ("state_of_charge", "renewal")))
     at_bound = program.part(duals, "stored") * sets.hours
@@ -115,7 +116,10 @@ def values_within_intervals(
     idle = abs(levels - levels_before(data, levels)) < MW_NOISE
 
     def extreme(side: EnergyDuals, sign: int, unseen: Floats) -> Floats:
-        """Part way through a period, energy may serve what is left of it, or the ones after."""
+        """Return the value within a period, with only the terms that move it toward `sign`.
+
+        Part way through a period, energy may serve the rest of that period, or later ones.
+        """
         terms = side.at_bound, side.sustains_at_end * unseen
         return side.later + sum(term * (sign * term[TOTAL] > 0) for term in terms)
 
@@ -132,14 +136,18 @@ def values_within_intervals(
 
 
 def _with_final_energy(duals: EnergyDuals, goes_on: Floats) -> EnergyDuals:
-    """What the final energy costs stands for its value to the horizons after."""
+    """Return the duals with the cost of `final_energy` counted as a value to later horizons."""
     moved = np.zeros(duals.later.shape)
     moved[:, -1] = duals.at_bound[:, -1] * (goes_on & (duals.at_bound[TOTAL, -1] > 0))
     return duals._replace(later=duals.later + moved, at_bound=duals.at_bound - moved)
 
 
 def _in_order(more: Floats, less: Floats, at_end: Floats, at_start: Floats) -> Floats:
-    """More energy is never worth more than less would cost, or the LP would be unbounded."""
+    """Stack the four values as period × holder × what is valued × part.
+
+    If extra energy is valued above missing energy, the two are swapped, or else the window's LP
+    would be unbounded.
+    """
     crossed = more[TOTAL] > less[TOTAL]
     above, below = np.where(crossed, less, more), np.where(crossed, more, less)
     values = np.stack([above, below, at_end, at_start]).transpose(2, 3, 0, 1)

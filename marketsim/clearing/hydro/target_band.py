@@ -1,7 +1,7 @@
-"""How far water may stray from its plan and keep the plan's worth.
+"""The target band: how far a level may stray from the long-term schedule at the same water value.
 
-That worth is a slope at one point. With no bound, a cent either way would hoard all the water until
-it expires, or spend what a later peak needs.
+That value is a slope at one point. With no band, a price a cent either side of it would hoard all
+the water until it expires, or spend what a later peak needs.
 """
 
 from __future__ import annotations
@@ -20,7 +20,10 @@ _SHARE = 0.25  # of a horizon's mean use, and of the water that is left
 def target_band(
     resource: Resource, time: TimeAxis, level: Floats, unused: Floats
 ) -> tuple[Floats, Floats]:
-    """MWh above and below each interval's `level`. The plan makes no use of what is `unused`."""
+    """Return the band's MWh above and below each interval's target `level`.
+
+    `unused` is the water that the long-term schedule never needs.
+    """
     edges, before = period_edges(resource, time.count), np.roll(level, 1)
     if limit := resource.energy_limit:
         before[edges[:-1]], space = limit.mwh, np.full(time.count, np.inf)
@@ -37,12 +40,15 @@ def target_band(
 
 
 def period_edges(resource: Resource, count: int) -> Integers:
-    """Water that is left at one of these is lost."""
+    """Return the bounds of the periods at whose end a resource's remaining water is lost."""
     return resource.energy_limit.edges if resource.energy_limit else np.array([0, count])
 
 
 def least_ahead(edges: Integers, margin: Floats, added: Floats) -> Floats:
-    """Over the rest of each period, the least of the margin plus what is added by then."""
+    """Return, for each interval, the least margin over the rest of its period.
+
+    Each later margin is raised by the sum of `added` up to then.
+    """
     found = []
     for start, end in pairwise(edges):
         total = np.cumsum(added[start:end])

@@ -18,7 +18,7 @@ from marketsim.scenario.system import System
 from marketsim.studies.draws.sampling import Draw
 from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.figures import figures_of
-from marketsim.studies.markets import Cleared, after, gathered
+from marketsim.studies.markets import Cleared, join_pieces, with_day_ahead
 from marketsim.studies.pieces import in_turn
 
 
@@ -38,7 +38,8 @@ class Design:
         sets, outages = sets_of(draw.system(self.system), self.day_ahead), draw.outages(self.system)
         clearing = Clearing(sets, options, compiled=compiled)
         pieces, system = list(in_turn(clearing, outages)), clearing.sets.system
-        return system, after(self.first, system, gathered(clearing.sets, pieces, options))
+        real_time = join_pieces(clearing.sets, pieces, options)
+        return system, with_day_ahead(self.first, system, real_time)
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,9 +83,9 @@ def exact_edges(focus: Focus, low: float, high: float) -> Floats:
     system = focus.data.sets.system
     _require_no_commitment(system, low, high)
     ends = focus.at(np.array([low, high], float))
-    security, pairs = focus.clearing.security, -1
-    while pairs < len(security.pairs):
-        pairs, edges = len(security.pairs), _critical_regions(focus, low, high)
+    security, rows = focus.clearing.security, -1
+    while rows < len(security.rows):
+        rows, edges = len(security.rows), _critical_regions(focus, low, high)
         if system.contingencies:  # flows are linear between the edges, so only these are screened
             focus.clearing.attempt(focus.at(edges))
 
