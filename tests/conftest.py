@@ -1,6 +1,7 @@
 import os
 import textwrap
 from collections import defaultdict
+from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -42,6 +43,8 @@ HEAVY = (
     "pegase]",
     # Long runs through several commands
     "test_a_random_mix",
+    "shows_the_same_split[20.10",
+    "just_inside_both_ends[all",
     "test_each_real_time_interval_is_explained",
     "test_the_commands_take_a_folder",
     "test_no_path_of_this_machine",
@@ -53,20 +56,30 @@ HEAVY = (
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark as slow the heavy tests, those that need a browser, and most seeds of a random test.
+    """Mark as slow the heavy tests, those that need a browser, and most cases of a repeated test.
 
-    The first sixteenth of a test's seeds, and at least one, run in `make test`.
+    `make test` keeps the first sixteenth of a test's seeds, and at least one. Of a test of many
+    shipped scenarios it keeps every fourth, but it audits them all against their `expect`.
     """
-    seeded = defaultdict(lambda: defaultdict(list))
+    examples = [*marketsim.examples()]
+    seeded, shipped = defaultdict(lambda: defaultdict(list)), defaultdict(list)
     for item in items:
         if "browser" in item.fixturenames or any(part in item.nodeid for part in HEAVY):
             item.add_marker(pytest.mark.slow)
-        if hasattr(item, "callspec") and "seed" in item.callspec.params:
-            seeded[item.function][item.callspec.params["seed"]].append(item)
+        params = item.callspec.params if hasattr(item, "callspec") else {}
+        if "seed" in params:
+            seeded[item.function][params["seed"]].append(item)
+        elif params.get("name") in examples and "meets_its_expect" not in item.name:
+            shipped[item.function].append(item)
+    slow = [item for cases in shipped.values() if len(cases) > 20 for item in _three_in_four(cases)]
     for by_seed in seeded.values():
-        for later in list(by_seed.values())[max(len(by_seed) // 16, 1) :]:
-            for item in later:
-                item.add_marker(pytest.mark.slow)
+        slow += chain(*list(by_seed.values())[max(len(by_seed) // 16, 1) :])
+    for item in slow:
+        item.add_marker(pytest.mark.slow)
+
+
+def _three_in_four(cases):
+    return [item for index, item in enumerate(cases) if index % 4]
 
 
 @pytest.fixture(scope="session")
