@@ -41,8 +41,9 @@ HEAVY = (
     "test_rts_gmlc_from_the_package",
     "test_rts_gmlc_losses",
     "pegase]",
-    # Long runs through several commands
+    # Long runs, and those through several commands or charts
     "test_a_random_mix",
+    "drawn_with_units[reserve-zone",
     "shows_the_same_split[20.10",
     "just_inside_both_ends[all",
     "test_each_real_time_interval_is_explained",
@@ -71,15 +72,14 @@ def pytest_collection_modifyitems(items):
             seeded[item.function][params["seed"]].append(item)
         elif params.get("name") in examples and "meets_its_expect" not in item.name:
             shipped[item.function].append(item)
-    slow = [item for cases in shipped.values() if len(cases) > 20 for item in _three_in_four(cases)]
+    slow = []
+    for cases in shipped.values():
+        if len({item.callspec.params["name"] for item in cases}) > 20:
+            slow += [item for index, item in enumerate(cases) if index % 4]
     for by_seed in seeded.values():
         slow += chain(*list(by_seed.values())[max(len(by_seed) // 16, 1) :])
     for item in slow:
         item.add_marker(pytest.mark.slow)
-
-
-def _three_in_four(cases):
-    return [item for index, item in enumerate(cases) if index % 4]
 
 
 @pytest.fixture(scope="session")

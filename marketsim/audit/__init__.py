@@ -1,1 +1,5 @@
-"""Checks on a solution that use only the scenario and the result tables, and none of the model."""
+"""An independent check of a cleared market, from the scenario and the result tables alone.
+
+It shares no code with the model, so that one mistake cannot be in both. Read `solution.py` first:
+it lists the checks in order. `run.py` gives them the tables as arrays and collects their failures.
+"""

@@ -1,57 +1,47 @@
-"""What constraints, pairs, risks and loans take off the price of each output, award and flow."""
+"""What constraints, contingencies, risks and reserve sharing deduct from each price."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from typing import Any
 
-from marketsim.audit.books import Books
 from marketsim.audit.contingencies import screened
+from marketsim.audit.run import AuditedRun
 from marketsim.scenario.system import Series
 
 
 class Charges:
-    """In $/MWh. They are not settled, but a resource that is held back would earn them."""
+    """The $/MWh that shadow prices charge each output, award and flow.
 
-    def __init__(self, books: Books) -> None:
-        def charges() -> defaultdict[Any, Series]:
-            return defaultdict(lambda: books.full(0.0))
+    They are not settled, but they explain why a resource is held below its most profitable output.
+    """
 
-        def add(to: dict[Any, Series], factors: Any, price: Series) -> None:
-            for key, factor in factors.items():
-                to[key] = to[key] + factor * price
-
-        self.on_output, self.on_award, self.on_flow, self.on_arrival = (charges() for _ in range(4))
-        for entry in books.system.constraints:
-            price, side = (
-                books.read("constraints", c, entry.name) for c in ("shadow_price", "side")
-            )
-            add(self.on_output, entry.outputs, side * price)
-            add(self.on_award, entry.awards, side * price)
-            add(self.on_flow, entry.flows, side * price)
-        for line, charge in zip(books.system.lines, screened(books).on_flow, strict=False):
-            add(self.on_flow, {line.name: 1}, charge)
-        for need in books.system.requirements:
+    def __init__(self, run: AuditedRun) -> None:
+        self.on_output, self.on_award, self.on_flow, self.on_arrival = (
+            defaultdict[Any, Series](lambda: run.full(0.0)) for _ in range(4)
+        )
+        for entry in run.system.constraints:
+            price, side = run.columns("constraints", ("shadow_price", "side"), entry.name)
+            _add(self.on_output, entry.outputs, side * price)
+            _add(self.on_award, entry.awards, side * price)
+            _add(self.on_flow, entry.flows, side * price)
+        for line, charge in zip(run.system.lines, screened(run).on_flow, strict=False):
+            _add(self.on_flow, {line.name: 1}, charge)
+        for need in run.system.requirements:
             for risk in need.risks:
-                price = books.read("risks", "shadow_price", need.name, risk.name)
-                inside = {
-                    r: f for r, f in risk.awards.items() if books.resources[r].zone in need.zones
-                }
-                add(self.on_output, risk.outputs, price)
-                add(
-                    self.on_award,
-                    {(r, p): f for r, f in inside.items() for p in need.products},
-                    price,
-                )
-                add(self.on_flow, risk.flows, price)
-                add(
-                    self.on_arrival,
-                    {(k, 1 if f > 0 else -1): abs(f) for k, f in risk.flows.items()},
-                    price,
-                )
-            for loan in need.sharing:
-                add(
-                    self.on_flow,
-                    loan.lines,
-                    books.read("sharing", "flow_price", need.name, loan.zone),
-                )
+                price = run.read("risks", "shadow_price", need.name, risk.name)
+                _add(self.on_output, risk.outputs, price)
+                _add(self.on_flow, risk.flows, price)
+                for name, factor in risk.awards.items():
+                    if run.resources[name].zone in need.zones:
+                        _add(self.on_award, {(name, p): factor for p in need.products}, price)
+                for name, factor in risk.flows.items():
+                    _add(self.on_arrival, {(name, 1 if factor > 0 else -1): abs(factor)}, price)
+            for sharing in need.sharing:
+                price = run.read("sharing", "flow_price", need.name, sharing.zone)
+                _add(self.on_flow, sharing.lines, price)
+
+
+def _add(charges: dict[Any, Series], factors: Any, price: Series) -> None:
+    for key, factor in factors.items():
+        charges[key] = charges[key] + factor * price

@@ -1,39 +1,35 @@
-"""The scenario's own constraints hold, or are violated at their cost."""
+"""Check the scenario's own constraints and their shadow prices."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from marketsim.audit.books import MW, PRICE, Books
+from marketsim.audit.run import AuditedRun
+from marketsim.tolerances import AUDIT_MW, AUDIT_PRICE
 
 
-def check_constraints(books: Books) -> None:
-    for entry in books.system.constraints:
-        terms = [a * books.read("flows", "mw", name) for name, a in entry.flows.items()]
-        terms += [a * books.read("dispatch", "mw", name) for name, a in entry.outputs.items()]
-        terms += [a * books.read("awards", "mw", *key) for key, a in entry.awards.items()]
-        value = sum(terms, books.full(0.0))
+def check_constraints(run: AuditedRun) -> None:
+    """Check each constraint's value and violation, and that no hard constraint is violated."""
+    for entry in run.system.constraints:
+        terms = [a * run.read("flows", "mw", name) for name, a in entry.flows.items()]
+        terms += [a * run.read("dispatch", "mw", name) for name, a in entry.outputs.items()]
+        terms += [a * run.read("awards", "mw", *key) for key, a in entry.awards.items()]
+        value = run.total(terms)
         beyond = np.maximum(np.maximum(value - entry.at_most, entry.at_least - value), 0)
         for column, expected in (("value", value), ("violation", beyond)):
-            books.equal(
-                books.read("constraints", column, entry.name),
-                expected,
-                MW,
-                f"{entry.name}: {column}",
-            )
-        books.require((beyond <= MW) | bool(entry.violation_cost), f"{entry.name}: is violated")
+            reported = run.read("constraints", column, entry.name)
+            run.equal(reported, expected, AUDIT_MW, f"{entry.name}: {column}")
+        run.require((beyond <= AUDIT_MW) | bool(entry.violation_cost), f"{entry.name}: is violated")
 
 
-def check_constraint_prices(books: Books) -> None:
-    for entry in books.system.constraints:
-        value, violation, price, side = (
-            books.read("constraints", column, entry.name)
-            for column in ("value", "violation", "shadow_price", "side")
-        )
-        binds = (side > 0) & (value >= entry.at_most - MW) | (side < 0) & (
-            value <= entry.at_least + MW
-        )
+def check_constraint_prices(run: AuditedRun) -> None:
+    """Check that only binding constraints have a price, which a violation's cost caps."""
+    for entry in run.system.constraints:
+        value, violation = run.columns("constraints", ("value", "violation"), entry.name)
+        price, side = run.columns("constraints", ("shadow_price", "side"), entry.name)
+        binds = (side > 0) & (value >= entry.at_most - AUDIT_MW)
+        binds |= (side < 0) & (value <= entry.at_least + AUDIT_MW)
         most = entry.violation_cost or np.inf
-        fits = (price >= 0) & ((price <= PRICE) | binds) & (price <= most + PRICE)
-        fits &= (violation <= MW) | (price >= most - PRICE)
-        books.require(fits, f"{entry.name}: the shadow price does not fit its value")
+        fits = (price >= 0) & ((price <= AUDIT_PRICE) | binds) & (price <= most + AUDIT_PRICE)
+        fits &= (violation <= AUDIT_MW) | (price >= most - AUDIT_PRICE)
+        run.require(fits, f"{entry.name}: the shadow price does not fit its value")

@@ -1,4 +1,4 @@
-"""After each outage, every line keeps its emergency limit or pays for its overload, once."""
+"""Check that after each outage every line keeps its emergency limit, or pays for its overload."""
 
 from __future__ import annotations
 
@@ -8,121 +8,113 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from marketsim.audit.books import MW, PRICE, Books
+from marketsim.audit.run import AuditedRun, Flags
 from marketsim.audit.topology import PowerFlow, topologies
 from marketsim.scenario.system import Line, Series
-
-_AFTER = 100 * MW  # the stand-in reactance of a bus tie shows at about this size
+from marketsim.tolerances import AUDIT_OUTAGE_MW, AUDIT_PRICE
 
 
 class Outage(NamedTuple):
-    when: NDArray[np.bool_]
+    """The loss of one line, in the intervals that have the same lines in service."""
+
+    when: Flags
     lost: Line
-    others: list[Line]  # in service with it
-    detour: Series  # for each of the others
+    others: list[Line]  # the lines that stay in service
+    detour: Series  # the share of the lost flow that each of the others takes
 
 
-class Pairs(NamedTuple):
-    """Arrays are line × interval."""
+class ContingencyEffects(NamedTuple):
+    """The effect of all contingencies on each line, as line × interval."""
 
     overload: Series  # after its worst outage
-    on_flow: Series  # what the shadow prices of pairs charge a MW of flow
-    price: Series  # the sum of those of its own pairs
+    on_flow: Series  # what the contingencies' shadow prices charge a MW of flow
+    price: Series  # the sum of its own shadow prices, over all outages
 
 
-def outages(books: Books) -> Iterator[Outage]:
-    terms = books.system.contingencies
-    for when, lines in topologies(books) if terms else ():
-        assert terms is not None
-        grid, named = (
-            PowerFlow(books.system.buses, lines),
-            {*terms.outages[terms.topology[when.argmax()]]},
-        )
+def outages(run: AuditedRun) -> Iterator[Outage]:
+    """Yield each contingency, with the share of the lost line's flow that each other line takes."""
+    terms = run.system.contingencies
+    if terms is None:
+        return
+    for when, lines in topologies(run):
+        grid = PowerFlow(run.system.buses, lines)
+        named = {*terms.outages[terms.topology[when.argmax()]]}
         for k, lost in enumerate(lines):
             if lost.name in named and (detour := grid.detour(k)) is not None:
                 yield Outage(when, lost, [*lines[:k], *lines[k + 1 :]], np.delete(detour, k))
 
 
 @lru_cache(maxsize=1)
-def screened(books: Books) -> Pairs:
-    """It also checks each pair's row against the flow after that outage."""
-    lines, rows = books.system.lines, _rows(books)
-    found = Pairs(*np.zeros((3, len(lines) * bool(books.system.contingencies), books.count)))
-    if not books.system.contingencies:
-        return found
+def screened(run: AuditedRun) -> ContingencyEffects:
+    """Return each line's worst overload and prices, and check each reported contingency row."""
+    if not run.system.contingencies:
+        return ContingencyEffects(*np.zeros((3, 0, run.count)))
+    lines, rows = run.system.lines, _rows(run)
+    found = ContingencyEffects(*np.zeros((3, len(lines), run.count)))
     place = {line: k for k, line in enumerate(lines)}
-    flows = np.array([books.read("flows", "mw", line.name) for line in lines])
-    limits = np.array([[books.full(mw) for mw in line.emergency_limits] for line in lines])
+    flows = np.array([run.read("flows", "mw", line.name) for line in lines])
+    limits = np.array([[run.full(mw) for mw in line.emergency_limits] for line in lines])
     priced, seen = [], 0
-    for when, lost, others, detour in outages(books):
+    for when, lost, others, detour in outages(run):
         own, k = [place[line] for line in others], place[lost]
         after = flows[own] + detour[:, None] * flows[k]
         excess = np.maximum(after - limits[own, 0], -after - limits[own, 1])
         found.overload[own] = np.maximum(found.overload[own], np.where(when, excess, 0))
         for row in (row for row in rows.get(lost.name, ()) if when[row.t]):
-            i, t, seen = others.index(books.lines[row.line]), row.t, seen + 1
-            if (
-                max(abs(row.value - after[i, t]), abs(row.violation - max(excess[i, t], 0)))
-                > _AFTER
-            ):
-                _fail(books, t, f"{row.constraint}: the flow would be {after[i, t]:,.10g}")
+            i, t, seen = others.index(run.lines[row.line]), row.t, seen + 1
+            errors = row.value - after[i, t], row.violation - max(excess[i, t], 0)
+            if max(map(abs, errors)) > AUDIT_OUTAGE_MW:
+                run.fail_at(t, f"{row.constraint}: the flow would be {after[i, t]:,.10g}")
             found.on_flow[[own[i], k], t] += row.side * row.shadow_price * np.array([1, detour[i]])
             found.price[own[i], t] += row.shadow_price
-            priced += [(row, own[i], excess[i, t])] * (row.shadow_price > PRICE)
+            priced += [(row, own[i], excess[i, t])] * (row.shadow_price > AUDIT_PRICE)
     if seen != sum(map(len, rows.values())):
-        books.failures.append("constraints: a row names an outage that is no contingency then")
-    if books.system.pricing == "fixed" or not books.system.has_commitment:
+        run.failures.append("constraints: a row names an outage that is no contingency then")
+    if run.prices_support_dispatch:
         for row, k, excess in priced:
-            if excess < found.overload[k, row.t] - _AFTER:
-                _fail(books, row.t, f"{row.constraint}: has a shadow price, but does not bind")
+            if excess < found.overload[k, row.t] - AUDIT_OUTAGE_MW:
+                run.fail_at(row.t, f"{row.constraint}: has a shadow price, but does not bind")
     return found
 
 
-def _fail(books: Books, t: int, fault: str) -> None:
-    books.require(np.arange(books.count) != t, fault)
-
-
-def _rows(books: Books) -> dict[str, list[Any]]:
-    """By outage."""
-    frame, found = books.tables.get("constraints"), dict[str, list[Any]]()
+def _rows(run: AuditedRun) -> dict[str, list[Any]]:
+    """Return the contingency rows of the constraints table, grouped by outage."""
+    frame, found = run.tables.get("constraints"), dict[str, list[Any]]()
     if frame is not None and "outage" in frame:
         frame = frame.dropna(subset="outage")
-        for row in frame.assign(
-            t=books.system.time.labels.get_indexer(pd.Index(frame["interval"]))
-        ).itertuples():
+        positions = run.system.time.labels.get_indexer(pd.Index(frame["interval"]))
+        for row in frame.assign(t=positions).itertuples():
             found.setdefault(str(row.outage), []).append(row)
     return found
 
 
-def reported_overloads(books: Books) -> dict[str, Series]:
+def reported_overloads(run: AuditedRun) -> dict[str, Series]:
+    """Return each line's largest violation after any outage, as the tables report it."""
     found: dict[str, Series] = {}
-    for row in (row for rows in _rows(books).values() for row in rows):
-        own = found.setdefault(row.line, np.zeros(books.count))
+    for row in (row for rows in _rows(run).values() for row in rows):
+        own = found.setdefault(row.line, np.zeros(run.count))
         own[row.t] = max(own[row.t], row.violation)
     return found
 
 
-def overload_cost(books: Books) -> Series:
-    terms = books.system.contingencies
-    return (terms.violation_cost if terms else 0) * sum(
-        reported_overloads(books).values(), books.full(0.0)
-    )
+def overload_cost(run: AuditedRun) -> Series:
+    terms = run.system.contingencies
+    return (terms.violation_cost if terms else 0) * run.total(reported_overloads(run).values())
 
 
-def check_overloads(books: Books) -> None:
-    reported = reported_overloads(books)
-    for line, overload in zip(books.system.lines, screened(books).overload, strict=False):
-        told = reported.get(line.name, books.full(0.0))
-        books.equal(told, overload, _AFTER, f"{line.name}: its overload after an outage")
+def check_overloads(run: AuditedRun) -> None:
+    overloads = reported_overloads(run)
+    for line, overload in zip(run.system.lines, screened(run).overload, strict=False):
+        reported = overloads.get(line.name, run.full(0.0))
+        run.equal(reported, overload, AUDIT_OUTAGE_MW, f"{line.name}: its overload after an outage")
 
 
-def check_pair_prices(books: Books) -> None:
-    pairs, terms = screened(books), books.system.contingencies
-    for line, overload, price in zip(books.system.lines, pairs.overload, pairs.price, strict=False):
+def check_contingency_prices(run: AuditedRun) -> None:
+    """Check that a line's prices over all outages reach the violation cost just if overloaded."""
+    (overloads, _, prices), terms = screened(run), run.system.contingencies
+    for line, overload, price in zip(run.system.lines, overloads, prices, strict=False):
         assert terms is not None
-        fits = (price <= terms.violation_cost + PRICE) & (
-            (overload <= _AFTER) | (price >= terms.violation_cost - PRICE)
-        )
-        books.require(fits, f"{line.name}: the shadow prices of its pairs do not fit its overload")
+        fits = price <= terms.violation_cost + AUDIT_PRICE
+        fits &= (overload <= AUDIT_OUTAGE_MW) | (price >= terms.violation_cost - AUDIT_PRICE)
+        run.require(fits, f"{line.name}: its shadow prices after outages do not fit its overload")

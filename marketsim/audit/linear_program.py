@@ -1,4 +1,4 @@
-"""The audit's own small LPs, written a series at a time and solved by SciPy."""
+"""The audit's own small LPs and MIPs, written a series at a time and solved by SciPy."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ Term = tuple[Values, Variable]
 
 
 class LinearProgram:
-    """Variables and rows run over `span`, a part of the run."""
+    """An LP in which each variable and each row is a series over `span`, a part of the run."""
 
     def __init__(self, span: range) -> None:
         self.span = span
@@ -29,6 +29,7 @@ class LinearProgram:
         self._entries: list[tuple[Series, Variable, Variable]] = []
 
     def within(self, values: Values) -> Series:
+        """Return the part of a series that lies in the span, or a number repeated over it."""
         series = np.atleast_1d(np.asarray(values, float))
         part = series[self.span.start : self.span.stop] if len(series) > 1 else series
         return np.broadcast_to(part, len(self.span))
@@ -41,11 +42,13 @@ class LinearProgram:
         return self._last(len(self._bounds))
 
     def require(self, terms: Iterable[Term], low: Values = -np.inf, high: Values = np.inf) -> None:
+        """Add the row low ≤ Σ factor × variable ≤ high in each interval."""
         self._sides.append((self.within(low), self.within(high)))
         rows = self._last(len(self._sides))
         self._entries += [(self.within(factor), rows, columns) for factor, columns in terms]
 
     def hold(self, variable: Variable, values: Series, where: NDArray[np.bool_]) -> None:
+        """Fix a variable at these values in the intervals that `where` flags."""
         if self.within(where).any():
             sides = (np.where(where, values, beyond) for beyond in (-np.inf, np.inf))
             self.require([(1.0, variable)], *sides)
@@ -82,6 +85,7 @@ class LinearProgram:
         return None if solution is None else np.asarray(solution)
 
     def total(self, terms: Iterable[Term], solution: Series) -> Series:
+        """Return Σ factor × variable in each interval of a solution."""
         parts = (self.within(factor) * solution[columns] for factor, columns in terms)
         return sum(parts, np.zeros(len(self.span)))
 
@@ -90,5 +94,5 @@ class LinearProgram:
 
 
 def before(variable: Variable) -> Variable:
-    """Each interval's column of the interval before. The first's must be given no weight."""
+    """Return a variable's columns one interval earlier. Give the first interval no weight."""
     return np.roll(variable, 1)

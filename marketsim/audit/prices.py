@@ -1,63 +1,58 @@
-"""The parts of each price add up, and the prices fit lost load and surplus."""
+"""Check that the parts of each price add up, and that the prices fit lost load and surplus."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from marketsim.audit.books import MW, PRICE, Books
 from marketsim.audit.limits import only_produces, own_supply
+from marketsim.audit.run import AuditedRun
+from marketsim.audit.sums import ADDER_PARTS
+from marketsim.tolerances import AUDIT_MW, AUDIT_PRICE
 
-_PARTS = ("displacement_part", "reserve_offer_part", "shortage_part", "cap_part")
 
-
-def check_parts(books: Books) -> None:
-    system = books.system
+def check_parts(run: AuditedRun) -> None:
+    """Check each LMP's parts and cap, each hub's average, and each reserve price."""
+    system = run.system
     for bus in system.buses:
-        lmp, cost, adder = (
-            books.read("prices", c, bus) for c in ("lmp", "marginal_cost", "scarcity_adder")
-        )
-        parts = sum((books.read("prices", part, bus) for part in _PARTS), books.full(0.0))
-        books.equal(cost + adder, lmp, PRICE, f"{bus}: marginal cost + scarcity adder")
-        books.equal(parts, adder, PRICE, f"{bus}: the sum of the adder's parts")
+        lmp, cost, adder = run.columns("prices", ("lmp", "marginal_cost", "scarcity_adder"), bus)
+        parts = run.total(run.columns("prices", ADDER_PARTS, bus))
+        run.equal(cost + adder, lmp, AUDIT_PRICE, f"{bus}: marginal cost + scarcity adder")
+        run.equal(parts, adder, AUDIT_PRICE, f"{bus}: the sum of the adder's parts")
         cap = np.inf if system.price_cap is None else system.price_cap
-        books.equal(lmp, np.minimum(books.uncapped_lmp(bus), cap), PRICE, f"{bus}: the capped LMP")
-    lmps = {bus: books.read("prices", "lmp", bus) for bus in system.buses}
+        capped = np.minimum(run.uncapped_lmp(bus), cap)
+        run.equal(lmp, capped, AUDIT_PRICE, f"{bus}: the capped LMP")
+    lmps = {bus: run.read("prices", "lmp", bus) for bus in system.buses}
     loads = {bus: np.maximum(demand, 0) for bus, demand in system.demand.items()}
-    load = sum(loads.values(), books.full(0.0))
+    load = run.total(loads.values())
     weighted = sum(lmps[bus] * demand for bus, demand in loads.items())
-    mean = np.where(
-        load > 0, weighted / np.where(load > 0, load, 1), sum(lmps.values()) / len(lmps)
-    )
+    plain = sum(lmps.values()) / len(lmps)
+    mean = np.where(load > 0, weighted / np.where(load > 0, load, 1), plain)
     for bus, lmp in lmps.items():
-        books.equal(
-            books.read("prices", "congestion", bus),
-            lmp - mean - books.read("prices", "loss", bus),
-            PRICE,
-            f"{bus}: congestion",
-        )
+        congestion, loss = run.columns("prices", ("congestion", "loss"), bus)
+        run.equal(congestion, lmp - mean - loss, AUDIT_PRICE, f"{bus}: congestion")
     for hub, weights in system.hubs.items():
         for column in ("lmp", "marginal_cost", "scarcity_adder"):
-            mean = np.sum([w * books.read("prices", column, b) for b, w in weights.items()], 0)
-            books.equal(books.read("hub_prices", column, hub), mean, PRICE, f"hub {hub}: {column}")
+            mean = np.sum([w * run.read("prices", column, b) for b, w in weights.items()], 0)
+            reported = run.read("hub_prices", column, hub)
+            run.equal(reported, mean, AUDIT_PRICE, f"hub {hub}: {column}")
     for product in system.products:
         cap = np.inf if product.price_cap is None else product.price_cap
         for zone in system.zones:
-            price = books.read("reserve_prices", "price", product.name, zone)
-            expected = np.minimum(books.uncapped_reserve_price(product.name, zone), cap)
-            books.equal(price, expected, PRICE, f"{product.name} in {zone}: the price")
+            price = run.reserve_price(product.name, zone)
+            expected = np.minimum(run.uncapped_reserve_price(product.name, zone), cap)
+            run.equal(price, expected, AUDIT_PRICE, f"{product.name} in {zone}: the price")
 
 
-def check_demand_side(books: Books) -> None:
-    """Load and surplus are where they would choose to be at these prices."""
-    system = books.system
-    dumpable = own_supply(books, filter(only_produces, system.resources))
+def check_demand_side(run: AuditedRun) -> None:
+    """Check that load is shed, and surplus dumped, only where the LMP justifies it."""
+    system = run.system
+    dumpable = own_supply(run, filter(only_produces, system.resources))
     for bus, demand in system.demand.items():
-        surplus = books.read("prices", "surplus", bus)
-        lmp, unserved = books.uncapped_lmp(bus), books.read("prices", "unserved", bus)
-        fits = (unserved <= MW) | (lmp >= system.value_of_lost_load - PRICE)
-        fits &= (unserved >= demand - MW) | (lmp <= system.value_of_lost_load + PRICE)
-        fits &= (lmp >= -system.surplus_cost - PRICE) | (
-            (surplus >= dumpable[bus] - MW) & bool(system.lines)
-        )
-        fits &= (surplus <= MW) | (lmp <= -system.surplus_cost + PRICE)
-        books.require(fits, f"{bus}: the LMP does not fit the lost load or the surplus")
+        surplus = run.read("prices", "surplus", bus)
+        lmp, unserved = run.uncapped_lmp(bus), run.read("prices", "unserved", bus)
+        fits = (unserved <= AUDIT_MW) | (lmp >= system.value_of_lost_load - AUDIT_PRICE)
+        fits &= (unserved >= demand - AUDIT_MW) | (lmp <= system.value_of_lost_load + AUDIT_PRICE)
+        dumps_all = (surplus >= dumpable[bus] - AUDIT_MW) & bool(system.lines)
+        fits &= (lmp >= -system.surplus_cost - AUDIT_PRICE) | dumps_all
+        fits &= (surplus <= AUDIT_MW) | (lmp <= -system.surplus_cost + AUDIT_PRICE)
+        run.require(fits, f"{bus}: the LMP does not fit the lost load or the surplus")

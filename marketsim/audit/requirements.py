@@ -1,4 +1,4 @@
-"""Requirements follow from their risks, and what is held and lent against them adds up."""
+"""Check each reserve requirement, with its risks, its reserve sharing and its shadow prices."""
 
 from __future__ import annotations
 
@@ -7,146 +7,156 @@ from collections.abc import Collection
 
 import numpy as np
 
-from marketsim.audit.books import MW, PRICE, Books
 from marketsim.audit.network import arriving, loss
+from marketsim.audit.run import AuditedRun, between, priced_only_if
 from marketsim.scenario.system import Requirement, Risk, Series, Sharing
+from marketsim.tolerances import AUDIT_MW, AUDIT_PRICE
 
 
-def curve_ends(books: Books, need: Requirement) -> list[Series]:
-    origin = books.read("requirements", "requirement", need.name) if need.risks else 0
+def curve_ends(run: AuditedRun, need: Requirement) -> list[Series]:
+    """Return the MW at which each step of a requirement's demand curve ends."""
+    origin = run.read("requirements", "requirement", need.name) if need.risks else 0
     return [origin + step.end for step in need.steps]
 
 
-def inflow(books: Books, loan: Sharing) -> Series:
-    return sum(
-        (way * books.read("flows", "mw", k) for k, way in loan.lines.items()), books.full(0.0)
-    )
+def inflow(run: AuditedRun, sharing: Sharing) -> Series:
+    """Return the net flow from the exporting zone over the lines that carry shared reserve."""
+    return run.total(way * run.read("flows", "mw", k) for k, way in sharing.lines.items())
 
 
 def _held(
-    books: Books, need: Requirement, zones: Collection[str], holders: Collection[str]
+    run: AuditedRun, need: Requirement, zones: Collection[str], holders: Collection[str]
 ) -> Series:
-    resources = (r for name in holders if (r := books.resources[name]).zone in zones)
-    awards = (a for r in resources for p, a in books.awards(r).items() if p in need.products)
-    return sum(awards, books.full(0.0))
+    """Return the MW that these holders have toward a requirement in these zones."""
+    resources = (r for name in holders if (r := run.resources[name]).zone in zones)
+    awards = (a for r in resources for p, a in run.awards(r).items() if p in need.products)
+    return run.total(awards)
 
 
-def _size(books: Books, need: Requirement, risk: Risk) -> Series:
-    size = books.full(risk.offset)
+def _exportable(run: AuditedRun, need: Requirement, sharing: Sharing) -> Series:
+    """Return the reserve that the exporting zone holds, plus what it may export for free."""
+    return _held(run, need, [sharing.zone], run.resources) + sharing.free
+
+
+def _size(run: AuditedRun, need: Requirement, risk: Risk) -> Series:
+    """Return the MW that would be lost if this risk tripped."""
+    size = run.full(risk.offset)
     for name, factor in risk.outputs.items():
-        size = size + factor * books.output(books.resources[name])
+        size = size + factor * run.output(run.resources[name])
     for name, factor in risk.awards.items():
-        size = size + factor * _held(books, need, need.zones, [name])
+        size = size + factor * _held(run, need, need.zones, [name])
     for name, factor in risk.flows.items():
-        size = size + abs(factor) * arriving(books, books.lines[name], math.copysign(1, factor))
+        size = size + abs(factor) * arriving(run, run.lines[name], math.copysign(1, factor))
     return size
 
 
-def _net(loan: Sharing, flow: Series, way: int) -> Series:
-    """What the borrower's end (1) takes in, or the lender's (−1) gives out."""
-    return flow - way * loss(loan.losses, flow) * (way * flow > 0)
+def _net(sharing: Sharing, flow: Series, way: int) -> Series:
+    """Return the MW that the importing end (`way` 1) takes in, or the exporting end (−1) sends."""
+    return flow - way * loss(sharing.losses, flow) * (way * flow > 0)
 
 
-def _called(books: Books, loan: Sharing, lent: Series) -> Series:
-    """The flow at which the lender gives out `lent` more, by bisection."""
-    flow = low = inflow(books, loan)
-    if loan.losses is None:
-        return flow + lent
-    high = flow + (abs(lent) + 1) / (1 - loan.losses.reverse[-1].rate)
+def _called(run: AuditedRun, sharing: Sharing, exported: Series) -> Series:
+    """Return the flow at which the exporting zone sends `exported` MW more, found by bisection."""
+    flow = low = inflow(run, sharing)
+    if sharing.losses is None:
+        return flow + exported
+    high = flow + (abs(exported) + 1) / (1 - sharing.losses.reverse[-1].rate)
     for _ in range(50):
         middle = (low + high) / 2
-        short = _net(loan, middle, -1) - _net(loan, flow, -1) < lent
+        short = _net(sharing, middle, -1) - _net(sharing, flow, -1) < exported
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return low
 
 
-def _received(books: Books, loan: Sharing, lent: Series) -> Series:
-    return _net(loan, _called(books, loan, lent), 1) - _net(loan, inflow(books, loan), 1)
+def _received(run: AuditedRun, sharing: Sharing, exported: Series) -> Series:
+    """Return the MW that would arrive, after losses, if the exported reserve were called."""
+    called = _called(run, sharing, exported)
+    return _net(sharing, called, 1) - _net(sharing, inflow(run, sharing), 1)
 
 
-def _spare_limit(books: Books, loan: Sharing, lent: Series) -> Series:
-    return loan.limit - (_called(books, loan, lent) - inflow(books, loan))
+def _spare_limit(run: AuditedRun, sharing: Sharing, exported: Series) -> Series:
+    return sharing.limit - (_called(run, sharing, exported) - inflow(run, sharing))
 
 
-def check_requirements(books: Books) -> None:
-    for need in books.system.requirements:
-        name, required = need.name, books.full(need.requirement)
-        cleared = _held(books, need, need.zones, books.resources)
-        for loan in need.sharing:
-            lent, counted = (books.read("sharing", c, name, loan.zone) for c in ("lent", "counted"))
-            most = np.minimum(
-                loan.limit, _held(books, need, [loan.zone], books.resources) + loan.free
+def check_requirements(run: AuditedRun) -> None:
+    """Check what each requirement asks for, what is held or imported for it, and its shortage."""
+    for need in run.system.requirements:
+        name, required = need.name, run.full(need.requirement)
+        cleared = _held(run, need, need.zones, run.resources)
+        for sharing in need.sharing:
+            exported, counted = run.columns("sharing", ("lent", "counted"), name, sharing.zone)
+            most = np.minimum(sharing.limit, _exportable(run, need, sharing))
+            most = np.minimum(most, sharing.capacity - inflow(run, sharing))
+            fits = between(exported, 0, most) & (_spare_limit(run, sharing, exported) >= -AUDIT_MW)
+            run.require(fits, f"{name}: {sharing.zone} exports too much reserve")
+            expected = sharing.effectiveness * _received(run, sharing, exported)
+            run.equal(
+                counted, expected, AUDIT_MW, f"{name}: the reserve that counts from {sharing.zone}"
             )
-            most = np.minimum(most, loan.capacity - inflow(books, loan))
-            books.require(
-                (lent >= -MW) & (lent <= most + MW) & (_spare_limit(books, loan, lent) >= -MW),
-                f"{name}: {loan.zone} lends too much",
-            )
-            expected = loan.effectiveness * _received(books, loan, lent)
-            books.equal(counted, expected, MW, f"{name}: the reserve that counts from {loan.zone}")
             cleared = cleared + counted
-        sizes = {risk.name: _size(books, need, risk) for risk in need.risks}
+        sizes = {risk.name: _size(run, need, risk) for risk in need.risks}
         required = np.max([required, *sizes.values()], axis=0)
         if sizes:
-            named = books.read("requirements", "risk", name, kind=object)
+            named = run.read("requirements", "risk", name, kind=object)
             largest = need.requirement
             for risk, size in sizes.items():
-                books.equal(
-                    books.read("risks", "mw", name, risk), size, MW, f"{name}: the risk of {risk}"
-                )
+                reported = run.read("risks", "mw", name, risk)
+                run.equal(reported, size, AUDIT_MW, f"{name}: the risk of {risk}")
                 largest = np.where(named == risk, size, largest)
-            books.equal(largest, required, MW, f"{name}: the risk that is named")
+            run.equal(largest, required, AUDIT_MW, f"{name}: the risk that is named")
         short = np.maximum(required - cleared, 0)
         for column, value in (("requirement", required), ("cleared", cleared), ("shortage", short)):
-            books.equal(books.read("requirements", column, name), value, MW, f"{name}: {column}")
+            run.equal(run.read("requirements", column, name), value, AUDIT_MW, f"{name}: {column}")
 
 
-def check_shadow_prices(books: Books) -> None:
-    """Each curve is where it would choose to be, and so is each risk and each loan."""
-    for need in books.system.requirements:
+def check_shadow_prices(run: AuditedRun) -> None:
+    """Check each shadow price against its demand curve, its risks and its reserve sharing."""
+    for need in run.system.requirements:
         name = need.name
-        required, cleared, shadow = (
-            books.read("requirements", c, name) for c in ("requirement", "cleared", "shadow_price")
+        required, cleared, shadow = run.columns(
+            "requirements", ("requirement", "cleared", "shadow_price"), name
         )
-        next_mw = last_mw = books.full(0.0)
-        for step, end in zip(need.steps, curve_ends(books, need), strict=True):
-            next_mw = np.maximum(next_mw, step.price * (end > cleared + MW))
-            last_mw = np.maximum(last_mw, step.price * (end >= cleared - MW))
-        fits = (shadow >= next_mw - PRICE) & (shadow <= last_mw + PRICE)
-        books.require(fits, f"{name}: the shadow price is off the demand curve")
+        next_mw = last_mw = run.full(0.0)
+        for step, end in zip(need.steps, curve_ends(run, need), strict=True):
+            next_mw = np.maximum(next_mw, step.price * (end > cleared + AUDIT_MW))
+            last_mw = np.maximum(last_mw, step.price * (end >= cleared - AUDIT_MW))
+        fits = (shadow >= next_mw - AUDIT_PRICE) & (shadow <= last_mw + AUDIT_PRICE)
+        run.require(fits, f"{name}: the shadow price is off the demand curve")
         left = shadow
         for risk in need.risks:
-            size, price = (books.read("risks", c, name, risk.name) for c in ("mw", "shadow_price"))
-            fits = (price >= -PRICE) & ((price <= PRICE) | (size >= required - MW))
-            books.require(
+            size, price = run.columns("risks", ("mw", "shadow_price"), name, risk.name)
+            fits = priced_only_if(size >= required - AUDIT_MW, price)
+            run.require(
                 fits, f"{name}: {risk.name} has a shadow price, but is not the largest risk"
             )
             left = left - price
-        fits = (left >= -PRICE) & ((left <= PRICE) | (required <= need.requirement + MW))
-        books.require(fits, f"{name}: its risks' shadow prices do not add up to its own")
-        for loan in need.sharing:
-            _check_loan(books, need, loan, shadow)
+        fits = priced_only_if(required <= need.requirement + AUDIT_MW, left)
+        run.require(fits, f"{name}: its risks' shadow prices do not add up to its own")
+        for sharing in need.sharing:
+            _check_sharing_prices(run, need, sharing, shadow)
 
 
-def _check_loan(books: Books, need: Requirement, loan: Sharing, worth: Series) -> None:
-    lent, price, on_flow = (
-        books.read("sharing", c, need.name, loan.zone)
-        for c in ("lent", "shadow_price", "flow_price")
+def _check_sharing_prices(
+    run: AuditedRun, need: Requirement, sharing: Sharing, value: Series
+) -> None:
+    """Check that a zone exports reserve just as far as the importer's price `value` pays for."""
+    exported, price, on_flow = run.columns(
+        "sharing", ("lent", "shadow_price", "flow_price"), need.name, sharing.zone
     )
-    spare = _held(books, need, [loan.zone], books.resources) + loan.free - lent
-    full = lent + inflow(books, loan) >= loan.capacity - MW
-    fits = (price >= -PRICE) & ((price <= PRICE) | (spare <= MW))
-    # What the last MW and the next would bring, which losses make differ.
-    step, received = 0.01, _received(books, loan, lent)
-    last = (received - _received(books, loan, np.maximum(lent - step, 0))) / np.clip(lent, MW, step)
-    gains = [
-        loan.effectiveness * worth * rate - price
-        for rate in (last, (_received(books, loan, lent + step) - received) / step)
-    ]
-    fits &= (gains[0] >= -10 * PRICE) | (lent <= step)
-    fits &= (gains[1] <= 10 * PRICE) | full | (_spare_limit(books, loan, lent) <= MW)
-    if loan.losses is None:
-        fits &= (on_flow >= -PRICE) & ((on_flow <= PRICE) | full)
-        fits &= (on_flow <= gains[1] + PRICE) | (lent <= MW)
-        fits &= (on_flow >= gains[1] - PRICE) | (lent >= loan.limit - MW)
-    books.require(fits, f"{need.name}: the prices do not fit what {loan.zone} lends")
+    spare = _exportable(run, need, sharing) - exported
+    full = exported + inflow(run, sharing) >= sharing.capacity - AUDIT_MW
+    fits = priced_only_if(spare <= AUDIT_MW, price)
+    # What the last MW and the next would bring. Losses make the two differ.
+    step, received = 0.01, _received(run, sharing, exported)
+    less = _received(run, sharing, np.maximum(exported - step, 0))
+    more = _received(run, sharing, exported + step)
+    rates = (received - less) / np.clip(exported, AUDIT_MW, step), (more - received) / step
+    gains = [sharing.effectiveness * value * rate - price for rate in rates]
+    at_limit = _spare_limit(run, sharing, exported) <= AUDIT_MW
+    fits &= (gains[0] >= -10 * AUDIT_PRICE) | (exported <= step)
+    fits &= (gains[1] <= 10 * AUDIT_PRICE) | full | at_limit
+    if sharing.losses is None:
+        fits &= priced_only_if(full, on_flow)
+        fits &= (on_flow <= gains[1] + AUDIT_PRICE) | (exported <= AUDIT_MW)
+        fits &= (on_flow >= gains[1] - AUDIT_PRICE) | (exported >= sharing.limit - AUDIT_MW)
+    run.require(fits, f"{need.name}: the prices do not fit what {sharing.zone} exports")

@@ -1,4 +1,4 @@
-"""What the tables must add up to among themselves, whatever the scenario."""
+"""Check that the result tables add up among themselves, which needs no scenario."""
 
 from __future__ import annotations
 
@@ -8,22 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketsim.audit.books import PRICE
+from marketsim.tolerances import AUDIT_DOLLARS, AUDIT_PRICE, AUDIT_SHARE, SAME_COST
 
-_PARTS = ["displacement_part", "reserve_offer_part", "shortage_part", "cap_part"]
+ADDER_PARTS = ["displacement_part", "reserve_offer_part", "shortage_part", "cap_part"]
 
 
 def check_sums(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """Yield a failure for each price or total that is not the sum of its parts."""
     prices, totals, settlement = (tables[name] for name in ("prices", "totals", "settlement"))
     yield from _equal(prices["marginal_cost"] + prices["scarcity_adder"], prices["lmp"], "the LMP")
-    yield from _equal(prices[_PARTS].sum(axis=1), prices["scarcity_adder"], "the adder")
+    yield from _equal(prices[ADDER_PARTS].sum(axis=1), prices["scarcity_adder"], "the adder")
     paid = {"offer_cost": "offer_cost", "scarcity_rent": "scarcity_rent"}
     for total, column in (paid | {"reserve_payment": "reserve_revenue"}).items():
-        yield from _equal(settlement[column].sum(), totals[total].sum(), f"totals: {total}", 0.01)
+        sums = settlement[column].sum(), totals[total].sum()
+        yield from _equal(*sums, f"totals: {total}", AUDIT_DOLLARS)
 
 
 def check_components(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    """Results of release 0.1 have none."""
+    """Yield a failure for each price component or settlement that does not add up.
+
+    Results of release 0.1 have no components, and pass.
+    """
     if "lmp_components" not in tables:
         return
     prices, count = tables["prices"], len(tables["totals"])
@@ -46,10 +51,11 @@ def check_components(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     for column in {"offer_cost", "make_whole"} & {*tables["dispatch"]}:
         whole = tables["settlement"].set_index("resource")[column]
         sums = by_resource[column].sum().reindex(whole.index)
-        yield from _equal(sums, whole, f"settlement: {column}", 0.01 + 1e-6 * count)
+        yield from _equal(sums, whole, f"settlement: {column}", AUDIT_DOLLARS + SAME_COST * count)
 
 
-def _equal(parts: Any, whole: Any, what: str, tolerance: float = PRICE) -> Iterator[str]:
+def _equal(parts: Any, whole: Any, what: str, tolerance: float = AUDIT_PRICE) -> Iterator[str]:
     found, wanted = (a.ravel() for a in np.broadcast_arrays(np.asarray(parts), np.asarray(whole)))
-    if len(wrong := np.flatnonzero(~(abs(found - wanted) <= tolerance + 1e-8 * abs(wanted)))):
+    fits = abs(found - wanted) <= tolerance + AUDIT_SHARE * abs(wanted)
+    if len(wrong := np.flatnonzero(~fits)):
         yield f"{what} is {wanted[wrong[0]]:,.10g}, but its parts add up to {found[wrong[0]]:,.10g}"

@@ -1,24 +1,23 @@
-"""Which lines are in service when, and the flows that a set of them would carry."""
+"""Which lines are in service when, and how flows shift when one of them is lost."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from marketsim.audit.books import Books
+from marketsim.audit.run import AuditedRun, Flags
 from marketsim.scenario.system import Line, Series
 
 
-def topologies(books: Books) -> Iterator[tuple[NDArray[np.bool_], list[Line]]]:
-    """Each set of lines that are in service together, and when."""
-    lines = books.system.lines
+def topologies(run: AuditedRun) -> Iterator[tuple[Flags, list[Line]]]:
+    """Yield each set of lines that are in service together, after the intervals in which it is."""
+    lines = run.system.lines
     switched = [line for line in lines if not line.in_service.all()]
-    states = np.array([books.full(1.0), *(books.full(line.in_service) for line in switched)]).T
+    states = np.array([run.full(1.0), *(run.full(line.in_service) for line in switched)]).T
     patterns, which = np.unique(states, axis=0, return_inverse=True)
     for index, pattern in enumerate(patterns):
         out = {line.name for line, on in zip(switched, pattern[1:], strict=True) if not on}
@@ -26,7 +25,7 @@ def topologies(books: Books) -> Iterator[tuple[NDArray[np.bool_], list[Line]]]:
 
 
 class PowerFlow:
-    """It takes a line out and solves for the angles afresh, where the model uses factors."""
+    """A DC power flow, solved afresh for each outage where the model uses distribution factors."""
 
     def __init__(self, buses: Sequence[str], lines: Sequence[Line]) -> None:
         self.lines, place = list(lines), {bus: b for b, bus in enumerate(buses)}
@@ -39,7 +38,7 @@ class PowerFlow:
         )
 
     def detour(self, lost: int) -> Series | None:
-        """What each line takes on for each MW that the lost one carried. None if no path is."""
+        """Return each line's added flow per MW on the lost line, or None if it has no detour."""
         left = np.where(np.arange(len(self.lines)) == lost, 0, self.admittance)
         ends, count = self.ends[:, left != 0], self.incidence.shape[1]
         graph = sparse.coo_array((np.ones(ends.shape[1]), ends), (count, count))
@@ -49,6 +48,5 @@ class PowerFlow:
         free = (island == island[start]) & (np.arange(count) != end)
         joined = self.incidence[:, free]
         matrix = (joined.T @ sparse.diags_array(left) @ joined).tocsc()
-        return np.asarray(
-            left * (joined @ splu(matrix).solve(1.0 * (np.flatnonzero(free) == start)))
-        )
+        angles = splu(matrix).solve(1.0 * (np.flatnonzero(free) == start))
+        return np.asarray(left * (joined @ angles))

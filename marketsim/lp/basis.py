@@ -12,14 +12,14 @@ from scipy.sparse.linalg import splu
 
 from marketsim.lp.problem import Floats, Integers, LpStructure
 from marketsim.lp.slices import nonzeros
+from marketsim.tolerances import TABLEAU_NOISE
 
-_NOISE = 1e-10
 _WORTH_PARTING = 600  # rows
 _AT_ONCE = 2_000_000  # rows × solves
 
 
 class Basis:
-    """Only the kernel is factorised: the basic columns, on the rows that bind."""
+    """A simplex basis. Only its kernel is factorised: the basic columns, on the rows that bind."""
 
     def __init__(self, problem: LpStructure, basic: Integers) -> None:
         self.problem, self.basic, n = problem, basic, problem.columns
@@ -32,7 +32,7 @@ class Basis:
         self.factors = splu(self.kernel, relax=1, panel_size=1)
 
     def reduced_costs(self, costs: Floats) -> Floats:
-        """Solve Bᵀy = c for each row of costs, which only columns have. A row gets its dual."""
+        """Return the reduced costs for each cost vector in `costs`. That of a row is its dual."""
         duals = np.zeros((len(self.place), len(costs)))
         duals[self.rows] = self.factors.solve(costs.take(self.columns, axis=1).T, trans="T")
         priced = self.problem.transposed @ duals
@@ -40,7 +40,7 @@ class Basis:
         return np.asarray(costs - priced.T)
 
     def complete(self, values: Floats) -> Floats:
-        """Fill in, in place, the basic entries that follow from the others in each row."""
+        """Fill in, in place, each instance's basic entries from its nonbasic ones."""
         n, matrix, entries = self.problem.columns, self.problem.by_row, values.T.copy()
         columns, rows = entries[:n], entries[n:]
         columns[self.columns] = 0
@@ -50,7 +50,7 @@ class Basis:
         return values
 
     def response(self, of: Integers, to: Integers) -> Floats:
-        """How far each basic entry in `of` moves as each nonbasic entry in `to` rises by one."""
+        """Return how far each basic entry in `of` moves as each nonbasic one in `to` rises by 1."""
         if len(of) <= len(to) or (of >= self.problem.columns).any():
             pieces = np.array_split(of, self.pieces(of))
             return np.vstack([self.tableau(piece).to(to) for piece in pieces])
@@ -72,14 +72,14 @@ class Basis:
         return np.asarray(_clean(self.factors.solve(pushes)[places]).take(turn, 1) * same_part)
 
     def pieces(self, of: Integers) -> int:
-        """In how many pieces to take these rows of the tableau, so that each fits in the cache."""
+        """Return in how many pieces to take these tableau rows, so that each fits in the cache."""
         solves = len(of)
         if solves * len(self.place) >= 2 * _AT_ONCE and (of < self.problem.columns).all():
             solves = np.bincount(self._parts[1][self.columns.searchsorted(of)]).max()
         return max(min(int(solves * len(self.place) // _AT_ONCE), len(of)), 1)
 
     def tableau(self, of: Integers) -> Tableau:
-        """For these basic entries. One solve serves a column in each separate part."""
+        """Return the tableau rows of these basic entries. Unconnected parts share their solves."""
         n, size, count = self.problem.columns, len(self.rows), len(of)
         is_column, places = of < n, self.columns.searchsorted(of)
         turn, whose = np.arange(count), None
@@ -105,7 +105,7 @@ class Basis:
 
     @cached_property
     def _parts(self) -> tuple[Integers, Integers]:
-        """For each row and column, its connected part: as a rule, one period of a window."""
+        """Label the kernel's rows and columns by connected part: as a rule, one for each period."""
         from scipy.sparse.csgraph import connected_components
 
         kernel, size = self.kernel, len(self.rows)
@@ -115,6 +115,7 @@ class Basis:
         return labels[:size], labels[size:]
 
     def _on_kernel(self, entries: Integers) -> Any:
+        """Return these entries' columns of the matrix, on the rows that bind."""
         which, rows, factors = nonzeros(self.problem.extended, entries)
         places = self.place[rows]
         kept = places >= 0
@@ -132,7 +133,7 @@ class Tableau:
     whose: Integers | None  # likewise: which tableau row it belongs to, if solves are shared
 
     def to(self, entries: Integers) -> Floats:
-        """The response to these nonbasic entries."""
+        """Return how far each row's basic entry moves as each of these entries rises by one."""
         which, rows, factors = nonzeros(self.problem.extended, entries)
         whose = np.arange(self.count) if self.whose is None else self.whose[rows]
         places, moves = whose * len(entries) + which[:, None], factors[:, None] * self.duals[rows]
@@ -140,19 +141,19 @@ class Tableau:
         return _clean(sums.reshape(self.count, len(entries)).astype(float, copy=False))
 
     def whole(self) -> Floats:
-        """The response to every entry. Each basic one has −1 at its own place."""
+        """Return the response to every entry. Each basic entry has −1 at its own place."""
         if self.whose is not None:
             return self.to(np.arange(self.problem.entries))
         return _clean(-(self.problem.transposed @ self.duals).T.copy())
 
 
 def _turns(part: Integers) -> Integers:
-    """For each item, how many before it are in the same part."""
+    """Return, for each item, how many earlier items are in the same part."""
     order, turn = np.argsort(part, kind="stable"), np.empty(len(part), np.int64)
     turn[order] = np.arange(len(part)) - np.searchsorted(part[order], part[order])
     return turn
 
 
 def _clean(moves: Floats) -> Floats:
-    moves[abs(moves) < _NOISE] = 0
+    moves[abs(moves) < TABLEAU_NOISE] = 0
     return moves

@@ -1,4 +1,4 @@
-"""A MIP that falls into blocks once some rows are priced, and the convex hull of each block."""
+"""Split a MIP into independent blocks once its linking rows are priced, and build their hulls."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from scipy import sparse
 from marketsim.lp.diving import is_whole
 from marketsim.lp.highs import solve_once
 from marketsim.lp.problem import Bounds, Flags, Floats, Integers
-
-_SLACK = 1e-9
+from marketsim.tolerances import FIXED_RANGE
 
 
 class Submatrix(NamedTuple):
@@ -22,7 +21,7 @@ class Submatrix(NamedTuple):
 
 
 def blocks_of(matrix: Any, linking: Flags, owner: Integers) -> dict[int, Submatrix]:
-    """For each owner: its columns, those that its own rows tie to them, and those rows."""
+    """Return each owner's block: its columns, those that its rows tie to them, and the rows."""
     from scipy.sparse.csgraph import connected_components
 
     own = abs(sparse.diags_array(~linking * 1.0) @ matrix).tocsr()
@@ -40,7 +39,10 @@ def blocks_of(matrix: Any, linking: Flags, owner: Integers) -> dict[int, Submatr
 def cheapest(
     matrix: Any, cost: Floats, bounds: Bounds, integer: Flags, blocks: Sequence[Submatrix]
 ) -> Floats:
-    """The columns, with each of these blocks at its own optimum. One LP settles most of them."""
+    """Return the columns with each of these blocks at its own optimum.
+
+    One LP settles most blocks, and each that it leaves fractional is then solved as a MIP.
+    """
     by_row, values = matrix.tocsr(), np.zeros(matrix.shape[1])
 
     def solve(columns: Integers, rows: Integers, whole: bool) -> None:
@@ -61,10 +63,10 @@ def cheapest(
 
 @dataclass(eq=False)
 class Hull:
-    """Rows and columns that hold some blocks to a mix of known values of their integers.
+    """Rows and columns that hold some blocks to a mix of known patterns of their integers.
 
-    Each such pattern has a weight, and its own copy of the block's other columns, scaled by that
-    weight: Balas's form of a union of polytopes. Both only grow at their ends.
+    Each pattern has a weight, and its own copy of the block's other columns, scaled by that
+    weight: Balas's form of a union of polytopes. New rows and columns are only ever appended.
     """
 
     matrix: Any
@@ -79,7 +81,7 @@ class Hull:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Of the added rows, over all columns."""
+        """Return the number of added rows, and the number of all columns."""
         rows = sum(len(bounds.lower) for bounds in self.row_bounds)
         return rows, self.matrix.shape[1] + sum(map(len, self.lower))
 
@@ -88,7 +90,7 @@ class Hull:
         return sparse.csc_array((values, (rows, columns)), self.shape)
 
     def add(self, key: int, block: Submatrix, pattern: Floats) -> bool:
-        """False if the pattern is known, or breaks the block's rows."""
+        """Add a pattern to a block's mix. Return False if it is known, or is infeasible."""
         known, name = self.patterns.setdefault(key, set()), (pattern + 0.0).tobytes()
         if name in known:
             return False
@@ -104,10 +106,8 @@ class Hull:
             self._terms.append((self._links[key][:-1], block.columns, np.ones(count)))
         links, free, weight = self._links[key], np.flatnonzero(low < high), self.shape[1]
         self.lower.append(np.append(0, np.where(low[free] >= 0, 0, -np.inf)))
-        copies, fixed = (
-            weight + 1 + np.arange(len(free)),
-            np.flatnonzero((low == high) & (low != 0)),
-        )
+        copies = weight + 1 + np.arange(len(free))
+        fixed = np.flatnonzero((low == high) & (low != 0))
         self._terms.append((links[free], copies, -np.ones(len(free))))
         self._terms.append(
             (links[[*fixed, -1]], np.full(len(fixed) + 1, weight), np.append(-low[fixed], 1))
@@ -116,10 +116,8 @@ class Hull:
         least = np.append(sides.lower, np.where(low[free] == 0, -np.inf, low[free]))
         for sign, side in ((-1, least), (1, np.append(sides.upper, high[free]))):
             kept = np.flatnonzero(np.isfinite(side))
-            rows, own = (
-                self._add_rows(Bounds(np.full(len(kept), -np.inf), 0 * side[kept])),
-                terms[kept].tocoo(),
-            )
+            rows = self._add_rows(Bounds(np.full(len(kept), -np.inf), 0 * side[kept]))
+            own = terms[kept].tocoo()
             self._terms.append((rows[own.row], copies[own.col], sign * own.data))
             scaled = np.flatnonzero(side[kept])
             self._terms.append(
@@ -133,7 +131,10 @@ class Hull:
         return np.arange(first, first + len(bounds.lower))
 
     def _given(self, block: Submatrix, pattern: Floats) -> tuple[Any, Bounds, Bounds] | None:
-        """The rows that still limit its free columns, all its columns' bounds, and those rows'."""
+        """Presolve a block with its integers fixed at a pattern. Return None if it is infeasible.
+
+        Otherwise return the rows on its free columns, the columns' bounds and the rows' bounds.
+        """
         own, whole = self.matrix[block.rows][:, block.columns], self.integer[block.columns]
         low, high = self.bounds.take(block.columns)
         low[whole], high[whole] = np.maximum(low[whole], pattern), np.minimum(high[whole], pattern)
@@ -146,22 +147,19 @@ class Hull:
                 terms.row, (terms.data < 0) | (low[free][terms.col] < 0), len(rest)
             )
             room, alone = (most - rest)[terms.row], np.bincount(terms.row, None, len(rest)) == 1
-            caps = (signed == 0)[terms.row] & (alone[terms.row] | (room <= _SLACK))
+            caps = (signed == 0)[terms.row] & (alone[terms.row] | (room <= FIXED_RANGE))
             np.minimum.at(
                 high, np.flatnonzero(free)[terms.col[caps]], room[caps] / terms.data[caps]
             )
-            if (low > high + _SLACK).any():
+            if (low > high + FIXED_RANGE).any():
                 return None
-            high = np.where(high - low < _SLACK, low, high)
+            high = np.where(high - low < FIXED_RANGE, low, high)
         free = low < high
         terms, rest = own[:, free], own @ np.where(free, 0, low)
         up, down = terms.maximum(0), terms.minimum(0)
         reach = up @ low[free] + down @ high[free] + rest, up @ high[free] + down @ low[free] + rest
-        if (reach[0] > most + _SLACK).any() or (reach[1] < least - _SLACK).any():
+        if (reach[0] > most + FIXED_RANGE).any() or (reach[1] < least - FIXED_RANGE).any():
             return None
-        least = np.where(reach[0] >= least - _SLACK, -np.inf, least - rest)
-        return (
-            terms,
-            Bounds(low, high),
-            Bounds(least, np.where(reach[1] <= most + _SLACK, np.inf, most - rest)),
-        )
+        least = np.where(reach[0] >= least - FIXED_RANGE, -np.inf, least - rest)
+        most = np.where(reach[1] <= most + FIXED_RANGE, np.inf, most - rest)
+        return terms, Bounds(low, high), Bounds(least, most)

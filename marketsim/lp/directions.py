@@ -1,4 +1,4 @@
-"""Least squares along the few directions in which an optimal answer is free to move.
+"""Break ties by least squares along the few directions in which an optimal solution can move.
 
 Each direction is a nonbasic entry, and the basic ones follow. Their limits are added only once
 they are crossed, so the problem stays small and dense, and DAQP's active-set method solves it.
@@ -11,9 +11,8 @@ import numpy as np
 
 from marketsim.lp.optimum import Optimum
 from marketsim.lp.problem import Bounds, Flags, Floats, Integers
-from marketsim.tolerances import AT_BOUND
+from marketsim.tolerances import AT_BOUND, FIXED_RANGE, MOVABLE, SOLVER_ACCURACY
 
-_FIXED = 1e-9
 _SLACK = 1e-11  # keeps equations that repeat one another from seeming to conflict
 _FAR = 1e30  # DAQP's infinity
 _MOST_DIRECTIONS = 400
@@ -22,7 +21,7 @@ _SETTINGS = {"primal_tol": 1e-10, "eps_prox": -1e-4, "eta_prox": 1e-10, "iter_li
 
 
 class Directions:
-    """`free` are the nonbasic entries that may move. A shared group's entries are what counts."""
+    """The moves of the nonbasic entries `free`, judged by their effect on one shared group."""
 
     def __init__(self, optimum: Optimum, free: Integers, group: int) -> None:
         self.optimum, self.free, self.weighted = optimum, free, optimum.problem.shared[group]
@@ -40,7 +39,10 @@ class Directions:
     def nearest(
         self, start: Floats, bounds: Bounds, weight: Floats, target: Floats
     ) -> tuple[Floats, Flags] | None:
-        """As `least_squares.nearest`, with the limits that have a price. None if it is too hard."""
+        """Return the point of `least_squares.nearest`, and which limits have a nonzero dual.
+
+        Return None if this method cannot find it, so that the caller may use the general one.
+        """
         down, up = np.minimum(bounds.lower - start, 0), np.maximum(bounds.upper - start, 0)
         moves, priced = np.zeros(start.shape), np.zeros(start.shape, bool)
         pending, aim = np.arange(len(start)), target - start
@@ -67,16 +69,17 @@ class Directions:
         return None
 
     def loose(self) -> Flags:
-        """The entries that can move while all that counts stands still."""
+        """Return the entries that can move while every entry of the group stands still."""
         problem, blank = self.optimum.problem, ~self.weighted[self.free]
         moves = np.zeros((1, problem.entries))
         moves[0, self.free[blank]] = problem.weights[1, self.free[blank]]
         if (ties := self.response[self.weighted[self.followers]][:, blank[self.used]]).any():
             own = self.free[blank & self.used]
             moves[0, own] -= np.linalg.lstsq(ties, ties @ moves[0, own])[0]
-        return np.asarray(abs(self.optimum.basis.complete(moves)[0]) > 1e-7)
+        return np.asarray(abs(self.optimum.basis.complete(moves)[0]) > MOVABLE)
 
     def _watch(self, basic: Flags) -> None:
+        """Add the limits of these basic entries to the problem."""
         self.watched |= basic[self.followers]
         basic[self.followers] = False
         if len(new := basic.nonzero()[0]):
@@ -92,8 +95,11 @@ class Directions:
 def _least(
     response: Floats, watched: Flags, down: Floats, up: Floats, weight: Floats, aim: Floats
 ) -> tuple[Floats, Flags] | None:
-    """One instance's moves, and the limits that have a price. Directions precede followers."""
-    n, moves, room = response.shape[1], np.zeros(len(down)), up - down > _FIXED
+    """Return one instance's best moves, and the limits with a nonzero dual; None on failure.
+
+    In each array the directions come before the basic entries that follow them.
+    """
+    n, moves, room = response.shape[1], np.zeros(len(down)), up - down > FIXED_RANGE
     priced, own = ~room, room[:n].nonzero()[0]
     if not len(own):
         return moves, priced
@@ -106,5 +112,5 @@ def _least(
     x, _, status, more = daqp.solve(curvature, slope, rows[watched], *limits, **_SETTINGS)
     if status < 1:
         return None
-    moves[own], priced[limited] = x, priced[limited] | (abs(more["lam"]) > 1e-9)
+    moves[own], priced[limited] = x, priced[limited] | (abs(more["lam"]) > SOLVER_ACCURACY)
     return moves, priced

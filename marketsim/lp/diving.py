@@ -1,6 +1,6 @@
-"""From a relaxation to a whole solution, settling one group of on/off variables at a time.
+"""A diving heuristic: round a relaxation to an integer solution, one group of binaries at a time.
 
-Everything else stays free, so one unit can take the place of another that is rounded away.
+Everything else stays free, so one group can take the place of another that is rounded away.
 """
 
 from __future__ import annotations
@@ -11,14 +11,14 @@ import numpy as np
 
 from marketsim.lp.highs import Found
 from marketsim.lp.problem import Bounds, Floats, Integers
+from marketsim.tolerances import WHOLE
 
-_WHOLE = 1e-6
-_WORTH_A_SECOND_LOOK = 5e-4  # of the cost
-_CHEAP = 1e-3
+_WORTH_A_SECOND_LOOK = 5e-4  # of the cost: a branch that adds more is compared with the other
+_CHEAP = 1e-3  # of the cost: a group that adds less is rounded up
 
 
 def is_whole(values: Floats) -> bool:
-    return bool((abs(values - values.round()) < _WHOLE).all())
+    return bool((abs(values - values.round()) < WHOLE).all())
 
 
 def dive(
@@ -30,23 +30,23 @@ def dive(
     give_up: float,
     costs: Floats | None = None,
 ) -> Found | None:
-    """`columns` is member × group, and the groups of most weight go first.
+    """Return an integer solution, or None at a dead end or at a cost above `give_up`.
 
-    Given the variables' `costs`, a group that is cheap to round up is not tried down first: its
-    share would only pass to the next one like it. None at a dead end, or a cost above `give_up`.
+    `columns` is member × group, and the groups of most weight are rounded first. Given the
+    variables' `costs`, a group that is cheap to round up is not tried down first, since its share
+    would only pass to the next group like it.
     """
     # What is on throughout stays on, which spares the simplex many pivots.
-    always = np.broadcast_to((found.values[columns] > 1 - _WHOLE).all(axis=0), columns.shape)
+    always = np.broadcast_to((found.values[columns] > 1 - WHOLE).all(axis=0), columns.shape)
     bounds = Bounds(np.where(always.ravel(), 1.0, bounds.lower), bounds.upper)
     while not is_whole(values := found.values[columns]):
-        doubt = np.minimum(values, 1 - values)
-        group = int(((doubt * (doubt >= _WHOLE)).sum(axis=0) * weights).argmax())
-        shares = values[:, group] * (doubt[:, group] >= _WHOLE)
+        fraction = np.minimum(values, 1 - values)
+        group = int(((fraction * (fraction >= WHOLE)).sum(axis=0) * weights).argmax())
+        shares = values[:, group] * (fraction[:, group] >= WHOLE)
         chosen = np.zeros(values.shape, bool)
         chosen[:, group] = shares > shares.max() / 20
-        cheap = costs is not None and ((1 - values) * costs)[chosen].sum() < _CHEAP * abs(
-            found.cost
-        )
+        extra = np.inf if costs is None else ((1 - values) * costs)[chosen].sum()
+        cheap = extra < _CHEAP * abs(found.cost)
         if not cheap:
             chosen[:, group] = shares > shares.max() / 2
         up = Bounds(np.where(chosen.ravel(), 1.0, bounds.lower), bounds.upper)

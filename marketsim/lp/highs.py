@@ -1,4 +1,4 @@
-"""HiGHS, driven in arrays. No other module touches it."""
+"""The interface to HiGHS, in arrays. No other module calls highspy."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from scipy import sparse
 
 from marketsim.errors import SolverError
 from marketsim.lp.problem import Bounds, Flags, Floats, Integers, LpStructure
+from marketsim.tolerances import SOLVER_ACCURACY
 
 _STATUS = highspy.HighsModelStatus
 _LONG_SOLVE = 20_000  # entries, from which a solve may outlast a user's patience
 
 
 class InfeasibleError(SolverError):
-    """No point keeps every bound."""
+    """The problem has no solution that keeps every bound."""
 
 
 def _require(status: Any, what: str) -> None:
@@ -55,7 +56,7 @@ def _load(matrix: Any, cost: Floats, bounds: Bounds, integer: Flags) -> Any:
 
 
 def _is_optimal(highs: Any, run: Any) -> bool:
-    """Judge a solve by its own status too, since a failed one can leave the last one's answer."""
+    """Return whether a solve reached an optimum. A failed one can leave the last one's status."""
     return bool(run != highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kOptimal)
 
 
@@ -66,7 +67,7 @@ def _start_from(highs: Any, basis: Any) -> None:
 
 
 class Simplex:
-    """One problem, re-solved from its last basis as bounds and costs change."""
+    """One LP in HiGHS, which is re-solved from its last basis as bounds and costs change."""
 
     def __init__(self, problem: LpStructure) -> None:
         self.problem, self.columns = problem, problem.columns
@@ -76,7 +77,7 @@ class Simplex:
         )
         self.run = _interruptible(self.highs) if problem.entries > _LONG_SOLVE else self.highs.run
         self._cold = True
-        self._tolerate(1e-9)
+        self._tolerate(SOLVER_ACCURACY)
         # Let HiGHS pick the primal simplex when only costs have changed.
         _set(self.highs, simplex_strategy=0)
         _set(self.highs, simplex_dual_edge_weight_strategy=1)
@@ -86,7 +87,7 @@ class Simplex:
             _set(self.highs, solver="ipx")
 
     def warm_up(self, cost: Floats, bounds: Bounds) -> None:
-        """A large relaxed MIP is so degenerate that its first basis is best found unperturbed."""
+        """Find a large relaxed MIP's first basis without perturbations, which is much quicker."""
         problem = self.problem
         if self._cold and problem.entries > _LONG_SOLVE and problem.integer.any():
             rough = Relaxation(problem.matrix, cost, bounds, 0, None)
@@ -97,7 +98,7 @@ class Simplex:
         self._cold = False
 
     def refine(self, cost: Floats, bounds: Bounds) -> bool:
-        """A few more pivots. False if they do not reach an optimum."""
+        """Re-solve with a limited number of pivots, and return whether they reach an optimum."""
         _set(self.highs, simplex_iteration_limit=200 + self.problem.entries // 50)
         self._change(cost, bounds)
         optimal = _is_optimal(self.highs, self.run())
@@ -119,17 +120,18 @@ class Simplex:
         self.lower, self.upper = lower, upper
 
     def solve(self, cost: Floats, bounds: Bounds) -> None:
+        """Solve to optimality, starting afresh with looser tolerances if need be, or raise."""
         highs = self.highs
         self._change(cost, bounds)
         optimal = _is_optimal(highs, self.run())
         _set(highs, solver="simplex")
-        for tolerance in (1e-9, 1e-7, 1e-6):
+        for tolerance in (SOLVER_ACCURACY, 1e-7, 1e-6):
             if optimal:
                 return
             _require(highs.clearSolver(), "to start afresh")
             self._tolerate(tolerance)
             optimal = _is_optimal(highs, self.run())
-            self._tolerate(1e-9)
+            self._tolerate(SOLVER_ACCURACY)
         if not optimal:
             raise _failure(highs)
 
@@ -143,13 +145,13 @@ class Simplex:
             raise
 
     def solution(self) -> tuple[Floats, Floats]:
-        """The value and the reduced cost of each entry."""
+        """Return the value and the reduced cost of each entry."""
         found = self.highs.getSolution()
-        return np.array(found.col_value + found.row_value), np.array(
-            found.col_dual + found.row_dual
-        )
+        values, reduced = found.col_value + found.row_value, found.col_dual + found.row_dual
+        return np.array(values), np.array(reduced)
 
     def basic(self) -> Integers:
+        """Return the basic entries, in order."""
         status, found = self.highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             raise SolverError("HiGHS gave no basis, so there are no duals")
@@ -162,13 +164,15 @@ class Simplex:
 
 @dataclass(frozen=True, eq=False)
 class Found:
+    """A solution's column values and cost, with a lower bound on the cost of any other."""
+
     values: Floats
     cost: float
     bound: float  # no solution costs less
 
 
 class Relaxation:
-    """An LP with no rule for ties, re-solved from its last basis as some columns' bounds change."""
+    """An LP with no tie-breaking, re-solved from its last basis as some columns' bounds change."""
 
     def __init__(
         self, matrix: Any, cost: Floats, bounds: Bounds, offset: float, basis: Any
@@ -185,7 +189,7 @@ class Relaxation:
         _require(status, "a bound")
 
     def solve(self, seconds: float) -> Found | None:
-        """None if there is no solution, or no time to find it."""
+        """Return an optimal solution, or None if there is none or the time runs out."""
         highs = self.highs
         _set(highs, time_limit=highs.getRunTime() + seconds)
         optimal = _is_optimal(highs, self.run())
@@ -204,7 +208,7 @@ class Relaxation:
 
 
 def widened(basis: Any, rows: int, columns: int) -> Any:
-    """For an LP that has grown to this shape. Its new rows are basic."""
+    """Return a basis extended to an LP that has grown to this shape. The new rows are basic."""
     kinds, wider = highspy.HighsBasisStatus, highspy.HighsBasis()
     wider.col_status = (known := basis.col_status) + [kinds.kLower] * (columns - len(known))
     wider.row_status = (known := basis.row_status) + [kinds.kBasic] * (rows - len(known))
@@ -221,7 +225,7 @@ def solve_once(
     start: Found | None = None,
     **options: float,
 ) -> Found | None:
-    """An LP or a MIP, with no rule for ties. None if a limit came before a solution."""
+    """Solve an LP or a MIP with no tie-breaking. Return None if a limit came before a solution."""
     highs = _load(matrix, cost, bounds, integer)
     _require(highs.changeObjectiveOffset(offset), "a cost")
     if start is not None:
@@ -247,7 +251,7 @@ def solve_once(
 
 
 def _interruptible(highs: Any) -> Callable[[], Any]:
-    """Run in a thread of its own, which leaves this one to hear Ctrl-C.
+    """Return a function that runs HiGHS in another thread, so that this one hears Ctrl-C.
 
     Such a thread also has its own count of HiGHS threads.
     """
@@ -288,7 +292,7 @@ def _interruptible(highs: Any) -> Callable[[], Any]:
 
 
 def least_violation(matrix: Any, bounds: Bounds, integer: Flags, weights: Floats) -> Floats:
-    """By how much each column of positive weight must pass its bounds for a solution to exist."""
+    """Return how far each column of positive weight must pass its bounds for feasibility."""
     n, soft = matrix.shape[1], np.flatnonzero(weights)
     widened = sparse.hstack([matrix, matrix[:, soft], -matrix[:, soft]])
     added = np.zeros(2 * len(soft))

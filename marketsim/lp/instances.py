@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim.lp.problem import Bounds, Floats, Integers
-
-_NONE = np.zeros(0, np.int64)
+from marketsim.lp.problem import NO_INDICES, Bounds, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +20,11 @@ class ByInstance:
 
     @staticmethod
     def join(parts: Iterable[Floats], count: int) -> ByInstance:
-        """Side by side, from parts with a row for each instance or one row for all."""
+        """Concatenate parts, each of which has a row for every instance or one row for all."""
         if count == 1:
-            return ByInstance(np.concatenate([part[0] for part in parts]), _NONE, np.zeros((1, 0)))
+            return ByInstance(
+                np.concatenate([part[0] for part in parts]), NO_INDICES, np.zeros((1, 0))
+            )
         constants, varying, values, offset = [], [np.zeros(0, int)], [np.zeros((count, 0))], 0
         for part in parts:
             constants.append(part[0].copy())
@@ -38,6 +38,7 @@ class ByInstance:
         return ByInstance(np.concatenate(constants), np.concatenate(varying), joined)
 
     def at(self, chosen: Integers | slice) -> Floats:
+        """Return the full vectors of the chosen instances, as instance × entry."""
         values = self.values[chosen]
         dense = np.empty((len(values), len(self.constant)))
         dense[:] = self.constant
@@ -45,7 +46,7 @@ class ByInstance:
         return dense
 
     def pick(self, instances: Integers, entries: Integers) -> Floats:
-        """One entry of each of these instances."""
+        """Return one entry from each of these instances."""
         found, place = self.constant[entries], np.full(len(self.constant), -1)
         place[self.varying] = np.arange(len(self.varying))
         varies = place[entries] >= 0
@@ -53,6 +54,7 @@ class ByInstance:
         return found
 
     def only(self, entries: Integers) -> ByInstance:
+        """Return the same instances with only these entries."""
         if not len(self.varying):
             return ByInstance(self.constant[entries], self.varying, self.values)
         place = np.full(len(self.constant), -1)
@@ -64,7 +66,7 @@ class ByInstance:
 
 @dataclass(frozen=True, eq=False)
 class Instances:
-    """Entries run over the columns and then the rows, as in `Problem`."""
+    """The bounds, costs and sizes of each instance. Entries are the columns and then the rows."""
 
     lower: ByInstance
     upper: ByInstance
@@ -79,7 +81,7 @@ class Instances:
         return Bounds(self.lower.at(chosen), self.upper.at(chosen))
 
     def one(self, instance: int = 0) -> tuple[Floats, Bounds]:
-        """The cost and the bounds of one instance."""
+        """Return the cost and the bounds of one instance."""
         chosen = slice(instance, instance + 1)
         return self.cost.at(chosen)[0], self.bounds(chosen).take(0)
 

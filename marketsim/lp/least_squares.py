@@ -1,4 +1,4 @@
-"""The point of an optimal face that lies nearest a target: the general form of pro rata.
+"""Find the point of an optimal face that lies nearest a target: the general form of pro rata.
 
 Many instances are solved as one block-diagonal problem. An interior-point solve finds which limits
 bind, and a direct solve on those then makes the answer exact.
@@ -14,12 +14,11 @@ from scipy.sparse.linalg import splu
 
 from marketsim.errors import SolverError
 from marketsim.lp.problem import Bounds, Flags, Floats, Integers
+from marketsim.tolerances import AT_BOUND, FIXED_RANGE
 
-_FIXED = 1e-9
-_FEASIBLE = 1e-8
-_PLAINLY = 1e-7
-_FINE = 1e-4
-_FAR = 5e4
+_PLAINLY = 1e-7  # a limit this near is first guessed to bind
+_FINE = 1e-4  # the unit of a magnified solve
+_FAR = 5e4  # limits are first clipped to this distance
 _SETTINGS: dict[str, Any] = {
     "eps_abs": 1e-9,
     "eps_rel": 1e-12,
@@ -46,9 +45,8 @@ def nearest(matrix: Any, start: Floats, bounds: Bounds, weight: Floats, target: 
     # In moves from the start, whatever is fixed is zero and drops out.
     down, up = np.minimum(bounds.lower - start, 0), np.maximum(bounds.upper - start, 0)
     free, rows = _movable(matrix, down, up, weight[:, :n] > 0)
-    result = start.copy()
     if not free.any():
-        return result
+        return start.copy()
     stacked = sparse.kron(sparse.eye_array(len(start)), matrix, format="csr")
     stacked = stacked[np.flatnonzero(rows)][:, np.flatnonzero(free)]
 
@@ -67,20 +65,20 @@ def nearest(matrix: Any, start: Floats, bounds: Bounds, weight: Floats, target: 
         problem = stacked[own_rows][:, own], low[entries], high[entries], weights[own], aims[own]
         answer[own] = _magnified(*problem, rough[own])
     moves[free] = answer
-    return result + np.hstack([moves, (matrix @ moves.T).T])
+    return start + np.hstack([moves, (matrix @ moves.T).T])
 
 
 def by_size(size: Floats) -> Floats:
-    """The weights under which least squares is pro rata."""
+    """Return the weights under which least squares shares pro rata to these sizes."""
     return np.asarray(100 / np.maximum(size, 1e-4))
 
 
 def _movable(matrix: Any, down: Floats, up: Floats, weighted: Flags) -> tuple[Flags, Flags]:
-    """Presolve: the columns that can move, and the rows that can stop them."""
+    """Return the columns that can move, and the rows that can stop them, as a presolve."""
     n = matrix.shape[1]
     pattern, positive, negative = (m.astype(float) for m in (matrix != 0, matrix > 0, matrix < 0))
-    can_fall, can_rise = down[:, :n].T < -_FIXED, up[:, :n].T > _FIXED
-    at_floor, at_ceiling = down[:, n:].T > -_FIXED, up[:, n:].T < _FIXED
+    can_fall, can_rise = down[:, :n].T < -FIXED_RANGE, up[:, :n].T > FIXED_RANGE
+    at_floor, at_ceiling = down[:, n:].T > -FIXED_RANGE, up[:, n:].T < FIXED_RANGE
     for _ in range(8):
         # A column can push a tight row outward only if another column can pull it back.
         raisers = positive @ can_rise + negative @ can_fall
@@ -102,7 +100,7 @@ def _movable(matrix: Any, down: Floats, up: Floats, weighted: Flags) -> tuple[Fl
 def _rough_answer(
     matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats
 ) -> tuple[Floats, Integers]:
-    """A near-optimal point, and for each column and row the side that binds: −1, 0 or 1."""
+    """Return a near-optimal point, and the side that binds for each entry: −1, 0 or 1."""
     # Far limits ruin the scaling, and seldom matter.
     near_low, near_high = (np.where(np.isfinite(b), b.clip(-_FAR, _FAR), b) for b in (low, high))
     if found := _interior_point(matrix, near_low, near_high, weight, target):
@@ -120,10 +118,11 @@ def _rough_answer(
 def _interior_point(
     matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats
 ) -> tuple[Floats, Integers] | None:
+    """Return PIQP's solution and the sides that bind, or None if each attempt fails."""
     import piqp
 
     n = matrix.shape[1]
-    equal = high[n:] - low[n:] <= 2 * _FIXED
+    equal = high[n:] - low[n:] <= 2 * FIXED_RANGE
     problem = (
         *(sparse.csc_matrix(sparse.diags_array(weight)), -weight * target),
         *(sparse.csc_matrix(matrix[equal]), (low[n:][equal] + high[n:][equal]) / 2),
@@ -146,12 +145,9 @@ def _interior_point(
     pull_up[:n], pull_up[n:][~equal] = found.z_bl, found.z_l
     pull_down[:n], pull_down[n:][~equal] = found.z_bu, found.z_u
     # Only limits that plainly bind. The direct solve adds any other that it then crosses.
-    at_low, at_high = (
-        values - low < np.minimum(pull_up, _PLAINLY),
-        high - values < np.minimum(pull_down, _PLAINLY),
-    )
-    side = np.where(at_low, -1, np.where(at_high, 1, 0))
-    return x, side
+    at_low = values - low < np.minimum(pull_up, _PLAINLY)
+    at_high = high - values < np.minimum(pull_down, _PLAINLY)
+    return x, np.where(at_low, -1, np.where(at_high, 1, 0))
 
 
 def _polished(
@@ -163,7 +159,7 @@ def _polished(
     rough: Floats,
     side: Integers,
 ) -> tuple[Floats, Flags]:
-    """Solve with the binding limits as equations, and say which are still crossed."""
+    """Solve with the binding limits as equations. Return the point and the limits it crosses."""
     n = matrix.shape[1]
     for _ in range(10):
         bound = np.where(side < 0, low, np.where(side > 0, high, 0))
@@ -188,7 +184,7 @@ def _polished(
                 x[loose] += step[: loose.sum()]
                 duals += step[loose.sum() :]
         values = np.concatenate([x, matrix @ x])
-        beyond = np.where(values < low - _FEASIBLE, -1, 1 * (values > high + _FEASIBLE))
+        beyond = np.where(values < low - AT_BOUND, -1, 1 * (values > high + AT_BOUND))
         if not beyond[side == 0].any():
             break
         side = np.where(side == 0, beyond, side)
@@ -198,14 +194,8 @@ def _polished(
 def _magnified(
     matrix: Any, low: Floats, high: Floats, weight: Floats, target: Floats, rough: Floats
 ) -> Floats:
-    """Limits that all but coincide blur together, so solve again near `rough` in smaller units."""
+    """Solve again near `rough` in smaller units, to tell apart limits that all but coincide."""
     centre = np.concatenate([rough, matrix @ rough])
-    near_low, near_high = ((b - centre) / _FINE for b in (low, high))
-    problem = (
-        near_low.clip(-100),
-        near_high.clip(None, 100),
-        weight * _FINE,
-        (target - rough) / _FINE,
-    )
-    found = _interior_point(matrix, *problem)
+    low, high = ((low - centre) / _FINE).clip(-100), ((high - centre) / _FINE).clip(None, 100)
+    found = _interior_point(matrix, low, high, weight * _FINE, (target - rough) / _FINE)
     return rough if found is None else rough + _FINE * found[0]

@@ -1,4 +1,4 @@
-"""Have HiGHS find the one basis that the perturbations allow."""
+"""Have HiGHS find the one basis that is optimal under all the tie-breaking perturbations."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from marketsim.errors import SolverError
 from marketsim.lp.highs import Simplex
 from marketsim.lp.optimum import Optimum
 from marketsim.lp.problem import OBJECTIVES, Bounds, Flags, Floats
-from marketsim.tolerances import AT_BOUND, NO_COST
+from marketsim.tolerances import AT_BOUND, LAST_RESORT, NO_COST
 
 # Finite stand-ins for the perturbations. They only guess: the exact test has the last word.
 _OF_BOUNDS = np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7])
@@ -18,7 +18,7 @@ _WIDEST = 0.01  # a stand-in that moved a bound further would often cross into a
 
 
 def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds: Bounds) -> Optimum:
-    """The optimum of one instance."""
+    """Return the lexicographic optimum of one instance, trying the quickest methods first."""
     objectives, (lower, upper) = costs[:OBJECTIVES], bounds
 
     def current(at_upper: Flags | None = None) -> Optimum:
@@ -70,14 +70,14 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
     for optimum in (candidates[-1], candidates[0], plain):
         values = optimum.values[0]
         wrong_way = np.where(optimum.at_upper, 1, -1) * optimum.duals
-        feasible = np.maximum(lower - values, values - upper).max() < 1e-5
-        if feasible and wrong_way[upper > lower].max(initial=0) < 1e-5:
+        feasible = np.maximum(lower - values, values - upper).max() < LAST_RESORT
+        if feasible and wrong_way[upper > lower].max(initial=0) < LAST_RESORT:
             return optimum
     raise SolverError("the solution is too inexact; look for extremely large or small numbers")
 
 
 def _least_in_turn(simplex: Simplex, objectives: Floats, bounds: Bounds) -> Floats:
-    """Minimise each cost without raising any before it."""
+    """Minimise each objective without raising any before it, and return the entries' values."""
     for cost in (objectives[0], *(later for later in objectives[1:] if later.any())):
         simplex.solve(cost, bounds)
         (values, reduced), (lower, upper) = simplex.solution(), bounds

@@ -1,4 +1,4 @@
-"""Raise some columns toward targets, with all others fixed: pro rata under caps that nest."""
+"""Raise some columns toward targets with all others fixed, pro rata under caps that nest."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class _Layer:
 
 
 class Filler:
-    """The part of a problem that is left when all but `columns` are known."""
+    """The part of an LP that is left when all columns but `columns` are fixed."""
 
     def __init__(self, matrix: Any, columns: Integers) -> None:
         self.columns, matrix = columns, matrix.tocsr()
@@ -35,7 +35,7 @@ class Filler:
         self.layers = _nested_layers(self.matrix)
 
     def fill(self, values: Floats, bounds: Bounds, size: Floats, rank: Floats) -> Floats:
-        """Where columns compete for room, those of higher `rank` come first.
+        """Return the columns raised as far as the rows allow, those of higher `rank` first.
 
         `bounds` run over `entries`. `values` run over all columns, and must be feasible.
         """
@@ -79,7 +79,7 @@ class Filler:
         return filled
 
     def _linked_to(self, rows: Flags, limiting: Flags) -> Flags:
-        """The columns that a chain of limiting rows joins to `rows`. The rest stand."""
+        """Return the columns that a chain of limiting rows joins to `rows`."""
         pattern = abs(self.matrix)
         while True:
             filled = rows @ pattern > 0
@@ -90,7 +90,7 @@ class Filler:
 
 
 def _nested_layers(matrix: Any) -> list[_Layer]:
-    """The rows that each hold whole smaller rows and no part of one, by depth."""
+    """Group by depth the rows that contain smaller rows only whole, the innermost first."""
     sizes = np.diff(matrix.indptr)
     indices, data, pointers = matrix.indices.tolist(), matrix.data.tolist(), matrix.indptr.tolist()
     # For each column, the largest such row that holds it so far: its name, size and depth.

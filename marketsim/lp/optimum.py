@@ -16,14 +16,17 @@ import numpy as np
 from marketsim.lp.basis import Basis, Tableau
 from marketsim.lp.problem import OBJECTIVES, Bounds, Flags, Floats, Integers, LpStructure
 from marketsim.lp.swaps import Swaps, find_swaps
-from marketsim.tolerances import AT_BOUND, NO_COST
+from marketsim.tolerances import AT_BOUND, NO_COST, NO_RESPONSE
 
 _SMALL = 400_000  # numbers in a tableau that is worth having whole
 _RANK = 0.5 ** np.arange(8)  # each outweighs all that follow
 
 
 class Optimum:
-    """Arrays run along the entries. Once repriced, the duals and sides have a row per instance."""
+    """An optimal basis with its duals. Its arrays run along the entries.
+
+    Once it is repriced, the duals and the flags of which bound binds have a row for each instance.
+    """
 
     flips: Any  # then 1 where a column has gone to its upper bound, and −1 to its lower
 
@@ -36,7 +39,7 @@ class Optimum:
         bounds: Bounds,
         at_upper: Flags | None = None,
     ) -> None:
-        """`bounds` only tells which are finite. `at_upper` overrides the reduced costs' signs."""
+        """Factorise a basis. `at_upper`, if given, overrides the signs of the reduced costs."""
         self.problem, self.basis = problem, Basis(problem, basic)
         self.reduced = self.basis.reduced_costs(costs)
         self.cost, self.duals = costs[0], self.reduced[0]
@@ -51,7 +54,7 @@ class Optimum:
         wants_upper = sign < 0 if at_upper is None else at_upper
         self.at_upper = self.nonbasic & ~no_upper & (wants_upper | no_lower)
         self.at_lower = self.nonbasic & ~no_lower & ~self.at_upper
-        # What no answer that is as good can move off its bound.
+        # The entries that stay on their bounds in every solution that is as good.
         self.pinned: Flags = np.asarray((abs(self.reduced[: OBJECTIVES - 1]) > NO_COST).any(axis=0))
 
         self._perturbations, self._tied = perturbations, dict[int, Integers]()
@@ -59,11 +62,12 @@ class Optimum:
         self.drift, self.values = both[:-1], both[-1:]  # along each perturbation; at `bounds`
 
     def vertex(self, bounds: Bounds) -> Floats:
+        """Return the basic solution for each instance's bounds, whether or not it is feasible."""
         values = np.where(self.at_upper, bounds.upper, np.where(self.at_lower, bounds.lower, 0))
         return self.basis.complete(np.atleast_2d(values))
 
     def holds(self, values: Floats, bounds: Bounds) -> Flags:
-        """For each instance, whether the values keep their bounds, also once perturbed."""
+        """Return, for each instance, whether the values keep their bounds, also once perturbed."""
         room = np.array([values - bounds.lower, bounds.upper - values])
         within = room.min(axis=(0, 2)) >= -AT_BOUND
         resting = (room < AT_BOUND) & ~self.nonbasic & within[:, None]
@@ -76,6 +80,7 @@ class Optimum:
         return np.asarray(within)
 
     def _drift_of(self, instance: Integers, entry: Integers) -> Floats:
+        """Return how these instances' entries move along each perturbation."""
         drift = self.drift[:, entry]
         if self.at_upper.ndim > 1:
             for level, (lower, upper) in enumerate(zip(*self._perturbations, strict=True)):
@@ -84,7 +89,7 @@ class Optimum:
         return drift
 
     def repriced(self, duals: Floats, by_class: Floats, flipped: Flags) -> Optimum:
-        """For instances with these duals, in which some columns are at their other bounds."""
+        """Return a copy with these duals, and with the flipped columns at their other bounds."""
         other = copy(self)
         other.duals, other.duals_by_class = duals, by_class
         other.at_upper, other.at_lower = self.at_upper ^ flipped, self.at_lower ^ flipped
@@ -92,7 +97,7 @@ class Optimum:
         return other
 
     def take(self, chosen: Flags | slice | Integers) -> Optimum:
-        """For some of the instances for which it was repriced."""
+        """Return the optimum for some of the instances for which it was repriced."""
         if self.at_upper.ndim == 1:
             return self
         other = copy(self)
@@ -102,14 +107,14 @@ class Optimum:
         return other
 
     def face(self, bounds: Bounds) -> Bounds:
-        """The bounds within which every feasible point is as good."""
+        """Return the bounds within which every feasible point is optimal."""
         return Bounds(
             np.where(self.pinned & self.at_upper, bounds.upper, bounds.lower),
             np.where(self.pinned & self.at_lower, bounds.lower, bounds.upper),
         )
 
     def tied(self, group: int) -> Integers:
-        """The nonbasic entries that move a shared group's columns at no cost."""
+        """Return the nonbasic entries that move a shared group's columns at no cost."""
         if group not in self._tied:
             moves = abs(self.reduced[OBJECTIVES + group]) > NO_COST
             self._tied[group] = (moves & ~(self.pinned | self.problem.equation)).nonzero()[0]
@@ -117,7 +122,7 @@ class Optimum:
 
     @cached_property
     def marginal(self) -> Integers:
-        """The basic columns whose sensitivities are wanted."""
+        """Return the basic columns whose sensitivities are wanted."""
         basic, problem = self.basis.basic, self.problem
         return basic[problem.shared[0][basic] | problem.outputs[basic]]
 
@@ -127,12 +132,12 @@ class Optimum:
 
     @cached_property
     def tableau(self) -> Floats | None:
-        """In a small problem, the response of the marginal columns to every nonbasic entry."""
+        """Return the marginal columns' response to every nonbasic entry, or None if it is large."""
         small = len(self.marginal) * self.problem.entries <= _SMALL
         return self._rows.whole() * self.nonbasic if small else None
 
     def response(self, to: Integers) -> Floats:
-        """Of the marginal columns."""
+        """Return how far each marginal column moves as each entry in `to` rises by one."""
         tableau = vars(self).get("tableau")
         if tableau is not None:
             return np.asarray(tableau.take(to, axis=1))
@@ -150,10 +155,10 @@ class Optimum:
         return find_swaps(self.marginal, tied, self.response(tied), self.problem.shared[0])
 
     def moved_by(self, entries: Integers) -> Flags:
-        """The other basic entries that move with these."""
+        """Return which other basic entries move when these entries do."""
         nudge = np.zeros((1, self.problem.entries))
         nudge[0, entries] = self.problem.weights[1, entries]
-        moves: Flags = abs(self.basis.complete(nudge)[0]) > 1e-9
+        moves: Flags = abs(self.basis.complete(nudge)[0]) > NO_RESPONSE
         moves[entries] = False
         return moves
 
@@ -163,6 +168,6 @@ class Optimum:
 
 
 def _leading_sign(levels: Floats, tolerance: float) -> Floats:
-    """In each column, a number with the sign of the first row that is not zero."""
+    """Return, for each column, a number with the sign of its first row that is not zero."""
     signs = (levels > tolerance).view(np.int8) - (levels < -tolerance)
     return np.asarray(_RANK[: len(levels)] @ signs)

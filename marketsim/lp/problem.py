@@ -23,6 +23,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+NO_INDICES = np.zeros(0, np.int64)
 OBJECTIVES = 4  # the cost, the second cost, the tie-break cost, and arbitrary weights
 
 
@@ -39,7 +40,7 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LpStructure:
-    """Arrays run along z."""
+    """The matrix and the tie-breaking rules of an LP. Its arrays run along z."""
 
     matrix: Any  # A
     equation: Flags
@@ -79,7 +80,7 @@ class LpStructure:
 
     @cached_property
     def weights(self) -> Floats:
-        """Fixed numbers that no two answers share: on costs, lower bounds and upper bounds."""
+        """Return fixed random weights for the costs and each bound, which break the last ties."""
         weights = np.random.RandomState(0).uniform(0.5, 1, (3, self.entries - len(self.added_rows)))
         # A row that does not bind must change no answer by being there.
         added = [random.Random(row) for row in self.added_rows]
@@ -89,7 +90,7 @@ class LpStructure:
         return weights
 
     def costs(self, cost: Floats, lower: Floats) -> Floats:
-        """The objectives in order; then a probe for the ties of each group; then each class."""
+        """Stack the objectives in order, a probe for each group's ties, and each class's costs."""
         arbitrary = self.weights[0]
         last = np.where(np.isinf(lower), 0, arbitrary)
         probes = (arbitrary * group for group in self.shared)
@@ -98,7 +99,7 @@ class LpStructure:
         return np.array([cost, second, self.tie_break_cost, last, *probes, *classes])
 
     def perturbations_at(self, bounds: Bounds) -> Bounds:
-        """Those given, and last an easing of each limit, which settles any dual still open."""
+        """Return the given perturbations and a last one, which fixes any dual still open."""
         rigid = self.equation | (self.integer & (bounds.lower == bounds.upper))
         ease = np.where(rigid, 0, self.weights[1:])
         lower, upper = self.perturbations

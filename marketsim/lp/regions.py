@@ -9,14 +9,13 @@ import numpy as np
 
 from marketsim.lp.instances import Instances
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import Bounds, Floats, Integers
-from marketsim.lp.repricing import Costs, Repricing
-from marketsim.lp.screening import Limits, Screen
+from marketsim.lp.problem import NO_INDICES, Bounds, Floats, Integers
+from marketsim.lp.repricing import CostVectors, Repricing
+from marketsim.lp.screening import BoundSeries, Screen
 from marketsim.lp.swaps import Response, Swaps, pro_rata
 from marketsim.tolerances import AT_BOUND
 
 _MOST_AT_ONCE = 500_000  # entries × instances
-_NONE = np.zeros(0, np.int64)
 _SHARE_STEP = 1e-5  # added to a swap's total, to see who takes it
 
 
@@ -37,7 +36,7 @@ class Region:
         )
 
     def sensitivity(self) -> Response:
-        """How the answer, with its ties shared, moves with each input."""
+        """Return how the solution, with its ties shared, moves with each input."""
         marginal, response = self.optimum.marginal, self.optimum.response_to_inputs
         if self.shares is not None:
             return self.optimum.swaps.spread(marginal, response, self.shares)
@@ -45,19 +44,20 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
-    """Instances that may share bases."""
+class InstanceGroup:
+    """Instances that differ only in ways that let them share a basis."""
 
     instances: Instances
-    limits: Limits | None  # none if it has a single member
-    costs: Costs | None  # none if all have the same
+    limits: BoundSeries | None  # none if it has a single member
+    costs: CostVectors | None  # none if all have the same
 
     def explore(
-        self, optimum: Optimum, pending: Integers, band: int, own: Integers = _NONE
+        self, optimum: Optimum, pending: Integers, band: int, own: Integers = NO_INDICES
     ) -> Generator[Region, None, Integers]:
-        """Yield `own`, for which the optimum was found, and what of `pending` is in its region.
+        """Yield the regions of `own`, for which the optimum was found, and of those `pending`.
 
-        Return the instances that are left. The band that is tested grows while it keeps paying.
+        Return the pending instances that lie outside. They are tested `band` at a time, and the
+        band doubles for as long as it finds some inside.
         """
         most = max(1, _MOST_AT_ONCE // optimum.problem.entries)
         repricing, start = None, 0
@@ -67,14 +67,16 @@ class Family:
             screen = Screen(optimum, self.limits, repricing)
         while start < len(pending) or len(own):
             tested = pending[start : start + band]
-            likely = np.concatenate([own, tested[screen.passes(tested)] if len(tested) else _NONE])
+            likely = np.concatenate(
+                [own, tested[screen.passes(tested)] if len(tested) else NO_INDICES]
+            )
             for piece in range(0, len(likely), most):
                 tried = likely[piece : piece + most]
                 priced = repricing.apply(tried) if repricing and len(tried) > len(own) else optimum
                 for part in _inside(priced, self.instances, tried, len(own)):
                     left[part.instances] = False
                     yield part
-                own = _NONE
+                own = NO_INDICES
             if left[tested[len(tested) // 2 :]].all():
                 break
             start, band = start + band, 2 * band
@@ -82,7 +84,10 @@ class Family:
 
 
 def _inside(optimum: Optimum, instances: Instances, chosen: Integers, certain: int) -> list[Region]:
-    """Test the instances in full. The first `certain` of them are known to pass at the vertex."""
+    """Return the regions of the chosen instances for which the basis is feasible.
+
+    The first `certain` of them are known to be feasible at the vertex.
+    """
     bounds = instances.bounds(chosen)
     values = optimum.vertex(bounds) if len(chosen) > certain else optimum.values
     parts, rest = [], np.arange(len(chosen))
@@ -114,7 +119,7 @@ def _inside(optimum: Optimum, instances: Instances, chosen: Integers, certain: i
 def _shares(
     swaps: Swaps, values: Floats, bounds: Bounds, sizes: Floats, taken: Floats
 ) -> tuple[Floats, Floats]:
-    """The members' values under pro rata, and their shares of a rise."""
+    """Return the swap members' pro rata values, and each one's share of a rise in its group."""
     totals = swaps.totals(values.take(swaps.members, axis=1))
     twice = (np.concatenate([a, a]) for a in (*bounds, sizes, taken))
     both = pro_rata(np.concatenate([totals, totals + _SHARE_STEP]), swaps.starts, *twice)

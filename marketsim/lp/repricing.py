@@ -15,7 +15,7 @@ from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.tolerances import NO_COST
 
 
-class Costs:
+class CostVectors:
     """The distinct cost vectors of some instances."""
 
     def __init__(self, cost: ByInstance, chosen: Integers) -> None:
@@ -28,14 +28,14 @@ class Costs:
         self.kind[np.sort(chosen) if values is cost.values else chosen] = kinds
 
     def among(self, instances: Integers) -> tuple[Integers | slice, Integers]:
-        """Some kinds that cover these instances, and each one's place among them."""
+        """Return the cost vectors that cover these instances, and each instance's place in them."""
         if self.values.shape[1] <= len(instances):
             return slice(None), self.kind[instances]
         return np.unique(self.kind[instances], return_inverse=True)
 
 
 def distinct(rows: Floats) -> tuple[Integers, Integers]:
-    """The first row of each kind, and the kind of each row."""
+    """Return the first index of each distinct row, and which of those each row equals."""
     if not rows.size:
         return np.zeros(1, np.int64), np.zeros(len(rows), np.int64)
     rows = np.ascontiguousarray(rows)
@@ -45,9 +45,9 @@ def distinct(rows: Floats) -> tuple[Integers, Integers]:
 
 
 class Repricing:
-    """How one optimum's reduced costs follow the costs."""
+    """The reduced costs of one optimum, as a function of the costs that vary."""
 
-    def __init__(self, optimum: Optimum, costs: Costs) -> None:
+    def __init__(self, optimum: Optimum, costs: CostVectors) -> None:
         self.optimum, self.costs, varying = optimum, costs, costs.varying
         self._for_all: tuple[Flags, Flags] | None = None
         self._own = optimum.cost[varying]
@@ -68,7 +68,10 @@ class Repricing:
         self.doubtful = np.concatenate([varying[self._priced], near.nonzero()[0]])
 
     def test(self, kinds: Integers | slice) -> tuple[Flags, Flags]:
-        """Whether the basis can be optimal for each kind, and doubtful entry × kind: which flip."""
+        """Return whether the basis can be optimal for each cost vector, and which entries flip.
+
+        The flips are doubtful entry × cost vector.
+        """
         if isinstance(kinds, slice) and self._for_all:
             return self._for_all
         optimum, doubtful, values = self.optimum, self.doubtful, self.costs.values[:, kinds]
@@ -86,7 +89,7 @@ class Repricing:
         return found
 
     def apply(self, instances: Integers) -> Optimum:
-        """The optimum for instances that have passed the test."""
+        """Return the optimum repriced for instances that have passed `test`."""
         optimum, varying = self.optimum, self.costs.varying
         change = self.costs.values.take(self.costs.kind[instances], axis=1).T - self._own
         classes = np.array([members[varying] for members in optimum.problem.cost_classes], float)

@@ -12,15 +12,15 @@ from marketsim.lp.instances import Instances
 from marketsim.lp.optimum import Optimum
 from marketsim.lp.problem import Flags, Floats, Integers
 from marketsim.lp.repricing import Repricing, distinct
+from marketsim.tolerances import SCREEN_MARGIN
 
 _FINITE = 1e15
-_MARGIN = 1e-6
 
 
-class Limits:
-    """The lower bounds and then the upper, side by side, with no infinities.
+class BoundSeries:
+    """Each instance's lower and then upper bounds in one vector, with infinities made finite.
 
-    Those that vary in proportion, as the loads of one area do, are multiples of one series.
+    Bounds that vary in proportion, as the loads of one area do, are multiples of one series.
     """
 
     def __init__(self, instances: Instances) -> None:
@@ -41,15 +41,13 @@ class Limits:
         self.series = np.hstack(
             [s.take(np.sort(p), axis=1) for s, p in zip(sides, parts, strict=True)]
         )
-        self.place, self.scale = (
-            np.zeros(len(self.constant), np.int64),
-            np.zeros(len(self.constant)),
-        )
+        self.place = np.zeros(len(self.constant), np.int64)
+        self.scale = np.zeros(len(self.constant))
         self.place[self.varying] = np.argsort(order)[series]
         self.scale[self.varying] = size / size[first[series]]
 
     def weighed(self, weights: Floats) -> tuple[Floats, Floats]:
-        """Each weighted sum of the bounds, as a constant and a weight on each series."""
+        """Return each weighted sum of the bounds, as a constant and a weight on each series."""
         varying, count = self.varying, self.series.shape[1]
         places = self.place[varying] + count * np.arange(len(weights))[:, None]
         scaled = weights.take(varying, axis=1) * self.scale[varying]
@@ -58,7 +56,7 @@ class Limits:
 
 
 class Screen:
-    def __init__(self, optimum: Optimum, limits: Limits, repricing: Repricing | None) -> None:
+    def __init__(self, optimum: Optimum, limits: BoundSeries, repricing: Repricing | None) -> None:
         self.limits, self.repricing, tableau = limits, repricing, optimum.tableau
         if tableau is None:
             tableau = np.zeros((0, optimum.problem.entries))
@@ -85,10 +83,11 @@ class Screen:
             )
 
     def passes(self, chosen: Integers) -> Flags:
+        """Return false for each chosen instance that is sure to be outside the critical region."""
         limits, series = self.limits, self.limits.series.take(chosen, axis=0)
         room = self._weights @ series.T + self._fixed[:, None]
         if not self.repricing:
-            return np.asarray((room >= -_MARGIN).all(axis=0))
+            return np.asarray((room >= -SCREEN_MARGIN).all(axis=0))
         kinds, kind = self.repricing.costs.among(chosen)
         optimal, flipped = self.repricing.test(kinds)
         room += (self._by_width @ flipped).take(kind, axis=1)
@@ -97,4 +96,4 @@ class Screen:
             if len(own := varies[(flipped[varies] & optimal).any(axis=1)]):
                 widths = flipped[own].take(kind, 1) * series.take(limits.place[bound[own]], 1).T
                 room += (sign * limits.scale[bound[own]] * self._moves[:, own]) @ widths
-        return np.asarray((room >= -_MARGIN).all(axis=0) & optimal[kind])
+        return np.asarray((room >= -SCREEN_MARGIN).all(axis=0) & optimal[kind])

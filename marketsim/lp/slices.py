@@ -10,7 +10,10 @@ from marketsim.lp.problem import Floats, Integers
 
 
 def nonzeros(matrix: Any, chosen: Integers) -> tuple[Integers, Integers, Floats]:
-    """Of some columns of a CSC matrix, or rows of a CSR: which of them, where in it, the value."""
+    """Return the nonzeros of some columns of a CSC matrix, or of some rows of a CSR matrix.
+
+    The arrays give each one's place in `chosen`, its index along the other axis, and its value.
+    """
     starts = matrix.indptr[chosen]
     counts = matrix.indptr[chosen + 1] - starts
     which = np.arange(len(chosen)).repeat(counts)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketsim.lp.problem import Flags, Floats, Integers
+from marketsim.lp.problem import NO_INDICES, Flags, Floats, Integers
+from marketsim.tolerances import NO_RESPONSE
 
 
 class Response(NamedTuple):
-    """As an input rises by one, each entry moves by its weight × its response."""
+    """A sensitivity: as an input rises by one, each entry moves by its weight × its response."""
 
     entries: Integers
     weights: Floats  # instance × entry, or one row for all
@@ -21,6 +22,8 @@ class Response(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Swaps:
+    """Groups of tied columns, within each of which any column can replace another."""
+
     members: Integers  # columns, group by group
     starts: Integers  # where each group starts among them
     leader: Integers  # for each member, the place among the marginal columns of its group's first
@@ -28,7 +31,7 @@ class Swaps:
 
     @cached_property
     def group(self) -> Integers:
-        """Of each member."""
+        """Return the group of each member."""
         return self.starts.searchsorted(np.arange(len(self.members)), "right") - 1
 
     def totals(self, values: Floats) -> Floats:
@@ -47,17 +50,16 @@ class Swaps:
         )
 
 
-_NOTHING = np.zeros(0, np.int64)
-NO_SWAPS = Swaps(_NOTHING, _NOTHING, _NOTHING, simple=False)
+NO_SWAPS = Swaps(NO_INDICES, NO_INDICES, NO_INDICES, simple=False)
 
 
 def find_swaps(marginal: Integers, tied: Integers, response: Floats, shares_ties: Flags) -> Swaps:
-    """A tied direction is a swap if it moves just two columns, by equal and opposite amounts."""
+    """Group the tied directions that move just two columns, by equal and opposite amounts."""
     if not len(tied):
         return NO_SWAPS
     itself = shares_ties[tied]
     moved = response != 0
-    is_swap = (moved.sum(axis=0) + itself == 2) & (abs(response.sum(axis=0) + itself) < 1e-9)
+    is_swap = (moved.sum(axis=0) + itself == 2) & (abs(response.sum(axis=0) + itself) < NO_RESPONSE)
     is_swap &= ~moved[~shares_ties[marginal]].any(axis=0)
     if not is_swap.any():
         return NO_SWAPS

@@ -22,6 +22,7 @@ _MOST_AT_ONCE = 100_000  # entries × instances
 
 
 def with_ties_shared(instances: Instances, regions: Iterable[Region]) -> Iterator[Region]:
+    """Yield the regions, with the ties that are still open shared by least squares."""
     for region in regions:
         problem = region.optimum.problem
         if not any(_is_open(region, group) for group in range(len(problem.shared))):
@@ -33,10 +34,12 @@ def with_ties_shared(instances: Instances, regions: Iterable[Region]) -> Iterato
 
 
 def _is_open(region: Region, group: int) -> bool:
+    """Return whether a group has ties in this region that pro rata has not settled."""
     return (group > 0 or region.shares is None) and len(region.optimum.tied(group)) > 0
 
 
 def _shared(instances: Instances, region: Region) -> Iterator[Region]:
+    """Share a region's ties, and yield it in parts that each have the same sensitivities."""
     optimum, chosen, values = region.optimum, region.instances, region.values
     problem, bounds, count = optimum.problem, instances.bounds(chosen), len(chosen)
     size, taken, face = instances.size.at(chosen), instances.taken.at(chosen), optimum.face(bounds)
@@ -86,7 +89,7 @@ def _share(
 
 
 def feasible_step(values: Floats, bounds: Bounds, drift: Floats, direction: Bounds) -> Floats:
-    """For each instance, a small step that stays feasible as the values and bounds both move."""
+    """Return, for each instance, a small step that stays feasible as values and bounds move."""
     closing = np.hstack([direction.lower - drift, drift - direction.upper])
     room = np.hstack([values - bounds.lower, bounds.upper - values])
     reach = np.divide(room, closing, out=np.ones(room.shape), where=closing > AT_BOUND)
@@ -99,7 +102,7 @@ def _at_bound(values: Floats, bounds: Bounds) -> Flags:
 
 
 def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Response | None:
-    """The basis's response to each input, corrected along the ties.
+    """Return the basis's response to each input, corrected along the ties, if any can move.
 
     The correction keeps Σ x² / size least, and leaves each entry that is `stuck` at its bound.
     """

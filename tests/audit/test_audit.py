@@ -49,8 +49,8 @@ def failures(case, tables):
         ("interface", "flows", "mw", 3, 1, "exceeds the limit"),
         ("largest-risk", "requirements", "requirement", 1, -1, "requirement is 149, not 150"),
         ("largest-risk", "risks", "shadow_price", 1, -1, "A: could earn $250.00 more"),
-        ("shared-reserve", "sharing", "lent", 0, 1, "south lends too much"),
-        ("shared-reserve", "sharing", "flow_price", 0, 1, "do not fit what south lends"),
+        ("shared-reserve", "sharing", "lent", 0, 1, "south exports too much"),
+        ("shared-reserve", "sharing", "flow_price", 0, 1, "do not fit what south exports"),
         ("stepped-offers", "awards", "mw", 0, 20, "outside its limit"),
         ("start-cost", "settlement", "make_whole", 1, -1, "make_whole"),
     ],
@@ -64,7 +64,7 @@ def test_one_wrong_figure_is_caught(shipped, name, table, column, row, change, f
 
 
 def test_a_consistent_answer_to_another_market_is_caught():
-    """Every limit holds and the money balances, but the dearer unit runs first."""
+    """Every limit holds and the money balances, but the more expensive unit runs first."""
     case = scenario(demand=120, resources={"A": unit(100, 20), "B": unit(100, 50)})
     other = marketsim.clear(case.with_changes({"resources.A.energy_offer": 60}))
     assert "A: could earn $3,200.00 more" in failures(case, other.tables)
