@@ -23,7 +23,7 @@ from marketsim.results.tables import Tables, concatenate
 from marketsim.scenario.resolve.network import unlike_chords
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
-from marketsim.studies.draws.experiment import Experiment, Tally
+from marketsim.studies.draws.experiment import DrawStatistics, Experiment
 from marketsim.studies.executors import Progress, counting, executor_for, require_jobs
 from marketsim.studies.executors.checkpoint import claims_checkpoint
 from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, PER_MW_YEAR, figures_of, is_headline
@@ -195,7 +195,7 @@ def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
     return name, figures_of(cleared.tables, settings, day_ahead), cleared.warnings, cleared.settings
 
 
-def _over_draws(tally: Tally, draws: int, scenarios: Mapping[str, Scenario]) -> Tables:
+def _over_draws(tally: DrawStatistics, draws: int, scenarios: Mapping[str, Scenario]) -> Tables:
     """Return the comparison's tables of means and standard errors, with each draw's figures."""
     from scipy.special import stdtrit
 

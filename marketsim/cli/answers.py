@@ -9,53 +9,52 @@ from typer import Argument, Option
 
 import marketsim
 from marketsim.cli import options as o
-from marketsim.cli.delivery import Delivery, pieces_kept
+from marketsim.cli.delivery import Delivery, Outputs, pieces_kept
+from marketsim.cli.groups import OptionGroup
 from marketsim.cli.output import note, progress_bar, say, warn
 from marketsim.files import require_file
 
 
 def explain(
     path: o.Run,
+    solver: o.Solver,
     interval: o.Interval = None,
-    bus: Annotated[str | None, Option("--bus", metavar="B", help="The dearest by default.")] = None,
+    bus: Annotated[
+        str | None, Option("--bus", metavar="B", help="By default, the highest-priced bus.")
+    ] = None,
     day_ahead: o.DayAhead = False,
     changes: o.Changes = None,
     as_json: o.Json = False,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
 ) -> None:
-    """Tell the story of the next MW, by default in the tightest interval."""
-    limits = o.mip_options(mip_gap, time_limit)
-    explanation = marketsim.explain(
-        o.subject_from(path, changes), interval, bus, day_ahead=day_ahead, **limits
-    )
+    """Explain a price through the next MW, by default in the tightest interval."""
+    subject = o.subject_from(path, changes)
+    explanation = marketsim.explain(subject, interval, bus, day_ahead=day_ahead, **solver)
     warn(explanation.to_dict()["warnings"])
     say(explanation.to_json() if as_json else str(explanation))
 
 
 def summarize(
     path: o.Run,
+    delivery: Annotated[Delivery, OptionGroup(Delivery, without=("report", "plot"))],
     by: Annotated[
         str | None,
         Option(
             "--by",
             metavar="KEY,KEY",
-            help="Of year, season, month, day, hour, resource, type, fuel, owner, zone and bus.",
+            help="Group by any of year, season, month, day, hour, resource, type, fuel, owner, "
+            "zone and bus.",
         ),
     ] = None,
     changes: o.Changes = None,
-    out: o.Out = None,
-    format: o.Format = None,
-    as_json: o.Json = False,
 ) -> None:
     """Say who collected what and when, and what made the prices."""
     from marketsim.analysis.summary.groups import read_keys
     from marketsim.report.group_summary import group_summary
 
-    delivery, keys = Delivery(out, format, as_json), None if by is None else read_keys(by)
+    keys = None if by is None else read_keys(by)
     subject = o.subject_from(path, changes)
     with delivery.reserved(marketsim.RunSummary._table_names(), [path, subject]):
-        delivery.send(marketsim.summarize(_cleared(subject), keys), group_summary)
+        delivery.send(marketsim.summarize(cleared(subject), keys), group_summary)
 
 
 def compare(
@@ -63,59 +62,44 @@ def compare(
         list[Path],
         Argument(metavar="PATH PATH...", help="Scenarios or saved runs. The first is the base."),
     ],
+    delivery: Outputs,
+    work: o.Work,
+    solver: o.Solver,
     draws: Annotated[
-        int | None, Option("--draws", metavar="N", help="Meet the same N draws of the uncertainty.")
+        int | None, Option("--draws", metavar="N", help="Clear each design on the same N draws.")
     ] = None,
     seed: o.Seed = 0,
     changes: o.Changes = None,
-    out: o.Out = None,
-    format: o.Format = None,
-    as_json: o.Json = False,
-    report: o.Report = None,
-    plot: o.Plot = None,
-    jobs: o.Jobs = 1,
-    scheduler: o.Scheduler = None,
-    resume: o.Resume = False,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
 ) -> None:
     """Set designs side by side, with their differences from the first."""
     from marketsim.report.comparison_summary import comparison_summary
 
-    delivery = Delivery(out, format, as_json, report, plot)
     designs = o.subjects_from(files, changes)
     tables = [name for name in marketsim.Comparison._table_names() if draws or name != "draws"]
     with (
         delivery.reserved(tables, [*files, *designs]),
-        pieces_kept(out if draws else None, "simulation") as pieces,
+        pieces_kept(delivery.out if draws else None, "simulation") as pieces,
     ):
-        work: dict[str, Any]
-        work = {"jobs": jobs, "scheduler": scheduler, "checkpoint": pieces, "resume": resume}
-        work |= o.mip_options(mip_gap, time_limit)
         with progress_bar("draws" if draws else "designs") as progress:
-            comparison = marketsim.compare(
-                designs, draws=draws, seed=seed, progress=progress, **work
-            )
+            work |= solver | {"checkpoint": pieces, "progress": progress}
+            comparison = marketsim.compare(designs, draws=draws, seed=seed, **work)
         delivery.send(comparison, comparison_summary)
 
 
 def report(
     path: o.Run,
-    out: Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")] = Path(
-        "report.html"
-    ),
+    solver: o.Solver,
+    out: o.Page = Path("report.html"),
     changes: o.Changes = None,
     plot: o.Plot = None,
     jobs: o.Jobs = 1,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
 ) -> None:
     """Write one HTML file with the prices, their explanation, charts and tables."""
     from marketsim.report.page import summary_of
     from marketsim.report.plots import opened_if_saved
 
-    delivery, limits = Delivery(report=out, plot=plot), o.mip_options(mip_gap, time_limit)
-    result = opened_if_saved(_cleared(o.subject_from(path, changes), jobs=jobs, **limits))
+    delivery = Delivery(report=out, plot=plot)
+    result = opened_if_saved(cleared(o.subject_from(path, changes), jobs=jobs, **solver))
     delivery.send(result, lambda subject: "\n".join(summary_of(subject).answer))
 
 
@@ -136,13 +120,13 @@ def plot(
     """Draw one chart of a run, or of a saved sweep or comparison."""
     require_file(out, ".svg", ".png")
     chart = marketsim.plot(
-        _cleared(o.subject_from(path, changes)), kind, interval=interval, reserve=reserve
+        cleared(o.subject_from(path, changes)), kind, interval=interval, reserve=reserve
     )
     marketsim.save_plot(chart, out)
     note(f"Wrote {out}")
 
 
-def _cleared(subject: marketsim.Scenario | Path, **options: Any) -> Any:
+def cleared(subject: marketsim.Scenario | Path, **options: Any) -> Any:
     """A result, or the folder of one."""
     if not isinstance(subject, marketsim.Scenario):
         return subject

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Annotated, Any
 
 import marketsim
+from marketsim.cli import options as o
+from marketsim.cli.groups import OptionGroup
 from marketsim.cli.output import note, say, warn
 from marketsim.errors import ScenarioError
 from marketsim.files import claimed, require_file, require_folder
@@ -40,11 +42,11 @@ def scratch_for_pieces() -> Iterator[Path]:
 
 @dataclass(frozen=True)
 class Delivery:
-    out: Path | None = None
-    format: str | None = None
-    as_json: bool = False
-    report: Path | None = None
-    plot: Path | None = None
+    out: o.Out = None
+    format: o.Format = None
+    as_json: o.Json = False
+    report: o.Report = None
+    plot: o.Plot = None
 
     def __post_init__(self) -> None:
         if self.format and not self.out:
@@ -53,16 +55,11 @@ class Delivery:
             from marketsim.results.store import require_format
 
             require_format(self.format)
-        if (
-            self.out
-            and self.out.suffix in (".csv", ".xlsx", ".parquet", ".html")
-            and not self.out.is_dir()
-        ):
-            raise ScenarioError(
-                f"--out takes a folder, as in --out {self.out.stem}; see also --format"
-            )
-        if self.out:
-            require_folder(self.out)
+        if out := self.out:
+            if out.suffix in (".csv", ".xlsx", ".parquet", ".html") and not out.is_dir():
+                fault = f"--out takes a folder, as in --out {out.stem}; see also --format"
+                raise ScenarioError(fault)
+            require_folder(out)
         if self.report:
             require_file(self.report, ".html", ".htm")
         if self.plot:
@@ -102,6 +99,9 @@ class Delivery:
             say(str(summary(result)))
         for path in filter(None, (self.out, self.report, self.plot)):
             note(f"Wrote {path}")
+
+
+Outputs = Annotated[Delivery, OptionGroup(Delivery)]
 
 
 def _inputs_of(subject: marketsim.Scenario | Path) -> Iterable[str]:

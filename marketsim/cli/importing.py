@@ -53,14 +53,15 @@ def rts_gmlc(
         bool, Option("--commitment", help="Add minimums and commitment data.")
     ] = False,
     shortage_cost: Annotated[
-        float, Option(parser=o.price, metavar="PRICE", help="For every requirement.")
+        float,
+        Option(parser=o.price, metavar="PRICE", help="The penalty factor of every requirement."),
     ] = defaults.RTS_SHORTAGE_COST,
     loss_segments: LossSegments = 0,
     real_time: Annotated[
         bool, Option("--real-time", help="Add a five-minute market, start times and failure rates.")
     ] = False,
     stop_costs: Annotated[
-        bool, Option("--stop-costs", help="With --commitment, add these.")
+        bool, Option("--stop-costs", help="Add stop costs; needs --commitment.")
     ] = False,
     csp_store: Annotated[
         bool, Option("--csp-store", help="Let the CSP plant store its heat.")

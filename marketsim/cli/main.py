@@ -13,6 +13,7 @@ from typing import Annotated
 import typer
 
 from marketsim.cli import answers, curves, export, importing, scenarios, studies
+from marketsim.cli.groups import with_groups
 from marketsim.cli.output import note, say
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.version import __version__
@@ -31,7 +32,7 @@ for command in (
     *(studies.sweep, studies.simulate, answers.compare, answers.report, answers.plot),
     *(studies.explore, export.export, curves.margin_adder, scenarios.examples, scenarios.schema),
 ):
-    app.command()(command)
+    app.command()(with_groups(command))
 app.add_typer(curves.app, name="curve")
 app.add_typer(importing.app, name="import")
 

@@ -12,14 +12,12 @@ from typer import Argument, BadParameter, Option
 
 import marketsim
 from marketsim import defaults
+from marketsim.cli.groups import OptionGroup
 from marketsim.errors import Problem, ScenarioError
 from marketsim.tables import units
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario file.", readable=False)]
-Run = Annotated[
-    Path,
-    Argument(metavar="PATH", help="A scenario file, or a saved run's folder.", readable=False),
-]
+Run = Annotated[Path, Argument(metavar="PATH", help="A scenario, or a saved run.", readable=False)]
 Changes = Annotated[
     list[str] | None,
     Option(
@@ -32,25 +30,15 @@ Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the tabl
 Format = Annotated[
     str | None, Option("--format", metavar="csv|parquet|xlsx", help="For --out; csv by default.")
 ]
-Json = Annotated[bool, Option("--json", help="Print data, and nothing else.")]
+Json = Annotated[bool, Option("--json", help="Print the results as JSON, and nothing else.")]
 Jobs = Annotated[int, Option("--jobs", metavar="N", help="Local processes to use on large work.")]
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
-Resume = Annotated[
-    bool, Option("--resume", help="Finish what was cut short, given the same --out.")
-]
-Split = Annotated[
-    str | None,
-    Option(
-        "--split",
-        metavar="DURATION",
-        help="Clear linked intervals in separate pieces, for --jobs. Results move a little.",
-    ),
-]
-RunIn = Annotated[
-    str | None,
-    Option("--run-in", metavar="DURATION", help="Cleared before each piece, and thrown away."),
+Resume = Annotated[bool, Option("--resume", help="Finish interrupted work; give the same --out.")]
+Vary = Annotated[
+    list[str] | None,
+    Option("--vary", metavar="KEY=1,2,5", help="A list or a range. Several are crossed."),
 ]
 Seed = Annotated[int, Option("--seed", metavar="S", help="The same seed gives the same draws.")]
 Interval = Annotated[
@@ -59,15 +47,24 @@ Interval = Annotated[
 DayAhead = Annotated[
     bool, Option("--day-ahead", help="Take the day-ahead market, and not real time.")
 ]
-MipGap = Annotated[str, Option("--mip-gap", metavar="GAP", help="For commitment, as 0.01 or 1%.")]
-TimeLimit = Annotated[
-    str | None, Option("--time-limit", metavar="SECONDS", help="For each window's commitment.")
+MipGap = Annotated[
+    str, Option("--mip-gap", metavar="GAP", help="The commitment's optimality gap, as 1%.")
 ]
+TimeLimit = Annotated[
+    str | None,
+    Option(
+        "--time-limit",
+        metavar="SECONDS",
+        help="The longest that each window's commitment may take.",
+    ),
+]
+Page = Annotated[Path, Option("--out", metavar="FILE", help="The page to write.")]
 Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Write a chart, as .svg or .png.")
 ]
 
+Keywords = dict[str, Any]
 MIP_GAP = f"{defaults.MIP_GAP:.0%}"
 _MOST_VALUES = 2_000_000
 
@@ -92,14 +89,22 @@ def _parser(unit: units.Unit) -> Callable[[str], float]:
 megawatts, price = _parser(units.POWER), _parser(units.PRICE)
 
 
-def mip_options(gap: str, time_limit: str | None) -> dict[str, Any]:
+def _solver_options(mip_gap: MipGap = MIP_GAP, time_limit: TimeLimit = None) -> Keywords:
     seconds = None
     if time_limit is not None:
         try:
             seconds = units.duration(time_limit).total_seconds()
         except ValueError:
             seconds = quantity("--time-limit", time_limit, units.PLAIN)
-    return {"mip_gap": quantity("--mip-gap", gap), "time_limit": seconds}
+    return {"mip_gap": quantity("--mip-gap", mip_gap), "time_limit": seconds}
+
+
+def _work_options(jobs: Jobs = 1, scheduler: Scheduler = None, resume: Resume = False) -> Keywords:
+    return {"jobs": jobs, "scheduler": scheduler, "resume": resume}
+
+
+Solver = Annotated[Keywords, OptionGroup(_solver_options)]
+Work = Annotated[Keywords, OptionGroup(_work_options)]
 
 
 def pairs(flag: str, texts: Sequence[str] | None, example: str) -> dict[str, str]:
@@ -180,13 +185,19 @@ def changes_from(texts: Sequence[str] | None) -> dict[str, Any]:
     return {key: as_yaml(f"--set {key}", text) for key, text in given.items()}
 
 
+def varied(texts: Sequence[str] | None) -> dict[str, list[Any]]:
+    """Return the values that each `--vary` gives to its key."""
+    given = pairs("--vary", texts, "reserves.spin.shortage_cost=18,50,850")
+    return {key: values_of(f"--vary {key}", text) for key, text in given.items()}
+
+
 def values_of(flag: str, text: str) -> list[Any]:
     """A list, 1,2,5, whose items may be ranges, A:B:STEP, that include both ends."""
     values: list[Any] = []
     nested = any(mark in text for mark in "[{\"'")
     if not nested and any(part[:1] == "0" and part[1:2].isdigit() for part in text.split(",")[1:]):
         raise ScenarioError(
-            f"{flag}: commas part the values, so write numbers without thousands marks"
+            f"{flag}: commas separate the values, so write numbers without thousands marks"
         )
     items = as_yaml(flag, f"[{text}]") if nested else [part.strip() for part in text.split(",")]
     for item in items:

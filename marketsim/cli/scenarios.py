@@ -11,7 +11,8 @@ from typer import Argument, Exit
 
 import marketsim
 from marketsim.cli import options as o
-from marketsim.cli.output import note, progress_bar, say, warn
+from marketsim.cli.answers import cleared
+from marketsim.cli.output import note, say, warn
 from marketsim.errors import FRAGMENT, NO_SCENARIO, Problem, ScenarioError, SolverError
 from marketsim.text import table
 
@@ -20,25 +21,17 @@ Paths = Annotated[
 ]
 
 
-def check(
-    paths: Paths,
-    changes: o.Changes = None,
-    mip_gap: o.MipGap = o.MIP_GAP,
-    time_limit: o.TimeLimit = None,
-) -> None:
+def check(paths: Paths, solver: o.Solver, changes: o.Changes = None) -> None:
     """Compare each `expect`, and audit each solution, or a saved run."""
     from marketsim.names import counted
     from marketsim.results.expectations import read_expectations
-
-    limits = o.mip_options(mip_gap, time_limit)
 
     def checked(file: Path) -> bool:
         if isinstance(subject := o.subject_from(file, changes), Path):
             outcome = marketsim.check(subject)
         else:
             read_expectations(subject)
-            with progress_bar("intervals") as progress:
-                result = marketsim.clear(subject, progress=progress, **limits)
+            result = cleared(subject, **solver)
             warn(result.warnings)
             outcome = marketsim.check(subject, result)
         warn(f"{file}: {missing}" for missing in outcome.missing)

@@ -38,8 +38,8 @@ def lolp_curve(
     >>> marketsim.lolp_curve(1000, minimum=20, errors=[-5, 0, 10, 30]).steps
     ((20.0, 1000.0), (30.0, 500.0), (50.0, 250.0))
     """
-    worth = value_of_lost_load - energy_cost
-    if not 0 < worth < 1e9:
+    net_voll = value_of_lost_load - energy_cost
+    if not 0 < net_voll < 1e9:
         raise ScenarioError("value of lost load: give a price above the energy cost")
     if not 0 <= minimum < 1e9:
         raise ScenarioError("minimum: give a level of 0 MW or more")
@@ -47,30 +47,32 @@ def lolp_curve(
         raise ScenarioError(
             "give either a normal error (--mean and --deviation) or a file of --errors"
         )
-    bands(worth, tolerance)
+    bands(net_voll, tolerance)
     if errors is not None:
-        tail = _observed(_read(errors, column), worth, tolerance)
+        tail = _observed(_read(errors, column), net_voll, tolerance)
     elif deviation is not None and 0 < deviation < 1e9 and abs(mean or 0) < 1e9:
-        tail = _normal(NormalDist(mean or 0, deviation), worth, tolerance)
+        tail = _normal(NormalDist(mean or 0, deviation), net_voll, tolerance)
     else:
         raise ScenarioError("deviation: give a standard deviation above 0 MW, and a finite mean")
     return stepped(
-        [(minimum, worth), *((minimum + mw, price) for mw, price in tail)], tolerance, errors
+        [(minimum, net_voll), *((minimum + mw, price) for mw, price in tail)], tolerance, errors
     )
 
 
-def _normal(error: NormalDist, worth: float, tolerance: float) -> Iterator[tuple[float, float]]:
+def _normal(error: NormalDist, net_voll: float, tolerance: float) -> Iterator[tuple[float, float]]:
     """The curve ends where it falls to the tolerance, since $0 is then near enough."""
-    top = worth * (1 - error.cdf(0))
+    top = net_voll * (1 - error.cdf(0))
     count = bands(top - tolerance, tolerance)
     height = (top - tolerance) / count
     for i in range(count if top > tolerance else 0):
-        yield error.inv_cdf(1 - (top - (i + 1) * height) / worth), top - (i + 0.5) * height
+        yield error.inv_cdf(1 - (top - (i + 1) * height) / net_voll), top - (i + 0.5) * height
 
 
-def _observed(errors: list[float], worth: float, tolerance: float) -> Iterator[tuple[float, float]]:
+def _observed(
+    errors: list[float], net_voll: float, tolerance: float
+) -> Iterator[tuple[float, float]]:
     levels, counts = np.unique([error for error in errors if error > 0], return_counts=True)
-    prices = worth * np.cumsum(counts[::-1])[::-1] / len(errors)  # just short of each level
+    prices = net_voll * np.cumsum(counts[::-1])[::-1] / len(errors)  # just short of each level
     first = 0
     while first < len(levels):
         last = int(np.searchsorted(-prices, 2 * tolerance - prices[first], "right")) - 1

@@ -72,14 +72,8 @@ class TightDayCurves:
         >>> marketsim.tight_day_curve("scenarios/data/tight-days.csv").save("curve")
         """
         keys = {"demand_curve": {"table": "curve.csv"}}
-        save_curve(
-            folder,
-            self._tables,
-            self.reserve,
-            keys,
-            "Tight-day demand for additional reserves.",
-            self._source,
-        )
+        about = "Tight-day demand for additional reserves."
+        save_curve(folder, self._tables, self.reserve, keys, about, self._source)
 
 
 def tight_day_curve(
@@ -96,12 +90,10 @@ def tight_day_curve(
     [40.0, 0.0]
     """
     settings = settings or TightDaySettings()
-    if isinstance(source, Result):
-        return _from_history(history.from_run(source, settings), settings)
-    if not isinstance(source, pd.DataFrame) and Path(source).is_dir():
-        return _from_history(history.from_run(Path(source), settings), settings)
+    given = source if isinstance(source, pd.DataFrame | Result) else Path(source)
+    if isinstance(given, Result) or (isinstance(given, Path) and given.is_dir()):
+        return _from_history(history.from_run(given, settings), settings)
     with in_terms_of_flags():
-        given = source if isinstance(source, pd.DataFrame) else Path(source)
         table = table_from(given, COLUMNS, settings.columns, settings.sheet)
         table = table.where({header: [value] for header, value in settings.where.items()})
         if any(table.key(name) is not None for name in DAILY):
@@ -146,18 +138,15 @@ def _from_daily(table: Table, settings: TightDaySettings) -> TightDayCurves:
     warnings = [f"a thin sample: only {counted(len(table), 'day')}"] * (
         len(table) < settings.thin_below
     )
-    return _finished({"curve": curve}, settings.reserve, warnings)
+    return _finished({"curve": curve}, settings.reserve, warnings, "original")
 
 
 def _from_history(past: history.History, settings: TightDaySettings) -> TightDayCurves:
     classified, warnings = classify(past, settings), list(past.notes)
     days, missing = classified.complete, classified.incomplete
     for test in TESTS:
-        days[f"tight_{test}"] = (
-            classify(past, replace(settings, test=test)).complete["tight"]
-            if test != settings.test
-            else days["tight"]
-        )
+        own = classified if test == settings.test else classify(past, replace(settings, test=test))
+        days[f"tight_{test}"] = own.complete["tight"]
     if days.empty:
         raise ScenarioError("the history has no complete day; give whole days, with no blanks")
     if len(missing):
@@ -181,34 +170,22 @@ def _from_history(past: history.History, settings: TightDaySettings) -> TightDay
     for season, months in settings.seasons.items():
         for index in np.unique(band[days["season"] == season]):
             chosen = ((days["season"] == season) & (band == index)).to_numpy()
-            tight, peak_lmp = (
-                days["tight"].to_numpy()[chosen],
-                float(days["peak_lmp"][chosen].mean()),
-            )
+            sample = days[chosen]
+            tight, peak_lmp = sample["tight"].to_numpy(), float(sample["peak_lmp"].mean())
             low, high = np.where(np.isinf(edges), np.nan, edges)[index : index + 2]
             group = {"season": season, "load_from": low, "load_to": high}
-            thin = len(tight) < settings.thin_below
             counts.append(
                 group
-                | {
-                    "days": len(tight),
-                    "tight_days": tight.sum(),
-                    "peak_lmp": peak_lmp,
-                    "thin": thin,
-                }
-                | {f"tight_{test}": days[f"tight_{test}"][chosen].sum() for test in TESTS}
-                | {f"share_{test}": days[f"tight_{test}"][chosen].mean().round(9) for test in TESTS}
+                | {"days": len(tight), "tight_days": tight.sum(), "peak_lmp": peak_lmp}
+                | {"thin": len(tight) < settings.thin_below}
+                | {f"tight_{test}": sample[f"tight_{test}"].sum() for test in TESTS}
+                | {f"share_{test}": sample[f"tight_{test}"].mean().round(9) for test in TESTS}
             )
+            when = {"season": season, "months": " ".join(map(str, months))}
             for hour, additional in enumerate(classified.additional[chosen].T):
                 if (known := ~np.isnan(additional)).any():
-                    where = {
-                        "season": season,
-                        "months": " ".join(map(str, months)),
-                        "hour": hour,
-                    } | group
-                    curves.append(
-                        pd.DataFrame(where | _curve(additional[known], tight[known], peak_lmp))
-                    )
+                    curve = _curve(additional[known], tight[known], peak_lmp)
+                    curves.append(pd.DataFrame(when | {"hour": hour} | group | curve))
     thin_groups = [
         f"{c['season']} {band_name(c['load_from'], c['load_to'])} ({c['days']})"
         for c in counts
@@ -224,17 +201,15 @@ def _from_history(past: history.History, settings: TightDaySettings) -> TightDay
         "counts": pd.DataFrame(counts),
         "days": days,
     }
-    return replace(
-        _finished(tables, settings.reserve or past.reserve, warnings), _test=settings.test
-    )
+    return _finished(tables, settings.reserve or past.reserve, warnings, settings.test)
 
 
 def _finished(
-    tables: dict[str, pd.DataFrame], reserve: str | None, warnings: list[str]
+    tables: dict[str, pd.DataFrame], reserve: str | None, warnings: list[str], test: str
 ) -> TightDayCurves:
     if not tables["curve"]["price"].any():
         warnings.append("every price is $0: days with less reserve were no tighter than the rest")
-    return TightDayCurves(reserve or defaults.RESERVE, tuple(warnings), tables)
+    return TightDayCurves(reserve or defaults.RESERVE, tuple(warnings), tables, None, test)
 
 
 def band_name(low: float, high: float) -> str:

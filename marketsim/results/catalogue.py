@@ -26,7 +26,7 @@ KEYS: dict[str, tuple[str, ...]] = {
 OPTIONAL = ("hub_prices", "constraints", "risks", "sharing", "reserve_positions")
 SPARSE = ("marginal_resources", "lmp_components")  # a row that is left out is zero
 
-# After a component for each fuel.
+# The components of the LMP that follow those of the fuels.
 COMPONENTS = (
     *("variable_cost", "markup", "other_offers", "commitment", "violation", "surplus"),
     *("reserve_offers", "reserve_shortage", "lost_load", "cap"),
@@ -111,9 +111,9 @@ HEADLINES = {
     "cost_with_lost_load": MONEY,
     "real_time_starts": "starts",
 }
-PAIRS = "pairs"  # of a line and an outage: not a table, but rows that join `constraints`
+PAIRS = "pairs"  # not a table, but the rows of `constraints` for lines under contingencies
 WINDOWS = "windows"  # a table that only `explain` reads
-DAY_AHEAD = "day_ahead/"  # before the name of each table of the first of two markets
+DAY_AHEAD = "day_ahead/"  # before the name of each of the day-ahead market's tables
 RESERVE_PRICE = "reserve_price."  # followed by the product, among the headlines
 
 

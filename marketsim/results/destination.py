@@ -28,8 +28,8 @@ def file_of(table: str, format: str) -> str:
 def tables_of(system: System) -> list[str]:
     """List the tables that a run of this system has."""
     rows = row_keys(system)
-    pairs = ["constraints"] if system.contingencies else []
-    return [name for name in rows if rows[name] or name in pairs or name not in OPTIONAL]
+    optional = {*OPTIONAL} - ({"constraints"} if system.contingencies else set())
+    return [name for name in rows if rows[name] or name not in optional]
 
 
 def files_for(tables: Iterable[str], format: str, with_archive: bool, markets: int) -> list[str]:

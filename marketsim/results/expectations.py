@@ -21,7 +21,7 @@ from marketsim.scenario.yaml.tree import KeyPath, locate
 from marketsim.tables import units
 
 TOLERANCE = 0.005
-_OF_TWO_MARKETS = ("day_ahead_", "balancing_", "value_")
+_OF_TWO_SETTLEMENTS = ("day_ahead_", "balancing_", "value_")
 _UNITS = {
     catalogue.PRICE: units.PRICE,
     catalogue.POWER: units.POWER,
@@ -84,29 +84,27 @@ def _leaves(node: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...],
         yield keys, node
 
 
+def _columns(system: System, table: str) -> dict[str, str]:
+    """Return the columns of a table that this system fills, with their units."""
+    resources = system.resources
+    filled = {
+        "online": system.has_commitment,
+        "make_whole": system.has_commitment or table != "dispatch",
+        "stored_mwh": any(r.storage or r.energy_limit for r in resources),
+        "water_value": any(r.has_water for r in resources),
+        "spilled_mw": any(r.storage and r.has_water for r in resources),
+        "hull_cost": system.has_commitment and system.pricing == "convex-hull",
+        "owner": any(r.owner for r in resources),
+        "line": False,  # with `outage`, it names a contingency's row, and those come and go
+        "outage": False,
+    } | {c: bool(system.day_ahead) for c in UNITS[table] if c.startswith(_OF_TWO_SETTLEMENTS)}
+    return {column: unit for column, unit in UNITS[table].items() if filled.get(column, True)}
+
+
 def _read(
     system: System, table: str, keys: tuple[str, ...], value: Any, rows: list[tuple[str, ...]]
 ) -> tuple[str, tuple[float | str | None, ...]]:
-    columns = {
-        c: unit
-        for c, unit in UNITS[table].items()
-        if system.day_ahead or not c.startswith(_OF_TWO_MARKETS)
-    }
-    if not system.has_commitment:
-        columns.pop("online", None)
-        columns.pop("make_whole" if table == "dispatch" else "", None)
-    if not any(resource.storage or resource.energy_limit for resource in system.resources):
-        columns.pop("stored_mwh", None)
-    if not any(resource.has_water for resource in system.resources):
-        columns.pop("water_value", None)
-    if not any(resource.storage and resource.has_water for resource in system.resources):
-        columns.pop("spilled_mw", None)
-    if not (system.has_commitment and system.pricing == "convex-hull"):
-        columns.pop("hull_cost", None)
-    if table == "constraints":  # a contingency's rows come and go
-        del columns["line"], columns["outage"]
-    if not any(resource.owner for resource in system.resources):
-        columns.pop("owner", None)
+    columns = _columns(system, table)
     if not keys or fold(keys[-1]) not in columns:
         fault = f"{quoted(keys[-1])} is not a column" if keys else "name a column"
         raise ValueError(f"{fault}; {suggest(keys[-1] if keys else '', columns)}")

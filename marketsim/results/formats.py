@@ -70,7 +70,7 @@ def read_csv(path: Path, schema: pa.Schema, columns: Sequence[str]) -> Iterator[
     if not header:
         raise ValueError("it is empty, as if it was cut short")
     if len(header) == 1 and re.search("[;\t]", header[0]):
-        raise ValueError("commas no longer part its cells, as when a spreadsheet saves it")
+        raise ValueError("commas no longer separate its cells, as when a spreadsheet saves it")
     require_columns(restored(pa.array(header)).to_pylist(), schema.names)
     titles = dict(zip(schema.names, header, strict=True))
     types = dict(zip(header, schema.types, strict=True))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from marketsim.results.catalogue import RESERVE_PRICE
 from marketsim.results.tables import Tables
 from marketsim.scenario.system import System
-from marketsim.tolerances import SAME_MW
+from marketsim.tolerances import SAME_MW, SHOWN
 
 Values = NDArray[np.float64]
 
@@ -56,7 +56,7 @@ def day_ahead_figures(day_ahead: Tables, run_hours: float) -> dict[str, float]:
 
 def mean_prices(tables: Tables, groups: int) -> dict[str, Values]:
     """For each of `groups` equal runs of intervals: energy prices weighted by load, and the mean
-    of each product's price in its dearest zone."""
+    of each product's price in its highest-priced zone."""
     weights = _weights(tables, groups)
     means = {
         name: np.average(grouped(tables, "prices", name, groups), axis=1, weights=weights)
@@ -113,7 +113,7 @@ def design_figures(
     cost = figures["production_cost"] + value * figures["unserved_mwh"]
     plain = grouped(tables, "prices", "energy_only_price", 1)
     mean = np.average(plain, weights=_weights(tables, 1))
-    # Two markets' do not add up, since a resource could seize only one of the two.
+    # Day-ahead and real-time lost opportunity do not add up: a resource could seize only one.
     one_market = "pricing" in settings and "real_time_starts" not in settings
     if one_market and "lost_opportunity" in tables["settlement"].column_names:
         forgone = grouped(tables, "settlement", "lost_opportunity", 1).sum()
@@ -159,7 +159,7 @@ def by_tightness(lost: Values, shortage: Values, adder: Values, lmp: Values) -> 
 
 def highest(prices: Values, order: NDArray[np.int64]) -> int:
     """The place of the highest price. Of those within half a cent of it, the first in `order`."""
-    return int(order[(prices[order] > prices.max() - 0.005).argmax()])
+    return int(order[(prices[order] > prices.max() - SHOWN).argmax()])
 
 
 def real_time_starts(system: System, tables: Tables, day_ahead: Tables) -> int:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from marketsim.errors import Problem, ScenarioError
 from marketsim.results.tables import Tables
 
-PLAN = "plan.json"  # beside the pieces, it tells whose they are
+PLAN = "plan.json"  # beside the pieces; it identifies the work that they belong to
 
 
 def write_piece(tables: Mapping[str, pa.Table], folder: Path) -> None:

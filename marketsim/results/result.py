@@ -34,7 +34,7 @@ class TableSet:
     _tables: Tables
     _info: Mapping[str, Any]
     _source: Scenario | Archive | None = None
-    _day_ahead: Any = None  # one of its own kind, if this is a real-time market
+    _day_ahead: Any = None  # the day-ahead result, if this one is real time's
     _windows: Tables = field(default_factory=dict)
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False)
 
@@ -79,7 +79,7 @@ class TableSet:
     @classmethod
     def _table_names(cls) -> list[str]:
         """List the tables that this kind of result adds to those of the kinds above it."""
-        return [name for name, member in vars(cls).items() if isinstance(member, _Table)]
+        return [name for name, member in vars(cls).items() if isinstance(member, _TableAttribute)]
 
     @property
     def _contents(self) -> store.Contents:
@@ -124,7 +124,7 @@ class TableSet:
         return f"<{type(self).__name__} of {self._info['name']!r}: {', '.join(self._tables)}>"
 
 
-class _Table:
+class _TableAttribute:
     """An attribute that gives the table of its name."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -135,22 +135,22 @@ class _Table:
 
 
 class MarketTables(TableSet):
-    prices = _Table()
-    reserve_prices = _Table()
-    requirements = _Table()
-    dispatch = _Table()
-    awards = _Table()
-    flows = _Table()
-    totals = _Table()
-    settlement = _Table()
-    resources = _Table()
-    marginal_resources = _Table()
-    lmp_components = _Table()
-    hub_prices = _Table()
-    constraints = _Table()
-    risks = _Table()
-    sharing = _Table()
-    reserve_positions = _Table()
+    prices = _TableAttribute()
+    reserve_prices = _TableAttribute()
+    requirements = _TableAttribute()
+    dispatch = _TableAttribute()
+    awards = _TableAttribute()
+    flows = _TableAttribute()
+    totals = _TableAttribute()
+    settlement = _TableAttribute()
+    resources = _TableAttribute()
+    marginal_resources = _TableAttribute()
+    lmp_components = _TableAttribute()
+    hub_prices = _TableAttribute()
+    constraints = _TableAttribute()
+    risks = _TableAttribute()
+    sharing = _TableAttribute()
+    reserve_positions = _TableAttribute()
 
     @property
     def day_ahead(self) -> Self | None:
@@ -222,7 +222,7 @@ class Sweep(MarketTables):
 
     _kind = "sweep"
 
-    points = _Table()
+    points = _TableAttribute()
 
 
 class Simulation(TableSet):
@@ -237,8 +237,8 @@ class Simulation(TableSet):
 
     _kind = "simulation"
 
-    draws = _Table()
-    summary = _Table()
+    draws = _TableAttribute()
+    summary = _TableAttribute()
 
 
 class Comparison(TableSet):
@@ -255,13 +255,13 @@ class Comparison(TableSet):
 
     _kind = "comparison"
 
-    summary = _Table()
-    rent_by_resource = _Table()
-    rent_by_type = _Table()
-    per_mw_year = _Table()
-    differences = _Table()
-    curves = _Table()
-    draws = _Table()
+    summary = _TableAttribute()
+    rent_by_resource = _TableAttribute()
+    rent_by_type = _TableAttribute()
+    per_mw_year = _TableAttribute()
+    differences = _TableAttribute()
+    curves = _TableAttribute()
+    draws = _TableAttribute()
 
 
 class RunSummary(TableSet):
@@ -276,12 +276,12 @@ class RunSummary(TableSet):
 
     _kind = "summary"
 
-    summary = _Table()
-    components = _Table()
-    margin = _Table()
-    limits = _Table()
-    reserves = _Table()
-    set_by = _Table()
+    summary = _TableAttribute()
+    components = _TableAttribute()
+    margin = _TableAttribute()
+    limits = _TableAttribute()
+    reserves = _TableAttribute()
+    set_by = _TableAttribute()
 
 
 def _finite(value: Any) -> Any:

@@ -94,10 +94,6 @@ def _write(contents: Contents, folder: Path, format: str, more: dict[str, Any]) 
 def _type_name(kind: pa.DataType) -> str:
     if pa.types.is_timestamp(kind):
         return f"time {kind.tz or ''}".strip()
-    return (
-        "integer"
-        if pa.types.is_integer(kind)
-        else "number"
-        if pa.types.is_floating(kind)
-        else "text"
-    )
+    if pa.types.is_integer(kind):
+        return "integer"
+    return "number" if pa.types.is_floating(kind) else "text"

@@ -36,7 +36,7 @@ def row_keys(system: System) -> dict[str, list[tuple[str, ...]]]:
         "hub_prices": [(hub,) for hub in system.hubs],
         "constraints": [(constraint.name,) for constraint in system.constraints],
         "risks": [(q.name, risk.name) for q in system.requirements for risk in q.risks],
-        "sharing": [(q.name, loan.zone) for q in system.requirements for loan in q.sharing],
+        "sharing": [(q.name, shared.zone) for q in system.requirements for shared in q.sharing],
         "reserve_positions": row_keys(system.day_ahead)["awards"] if system.day_ahead else [],
     }
 
@@ -94,14 +94,16 @@ def build_tables(
         keys = tables["totals"].select(
             ["point", "interval"] if points is not None else ["interval"]
         )
-        tables["constraints"] = _with_pairs(tables.get("constraints"), keys, columns[PAIRS]["rows"])
+        tables["constraints"] = _with_contingencies(
+            tables.get("constraints"), keys, columns[PAIRS]["rows"]
+        )
     return tables
 
 
-def _with_pairs(own: pa.Table | None, keys: pa.Table, pairs: NDArray[Any]) -> pa.Table:
+def _with_contingencies(own: pa.Table | None, keys: pa.Table, binding: NDArray[Any]) -> pa.Table:
     """`pairs` has a list of rows for each row of `keys`. They follow its own constraints."""
-    at = np.repeat(np.arange(len(keys)), [len(rows) for rows in pairs.ravel()])
-    table, rows = keys.take(at), [row for rows in pairs.ravel() for row in rows]
+    at = np.repeat(np.arange(len(keys)), [len(rows) for rows in binding.ravel()])
+    table, rows = keys.take(at), [row for rows in binding.ravel() for row in rows]
     for name, unit in ({"constraint": NAME} | UNITS["constraints"]).items():
         cells = [row[name] for row in rows]
         values = (

@@ -24,7 +24,7 @@ SUFFIXES = (".yaml", ".yml")
 _HEADER = b"# Exported by marketsim, with `extends` and every change merged in."
 
 
-class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+class _UnquotedDumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
     """Leaves text such as `100` unquoted, since the schema decides what is a number."""
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
@@ -34,8 +34,10 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 
 for _kind in (bool, int, float):
-    _Dumper.add_multi_representer(_kind, lambda dumper, value: dumper.represent_str(str(value)))
-    _Dumper.add_representer(_kind, _Dumper.yaml_multi_representers[_kind])
+    _UnquotedDumper.add_multi_representer(
+        _kind, lambda dumper, value: dumper.represent_str(str(value))
+    )
+    _UnquotedDumper.add_representer(_kind, _UnquotedDumper.yaml_multi_representers[_kind])
 
 
 def write_yaml(scenario: Scenario, path: PathLike) -> None:
@@ -52,7 +54,7 @@ def write_yaml(scenario: Scenario, path: PathLike) -> None:
     keys, data = _contents(scenario, f"{file.stem}-data")
     text = yaml.dump(
         keys,
-        Dumper=_Dumper,
+        Dumper=_UnquotedDumper,
         default_flow_style=None,
         sort_keys=False,
         allow_unicode=True,

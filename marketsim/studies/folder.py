@@ -23,7 +23,7 @@ from marketsim.studies.markets import Markets
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
+class _FileTask:
     file: Path
     changes: Mapping[str, Any]
     options: MipOptions
@@ -33,10 +33,10 @@ class _Task:
 
 
 @dataclass(frozen=True, eq=False)
-class _Cleared:
+class _FileResult:
     tables: Tables
     info: dict[str, Any]
-    day_ahead: _Cleared | None
+    day_ahead: _FileResult | None
 
 
 def clear_folder(
@@ -53,13 +53,13 @@ def clear_folder(
     files, fragments = scenario_files(folder)
     if not files:
         raise ScenarioError(Problem(NO_SCENARIO, str(folder)))
-    cleared: dict[Path, _Cleared] = {}
+    cleared: dict[Path, _FileResult] = {}
     faults: dict[Path, ScenarioError] = {}
 
-    def tasks() -> Iterator[_Task]:
+    def tasks() -> Iterator[_FileTask]:
         for file in files:
             # After a fault the rest are only read, so that every bad file is named soon.
-            task = _Task(file, changes, options, not faults, check_inputs)
+            task = _FileTask(file, changes, options, not faults, check_inputs)
             try:
                 # A cluster's workers cannot see the files.
                 sent = replace(task, loaded=_load(task), check_inputs=None) if scheduler else task
@@ -87,22 +87,22 @@ def clear_folder(
 
 
 def _stacked(
-    name: str, cleared: Mapping[Path, _Cleared], names: Mapping[Path, str], notes: list[str]
+    name: str, cleared: Mapping[Path, _FileResult], names: Mapping[Path, str], notes: list[str]
 ) -> FolderResult:
-    tables, cautions = stacked({names[file]: cleared[file].tables for file in names})
+    tables, clock_warnings = stacked({names[file]: cleared[file].tables for file in names})
     info = {
         "name": name,
         "versions": versions(),
         "settings": {names[file]: cleared[file].info["settings"] for file in names},
         "inputs": {k: v for file in names for k, v in cleared[file].info["inputs"].items()},
-        "warnings": [*notes, *cautions, *_merged_warnings(cleared, names)],
+        "warnings": [*notes, *clock_warnings, *_merged_warnings(cleared, names)],
     }
     ahead = {file: first for file in names if (first := cleared[file].day_ahead)}
     first_markets = _stacked(name, ahead, {f: names[f] for f in ahead}, []) if ahead else None
     return FolderResult(tables, info, None, first_markets)
 
 
-def _load(task: _Task) -> tuple[System, dict[str, Any]]:
+def _load(task: _FileTask) -> tuple[System, dict[str, Any]]:
     scenario = load_with_changes(task.file, task.changes)
     info = provenance(scenario, ())
     if task.check_inputs:
@@ -110,7 +110,7 @@ def _load(task: _Task) -> tuple[System, dict[str, Any]]:
     return scenario._system, info
 
 
-def _clear(task: _Task) -> tuple[Path, _Cleared | ScenarioError | None]:
+def _clear(task: _FileTask) -> tuple[Path, _FileResult | ScenarioError | None]:
     try:
         system, info = task.loaded or _load(task)
         if not task.solve:
@@ -124,10 +124,10 @@ def _clear(task: _Task) -> tuple[Path, _Cleared | ScenarioError | None]:
     if own.day_ahead and system.day_ahead:
         settings = info["settings"] | market_settings(system.day_ahead) | own.day_ahead.settings
         told = info | {"settings": settings, "warnings": own.day_ahead.warnings}
-        ahead = _Cleared(own.day_ahead.tables, told, None)
+        ahead = _FileResult(own.day_ahead.tables, told, None)
     info["settings"] |= own.settings
     info["warnings"] += own.warnings
-    return task.file, _Cleared(own.tables, info, ahead)
+    return task.file, _FileResult(own.tables, info, ahead)
 
 
 def _names(folder: Path, files: list[Path]) -> dict[Path, str]:
@@ -141,7 +141,9 @@ def _names(folder: Path, files: list[Path]) -> dict[Path, str]:
     return dict(zip(files, next(c for c in choices if len({*c}) == len(c)), strict=True))
 
 
-def _merged_warnings(cleared: Mapping[Path, _Cleared], names: Mapping[Path, str]) -> Iterator[str]:
+def _merged_warnings(
+    cleared: Mapping[Path, _FileResult], names: Mapping[Path, str]
+) -> Iterator[str]:
     alike: dict[str, dict[str, str]] = {}  # what is said → scenario → the warning with its place
     for file, name in names.items():
         for warning in cleared[file].info["warnings"]:

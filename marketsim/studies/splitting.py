@@ -22,8 +22,8 @@ from marketsim.tables.units import duration, spell_duration
 from marketsim.text import number
 
 Duration = str | timedelta
-_RUN_IN = 24  # horizons, by default, though no more than a day
-_MW = 0.01
+_WARM_UP = 24  # horizons, by default, though no more than a day
+_JUMP = 0.01  # MW or MWh; a smaller difference across a join is not reported
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Split:
     def run_in_for(self, sets: Sets) -> timedelta:
         """In whole horizons."""
         horizon = sets.system.time.horizon * sets.system.time.interval
-        asked = min(_RUN_IN * horizon, timedelta(days=1)) if self.run_in is None else self.run_in
+        asked = min(_WARM_UP * horizon, timedelta(days=1)) if self.run_in is None else self.run_in
         return -(-asked // horizon) * horizon
 
     def state_at(self, clearing: Clearing, start: int) -> State:
@@ -72,7 +72,7 @@ class Split:
     def report(self, sets: Sets, pieces: Sequence[Piece]) -> tuple[dict[str, Any], list[str]]:
         """The settings to record, and a warning if a piece does not start where the last ended."""
         jumps = np.array([_jump(sets, a.ends[1], b.ends[0]) for a, b in pairwise(pieces)])
-        broken = int((jumps > _MW).any(axis=-1).sum())
+        broken = int((jumps > _JUMP).any(axis=-1).sum())
         settings = {
             "length": _spelt(self.length),
             "run_in": _spelt(self.run_in_for(sets)),
@@ -83,9 +83,9 @@ class Split:
             return settings, []
         mwh, mw, units, timers = jumps.max(axis=0)
         parts = [f"{number(mwh)} MWh of what is stored or left of an energy limit"] * bool(
-            mwh > _MW
+            mwh > _JUMP
         )
-        parts += [f"{number(mw)} MW of a ramping unit's output"] * bool(mw > _MW)
+        parts += [f"{number(mw)} MW of a ramping unit's output"] * bool(mw > _JUMP)
         parts += [f"{counted(int(units), 'unit')} online or not"] * bool(units)
         timed = "whose time online or offline, or next start or stop, differs"
         parts += [f"{counted(int(timers), 'unit')} {timed}"] * bool(timers)
@@ -145,5 +145,5 @@ def _timers(sets: Sets, state: State, r: int) -> tuple[float, float, bool]:
     unit = sets.resources[r].commitment
     assert unit is not None
     counts_for = unit.min_up if state.online[r] else max(unit.min_down, unit.start_costs[-1].after)
-    too_high = bool(unit.stop_limit is not None and state.promised[r] > unit.stop_limit + _MW)
+    too_high = bool(unit.stop_limit is not None and state.promised[r] > unit.stop_limit + _JUMP)
     return round(min(state.in_state_for[r], counts_for), 6), state.due[r], too_high

@@ -12,7 +12,7 @@ from marketsim.audit.solution import audit
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.results.result import Result
 from marketsim.studies.draws.sampling import Draw
-from marketsim.studies.draws.tasks import Design
+from marketsim.studies.draws.tasks import PreparedDesign
 from marketsim.studies.markets import Markets
 from tests.markets import EXAMPLES, random_fleet, refusal, scenario, unit
 from tests.studies.test_executors import assert_equal, cluster
@@ -120,7 +120,7 @@ def test_each_draw_passes_the_audit_of_the_day_as_it_turned_out(seed):
     time = {"interval": "30min", "horizon": ("30min", "2h", "24h")[seed % 3]}
     errors = ERROR | {"capacity_errors": {"h": {"deviation": 20}}}
     system = scenario(**data, uncertainty=errors, real_time={"time": time})._system
-    design, compiled = Design("", system, *Markets(MipOptions()).day_ahead(system)), {}
+    design, compiled = PreparedDesign("", system, *Markets(MipOptions()).day_ahead(system)), {}
     trips = 0
     for number in (1, 2, 3):
         actual, cleared = design.clear(Draw(seed, number), MipOptions(), compiled)
@@ -160,9 +160,9 @@ def test_draws_that_were_cut_short_resume(many, tmp_path, monkeypatch):
         marketsim.simulate(many[0], 310, checkpoint=tmp_path / "part", progress=interrupt)
     again = {"checkpoint": tmp_path / "part", "resume": True}
     assert "inputs have changed" in refusal(marketsim.simulate, many[0], 310, seed=1, **again)
-    numbers, clear = [], Design.clear
+    numbers, clear = [], PreparedDesign.clear
     monkeypatch.setattr(
-        Design, "clear", lambda s, d, *a: (numbers.append(d.number), clear(s, d, *a))[1]
+        PreparedDesign, "clear", lambda s, d, *a: (numbers.append(d.number), clear(s, d, *a))[1]
     )
     assert_equal(marketsim.simulate(many[0], 310, **again), many[1])
     assert min(numbers) > 250

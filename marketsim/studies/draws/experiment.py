@@ -18,14 +18,13 @@ from marketsim.formulation.build import sets_of
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.scenario.scenario import Scenario
 from marketsim.studies.draws.moments import Moments
-from marketsim.studies.draws.tasks import Design, Task, run_task
-from marketsim.studies.executors import Progress, counting, require_jobs
+from marketsim.studies.draws.tasks import DrawBatch, PreparedDesign, run_task
+from marketsim.studies.executors import WORTH_PROCESSES, Progress, counting, require_jobs
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.figures import is_headline
 from marketsim.studies.markets import Markets
 
 MOST_DRAWS = 1_000_000
-_WORTH_PROCESSES = 3  # estimated seconds
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Experiment:
         if not isinstance(self.seed, int | np.integer):
             raise ScenarioError("seed: give a whole number")
 
-    def run(self, scenarios: Mapping[str, Scenario]) -> Tally:
+    def run(self, scenarios: Mapping[str, Scenario]) -> DrawStatistics:
         if not any(scenario._system.is_uncertain for scenario in scenarios.values()):
             fault = (
                 "nothing is uncertain, so every draw would be the same; add `uncertainty: "
@@ -74,24 +73,29 @@ class Experiment:
             infos[name] = provenance(scenario, told, **first.settings, **settings)
             light = {table: first.tables[table] for table in ("dispatch", "totals", "requirements")}
             light["prices"] = first.tables["prices"].select(["unserved"])
-            designs.append(Design(name, scenario._system, replace(first, tables=light), handed_on))
-        tally, advance = Tally(infos, saved.notes), counting(self.progress, self.draws)
+            designs.append(
+                PreparedDesign(name, scenario._system, replace(first, tables=light), handed_on)
+            )
+        statistics, advance = (
+            DrawStatistics(infos, saved.notes),
+            counting(self.progress, self.draws),
+        )
 
         def record(done: Done) -> None:
             advance(len(done.tables["0"]))
-            tally.add(done)
+            statistics.add(done)
 
         numbers = range(1, self.draws + 1)
         tasks = (
-            Task(i, designs, int(self.seed), numbers[i * size : (i + 1) * size], self.options)
+            DrawBatch(i, designs, int(self.seed), numbers[i * size : (i + 1) * size], self.options)
             for i in range(count)
         )
-        workers = self.jobs if seconds * self.draws > _WORTH_PROCESSES else 1
+        workers = self.jobs if seconds * self.draws > WORTH_PROCESSES else 1
         saved.run(run_task, tasks, count, workers, self.scheduler, record)
-        return tally
+        return statistics
 
 
-class Tally:
+class DrawStatistics:
     """Takes the batches in their own order, whatever order they come in."""
 
     def __init__(self, infos: dict[str, dict[str, Any]], notes: list[str]) -> None:

@@ -41,12 +41,9 @@ def simulate(
     options = MipOptions(mip_gap, time_limit)
     experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
     scenario = as_scenario(scenario)
-    tally = experiment.run({scenario.name: scenario})
-    table, moments, info = (
-        tally.draws(scenario.name),
-        tally.values[scenario.name],
-        tally.infos[scenario.name],
-    )
+    name = scenario.name
+    statistics = experiment.run({name: scenario})
+    table, moments, info = statistics.draws(name), statistics.values[name], statistics.infos[name]
     measures = table.column_names[1:]
     summary = {
         "measure": measures,
@@ -54,5 +51,5 @@ def simulate(
         "mean": moments.mean[measures].round(9).to_numpy() + 0.0,
         "standard_error": pa.array(moments.standard_error[measures], pa.float64()),
     }
-    info["warnings"] += tally.warnings
+    info["warnings"] += statistics.warnings
     return Simulation({"draws": table, "summary": pa.table(summary)}, info, scenario)

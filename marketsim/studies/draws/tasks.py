@@ -23,7 +23,7 @@ from marketsim.studies.pieces import in_turn
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class PreparedDesign:
     """With its day-ahead market cleared, which every draw shares."""
 
     name: str
@@ -43,16 +43,16 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class DrawBatch:
     index: int
-    designs: list[Design]
+    designs: list[PreparedDesign]
     seed: int
     numbers: range
     options: MipOptions
     inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
 
 
-def run_task(task: Task) -> Done:
+def run_task(task: DrawBatch) -> Done:
     """A table for each design, named by its place, with a row for each draw."""
     tables, warnings = {}, []
     for place, design in enumerate(task.designs):

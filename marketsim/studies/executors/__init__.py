@@ -12,6 +12,7 @@ from marketsim.errors import ScenarioError
 from marketsim.studies.executors.cluster import cluster_at
 from marketsim.studies.executors.processes import Processes
 
+WORTH_PROCESSES = 3  # estimated seconds of work, below which starting workers does not pay
 Progress = Callable[[int, int], None]  # told how much is done, and of how much
 _started: ContextVar[Processes | None] = ContextVar("started", default=None)
 

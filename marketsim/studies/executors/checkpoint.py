@@ -31,7 +31,7 @@ _CHANGED = (
 )
 
 
-class Task(Protocol):
+class ResumableTask(Protocol):
     @property
     def index(self) -> int: ...
     @property
@@ -100,7 +100,7 @@ class Checkpoint:
     def run(
         self,
         work: Callable[[Any], Done],
-        tasks: Iterable[Task],
+        tasks: Iterable[ResumableTask],
         count: int,
         jobs: int,
         scheduler: str | None,
@@ -108,7 +108,7 @@ class Checkpoint:
     ) -> None:
         """Record each task's answer: the saved one, or else a new one as it comes."""
 
-        def unfinished() -> Iterator[Task]:
+        def unfinished() -> Iterator[ResumableTask]:
             for task in tasks:
                 if done := self.load(task):
                     record(done)
@@ -122,7 +122,7 @@ class Checkpoint:
     def place_of(self, index: int) -> Path | None:
         return self.folder and self.folder / f"piece-{index}"
 
-    def load(self, task: Task) -> Done | None:
+    def load(self, task: ResumableTask) -> Done | None:
         if (piece := self.place_of(task.index)) is None:
             return None
         try:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from marketsim.errors import ScenarioError, SolverError
 from marketsim.version import __version__
 
-Task = TypeVar("Task")
+Input = TypeVar("Input")
 Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 4
@@ -28,7 +28,7 @@ class _Cluster:
     def __init__(self, client: Any) -> None:
         self.client = client
 
-    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+    def map(self, function: Callable[[Input], Answer], tasks: Iterable[Input]) -> Iterator[Answer]:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker, wait
@@ -81,7 +81,7 @@ class _Call:
     The scheduler then needs no marketsim, and a worker without it fails the task and lives.
     """
 
-    def __init__(self, function: Callable[[Task], Any], task: Task) -> None:
+    def __init__(self, function: Callable[[Input], Any], task: Input) -> None:
         self.work = pickle.dumps((function, task))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from marketsim.errors import SolverError
 
-Task = TypeVar("Task")
+Input = TypeVar("Input")
 Answer = TypeVar("Answer")
 
 _EXIT_SECONDS = 5
@@ -43,9 +43,9 @@ class Processes:
         while len(self.workers) < self.jobs:
             self._start(module)
 
-    def map(self, function: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
+    def map(self, function: Callable[[Input], Answer], tasks: Iterable[Input]) -> Iterator[Answer]:
         waiting = iter(tasks)
-        ready: list[Task] = []
+        ready: list[Input] = []
         busy, deaths = self.busy, 0
 
         def hand_out() -> None:

@@ -20,6 +20,7 @@ from marketsim.scenario.system import System
 from marketsim.studies.focus import Focus
 from marketsim.studies.markets import clearing_for
 from marketsim.studies.sweeps.plan import held_curves
+from marketsim.tolerances import SAME_PRICE
 
 _RESOLUTION = 5e-8  # MW
 _INSIDE = 1e-5  # MW from a range's ends, at which its adders are tested
@@ -129,14 +130,12 @@ def _where_prices_change(focus: Focus, edges: Floats) -> Floats:
     probes = np.concatenate([edges[:-1][scarce] + _INSIDE, edges[1:][scarce] - _INSIDE])
     while True:
         if len(probes):
-            demands, prices = (
-                np.append(demands, probes),
-                np.vstack([prices, _prices(focus, probes)[0]]),
-            )
+            demands = np.append(demands, probes)
+            prices = np.vstack([prices, _prices(focus, probes)[0]])
             order = np.argsort(demands)
             demands, prices = demands[order], prices[order]
         ranges = np.searchsorted(edges, demands)
-        changes = (abs(np.diff(prices, axis=0)) > 1e-6).any(axis=1)
+        changes = (abs(np.diff(prices, axis=0)) > SAME_PRICE).any(axis=1)
         within, between = ranges[1:] == ranges[:-1], (demands[1:] + demands[:-1]) / 2
         probes = between[changes & within & (np.diff(demands) > _RESOLUTION)]
         if not len(probes):

@@ -11,13 +11,12 @@ from marketsim.errors import ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.result import Sweep
 from marketsim.scenario.scenario import Scenario, as_scenario
-from marketsim.studies.executors import Progress, require_jobs
+from marketsim.studies.executors import WORTH_PROCESSES, Progress, counting, require_jobs
 from marketsim.studies.executors.checkpoint import Checkpoint, Done, claims_checkpoint
-from marketsim.studies.sweeps.plan import Plan
+from marketsim.studies.sweeps.plan import SweepPlan
 from marketsim.studies.sweeps.tasks import run_task
 
 MOST_ROWS_IN_MEMORY = 250_000_000
-_WORTH_PROCESSES = 3  # estimated seconds
 
 
 @claims_checkpoint
@@ -49,7 +48,7 @@ def sweep(
     """
     scenario, options = as_scenario(scenario), MipOptions(mip_gap, time_limit)
     require_jobs(jobs)
-    plan = Plan(scenario, demand, vary or {}, interval, options, points_only)
+    plan = SweepPlan(scenario, demand, vary or {}, interval, options, points_only)
     if plan.rows > MOST_ROWS_IN_MEMORY and not (points_only or checkpoint):
         raise ScenarioError(
             f"the sweep is too large for memory, at {plan.rows:,} rows; write it to a folder "
@@ -58,13 +57,12 @@ def sweep(
     saved = Checkpoint(
         checkpoint if plan.tasks > 1 or resume else None, plan.identity(), resume, "sweep"
     )
-    finished: dict[int, Done] = {}
+    finished, advance = dict[int, Done](), counting(progress, plan.count)
 
     def record(done: Done) -> None:
         finished[done.index] = done
-        if progress:
-            progress(sum(len(d.tables["points"]) for d in finished.values()), plan.count)
+        advance(len(done.tables["points"]))
 
-    workers = jobs if plan.seconds > _WORTH_PROCESSES else 1
+    workers = jobs if plan.seconds > WORTH_PROCESSES else 1
     saved.run(run_task, plan.build_tasks(), plan.tasks, workers, scheduler, record)
     return plan.assemble([finished[index] for index in sorted(finished)], saved.notes)

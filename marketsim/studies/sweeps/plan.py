@@ -17,7 +17,7 @@ from marketsim.errors import ScenarioError, SolverError
 from marketsim.formulation.build import sets_of
 from marketsim.names import counted
 from marketsim.results.catalogue import DAY_AHEAD
-from marketsim.results.provenance import market_settings, plain, provenance
+from marketsim.results.provenance import fingerprint, market_settings, plain, provenance
 from marketsim.results.result import Sweep
 from marketsim.results.stacking import mixed_clocks, on_any_clocks
 from marketsim.results.tables import row_keys, without_idle_components
@@ -27,7 +27,7 @@ from marketsim.scenario.system import System
 from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.focus import shares_of
 from marketsim.studies.pieces import windows_at_once
-from marketsim.studies.sweeps.tasks import Job, Task
+from marketsim.studies.sweeps.tasks import SweepJob, SweepTask
 from marketsim.tables import units
 
 MOST_POINTS = 2_000_000
@@ -40,7 +40,7 @@ def held_curves(system: System) -> list[str]:
     return [f"{name} keeps this interval's demand curve as demand is swept" for name in names]
 
 
-class Plan:
+class SweepPlan:
     def __init__(
         self,
         scenario: Scenario,
@@ -96,16 +96,16 @@ class Plan:
     def identity(self) -> object:
         demand = None if self.demand is None else self.demand.tolist()
         settings = demand, self.vary, str(self.interval), vars(self.options), self.points_only
-        return plain(
-            [self.scenario._tree, sorted(self.scenario._origin.sources.hashes.values()), *settings]
-        )
+        return plain([*fingerprint(self.scenario), *settings])
 
-    def build_tasks(self) -> Iterator[Task]:
+    def build_tasks(self) -> Iterator[SweepTask]:
         jobs = self._jobs()
         for index in range(self.tasks):
-            yield Task(index, list(islice(jobs, self.jobs_in_task)), self.options, self.points_only)
+            yield SweepTask(
+                index, list(islice(jobs, self.jobs_in_task)), self.options, self.points_only
+            )
 
-    def _jobs(self) -> Iterator[Job]:
+    def _jobs(self) -> Iterator[SweepJob]:
         point = 1
         for values in product(*self.vary.values()):
             changes = dict(zip(self.vary, values, strict=True))
@@ -121,7 +121,7 @@ class Plan:
                 point = points.stop
                 yield self._job(design, part, points)
 
-    def _job(self, design: Scenario | str, demands: Any, points: range) -> Job:
+    def _job(self, design: Scenario | str, demands: Any, points: range) -> SweepJob:
         position = None
         try:
             if demands is not None and isinstance(design, Scenario):
@@ -142,10 +142,10 @@ class Plan:
         except ScenarioError as error:
             design = str(error)
         if isinstance(design, str):
-            return Job(points, error=design)
+            return SweepJob(points, error=design)
         hashes = design._origin.sources.hashes
         batch = None if position is None else (position, demands)
-        return Job(points, design._system, batch, dict(hashes), design.warnings)
+        return SweepJob(points, design._system, batch, dict(hashes), design.warnings)
 
     def assemble(self, pieces: list[Done], notes: list[str]) -> Sweep:
         tables = on_any_clocks(piece.tables for piece in pieces)

@@ -22,7 +22,7 @@ from marketsim.studies.markets import Markets, clearing_for
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class SweepJob:
     """One scenario: a whole run of it, or a batch of demands in one of its intervals."""
 
     points: range
@@ -34,9 +34,9 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SweepTask:
     index: int
-    jobs: list[Job]
+    jobs: list[SweepJob]
     options: MipOptions
     points_only: bool
 
@@ -45,7 +45,7 @@ class Task:
         return {file: digest for job in self.jobs for file, digest in job.inputs.items()}
 
 
-def run_task(task: Task) -> Done:
+def run_task(task: SweepTask) -> Done:
     pieces, warnings, solver_failed = [], [], False
     for job in task.jobs:
         tables: Tables = {}
@@ -71,7 +71,7 @@ def run_task(task: Task) -> Done:
     return Done(task.index, tables, task.inputs, list(dict.fromkeys(warnings)), solver_failed)
 
 
-def _clear(job: Job, system: System, options: MipOptions) -> tuple[Tables, list[str]]:
+def _clear(job: SweepJob, system: System, options: MipOptions) -> tuple[Tables, list[str]]:
     if job.batch is not None:
         (interval, demands), clearing = job.batch, clearing_for(system, options)
         return Focus.on(clearing, interval).tables(demands, job.points), [*clearing.warnings()]
