@@ -13,7 +13,7 @@ from pyomo.opt import WriterFactory
 from marketsim import defaults
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import ScenarioError, SolverError
-from marketsim.files import PathLike
+from marketsim.files import PathLike, staged_file
 from marketsim.formulation.build import build_model
 from marketsim.model.export import complete_model
 from marketsim.results.result import Result
@@ -83,4 +83,5 @@ def write_model(
     # These formats allow few characters, so two names may come out alike and need a number.
     labeler = ShortNameLabeler(_LONGEST_NAME, "_", labeler=LPFileLabeler(), prefix="x")
     writer = WriterFactory(path.suffix.lower().removeprefix("."))
-    writer(model, str(path), lambda _: True, {"labeler": labeler})
+    with staged_file(path) as staged:
+        writer(model, str(staged), lambda _: True, {"labeler": labeler})

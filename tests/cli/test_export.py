@@ -4,6 +4,7 @@ import json
 import shutil
 from datetime import timedelta
 
+import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -220,3 +221,46 @@ def test_a_folder_with_no_scenario_in_it_says_why(command, cli, tmp_path):
     cli("run", CASE, "--out", "run")
     (tmp_path / "run/run-inputs.zip").unlink()
     assert "run-inputs.zip: cannot read the run's scenario" in cli(*command, "run").err
+
+
+def optimum_of(path):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.readModel(path)
+    highs.run()
+    return highs.getObjectiveValue()
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.mps", "MODEL.LP"])
+def test_the_command_writes_the_model_of_the_interval_and_market_asked_for(name, cli, write):
+    write(
+        "two.yaml",
+        """
+        demand: [50, 120]
+        resources:
+          A: {capacity: 100, energy_offer: 20}
+          B: {capacity: 100, energy_offer: 50}
+        real_time: {demand: [60, 130]}
+        """,
+    )
+    assert cli("run", "two.yaml", "--out", "saved").status == 0
+    for flags, cost in (
+        ((), 60 * 20),
+        (("--interval", "2"), 100 * 20 + 30 * 50),
+        (("--interval", "2", "--day-ahead"), 100 * 20 + 20 * 50),
+        (("--set", "resources.A.energy_offer=10"), 60 * 10),
+    ):
+        for subject in ("two.yaml", "saved"):
+            assert cli("export", subject, "--out", name, *flags).status == 0
+            assert optimum_of(name) == pytest.approx(cost)
+
+
+def test_an_export_that_cannot_be_made_says_why_and_writes_nothing(cli, tmp_path):
+    for arguments, words in (
+        (("model.txt",), ".lp or .mps or .yaml"),
+        (("case.yaml", "--interval", "1"), "whole scenario"),
+        (("model.lp", "--interval", "9"), "interval"),
+    ):
+        done = cli("export", CASE, "--out", *arguments)
+        assert done.status == 2 and words in done.err
+    assert not list(tmp_path.iterdir())
