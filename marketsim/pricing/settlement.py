@@ -171,9 +171,8 @@ def _dispatch_columns(data: WindowData, outcome: Outcome, money: Arrays) -> Arra
 
 def _over_time(money: Arrays, hours: float, each_window: bool) -> Arrays:
     """Return the columns of `settlement`: the rates summed over time, and their totals."""
-    sums = {column: rate.sum(axis=1) * hours for column, rate in money.items()}
-    if not each_window:
-        sums = {column: by_window.sum(axis=0, keepdims=True) for column, by_window in sums.items()}
+    over = 1 if each_window else (0, 1)
+    sums = {name: rate.sum(axis=over, keepdims=True)[:, 0] * hours for name, rate in money.items()}
     revenue = sums["energy_revenue"] + sums["reserve_revenue"]
     sums["profit"] = revenue - sums["offer_cost"]
     sums["scarcity_rent"] = sums["energy_scarcity_rent"] + sums["reserve_scarcity_rent"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from functools import lru_cache
 from pathlib import Path
 
 from marketsim import limits
@@ -14,9 +15,13 @@ from marketsim.tables.table import Table
 
 def path_from(written: str | Path) -> Path:
     """Return a path relative to the file that names it, or else to the working folder."""
-    path = Path(os.path.expanduser(str(written).replace("\\", "/")))  # noqa: PTH111 - never raises
-    origin = getattr(written, "file", None)
-    return Path(origin).parent / path if origin else path
+    path = os.path.expanduser(str(written).replace("\\", "/"))  # noqa: PTH111 - never raises
+    return _beside(getattr(written, "file", None), path)
+
+
+@lru_cache(maxsize=256)
+def _beside(origin: str | None, path: str) -> Path:
+    return Path(origin).parent / path if origin else Path(path)
 
 
 class Sources:

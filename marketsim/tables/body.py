@@ -108,7 +108,8 @@ class _Body:
         suspect = (self.counts == 1) & (self.counts.max() > 1)
         suspect |= matches(self.cells[0], COMMENT.pattern)
         key = next((i for i, cell in enumerate(self.sample) if is_value(cell)), 0)
-        suspect |= ~matches(self.cells[key], r"^[-+−$( .]*\d|^\pL{3,9}\.? \d{1,2},? \d{4}")
+        if (wordy := ~matches(self.cells[key], r"^[-+−$( .]*\d")).any():
+            suspect |= wordy & ~matches(self.cells[key], r"^\pL{3,9}\.? \d{1,2},? \d{4}")
         return list(np.flatnonzero(suspect & (self.counts > 0)).tolist())
 
     def next_filled(self, index: int) -> list[str]:

@@ -129,7 +129,9 @@ def read_column(
     cells = numbers(table, column, unit)
     label = f"column {quoted(header)} of {table.file}"
     if timeline:
-        return Column(label, cells.values[timeline.order], timeline, cells)
+        in_order = table.memo(("in order", cells, timeline), lambda _: cells.values[timeline.order])
+        in_order.flags.writeable = False  # since every series from this column shares it
+        return Column(label, in_order, timeline, cells)
     order, step, opens_at = (
         (np.arange(len(table)), None, ()) if counter is None else counted_rows(table, counter)
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from marketsim.names import fold
@@ -74,6 +75,7 @@ class HeaderUnit(NamedTuple):
         return None if unit.factors and foreign else 1
 
 
+@lru_cache(maxsize=4096)
 def header_unit(header: str, unit: units.Unit) -> HeaderUnit:
     """Return the unit that a header names, where `unit` is the one that is wanted."""
     text = plain_header(header)

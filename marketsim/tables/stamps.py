@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
 from typing import NamedTuple, TypeVar
@@ -12,6 +13,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from marketsim.errors import ScenarioError
 from marketsim.names import quoted
 from marketsim.tables import clues, moments
 from marketsim.tables.clues import clue_in
@@ -34,7 +36,12 @@ from marketsim.tables.time_columns import (
 from marketsim.tables.zones import zone_in_header
 
 T = TypeVar("T")
+_Moment = tuple[tuple[int | None, int | None], Clock | None]
 
+_PLAIN_MOMENT = (
+    r"^(?P<day>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T]"
+    r"(?P<clock>\d\d?:\d\d(?::\d\d)?(?: [AP]M|Z|\+\d\d:\d\d)?)$"
+)
 _ONLY_ZONES = moments.PREVAILING.keys() - moments.OFFSET_HOURS.keys()
 
 
@@ -115,7 +122,7 @@ def _parse_column(
     return found, codes, said
 
 
-def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
+def _moment(cell: str) -> _Moment:
     """Return a cell's day, read month first and day first, and its time of day if it has one."""
     parts = moments.split_moment(cell)
     if parts and (days := moments.day_readings(parts[0])) != (None, None):
@@ -127,18 +134,37 @@ def _moment(cell: str) -> tuple[tuple[int | None, int | None], Clock | None]:
     raise ValueError(moments.year_fault(cell) or f"{fault}; write it as 2025-01-13 16:00")
 
 
+def _parse_moments(table: Table, column: int) -> tuple[list[_Moment], Seconds, Seconds, Stamps]:
+    """Parse a column of dates and times, as `_parse_column` does.
+
+    Each row has two indices among the results: one for its day, and one for its time of day. A year
+    has few of either, so if the cells are plainly written, only one row with each is parsed.
+    """
+    parts = pc.extract_regex(table.cells(column), _PLAIN_MOMENT)
+    if len(parts) and not parts.null_count:
+        day, clock = (pc.dictionary_encode(part).indices.to_numpy() for part in parts.flatten())
+        days, clocks = (np.unique(codes, return_index=True)[1] for codes in (day, clock))
+        with suppress(ScenarioError):  # the whole column then tells which rows are at fault
+            some = table.pick(np.concatenate([days, clocks]))
+            found, codes, stamps = _parse_column(some, column, _moment)
+            stamps.shown = np.zeros(len(table), np.int64)
+            return found, codes[day], codes[len(days) :][clock], stamps
+    found, codes, stamps = _parse_column(table, column, _moment)
+    return found, codes, codes, stamps
+
+
 def read_dated(table: Table, column: int, order: str | None) -> Stamps:
     """Return the stamps in a column of dates. `order` is the user's day-first or month-first."""
     if hour_columns(table) and only_dates(table, column):
         table = _filled_down(table, column)
-    found, codes, stamps = _parse_column(table, column, _moment)
+    found, day_codes, codes, stamps = _parse_moments(table, column)
     days, clocks = zip(*found, strict=True)
     # A spreadsheet may show a date with a time of midnight, and give the hour beside it.
     stamps.dates_only = not (
         stamps.spans or any(c and (c.seconds or c.offset is not None) for c in clocks)
     )
     _add_clocks(table, stamps, column, [clock or Clock(0) for clock in clocks], codes)
-    both = np.array(days, dtype=float)[codes].T
+    both = np.array(days, dtype=float)[day_codes].T
     readings, chosen = dict(zip(("month-first", "day-first"), both, strict=True)), "month-first"
     if not np.array_equal(*both):
         twelve_hour = any(clock.twelve_hour for clock in clocks if clock)

@@ -138,7 +138,9 @@ class Table:
         )
 
     def cells(self, column: int) -> Any:
-        return pc.cast(self.columns[column], pa.string()).fill_null("")
+        cells = self.columns[column]
+        is_text = pa.types.is_string(cells.type) and not cells.null_count
+        return cells if is_text else pc.cast(cells, pa.string()).fill_null("")
 
     def text(self, column: int) -> list[str]:
         cells: list[str] = self.cells(column).to_pylist()

@@ -46,6 +46,7 @@ ANGLE = Unit("degrees", {"°": 1, "deg": 1, "degrees": 1, "rad": 180 / math.pi})
 STATE = Unit("true or false", {})
 REACTANCE = Unit("per unit", {"pu": 1, "p.u.": 1})
 
+_DIGITS_ONLY = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{1,20})?")
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)\s*(?P<dollar>(?:US)?\$|USD)?\s*(?P<late_sign>-?)"
     r"(?P<digits>(?:[1-9]\d{0,2}(?:[,_']\d{3})+|\d+)(?:\.\d*)?|\.\d+)(?P<power>e[+-]?\d+)?"
@@ -92,6 +93,8 @@ _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009’", "--   '")
 def _from_text(value: str, unit: Unit) -> float:
     if doubt := getattr(value, "doubt", None):
         raise ValueError(doubt)
+    if _DIGITS_ONLY.fullmatch(value):
+        return float(value)
     if is_error(value):
         raise ValueError(error_message(value))
     # A fixed space groups thousands, but an ordinary one more likely parts two numbers.

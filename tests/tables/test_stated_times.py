@@ -262,3 +262,11 @@ def test_a_local_clock_that_one_file_names_holds_for_the_rest(write):
 def test_other_times_and_trailers_are_passed_over(read, rows):
     values, starts, _ = read(rows, column="MW")
     assert (values, [f"{start:%d %H:%M}" for start in starts]) == ([1, 2], ["14 00:00", "14 00:30"])
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M", "%m/%d/%Y %I:%M %p", "%d.%m.%Y %H:%M:%S"])
+def test_rows_that_share_a_day_or_a_time_of_day_each_keep_their_own_moment(read, form):
+    hours = pd.date_range("2025-01-12 19:00", periods=60, freq="h")
+    rows = [f"{hour.strftime(form)},{mw}" for mw, hour in enumerate(hours)]
+    demand, starts, _ = read(["Time,MW", *reversed(rows)])
+    assert (demand, list(starts)) == (list(range(60)), list(hours))
