@@ -23,12 +23,14 @@ PUBLIC_DATA = {
 HEAVY = (
     # The docs' longer examples, and the longest shipped scenarios
     *(f"output_shown[{page}.md]" for page in ("commands", "importing", "tutorial", "curves")),
+    "output_shown[real-time.md]",
     "[week]",
     "[winter]",
     # Dask, and processes that are started or killed
     "test_an_unreachable_scheduler",
     "test_a_worker_without_this_marketsim",
     "test_a_cluster_needs_no_sight",
+    "test_the_scheduler_needs_no_marketsim",
     "test_workers_apply_the_changes",
     "test_writing_again_clears_up_after_a_kill",
     "test_a_full_disk_is_a_clear_error",
@@ -40,18 +42,24 @@ HEAVY = (
     "test_rts_gmlc_gives_csp",
     "test_rts_gmlc_from_the_package",
     "test_rts_gmlc_losses",
+    "test_rts_gmlc_days_pass_the_audit",
+    "test_rts_gmlc_commitment_costs",
+    "import_pglib_uc]",
     "pegase]",
     # Long runs, and those through several commands or charts
     "test_a_random_mix",
     "drawn_with_units[reserve-zone",
     "shows_the_same_split[20.10",
-    "just_inside_both_ends[all",
+    "just_inside_both_ends[",
+    "test_explain_sweep_and_report_cover_both_markets",
+    "test_fuzz.py::test_scenario_files",
+    "test_each_chart_of_a_run[battery",
+    "test_moving_fuel_prices",
     "test_each_real_time_interval_is_explained",
     "test_the_commands_take_a_folder",
     "test_no_path_of_this_machine",
     "test_800_dollars_of_reserve",
     "test_draws_that_were_cut_short",
-    "just_inside_both_ends[real",
 )
 
 
