@@ -68,6 +68,22 @@ def test_sustain_binds_an_energy_limit():
     assert result.prices.lmp.tolist() == [350]
 
 
+@pytest.mark.parametrize(("lost_load", "shed", "short"), [(10_000, 20, 0), (30_000, 15, 60)])
+def test_load_that_is_shed_to_keep_energy_for_reserve_draws_a_warning(lost_load, shed, short):
+    """A MWh that is kept sustains a MW for 24 h, which spares 24 × $900 of shortage."""
+    result = cleared(
+        time={"interval": "12h"},
+        demand=[130, 100],
+        resources={"Gas": unit(100, 40), "Hydro": unit(90, 0, 0, energy_limit={"day": 180})},
+        products={"spin": {"sustain": "1h"}},
+        reserves={"spin": {"requirement": 60, "shortage_cost": 900}},
+        value_of_lost_load=lost_load,
+    )
+    assert result.prices.unserved.tolist() == [shed, 0]
+    assert short_by(result) == [short, short]
+    assert any("shed so that stored energy" in told for told in result.warnings) == (not short)
+
+
 def test_a_reserve_adder_comes_through_a_constraint_as_through_capacity():
     def market(capacity, **more):
         return cleared(

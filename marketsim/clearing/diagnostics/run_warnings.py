@@ -12,6 +12,7 @@ from marketsim.clearing.diagnostics.misleading_outcomes import misleading_outcom
 from marketsim.clearing.dispatch.derates import unforced_jumps
 from marketsim.formulation.commitment import cost_of_running
 from marketsim.formulation.storage import least_stored
+from marketsim.formulation.sustain import sustained_offers
 from marketsim.lp.problem import Flags, Floats
 from marketsim.model.commitment_bounds import held_offline
 from marketsim.model.data import WindowData
@@ -27,6 +28,9 @@ _ABOUT_RESOURCES = {
     "price or lets it hold more reserve: {}; `dispatch` shows the net",
     "frozen": "load is lost while storage keeps energy for its end state: {}; lower "
     "`final_energy`, or leave it out and lengthen the `lookahead`",
+    "hoarded": "load is shed so that stored energy can sustain reserve, since each MWh spares the "
+    "shortage cost in many intervals: {}; an operator would use that energy, so raise "
+    "`value_of_lost_load`",
     "empty": "empty storage holds upward reserve that it could not deliver: {}; give the product "
     "a `sustain`",
     "curtailed": "a bid is cut past its ramp or its negative capacity, since nothing could supply "
@@ -131,23 +135,39 @@ def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
     found["too fast"] = unforced_jumps(data, quantities) != 0
     if storage := sets.storage:
         own, output = np.isin(sets.energy_holders, storage), quantities.dispatch[..., storage]
-        stored, least = quantities.stored[..., own], least_stored(data)[..., own]
         both_ways = np.minimum(quantities.charge, output + quantities.charge) > SAME_MW
         found["both ways"][..., storage] = both_ways
         upward = total_by(quantities.awards * sets.upward, sets.offer_owner, len(sets.resources))
         from_energy = np.minimum(upward[..., storage], upward[..., storage] + output) > SAME_MW
         priced = (outcome.with_reserves.shadow_price > SAME_PRICE).any(axis=-1, keepdims=True)
-        found["empty"][..., storage] = from_energy & priced & (stored < SAME_MW)
-        # Energy is kept for an end state if storage goes on to reach one without running dry.
-        kept = (least > 0) & (stored < least + SAME_MW)
-        for t in reversed(range(kept.shape[1] - 1)):
-            kept[:, t] |= kept[:, t + 1] & (stored[:, t] > SAME_MW)
-        lmp = sets.at_resources(outcome.of_dispatch.lmp)[..., storage]
-        wanted = lmp > sets.system.value_of_lost_load - NOTABLE_PRICE
-        lost = (quantities.unserved > SAME_MW).any(axis=-1, keepdims=True)
-        idle = output < data.capacity[..., storage] - SAME_MW
-        found["frozen"][..., storage] = kept & wanted & lost & idle
+        found["empty"][..., storage] = (
+            from_energy & priced & (quantities.stored[..., own] < SAME_MW)
+        )
+    if (holders := sets.energy_holders) and (quantities.unserved > SAME_MW).any():
+        at_end = least_stored(data) * np.isin(holders, sets.storage)
+        found["frozen"][..., holders] = _kept_from_load(data, outcome, at_end)
+        sustaining = np.zeros(quantities.stored.shape)
+        for r, sign, hours, *_ in sustained_offers(sets):
+            mwh = sign * quantities.awards[..., list(hours)] @ list(hours.values())
+            np.maximum(own := sustaining[..., holders.index(r)], mwh, out=own)
+        found["hoarded"][..., holders] = _kept_from_load(data, outcome, sustaining * (at_end == 0))
     return found
+
+
+def _kept_from_load(data: WindowData, outcome: Outcome, needed: Floats) -> Flags:
+    """Flag where load is shed while a resource keeps the MWh that are `needed`, then or later.
+
+    Energy is kept for a later need if the resource goes on to meet it without running dry.
+    """
+    sets, quantities, holders = data.sets, outcome.quantities, data.sets.energy_holders
+    kept = (needed > SAME_MW) & (quantities.stored < needed + SAME_MW)
+    for t in reversed(range(kept.shape[1] - 1)):
+        kept[:, t] |= kept[:, t + 1] & (quantities.stored[:, t] > SAME_MW)
+    lmp = sets.at_resources(outcome.of_dispatch.lmp)[..., holders]
+    wanted = lmp > sets.system.value_of_lost_load - NOTABLE_PRICE
+    lost = (quantities.unserved > SAME_MW).any(axis=-1, keepdims=True)
+    idle = quantities.dispatch[..., holders] < data.capacity[..., holders] - SAME_MW
+    return np.asarray(kept & wanted & lost & idle)
 
 
 def _start_would_pay_in_an_hour(data: WindowData, outcome: Outcome) -> Flags:
