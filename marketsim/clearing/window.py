@@ -11,6 +11,7 @@ import numpy as np
 
 from marketsim.clearing.commitment.convex_hull import Master
 from marketsim.clearing.commitment.lost_opportunity import lost_opportunity
+from marketsim.clearing.commitment.price_test import no_start_pays
 from marketsim.clearing.commitment.scheduler import MipOptions, Schedule, Scheduler, pricing_bounds
 from marketsim.clearing.diagnostics.failures import infeasibility_explained
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
@@ -113,19 +114,27 @@ class Clearing:
         self, data: WindowData, known: Schedule | None
     ) -> tuple[Schedule | None, Dispatch]:
         """Return the schedule and its dispatch, committing again if that adds contingency rows."""
+        if known or not data.sets.committed:
+            return known, self._on_schedule(data, known)
+        far, tried = _extended_to_slowest_start(data), None
+        # Real time seldom needs more than its floor, and the dispatch's own duals can show that.
+        if far is data and (floor := self.scheduler.likely(data)):
+            with suppress(InfeasibleError):
+                if no_start_pays(data, tried := self._on_schedule(data, floor)):
+                    return floor, tried
         while True:
-            schedule, fixed, rows = known, None, len(self.security.rows)
-            if data.sets.committed and known is None:
-                far = _extended_to_slowest_start(data)
-                schedule = self.scheduler.find(self.program_for(far), far, self.options)
-            if schedule:
-                fixed = Bounds(*[schedule.online[: data.periods]] * 2)
-            dispatch = self._secure_dispatch(replace(data, online_bounds=fixed))
-            if schedule is known or len(self.security.rows) == rows:
+            rows = len(self.security.rows)
+            schedule = self.scheduler.find(self.program_for(far), far, self.options)
+            if tried and floor and np.array_equal(schedule.online, floor.online):
+                return schedule, tried
+            dispatch = self._on_schedule(data, schedule)
+            if len(self.security.rows) == rows:
                 return schedule, dispatch
 
-    def _secure_dispatch(self, data: WindowData) -> Dispatch:
+    def _on_schedule(self, data: WindowData, schedule: Schedule | None) -> Dispatch:
         """Dispatch the windows, adding contingency rows until no outage overloads a line."""
+        if schedule:
+            data = replace(data, online_bounds=Bounds(*[schedule.online[: data.periods]] * 2))
         advance = None if data.sets.linked else self.advance
         dispatch = latest = self.model_for(data).dispatch(data, advance)
         windows = np.arange(len(data.intervals))

@@ -43,13 +43,18 @@ def sustained_offers(sets: Sets) -> list[Sustained]:
         for sign in (1, -1) if storage and storage.inflow is None else (1,):
             for offers in sets.by_event(r, "up" if sign > 0 else "down").values():
                 if hours := {o: h for o in offers if (h := sets.product_of[o].sustain)}:
-                    long = has_modes = False
+                    long = one_sided = False
                     if storage:
                         lossy, kept = storage.efficiency < 1, storage.efficiency if sign > 0 else 1
                         long = max(hours.values()) > kept * sets.hours
-                        has_modes = long or storage.inflow is not None or (sign < 0 and lossy)
-                    found.append(Sustained(r, sign, hours, long, has_modes))
+                        one_sided = long or storage.inflow is not None or (sign < 0 and lossy)
+                    found.append(Sustained(r, sign, hours, long, one_sided))
     return found
+
+
+def has_modes(sets: Sets) -> bool:
+    """Return whether any credit holds on only one side of zero output."""
+    return any(group.has_modes for group in sustained_offers(sets))
 
 
 def start_rows(sets: Sets) -> list[tuple[int, float]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +18,7 @@ from marketsim.tolerances import SOLVER_ACCURACY
 
 _STATUS = highspy.HighsModelStatus
 _LONG_SOLVE = 20_000  # entries, from which a solve may outlast a user's patience
+_BRIEF = 100_000_000  # entries × pivots, which take about half a second
 
 
 class InfeasibleError(SolverError):
@@ -60,6 +61,23 @@ def _is_optimal(highs: Any, run: Any) -> bool:
     return bool(run != highspy.HighsStatus.kError and highs.getModelStatus() == _STATUS.kOptimal)
 
 
+def _run(highs: Any, warm: bool, most_pivots: int = highspy.kHighsIInf) -> bool:
+    """Solve an LP, and return whether it reached an optimum within so many pivots.
+
+    A solve that may be long runs in a thread, which costs as much as a warm solve does. So a warm
+    one moves there only once it has proved long.
+    """
+    entries = highs.getNumCol() + highs.getNumRow()
+    brief = most_pivots if entries <= _LONG_SOLVE else min(warm * _BRIEF // entries, most_pivots)
+    if brief:
+        _set(highs, simplex_iteration_limit=brief)
+        optimal = _is_optimal(highs, highs.run())
+        if brief == most_pivots or highs.getModelStatus() != _STATUS.kIterationLimit:
+            return optimal
+    _set(highs, simplex_iteration_limit=most_pivots - brief)
+    return _is_optimal(highs, _run_interruptibly(highs))
+
+
 def _start_from(highs: Any, basis: Any) -> None:
     """Offer a first basis. It only saves time, so the solve starts cold if HiGHS refuses it."""
     if highs.setBasis(basis) == highspy.HighsStatus.kError:
@@ -75,8 +93,7 @@ class Simplex:
         self.highs = _load(
             problem.matrix, self.cost, Bounds(*zeros[1:]), np.zeros(self.columns, bool)
         )
-        self.run = _interruptible(self.highs) if problem.entries > _LONG_SOLVE else self.highs.run
-        self._cold = True
+        self.cold = True
         self._tolerate(SOLVER_ACCURACY)
         # Let HiGHS pick the primal simplex when only costs have changed.
         _set(self.highs, simplex_strategy=0)
@@ -89,21 +106,17 @@ class Simplex:
     def warm_up(self, cost: Floats, bounds: Bounds) -> None:
         """Find a large relaxed MIP's first basis without perturbations, which is much quicker."""
         problem = self.problem
-        if self._cold and problem.entries > _LONG_SOLVE and problem.integer.any():
+        if self.cold and problem.entries > _LONG_SOLVE and problem.integer.any():
             rough = Relaxation(problem.matrix, cost, bounds, 0, None)
             if rough.solve(np.inf):
                 self._change(cost, bounds)
                 _set(self.highs, solver="simplex")
                 _start_from(self.highs, rough.basis())
-        self._cold = False
 
     def refine(self, cost: Floats, bounds: Bounds) -> bool:
         """Re-solve with a limited number of pivots, and return whether they reach an optimum."""
-        _set(self.highs, simplex_iteration_limit=200 + self.problem.entries // 50)
         self._change(cost, bounds)
-        optimal = _is_optimal(self.highs, self.run())
-        _set(self.highs, simplex_iteration_limit=highspy.kHighsIInf)
-        return optimal
+        return _run(self.highs, True, 200 + self.problem.entries // 5)
 
     def _change(self, cost: Floats, bounds: Bounds) -> None:
         highs, n, (lower, upper) = self.highs, self.columns, bounds
@@ -123,14 +136,16 @@ class Simplex:
         """Solve to optimality, starting afresh with looser tolerances if need be, or raise."""
         highs = self.highs
         self._change(cost, bounds)
-        optimal = _is_optimal(highs, self.run())
-        _set(highs, solver="simplex")
+        optimal = _run(highs, not self.cold)
+        if self.cold:
+            _set(highs, solver="simplex")
+            self.cold = False
         for tolerance in (SOLVER_ACCURACY, 1e-7, 1e-6):
             if optimal:
                 return
             _require(highs.clearSolver(), "to start afresh")
             self._tolerate(tolerance)
-            optimal = _is_optimal(highs, self.run())
+            optimal = _run(highs, False)
             self._tolerate(SOLVER_ACCURACY)
         if not optimal:
             raise _failure(highs)
@@ -182,17 +197,28 @@ class Relaxation:
         if basis is not None:
             _set(self.highs, simplex_dual_edge_weight_strategy=1)
             _start_from(self.highs, basis)
-        self.run = _interruptible(self.highs) if len(cost) > _LONG_SOLVE else self.highs.run
+        self._warm = basis is not None
 
     def limit(self, columns: Integers, bounds: Bounds) -> None:
         status = self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
         _require(status, "a bound")
 
+    @contextmanager
+    def at_least_one_of(self, columns: Integers) -> Iterator[None]:
+        """Within this block, hold the sum of these columns to one or more."""
+        row, ones = self.highs.getNumRow(), np.ones(len(columns))
+        _require(self.highs.addRow(1, np.inf, len(ones), columns.astype(np.int32), ones), "a row")
+        try:
+            yield
+        finally:
+            # The row is freed, since deleting one that binds would lose the basis.
+            _require(self.highs.changeRowBounds(row, -np.inf, np.inf), "a bound")
+
     def solve(self, seconds: float) -> Found | None:
         """Return an optimal solution, or None if there is none or the time runs out."""
         highs = self.highs
         _set(highs, time_limit=highs.getRunTime() + seconds)
-        optimal = _is_optimal(highs, self.run())
+        optimal, self._warm = _run(highs, self._warm), True
         # Devex weights, since exact ones take longer to set up than a warm solve takes.
         _set(highs, simplex_dual_edge_weight_strategy=1)
         if not optimal:
@@ -237,7 +263,7 @@ def solve_once(
     _set(highs, **options | {"threads": 1})
     if highs.getOptionType("mip_find_analytic_centre")[0] == highspy.HighsStatus.kOk:
         _set(highs, mip_find_analytic_centre=False)  # HiGHS 1.15 lacks it
-    if _interruptible(highs)() == highspy.HighsStatus.kError:
+    if _run_interruptibly(highs) == highspy.HighsStatus.kError:
         raise _failure(highs)
     info, status = highs.getInfo(), highs.getModelStatus()
     feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -250,14 +276,15 @@ def solve_once(
     return Found(np.array(highs.getSolution().col_value), least, bound)
 
 
-def _interruptible(highs: Any) -> Callable[[], Any]:
-    """Return a function that runs HiGHS in another thread, so that this one hears Ctrl-C.
+def _run_interruptibly(highs: Any) -> Any:
+    """Run HiGHS in another thread, so that this one hears Ctrl-C, and return its status.
 
     Such a thread also has its own count of HiGHS threads.
     """
     stop, done = threading.Event(), threading.Event()
     outcomes: list[Any] = []
-    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+    callbacks = highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt
+    for callback in callbacks:
         callback.subscribe(lambda event: event.interrupt(stop.is_set()))
 
     def solve() -> None:
@@ -268,27 +295,24 @@ def _interruptible(highs: Any) -> Callable[[], Any]:
         finally:
             done.set()
 
-    def run() -> Any:
-        stop.clear()
-        done.clear()
-        solving = threading.Thread(target=solve)
-        try:
-            solving.start()
-            while not done.wait(0.2):
-                pass
-        finally:
-            # An interpreter that ends while HiGHS is running aborts.
-            stop.set()
-            while solving.ident is not None and not done.is_set():
-                with suppress(KeyboardInterrupt):
-                    done.wait(0.2)
-            if done.is_set():
-                solving.join()
-        if isinstance(outcome := outcomes.pop(), Exception):
-            raise outcome
-        return outcome
-
-    return run
+    solving = threading.Thread(target=solve)
+    try:
+        solving.start()
+        while not done.wait(0.2):
+            pass
+    finally:
+        # An interpreter that ends while HiGHS is running aborts.
+        stop.set()
+        while solving.ident is not None and not done.is_set():
+            with suppress(KeyboardInterrupt):
+                done.wait(0.2)
+        if done.is_set():
+            solving.join()
+    for callback in callbacks:
+        callback.clear()
+    if isinstance(outcome := outcomes.pop(), Exception):
+        raise outcome
+    return outcome
 
 
 def least_violation(matrix: Any, bounds: Bounds, integer: Flags, weights: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from marketsim.errors import SolverError
@@ -10,11 +12,32 @@ from marketsim.lp.optimum import Optimum
 from marketsim.lp.problem import OBJECTIVES, Bounds, Flags, Floats
 from marketsim.tolerances import AT_BOUND, LAST_RESORT, NO_COST
 
-# Finite stand-ins for the perturbations. They only guess: the exact test has the last word.
-_OF_BOUNDS = np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7])
-_OF_COSTS = np.array([1, 1e-5, 1e-6, 1e-6])
-_MAGNIFIED = 1e3
-_WIDEST = 0.01  # a stand-in that moved a bound further would often cross into another region
+
+class _StandIns(NamedTuple):
+    """Finite sizes for the perturbations. They only guess: the exact test has the last word."""
+
+    of_bounds: Floats
+    of_costs: Floats
+    bounds_magnified: float = 1
+    costs_magnified: float = 1
+
+    def applied(
+        self, objectives: Floats, perturbations: Bounds, bounds: Bounds
+    ) -> tuple[Floats, Bounds]:
+        """Return one cost vector and one set of bounds that stand for all the perturbations."""
+        sizes = self.of_bounds[-len(perturbations.lower) :]
+        moves = ((sizes @ levels).clip(-_WIDEST, _WIDEST) for levels in perturbations)
+        eased = (self.bounds_magnified * (b + move) for b, move in zip(bounds, moves, strict=True))
+        return self.costs_magnified * self.of_costs @ objectives, Bounds(*eased)
+
+
+_COARSE = _StandIns(np.array([2e-3, 2e-3, 1e-3, 2e-5, 1e-7]), np.array([1, 1e-5, 1e-6, 1e-6]))
+# Among thousands of weights, some differ by less than HiGHS's tolerance unless magnified.
+_FINE = _StandIns(
+    np.array([2e-5, 2e-5, 1e-5, 3e-7, 1e-8]), np.array([1, 1e-5, 1e-6, 3e-8]), 1e3, 3e3
+)
+_MANY_TIES = 5000  # entries, from which the coarse stand-ins seldom break them all
+_WIDEST = 0.02  # a stand-in that moved a bound further would often cross into another region
 
 
 def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds: Bounds) -> Optimum:
@@ -29,20 +52,17 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
         sound = optimum.is_optimal and optimum.holds(optimum.values, bounds)[0]
         return optimum if sound else None
 
-    sizes = _OF_BOUNDS[-len(perturbations.lower) :]
-    moves = np.array([sizes @ side for side in perturbations])
-    simplex.warm_up(costs[0], bounds)
-    simplex.solve(_OF_COSTS @ objectives, Bounds(*np.array(bounds) + moves.clip(-_WIDEST, _WIDEST)))
-    if found := tested():
-        return found
-    # Among thousands of weights, some differ by less than HiGHS's tolerance unless magnified.
-    eased = _MAGNIFIED * (np.array(bounds) + moves / max(abs(moves).max() / _WIDEST, 1))
-    if simplex.refine(_MAGNIFIED * _OF_COSTS @ objectives, Bounds(*eased)) and (found := tested()):
+    if simplex.cold or simplex.problem.entries < _MANY_TIES:
+        simplex.warm_up(costs[0], bounds)
+        simplex.solve(*_COARSE.applied(objectives, perturbations, bounds))
+        if found := tested():
+            return found
+    if simplex.refine(*_FINE.applied(objectives, perturbations, bounds)) and (found := tested()):
         return found
 
     # Exactly: solve for the data, and then for each perturbation within the limits that still bind.
     (low, high), candidates = bounds, list[Optimum]()
-    for index in range(len(sizes) + 1):
+    for index in range(len(perturbations.lower) + 1):
         try:
             with simplex.basis_kept_on_failure():  # since it has settled most of the ties
                 values = _least_in_turn(simplex, objectives, Bounds(low, high))
@@ -59,7 +79,7 @@ def find_optimum(simplex: Simplex, costs: Floats, perturbations: Bounds, bounds:
             reduced, n = candidates[0].reduced[:OBJECTIVES], simplex.columns
             noise = reduced * (abs(reduced) <= NO_COST)
             objectives = objectives[:, :n] - noise[:, :n] - noise[:, n:] @ simplex.problem.matrix
-        if index < len(sizes):
+        if index < len(perturbations.lower):
             low = np.where(rests_low, perturbations.lower[index], -np.inf)
             high = np.where(rests_high, perturbations.upper[index], np.inf)
 

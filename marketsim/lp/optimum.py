@@ -19,6 +19,7 @@ from marketsim.lp.swaps import Swaps, find_swaps
 from marketsim.tolerances import AT_BOUND, NO_COST, NO_RESPONSE
 
 _SMALL = 400_000  # numbers in a tableau that is worth having whole
+_FEW = 40  # tableau rows, which are found sooner than sorted out
 _RANK = 0.5 ** np.arange(8)  # each outweighs all that follow
 
 
@@ -141,6 +142,13 @@ class Optimum:
         tableau = vars(self).get("tableau")
         if tableau is not None:
             return np.asarray(tableau.take(to, axis=1))
+        if len(self.marginal) > _FEW and "_rows" not in vars(self):
+            # Few columns of other periods respond to one period's entries, and one solve shows which.
+            moved = self.moved_by(to)[self.marginal]
+            if 2 * moved.sum() < len(moved):
+                moves = np.zeros((len(moved), len(to)))
+                moves[moved] = self.basis.response(self.marginal[moved], to) * self.nonbasic[to]
+                return moves
         if len(self.marginal) > max(8 * len(to), 200) or self.basis.pieces(self.marginal) > 1:
             return self.basis.response(self.marginal, to)
         return self._rows.to(to) * self.nonbasic[to]

@@ -44,7 +44,8 @@ class LpStructure:
 
     matrix: Any  # A
     equation: Flags
-    integer: Flags  # relaxed here; one that its bounds fix is not perturbed
+    integer: Flags  # relaxed here
+    switchable: Flags  # columns that are not perturbed where their bounds fix them
     perturbations: Bounds  # level × entry: how the bounds move, in order
     second_cost: Floats  # of answers that cost the same, the cost times these weights is least
     resistance: Floats  # counting, with it, the cost's absolute value times these
@@ -100,7 +101,7 @@ class LpStructure:
 
     def perturbations_at(self, bounds: Bounds) -> Bounds:
         """Return the given perturbations and a last one, which fixes any dual still open."""
-        rigid = self.equation | (self.integer & (bounds.lower == bounds.upper))
+        rigid = self.equation | (self.switchable & (bounds.lower == bounds.upper))
         ease = np.where(rigid, 0, self.weights[1:])
         lower, upper = self.perturbations
         return Bounds(np.vstack([lower, -ease[0]]), np.vstack([upper, ease[1]]))

@@ -43,6 +43,8 @@ class Reduction:
     kept: Integers  # entries
     left_out: Any  # kept row × column
     pattern: Any  # likewise, where the kept columns stand
+    eased_by: Any  # likewise, where they are negative
+    own: Flags  # the kept rows that hold a committed unit's columns alone
     caps: Integers  # the entries of rows that now only cap one column,
     capped: Integers  # that column,
     beside: Any  # and those rows' other terms
@@ -58,8 +60,13 @@ class Reduction:
         shift = self.left_out @ resting
         lower[rows] -= shift
         upper[rows] -= shift
-        # A row of an offline unit has nothing left to limit, and would only add degenerate bases.
-        idle = rows[self.pattern @ ((upper != 0) | (lower != 0))[: self.whole.columns] == 0]
+        # An offline unit's rows hold its columns at zero, and then have nothing left to limit.
+        # Left as they are, they would only add degenerate bases.
+        n = self.whole.columns
+        shut = (upper[rows] == 0) & self.own & (self.eased_by @ (upper[:n] != 0) == 0)
+        shut &= self.pattern @ (lower[:n] != 0) == 0
+        upper[:n][shut @ self.pattern > 0] = 0
+        idle = rows[self.pattern @ ((upper != 0) | (lower != 0))[:n] == 0]
         idle = idle[(lower[idle] < upper[idle]) & (lower[idle] <= 0) & (upper[idle] >= 0)]
         lower[idle], upper[idle] = -np.inf, np.inf
         least, most = (ByInstance.join([side[None]], 1) for side in (lower, upper))
@@ -164,6 +171,11 @@ class Program:
         return np.asarray(self.trait(lambda _: np.arange(self.periods)[:, None], -1), np.int64)
 
     @cached_property
+    def kept_periods(self) -> int:
+        """The most periods that come before a window's lookahead."""
+        return int(np.diff(self.sets.system.time.whole_horizons).max())
+
+    @cached_property
     def integer(self) -> Flags:
         return np.asarray(self.trait(lambda v: v.integer, False), bool)
 
@@ -255,6 +267,8 @@ class Program:
                 np.flatnonzero(kept),
                 left_out,
                 pattern,
+                (by_row[rows] < 0) @ sparse.diags_array(kept[:n] * 1.0),
+                pattern @ ~np.isin(self.owner[:n], self.sets.committed) == 0,
                 capping,
                 columns[capped.indices],
                 beside,

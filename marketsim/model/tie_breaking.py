@@ -35,7 +35,10 @@ def tie_broken_lp(program: Program, idle_risks: Sequence[int] = ()) -> LpStructu
         lambda v: v.component or v.cost_parts or v.cost_class is Cost.LOST_LOAD
     )
     # Of the lookahead, nobody asks where the power flows or who would serve the next MW.
-    kept = np.diff(program.sets.system.time.whole_horizons).max()
+    kept = program.kept_periods
+    ties = [where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)]
+    if program.sets.committed:
+        ties[0] &= program.period < kept  # sharing the lookahead's too would double the time
     # First every load rises, and then each curve's first step widens.
     load = _with_margins(program, more_load(program, np.ones(len(program.indices("balance")))))
     # In a tie, storage keeps to its target, since a smaller adder now would only come later.
@@ -44,11 +47,12 @@ def tie_broken_lp(program: Program, idle_risks: Sequence[int] = ()) -> LpStructu
         matrix=program.matrix,
         equation=np.pad(program.row_lower == program.row_upper, (program.columns, 0)),
         integer=program.integer,
+        switchable=np.isin(program.owner, program.sets.committed),
         perturbations=Bounds(*np.stack([load, _wider_curves(program, idle_risks)], axis=1)),
         second_cost=(~where("cost_class", Cost.ENERGY)).astype(float),
         resistance=planned.astype(float),
         tie_break_cost=program.trait(tie_break_cost, 0.0),
-        shared=[where("ties", Ties.ENERGY), where("ties", Ties.FLOW) & (program.period < kept)],
+        shared=ties,
         left_to_fill=where("ties", Ties.RESERVE),
         cost_classes=[where("cost_class", kind) for kind in SPLIT],
         inputs=program.indices("balance")[: kept * len(program.sets.buses)],

@@ -17,6 +17,7 @@ def problem(matrix, equations=1, **rules):
     defaults = {
         "equation": rises,
         "integer": np.zeros(entries, bool),
+        "switchable": np.zeros(entries, bool),
         "perturbations": Bounds(rises[None] * 1.0, rises[None] * 1.0),
         "second_cost": np.zeros(entries, bool),
         "resistance": np.zeros(entries),

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from marketsim.model.program import Program
 from marketsim.pricing.outcome import Quantities
 from marketsim.pricing.requirements import shortages
 from marketsim.tolerances import SAME_MW
+
+_STALE = 0.1  # of the gap: how far a schedule that is carried over may fall behind
 
 
 @dataclass(frozen=True)
@@ -43,40 +46,79 @@ class Schedule:
     open_cost: float  # the same in $
 
 
-class Scheduler:
-    """Finds each window's schedule, warm-started from the basis of the window before.
+@dataclass(frozen=True, eq=False)
+class _LastSearch:
+    """What one window's search leaves for the next to start from."""
 
-    A window that is cleared again starts from the same basis as it did the first time.
+    bases: Mapping[tuple[int, ...], Any] = field(default_factory=dict)  # by the matrix's shape
+    first: int = 0  # the window's first interval
+    extra: Floats | None = None  # where real time ran a unit beyond its floor, as period × unit
+    gap: float = 0.0  # that the last full search left
+
+
+class Scheduler:
+    """Finds each window's schedule, starting from the basis and schedule of the window before.
+
+    A window that is cleared again starts from the same place as it did the first time.
     """
 
     def __init__(self) -> None:
-        self._window = -1
-        self._before: dict[tuple[int, ...], Any] = {}  # by the shape of the matrix
-        self._latest: dict[tuple[int, ...], Any] = {}
+        self._window, self._before, self._latest = -1, _LastSearch(), _LastSearch()
+
+    def likely(self, data: WindowData) -> Schedule | None:
+        """Return real time's floor if the last window ran nothing more, as this one may not."""
+        last, (least, most) = self._recall(data), commitment_bounds(data).online
+        if least.size < LARGE or last.extra is None or last.extra.any() or (least == most).all():
+            return None
+        return Schedule(least, 0.0, 0.0)
 
     def find(self, program: Program, data: WindowData, options: MipOptions) -> Schedule:
         """Return a schedule for this window that is within the gap, or the best found in time."""
-        least, most = commitment_bounds(data).online
+        last, (least, most) = self._recall(data), commitment_bounds(data).online
         if (least == most).all():
             return Schedule(least, 0.0, 0.0)
-        if data.intervals[0, 0] != self._window:
-            if data.intervals[0, 0] in data.sets.system.time.stages:
-                self._latest = {}  # as it is for a run that resumes here
-            self._window, self._before = data.intervals[0, 0], dict(self._latest)
-        shape, relaxed = program.matrix.shape, None
+        shape, first, gap = program.matrix.shape, int(data.intervals[0, 0]), options.mip_gap
         search = Search(
-            program.with_coefficients(data), data, options.time_limit, self._before.get(shape)
+            program.with_coefficients(data), data, options.time_limit, last.bases.get(shape)
         )
-        if data.sets.day_ahead or len(search.online) >= LARGE:
-            relaxed, self._latest[shape] = search.relaxed(), search.basis
-        best, bound = search.within(options.mip_gap, relaxed)
+        relaxed = search.relaxed() if search.real_time or search.is_large else None
+        carried = None
+        if relaxed and search.rolls and search.is_large and not search.is_whole(relaxed):
+            carried = search.on_schedule(_carried_over(last, first, least, most))
+        # If the last schedule is as near the bound as a search came, another would hardly better it.
+        as_good = min(last.gap + _STALE * gap, gap)
+        if reused := relaxed and carried and gap_of(carried.cost, relaxed.cost) <= as_good:
+            best, bound = carried, relaxed.cost
+        else:
+            best, bound = search.within(gap, relaxed, carried)
         if best.cost - bound > LEAST_SAVING:
             best = search.around_shortages(best)
-        if data.sets.day_ahead:
+        if search.real_time and not (search.rolls and search.is_large):
             best = search.without_needless_units(best)
-        online = program.part(best.values, "online").round() + 0.0
-        left = gap_of(best.cost, bound)
+        online, left = program.part(best.values, "online").round() + 0.0, gap_of(best.cost, bound)
+        self._latest = _LastSearch(
+            {**last.bases, shape: search.basis},
+            first,
+            online - least if search.rolls else None,
+            min(left, last.gap) if reused else left,
+        )
         return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
+
+    def _recall(self, data: WindowData) -> _LastSearch:
+        """Return what was known before this window was first cleared."""
+        if data.intervals[0, 0] != self._window:
+            if data.intervals[0, 0] in data.sets.system.time.stages:
+                self._latest = _LastSearch()  # as it is for a run that resumes here
+            self._window, self._before = data.intervals[0, 0], self._latest
+        return self._before
+
+
+def _carried_over(last: _LastSearch, first: int, least: Floats, most: Floats) -> Floats:
+    """Return the last window's schedule, moved on to this one. Its last period is taken to go on."""
+    if last.extra is None:
+        return least
+    periods = np.clip(np.arange(len(least)) + first - last.first, 0, len(last.extra) - 1)
+    return np.asarray(np.clip(last.extra[periods], least, most))
 
 
 def pricing_bounds(data: WindowData, done: Quantities) -> Bounds | None:

@@ -18,13 +18,12 @@ from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.model.commitment_bounds import schedule_floor
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
-from marketsim.tolerances import SAME_COST, SAME_MW
+from marketsim.tolerances import SAME_COST, SAME_MW, WHOLE
 
 _SMALL = 60  # on/off variables, up to which the best schedule is sought whatever the gap
 LARGE = 500  # on/off variables, from which the relaxation is rounded first
 _TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 LEAST_SAVING = 0.01  # $/h
-_WHOLE = 1e-6  # an on/off variable this near to 0 or 1 is decided, as it is for HiGHS
 _UNUSED = 1e-9  # MW; the relaxation has no shortage or surplus if it has less
 _STRICT = {"mip_feasibility_tolerance": 1e-10}  # the least that HiGHS takes
 # With a good schedule in hand, plain branching proves it, or betters it, several times faster.
@@ -52,7 +51,7 @@ class Search:
         first, units = int(data.intervals[0, 0]), data.sets.units
         lead = units.start_time[units.fast_start].max(initial=0) + 1
         kept = data.sets.system.time.horizon_of(first).stop - first
-        rolls = self.real_time and not data.sets.system.sees_as_far
+        self.rolls = rolls = self.real_time and not data.sets.system.sees_as_far
         self.settled = kept + lead if rolls else data.periods
         self.sizes = abs(data.capacity[..., data.sets.committed]).max(axis=(0, 1)) + 1
         self.cost, (self.lower, self.upper) = program.bind(data).one()
@@ -65,6 +64,7 @@ class Search:
             extra = ~schedule_floor(data).online[-1]
             program.part(self.cost, "online")[-1] += extra * units.stop_cost / data.sets.hours
         self.online = program.indices("online")
+        self.is_large = len(self.online) >= LARGE
         self.deadline = time.monotonic() + (time_limit or math.inf)
 
     def relaxed(self) -> Found | None:
@@ -73,26 +73,41 @@ class Search:
             self.basis = self._relaxation.basis()
         return found
 
-    def within(self, gap: float, relaxed: Found | None) -> tuple[Found, float]:
-        """Return a schedule within the gap, and a lower bound on the cost of any schedule."""
+    def is_whole(self, found: Found) -> bool:
+        """Return whether a solution of the relaxation is a schedule."""
+        return is_whole(found.values[self.online]) and self._made_whole(found) is found
+
+    def within(
+        self, gap: float, relaxed: Found | None, known: Found | None = None
+    ) -> tuple[Found, float]:
+        """Return a schedule within the gap, and a lower bound on the cost of any schedule.
+
+        Given a `known` schedule, only the units that it or the relaxation runs are tried at first.
+        """
         online, best, bound = self.online, None, relaxed.cost if relaxed else -math.inf
         free = Bounds(self.lower[online], self.upper[online])
-        if relaxed and is_whole(relaxed.values[online]) and self._made_whole(relaxed) is relaxed:
+        if relaxed and self.is_whole(relaxed):
             return relaxed, bound
-        if len(online) < LARGE and (free.lower < free.upper).sum() <= _SMALL:
+        if relaxed and known:
+            run = np.maximum(relaxed.values[online], known.values[online]) > free.lower + WHOLE
+            used = np.resize(run.reshape(self.program.periods, -1).any(axis=0), len(online))
+            near = self._rounded(relaxed, Bounds(free.lower, np.where(used, *free[::-1])), gap)
+            if gap_of((best := _cheapest(known, near)).cost, bound) <= gap:
+                return best, bound
+        if not self.is_large and (free.lower < free.upper).sum() <= _SMALL:
             # A case that can be checked by hand should match the hand's answer.
             best = self._solve(free, mip_rel_gap=0, mip_max_nodes=200)
             bound = best.bound if best else bound
         elif relaxed and self.program.entries <= _TOO_SLOW_TO_ROUND:
-            best = self._rounded(relaxed, free, gap)
+            best = _cheapest(best, self._rounded(relaxed, free, gap))
         if relaxed and (best is None or gap_of(best.cost, bound) > gap):
             # The relaxation is tight, so searching only what it leaves fractional may be enough.
             whole = relaxed.values[online].round()
-            decided = abs(relaxed.values[online] - whole) < _WHOLE
+            decided = abs(relaxed.values[online] - whole) < WHOLE
             with suppress(SolverError):
                 narrowed = Bounds(*(np.where(decided, whole, side) for side in free))
                 found = self._solve(narrowed, mip_rel_gap=gap / 10, mip_max_nodes=100)
-                best = found if found and (best is None or found.cost < best.cost) else best
+                best = _cheapest(best, found)
         if best is None or gap_of(best.cost, bound) > gap:
             found = self._solve(free, start=best, mip_rel_gap=gap)
             best, bound = found or best, max(bound, found.bound if found else bound)
@@ -128,21 +143,36 @@ class Search:
         while True:
             online = best.values[self.online].round()
             # The search may have stopped at a dispatch that is not this schedule's best.
-            best = self.dispatch(Bounds(online, online)) or best
+            if best.bound < best.cost:
+                best = self.on_schedule(online) or best
             idle = _spells_around(online.reshape(self.program.periods, -1), self._short(best))
             if not (idle & ~tried).any():
                 return best
             tried, most = idle, np.where(idle, self.upper[self.online], online)
+            if self.is_large and not self._one_more_may_pay(best, Bounds(online, most)):
+                return best
             found = self._solve(Bounds(online, most), best, **_TO_PROVE)
             if found is None or found.cost > best.cost - LEAST_SAVING:
                 return best
             best = found
 
+    def _one_more_may_pay(self, best: Found, within: Bounds) -> bool:
+        """Return false if the relaxation proves that no further unit pays in any short period."""
+        self._relaxation.limit(self.online, within)
+        idle = (within.lower < within.upper).reshape(self.program.periods, -1)
+        by_period = self.online.reshape(idle.shape)
+        for t in np.flatnonzero(self._short(best) & idle.any(axis=1)):
+            with self._relaxation.at_least_one_of(by_period[t, idle[t]]):
+                found = self._relaxation.solve(self._seconds_left())
+            if found is None or found.cost < best.cost - LEAST_SAVING:
+                return True
+        return False
+
     def without_needless_units(self, best: Found) -> Found:
         """Return the schedule with only the units that must be online, unless `best` is cheaper."""
         least = self.lower[self.online]
         if (best.values[self.online].round() != least).any():
-            plain = self.dispatch(Bounds(least, least))
+            plain = self.on_schedule(least)
             return plain if plain and plain.cost < best.cost + LEAST_SAVING else best
         return best
 
@@ -150,6 +180,10 @@ class Search:
         """Solve the LP with each on/off variable within these bounds."""
         self._relaxation.limit(self.online, online)
         return self._relaxation.solve(self._seconds_left())
+
+    def on_schedule(self, online: Floats) -> Found | None:
+        """Return a schedule's cheapest dispatch, or None if it breaks a rule."""
+        return self.dispatch(Bounds(online.ravel(), online.ravel()))
 
     @cached_property
     def _relaxation(self) -> Relaxation:
@@ -194,13 +228,17 @@ class Search:
         nearest, sizes = values.round(), np.resize(self.sizes, len(values))
         if not (leaks := abs(values - nearest) * sizes > SAME_MW).any():
             return found
-        plain = self.dispatch(Bounds(nearest, nearest))
+        plain = self.on_schedule(nearest)
         if plain and plain.cost < found.cost + LEAST_SAVING:
             return found
         started = np.where(leaks, self.upper[self.online], nearest)
-        choices = filter(None, (plain, self.dispatch(Bounds(started, started))))
-        best = min(choices, key=lambda choice: choice.cost, default=None)
+        best = _cheapest(plain, self.on_schedule(started))
         return best and replace(best, bound=found.bound)
+
+
+def _cheapest(*found: Found | None) -> Any:
+    """Return the first of the cheapest solutions, or None if there are none."""
+    return min(filter(None, found), key=lambda solution: solution.cost, default=None)
 
 
 def _spells_around(online: Floats, short: Flags) -> Flags:

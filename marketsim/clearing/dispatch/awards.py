@@ -9,6 +9,7 @@ from scipy import sparse
 
 from marketsim.clearing.dispatch.pricer import Run
 from marketsim.formulation.constraints import sides_of
+from marketsim.formulation.sustain import has_modes
 from marketsim.lp.instances import Instances
 from marketsim.lp.least_squares import by_size, nearest
 from marketsim.lp.nested_caps import Filler
@@ -34,6 +35,9 @@ class Awards(Filler):
         self.always_clear = bool(sets.risks or sets.sharing) or any(
             s.awards_help for s in sides_of(sets)
         )
+        # Who holds the lookahead's reserve matters only to the choice of sustain modes.
+        later = program.period[self.columns] >= program.kept_periods
+        self._thrown_away = np.flatnonzero(later & (not has_modes(sets)))
 
     def give_free_reserve(self, data: WindowData, instances: Instances, values: Floats) -> Integers:
         """Award the $0 offers in `values`, and return the windows that need a run with reserves."""
@@ -56,6 +60,8 @@ class Awards(Filler):
         face = Bounds(
             np.where(run.pinned > 0, upper, lower), np.where(run.pinned < 0, lower, upper)
         )
+        for side in face:
+            side[:, self._thrown_away] = run.values[:, self.columns[self._thrown_away]]
         size, rank = upper[:, : len(self.columns)], self.rank(data, run.duals.shadow_price)
         run.values[:, self.columns] = self.fill(run.values, face, size, rank)
 

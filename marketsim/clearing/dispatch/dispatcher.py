@@ -16,7 +16,7 @@ from marketsim.clearing.dispatch.sustain_modes import modes_to_try
 from marketsim.clearing.hydro.release_price import lower_release_price
 from marketsim.formulation.constraints import sides_of
 from marketsim.formulation.end_state import for_energy_only_run
-from marketsim.formulation.sustain import modes, sustained_offers
+from marketsim.formulation.sustain import has_modes, modes
 from marketsim.lp.highs import InfeasibleError
 from marketsim.lp.instances import Instances
 from marketsim.lp.problem import Floats, Integers
@@ -55,7 +55,7 @@ class Dispatcher:
         self._ignoring_risks: dict[tuple[int, ...], Pricer] = {}
         self.energy_only = Pricer(program.without_reserves(), np.zeros(0, np.int64))
         self._kept = program.indices(*self.energy_only.program.span)
-        self._has_modes = any(group.has_modes for group in sustained_offers(program.sets))
+        self._has_modes = has_modes(program.sets)
         self._hard = [side.constraint.violation_cost is None for side in sides_of(program.sets)]
 
     def ignoring_risks(self, risks: tuple[int, ...]) -> Pricer:
