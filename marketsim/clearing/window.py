@@ -26,7 +26,7 @@ from marketsim.lp.problem import Bounds
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
-from marketsim.model.replication import replicated
+from marketsim.model.window_lengths import replicated, truncated
 from marketsim.model.sets import Sets
 from marketsim.pricing.outcome import Outcome, Quantities
 
@@ -63,6 +63,7 @@ class Clearing:
     sets: Sets
     options: MipOptions
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
+    headlines_only: bool = False  # as for a draw, which needs no lost opportunity
     run_warnings: RunWarnings = field(default_factory=RunWarnings)
     scheduler: Scheduler = field(default_factory=Scheduler)
     compiled: dict[object, Dispatcher] = field(default_factory=dict)
@@ -101,7 +102,9 @@ class Clearing:
             quantities = trim_free_reserve(data, quantities, done.duals, paid)
 
         (priced, energy_only, _), whole = pricing.dispatch, model.program.whole
-        lost = lost_opportunity(whole, done.data, kept, quantities, priced.duals, done.duals)
+        lost = np.broadcast_to(0.0, quantities.dispatch.shape)
+        if not self.headlines_only:
+            lost = lost_opportunity(whole, done.data, kept, quantities, priced.duals, done.duals)
         duals = priced.duals, energy_only.duals, done.duals
         outcome = Outcome(quantities, priced.quantities, *duals, lost)
         cut_short = not all(run.cheapest for run in (*dispatch[:2], priced, energy_only))
@@ -173,19 +176,31 @@ class Clearing:
         One compiled model serves all windows of a length, and every draw that has the same rows.
         """
         attach_water_schedule(data.sets)
-        key = data.intervals.shape[1], *data.sets.shape
-        if key not in self.compiled:
-            self.compiled[key] = Dispatcher(self._compiled(data).with_fixed_commitment())
+        key, intact = (data.periods, *data.sets.shape), self._intact(data)
         if not (rows := tuple(self.security.rows)):
-            return self.compiled[key]
+            return intact
         if key not in self._secure or self._secure[key].program.pairs != rows:
-            program = with_contingency_rows(self.compiled[key].program.whole, data, rows)
+            program = with_contingency_rows(intact.program.whole, data, rows)
             self._secure[key] = Dispatcher(program.with_fixed_commitment())
         return self._secure[key]
 
+    def _intact(self, data: WindowData) -> Dispatcher:
+        """Return the dispatcher for this window, with no contingency rows."""
+        if (key := (data.periods, *data.sets.shape)) not in self.compiled:
+            self.compiled[key] = Dispatcher(self._compiled(data).with_fixed_commitment())
+        return self.compiled[key]
+
     def _compiled(self, data: WindowData) -> Program:
-        """Compile the window's model, by replicating a two-period model where that is possible."""
-        if not data.sets.repeats:
+        """Compile the window's model, or derive it from one of another length."""
+        sets = data.sets
+        if sets.linked and not sets.repeats:
+            usual = min(
+                sets.system.time.horizon + sets.system.time.lookahead, sets.system.time.count
+            )
+            if data.periods < usual:
+                longer = WindowData(sets, data.intervals[:1], data.state).padded(usual)
+                return truncated(self._intact(longer).program.whole, data.periods)
+        if not sets.repeats:
             return compile_model(build_model(data))
         if (key := data.sets.shape) not in self._short:
             two = replace(data, intervals=data.intervals[:, [0, -1]])
@@ -201,9 +216,6 @@ def _extended_to_slowest_start(data: WindowData) -> WindowData:
 
     The last interval is repeated, so that a start which falls beyond the window can be ordered.
     """
-    sets, intervals = data.sets, data.intervals
+    sets = data.sets
     slowest = sets.units.start_time[sets.units.fast_start].max(initial=0) if sets.day_ahead else 0
-    more = min(slowest + 1, sets.system.time.count - intervals[0, 0]) - intervals.shape[1]
-    if more <= 0:
-        return data
-    return replace(data, intervals=np.pad(intervals, ((0, 0), (0, more)), "edge"))
+    return data.padded(min(slowest + 1, sets.system.time.count - data.intervals[0, 0]))

@@ -77,7 +77,7 @@ def add_schedule(m: Model) -> None:
     failing = [(r, lag) for r in owner if sets.may_fail(r) for lag in range(1, up_time[r])]
 
     def since_the_last_outage(data: WindowData) -> Flags:
-        (units, lags), t = np.transpose(failing), np.array(m.periods)[:, None]
+        (units, lags), t = np.transpose(failing), data.period
         return np.asarray(t - lags >= np.maximum.accumulate(data.outage[0] * t)[:, units])
 
     m.parameter("unbroken", failing, since_the_last_outage)
@@ -155,7 +155,7 @@ def add_start_costs(m: Model) -> None:
                 found[i] = (
                     0 if state.online[r] else saving(r, state.in_state_for[r] + t * sets.hours)
                 )
-        return found.T
+        return found.T[: data.periods]
 
     warm = Variable(
         "resource",

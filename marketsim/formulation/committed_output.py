@@ -187,7 +187,7 @@ def add_offline_reserve(m: Model) -> None:
 
     def once_free(data: WindowData) -> Floats:
         held = held_offline(data)[[place[r] for r in waiting.values()]]
-        return data.offer_size[..., list(waiting)] * (np.array(m.periods)[:, None] >= held)
+        return data.offer_size[..., list(waiting)] * (data.period >= held)
 
     m.parameter("ready", waiting, once_free)
 

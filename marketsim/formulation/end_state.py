@@ -127,7 +127,6 @@ def costs_by_part(data: WindowData) -> dict[str, Floats]:
 def add_variables(m: Model) -> None:
     """Add the departures from the target level, each in MW for one interval."""
     sets = m.sets
-    at_the_end = np.array(m.periods)[:, None] == m.periods[-1] if sets.with_target else np.zeros(1)
     has_water = np.isin(sets.with_target, sets.hydro)
     # Where it gains nothing either way, it follows the target, though it spills nothing to do so.
     storages = (sets.resources[r].storage for r in sets.with_target)
@@ -145,31 +144,31 @@ def add_variables(m: Model) -> None:
         )
         m.variable(name, resources, variable)
 
-    def band(side: str) -> Any:
-        return lambda d: np.where(at_the_end, getattr(targets(d), side) / sets.hours, 0)
+    def at_the_end(data: WindowData, most: Floats | float = np.inf) -> Floats:
+        return np.where(data.period == data.periods - 1, most, 0)
 
-    unbounded = np.where(at_the_end, np.inf, 0)
+    def band(side: str) -> Any:
+        return lambda d: at_the_end(d, getattr(targets(d), side) / sets.hours)
+
     add("above_plan", sets.with_target, keeping, upper=band("band_above"))
     add("below_plan", sets.with_target, following, upper=band("band_below"))
-    add("far_above_plan", sets.hydro, 2 * keeping[has_water], upper=unbounded)
-    add("far_below_plan", sets.hydro, 2 * following[has_water], upper=unbounded)
+    add("far_above_plan", sets.hydro, 2 * keeping[has_water], upper=at_the_end)
+    add("far_below_plan", sets.hydro, 2 * following[has_water], upper=at_the_end)
     # A schedule leaves storage exactly on its limits. Without these, that would look scarce.
     add("margin_at_start", sets.with_target, following, upper=0.0, margin_in=0)
     add("margin_at_end", sets.with_target, following, upper=0.0, margin_in=-1)
 
 
 def add_end_state(m: Model) -> None:
-    sets, last = m.sets, m.periods[-1]
+    sets = m.sets
     m.parameter("planned_energy", sets.with_target, lambda d: targets(d).level)
 
-    @m.constraint(sets.with_target, "resource", Scope.OWN)
+    @m.constraint(sets.with_target, "resource", Scope.OWN, closing=True)
     def end_state(t: int, r: int) -> Any:
         """stored = the target + what is above it − what is below"""
         departs = m.above_plan[t, r] + m.far_above_plan.get((t, r), 0)
         departs -= m.below_plan[t, r] + m.far_below_plan.get((t, r), 0) + m.margin_at_end[t, r]
-        return (
-            m.stored[t, r] == m.planned_energy[t, r] + sets.hours * departs if t == last else None
-        )
+        return m.stored[t, r] == m.planned_energy[t, r] + sets.hours * departs
 
 
 FAMILY = Family(add_variables, [add_end_state], reach=reach_of(Reach.WINDOW, "with_target"))

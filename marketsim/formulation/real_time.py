@@ -19,7 +19,7 @@ from marketsim.model.families import Family, Reach, Scope, reach_of
 
 def add_scheduled_stops(m: Model) -> None:
     """Make each slow unit ramp down in time for a stop that lies beyond the window."""
-    sets, units, last = m.sets, m.sets.units, m.periods[-1]
+    sets, units = m.sets, m.sets.units
     slow = units.limited & ~units.fast_start & ~units.must_run & (not sets.system.sees_as_far)
     stopping = np.array(sets.committed, int)[slow].tolist()
     up = {r: offers for r in stopping if (offers := sharing_the_ramp(sets, r, "up"))}
@@ -45,16 +45,16 @@ def add_scheduled_stops(m: Model) -> None:
     m.parameter("most_output", stopping, lambda d: d.derived(ceilings)[0][slow])
     m.parameter("most_promised", up, lambda d: d.derived(ceilings)[1][promising])
 
-    @m.constraint(stopping, "resource", Scope.OWN, ramp=True)
+    @m.constraint(stopping, "resource", Scope.OWN, closing=True, ramp=True)
     def wind_down(t: int, r: int) -> Any:
         """energy ≤ the stop limit + the ramp down × the intervals left before a scheduled stop"""
-        return output(m, t, r) <= m.most_output[t, r] if t == last else None
+        return output(m, t, r) <= m.most_output[t, r]
 
-    @m.constraint(up, "resource", Scope.OWN)
+    @m.constraint(up, "resource", Scope.OWN, closing=True)
     def before_stop(t: int, r: int) -> Any:
         """just before that stop, energy + awards that share the ramp ≤ the stop limit"""
         promised = output(m, t, r) + awarded(m, t, up[r])
-        return promised <= m.most_promised[t, r] if t == last else None
+        return promised <= m.most_promised[t, r]
 
 
 FAMILY = Family(rows=[add_scheduled_stops], reach=reach_of(Reach.WINDOW, "committed"))

@@ -27,8 +27,7 @@ def add_variables(m: Model) -> None:
         return data.series((own[r].inflow for r in sets.reservoirs), "inflow")  # type: ignore[misc]
 
     def initial_energy(data: WindowData) -> Floats:
-        first = np.arange(data.periods)[:, None] == 0
-        return np.where(first, data.state.stored[sets.energy_holders], 0)
+        return np.where(data.period == 0, data.state.stored[sets.energy_holders], 0)
 
     # The tie-break costs keep storage from cycling for no gain, or spilling before it must.
     charge = Variable(

@@ -61,11 +61,9 @@ def add_energy_to_wind_down(m: Model) -> None:
     m.parameter("needed_anyway", rows, lambda d: d.derived(needs)[0])
     m.parameter("needed_by_start", starts, lambda d: d.derived(needs)[1])
 
-    @m.constraint(rows, "resource", Scope.OWN)
+    @m.constraint(rows, "resource", Scope.OWN, closing=True)
     def energy_to_wind_down(t: int, r: int, j: int) -> Any:
         """what is left ≥ j intervals of the fastest fall + the minimum while it is bound to run"""
-        if t != last:
-            return None
         need = j * output(m, t, r) + m.needed_anyway[t, r, j]
         need += m.times(m.needed_online[t, r, j], m.online[t, r]) if (r, j) in stepping else 0
         for lag in lags[r, j]:

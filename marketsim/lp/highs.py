@@ -194,30 +194,41 @@ class Relaxation:
     ) -> None:
         self.highs = _load(matrix, cost, bounds, np.zeros(len(cost), bool))
         _require(self.highs.changeObjectiveOffset(offset), "a cost")
+        self._warm = False
         if basis is not None:
-            _set(self.highs, simplex_dual_edge_weight_strategy=1)
-            _start_from(self.highs, basis)
-        self._warm = basis is not None
+            self.start_from(basis)
 
     def limit(self, columns: Integers, bounds: Bounds) -> None:
         status = self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *bounds)
         _require(status, "a bound")
 
     @contextmanager
-    def at_least_one_of(self, columns: Integers) -> Iterator[None]:
-        """Within this block, hold the sum of these columns to one or more."""
-        row, ones = self.highs.getNumRow(), np.ones(len(columns))
-        _require(self.highs.addRow(1, np.inf, len(ones), columns.astype(np.int32), ones), "a row")
+    def holding(self, sums: Bounds) -> Iterator[None]:
+        """Within this block, give bounds to the LP's last rows, which are otherwise free."""
+        count = len(sums.lower)
+        rows, free = (
+            np.arange(-count, 0, dtype=np.int32) + self.highs.getNumRow(),
+            np.full(count, np.inf),
+        )
+        _require(self.highs.changeRowsBounds(count, rows, *sums), "a bound")
         try:
             yield
         finally:
-            # The row is freed, since deleting one that binds would lose the basis.
-            _require(self.highs.changeRowBounds(row, -np.inf, np.inf), "a bound")
+            _require(self.highs.changeRowsBounds(count, rows, -free, free), "a bound")
 
-    def solve(self, seconds: float) -> Found | None:
-        """Return an optimal solution, or None if there is none or the time runs out."""
+    def start_from(self, basis: Any) -> None:
+        """Have the next solve start from this basis."""
+        _set(self.highs, simplex_dual_edge_weight_strategy=1)
+        _start_from(self.highs, basis)
+        self._warm = True
+
+    def solve(self, seconds: float, below: float = np.inf) -> Found | None:
+        """Return an optimal solution, or None if there is none or the time runs out.
+
+        The solve also stops once it is sure that no solution costs `below` this.
+        """
         highs = self.highs
-        _set(highs, time_limit=highs.getRunTime() + seconds)
+        _set(highs, time_limit=highs.getRunTime() + seconds, objective_bound=below)
         optimal, self._warm = _run(highs, self._warm), True
         # Devex weights, since exact ones take longer to set up than a warm solve takes.
         _set(highs, simplex_dual_edge_weight_strategy=1)
@@ -225,6 +236,11 @@ class Relaxation:
             return None
         least = float(highs.getInfo().objective_function_value)
         return Found(np.array(highs.getSolution().col_value), least, least)
+
+    @property
+    def has_none(self) -> bool:
+        """Whether the last solve proved that there is no solution, or none cheap enough."""
+        return self.highs.getModelStatus() in (_STATUS.kInfeasible, _STATUS.kObjectiveBound)
 
     def basis(self) -> Any:
         return self.highs.getBasis()

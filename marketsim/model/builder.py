@@ -89,7 +89,9 @@ class Model:
                 relation = rule(*index)
                 return Constraint.Skip if relation is None else relation
 
-            self.pyomo.add_component(rule.__name__, Constraint(self._index(items), rule=row))
+            last = self.periods[-1]
+            index = [key for key in self._index(items) if key[0] == last or not rows.closing]
+            self.pyomo.add_component(rule.__name__, Constraint(index, rule=row))
             self.constraints[rule.__name__] = rows
 
         return add

@@ -68,6 +68,11 @@ class WindowData:
     def periods(self) -> int:
         return int(self.intervals.shape[1])
 
+    @property
+    def period(self) -> Integers:
+        """The number of each period, from 0, as period × 1."""
+        return np.arange(self.periods)[:, None]
+
     def derived(self, work: Callable[[WindowData], T]) -> T:
         """Return `work(self)`, which is computed only once however many bounds share it."""
         if work not in self._derived:
@@ -82,6 +87,13 @@ class WindowData:
         names = "intervals", "swept_demand", "release_price", "sustain_modes"
         arrays = {name: getattr(self, name) for name in names}
         return replace(self, **{name: a[windows] for name, a in arrays.items() if a is not None})
+
+    def padded(self, periods: int) -> WindowData:
+        """Return the data with its last interval repeated, up to this many periods."""
+        if periods <= self.periods:
+            return self
+        more = (0, 0), (0, periods - self.periods)
+        return replace(self, intervals=np.pad(self.intervals, more, "edge"))
 
     def series(self, items: Iterable[Series], name: str | None = None) -> Floats:
         """Return these series in the windows' intervals, as window × period × item.

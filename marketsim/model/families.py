@@ -98,6 +98,7 @@ class Rows:
     scope: Scope
     right: str | None = None  # what stands on the right-hand side, if the dual's sign matters
     where: Values | None = None  # a row is free in the periods for which this is zero
+    closing: bool = False  # it has rows in a window's last period alone
     reported: bool = False  # its duals are kept for the result tables, in `Duals.of`
     ramp: bool = False  # its duals count in `ramp_price`
     sets_demand: bool = False  # it says how much reserve is wanted, and not who can hold it

@@ -37,7 +37,7 @@ from marketsim.studies.splitting import Split
 _LARGE_ENOUGH_FOR_WORKERS = (
     2_000_000  # intervals × resources; less is done before a worker has started
 )
-_worker = threading.local()  # keeps its compiled models from one piece of a market to the next
+_worker = threading.local()  # keeps its compiled models from one task to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class Markets:
                 self.advance(len(piece.tables["totals"]))
 
             self.saved.run(_clear_in_worker, tasks, len(tasks), self.jobs, self.scheduler, finished)
-            vars(_worker).clear()
+            forget_compiled()
         else:
             for index, piece in self._in_turn(tasks):
                 record(index, piece)
@@ -199,11 +199,22 @@ class _PieceTask:
     inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
 
 
+def compiled_for(work: str, design: int = 0) -> dict[object, Dispatcher]:
+    """Return the models that this worker has compiled for a design, in earlier tasks of `work`."""
+    if getattr(_worker, "work", None) != work:
+        _worker.work, _worker.compiled = work, {}
+    compiled: dict[object, Dispatcher] = _worker.compiled.setdefault(design, {})
+    return compiled
+
+
+def forget_compiled() -> None:
+    """Free the models that tasks have left in this process."""
+    vars(_worker).clear()
+
+
 def _clear_in_worker(task: _PieceTask) -> Done:
     """Clear one piece in a worker, reusing the models that it compiled for the same market."""
-    if getattr(_worker, "market", None) != task.market:
-        _worker.market, _worker.compiled = task.market, {}
-    clearing = Clearing(task.sets, task.options, compiled=_worker.compiled)
+    clearing = Clearing(task.sets, task.options, compiled=compiled_for(task.market))
     state = task.split.state_at(clearing, task.span.start) if task.split else None
     piece = clear_span(clearing, task.span, state, hand_on=task.hand_on)
     return Done(task.index, packed(piece), {}, [])

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from marketsim.clearing.commitment.price_test import most_profit
 from marketsim.clearing.dispatch import derates
 from marketsim.clearing.dispatch.sustain_modes import modes_for_self_schedule
 from marketsim.formulation.commitment import cost_of_starts
@@ -57,7 +58,11 @@ def lost_opportunity(
     unsupported = np.asarray(_unsupported(data, own, lmp, of_offers)[:, :kept].any(axis=1))
     if sets.committed:
         least, most = commitment_bounds(replace(data, online_bounds=None)).online
-        unsupported[:, sets.committed] |= (least < most)[:kept].any(axis=0)
+        # A unit that stands idle, and would lose money in each period online, has nothing to gain.
+        idle = ~(done.online[0].any(axis=0) | data.state.online)
+        idle &= (most_profit(data, lmp, of_offers)[0][:kept] <= 0).all(axis=0)
+        idle[sets.consuming] = False
+        unsupported[:, sets.committed] |= (least < most)[:kept].any(axis=0) & ~idle[sets.committed]
     if not unsupported.any():
         return np.broadcast_to(0.0, done.dispatch.shape)
     lost, whole = np.zeros(done.dispatch.shape), program.with_coefficients(data)

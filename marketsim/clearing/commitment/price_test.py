@@ -31,10 +31,10 @@ def no_start_pays(data: WindowData, dispatch: Dispatch) -> bool:
     prices = uncapped_prices(data, duals.shadow_price)
     revenue = np.add(*solution.quantities.paid(sets, duals.lmp, prices))
     earned = (revenue - solution.quantities.offer_cost)[0][:, units].sum(axis=0)
-    online, offline = _most_profit(data, sets.at_resources(duals.lmp), sets.at_offers(prices))
+    online, offline = most_profit(data, sets.at_resources(duals.lmp), sets.at_offers(prices))
     start = [min(step.cost for step in sets.units.each[i].start_costs) / sets.hours for i in free]
     best = _best_schedule(
-        online[:, units] - data.spread(cost_of_running(data))[0][:, free],
+        online[:, units],
         offline[:, units],
         Bounds(least[:, free], most[:, free]),
         data.state.online[units],
@@ -43,8 +43,8 @@ def no_start_pays(data: WindowData, dispatch: Dispatch) -> bool:
     return bool((best - earned).sum() < LEAST_SAVING)
 
 
-def _most_profit(data: WindowData, lmp: Floats, of_offers: Floats) -> tuple[Floats, Floats]:
-    """Return limits on each resource's $/h online, before its cost of running, and offline."""
+def most_profit(data: WindowData, lmp: Floats, of_offers: Floats) -> tuple[Floats, Floats]:
+    """Return limits on each committed unit's profit in $/h, online and offline, by resource."""
     sets, count = data.sets, len(data.sets.resources)
     margin = np.maximum(of_offers - data.offer_price, 0)
     up, down = (
@@ -55,6 +55,7 @@ def _most_profit(data: WindowData, lmp: Floats, of_offers: Floats) -> tuple[Floa
     by_block = data.block_width * np.maximum(running, up[..., sets.block_owner])
     online = total_by(by_block, sets.block_owner, count) + lmp * data.minimum
     online += up * (data.capacity - data.maximum)
+    online[..., sets.committed] -= cost_of_running(data)
     offline = total_by(margin * sets.held_offline * data.offer_size, sets.offer_owner, count)
     return online[0], offline[0]
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from marketsim import defaults
-from marketsim.clearing.commitment.search import LARGE, LEAST_SAVING, Search, gap_of
+from marketsim.clearing.commitment.search import LEAST_SAVING, Bases, Search, gap_of, is_large
 from marketsim.errors import ScenarioError
 from marketsim.lp.problem import Bounds, Floats
 from marketsim.model.commitment_bounds import commitment_bounds, own_bounds
@@ -50,7 +49,7 @@ class Schedule:
 class _LastSearch:
     """What one window's search leaves for the next to start from."""
 
-    bases: Mapping[tuple[int, ...], Any] = field(default_factory=dict)  # by the matrix's shape
+    bases: Mapping[tuple[int, ...], Bases] = field(default_factory=dict)  # by the matrix's shape
     first: int = 0  # the window's first interval
     extra: Floats | None = None  # where real time ran a unit beyond its floor, as period × unit
     gap: float = 0.0  # that the last full search left
@@ -68,7 +67,7 @@ class Scheduler:
     def likely(self, data: WindowData) -> Schedule | None:
         """Return real time's floor if the last window ran nothing more, as this one may not."""
         last, (least, most) = self._recall(data), commitment_bounds(data).online
-        if least.size < LARGE or last.extra is None or last.extra.any() or (least == most).all():
+        if last.extra is None or last.extra.any() or (least == most).all() or not is_large(data):
             return None
         return Schedule(least, 0.0, 0.0)
 
@@ -79,28 +78,31 @@ class Scheduler:
             return Schedule(least, 0.0, 0.0)
         shape, first, gap = program.matrix.shape, int(data.intervals[0, 0]), options.mip_gap
         search = Search(
-            program.with_coefficients(data), data, options.time_limit, last.bases.get(shape)
+            program.with_coefficients(data),
+            data,
+            options.time_limit,
+            last.bases.get(shape, Bases()),
         )
         relaxed = search.relaxed() if search.real_time or search.is_large else None
-        carried = None
-        if relaxed and search.rolls and search.is_large and not search.is_whole(relaxed):
-            carried = search.on_schedule(_carried_over(last, first, least, most))
-        # If the last schedule is as near the bound as a search came, another would hardly better it.
+        best, bound = None, relaxed.cost if relaxed else -math.inf
+        # If the last schedule is as near the bound as a search came, another would gain little.
         as_good = min(last.gap + _STALE * gap, gap)
-        if reused := relaxed and carried and gap_of(carried.cost, relaxed.cost) <= as_good:
-            best, bound = carried, relaxed.cost
-        else:
-            best, bound = search.within(gap, relaxed, carried)
+        if relaxed and search.is_whole(relaxed):
+            best = relaxed
+        elif relaxed and search.rolls and search.is_large:
+            carried = _carried_over(last, first, least, most)
+            best, bound = search.near(relaxed, carried, as_good, gap)
+        best, bound = search.within(gap, relaxed, best, bound)
         if best.cost - bound > LEAST_SAVING:
             best = search.around_shortages(best)
         if search.real_time and not (search.rolls and search.is_large):
             best = search.without_needless_units(best)
         online, left = program.part(best.values, "online").round() + 0.0, gap_of(best.cost, bound)
         self._latest = _LastSearch(
-            {**last.bases, shape: search.basis},
+            {**last.bases, shape: search.bases},
             first,
             online - least if search.rolls else None,
-            min(left, last.gap) if reused else left,
+            min(left, last.gap) if left <= as_good else left,
         )
         return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
 

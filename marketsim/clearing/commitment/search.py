@@ -7,11 +7,13 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from marketsim.errors import SolverError
+from marketsim.lp.counting import Branch, lowest_branch
 from marketsim.lp.diving import dive, is_whole
 from marketsim.lp.highs import Found, Relaxation, solve_once
 from marketsim.lp.problem import Bounds, Flags, Floats
@@ -21,9 +23,12 @@ from marketsim.model.program import Program
 from marketsim.tolerances import SAME_COST, SAME_MW, WHOLE
 
 _SMALL = 60  # on/off variables, up to which the best schedule is sought whatever the gap
-LARGE = 500  # on/off variables, from which the relaxation is rounded first
+_LARGE = 500  # on/off variables, from which the relaxation is rounded first
+_LARGE_FLEET = 30  # units, likewise, in the many short windows of real time
 _TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 LEAST_SAVING = 0.01  # $/h
+_WORTH_A_BRANCH = 0.1  # of the gap
+_ALIKE = 1.5  # starts whose costs are within this factor are counted together
 _UNUSED = 1e-9  # MW; the relaxation has no shortage or surplus if it has less
 _STRICT = {"mip_feasibility_tolerance": 1e-10}  # the least that HiGHS takes
 # With a good schedule in hand, plain branching proves it, or betters it, several times faster.
@@ -39,19 +44,26 @@ _TO_PROVE = {
 }
 
 
+class Bases(NamedTuple):
+    """The simplex bases that one window's search leaves for the next."""
+
+    relaxed: Any = None
+    on_schedule: Any = None
+
+
 class Search:
     """One window's mixed-integer problem, with the steps that `Scheduler.find` takes on it."""
 
     def __init__(
-        self, program: Program, data: WindowData, time_limit: float | None, basis: Any
+        self, program: Program, data: WindowData, time_limit: float | None, bases: Bases
     ) -> None:
-        self.program, self.time_limit, self.basis = program, time_limit, basis
+        self.program, self.time_limit, self.bases = program, time_limit, bases
         self.real_time = data.sets.day_ahead is not None
         # `settled` counts the periods for which no later window could still order a start.
         first, units = int(data.intervals[0, 0]), data.sets.units
         lead = units.start_time[units.fast_start].max(initial=0) + 1
         kept = data.sets.system.time.horizon_of(first).stop - first
-        self.rolls = rolls = self.real_time and not data.sets.system.sees_as_far
+        self.rolls = rolls = _rolls(data)
         self.settled = kept + lead if rolls else data.periods
         self.sizes = abs(data.capacity[..., data.sets.committed]).max(axis=(0, 1)) + 1
         self.cost, (self.lower, self.upper) = program.bind(data).one()
@@ -64,36 +76,88 @@ class Search:
             extra = ~schedule_floor(data).online[-1]
             program.part(self.cost, "online")[-1] += extra * units.stop_cost / data.sets.hours
         self.online = program.indices("online")
-        self.is_large = len(self.online) >= LARGE
+        self.is_large = is_large(data)
         self.deadline = time.monotonic() + (time_limit or math.inf)
 
     def relaxed(self) -> Found | None:
         """Solve the LP relaxation, and keep its basis for the next window to start from."""
         if found := self.dispatch(Bounds(self.lower[self.online], self.upper[self.online])):
-            self.basis = self._relaxation.basis()
+            self.bases = self.bases._replace(relaxed=self._relaxation.basis())
         return found
 
     def is_whole(self, found: Found) -> bool:
         """Return whether a solution of the relaxation is a schedule."""
         return is_whole(found.values[self.online]) and self._made_whole(found) is found
 
-    def within(
-        self, gap: float, relaxed: Found | None, known: Found | None = None
-    ) -> tuple[Found, float]:
-        """Return a schedule within the gap, and a lower bound on the cost of any schedule.
+    def near(
+        self, relaxed: Found, last: Floats, as_good: float, gap: float
+    ) -> tuple[Found | None, float]:
+        """Return the best schedule near the `last` window's, and a lower bound on any schedule.
 
-        Given a `known` schedule, only the units that it or the relaxation runs are tried at first.
+        That schedule itself is returned if it is within the gap `as_good`. Otherwise the relaxation
+        is rounded, among only the units that one of the two runs.
         """
-        online, best, bound = self.online, None, relaxed.cost if relaxed else -math.inf
+        if self.bases.on_schedule:
+            self._relaxation.start_from(self.bases.on_schedule)
+        if known := self.on_schedule(last):
+            self.bases = self.bases._replace(on_schedule=self._relaxation.basis())
+            if gap_of(known.cost, relaxed.cost) <= as_good:
+                return known, relaxed.cost
+        self._relaxation.start_from(self.bases.relaxed)
+        found, counts = self._by_counts_of_starts(relaxed, known, gap)
+        if self.is_whole(found):
+            return _cheapest(known, found), min(found.cost, known.cost if known else np.inf)
+        if known and gap_of(known.cost, found.cost) <= as_good:
+            return known, found.cost
+        least, most = self.lower[self.online], self.upper[self.online]
+        run = np.maximum(found.values[self.online], last.ravel()) > least + WHOLE
+        used = np.resize(run.reshape(last.shape).any(axis=0), len(least))
+        with self._relaxation.holding(counts):
+            rounded = self._rounded(found, Bounds(least, np.where(used, most, least)), gap)
+        return _cheapest(known, rounded), found.cost
+
+    def _by_counts_of_starts(self, relaxed: Found, known: Found | None, gap: float) -> Branch:
+        """Branch on how many like units start. In a short window, one start may exceed the gap."""
+
+        def solve(counts: Bounds) -> Found | None:
+            with self._relaxation.holding(counts):
+                found = self._relaxation.solve(
+                    self._seconds_left(), known.cost if known else np.inf
+                )
+                return found or (known if self._relaxation.has_none else relaxed)
+
+        self._relaxation.limit(
+            self.online, Bounds(self.lower[self.online], self.upper[self.online])
+        )
+        groups, costs = self._counts
+        root = Branch(relaxed, Bounds(0 * costs, costs + np.inf))
+        worth = max(_WORTH_A_BRANCH * gap * abs(relaxed.cost), LEAST_SAVING)
+        return lowest_branch(solve, root, groups, costs, worth)
+
+    @cached_property
+    def _counts(self) -> tuple[Any, Floats]:
+        """The sums that the relaxation can limit, as sum × column, and the cost of one in each.
+
+        They are the units online in each period, and then the starts of each size of start cost.
+        """
+        program, units = self.program, self.program.sets.units
+        cost = units.cold_start_cost * units.fast_start / program.sets.hours
+        ranks, size = np.unique(np.log(np.maximum(cost, 1)) // np.log(_ALIKE), return_inverse=True)
+        rows = np.append(
+            program.period[self.online], program.periods + np.resize(size, len(self.online))
+        )
+        place, count = (rows, program.indices("online", "start")), program.periods + len(ranks)
+        of_one = np.append(np.zeros(program.periods), _ALIKE**ranks * (ranks > 0))
+        return sparse.csr_array((np.ones(len(rows)), place), (count, program.columns)), of_one
+
+    def within(
+        self, gap: float, relaxed: Found | None, best: Found | None, bound: float
+    ) -> tuple[Found, float]:
+        """Better a schedule, if there is one, and its lower bound, until they are within the gap."""
+        online = self.online
         free = Bounds(self.lower[online], self.upper[online])
-        if relaxed and self.is_whole(relaxed):
-            return relaxed, bound
-        if relaxed and known:
-            run = np.maximum(relaxed.values[online], known.values[online]) > free.lower + WHOLE
-            used = np.resize(run.reshape(self.program.periods, -1).any(axis=0), len(online))
-            near = self._rounded(relaxed, Bounds(free.lower, np.where(used, *free[::-1])), gap)
-            if gap_of((best := _cheapest(known, near)).cost, bound) <= gap:
-                return best, bound
+        if best and gap_of(best.cost, bound) <= gap:
+            return best, bound
         if not self.is_large and (free.lower < free.upper).sum() <= _SMALL:
             # A case that can be checked by hand should match the hand's answer.
             best = self._solve(free, mip_rel_gap=0, mip_max_nodes=200)
@@ -160,12 +224,17 @@ class Search:
         """Return false if the relaxation proves that no further unit pays in any short period."""
         self._relaxation.limit(self.online, within)
         idle = (within.lower < within.upper).reshape(self.program.periods, -1)
-        by_period = self.online.reshape(idle.shape)
+        least = self._counts[0] @ best.values.round() + 1
         for t in np.flatnonzero(self._short(best) & idle.any(axis=1)):
-            with self._relaxation.at_least_one_of(by_period[t, idle[t]]):
-                found = self._relaxation.solve(self._seconds_left())
-            if found is None or found.cost < best.cost - LEAST_SAVING:
-                return True
+            one_more = Bounds(least * (np.arange(len(least)) == t), least + np.inf)
+            with self._relaxation.holding(one_more):
+                found = self._relaxation.solve(self._seconds_left(), best.cost)
+                if (
+                    found.cost < best.cost - LEAST_SAVING
+                    if found
+                    else not self._relaxation.has_none
+                ):
+                    return True
         return False
 
     def without_needless_units(self, best: Found) -> Found:
@@ -187,8 +256,12 @@ class Search:
 
     @cached_property
     def _relaxation(self) -> Relaxation:
-        bounds = Bounds(self.lower, self.upper)
-        return Relaxation(self.program.matrix, self.cost, bounds, self.offset, self.basis)
+        matrix = sparse.vstack([self.program.matrix, counts := self._counts[0]], "csc")
+        free = np.full(counts.shape[0], np.inf)
+        bounds = Bounds(np.append(self.lower, -free), np.append(self.upper, free))
+        return Relaxation(
+            matrix, np.pad(self.cost, (0, len(free))), bounds, self.offset, self.bases.relaxed
+        )
 
     def _seconds_left(self) -> float:
         return max(self.deadline - time.monotonic(), 1e-3)
@@ -234,6 +307,17 @@ class Search:
         started = np.where(leaks, self.upper[self.online], nearest)
         best = _cheapest(plain, self.on_schedule(started))
         return best and replace(best, bound=found.bound)
+
+
+def is_large(data: WindowData) -> bool:
+    """Return whether a window is too large for a search that goes beyond the gap."""
+    units = len(data.sets.committed)
+    return units * data.periods >= _LARGE or (_rolls(data) and units >= _LARGE_FLEET)
+
+
+def _rolls(data: WindowData) -> bool:
+    """Return whether this is real time, in windows shorter than the day-ahead market's."""
+    return data.sets.day_ahead is not None and not data.sets.system.sees_as_far
 
 
 def _cheapest(*found: Found | None) -> Any:

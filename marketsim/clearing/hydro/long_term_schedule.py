@@ -23,7 +23,7 @@ from marketsim.lp.solver import Solver
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import State, WindowData
 from marketsim.model.program import Program
-from marketsim.model.replication import replicated
+from marketsim.model.window_lengths import replicated
 from marketsim.model.sets import Sets
 from marketsim.model.storage_values import (
     AT_START,

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from marketsim.studies.draws.tasks import DrawBatch, PreparedDesign, run_task
 from marketsim.studies.executors import WORTH_PROCESSES, Progress, counting, require_jobs
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.figures import is_headline
-from marketsim.studies.markets import Markets
+from marketsim.studies.markets import Markets, forget_compiled
 
 MOST_DRAWS = 1_000_000
 
@@ -85,13 +86,14 @@ class Experiment:
             advance(len(done.tables["0"]))
             statistics.add(done)
 
-        numbers = range(1, self.draws + 1)
+        numbers, study, seed = range(1, self.draws + 1), uuid4().hex, int(self.seed)
         tasks = (
-            DrawBatch(i, designs, int(self.seed), numbers[i * size : (i + 1) * size], self.options)
+            DrawBatch(i, study, designs, seed, numbers[i * size : (i + 1) * size], self.options)
             for i in range(count)
         )
         workers = self.jobs if seconds * self.draws > WORTH_PROCESSES else 1
         saved.run(run_task, tasks, count, workers, self.scheduler, record)
+        forget_compiled()
         return statistics
 
 

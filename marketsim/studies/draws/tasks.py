@@ -18,7 +18,7 @@ from marketsim.scenario.system import System
 from marketsim.studies.draws.sampling import Draw
 from marketsim.studies.executors.checkpoint import Done
 from marketsim.studies.figures import figures_of
-from marketsim.studies.markets import Cleared, join_pieces, with_day_ahead
+from marketsim.studies.markets import Cleared, compiled_for, join_pieces, with_day_ahead
 from marketsim.studies.pieces import in_turn
 
 
@@ -36,7 +36,7 @@ class PreparedDesign:
     ) -> tuple[System, Cleared]:
         """Also the system as it turned out."""
         sets, outages = sets_of(draw.system(self.system), self.day_ahead), draw.outages(self.system)
-        clearing = Clearing(sets, options, compiled=compiled)
+        clearing = Clearing(sets, options, headlines_only=True, compiled=compiled)
         pieces, system = list(in_turn(clearing, outages)), clearing.sets.system
         real_time = join_pieces(clearing.sets, pieces, options)
         return system, with_day_ahead(self.first, system, real_time)
@@ -45,6 +45,7 @@ class PreparedDesign:
 @dataclass(frozen=True, eq=False)
 class DrawBatch:
     index: int
+    study: str  # the same for all batches of one study
     designs: list[PreparedDesign]
     seed: int
     numbers: range
@@ -56,7 +57,7 @@ def run_task(task: DrawBatch) -> Done:
     """A table for each design, named by its place, with a row for each draw."""
     tables, warnings = {}, []
     for place, design in enumerate(task.designs):
-        compiled: dict[object, Dispatcher] = {}
+        compiled = compiled_for(task.study, place)
         rows, label = [], f"{design.name}, " * (len(task.designs) > 1)
         fleet = resource_table(design.system)  # with no error in its capacities
         for number in task.numbers:
