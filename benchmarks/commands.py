@@ -1,4 +1,4 @@
-"""Run marketsim, its first release and its peers, each as a whole process."""
+"""Run marketsim, an earlier release and its peers, each as a whole process."""
 
 import compileall
 import io
@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("MARKETSIM_TEST_DATA", ROOT.parent / "shared"))
 CASES, DATA = SHARED / "cases" / "rts-gmlc", SHARED / "data"
 PEER_PYTHON = Path(sys.argv[1]).absolute()
-FIRST_RELEASE = "2bcb4bb"
+RELEASE = "037f989"
 
 
 def ours(*arguments, **how):
@@ -30,7 +30,7 @@ def released(*arguments):
 
 @cache
 def _release():
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE, "marketsim"])
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "marketsim"])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall("release", filter="data")
     compileall.compile_dir("release", quiet=1)

@@ -1,17 +1,17 @@
-"""Intervals that ramps, stores and commitment link, on the imported RTS-GMLC."""
+"""Intervals that ramps, storage and commitment link, on the imported RTS-GMLC."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import ROOT, ours, released, rts_gmlc, run_of, table
+from commands import ours, released, rts_gmlc, run_of, table
 
 CASE = Path("case/scenario.yaml")
 YEAR = "2020-01-01", "2021-01-01"
 
 
-def _beside_the_release(name, prepare):
+def beside_the_release(name, prepare):
     found = []
     for by in (released, ours):
         prepare(by)
@@ -21,10 +21,14 @@ def _beside_the_release(name, prepare):
             table("requirements", "shortage").max(),
         )
         found.append(
-            (cost, total, f"{cost}; cost {total:,.0f}, rent {rent:,.0f}, {short:.1f} MW short")
+            (
+                cost,
+                total,
+                f"{cost}; cost {total:,.0f}, rent {rent:,.0f}, {short:.1f} MW short at most",
+            )
         )
     (before, cost_before, told_before), (now, cost_now, told) = found
-    print(f"{name}: {told}\n  the first release: {told_before}")
+    print(f"{name}: {told}\n  the earlier release: {told_before}")
     print(
         f"  {before.seconds / now.seconds:.2f} times its speed; {cost_now / cost_before - 1:+.4%}"
     )
@@ -42,12 +46,12 @@ def _rolling_day(by):
 
 
 def linked():
-    _beside_the_release("the imported year", lambda by: rts_gmlc(*YEAR, by=by))
-    _beside_the_release("a day at five minutes, rolling", _rolling_day)
+    beside_the_release("the imported year", lambda by: rts_gmlc(*YEAR, by=by))
+    beside_the_release("a day at five minutes, rolling", _rolling_day)
 
 
 def fortnight():
-    _beside_the_release(
+    beside_the_release(
         "a fortnight with commitment",
         lambda by: rts_gmlc("2020-07-05", "2020-07-19", "--commitment", by=by),
     )
@@ -81,16 +85,3 @@ def split():
             f"{np.average(moved, weights=load):+.4f}; {np.mean(abs(moved) > 0.01):.2%} move; "
             f"{json.loads(Path('out/run.json').read_text())['settings']['split']}"
         )
-
-
-def real_time():
-    rts_gmlc("2020-07-20", "2020-07-27", "--commitment", "--real-time")
-    print(f"a week with commitment and five-minute real time, audited: {ours('check', CASE)}")
-    for draws in (200, 2000):
-        cost = ours("simulate", ROOT / "scenarios" / "forecast-error.yaml", "--draws", draws)
-        print(f"{draws:,} draws of two units: {cost}")
-
-
-def month():
-    rts_gmlc("2020-07-01", "2020-08-01", "--commitment", "--real-time")
-    print(f"a month with commitment and five-minute real time: {run_of(CASE)}")

@@ -5,6 +5,7 @@ Usage: python benchmarks/run.py PEER_PYTHON [SECTION...]
 
 import compileall
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -12,10 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from commands import CASES, DATA, ROOT, ours, peer, rts_gmlc, run_of, table
+from commands import CASES, DATA, ROOT, ours, peer, released, rts_gmlc, run_of, table
+from growth import growth
 from invented_offers import write_invented_offers
-from linked import fortnight, linked, memory, month, real_time, split
+from linked import fortnight, linked, memory, split
 from security import contingencies, hull, water
+from two_markets import draws, study, two_markets
 
 import marketsim
 
@@ -36,11 +39,25 @@ def beside(name, cost, other, prices=None):
     print(f"  {name}: {theirs}; {theirs.seconds / cost.seconds:.2f} times our time; prices agree")
 
 
+def _with_another_index(seed):
+    """Copy the cases, with a daily gas index that is a random walk like theirs."""
+    folder = Path(f"index-{seed}")
+    shutil.copytree(CASES, folder, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    gas, level = pd.read_csv(CASES / "gas.csv"), [0.0]
+    for shock in np.random.default_rng(seed).normal(0, 0.015 * seed, 365):
+        level.append(0.99 * level[-1] + shock)
+    gas.assign(gas=np.exp(level).round(4).repeat(24)).to_csv(folder / "gas.csv", index=False)
+    return folder
+
+
 def year():
-    for case in ("network-gas", "copperplate-gas", "network", "copperplate"):
-        path = CASES / f"{case}.yaml"
-        print(f"{case} year: {(cost := run_of(path))}")
-        if case == "copperplate":
+    paths = [CASES / "network.yaml", CASES / "copperplate.yaml"]
+    for folder in (CASES, *map(_with_another_index, (1, 3))):
+        paths += [folder / "network-gas.yaml", folder / "copperplate-gas.yaml"]
+    for path in paths:
+        print(f"{path.parent.name}/{path.stem} year: {(cost := run_of(path))}")
+        if path.stem == "copperplate":
             beside("a bare highspy loop", cost, peer("bare_highs.py", path))
         beside("PyPSA", cost, peer("pypsa_year.py", path))
 
@@ -57,6 +74,7 @@ def grids():
 def small():
     print(f"--help: {ours('--help')}\nvalidate: {ours('validate', SLIDE)}")
     print(f"two units, with reserves: {(cost := run_of(SLIDE))}")
+    print(f"  the earlier release: {run_of(SLIDE, by=released)}")
     for other in ("pypsa", "egret", "nempy"):
         beside(
             f"{other}, energy only",
@@ -188,8 +206,20 @@ def real_markets():
 
 
 if __name__ == "__main__":
-    quick = (year, linked, fortnight, memory, split, grids, small, sweeps, week, five_minutes)
-    long = (jobs, commitment, real_markets, real_time, month)
+    quick = (
+        year,
+        linked,
+        fortnight,
+        memory,
+        split,
+        grids,
+        small,
+        sweeps,
+        week,
+        five_minutes,
+        growth,
+    )
+    long = (jobs, commitment, real_markets, two_markets, draws, study)
     sections = {f.__name__: f for f in (*quick, contingencies, hull, water, *long)}
     sys.stdout.reconfigure(line_buffering=True)
     compileall.compile_dir(Path(marketsim.__file__).parent, quiet=1)  # as pip does for the peers

@@ -11,7 +11,7 @@ import numpy as np
 
 from marketsim.clearing.commitment.convex_hull import Master
 from marketsim.clearing.commitment.lost_opportunity import lost_opportunity
-from marketsim.clearing.commitment.price_test import no_start_pays
+from marketsim.clearing.commitment.price_proof import no_start_pays
 from marketsim.clearing.commitment.scheduler import MipOptions, Schedule, Scheduler, pricing_bounds
 from marketsim.clearing.diagnostics.failures import infeasibility_explained
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
@@ -26,8 +26,8 @@ from marketsim.lp.problem import Bounds
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
-from marketsim.model.window_lengths import replicated, truncated
 from marketsim.model.sets import Sets
+from marketsim.model.window_lengths import replicated, truncated
 from marketsim.pricing.outcome import Outcome, Quantities
 
 
@@ -63,7 +63,7 @@ class Clearing:
     sets: Sets
     options: MipOptions
     advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
-    headlines_only: bool = False  # as for a draw, which needs no lost opportunity
+    headlines_only: bool = False  # as for a draw
     run_warnings: RunWarnings = field(default_factory=RunWarnings)
     scheduler: Scheduler = field(default_factory=Scheduler)
     compiled: dict[object, Dispatcher] = field(default_factory=dict)
@@ -80,6 +80,8 @@ class Clearing:
 
         An energy limit may be exceeded only if the window is infeasible within it.
         """
+        if self.headlines_only:
+            data = replace(data, headlines_only=True)
         if data.sets.energy_limited:
             with suppress(InfeasibleError):
                 return self._cleared(data, schedule)

@@ -10,7 +10,7 @@ import daqp
 import numpy as np
 
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import Bounds, Flags, Floats, Integers
+from marketsim.lp.problem import NO_INDICES, Bounds, Flags, Floats, Integers
 from marketsim.tolerances import AT_BOUND, FIXED_RANGE, MOVABLE, SOLVER_ACCURACY
 
 _SLACK = 1e-11  # keeps equations that repeat one another from seeming to conflict
@@ -26,7 +26,9 @@ class Directions:
     def __init__(self, optimum: Optimum, free: Integers, group: int) -> None:
         self.optimum, self.free, self.weighted = optimum, free, optimum.problem.shared[group]
         self.used = self.weighted[free] | np.isin(free, optimum.tied(group), kind="table")
-        if group:
+        if self.used.sum() > _MOST_DIRECTIONS:  # `nearest` will give up
+            followers, moves = NO_INDICES, np.zeros((0, 0))
+        elif group:
             followers = (self.weighted & ~optimum.nonbasic).nonzero()[0]
             moves = optimum.basis.response(followers, free[self.used])
         else:

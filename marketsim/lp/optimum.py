@@ -15,7 +15,7 @@ import numpy as np
 
 from marketsim.lp.basis import Basis, Tableau
 from marketsim.lp.problem import OBJECTIVES, Bounds, Flags, Floats, Integers, LpStructure
-from marketsim.lp.swaps import Swaps, find_swaps
+from marketsim.lp.swaps import NO_SWAPS, Swaps, find_swaps
 from marketsim.tolerances import AT_BOUND, NO_COST, NO_RESPONSE
 
 _SMALL = 400_000  # numbers in a tableau that is worth having whole
@@ -143,7 +143,7 @@ class Optimum:
         if tableau is not None:
             return np.asarray(tableau.take(to, axis=1))
         if len(self.marginal) > _FEW and "_rows" not in vars(self):
-            # Few columns of other periods respond to one period's entries, and one solve shows which.
+            # Often few of the columns respond, and one solve shows which.
             moved = self.moved_by(to)[self.marginal]
             if 2 * moved.sum() < len(moved):
                 moves = np.zeros((len(moved), len(to)))
@@ -157,9 +157,18 @@ class Optimum:
     def response_to_inputs(self) -> Floats:
         return self.response(self.problem.inputs)
 
+    def response_of(self, chosen: Flags) -> Floats:
+        """Return how far some of the marginal columns move as each input rises by one."""
+        if "response_to_inputs" not in vars(self):
+            inputs = self.problem.inputs
+            return self.basis.response(self.marginal[chosen], inputs) * self.nonbasic[inputs]
+        return self.response_to_inputs[chosen]
+
     @cached_property
     def swaps(self) -> Swaps:
         tied = self.tied(0)
+        if self.problem.has_many_inputs or len(tied) * len(self.marginal) > _SMALL:
+            return NO_SWAPS
         return find_swaps(self.marginal, tied, self.response(tied), self.problem.shared[0])
 
     def moved_by(self, entries: Integers) -> Flags:

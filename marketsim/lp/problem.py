@@ -56,6 +56,7 @@ class LpStructure:
     inputs: Integers  # sensitivities are to these rows' right-hand sides,
     outputs: Flags  # of these columns and of the first shared group
     order: Floats  # instances whose upper bounds weigh the same tend to share a basis
+    inputs_at_once: int  # the most whose sensitivities are held in one dense array
     interior_point_first: bool = False
     added_rows: Sequence[int] = ()  # a number for each of the last rows, whatever others are there
 
@@ -66,6 +67,10 @@ class LpStructure:
     @cached_property
     def entries(self) -> int:
         return int(sum(self.matrix.shape))
+
+    @property
+    def has_many_inputs(self) -> bool:
+        return len(self.inputs) > self.inputs_at_once
 
     @cached_property
     def extended(self) -> Any:

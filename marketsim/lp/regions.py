@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from marketsim.lp.instances import Instances
 from marketsim.lp.optimum import Optimum
-from marketsim.lp.problem import NO_INDICES, Bounds, Floats, Integers
+from marketsim.lp.problem import NO_INDICES, Bounds, Flags, Floats, Integers
 from marketsim.lp.repricing import CostVectors, Repricing
 from marketsim.lp.screening import BoundSeries, Screen
+from marketsim.lp.sensitivity import responses
 from marketsim.lp.swaps import Response, Swaps, pro_rata
 from marketsim.tolerances import AT_BOUND
 
@@ -27,7 +28,8 @@ class Region:
     instances: Integers
     values: Floats  # instance × entry
     shares: Floats | None = None  # of a rise within each swap, if pro rata has settled every tie
-    tied_moves: Response | None = None  # if other limits have shaped the ties
+    stuck: Flags | None = None  # if other limits have shaped the ties: those that hold
+    size: Floats | None = None  # and the sizes by which the ties are shared
 
     def take(self, chosen: slice | Integers) -> Region:
         shares = None if self.shares is None else self.shares[chosen]
@@ -35,12 +37,13 @@ class Region:
             self.optimum.take(chosen), self.instances[chosen], self.values[chosen], shares
         )
 
-    def sensitivity(self) -> Response:
-        """Return how the solution, with its ties shared, moves with each input."""
-        marginal, response = self.optimum.marginal, self.optimum.response_to_inputs
-        if self.shares is not None:
-            return self.optimum.swaps.spread(marginal, response, self.shares)
-        return self.tied_moves or Response(marginal, np.ones((1, len(marginal))), response)
+    def sensitivities(self) -> Iterator[Response]:
+        """Yield how the solution, with its ties shared, moves with each run of the inputs."""
+        optimum = self.optimum
+        if self.shares is None:
+            yield from responses(optimum, self.stuck, self.size)
+        else:
+            yield optimum.swaps.spread(optimum.marginal, optimum.response_to_inputs, self.shares)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ class Response(NamedTuple):
     entries: Integers
     weights: Floats  # instance × entry, or one row for all
     response: Floats  # entry × input
+    first: int = 0  # the first input, if these are only some of them
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,9 @@ from marketsim.lp.least_squares import by_size, nearest
 from marketsim.lp.optimum import Optimum
 from marketsim.lp.problem import Bounds, Flags, Floats
 from marketsim.lp.regions import Region
-from marketsim.lp.swaps import Response
 from marketsim.tolerances import AT_BOUND
 
 _STEP = 1e-3  # along the first perturbation, to see which entries leave their bounds
-_FIRM = 1e5  # the weight that holds an entry at its bound
 _MOST_AT_ONCE = 100_000  # entries × instances
 
 
@@ -66,8 +64,7 @@ def _shared(instances: Instances, region: Region) -> Iterator[Region]:
     for k in range(count):
         alike.setdefault(stuck[k].tobytes() + size[k, columns].tobytes(), []).append(k)
     for same in alike.values():
-        moves = _tied_moves(optimum, stuck[same[0]], size[same[0]])
-        yield replace(region.take(np.array(same)), tied_moves=moves)
+        yield replace(region.take(np.array(same)), stuck=stuck[same[0]], size=size[same[0]])
 
 
 def _share(
@@ -99,27 +96,3 @@ def feasible_step(values: Floats, bounds: Bounds, drift: Floats, direction: Boun
 
 def _at_bound(values: Floats, bounds: Bounds) -> Flags:
     return np.asarray(np.minimum(values - bounds.lower, bounds.upper - values) < 10 * AT_BOUND)
-
-
-def _tied_moves(optimum: Optimum, stuck: Flags, size: Floats) -> Response | None:
-    """Return the basis's response to each input, corrected along the ties, if any can move.
-
-    The correction keeps Σ x² / size least, and leaves each entry that is `stuck` at its bound.
-    """
-    problem, marginal, ties = optimum.problem, optimum.marginal, optimum.tied(0)
-    if not len(ties := ties[~stuck[ties]]):
-        return None
-    limits = np.setdiff1d(np.flatnonzero(stuck & optimum.moved_by(ties)), marginal)
-    of_limits = optimum.basis.response(limits, np.concatenate([ties, problem.inputs]))
-    along = np.vstack([optimum.response(ties), np.eye(len(ties)), of_limits[:, : len(ties)]])
-    unmoved = np.zeros((len(ties), len(problem.inputs)))
-    plain = np.vstack([optimum.response_to_inputs, unmoved, of_limits[:, len(ties) :]])
-    entries = np.concatenate([marginal, ties, limits])
-    weight = problem.shared[0][entries] / np.sqrt(np.maximum(size[entries], 1e-4))
-    moved, kept = np.asarray(along.any(axis=1)), len(marginal) + len(ties)
-    weight = np.where(stuck[entries], _FIRM, weight)[moved, None]
-    asked = np.flatnonzero(plain[moved].any(axis=0))
-    correction = np.linalg.pinv(weight * along[moved], 1e-13) @ (weight * plain[moved][:, asked])
-    moves, rows = plain[:kept], np.flatnonzero(moved[:kept])[:, None]
-    moves[rows, asked] = (moves[rows, asked] - along[rows[:, 0]] @ correction).round(9)
-    return Response(entries[:kept], np.ones((1, kept)), moves)

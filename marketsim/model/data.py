@@ -58,6 +58,7 @@ class WindowData:
     energy_only: bool = False  # storage follows the schedule and values of the energy-only run
     release_price: Floats | None = None  # by window: the highest offer that is known to run
     sustain_modes: Integers | None = None  # once a dispatch shows which way storage runs
+    headlines_only: bool = False  # nobody asks who serves the next MW, or for lost opportunity
     _derived: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @property

@@ -12,6 +12,7 @@ from marketsim.model.program import Program
 
 SPLIT = Cost.ENERGY, Cost.RESERVE_OFFER  # the classes whose duals are kept; shortage is the rest
 _KEEPING_TO_TARGET = 100  # times the value of the energy
+_PERIODS_AT_ONCE = 100
 _LARGE_NETWORK = 2000  # buses, from which a first solve is quicker by interior point
 
 
@@ -56,6 +57,7 @@ def tie_broken_lp(program: Program, idle_risks: Sequence[int] = ()) -> LpStructu
         left_to_fill=where("ties", Ties.RESERVE),
         cost_classes=[where("cost_class", kind) for kind in SPLIT],
         inputs=program.indices("balance")[: kept * len(program.sets.buses)],
+        inputs_at_once=_PERIODS_AT_ONCE * len(program.sets.buses),
         outputs=(program.output != 0) | program.flags(costly),
         order=net_load,
         added_rows=program.added_rows,

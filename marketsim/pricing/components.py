@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from marketsim.lp.instances import ByInstance
-from marketsim.lp.problem import Floats, Integers
+from marketsim.lp.problem import NO_INDICES, Floats, Integers
 from marketsim.lp.swaps import Response
 from marketsim.model.data import WindowData
 from marketsim.model.program import Program
@@ -21,16 +21,16 @@ class NextMegawattTracer:
 
     def __init__(self, program: Program, data: WindowData) -> None:
         self.program, self.data = program, data
-        self._moves: list[tuple[Integers, Integers, Integers, Floats]] = []
+        self._moves = [(NO_INDICES, NO_INDICES, NO_INDICES, np.zeros(0))]
 
     def follow(self, windows: Integers, sensitivity: Response) -> None:
         """Record how the columns move in the windows of one critical region."""
-        (entries, weights, response), buses = sensitivity, len(self.data.sets.buses)
-        periods = response.shape[1] // buses
-        load = self.data.load_shares[windows, :periods].transpose(1, 0, 2)
+        (entries, weights, response, first), buses = sensitivity, len(self.data.sets.buses)
+        first, periods = first // buses, response.shape[1] // buses
+        load = self.data.load_shares[windows, first : first + periods].transpose(1, 0, 2)
         moves = load @ response.reshape(len(entries), periods, buses).transpose(1, 2, 0) * weights
         period, window, entry = found = (abs(moves) > MW_NOISE / 100).nonzero()
-        self._moves.append((windows[window], period, entries[entry], moves[found]))
+        self._moves.append((windows[window], first + period, entries[entry], moves[found]))
 
     def total(self, cost: ByInstance, classes: dict[str, Floats]) -> tuple[Floats, Floats, Floats]:
         """Return each resource's MW, the part of that in other periods, and the LMP components.

@@ -18,13 +18,13 @@ def main_supplier(program: Program, sensitivity: Response) -> Integers:
 
     It is −1 if none does. Of equal suppliers, the first by name is taken.
     """
-    columns, weights, response = sensitivity
+    columns, weights, response, first = sensitivity
     buses = len(program.sets.buses)
     supplier = np.full((len(weights), response.shape[1]), -1)
     output, owner, period = program.output[columns], program.owner[columns], program.period[columns]
     supplying = (output != 0) & response.any(axis=1)
     for t in range(response.shape[1] // buses):
-        chosen = np.flatnonzero(supplying & (period == t))
+        chosen = np.flatnonzero(supplying & (period == t + first // buses))
         if not len(chosen):
             continue
         chosen = chosen[np.argsort(owner[chosen], kind="stable")]
@@ -35,8 +35,8 @@ def main_supplier(program: Program, sensitivity: Response) -> Integers:
             starts = np.flatnonzero(np.append(True, ~repeats))
             moves, owners = np.add.reduceat(moves, starts, axis=1), owners[starts]
         most = moves.max(axis=1, keepdims=True)
-        first = (moves >= most - _SAME_SHARE).argmax(axis=1)
-        supplier[:, rows] = np.where(most[:, 0] > _SAME_SHARE, owners[first], -1)
+        main = (moves >= most - _SAME_SHARE).argmax(axis=1)
+        supplier[:, rows] = np.where(most[:, 0] > _SAME_SHARE, owners[main], -1)
     return supplier
 
 

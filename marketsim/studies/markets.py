@@ -13,6 +13,7 @@ import numpy as np
 
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
+from marketsim.clearing.dispatch.dispatcher import Dispatcher
 from marketsim.clearing.hand_over import inherited
 from marketsim.clearing.window import Clearing
 from marketsim.formulation.build import sets_of

@@ -26,6 +26,7 @@ def problem(matrix, equations=1, **rules):
         "left_to_fill": np.zeros(entries, bool),
         "cost_classes": [],
         "inputs": inputs,
+        "inputs_at_once": equations,
         "outputs": is_column,
         "order": rises * 1.0,
     }

@@ -77,7 +77,7 @@ def test_tied_columns_go_by_the_later_costs_and_then_pro_rata(rules, values):
 def test_another_row_can_shape_a_tie_and_its_sensitivity(cap, values, moves):
     lp = problem([[1, 1, 1], [1, 1, 0]])
     ((found, _, region),) = solved(lp, [3, 3, 3], [0, 0, 0, 8, -INF], [5, 5, 10, 8, cap])
-    entries, weights, response = region.sensitivity()
+    ((entries, weights, response, _),) = region.sensitivities()
     assert found[:3] == approx(values)
     assert np.bincount(entries, weights[0] * response[:, 0], 3)[:3] == approx(moves, abs=1e-6)
 
@@ -169,3 +169,26 @@ def test_columns_are_filled_under_caps_that_nest_or_overlap(rows, caps, filled):
     filler = Filler(problem(rows).matrix, np.arange(3))
     bounds = Bounds(np.array([[0, 0, 0, -INF, -INF]]), np.hstack([sizes, [caps]]))
     assert filler.fill(np.zeros((1, 3)), bounds, sizes, np.zeros(3))[0] == approx(filled)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_sensitivities_found_in_parts_equal_a_small_step_in_each_input(seed):
+    """Three periods of four tied columns, whose first two share a cap, and whose last is linked."""
+    rng = np.random.default_rng(seed)
+    caps = np.kron(np.eye(3), [1, 1, 0, 0])
+    links = np.kron(np.eye(2, 3) - np.eye(2, 3, 1), [0, 0, 0, 1])
+    matrix = np.vstack([np.kron(np.eye(3), np.ones(4)), caps, links])
+    sizes, loads = rng.uniform(5, 10, 12), rng.uniform(6, 12, 3)
+
+    def at(loads, **rules):
+        lower = [*np.zeros(12), *loads, *[-INF] * 3, -0.1, -0.1]
+        upper = [*sizes, *loads, 3, 4, 5, 0.1, 0.1]
+        ((found, _, region),) = solved(problem(matrix, 3, **rules), [3] * 12, lower, upper)
+        return found[:12], region
+
+    before, region = at(loads, inputs_at_once=2)
+    moves = np.zeros((12, 3))
+    for entries, _, response, first in region.sensitivities():
+        moves[entries, first : first + response.shape[1]] = response
+    steps = [(at(loads + step)[0] - before) / 1e-3 for step in 1e-3 * np.eye(3)]
+    assert moves == approx(np.transpose(steps), abs=1e-5)

@@ -37,7 +37,7 @@ def test_a_refused_model_or_option_is_named():
 def test_a_failed_solve_is_not_taken_for_the_last_optimum(monkeypatch):
     relaxation = Relaxation(MATRIX, COST, BOUNDS, 0, None)
     assert relaxation.solve(np.inf).cost == 1
-    monkeypatch.setattr(relaxation, "run", lambda: highspy.HighsStatus.kError)
+    monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
     assert relaxation.solve(np.inf) is None
 
 

@@ -36,8 +36,10 @@ class Sensitivity:
         n, load = self.program.columns, self._load_at(period, bus)
         load.upper[:n] *= ~self.optimum.nonbasic[:n]  # load that is all shed stays shed
         moves = load.lower.copy()
-        entries, weights, response = self.region.sensitivity()
-        moves[entries] = weights[0] * response[:, period * len(self.program.sets.buses) + bus]
+        asked = period * len(self.program.sets.buses) + bus
+        for entries, weights, response, first in self.region.sensitivities():
+            if first <= asked < first + response.shape[1]:
+                moves[entries] = weights[0] * response[:, asked - first]
         moves = self.optimum.basis.complete(moves[None])[0]
 
         # Tied reserve offers share their part of the move too.

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from marketsim.clearing.commitment.price_test import most_profit
+from marketsim.clearing.commitment.price_proof import most_profit
 from marketsim.clearing.dispatch import derates
 from marketsim.clearing.dispatch.sustain_modes import modes_for_self_schedule
 from marketsim.formulation.commitment import cost_of_starts

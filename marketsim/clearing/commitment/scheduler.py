@@ -9,7 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marketsim import defaults
-from marketsim.clearing.commitment.search import LEAST_SAVING, Bases, Search, gap_of, is_large
+from marketsim.clearing.commitment.mip import LEAST_SAVING, Bases, Mip, gap_of, is_large
+from marketsim.clearing.commitment.rolling_search import near_the_last, without_needless_units
+from marketsim.clearing.commitment.search import within_gap
+from marketsim.clearing.commitment.shortages import with_missed_starts
 from marketsim.errors import ScenarioError
 from marketsim.lp.problem import Bounds, Floats
 from marketsim.model.commitment_bounds import commitment_bounds, own_bounds
@@ -65,11 +68,12 @@ class Scheduler:
         self._window, self._before, self._latest = -1, _LastSearch(), _LastSearch()
 
     def likely(self, data: WindowData) -> Schedule | None:
-        """Return real time's floor if the last window ran nothing more, as this one may not."""
+        """Return real time's floor, if the last window planned to run nothing beyond it."""
         last, (least, most) = self._recall(data), commitment_bounds(data).online
-        if last.extra is None or last.extra.any() or (least == most).all() or not is_large(data):
+        if last.extra is None or (least == most).all() or not is_large(data):
             return None
-        return Schedule(least, 0.0, 0.0)
+        carried = _carried_over(last, int(data.intervals[0, 0]), least, most)
+        return Schedule(least, 0.0, 0.0) if (carried == least).all() else None
 
     def find(self, program: Program, data: WindowData, options: MipOptions) -> Schedule:
         """Return a schedule for this window that is within the gap, or the best found in time."""
@@ -77,31 +81,31 @@ class Scheduler:
         if (least == most).all():
             return Schedule(least, 0.0, 0.0)
         shape, first, gap = program.matrix.shape, int(data.intervals[0, 0]), options.mip_gap
-        search = Search(
+        mip = Mip(
             program.with_coefficients(data),
             data,
             options.time_limit,
             last.bases.get(shape, Bases()),
         )
-        relaxed = search.relaxed() if search.real_time or search.is_large else None
+        relaxed = mip.relaxed() if mip.real_time or mip.is_large else None
         best, bound = None, relaxed.cost if relaxed else -math.inf
         # If the last schedule is as near the bound as a search came, another would gain little.
         as_good = min(last.gap + _STALE * gap, gap)
-        if relaxed and search.is_whole(relaxed):
+        if relaxed and mip.is_whole(relaxed):
             best = relaxed
-        elif relaxed and search.rolls and search.is_large:
+        elif relaxed and mip.rolls and mip.is_large:
             carried = _carried_over(last, first, least, most)
-            best, bound = search.near(relaxed, carried, as_good, gap)
-        best, bound = search.within(gap, relaxed, best, bound)
+            best, bound = near_the_last(mip, relaxed, carried, as_good, gap)
+        best, bound = within_gap(mip, gap, relaxed, best, bound)
         if best.cost - bound > LEAST_SAVING:
-            best = search.around_shortages(best)
-        if search.real_time and not (search.rolls and search.is_large):
-            best = search.without_needless_units(best)
+            best = with_missed_starts(mip, best)
+        if mip.real_time and not (mip.rolls and mip.is_large):
+            best = without_needless_units(mip, best)
         online, left = program.part(best.values, "online").round() + 0.0, gap_of(best.cost, bound)
         self._latest = _LastSearch(
-            {**last.bases, shape: search.bases},
+            {**last.bases, shape: mip.bases},
             first,
-            online - least if search.rolls else None,
+            online - least if mip.rolls else None,
             min(left, last.gap) if left <= as_good else left,
         )
         return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
@@ -116,7 +120,7 @@ class Scheduler:
 
 
 def _carried_over(last: _LastSearch, first: int, least: Floats, most: Floats) -> Floats:
-    """Return the last window's schedule, moved on to this one. Its last period is taken to go on."""
+    """Return the last window's schedule, moved on to this one, with its last period repeated."""
     if last.extra is None:
         return least
     periods = np.clip(np.arange(len(least)) + first - last.first, 0, len(last.extra) - 1)

@@ -149,7 +149,7 @@ def _found_in(data: WindowData, outcome: Outcome) -> dict[str, Flags]:
         sustaining = np.zeros(quantities.stored.shape)
         for r, sign, hours, *_ in sustained_offers(sets):
             mwh = sign * quantities.awards[..., list(hours)] @ list(hours.values())
-            np.maximum(own := sustaining[..., holders.index(r)], mwh, out=own)
+            np.maximum(most := sustaining[..., holders.index(r)], mwh, out=most)
         found["hoarded"][..., holders] = _kept_from_load(data, outcome, sustaining * (at_end == 0))
     return found
 

@@ -122,7 +122,7 @@ class Pricer:
         kept = np.append(reader.entries, program.indices(*["segment"] * bool(data.flow_ranges)))
         values, duals = np.empty((count, program.columns)), np.empty((count, len(kept)))
         by_class = np.empty((2, count, len(balance)))
-        supplier, asked = np.full(by_class.shape[1:], -1), len(self.solver.problem.inputs)
+        supplier = np.full(by_class.shape[1:], -1)
         pinned = np.empty((count, len(self.watched)), np.int8)
         limits = np.full(data.intervals.shape, None)
         of_mixed, followed = [], NextMegawattTracer(program, data)
@@ -131,14 +131,15 @@ class Pricer:
             values[windows] = region.values[:, : program.columns]
             duals[windows] = optimum.duals.take(kept, axis=-1)
             by_class[0, windows], by_class[1, windows] = optimum.duals_by_class.take(balance, -1)
-            sensitivity = region.sensitivity()
-            supplier[windows, :asked] = main_supplier(program, sensitivity)
-            followed.follow(windows, sensitivity)
+            for moves in () if data.headlines_only else region.sensitivities():
+                asked = slice(moves.first, moves.first + moves.response.shape[1])
+                supplier[windows, asked] = main_supplier(program, moves)
+                followed.follow(windows, moves)
             if len(self.watched):
                 side = optimum.at_upper.astype(np.int8) - optimum.at_lower
                 pinned[windows] = (side * optimum.pinned).take(self.watched, axis=-1)
             if (mixed := (places := self._mixed[optimum.marginal]) >= 0).any():
-                of_mixed.append((windows, places[mixed], optimum.response_to_inputs[mixed]))
+                of_mixed.append((windows, places[mixed], optimum.response_of(mixed)))
             if self._shared:
                 limits[windows] = [*map(self._shared.binding, np.atleast_2d(optimum.duals))]
             if advance:

@@ -23,7 +23,6 @@ from marketsim.lp.solver import Solver
 from marketsim.model.compiler import compile_model
 from marketsim.model.data import State, WindowData
 from marketsim.model.program import Program
-from marketsim.model.window_lengths import replicated
 from marketsim.model.sets import Sets
 from marketsim.model.storage_values import (
     AT_START,
@@ -34,6 +33,7 @@ from marketsim.model.storage_values import (
     WaterSchedule,
 )
 from marketsim.model.tie_breaking import tie_broken_lp
+from marketsim.model.window_lengths import replicated
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.system import EnergyLimit, Resource, System
 

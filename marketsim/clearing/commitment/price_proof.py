@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from marketsim.clearing.commitment.search import LEAST_SAVING
+from marketsim.clearing.commitment.mip import LEAST_SAVING
 from marketsim.clearing.dispatch.dispatcher import Dispatch
 from marketsim.formulation.commitment import cost_of_running
 from marketsim.lp.problem import Bounds, Floats
