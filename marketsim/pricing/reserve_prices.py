@@ -26,11 +26,15 @@ def capped(data: WindowData, prices: Floats) -> Floats:
     return np.asarray(np.minimum(prices, np.array(caps)[:, None]))
 
 
+def capped_lmp(data: WindowData, lmp: Floats) -> Floats:
+    """Return the LMPs, limited to the price cap."""
+    cap = data.sets.system.price_cap
+    return lmp if cap is None else np.minimum(lmp, cap)
+
+
 def prices_paid(data: WindowData, duals: Duals) -> tuple[Floats, Floats]:
     """Return the LMP at each bus and each product's price in each zone, after caps."""
-    cap = data.sets.system.price_cap
-    lmp = duals.lmp if cap is None else np.minimum(duals.lmp, cap)
-    return lmp, capped(data, uncapped_prices(data, duals.shadow_price))
+    return capped_lmp(data, duals.lmp), capped(data, uncapped_prices(data, duals.shadow_price))
 
 
 def lost_opportunity_costs(data: WindowData, outcome: Outcome) -> Floats:

@@ -165,12 +165,13 @@ def join_pieces(
         listed = [name for name in wanted if name in (*names, *tables)]
         return OnDisk(folders, listed, held) if folders else held
 
+    limits = {"mip_gap": options.mip_gap, "time_limit": options.time_limit}
     reached = {"mip_gap_reached": warnings.gap, "rent_within_gap": warnings.rent_within_gap}
     reached |= {"hull_gap": warnings.hull_gap} if sets.system.pricing == "convex-hull" else {}
     return Cleared(
         named(*KEYS),
         list(warnings.messages(sets, options.mip_gap)),
-        {} if warnings.gap is None else vars(options) | reached,
+        {} if warnings.gap is None else limits | reached,
         named(WINDOWS),
     )
 

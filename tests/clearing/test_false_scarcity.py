@@ -5,7 +5,7 @@ import random
 import pytest
 
 import marketsim
-from marketsim.clearing.commitment import search
+from marketsim.clearing.commitment import day_ahead_search
 from marketsim.report.run_summary import run_summary
 from tests.markets import scenario, unit
 
@@ -25,11 +25,11 @@ def system(demand, **turbine):
 def stops_early(monkeypatch):
     """The search ends on the schedule with fewest units online, as if that were within the gap."""
 
-    def within(self, gap, relaxed):
-        least = self.lower[self.online]
-        return self._solve((least, least)), 0.0
+    def within_gap(mip, *_):
+        return mip.solve((mip.free.lower, mip.free.lower)), 0.0
 
-    monkeypatch.setattr(search.Search, "within", within)
+    monkeypatch.setattr(day_ahead_search, "within_gap", within_gap)
+    monkeypatch.setattr(day_ahead_search, "_TRIALS", {False: 0, True: 0})
 
 
 @pytest.mark.parametrize(

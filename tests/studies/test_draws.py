@@ -123,7 +123,7 @@ def test_each_draw_passes_the_audit_of_the_day_as_it_turned_out(seed):
     design, compiled = PreparedDesign("", system, *Markets(MipOptions()).day_ahead(system)), {}
     trips = 0
     for number in (1, 2, 3):
-        actual, cleared = design.clear(Draw(seed, number), MipOptions(), compiled)
+        actual, cleared = design.clear(Draw(seed, number), MipOptions(), compiled, whole=True)
         tables = (Result(market.tables, {}).tables for market in (cleared, cleared.day_ahead))
         assert audit(actual, *tables) == []
         trips += sum(resource.tripped is not None for resource in actual.resources)

@@ -25,6 +25,7 @@ from marketsim.tolerances import SAME_COST, SAME_MW
 LEAST_SAVING = 0.01  # $/h
 _LARGE = 500  # on/off variables, from which the relaxation is rounded first
 _LARGE_FLEET = 30  # units, likewise, in the many short windows of real time
+_TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 _ALIKE = 1.5  # starts whose costs are within this factor are counted together
 _STRICT = {"mip_feasibility_tolerance": 1e-10}  # the least that HiGHS takes
 
@@ -42,7 +43,7 @@ class Mip:
     def __init__(
         self, program: Program, data: WindowData, time_limit: float | None, bases: Bases
     ) -> None:
-        self.program, self.time_limit, self.bases = program, time_limit, bases
+        self.program, self.data, self.time_limit, self.bases = program, data, time_limit, bases
         self.real_time = data.sets.day_ahead is not None
         # `settled` counts the periods for which no later window could still order a start.
         first, units = int(data.intervals[0, 0]), data.sets.units
@@ -62,7 +63,7 @@ class Mip:
             program.part(self.cost, "online")[-1] += extra * units.stop_cost / data.sets.hours
         self.online = program.indices("online")
         self.free = Bounds(self.lower[self.online], self.upper[self.online])
-        self.is_large = is_large(data)
+        self.is_large, self.can_be_rounded = is_large(data), program.entries <= _TOO_SLOW_TO_ROUND
         self.deadline = time.monotonic() + (time_limit or math.inf)
 
     def relaxed(self) -> Found | None:
@@ -114,10 +115,18 @@ class Mip:
 
     def short(self, found: Found) -> Flags:
         """Return the periods with a shortage or lost load that no later window could relieve."""
+        short = self.shortage_costs(found) > LEAST_SAVING
+        return np.asarray(short & (np.arange(self.program.periods) < self.settled))
+
+    def shortage_costs(self, found: Found) -> Floats:
+        """Return each period's cost of reserve shortage and lost load."""
         spent = found.values * self.cost[: len(found.values)]
         parts = (self.program.part(spent, name) for name in ("shortage", "unserved", "curtailed"))
-        short = sum(part.sum(axis=1) for part in parts) > LEAST_SAVING
-        return np.asarray(short & (np.arange(self.program.periods) < self.settled))
+        return np.asarray(sum(part.sum(axis=1) for part in parts))
+
+    def schedule_of(self, found: Found) -> Floats:
+        """Return a solution's on/off variables, rounded, as period × unit."""
+        return np.asarray(self.program.part(found.values, "online").round() + 0.0)
 
     def solve(self, online: Bounds, start: Found | None = None, **options: float) -> Found | None:
         """Solve the mixed-integer problem with each on/off variable within these bounds."""

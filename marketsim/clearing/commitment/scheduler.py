@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marketsim import defaults
-from marketsim.clearing.commitment.mip import LEAST_SAVING, Bases, Mip, gap_of, is_large
-from marketsim.clearing.commitment.rolling_search import near_the_last, without_needless_units
-from marketsim.clearing.commitment.search import within_gap
-from marketsim.clearing.commitment.shortages import with_missed_starts
+from marketsim.clearing.commitment.day_ahead_search import day_ahead_schedule
+from marketsim.clearing.commitment.mip import Bases, Mip, gap_of, is_large
+from marketsim.clearing.commitment.real_time_search import real_time_schedule
 from marketsim.errors import ScenarioError
 from marketsim.lp.problem import Bounds, Floats
 from marketsim.model.commitment_bounds import commitment_bounds, own_bounds
@@ -31,6 +30,7 @@ class MipOptions:
 
     mip_gap: float = defaults.MIP_GAP
     time_limit: float | None = None
+    variation: int = 0  # above zero, a day-ahead search returns another near-optimal schedule
 
     def __post_init__(self) -> None:
         if not 0 <= self.mip_gap < 1:
@@ -46,6 +46,7 @@ class Schedule:
     online: Floats  # period × unit
     gap: float  # the share of its cost that a better schedule might save
     open_cost: float  # the same in $
+    swing: tuple[float, float] = 0, 0  # the $ less and more that load may pay on a near-optimal one
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,35 +81,24 @@ class Scheduler:
         last, (least, most) = self._recall(data), commitment_bounds(data).online
         if (least == most).all():
             return Schedule(least, 0.0, 0.0)
-        shape, first, gap = program.matrix.shape, int(data.intervals[0, 0]), options.mip_gap
-        mip = Mip(
-            program.with_coefficients(data),
-            data,
-            options.time_limit,
-            last.bases.get(shape, Bases()),
-        )
-        relaxed = mip.relaxed() if mip.real_time or mip.is_large else None
-        best, bound = None, relaxed.cost if relaxed else -math.inf
+        shape, first = program.matrix.shape, int(data.intervals[0, 0])
+        bases, gap = last.bases.get(shape, Bases()), options.mip_gap
+        mip = Mip(program.with_coefficients(data), data, options.time_limit, bases)
         # If the last schedule is as near the bound as a search came, another would gain little.
-        as_good = min(last.gap + _STALE * gap, gap)
-        if relaxed and mip.is_whole(relaxed):
-            best = relaxed
-        elif relaxed and mip.rolls and mip.is_large:
+        as_good, swing = min(last.gap + _STALE * gap, gap), (0.0, 0.0)
+        if mip.real_time:
             carried = _carried_over(last, first, least, most)
-            best, bound = near_the_last(mip, relaxed, carried, as_good, gap)
-        best, bound = within_gap(mip, gap, relaxed, best, bound)
-        if best.cost - bound > LEAST_SAVING:
-            best = with_missed_starts(mip, best)
-        if mip.real_time and not (mip.rolls and mip.is_large):
-            best = without_needless_units(mip, best)
-        online, left = program.part(best.values, "online").round() + 0.0, gap_of(best.cost, bound)
+            best, bound = real_time_schedule(mip, gap, carried, as_good)
+        else:
+            best, bound, swing = day_ahead_schedule(mip, gap, options.variation)
+        online, left = mip.schedule_of(best), gap_of(best.cost, bound)
         self._latest = _LastSearch(
             {**last.bases, shape: mip.bases},
             first,
             online - least if mip.rolls else None,
             min(left, last.gap) if left <= as_good else left,
         )
-        return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0)
+        return Schedule(online, left, (best.cost - bound) * data.sets.hours if left else 0.0, swing)
 
     def _recall(self, data: WindowData) -> _LastSearch:
         """Return what was known before this window was first cleared."""

@@ -14,7 +14,6 @@ from marketsim.lp.problem import Bounds
 from marketsim.tolerances import WHOLE
 
 _SMALL = 60  # on/off variables, up to which the best schedule is sought whatever the gap
-_TOO_SLOW_TO_ROUND = 150_000  # entries, beyond which each of the many solves takes too long
 _UNUSED = 1e-9  # MW; the relaxation has no shortage or surplus if it has less
 
 
@@ -29,7 +28,7 @@ def within_gap(
         # A case that can be checked by hand should match the hand's answer.
         best = mip.solve(free, mip_rel_gap=0, mip_max_nodes=200)
         bound = best.bound if best else bound
-    elif relaxed and mip.program.entries <= _TOO_SLOW_TO_ROUND:
+    elif relaxed and mip.can_be_rounded:
         best = cheapest_of(best, rounded(mip, relaxed, free, gap))
     if relaxed and (best is None or gap_of(best.cost, bound) > gap):
         # The relaxation is tight, so searching only what it leaves fractional may be enough.

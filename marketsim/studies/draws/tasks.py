@@ -32,11 +32,18 @@ class PreparedDesign:
     day_ahead: DayAhead
 
     def clear(
-        self, draw: Draw, options: MipOptions, compiled: dict[object, Dispatcher]
+        self,
+        draw: Draw,
+        options: MipOptions,
+        compiled: dict[object, Dispatcher],
+        whole: bool = False,
     ) -> tuple[System, Cleared]:
-        """Also the system as it turned out."""
+        """Return the system as it turned out in a draw, and its results.
+
+        Unless they are wanted `whole`, the results leave out what no headline needs.
+        """
         sets, outages = sets_of(draw.system(self.system), self.day_ahead), draw.outages(self.system)
-        clearing = Clearing(sets, options, headlines_only=True, compiled=compiled)
+        clearing = Clearing(sets, options, headlines_only=not whole, compiled=compiled)
         pieces, system = list(in_turn(clearing, outages)), clearing.sets.system
         real_time = join_pieces(clearing.sets, pieces, options)
         return system, with_day_ahead(self.first, system, real_time)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from marketsim.clearing.commitment.mip import LEAST_SAVING, Mip, cheapest_of, gap_of
-from marketsim.clearing.commitment.search import rounded
+from marketsim.clearing.commitment.search import rounded, within_gap
+from marketsim.clearing.commitment.shortages import with_missed_starts
 from marketsim.lp.counting import Branch, lowest_branch
 from marketsim.lp.highs import Found
 from marketsim.lp.problem import Bounds, Floats
@@ -14,7 +15,21 @@ from marketsim.tolerances import WHOLE
 _WORTH_A_BRANCH = 0.1  # of the gap
 
 
-def near_the_last(
+def real_time_schedule(mip: Mip, gap: float, last: Floats, as_good: float) -> tuple[Found, float]:
+    """Return a schedule within the gap, and a lower bound on the cost of any schedule."""
+    relaxed, starts_from_last = mip.relaxed(), mip.rolls and mip.is_large
+    best, bound = None, relaxed.cost if relaxed else -np.inf
+    if relaxed and mip.is_whole(relaxed):
+        best = relaxed
+    elif relaxed and starts_from_last:
+        best, bound = _near_the_last(mip, relaxed, last, as_good, gap)
+    best, bound = within_gap(mip, gap, relaxed, best, bound)
+    if best.cost - bound > LEAST_SAVING:
+        best = with_missed_starts(mip, best)
+    return best if starts_from_last else _without_needless_units(mip, best), bound
+
+
+def _near_the_last(
     mip: Mip, relaxed: Found, last: Floats, as_good: float, gap: float
 ) -> tuple[Found | None, float]:
     """Return the best schedule near the `last` window's, and a lower bound on any schedule.
@@ -43,7 +58,7 @@ def near_the_last(
 
 
 def _by_counts_of_starts(mip: Mip, relaxed: Found, known: Found | None, gap: float) -> Branch:
-    """Branch on how many like units start. In a short window, one start may exceed the gap."""
+    """Raise the bound by branching on how many like units start, as one may exceed the gap."""
 
     def solve(counts: Bounds) -> Found | None:
         with mip.relaxation.holding(counts):
@@ -57,7 +72,7 @@ def _by_counts_of_starts(mip: Mip, relaxed: Found, known: Found | None, gap: flo
     return lowest_branch(solve, root, groups, costs, worth)
 
 
-def without_needless_units(mip: Mip, best: Found) -> Found:
+def _without_needless_units(mip: Mip, best: Found) -> Found:
     """Return the schedule with only the units that must be online, unless `best` is cheaper."""
     least = mip.lower[mip.online]
     if (best.values[mip.online].round() != least).any():
