@@ -3,6 +3,7 @@
 import compileall
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -43,6 +44,7 @@ def run_of(scenario, *more, by=ours, **how):
 
 def rts_gmlc(start, end, *more, by=ours):
     """Import it as `case/scenario.yaml`."""
+    shutil.rmtree("case", ignore_errors=True)
     dates = ("--start", start, "--end", end)
     return by("import", "rts-gmlc", DATA / "rts-gmlc", "--out", "case", *dates, *more)
 

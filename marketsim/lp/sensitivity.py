@@ -20,7 +20,7 @@ from marketsim.lp.swaps import Response
 
 _FIRM = 1e5  # the weight that holds an entry at its bound
 _SLIGHT = 1e-12  # the curvature of a tie that has no size, so that it moves no more than it must
-_FEW_TIES = 100  # up to which dense algebra is the quicker
+_FEW_TIES = 100  # up to which dense algebra is always the quicker
 
 
 def responses(optimum: Optimum, stuck: Flags | None, size: Floats | None) -> Iterator[Response]:
@@ -31,7 +31,8 @@ def responses(optimum: Optimum, stuck: Flags | None, size: Floats | None) -> Ite
     else:
         ties = optimum.tied(0)[~stuck[optimum.tied(0)]]
         weight = problem.shared[0] / np.sqrt(np.maximum(size, 1e-4))
-    if len(ties) > _FEW_TIES or problem.has_many_inputs:
+    # The dense work grows with the ties, and the sparse work with the inputs.
+    if len(ties) > max(_FEW_TIES, len(problem.inputs) // 2) or problem.has_many_inputs:
         yield from _in_parts(optimum, ties, stuck, weight)
     elif len(ties):
         yield _corrected(optimum, ties, stuck, weight)
