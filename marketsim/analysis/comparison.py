@@ -3,35 +3,37 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from marketsim import defaults
-from marketsim.analysis.differences import differences, peak_curves, table_of
+from marketsim.analysis.comparison_tables import Figures, comparison_tables
+from marketsim.analysis.differences import differences, peak_curves
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
-from marketsim.results.catalogue import RESERVE_PRICE, unit_of
-from marketsim.results.provenance import market_settings, provenance, versions
+from marketsim.results.catalogue import SCHEDULES
+from marketsim.results.provenance import versions
 from marketsim.results.result import Comparison, Result
 from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of
 from marketsim.results.tables import Tables, concatenate
 from marketsim.scenario.resolve.network import unlike_chords
 from marketsim.scenario.scenario import Scenario, as_scenario
 from marketsim.scenario.system import System
-from marketsim.studies.draws.experiment import DrawStatistics, Experiment
-from marketsim.studies.executors import Progress, counting, executor_for, require_jobs
+from marketsim.studies.designs import DesignRuns
+from marketsim.studies.draws.experiment import Experiment
+from marketsim.studies.draws.moments import noise_in
+from marketsim.studies.draws.statistics import DrawStatistics
+from marketsim.studies.executors import Progress, require_jobs
 from marketsim.studies.executors.checkpoint import claims_checkpoint
-from marketsim.studies.figures import OF_RESOURCE, OF_TYPE, PER_MW_YEAR, figures_of, is_headline
-from marketsim.studies.markets import Markets
+from marketsim.studies.figures import OF_GROUP
+from marketsim.studies.near_optimal import schedules_table
+from marketsim.studies.yardstick import changed_requirements
 
 DesignSource = Scenario | Result | PathLike
-Figures = Mapping[str, Mapping[str, float]]  # by design, and then by key
-_CONFIDENCE = 0.95
 
 
 @claims_checkpoint
@@ -40,6 +42,7 @@ def compare(
     *,
     draws: int | None = None,
     seed: int = 0,
+    near_optimal: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
@@ -52,6 +55,7 @@ def compare(
 
     `designs` is a list, or a mapping from names. Each is a scenario, a result or a result's folder.
     With `draws`, all meet the same ones, as in `simulate`, and each figure has a standard error.
+    With `near_optimal`, each design is cleared on up to that many day-ahead schedules.
 
     >>> base = marketsim.load(marketsim.examples()["pjm-case-1"])
     >>> comparison = marketsim.compare({"base": base, "tight": base.with_changes({"demand": 150})})
@@ -60,53 +64,75 @@ def compare(
     """
     options = MipOptions(mip_gap, time_limit)
     require_jobs(jobs)
-    if resume and draws is None:
-        raise ScenarioError("only draws can be resumed; add --draws N, or leave out --resume")
+    if resume and draws is None and near_optimal is None:
+        raise ScenarioError(
+            "only draws and near-optimal schedules can be resumed; add --draws N, or leave out "
+            "--resume"
+        )
     named, manifests = _named(designs)
     known = {n: d._scenario if isinstance(d, Result) else d for n, d in named.items()}
     scenarios = {name: scenario for name, scenario in known.items() if scenario}
     bare = [f"{name}: {NO_SCENARIO}" for name in named if name not in scenarios]
-    if bare and draws is not None:
-        raise ScenarioError(*(f"{fault}; for draws, give the scenario's file" for fault in bare))
-    systems = [scenario._system for scenario in scenarios.values()]
+    if bare and (draws, near_optimal) != (None, None):
+        need = "--near-optimal" if draws is None else "draws"
+        raise ScenarioError(*(f"{fault}; for {need}, give the scenario's file" for fault in bare))
+    systems = {name: scenario._system for name, scenario in scenarios.items()}
+    work = near_optimal, options, jobs, scheduler, checkpoint, resume, progress
     if draws is None:
-        figures, infos = _cleared(named, options, jobs, scheduler, progress)
-        tables, notes = _comparison_tables(_applicable(figures, scenarios), {}), []
+        runs, infos, notes = DesignRuns(*work).run(named)
+        figures: Figures = {name: rows[0] for name, rows in runs.items()}
+        tables = comparison_tables(_applicable(figures, systems), {}, _hours(infos))
+        schedules = {name: schedules_table(rows) for name, rows in runs.items() if near_optimal}
     else:
-        experiment = Experiment(draws, seed, options, jobs, scheduler, checkpoint, resume, progress)
-        tally = experiment.run(scenarios)
-        tables, infos, notes = _over_draws(tally, draws, scenarios), tally.infos, tally.warnings
-    warnings = [
-        f"{name}: {warning}" for name, info in infos.items() for warning in info["warnings"]
-    ]
+        tally = Experiment(draws, seed, *work).run(scenarios)
+        tables, infos, notes = _over_draws(tally, draws, systems), tally.infos, tally.warnings
+        schedules = {name: tally.schedules(name) for name in named if near_optimal}
+    warnings = [f"{name}: {text}" for name, info in infos.items() for text in info["warnings"]]
     notes += [
         f"{fault}, so its types, capacities and inputs do not compare; run it again"
         for fault in bare
     ]
-    lengths = (i["settings"]["intervals"] * i["settings"]["interval_hours"] for i in infos.values())
-    if len({round(hours, 6) for hours in lengths}) > 1:
-        notes.append("the designs cover different lengths of time, so their totals do not compare")
-    if len({system.value_of_lost_load for system in systems}) > 1:
-        notes.append(
-            "the designs value lost load differently, so costs that include it do not compare"
-        )
-    notes += unlike_chords(systems)
-    if draws and len({system.time.interval for system in systems}) > 1:
-        notes.append("the real-time intervals differ, so the designs' draws are not quite the same")
+    notes += _what_does_not_compare(list(systems.values()), _hours(infos), bool(draws))
     inputs = {file: digest for info in infos.values() for file, digest in info["inputs"].items()}
     info = {
         "name": " against ".join(named),
+        "names": {n: n if isinstance(designs, Mapping) else _title(n, known[n]) for n in named},
         "versions": versions(),
         "settings": {name: info["settings"] for name, info in infos.items()},
+        "changed_requirements": {} if bare else changed_requirements(systems),
         "inputs": inputs | manifests,
         "warnings": [*warnings, *notes],
+        **({"caveat": _caveat(list(systems.values()))} if draws is None else {}),
     }
     tables = {
         **tables,
+        **_by_design(SCHEDULES, schedules),
         "differences": differences({} if bare else scenarios),
         "curves": peak_curves(scenarios),
     }
-    return Comparison(tables, info | ({"caveat": _caveat(systems)} if draws is None else {}))
+    return Comparison(tables, info)
+
+
+def _hours(infos: Mapping[str, Any]) -> dict[str, float]:
+    own = {name: info["settings"] for name, info in infos.items()}
+    return {name: round(s["intervals"] * s["interval_hours"], 6) for name, s in own.items()}
+
+
+def _title(design: str, scenario: Scenario | None) -> str:
+    """Return the `name` that a design's scenario gives, or else the design's label."""
+    return scenario.name if scenario and "name" in scenario._tree else design
+
+
+def _what_does_not_compare(
+    systems: list[System], hours: Mapping[str, float], over_draws: bool
+) -> Iterator[str]:
+    if len({*hours.values()}) > 1:
+        yield "the designs cover different lengths of time, so their totals do not compare"
+    if len({system.value_of_lost_load for system in systems}) > 1:
+        yield "the designs value lost load differently, so costs that include it do not compare"
+    yield from unlike_chords(systems)
+    if over_draws and len({system.time.interval for system in systems}) > 1:
+        yield "the real-time intervals differ, so the designs' draws are not quite the same"
 
 
 def _caveat(systems: list[System]) -> str:
@@ -162,115 +188,44 @@ def _names_for(given: DesignSource, design: Scenario | Result) -> tuple[str, str
     return name, name
 
 
-def _cleared(
-    designs: Mapping[str, Scenario | Result],
-    options: MipOptions,
-    jobs: int,
-    scheduler: str | None,
-    progress: Progress | None,
-) -> tuple[Figures, dict[str, dict[str, Any]]]:
-    """Clear the designs that are not yet runs, and return every design's figures and info."""
-    scenarios = {name: design for name, design in designs.items() if isinstance(design, Scenario)}
-    runs = {name: design for name, design in designs.items() if isinstance(design, Result)}
-    infos = {name: run.info for name, run in runs.items()}
-    figures = {
-        name: figures_of(run._tables, infos[name]["settings"], run._day_ahead_tables)
-        for name, run in runs.items()
-    }
-    large = any(s._system.time.count > 1000 or s._system.has_commitment for s in scenarios.values())
-    advance = counting(progress, len(scenarios))
-    with executor_for(jobs if large else 1, scheduler, len(scenarios)) as spread:
-        tasks = ((name, scenario._system, options) for name, scenario in scenarios.items())
-        for name, figures[name], warnings, settings in spread(_clear, tasks):
-            infos[name] = provenance(scenarios[name], warnings, **settings)
-            advance(1)
-    return {name: figures[name] for name in designs}, {name: infos[name] for name in designs}
-
-
-def _clear(task: tuple[str, System, MipOptions]) -> tuple[Any, ...]:
-    name, system, options = task
-    cleared = Markets(options).clear(system)
-    settings = market_settings(system) | cleared.settings
-    day_ahead = cleared.day_ahead.tables if cleared.day_ahead else None
-    return name, figures_of(cleared.tables, settings, day_ahead), cleared.warnings, cleared.settings
-
-
-def _over_draws(tally: DrawStatistics, draws: int, scenarios: Mapping[str, Scenario]) -> Tables:
+def _over_draws(tally: DrawStatistics, draws: int, systems: Mapping[str, System]) -> Tables:
     """Return the comparison's tables of means and standard errors, with each draw's figures."""
-    from scipy.special import stdtrit
-
-    reach = stdtrit(max(draws - 1, 1), (1 + _CONFIDENCE) / 2)
     of_changes = {name: m.standard_error for name, m in tally.differences.items()}
     errors = {
         "standard_error": {name: m.standard_error for name, m in tally.values.items()},
         "difference_standard_error": of_changes,
-        "noise": {name: (reach * error).round(9) for name, error in of_changes.items()},
+        "noise": {name: noise_in(error, draws).round(9) for name, error in of_changes.items()},
     }
     means: dict[str, Any] = {
         name: (m.mean.round(9) + 0.0).to_dict() for name, m in tally.values.items()
     }
-    each = (
-        {"draws": tally.draws(name).add_column(0, "design", pa.repeat(name, draws))}
-        for name in tally.infos
+    tables = comparison_tables(_applicable(means, systems), errors, _hours(tally.infos))
+    return {**tables, **_by_design("draws", {name: tally.draws(name) for name in tally.infos})}
+
+
+def _by_design(name: str, tables: Tables) -> Tables:
+    """Join one table of each design into a table of this name, with a leading `design`."""
+    return concatenate(
+        {name: table.add_column(0, "design", pa.repeat(design, len(table)))}
+        for design, table in tables.items()
     )
-    return {**_comparison_tables(_applicable(means, scenarios), errors), **concatenate(each)}
 
 
-def _applicable(figures: Figures, scenarios: Mapping[str, Scenario]) -> Figures:
+def _applicable(figures: Figures, systems: Mapping[str, System]) -> Figures:
     """Return each design's figures, without those that have no meaning for it.
 
     A design with no constraints or contingencies has an unknown violation, not a zero one. Profit
     after make-whole is dropped unless some design has unit commitment.
     """
-    systems = {name: scenario._system for name, scenario in scenarios.items()}
     committed = any(system.has_commitment for system in systems.values())
 
     def applies(name: str, key: str, value: float) -> bool:
         if key == "violation_mwh":
             system = systems.get(name)
             return bool(value or (system and (system.constraints or system.contingencies)))
-        return committed or not key.startswith(f"{PER_MW_YEAR}profit_after_make_whole:")
+        return committed or not key.startswith(f"{OF_GROUP}profit_after_make_whole:")
 
     return {
         name: {key: value for key, value in own.items() if applies(name, key, value)}
         for name, own in figures.items()
-    }
-
-
-def _comparison_tables(figures: Figures, beside: Mapping[str, Any]) -> Tables:
-    """Return the tables of each design's figures and their differences from the first design's.
-
-    `beside` gives further columns. A figure that a design lacks is null, as is its difference.
-    """
-    first = next(iter(figures.values()))
-    keys = list(dict.fromkeys(key for design in figures.values() for key in design))
-    measures = list(filter(is_headline, keys))
-    measures[3:] = sorted(measures[3:], key=lambda key: not key.startswith(RESERVE_PRICE))
-
-    def table(label: str, prefix: str, value: str) -> pa.Table:
-        rows = []
-        for key in (key for key in keys if key.startswith(prefix)) if prefix else measures:
-            for name, design in figures.items():
-                figure, base = design.get(key, np.nan), first.get(key, np.nan)
-                more = (
-                    part[name].get(key, np.nan) if key in design else np.nan
-                    for part in beside.values()
-                )
-                change = round(figure - base, 6) + 0.0
-                rows.append((key.removeprefix(prefix), name, figure, change, *more))
-        numbers = dict.fromkeys((value, "difference", *beside), pa.float64())
-        return table_of(rows, dict.fromkeys((label, "design"), pa.string()) | numbers)
-
-    summary = table("measure", "", "value")
-    units = [unit_of("points", measure) for measure in summary["measure"].to_pylist()]
-    yearly = table("key", PER_MW_YEAR, "value")
-    parts = [key.split(":", 2) for key in yearly["key"].to_pylist()]
-    yearly = yearly.drop_columns("key")
-    for place, name in enumerate(("measure", "by", "group")):
-        yearly = yearly.add_column(place, name, pa.array([p[place] for p in parts], pa.string()))
-    return {
-        "summary": summary.add_column(1, "unit", pa.array(units, pa.string())),
-        "rent_by_resource": table("resource", OF_RESOURCE, "scarcity_rent"),
-        "rent_by_type": table("type", OF_TYPE, "scarcity_rent"),
-        "per_mw_year": yearly,
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,16 @@ def energy_cost(resource: Resource, output: Series) -> Series:
     for block, start, end in block_ranges(resource):
         cost = cost + block.price * (np.clip(output, start, end) - np.clip(0, start, end))
     return cost
+
+
+def _markup(run: AuditedRun, resource: Resource) -> Series:
+    """Return the $/h by which a resource's energy offer exceeds its cost, if a cost is given."""
+    if (variable := resource.variable_cost) is None:
+        return run.full(0.0)
+    fuel = run.system.fuels.get(resource.fuel or "", 0.0)
+    blocks = (replace(b, price=b.heat_rate * fuel + variable) for b in resource.blocks)
+    output = run.output(resource) + charging(run, resource)
+    return energy_cost(resource, output) - energy_cost(replace(resource, blocks=(*blocks,)), output)
 
 
 def offer_cost(run: AuditedRun, resource: Resource) -> Series:
@@ -119,12 +130,23 @@ def _revenue(
     return energy, reserve, ahead
 
 
-def _paid_by_load(run: AuditedRun, bus: str) -> tuple[Series, Series]:
-    def taken(b: AuditedRun) -> Series:
-        unserved, surplus = b.columns("prices", ("unserved", "surplus"), bus)
-        return b.system.demand[bus] - unserved + surplus
+def _taken(run: AuditedRun, bus: str) -> Series:
+    unserved, surplus = run.columns("prices", ("unserved", "surplus"), bus)
+    return run.system.demand[bus] - unserved + surplus
 
-    return _settled(run, taken, lambda b: b.read("prices", "lmp", bus))
+
+def _paid_by_load(run: AuditedRun, bus: str) -> tuple[Series, Series]:
+    return _settled(run, lambda b: _taken(b, bus), lambda b: b.read("prices", "lmp", bus))
+
+
+def _at_real_time_prices(run: AuditedRun) -> Series:
+    """Return the $/h of all the load that is served and all the awards, at this market's prices."""
+    paid = run.total(
+        mw * run.reserve_price(product, resource.zone)
+        for resource in run.system.resources
+        for product, mw in run.awards(resource).items()
+    )
+    return paid + run.total(_taken(run, b) * run.read("prices", "lmp", b) for b in run.system.buses)
 
 
 def _congestion_rent(run: AuditedRun, line: Line) -> tuple[Series, Series]:
@@ -160,6 +182,9 @@ def check_money(run: AuditedRun) -> None:
         money["scarcity_rent"] = money["energy_scarcity_rent"] + money["reserve_scarcity_rent"]
         money["profit"] = money["energy_revenue"] + money["reserve_revenue"] - money["offer_cost"]
         money["make_whole"] = np.array([_make_whole(run, resource, money["profit"])])
+        if "markup" in run.tables["settlement"]:
+            money["markup"] = _markup(run, resource)
+            money["profit_at_cost"] = money["profit"] + money["markup"]
         for column, rate in money.items():
             found = run.read("settlement", column, resource.name)
             same(found, rate.sum() * hours, f"{resource.name}: {column}")
@@ -186,6 +211,8 @@ def check_money(run: AuditedRun) -> None:
         "balancing_load_payment": (paid_by_load - paid_ahead) * hours,
         "balancing_congestion_rent": rent - rent_ahead,
     }
+    if "payment_at_real_time_prices" in run.tables["totals"]:
+        balancing["payment_at_real_time_prices"] = _at_real_time_prices(run) * hours
     for column, expected in {
         "offer_cost": sums["offer_cost"],
         "total_cost": sums["offer_cost"] + penalties * hours,

@@ -110,9 +110,10 @@ class Clearing:
         duals = priced.duals, energy_only.duals, done.duals
         outcome = Outcome(quantities, priced.quantities, *duals, lost)
         cut_short = not all(run.cheapest for run in (*dispatch[:2], priced, energy_only))
-        warnings = RunWarnings(
-            schedule.gap if schedule else None, int(cut_short), hull_gap=pricing.hull_gap
-        )
+        warnings = RunWarnings(cut_short=int(cut_short), hull_gap=pricing.hull_gap)
+        if schedule:
+            warnings.gap = schedule.gap
+            warnings.load_may_pay_less, warnings.load_may_pay_more = schedule.swing
         return Window(outcome, kept, dispatch, pricing.dispatch, pricing.model, schedule, warnings)
 
     def _commit_and_dispatch(

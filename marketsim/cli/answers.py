@@ -69,19 +69,25 @@ def compare(
         int | None, Option("--draws", metavar="N", help="Clear each design on the same N draws.")
     ] = None,
     seed: o.Seed = 0,
+    near_optimal: o.NearOptimal = None,
     changes: o.Changes = None,
 ) -> None:
     """Set designs side by side, with their differences from the first."""
     from marketsim.report.comparison_summary import comparison_summary
 
     designs = o.subjects_from(files, changes)
-    tables = [name for name in marketsim.Comparison._table_names() if draws or name != "draws"]
+    wanted = {"draws": draws, "schedules": near_optimal}
+    tables = [name for name in marketsim.Comparison._table_names() if wanted.get(name, True)]
     with (
         delivery.reserved(tables, [*files, *designs]),
-        pieces_kept(delivery.out if draws else None, "simulation") as pieces,
+        pieces_kept(delivery.out if draws or near_optimal else None, "simulation") as pieces,
     ):
         with progress_bar("draws" if draws else "designs") as progress:
-            work |= solver | {"checkpoint": pieces, "progress": progress}
+            work |= solver | {
+                "checkpoint": pieces,
+                "progress": progress,
+                "near_optimal": near_optimal,
+            }
             comparison = marketsim.compare(designs, draws=draws, seed=seed, **work)
         delivery.send(comparison, comparison_summary)
 
@@ -115,13 +121,13 @@ def plot(
     reserve: Annotated[
         str | None, Option("--reserve", metavar="NAME", help="The requirement to draw.")
     ] = None,
+    day_ahead: o.DayAhead = False,
     changes: o.Changes = None,
 ) -> None:
     """Draw one chart of a run, or of a saved sweep or comparison."""
     require_file(out, ".svg", ".png")
-    chart = marketsim.plot(
-        cleared(o.subject_from(path, changes)), kind, interval=interval, reserve=reserve
-    )
+    subject = cleared(o.subject_from(path, changes))
+    chart = marketsim.plot(subject, kind, interval=interval, reserve=reserve, day_ahead=day_ahead)
     marketsim.save_plot(chart, out)
     note(f"Wrote {out}")
 

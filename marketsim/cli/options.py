@@ -41,6 +41,14 @@ Vary = Annotated[
     Option("--vary", metavar="KEY=1,2,5", help="A list or a range. Several are crossed."),
 ]
 Seed = Annotated[int, Option("--seed", metavar="S", help="The same seed gives the same draws.")]
+NearOptimal = Annotated[
+    int | None,
+    Option(
+        "--near-optimal",
+        metavar="N",
+        help="Give the range of each sum of money over up to N schedules within the gap.",
+    ),
+]
 Interval = Annotated[
     str | None, Option("--interval", metavar="T", help="A number from 1, or a start time.")
 ]

@@ -23,6 +23,7 @@ from marketsim.tables.units import POWER
 
 _SPLIT = "Clear linked intervals in separate pieces, for --jobs. Results move a little."
 _RUN_IN = "A warm-up that is cleared before each piece, and then discarded."
+_DRAW = "Clear real time as it turns out in this draw of `simulate`."
 
 
 def run(
@@ -40,6 +41,9 @@ def run(
     changes: o.Changes = None,
     split: Annotated[str | None, Option("--split", metavar="DURATION", help=_SPLIT)] = None,
     run_in: Annotated[str | None, Option("--run-in", metavar="DURATION", help=_RUN_IN)] = None,
+    near_optimal: o.NearOptimal = None,
+    draw: Annotated[int | None, Option("--draw", metavar="N", help=_DRAW)] = None,
+    seed: o.Seed = 0,
 ) -> None:
     """Clear a scenario or a folder of them, and print prices, dispatch and rents."""
     from marketsim.studies.executors import workers_ahead
@@ -47,12 +51,14 @@ def run(
     if os.path.isdir(file) and not o.is_saved_run(file):  # noqa: PTH112 - never raises
         from marketsim.studies.run import refuse_for_a_folder
 
-        refuse_for_a_folder(split or run_in, work["resume"])
+        given = {"split": split or run_in, "resume": work["resume"] or None, "seed": seed or None}
+        refuse_for_a_folder(**given, near_optimal=near_optimal, draw=draw)
         _run_folder(file, o.changes_from(changes), delivery, work, solver)
         return
     parallel = split and work["jobs"] > 1 and not work["scheduler"]
     with workers_ahead(work["jobs"], "marketsim.studies.markets") if parallel else nullcontext():
-        _run_file(file, changes, delivery, work | solver | {"split": split, "run_in": run_in})
+        work |= {"split": split, "run_in": run_in, "near_optimal": near_optimal}
+        _run_file(file, changes, delivery, work | solver | {"draw": draw, "seed": seed})
 
 
 def _run_file(file: Path, changes: list[str] | None, delivery: Delivery, work: o.Keywords) -> None:
@@ -65,8 +71,11 @@ def _run_file(file: Path, changes: list[str] | None, delivery: Delivery, work: o
         note(f"note: {reading}")
     if delivery.format == "xlsx":
         require_system_fits(scenario._system)
+    tables = tables_of(scenario._system) + ["schedules"] * bool(work["near_optimal"])
     with (
-        delivery.reserved(tables_of(scenario._system), [file, scenario], _markets(scenario), True),
+        delivery.reserved(
+            tables, [file, scenario], 2 if work["draw"] else _markets(scenario), True
+        ),
         pieces_kept(out, "run") if out or work["resume"] else scratch_for_pieces() as pieces,
     ):
         delivery.send(cleared(scenario, checkpoint=pieces, **work), run_summary)
@@ -174,14 +183,16 @@ def simulate(
         int, Option("--draws", metavar="N", help="How many to clear.")
     ] = defaults.DRAWS,
     seed: o.Seed = 0,
+    near_optimal: o.NearOptimal = None,
     changes: o.Changes = None,
 ) -> None:
     """Clear real time on many draws of forecast errors and forced outages."""
     from marketsim.report.draw_summaries import simulation_summary
 
-    scenario, tables = o.scenario_from(file, changes), marketsim.Simulation._table_names()
+    scenario = o.scenario_from(file, changes)
+    tables = [n for n in marketsim.Simulation._table_names() if near_optimal or n != "schedules"]
     with delivery.reserved(tables, [scenario]), pieces_kept(delivery.out, "simulation") as pieces:
         with progress_bar("draws") as progress:
             work |= solver | {"checkpoint": pieces, "progress": progress}
-            result = marketsim.simulate(scenario, draws, seed, **work)
+            result = marketsim.simulate(scenario, draws, seed, near_optimal=near_optimal, **work)
         delivery.send(result, simulation_summary)

@@ -12,6 +12,7 @@ from marketsim.model.data import WindowData
 from marketsim.model.sets import total_by, weighted
 from marketsim.model.storage_values import ABOVE, BELOW, TOTAL, WITH_RESERVES
 from marketsim.pricing.make_whole import make_whole
+from marketsim.pricing.markups import markups
 from marketsim.pricing.network import binding_contingencies, constraint_columns, lost_at
 from marketsim.pricing.outcome import Outcome, Quantities
 from marketsim.pricing.requirements import requirement_tables
@@ -43,7 +44,7 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
     reserves = price_reserves(data, outcome, prices["scarcity_adder"])
     money = _resource_money(data, outcome, prices, reserves)
     network = _network_money(data, done, prices)
-    by_interval = {
+    by_interval: dict[str, Arrays] = {
         "prices": prices,
         "reserve_prices": reserves,
         **requirement_tables(data, done, duals),
@@ -65,6 +66,8 @@ def settle(data: WindowData, outcome: Outcome, each_window: bool = False) -> Col
         "totals": _totals(data, outcome, money, network),
     }
     if sets.day_ahead:
+        paid = _at_real_time_prices(data, done, prices, reserves)
+        by_interval["totals"]["payment_at_real_time_prices"] = paid
         by_interval["reserve_positions"] = {"mw": Positions(data).at("reserve_positions", "mw")}
     if sets.system.contingencies:
         by_interval[PAIRS] = {"rows": binding_contingencies(data, outcome)}
@@ -86,6 +89,8 @@ def _resource_money(data: WindowData, outcome: Outcome, prices: Arrays, reserves
         "make_whole": make_whole(data, outcome),
         "lost_opportunity": outcome.lost_opportunity,
     }
+    if (markup := markups(data, done)) is not None:
+        money["markup"] = markup
     for name, of_energy, of_reserve in (
         ("revenue", "lmp", "price"),
         ("scarcity_rent", "scarcity_adder", "scarcity_adder"),
@@ -120,6 +125,15 @@ def _network_money(data: WindowData, done: Quantities, prices: Arrays) -> _Netwo
     return _NetworkMoney(
         *map(np.add, own, (bought, *ahead.congestion(lmp - loss), ahead.losses(lmp, loss)))
     )
+
+
+def _at_real_time_prices(
+    data: WindowData, done: Quantities, prices: Arrays, reserves: Arrays
+) -> Floats:
+    """Return the $ that load would pay for energy and reserve if nothing were sold day-ahead."""
+    energy = prices["lmp"] * (prices["demand"] - done.unserved + done.surplus)
+    reserve = data.sets.at_offers(reserves["price"]) * done.awards
+    return (_sum(energy) + _sum(reserve)) * data.sets.hours
 
 
 def _totals(data: WindowData, outcome: Outcome, money: Arrays, network: _NetworkMoney) -> Arrays:
@@ -175,6 +189,8 @@ def _over_time(money: Arrays, hours: float, each_window: bool) -> Arrays:
     sums = {name: rate.sum(axis=over, keepdims=True)[:, 0] * hours for name, rate in money.items()}
     revenue = sums["energy_revenue"] + sums["reserve_revenue"]
     sums["profit"] = revenue - sums["offer_cost"]
+    if "markup" in sums:
+        sums["profit_at_cost"] = sums["profit"] + sums["markup"]
     sums["scarcity_rent"] = sums["energy_scarcity_rent"] + sums["reserve_scarcity_rent"]
     if "day_ahead_revenue" in sums:
         sums["balancing_revenue"] = revenue - sums["day_ahead_revenue"]

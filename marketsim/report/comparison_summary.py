@@ -9,8 +9,24 @@ from typing import Any
 import pandas as pd
 
 from marketsim.names import counted
-from marketsim.report.draw_summaries import MEANS, format_of, how_often
+from marketsim.report.design_changes import (
+    change_in,
+    hours_of,
+    level_of,
+    losing_load,
+    of_other_length,
+    titles_of,
+    valued_otherwise,
+)
+from marketsim.report.draw_summaries import (
+    format_of,
+    how_often,
+    how_to_open,
+    what_errors_cover,
+    worst_draws,
+)
 from marketsim.report.lost_load import lost_load_values
+from marketsim.report.schedule_ranges import range_listings
 from marketsim.report.sections import (
     Format,
     Listing,
@@ -23,26 +39,21 @@ from marketsim.report.sections import (
     money,
     money_format,
     named,
+    repeats_another,
 )
-from marketsim.report.verdicts import (
-    change_in,
-    hours_of,
-    level_of,
-    losing_load,
-    of_other_length,
-    valued_otherwise,
-    verdicts,
-)
+from marketsim.report.verdicts import verdicts
+from marketsim.results.catalogue import RESERVE_HELD
 from marketsim.results.fleet import years_in
 from marketsim.results.result import Comparison
 from marketsim.text import dollars, number, pricing_method, to_cent
 
 _MOST_KEYS, _WIDEST = 8, 48
 _STEP = re.compile(r"\[?\{((?:(?:up_to|offset|price): [-\d.e]+(?:, )?){2})\}\]?")
-_PER_MW_YEAR = {"profit": "Profit", "scarcity_rent": "Scarcity rent"}
-_WITH_MAKE_WHOLE = _PER_MW_YEAR | {
+_GAINS = {"profit": "Profit", "profit_at_cost": "Profit at cost", "scarcity_rent": "Scarcity rent"}
+_WITH_MAKE_WHOLE = _GAINS | {
     "profit": "Profit before make-whole",
     "profit_after_make_whole": "Profit after make-whole",
+    "profit_at_cost": "Profit at cost, before make-whole",
 }
 
 
@@ -55,16 +66,21 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
     if "draws" in first:
         title += f": the same {counted(first['draws'], 'draw')}, seed {first['seed']}"
         answer += [
-            f"{n}: {how_often(d)}." for n, d in comparison.draws.groupby("design", sort=False)
+            f"{name}: {how_often(own)}. Its worst draws are {', '.join(worst_draws(own))}."
+            for name, own in comparison.draws.groupby("design", sort=False)
         ]
-        answer.append(
-            f'{MEANS} A change is "within noise" unless it is significant at 95% confidence.'
-        )
+        answer += [
+            how_to_open(first),
+            f'{what_errors_cover(settings.values())} A change is "within noise" unless it is '
+            "significant at 95% confidence.",
+        ]
     else:
         answer += filter(None, [comparison.info.get("caveat"), f"Changes are from {designs[0]}."])
         answer += [
             f"{n}: {pricing_method(s['pricing'])}" for n, s in settings.items() if "pricing" in s
         ]
+    if titled := [f"{n} is {own}" for n, own in titles_of(comparison).items() if own != n]:
+        answer.append(f"In the tables, {', and '.join(titled)}.")
     rows = list(_measures(comparison, designs))
     unlike = {
         "cover different lengths of time": of_other_length(comparison),
@@ -75,6 +91,8 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
     listings = [
         *_differences(comparison, designs, keys),
         Listing("", ["", *header], rows, note=note, beneath=_changes(header)),
+        *range_listings(comparison),
+        *_profits(comparison, header, most),
         *_per_mw_year(comparison, header, most),
         *_rents(comparison, header, most),
     ]
@@ -110,13 +128,21 @@ def _measures(comparison: Comparison, designs: list[str]) -> Iterator[list[str]]
     lost = bool(summary["value"][summary["measure"].str.endswith("hours_lost_load")].any())
     lost |= bool(losing_load(comparison))
     committed = any("pricing" in design for design in comparison.info["settings"].values())
-    prices = as_shown(summary.pivot(index="design", columns="measure", values="value").loc[designs])
+    values = summary.pivot(index="design", columns="measure", values="value").loc[designs]
+    prices, two_markets = as_shown(values), "day_ahead_hours_short" in values
+    if "day_ahead_lmp" in values:
+        own = values.filter(regex="^day_ahead_").rename(columns=lambda c: c[len("day_ahead_") :])
+        prices["day_ahead_marginal_cost"] = as_shown(own.dropna(subset="lmp"))["marginal_cost"]
+    changed = [RESERVE_HELD + name for name in comparison.info.get("changed_requirements", ())]
     for measure, group in summary.groupby("measure", sort=False):
-        name, unit = measure_name(str(measure)), group["unit"].iloc[0]
+        name, unit = measure_name(str(measure), two_markets), group["unit"].iloc[0]
         if not is_shown(str(measure), committed, lost, bool((group["value"] > 0).any())):
             continue
+        steady = str(measure).startswith(RESERVE_HELD) and not group["difference"].round(2).any()
+        if repeats_another(str(measure), values) or (steady and measure not in changed):
+            continue
         apart = [] if unit == "$/MWh" else of_other_length(comparison)
-        apart += valued_otherwise(comparison) if measure == "cost_with_lost_load" else []
+        apart += valued_otherwise(comparison) if "with_lost_load" in str(measure) else []
         lacking = "not checked" if measure == "violation_mwh" else "none"
         if "noise" in group:
             yield _row(name, group, "value", format_of(unit), apart, lacking)
@@ -166,7 +192,33 @@ def _changing_most(
     groups = table.groupby(key)
     rows = [_row(name, groups.get_group(name), value, show, apart) for name in shown.index]
     more = f"The {most} that change most, of {len(size):,}." * (len(size) > most)
-    return Listing("", [title, *header], rows, 1, f"{more} {note}".strip(), _changes(header))
+    return Listing(
+        "", [title, *header], rows, 1, f"{more} {note.strip()}".strip(), _changes(header)
+    )
+
+
+def _gains(comparison: Comparison, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield the heading and the rows of each measure by type or owner that says something new."""
+    owed = bool(comparison.summary.query("measure == 'make_whole'")["value"].any())
+    values = comparison.summary.pivot(index="design", columns="measure", values="value")
+    at_cost = "production_cost_at_cost"
+    marked_up = at_cost in values and not repeats_another(at_cost, values)
+    for (key, measure), rows in table.groupby(["by", "measure"], sort=False):
+        name = (_WITH_MAKE_WHOLE if owed else _GAINS).get(str(measure))
+        if name and (marked_up or measure != "profit_at_cost"):
+            yield f"{name} by {key}", rows
+
+
+def _profits(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
+    """Yield the listings of profit in dollars, and of each owner's rent."""
+    if "profits" not in comparison._tables:
+        return
+    table = comparison.profits.query("measure != 'scarcity_rent' or by != 'type'")
+    apart, has_owners = of_other_length(comparison), "owner" in {*table["by"]}
+    for title, rows in _gains(comparison, table):
+        one_of_a_kind = rows["group"].nunique() == 1 and "by type" in title and has_owners
+        if rows["value"].any() and not one_of_a_kind:
+            yield _changing_most(rows, "group", "value", title, header, most, apart=apart)
 
 
 def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterator[Listing]:
@@ -174,13 +226,11 @@ def _per_mw_year(comparison: Comparison, header: list[str], most: int) -> Iterat
     single = any(s["intervals"] == 1 for s in comparison.info["settings"].values())
     if "per_mw_year" not in comparison._tables or single:
         return
-    owed = bool(comparison.summary.query("measure == 'make_whole'")["value"].any())
-    for (key, measure), table in comparison.per_mw_year.groupby(["by", "measure"], sort=False):
-        if name := (_WITH_MAKE_WHOLE if owed else _PER_MW_YEAR).get(str(measure)):
-            title, table = f"{name} by {key}, $/MW-year", table.round({"value": 0, "difference": 0})
-            yield _changing_most(
-                table, "group", "value", title, header, most, _annualised(comparison)
-            )
+    note = _annualised(comparison)
+    if "capacity" in (table := comparison.per_mw_year):
+        note += " Each group's MW are the most that it has in any design."
+    for title, rows in _gains(comparison, table.round({"value": 0, "difference": 0})):
+        yield _changing_most(rows, "group", "value", f"{title}, $/MW-year", header, most, note)
 
 
 def _annualised(comparison: Comparison) -> str:

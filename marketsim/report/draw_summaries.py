@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 import pandas as pd
 
 from marketsim.names import counted
 from marketsim.report.lost_load import lost_load_values
+from marketsim.report.market_gap import market_gap
+from marketsim.report.schedule_ranges import range_line, range_listings, schedule_caution
 from marketsim.report.sections import (
     Format,
     Listing,
@@ -14,17 +19,43 @@ from marketsim.report.sections import (
     is_shown,
     measure_name,
     money,
+    repeats_another,
+    sentence,
 )
 from marketsim.results.result import Simulation
 from marketsim.text import dollars, number
 
-MEANS = "Each figure is a mean ± its standard error."
+_WORST = 3
+
+
+def what_errors_cover(markets: Iterable[Mapping[str, Any]]) -> str:
+    """Return the sentences that say what ± stands for, and whether it takes in the schedule."""
+    told, markets = "Each figure is a mean ± its standard error.", list(markets)
+    if any(settings.get("schedules", 1) > 1 for settings in markets):
+        return (
+            f"{told} The draws are dealt across the schedules, so that error takes in both. More "
+            "draws shrink it, but not the range over schedules."
+        )
+    if any("pricing" in settings for settings in markets):
+        return f"{told} That error is from the draws alone, on one day-ahead schedule."
+    return told
+
+
+def worst_draws(draws: pd.DataFrame) -> list[str]:
+    """Return the numbers of the draws with the highest production cost plus lost load."""
+    return list(map(str, draws.nlargest(_WORST, "cost_with_lost_load")["draw"]))
+
+
+def how_to_open(settings: Mapping[str, Any], draw: object = "N") -> str:
+    """Return the options of `run` that clear one of these draws as it was cleared here."""
+    schedules = f" --near-optimal {settings.get('near_optimal')}" * ("near_optimal" in settings)
+    return f"To open one, run its scenario with --draw {draw} --seed {settings['seed']}{schedules}."
 
 
 def with_error(value: float, error: float, show: Format, signed: bool = False) -> str:
     if pd.isna(value):
         return "" if signed else "none"
-    return f"{'+' * (signed and value > 0)}{show(value)} ± {'?' if pd.isna(error) else show(error)}"
+    return f"{'+' * bool(signed and value > 0)}{show(value)} ± {'?' if pd.isna(error) else show(error)}"
 
 
 def format_of(unit: str) -> Format:
@@ -47,20 +78,29 @@ def simulation_summary(simulation: Simulation) -> Summary:
     settings = info["settings"]
     lost = bool(summary["mean"]["unserved_mwh"] > 0)
     lost |= bool(summary["mean"].get("day_ahead_hours_lost_load", 0) > 0)
+    draws, means = simulation.draws, {str(k): mean for k, mean in summary["mean"].items()}
     shown = {
         str(measure): with_error(row["mean"], row["standard_error"], format_of(row["unit"]))
         for measure, row in summary.iterrows()
         if is_shown(str(measure), "pricing" in settings, lost, row["mean"] > 0)
+        and not repeats_another(str(measure), draws)
     }
+    paid = f"Load pays {shown['cost_to_load']}"
+    if with_lost_load := shown.get("cost_to_load_with_lost_load"):
+        paid += f", or {with_lost_load} counting the load that is shed at its value"
+    worst, cautions = worst_draws(draws), (*schedule_caution(settings), *market_gap(means, shown))
     answer = [
         f"Lost load is {shown['unserved_mwh']} MWh; "
         f"production cost plus lost load is {shown['cost_with_lost_load']}",
-        f"{how_often(simulation.draws)}.",
-        f"{MEANS} Prices are real-time prices, and payments cover both markets.",
+        f"{paid}.",
+        *range_line(simulation),
+        *(f"{sentence(told)}." for told in cautions),
+        f"{how_often(draws)}.",
+        f"The worst draws are {', '.join(worst)}. {how_to_open(settings, worst[0])}",
+        f"{what_errors_cover([settings])} Payments cover both markets.",
         *lost_load_values({"": settings}) * lost,
     ]
-    rows = [(measure_name(measure), text) for measure, text in shown.items()]
+    rows = [(measure_name(measure, True), text) for measure, text in shown.items()]
     title = f"{info['name']}: {counted(settings['draws'], 'draw')}, seed {settings['seed']}"
-    return Summary(
-        title, answer, [Listing("", ("", "Mean"), rows, note=energy_only_note([settings]))]
-    )
+    of_means = Listing("", ("", "Mean"), rows, note=energy_only_note([settings]))
+    return Summary(title, answer, [of_means, *range_listings(simulation)])

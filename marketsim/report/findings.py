@@ -7,9 +7,11 @@ from typing import Any
 
 from marketsim.analysis.explanation.text import TWO_SETTLEMENTS
 from marketsim.report.lost_load import lost_load_lines
+from marketsim.report.market_gap import market_gap
 from marketsim.report.run_figures import by_month
-from marketsim.report.sections import has_pricing_run, money, share_of
-from marketsim.results.headlines import design_figures, mean_prices
+from marketsim.report.schedule_ranges import range_line, schedule_caution
+from marketsim.report.sections import has_pricing_run, money, sentence, share_of
+from marketsim.results.headlines import design_figures
 from marketsim.results.result import Result, RunSummary
 from marketsim.text import component_name, dollars, number, shown_cost
 from marketsim.tolerances import SHOWN
@@ -25,27 +27,32 @@ def findings(result: Result, summary: RunSummary) -> list[str]:
         _price(result, figures),
         _scarcity(figures, settings, bool(result.day_ahead)),
         _collectors(result, figures["scarcity_rent"]),
-        _drivers(summary),
+        _drivers(summary, "real-time " * bool(result.day_ahead)),
     )
     return list(filter(None, (" ".join(sentences) for sentences in found)))
 
 
 def _price(result: Result, figures: Mapping[str, float]) -> Iterator[str]:
-    lmp, adder = figures["lmp"], figures["scarcity_adder"]
     market = "real-time " * bool(result.day_ahead)
-    split = (
-        f"{dollars(shown_cost(lmp, adder))} of marginal cost and {dollars(adder)} of scarcity adder"
-    )
-    yield (
-        f"Load pays {money(figures['cost_to_load'])}. The load-weighted {market}LMP is "
-        f"{dollars(lmp)}: {split if dollars(adder) != '$0' else 'all of it is marginal cost'}."
-    )
+    yield f"Load pays {money(figures['cost_to_load'])}."
+    yield from range_line(result)
+    yield from (f"{sentence(told)}." for told in schedule_caution(result.info["settings"]))
+    yield f"The load-weighted {market}LMP is {_with_parts(figures)}."
     if result.day_ahead:
-        day_ahead_lmp = mean_prices(result.day_ahead._tables, 1)["lmp"][0]
-        yield f"The day-ahead LMP is {dollars(day_ahead_lmp)}."
+        yield f"The day-ahead LMP is {_with_parts(figures, 'day_ahead_')}."
         first, both = (m.totals["reserve_payment"].sum() for m in (result.day_ahead, result))
         if first - both >= _SOME:
             yield f"Load's cost is net of {money(first - both)} of reserve that resources buy back."
+        yield from (f"{sentence(told)}." for told in market_gap(figures))
+
+
+def _with_parts(figures: Mapping[str, float], market: str = "") -> str:
+    """Format one market's LMP, followed by its marginal cost and its adder."""
+    lmp, adder = figures[f"{market}lmp"], figures[f"{market}scarcity_adder"]
+    if dollars(adder) == "$0":
+        return f"{dollars(lmp)}: all of it is marginal cost"
+    cost = dollars(shown_cost(lmp, adder))
+    return f"{dollars(lmp)}: {cost} of marginal cost and {dollars(adder)} of scarcity adder"
 
 
 def _scarcity(
@@ -85,13 +92,13 @@ def _collectors(result: Result, rent: float) -> Iterator[str]:
         yield f"By {key}, {by.idxmax()} collects most: {money(by.max())}{share}."
 
 
-def _drivers(summary: RunSummary) -> Iterator[str]:
+def _drivers(summary: RunSummary, market: str) -> Iterator[str]:
     """Yield sentences on the LMP's largest component and on the costliest limit."""
     parts = summary.components.query(f"abs(value) >= {SHOWN}")
     if len(parts) > 1:
         most = parts.iloc[parts["value"].argmax()]
         name = component_name(most["component"], parts["component"])
-        yield f"The largest part of the LMP is {name}, at {dollars(most['value'])}."
+        yield f"The largest part of the {market}LMP is {name}, at {dollars(most['value'])}."
     if len(bound := summary.limits.query("hours > 0").dropna()):
         first = bound.iloc[0]
         where = " in the pricing run" * has_pricing_run(summary.info["settings"])

@@ -43,6 +43,7 @@ def folder_summary(result: Result) -> Summary:
         f"{info['name']}: {counted(len(frame), 'scenario')}",
         [
             "Energy prices are weighted by load. Reserve prices are for the highest-priced zone.",
+            *["Where a scenario has two markets, its prices are real time's."] * bool(first),
             *lost_load_values(info["settings"], list(frame["scenario"][frame["unserved_mwh"] > 0])),
         ],
         [listing("", frame, columns, note=note)],

@@ -21,7 +21,9 @@ _SETTINGS: dict[str, tuple[str, Any]] = {
     "pricing": ("Pricing method", str),
     "mip_gap_reached": ("Gap left in the commitment", "{:.2%}".format),
     "draws": ("Draws", number),
+    "draw": ("Draw", number),
     "seed": ("Seed", str),
+    "schedules": ("Near-optimal schedules", number),
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,7 +15,6 @@ from marketsim.analysis.summary.summarize import summarize
 from marketsim.files import PathLike, require_file
 from marketsim.report.charts.designs import compared_curves, differing_curves
 from marketsim.report.charts.style import Chart
-from marketsim.report.charts.totals import revenue
 from marketsim.report.comparison_summary import comparison_summary
 from marketsim.report.draw_summaries import simulation_summary
 from marketsim.report.findings import findings
@@ -23,8 +23,11 @@ from marketsim.report.html import Page, responsive
 from marketsim.report.inputs import input_listings
 from marketsim.report.plots import RunCharts, Subject, charts_of, opened_if_saved
 from marketsim.report.run_summary import run_summary
-from marketsim.report.sections import Listing, Summary, label
+from marketsim.report.schedule_ranges import range_listings
+from marketsim.report.sections import Listing, Summary, label, sentence
 from marketsim.report.study_summaries import curve_summary, sweep_summary
+from marketsim.results.catalogue import SCHEDULES
+from marketsim.results.headlines import matters_most
 from marketsim.results.provenance import versions
 from marketsim.results.result import Comparison, Result, Simulation, Sweep, TableSet
 from marketsim.scenario.scenario import describe
@@ -63,13 +66,15 @@ def write_report(subject: Subject | PathLike, path: PathLike) -> None:
         run = RunCharts(subject, zooms=True)
         if several := info["settings"]["intervals"] > 1:
             lead = findings(subject, run.summary)
-        sections = list((_of_many if several else _of_one)(run, summary))
+        ranges, summary = _ranges(subject, summary)
+        sections = [ranges, *(_of_many if several else _of_one)(run, summary)]
     elif isinstance(subject, Comparison):
-        sections = list(_of_designs(subject, summary))
+        ranges, summary = _ranges(subject, summary)
+        sections = [ranges, *_of_designs(subject, summary)]
     else:
-        sections = [
-            Section("", _drawn(*(draw() for draw in charts.values())), (*summary.listings,))
-        ]
+        has = getattr(subject, "_tables", ())
+        drawn = (draw() for kind, draw in charts.items() if kind != SCHEDULES or kind in has)
+        sections = [Section("", _drawn(*drawn), (*summary.listings,))]
     Page(info.get("inputs", ())).write(
         "report.html",
         path,
@@ -100,6 +105,16 @@ def _drawn(*charts: Chart) -> tuple[dict[str, Any], ...]:
     return tuple(responsive(chart) for chart in charts if not chart.usermeta["dull"])
 
 
+def _ranges(subject: Result | Comparison, summary: Summary) -> tuple[Section, Summary]:
+    """Return the section on near-optimal schedules, and the summary without its listing."""
+    own = tuple(range_listings(subject))
+    drawn = _drawn(charts_of(subject)[SCHEDULES]()) if own else ()
+    rest = [listing for listing in summary.listings if listing not in own]
+    return Section("How far it depends on the schedule", drawn, own), replace(
+        summary, listings=rest
+    )
+
+
 def _kinds(run: RunCharts, **wanted: object) -> tuple[dict[str, Any], ...]:
     """Draw each kind of chart whose keyword argument is true."""
     return _drawn(*(run.kinds[kind.replace("_", "-")]() for kind in wanted if wanted[kind]))
@@ -107,7 +122,7 @@ def _kinds(run: RunCharts, **wanted: object) -> tuple[dict[str, Any], ...]:
 
 def _of_one(run: RunCharts, summary: Summary) -> Iterator[Section]:
     """Yield the sections for a run of one interval."""
-    yield _why(run, "Why this price")
+    yield _why(run)
     yield Section("The network", _kinds(run, nodal=True))
     yield Section("Who is paid", _revenue(run), (*summary.listings[-1:],))
     yield Section("Prices and limits", listings=(*summary.listings[:-1],))
@@ -132,7 +147,7 @@ def _of_many(run: RunCharts, summary: Summary) -> Iterator[Section]:
     yield Section(
         "Prices over time", _kinds(run, markets=result.day_ahead, prices=True, duration=True)
     )
-    yield _why(run, f"The tightest interval: {label(result.totals['interval'].iloc[run.tightest])}")
+    yield _why(run)
     yield Section("The figures", listings=(*summary.listings,), lines=(*summary.answer,))
 
 
@@ -144,30 +159,44 @@ def _labels(result: Result) -> list[str]:
 
 
 def _revenue(run: RunCharts) -> tuple[dict[str, Any], ...]:
-    return _drawn(*(revenue(run.run, key) for key in _labels(run.run) or ["resource"]))
+    return _drawn(*(run.revenue_by(key) for key in _labels(run.run) or ["resource"]))
 
 
-def _why(run: RunCharts, title: str) -> Section:
-    """Return the section that explains the tightest interval's price in each market."""
-    result, explanations = run.run, []
-    for first in (False, True) if result.day_ahead else (False,):
-        data = explain(result, day_ahead=first).to_dict()
-        where = [data.get("market"), f"bus {data['bus']}" * (data["buses"] > 1)]
-        where += [f"its tightest interval, {data['interval']}"] * (first and data["intervals"] > 1)
-        place = ", ".join(filter(None, where))
-        heading = f"{place[:1].upper()}{place[1:]}: " * bool(place)
-        explanation: dict[str, Any] = {
-            "heading": heading + price_as_sum(data["lmp"], data["marginal_cost"])
-        }
-        if "missing" in data:
-            explanation["notes"] = [f"For the rest, {data['missing']}."]
-        else:
-            explanation["terms"] = text.as_equation(data["steps"], data["lmp"])
-            explanation["notes"] = list(text.notes(data))
-            explanation["reserves"] = list(filter(None, text.reserves(data["reserves"])))
-        explanations.append(explanation)
-    drawn = _kinds(run, stack=result._scenario, demand_curve=result._scenario and run.view.curves)
-    return Section(title, drawn, explanations=(*explanations,), side_by_side=True)
+def _why(run: RunCharts) -> Section:
+    """Return the section that explains a price in each market, led by the one that matters most."""
+    result, markets = run.run, [run]
+    if result.day_ahead:
+        leads, position = matters_most(result._tables, result.day_ahead._tables)
+        markets.insert(int(not leads), RunCharts(result, position + 1, day_ahead=True))
+    lead, title = markets[0], "Why this price"
+    if len(intervals := lead.run.totals["interval"]) > 1:
+        title = (
+            "The tightest interval" if lead is run else "The day-ahead interval that matters most"
+        )
+        title += f": {label(intervals.iloc[lead.tightest])}"
+    known = result._scenario
+    drawn = _kinds(lead, stack=known, demand_curve=known and lead.view.curves)
+    explained = (_explanation(result, own, own is not run, own is not lead) for own in markets)
+    return Section(title, drawn, explanations=(*explained,), side_by_side=True)
+
+
+def _explanation(result: Result, own: RunCharts, day_ahead: bool, dated: bool) -> dict[str, Any]:
+    """Return the story of one market's price. If `dated`, its heading names the interval."""
+    data = explain(result, own.tightest + 1, day_ahead=day_ahead).to_dict()
+    where = [data.get("market"), f"bus {data['bus']}" * (data["buses"] > 1)]
+    where += [f"interval {data['interval']}"] * (dated and data["intervals"] > 1)
+    place = ", ".join(filter(None, where))
+    heading = f"{sentence(place)}: " * bool(place) + price_as_sum(
+        data["lmp"], data["marginal_cost"]
+    )
+    if "missing" in data:
+        return {"heading": heading, "notes": [f"For the rest, {data['missing']}."]}
+    return {
+        "heading": heading,
+        "terms": text.as_equation(data["steps"], data["lmp"]),
+        "notes": list(text.notes(data)),
+        "reserves": list(filter(None, text.reserves(data["reserves"]))),
+    }
 
 
 def _of_designs(comparison: Comparison, summary: Summary) -> Iterator[Section]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from marketsim.report.charts import (
     designs,
     network,
     over_time,
+    schedules,
     supply_demand,
     sweeps,
     totals,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     import altair
 
 Subject = Result | Sweep | Comparison | Simulation | TightDayCurves | SteppedCurve
+_DAY_AHEAD, _REAL_TIME = "day-ahead", "real time"
 
 
 def plot(
@@ -45,19 +47,23 @@ def plot(
     interval: object = None,
     reserve: str | None = None,
     hour: int | None = None,
+    day_ahead: bool = False,
 ) -> altair.LayerChart:
     """Return an Altair chart of a result, a saved result's folder or a derived curve.
 
     The manual's Python page lists each `kind`; the default is the subject's main chart. `interval`
     is by default the tightest, or for `nodal` the most congested. `reserve` picks a requirement,
-    and `hour` picks among curves that are derived by the hour.
+    and `hour` picks among curves that are derived by the hour. Of two markets, real time's prices
+    are drawn unless `day_ahead` is set.
 
     >>> result = marketsim.clear(marketsim.examples()["pjm-case-1"])
     >>> marketsim.plot(result, "demand-curve")
     alt.LayerChart(...)
     """
     subject = opened_if_saved(subject)
-    charts = charts_of(subject, interval, reserve, hour)
+    charts = charts_of(subject, interval, reserve, hour, day_ahead)
+    if kind is None and "schedules" in getattr(subject, "_tables", ()) and interval is None:
+        kind = None if day_ahead else "schedules"
     if kind is None:
         many = isinstance(subject, Result) and subject.info["settings"]["intervals"] > 1
         kind = "prices" if many and interval is None else next(iter(charts))
@@ -75,21 +81,37 @@ def opened_if_saved(subject: Subject | PathLike) -> Any:
 
 
 def charts_of(
-    subject: Subject, interval: object = None, reserve: str | None = None, hour: int | None = None
+    subject: Subject,
+    interval: object = None,
+    reserve: str | None = None,
+    hour: int | None = None,
+    day_ahead: bool = False,
 ) -> dict[str, Callable[[], Chart]]:
     """Return the kinds of chart that the subject has, each with a function that draws it."""
     if isinstance(subject, FolderResult):
         raise ScenarioError("charts and reports show one scenario; clear one file, not a folder")
+    if day_ahead and not (isinstance(subject, Result | Sweep) and subject.day_ahead):
+        raise ScenarioError(
+            "--day-ahead picks the first market of a run or a sweep with `real_time`, and this "
+            "has none to pick; leave it out"
+        )
     if isinstance(subject, Sweep):
-        return {"prices": lambda: sweeps.sweep_prices(subject)}
+        first, scenario = subject.day_ahead, subject._scenario
+        two = first or (scenario and scenario._system.day_ahead)
+        swept, market = (first, _DAY_AHEAD) if first and day_ahead else (subject, _REAL_TIME)
+        return {"prices": lambda: _labelled(sweeps.sweep_prices(swept), market * bool(two))}
     if isinstance(subject, Simulation):
-        return {"draws": lambda: designs.spread_of_draws(subject)}
+        return {
+            "draws": lambda: designs.spread_of_draws(subject),
+            "schedules": lambda: schedules.ranges_over_schedules(subject),
+        }
     if isinstance(subject, Comparison):
         return {
             "prices": lambda: designs.compared_prices(subject),
             "rents": lambda: designs.compared_rents(subject),
             "curves": lambda: designs.compared_curves(subject, reserve),
             "draws": lambda: designs.spread_of_draws(subject),
+            "schedules": lambda: schedules.ranges_over_schedules(subject),
         }
     if isinstance(subject, TightDayCurves | SteppedCurve):
         return {"curve": lambda: curves.derived_curve(subject, hour)}
@@ -97,17 +119,31 @@ def charts_of(
         raise ScenarioError(
             "give a result, a sweep, a comparison, a simulation or a curve; clear a scenario first"
         )
-    return RunCharts(subject, interval, reserve).kinds
+    return RunCharts(subject, interval, reserve, day_ahead=day_ahead).kinds
+
+
+def _labelled(chart: Chart, market: str) -> Chart:
+    """Return the chart with its market, if it names one, after its title."""
+    if market:
+        chart.title.text += f" ({market})"
+    return chart
 
 
 class RunCharts:
     """The charts of one run, with the data that several of them share computed once."""
 
     def __init__(
-        self, run: Result, interval: object = None, reserve: str | None = None, zooms: bool = False
+        self,
+        whole: Result,
+        interval: object = None,
+        reserve: str | None = None,
+        zooms: bool = False,
+        day_ahead: bool = False,
     ) -> None:
-        self.run, self.interval = run, interval
-        self.kinds: dict[str, Callable[[], Chart]] = {
+        self.run = run = (day_ahead and whole.day_ahead) or whole
+        self.interval, self.market = interval, _DAY_AHEAD if day_ahead else _REAL_TIME
+        self.market *= bool(whole.day_ahead)
+        kinds: dict[str, Callable[[], Chart]] = {
             "slide": lambda: supply_demand.supply_demand_chart(
                 self.view, self._when(self.tightest, "{}. ")
             ),
@@ -117,7 +153,7 @@ class RunCharts:
             ),
             "nodal": self._nodal,
             "prices": lambda: over_time.prices_over_time(run, zooms),
-            "markets": lambda: over_time.two_markets(run, zooms),
+            "markets": lambda: over_time.two_markets(whole, zooms),
             "reserves": lambda: over_time.reserves_over_time(run, reserve, zooms),
             "duration": lambda: over_time.price_duration(run),
             "months": lambda: totals.months(run),
@@ -127,7 +163,20 @@ class RunCharts:
             "revenue-by-owner": lambda: totals.revenue(run, "owner"),
             "lines": lambda: network.costly_limits(self.summary),
             "reserve-by-hour": lambda: totals.reserve_by_hour(self.summary, self._product(reserve)),
+            "schedules": lambda: schedules.ranges_over_schedules(whole),
         }
+        self.kinds: dict[str, Callable[[], Chart]] = {
+            kind: partial(self._drawn, kind, draw) for kind, draw in kinds.items()
+        }
+
+    def revenue_by(self, key: str) -> Chart:
+        return self._drawn("revenue", partial(totals.revenue, self.run, key))
+
+    def _drawn(self, kind: str, draw: Callable[[], Chart]) -> Chart:
+        """Draw a chart, with a title that says which of two markets it shows."""
+        if self.market == _REAL_TIME and kind.startswith(("revenue", "lines")):
+            return _labelled(draw(), "both markets")
+        return _labelled(draw(), self.market * (kind not in ("markets", "schedules")))
 
     @cached_property
     def tightest(self) -> int:

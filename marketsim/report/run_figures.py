@@ -47,10 +47,10 @@ def by_month(result: Result) -> pd.DataFrame | None:
     return means.assign(month=[f"{month.start_time:%B %Y}" for month in means.index])
 
 
-def price_columns(frame: pd.DataFrame) -> Headings:
+def price_columns(frame: pd.DataFrame, two_markets: bool = False) -> Headings:
     """Return the headings for the LMP, its two parts, and each reserve price in the frame."""
     columns: Headings = {
-        "lmp": ("LMP", dollars),
+        "lmp": ("Real-time LMP" if two_markets else "LMP", dollars),
         "marginal_cost": ("Marginal cost", dollars),
         "scarcity_adder": ("Adder", dollars),
     }

@@ -43,16 +43,17 @@ def _intervals(result: Result) -> Listing:
     if len(frame) > _EVERY_INTERVAL:
         frame = frame.iloc[tightest(result._tables)[:_TIGHTEST]]
         title = f"The {_TIGHTEST} tightest intervals"
+    note = "The parts of the LMP, and the reserve prices, are real time's." * bool(result.day_ahead)
     columns = {
         "interval": ("Interval", label),
         "demand": ("Demand MW", number),
         **({"day_ahead": ("Day-ahead LMP", dollars)} if result.day_ahead else {}),
-        **price_columns(frame),
+        **price_columns(frame, bool(result.day_ahead)),
     }
     for column, heading in (("shortage", "Short MW"), ("unserved", "Unserved MW")):
         if frame[column].max() > SAME_MW:
             columns[column] = heading, number
-    return listing(title, frame, columns)
+    return listing(title, frame, columns, note=note)
 
 
 def _buses(result: Result, most: int) -> Iterator[Listing]:
@@ -71,7 +72,8 @@ def _buses(result: Result, most: int) -> Iterator[Listing]:
     parts = {"congestion": ("Congestion", dollars)}
     if "loss" in frame and frame["loss"].any():
         parts["loss"] = "Loss", dollars
-    yield listing("", frame, columns | price_columns(frame) | parts, 2, note)
+    prices = price_columns(frame, bool(result.day_ahead))
+    yield listing("", frame, columns | prices | parts, 2, note)
 
 
 def _limits(result: Result, most: int) -> Iterator[Listing]:
@@ -122,7 +124,7 @@ def _requirements(result: Result) -> Iterator[Listing]:
         "requirement": ("Required MW", number),
         "cleared": ("Cleared MW", number),
         "shortage": ("Short MW", number),
-        "shadow_price": ("Shadow price", dollars),
+        "shadow_price": ("Real-time shadow price" if result.day_ahead else "Shadow price", dollars),
     }
     if len(frame := result.requirements):
         risks = {"risk": ("Set by", label)} if "risks" in result._tables else {}

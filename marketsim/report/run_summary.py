@@ -9,10 +9,12 @@ import pandas as pd
 
 from marketsim.names import counted, listed
 from marketsim.report.lost_load import lost_load_lines
+from marketsim.report.market_gap import market_gap
 from marketsim.report.run_listings import IN_FILE_ORDER, listings_of
-from marketsim.report.sections import Summary, label, money
+from marketsim.report.schedule_ranges import range_line, range_listings, schedule_caution
+from marketsim.report.sections import Summary, label, money, sentence
 from marketsim.results.catalogue import RESERVE_PRICE
-from marketsim.results.headlines import design_figures, mean_prices
+from marketsim.results.headlines import design_figures
 from marketsim.results.result import Result
 from marketsim.tables.units import spell_duration
 from marketsim.text import as_sum, dollars, number, price_as_sum, pricing_method
@@ -29,7 +31,11 @@ def run_summary(result: Result, most: int = IN_FILE_ORDER) -> Summary:
         length = spell_duration(timedelta(hours=settings["interval_hours"]))
         title += f": {settings['intervals']:,} intervals of {length}"
         title += f" from {label(times.iloc[0])}" if isinstance(times.iloc[0], pd.Timestamp) else ""
-    return Summary(title, list(_answer(result, single)), listings_of(result, single, most))
+    if "draw" in settings:
+        title += f"; draw {settings['draw']} of seed {settings['seed']}"
+        title += f", on schedule {settings.get('schedule')}" * ("schedule" in settings)
+    listings = [*range_listings(result), *listings_of(result, single, most)]
+    return Summary(title, list(_answer(result, single)), listings)
 
 
 def _answer(result: Result, single: bool) -> Iterator[str]:
@@ -39,16 +45,20 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
     one_price = len(result._tables["prices"]) == 1
     lead, ahead = "" if one_price else "Load-weighted ", result.day_ahead
     if ahead:
-        first = {name: float(values[0]) for name, values in mean_prices(ahead._tables, 1).items()}
-        yield f"Day-ahead: {lead.lower()}{price_as_sum(first['lmp'], first['marginal_cost'])}"
+        first = price_as_sum(figures["day_ahead_lmp"], figures["day_ahead_marginal_cost"])
+        yield f"Day-ahead: {lead.lower()}{first}"
         lead = f"Real time: {lead.lower()}"
     yield lead + price_as_sum(figures["lmp"], figures["marginal_cost"])
-    yield from _reserve_prices(result) if single else _mean_reserve_prices(figures)
+    if single:
+        yield from (f"Day-ahead: {line}" for line in _reserve_prices(ahead)) if ahead else ()
+        yield from ("Real time: " * bool(ahead) + line for line in _reserve_prices(result))
+    else:
+        yield from _mean_reserve_prices(figures)
     if hours := figures.get("day_ahead_hours_short"):
         yield f"Day-ahead, reserve is short for {number(hours)} h"
     yield from lost_load_lines(figures, settings)
     if one_price and isinstance(unit := result.prices["marginal_unit"].iloc[0], str):
-        yield f"Marginal unit: {unit}"
+        yield f"Marginal unit{' in real time' * bool(ahead)}: {unit}"
 
     def amount(mw: float) -> str:
         return f"{number(mw)} MW" if single else f"{number(mw * settings['interval_hours'])} MWh"
@@ -74,8 +84,11 @@ def _answer(result: Result, single: bool) -> Iterator[str]:
         * (within_gap >= 0.5)
         + (f"; congestion rent is {money(rent)}" if abs(rent) >= SHOWN else "")
     )
+    yield from range_line(result)
+    yield from map(sentence, schedule_caution(settings))
     if ahead:
         yield from _two_settlements(result, ahead, figures)
+        yield from map(sentence, market_gap(figures))
     if settings.get("real_time_starts"):
         yield f"{counted(settings['real_time_starts'], 'start')} in real time, beyond the schedule"
     if "pricing" in settings:

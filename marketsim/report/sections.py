@@ -9,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from marketsim import text
-from marketsim.results.catalogue import RESERVE_PRICE
+from marketsim.results.catalogue import RESERVE_HELD, RESERVE_PRICE
 from marketsim.text import dollars, number, same_units, shown_cost, to_cent
+from marketsim.tolerances import SHOWN
 
 Format = Callable[[Any], str]
 Headings = dict[str, tuple[str, Format]]  # by column: its heading and its format
@@ -41,11 +42,51 @@ MEASURES = {
     "adder_in_lost_load": "Adder in intervals with lost load",
     "rent_in_lost_load": "Rent in intervals with lost load",
     "added_by_reserves": "Added to the LMP by reserves",
+    "total_cost": "Total cost, with shortage",
+    "day_ahead_lmp": "Day-ahead LMP, load-weighted",
+    "day_ahead_marginal_cost": "Day-ahead marginal cost",
+    "day_ahead_scarcity_adder": "Day-ahead scarcity adder",
+    "day_ahead_payment": "Paid by load day-ahead",
+    "balancing_payment": "Paid by load in balancing",
+    "cost_to_load_at_real_time_prices": "Cost to load at real-time prices",
+    "cost_to_load_with_lost_load": "Cost to load plus lost load",
+    "production_cost_at_cost": "Production cost, without markups",
+    "cost_with_lost_load_at_cost": "Cost plus lost load, without markups",
+    "hours_short_of_common": "Hours short of a common requirement",
+}
+_IN_REAL_TIME = {
+    "lmp": "Real-time LMP, load-weighted",
+    "marginal_cost": "Real-time marginal cost",
+    "scarcity_adder": "Real-time scarcity adder",
+    "hours_short": "Hours short in real time",
+    "adder_in_lost_load": "Real-time adder with lost load",
+    "added_by_reserves": "Added to the real-time LMP by reserves",
+}
+# A measure is left out of a summary where it equals the one from which it is made.
+_MADE_FROM = {
+    "cost_to_load_with_lost_load": "cost_to_load",
+    "production_cost_at_cost": "production_cost",
+    "cost_with_lost_load_at_cost": "cost_with_lost_load",
 }
 
 
-def measure_name(measure: str) -> str:
-    return MEASURES.get(measure, f"{measure.removeprefix(RESERVE_PRICE)} price")
+def measure_name(measure: str, two_markets: bool = False) -> str:
+    """Return the heading of a measure. With two markets, that of a price names its market."""
+    if measure.startswith(RESERVE_PRICE):
+        return f"{'Real-time ' * two_markets}{measure.removeprefix(RESERVE_PRICE)} price"
+    if measure.startswith(RESERVE_HELD):
+        return f"{measure.removeprefix(RESERVE_HELD)} held{' in real time' * two_markets}, mean MW"
+    return (MEASURES | _IN_REAL_TIME if two_markets else MEASURES).get(measure, measure)
+
+
+def repeats_another(measure: str, figures: pd.DataFrame) -> bool:
+    """Return whether a measure equals, in every row, the one from which it is made."""
+    other = _MADE_FROM.get(measure, measure)
+    return other != measure and not ((figures[measure] - figures[other]).abs() >= SHOWN).any()
+
+
+def sentence(clause: str) -> str:
+    return clause[:1].upper() + clause[1:]
 
 
 def energy_only_note(markets: Iterable[Mapping[str, Any]]) -> str:

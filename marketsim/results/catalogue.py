@@ -67,7 +67,7 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("total_cost", "offer_cost", "load_payment", "reserve_payment"), MONEY),
         **dict.fromkeys(("scarcity_rent", "congestion_rent", "loss_surplus"), MONEY),
         **dict.fromkeys(("balancing_load_payment", "balancing_congestion_rent"), MONEY),
-        "hull_cost": MONEY,
+        **dict.fromkeys(("hull_cost", "payment_at_real_time_prices"), MONEY),
     },
     "settlement": {
         **dict.fromkeys(("energy_mwh", "reserve_mwh"), ENERGY),
@@ -75,7 +75,7 @@ UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("energy_scarcity_rent", "reserve_scarcity_rent", "scarcity_rent"), MONEY),
         "make_whole": MONEY,
         **dict.fromkeys(("day_ahead_revenue", "balancing_revenue"), MONEY),
-        "lost_opportunity": MONEY,
+        **dict.fromkeys(("lost_opportunity", "markup", "profit_at_cost"), MONEY),
         "owner": NAME,
     },
     "resources": {
@@ -110,16 +110,26 @@ HEADLINES = {
     "added_by_reserves": PRICE,
     "cost_with_lost_load": MONEY,
     "real_time_starts": "starts",
+    **dict.fromkeys(("day_ahead_lmp", "day_ahead_marginal_cost"), PRICE),
+    "day_ahead_scarcity_adder": PRICE,
+    **dict.fromkeys(("day_ahead_payment", "balancing_payment"), MONEY),
+    **dict.fromkeys(("cost_to_load_at_real_time_prices", "cost_to_load_with_lost_load"), MONEY),
+    **dict.fromkeys(("production_cost_at_cost", "cost_with_lost_load_at_cost"), MONEY),
+    "hours_short_of_common": "h",
 }
 PAIRS = "pairs"  # not a table, but the rows of `constraints` for lines under contingencies
 WINDOWS = "windows"  # a table that only `explain` reads
 DAY_AHEAD = "day_ahead/"  # before the name of each of the day-ahead market's tables
 RESERVE_PRICE = "reserve_price."  # followed by the product, among the headlines
+RESERVE_HELD = "reserve_held."  # followed by the requirement
+SCHEDULES = "schedules"  # the table of headlines on near-optimal schedules
 
 
 def unit_of(table: str, column: str) -> str | None:
     if column.startswith(RESERVE_PRICE):
         return PRICE
+    if column.startswith(RESERVE_HELD):
+        return POWER
     swept = dict.fromkeys(("demand", "demand_from", "demand_to"), POWER)
     unit = UNITS.get(table, HEADLINES | swept).get(column)
     return None if unit == NAME else unit

@@ -73,5 +73,12 @@ class OnDisk(Mapping[str, pa.Table]):
         return len(self.names)
 
 
+def with_table(tables: Tables, name: str, table: pa.Table) -> Tables:
+    """Return the tables with one more, leaving on disk those that are there."""
+    if isinstance(tables, OnDisk):
+        return OnDisk(tables.folders, [*tables.names, name], {**tables.in_memory, name: table})
+    return {**tables, name: table}
+
+
 def pieces_of(tables: Mapping[str, pa.Table], name: str) -> Iterator[pa.Table]:
     return tables.pieces(name) if isinstance(tables, OnDisk) else iter([tables[name]])

@@ -31,6 +31,7 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
         "settings": {
             **market_settings(system),
             "changes": {key: plain(value) for key, value in origin.changes},
+            **({"draw": origin.draw.number, "seed": origin.draw.seed} if origin.draw else {}),
             **settings,
         },
         "inputs": {file: f"sha256:{digest}" for file, digest in origin.sources.hashes.items()},
@@ -40,7 +41,8 @@ def provenance(scenario: Scenario, warnings: Iterable[str], **settings: object) 
 
 def fingerprint(scenario: Scenario) -> Any:
     """What must be the same for work on it to be resumed."""
-    return plain([scenario._tree, sorted(scenario._origin.sources.hashes.values())])
+    origin = scenario._origin
+    return plain([scenario._tree, sorted(origin.sources.hashes.values()), origin.draw])
 
 
 def market_settings(system: System) -> dict[str, Any]:

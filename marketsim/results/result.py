@@ -186,6 +186,8 @@ class Result(MarketTables):
 
     _kind = "run"
 
+    schedules = _TableAttribute()
+
     @property
     def _contents(self) -> store.Contents:
         source, write = self._source, None
@@ -239,13 +241,14 @@ class Simulation(TableSet):
 
     draws = _TableAttribute()
     summary = _TableAttribute()
+    schedules = _TableAttribute()
 
 
 class Comparison(TableSet):
     """The figures of several market designs, as `compare` returns them.
 
-    `summary`, `rent_by_resource`, `rent_by_type` and `per_mw_year` give each value with its
-    difference from the first design. `differences` lists the scenario keys that differ.
+    `summary`, `rent_by_resource`, `rent_by_type`, `profits` and `per_mw_year` give each value with
+    its difference from the first design. `differences` lists the scenario keys that differ.
 
     >>> base = marketsim.load(marketsim.examples()["pjm-case-1"])
     >>> comparison = marketsim.compare({"base": base, "tight": base.with_changes({"demand": 150})})
@@ -258,10 +261,12 @@ class Comparison(TableSet):
     summary = _TableAttribute()
     rent_by_resource = _TableAttribute()
     rent_by_type = _TableAttribute()
+    profits = _TableAttribute()
     per_mw_year = _TableAttribute()
     differences = _TableAttribute()
     curves = _TableAttribute()
     draws = _TableAttribute()
+    schedules = _TableAttribute()
 
 
 class RunSummary(TableSet):

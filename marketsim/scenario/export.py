@@ -48,6 +48,11 @@ def write_yaml(scenario: Scenario, path: PathLike) -> None:
     """
     file, inputs = Path(path), scenario._origin.sources.hashes
     require_file(file, *SUFFIXES)
+    if draw := scenario._origin.draw:
+        raise ScenarioError(
+            f"this run is draw {draw.number}, whose errors and trips no scenario file holds; "
+            "export the scenario's own file, and run that with --draw"
+        )
     refuse_inputs(file.parent, [file.name], inputs)
     if file.is_file() and not file.read_bytes().startswith(_HEADER):
         refuse_others(file.parent, [file.name], "is not an earlier export")

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from marketsim.names import fold
+from marketsim.scenario.draws import Draw
 from marketsim.scenario.scenario import Origin, Scenario, built_from
 from marketsim.scenario.sources import Sources, path_from
 from marketsim.scenario.yaml.tree import TABLES
@@ -63,6 +64,7 @@ def frozen(scenario: Scenario) -> dict[str, bytes]:
     keys = {
         "keys": portable(tree, sources, store),
         "changes": [[key, portable(value, sources, store, f".{key}")] for key, value in changes],
+        **({"draw": vars(origin.draw)} if origin.draw else {}),
     }
     files = {name: sources.contents[str(path)] for path, name in names.items()}
     return {KEYS: json.dumps(keys, indent=1, ensure_ascii=False).encode(), **files}
@@ -85,4 +87,6 @@ def thawed(files: Mapping[str, bytes], place: Path, name: str) -> Scenario:
 
     keys = json.loads(files[KEYS], object_hook=restored)
     changes = tuple((key, value) for key, value in keys["changes"])
-    return built_from(Origin(keys["keys"], None, sources, changes, name), [])
+    if draw := keys.get("draw"):
+        draw = Draw(draw["seed"], draw["number"], tuple(map(tuple, draw["trips"])))
+    return built_from(Origin(keys["keys"], None, sources, changes, name, draw), [])

@@ -14,6 +14,7 @@ from marketsim.files import PathLike
 from marketsim.names import counted, fold
 from marketsim.scenario.checks import plausibility
 from marketsim.scenario.checks.incentives import check_incentives
+from marketsim.scenario.draws import Draw
 from marketsim.scenario.findings import Findings, collapsed
 from marketsim.scenario.offer_tables.entries import with_offered_resources
 from marketsim.scenario.offer_tables.reader import OfferTables
@@ -43,6 +44,7 @@ class Origin:
     sources: Sources
     changes: Changes = ()
     name: str = "scenario"  # used if neither the keys nor a file give one
+    draw: Draw | None = None  # whose errors and trips real time has
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +171,7 @@ def built_from(origin: Origin, problems: list[Problem]) -> Scenario:
         description=document.description,
         warnings=(*dict.fromkeys(origin.sources.warnings), *map(str, collapsed(findings.warnings))),
         readings=tuple(_reading(how, uses) for how, uses in readings.items()),
-        _system=system,
+        _system=origin.draw.system(system) if origin.draw and system.day_ahead else system,
         _tree=tree,
         _origin=origin,
     )
@@ -233,9 +235,15 @@ def day_ahead_of(scenario: Scenario) -> Scenario:
     """The scenario without its `real_time`."""
     assert scenario._system.day_ahead is not None
     old = scenario._origin
-    origin = replace(old, changes=(*old.changes, ("real_time", None)))
+    origin = replace(old, changes=(*old.changes, ("real_time", None)), draw=None)
     tree = {key: value for key, value in scenario._tree.items() if key != "real_time"}
     return replace(scenario, _system=scenario._system.day_ahead, _tree=tree, _origin=origin)
+
+
+def as_drawn(scenario: Scenario, draw: Draw) -> Scenario:
+    """Return a scenario of two markets as it turned out in one draw."""
+    origin = replace(scenario._origin, draw=draw)
+    return replace(scenario, _system=draw.system(scenario._system), _origin=origin)
 
 
 def _reading(how: str, uses: list[str]) -> str:

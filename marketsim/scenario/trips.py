@@ -3,13 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from marketsim.scenario.system import Resource, Series, System
+
+Trip = tuple[str, int]  # a resource, and the interval in which it trips
+
+
+def with_day_trips(system: System, trips: Iterable[Trip]) -> System:
+    """Return the system with each resource out from its trip until the market day ends."""
+    time, out = system.time, dict[str, NDArray[np.bool_]]()
+    for name, t in trips:
+        if t < time.count:
+            out.setdefault(name, np.zeros(time.count, bool))[t : end_of_day(system, t)] = True
+    return with_trips(system, out)
+
+
+def end_of_day(system: System, interval: int) -> int:
+    """Return the first interval of the next market day, or the end of the run."""
+    return int(system.time.days[np.searchsorted(system.time.days, interval, "right")])
 
 
 def with_trips(system: System, trips: Mapping[str, NDArray[np.bool_]]) -> System:

@@ -13,6 +13,7 @@ import numpy as np
 
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
+from marketsim.clearing.diagnostics.swing import SCHEDULE_REMEDY, depends_on_schedule, notable_swing
 from marketsim.clearing.dispatch.dispatcher import Dispatcher
 from marketsim.clearing.hand_over import inherited
 from marketsim.clearing.window import Clearing
@@ -20,7 +21,7 @@ from marketsim.formulation.build import sets_of
 from marketsim.model.day_ahead import DayAhead
 from marketsim.model.sets import Sets
 from marketsim.results.catalogue import DAY_AHEAD, KEYS, WINDOWS
-from marketsim.results.headlines import real_time_starts
+from marketsim.results.headlines import cost_to_load, real_time_starts
 from marketsim.results.on_disk import OnDisk
 from marketsim.results.tables import (
     Tables,
@@ -35,9 +36,7 @@ from marketsim.studies.packing import packed, unpacked
 from marketsim.studies.pieces import Piece, clear_span, spans_of
 from marketsim.studies.splitting import Split
 
-_LARGE_ENOUGH_FOR_WORKERS = (
-    2_000_000  # intervals × resources; less is done before a worker has started
-)
+_LARGE_ENOUGH_FOR_WORKERS = 2_000_000  # intervals × resources; less is done before they start
 _worker = threading.local()  # keeps its compiled models from one task to the next
 
 
@@ -63,12 +62,16 @@ class Cleared:
         }
 
 
+def _ignore(intervals: int) -> None:
+    """Take no note of progress. Unlike a lambda, this can be sent to a worker."""
+
+
 @dataclass(frozen=True)
 class Markets:
     """Clears whole markets piece by piece, in this process or in workers, with checkpoints."""
 
     options: MipOptions
-    advance: Callable[[int], None] = lambda _: None  # told of intervals as they are cleared
+    advance: Callable[[int], None] = _ignore  # told of intervals as they are cleared
     jobs: int = 1
     scheduler: str | None = None
     split: Split | None = None
@@ -77,15 +80,20 @@ class Markets:
     def clear(self, system: System) -> Cleared:
         if system.day_ahead is None:
             return self._cleared(sets_of(system))[0]
-        first, handed_on = self.day_ahead(system)
-        return with_day_ahead(first, system, self._cleared(sets_of(system, handed_on))[0])
+        return self.real_time(system, *self.day_ahead(system))
 
     def day_ahead(self, real_time: System) -> tuple[Cleared, DayAhead]:
         """Clear the day-ahead market, and return its results and what real time inherits."""
-        assert real_time.day_ahead is not None
-        ratio = real_time.time.count // real_time.day_ahead.time.count
-        cleared, pieces = self._cleared(sets := sets_of(real_time.day_ahead), hand_on=ratio)
-        return cleared, inherited(sets, [piece.handed_on for piece in pieces], ratio)
+        cleared, pieces = self.day_ahead_pieces(real_time, sets := day_ahead_sets(real_time))
+        return cleared, handed_over(real_time, sets, pieces)
+
+    def day_ahead_pieces(self, real_time: System, sets: Sets) -> tuple[Cleared, list[Piece]]:
+        """Clear the day-ahead market, with pieces that hold what real time inherits."""
+        return self._cleared(sets, hand_on=real_time.time.count // sets.system.time.count)
+
+    def real_time(self, system: System, first: Cleared, handed_on: DayAhead) -> Cleared:
+        """Clear real time after this day-ahead market, and return the results of both."""
+        return with_day_ahead(first, system, self._cleared(sets_of(system, handed_on))[0])
 
     def _cleared(self, sets: Sets, hand_on: int = 0) -> tuple[Cleared, list[Piece]]:
         """Clear one market, and return its joined results and its pieces."""
@@ -138,6 +146,17 @@ class Markets:
             yield task.index, piece
 
 
+def day_ahead_sets(real_time: System) -> Sets:
+    assert real_time.day_ahead is not None
+    return sets_of(real_time.day_ahead)
+
+
+def handed_over(real_time: System, sets: Sets, pieces: Sequence[Piece]) -> DayAhead:
+    """Return what real time inherits from these pieces of the day-ahead market."""
+    ratio = real_time.time.count // sets.system.time.count
+    return inherited(sets, [piece.handed_on for piece in pieces], ratio)
+
+
 def clearing_for(system: System, options: MipOptions) -> Clearing:
     """Return a `Clearing` for the system, having first cleared its day-ahead market, if any."""
     day_ahead = Markets(options).day_ahead(system)[1] if system.day_ahead else None
@@ -165,21 +184,25 @@ def join_pieces(
         listed = [name for name in wanted if name in (*names, *tables)]
         return OnDisk(folders, listed, held) if folders else held
 
-    limits = {"mip_gap": options.mip_gap, "time_limit": options.time_limit}
+    reached: dict[str, Any]
     reached = {"mip_gap_reached": warnings.gap, "rent_within_gap": warnings.rent_within_gap}
     reached |= {"hull_gap": warnings.hull_gap} if sets.system.pricing == "convex-hull" else {}
-    return Cleared(
-        named(*KEYS),
-        list(warnings.messages(sets, options.mip_gap)),
-        {} if warnings.gap is None else limits | reached,
-        named(WINDOWS),
-    )
+    told = list(warnings.messages(sets, options.mip_gap))
+    if warnings.gap is None:
+        return Cleared(named(*KEYS), told, {}, named(WINDOWS))
+    paid = cost_to_load(named("totals", "settlement"))[0]
+    if swing := notable_swing(warnings, paid):
+        reached["schedule_swing"] = swing
+        told.append(f"{depends_on_schedule(swing)}; {SCHEDULE_REMEDY}")
+    return Cleared(named(*KEYS), told, options.limits | reached, named(WINDOWS))
 
 
 def with_day_ahead(first: Cleared, system: System, own: Cleared) -> Cleared:
     """Return the real-time results `own`, with the day-ahead results `first` attached."""
     if system.has_commitment:
         own.settings["real_time_starts"] = real_time_starts(system, own.tables, first.tables)
+    if swing := first.settings.get("schedule_swing"):
+        own.settings["schedule_swing"] = swing
     warnings = [*(f"day-ahead: {warning}" for warning in first.warnings), *own.warnings]
     return replace(own, warnings=warnings, day_ahead=first)
 
@@ -201,7 +224,7 @@ class _PieceTask:
     inputs: dict[str, str] = field(default_factory=dict)  # the checkpoint's identity holds them
 
 
-def compiled_for(work: str, design: int = 0) -> dict[object, Dispatcher]:
+def compiled_for(work: str, design: object = None) -> dict[object, Dispatcher]:
     """Return the models that this worker has compiled for a design, in earlier tasks of `work`."""
     if getattr(_worker, "work", None) != work:
         _worker.work, _worker.compiled = work, {}

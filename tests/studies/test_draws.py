@@ -11,7 +11,7 @@ import marketsim
 from marketsim.audit.solution import audit
 from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.results.result import Result
-from marketsim.studies.draws.sampling import Draw
+from marketsim.scenario.draws import Draw
 from marketsim.studies.draws.tasks import PreparedDesign
 from marketsim.studies.markets import Markets
 from tests.markets import EXAMPLES, random_fleet, refusal, scenario, unit
@@ -123,7 +123,8 @@ def test_each_draw_passes_the_audit_of_the_day_as_it_turned_out(seed):
     design, compiled = PreparedDesign("", system, *Markets(MipOptions()).day_ahead(system)), {}
     trips = 0
     for number in (1, 2, 3):
-        actual, cleared = design.clear(Draw(seed, number), MipOptions(), compiled, whole=True)
+        happened, cleared = design.clear(Draw(seed, number), MipOptions(), compiled, whole=True)
+        actual = happened.system(system)
         tables = (Result(market.tables, {}).tables for market in (cleared, cleared.day_ahead))
         assert audit(actual, *tables) == []
         trips += sum(resource.tripped is not None for resource in actual.resources)

@@ -108,9 +108,11 @@ def _settlement(
 ) -> pd.DataFrame:
     """Return the settlement by time group and resource group, with figures per MW-year."""
     money, settlement = dict(run_totals.money), result.settlement
-    if "lost_opportunity" in settlement:  # only its total is kept
-        some = who.sums(settlement["lost_opportunity"].to_numpy()) > 0
-        money["lost_opportunity"] = np.tile(np.where(some, np.nan, 0), (len(when), 1))
+    for column in {"lost_opportunity", "markup"} & {*settlement}:  # only their totals are kept
+        some = who.sums(settlement[column].abs().to_numpy()) > 0
+        money[column] = np.tile(np.where(some, np.nan, 0), (len(when), 1))
+    if "markup" in money:
+        money["profit_at_cost"] = money["profit"] + money["markup"]
     columns = [column for column in UNITS["settlement"] if column in money]
     if len(when) == 1:
         money |= {column: who.sums(settlement[column].to_numpy()) for column in columns}

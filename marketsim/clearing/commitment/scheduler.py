@@ -38,6 +38,11 @@ class MipOptions:
         if self.time_limit is not None and not 0 < self.time_limit < math.inf:
             raise ScenarioError("time limit: give a number of seconds above 0")
 
+    @property
+    def limits(self) -> dict[str, float | None]:
+        """The options that a user sets, as a result records them."""
+        return {"mip_gap": self.mip_gap, "time_limit": self.time_limit}
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:

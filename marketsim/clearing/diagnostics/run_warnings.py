@@ -55,6 +55,8 @@ class RunWarnings:
     rent_within_gap: float = 0.0  # $ of scarcity rent from shortages that cost less than the gap
     intervals_within_gap: int = 0  # the intervals with such rent
     hull_gap: float = 0.0  # $ by which prices may leave more uplift than the hull's
+    load_may_pay_less: float = 0.0  # $, on other schedules within the gap
+    load_may_pay_more: float = 0.0
 
     def note(self, data: WindowData, outcome: Outcome, kept: int, own: RunWarnings) -> None:
         """Count the warnings in a window's first `kept` periods, and add those in `own`."""
@@ -73,6 +75,8 @@ class RunWarnings:
         self.gap = max((gap for gap in (self.gap, other.gap) if gap is not None), default=None)
         self.cut_short += other.cut_short
         self.hull_gap += other.hull_gap
+        self.load_may_pay_less += other.load_may_pay_less
+        self.load_may_pay_more += other.load_may_pay_more
         self.rent_within_gap = round(self.rent_within_gap + other.rent_within_gap, 6)
         self.intervals_within_gap += other.intervals_within_gap
         for name, counts in other.counts.items():
@@ -119,8 +123,9 @@ class RunWarnings:
             yield (
                 f"{dollars(round(self.rent_within_gap))} of the scarcity rent comes from "
                 f"{counted(self.intervals_within_gap, 'interval')} whose shortage costs less than "
-                "the commitment's MIP gap; a cheaper schedule may not have that shortage, so try a "
-                "smaller --mip-gap"
+                "the commitment's MIP gap; another schedule may not have that shortage"
+                + ", so see --near-optimal"
+                * (not sets.day_ahead)
             )
 
 

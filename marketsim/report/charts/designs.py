@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import altair as alt
 import numpy as np
 import pandas as pd
@@ -11,8 +13,8 @@ from marketsim.names import counted, quoted, suggest
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import scale_for_labels
 from marketsim.report.charts.style import Chart, base, colours, finish, price_axis, tip
+from marketsim.report.design_changes import level_of, of_other_length
 from marketsim.report.draw_summaries import with_error
-from marketsim.report.verdicts import of_other_length
 from marketsim.results.result import Comparison, Simulation
 from marketsim.text import dollars, short_dollars
 from marketsim.tolerances import SHOWN
@@ -115,25 +117,27 @@ def spread_of_draws(subject: Comparison | Simulation) -> Chart:
 
 
 def compared_prices(comparison: Comparison) -> Chart:
-    summary = comparison.summary
-    designs = summary["design"].unique().tolist()
-    frame = summary.pivot(index="design", columns="measure", values="value")
-    frame = frame.loc[designs, _PRICES].reset_index()
-    y = alt.Y("design:N", sort=designs, title=None)
+    """Draw each design's LMP with its split, in each of its markets."""
+    figures: Any = comparison.summary.set_index(["design", "measure"]).to_dict("index")
+    two_markets, rows = any(measure == "day_ahead_hours_short" for _, measure in figures), []
+    for design in comparison.summary["design"].unique():
+        has_two = pd.notna(figures.get((design, "day_ahead_hours_short"), {}).get("value"))
+        for prefix, market in (("day_ahead_", ", day-ahead"), ("", ", real time" * has_two)):
+            if pd.notna((lmp := figures.get((design, prefix + "lmp"), {})).get("value")):
+                prices = {name: figures[design, prefix + name]["value"] for name in _PRICES}
+                rows.append({"design": design + market, **prices, "text": level_of(lmp, dollars)})
+    frame = pd.DataFrame(rows)
+    y = alt.Y("design:N", sort=frame["design"].tolist(), title=None)
     reach = [min(frame[_PRICES[:2]].min().min(), 0), max(frame[_PRICES[:2]].max().max(), 1) * 1.45]
     x = alt.X("low:Q", title="Load-weighted LMP ($/MWh)", scale=alt.Scale(domain=reach, nice=False))
     fill, tips = colours(style.split_parts(frame)), [tip("design", "Design"), *style.price_tips()]
     bars = base(style.split_rows(frame)).mark_bar()
     bars = bars.encode(x=x, x2="high:Q", y=y, color=fill, tooltip=tips)
-    ends = frame.assign(low=style.bar_tops(frame), text=frame["lmp"].map(dollars))
-    if "standard_error" in summary:
-        errors = summary.loc[summary["measure"] == "lmp", "standard_error"]
-        ends["text"] = [
-            with_error(*pair, dollars) for pair in zip(frame["lmp"], errors, strict=True)
-        ]
-    totals = base(ends).mark_text(align="left", dx=5, fontSize=12).encode(x=x, y=y, text="text:N")
+    ends = base(frame.assign(low=style.bar_tops(frame)))
+    totals = ends.mark_text(align="left", dx=5, fontSize=12).encode(x=x, y=y, text="text:N")
     alike = np.ptp(frame[_PRICES].to_numpy(), 0).max() < SHOWN
-    return finish([bars, totals], "The LMP under each design", height=alt.Step(36), dull=alike)
+    title = "The LMP under each design" + ", day-ahead and in real time" * two_markets
+    return finish([bars, totals], title, height=alt.Step(36), dull=alike)
 
 
 def compared_rents(comparison: Comparison) -> Chart:

@@ -2,7 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
+
+_CONFIDENCE = 0.95
+
+
+def noise_in(standard_error: Any, draws: Any) -> Any:
+    """Return the size below which a mean of so many draws is not significant, by Student's t."""
+    from scipy.special import stdtrit
+
+    return stdtrit(np.maximum(draws - 1, 1), (1 + _CONFIDENCE) / 2) * standard_error
 
 
 class Moments:

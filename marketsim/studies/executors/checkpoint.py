@@ -9,6 +9,7 @@ import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext, suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import wraps
 from pathlib import Path
@@ -74,6 +75,7 @@ class Checkpoint:
         self.changed = _CHANGED.format(work)
         self.folder, self.resume = None if folder is None else Path(folder), resume
         self.notes: list[str] = []
+        self._prefix = "piece"
         if self.folder is None:
             if resume:
                 raise ScenarioError(
@@ -119,8 +121,14 @@ class Checkpoint:
             for done in spread(work, unfinished()):
                 record(self.keep(done))
 
+    def part(self, name: str) -> Checkpoint:
+        """Return a checkpoint in the same folder, whose tasks have numbers of their own."""
+        part = copy(self)
+        part._prefix += f"-{name}"
+        return part
+
     def place_of(self, index: int) -> Path | None:
-        return self.folder and self.folder / f"piece-{index}"
+        return self.folder and self.folder / f"{self._prefix}-{index}"
 
     def load(self, task: ResumableTask) -> Done | None:
         if (piece := self.place_of(task.index)) is None:
@@ -166,7 +174,7 @@ def discard(folder: Path) -> None:
     if _has_plan(folder):
         # The plan goes last: pieces left without it would pass for the user's own files.
         for inner in list(folder.iterdir()):
-            if re.fullmatch(r"piece-\d+", inner.name) or is_scratch(inner):
+            if re.fullmatch(r"piece(-[a-z]+\d*)*-\d+", inner.name) or is_scratch(inner):
                 shutil.rmtree(inner, ignore_errors=True)  # which leaves a lock's file
         with suppress(OSError):
             (folder / PLAN).unlink()

@@ -95,7 +95,7 @@ class SweepPlan:
 
     def identity(self) -> object:
         demand = None if self.demand is None else self.demand.tolist()
-        settings = demand, self.vary, str(self.interval), vars(self.options), self.points_only
+        settings = demand, self.vary, str(self.interval), self.options.limits, self.points_only
         return plain([*fingerprint(self.scenario), *settings])
 
     def build_tasks(self) -> Iterator[SweepTask]:
@@ -180,7 +180,7 @@ class SweepPlan:
             )
         settings = {"varied": list(varied), "interval": plain(self.interval)}
         if self.scenario._system.has_commitment:
-            settings |= vars(self.options)
+            settings |= self.options.limits
         info = provenance(self.scenario, warnings, **settings)
         info["inputs"] |= {f: f"sha256:{h}" for piece in pieces for f, h in piece.inputs.items()}
         first = {n.removeprefix(DAY_AHEAD): tables.pop(n) for n in list(tables) if DAY_AHEAD in n}

@@ -7,20 +7,21 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solve_banded
+from numpy.typing import NDArray
 
-from marketsim.clearing.forced_outages import ForcedOutages
 from marketsim.scenario.axis import TimeAxis
 from marketsim.scenario.system import ForecastError, Resource, Series, System
+from marketsim.scenario.trips import Trip, with_day_trips
 
 
 @dataclass(frozen=True)
 class Draw:
     seed: int
     number: int
+    trips: tuple[Trip, ...] = ()  # known only once it is cleared, since an idle unit cannot trip
 
     def system(self, system: System) -> System:
-        """With its errors added to real time's series."""
+        """Return the system with this draw's errors in real time's series, and its known trips."""
         demand, resources = system.demand, {r.name: r for r in system.resources}
         ahead = {r.name: r for r in (system.day_ahead or system).resources}
         for error in system.errors:
@@ -37,17 +38,18 @@ class Draw:
             shares = _shared(values, error, [np.maximum(r.capacity, 0) for r in moved])
             for resource, more, top in zip(moved, shares, most, strict=True):
                 resources[resource.name] = _with_capacity(resource, more, top)
-        return replace(system, demand=demand, resources=tuple(resources.values()))
+        drawn = replace(system, demand=demand, resources=tuple(resources.values()))
+        return with_day_trips(drawn, self.trips) if self.trips else drawn
 
-    def outages(self, system: System) -> ForcedOutages | None:
+    def fated(self, system: System) -> dict[str, NDArray[np.int64]]:
+        """Return the intervals in which each resource trips if it is running."""
         fated = {}
         for resource in system.resources:
             if lifetime := resource.mean_time_to_failure:
                 chance = -math.expm1(-system.time.hours / lifetime)
                 luck = self._random(f"trips.{resource.name}").random(system.time.count)
                 fated[resource.name] = np.flatnonzero(luck < chance)
-        fated = {name: intervals for name, intervals in fated.items() if len(intervals)}
-        return ForcedOutages(fated) if fated else None
+        return {name: intervals for name, intervals in fated.items() if len(intervals)}
 
     def _values(self, error: ForecastError, time: TimeAxis) -> Series:
         if error.observed is not None:
@@ -57,6 +59,8 @@ class Draw:
             return np.asarray(error.observed[days, _time_of_day(time)])
         shocks = self._random(error.name).standard_normal(time.count)
         if error.persistence:
+            from scipy.linalg import solve_banded  # slow to import, and few commands need it
+
             # error = carried × the error before + a shock that keeps the deviation as it is
             carried = math.exp(-time.hours / error.persistence)
             shocks[1:] *= math.sqrt(1 - carried**2)
