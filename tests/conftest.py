@@ -32,6 +32,7 @@ HEAVY = (
     "test_a_cluster_needs_no_sight",
     "test_the_scheduler_needs_no_marketsim",
     "test_workers_apply_the_changes",
+    "test_workers_find_the_same_schedules",
     "test_writing_again_clears_up_after_a_kill",
     "test_a_full_disk_is_a_clear_error",
     "test_the_parent_of_an_existing_folder",
@@ -48,6 +49,8 @@ HEAVY = (
     "pegase]",
     # Long runs, and those through several commands or charts
     "test_a_random_mix",
+    "test_a_report_leads_with_the_market",
+    "test_the_worst_draw_opens",
     "drawn_with_units[reserve-zone",
     "shows_the_same_split[20.10",
     "just_inside_both_ends[",

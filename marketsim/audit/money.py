@@ -33,7 +33,7 @@ def _markup(run: AuditedRun, resource: Resource) -> Series:
         return run.full(0.0)
     fuel = run.system.fuels.get(resource.fuel or "", 0.0)
     blocks = (replace(b, price=b.heat_rate * fuel + variable) for b in resource.blocks)
-    output = run.output(resource) + charging(run, resource)
+    output = run.output(resource)
     return energy_cost(resource, output) - energy_cost(replace(resource, blocks=(*blocks,)), output)
 
 

@@ -27,10 +27,5 @@ def markups(data: WindowData, done: Quantities) -> Floats | None:
                 above_cost[b] = block.price - cost
     owner = sets.block_owner[marked := list(above_cost)]
     span = [side[..., marked] for side in data.block_span]
-    mw = np.clip((done.dispatch + _charging(data, done))[..., owner], *span) - np.clip(0, *span)
+    mw = np.clip(done.dispatch[..., owner], *span) - np.clip(0, *span)
     return total_by(mw * data.series(above_cost.values()), owner, len(sets.resources))
-
-
-def _charging(data: WindowData, done: Quantities) -> Floats:
-    """Return the MW that each resource charges, since its offer is for the discharge alone."""
-    return total_by(done.charge, data.sets.storage, len(data.sets.resources))

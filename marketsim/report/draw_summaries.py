@@ -55,7 +55,8 @@ def how_to_open(settings: Mapping[str, Any], draw: object = "N") -> str:
 def with_error(value: float, error: float, show: Format, signed: bool = False) -> str:
     if pd.isna(value):
         return "" if signed else "none"
-    return f"{'+' * bool(signed and value > 0)}{show(value)} ± {'?' if pd.isna(error) else show(error)}"
+    sign = "+" * bool(signed and value > 0)
+    return f"{sign}{show(value)} ± {'?' if pd.isna(error) else show(error)}"
 
 
 def format_of(unit: str) -> Format:

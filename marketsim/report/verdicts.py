@@ -142,7 +142,8 @@ class _Verdict:
         apart = any(are_apart(dict(row)) for _, row in self.values.iterrows())
         if apart and self._has(AT_REAL_TIME_PRICES):
             change = change_in(self._change({AT_REAL_TIME_PRICES: 1, **self.shed}), self.dollars)
-            yield f"At real-time prices alone, the cost to load changes by {change or 'nothing'}."
+            cost = "the cost to load" + " plus lost load" * bool(self.shed)
+            yield f"At real-time prices alone, {cost} changes by {change or 'nothing'}."
 
     def _reserve_held(self) -> Iterator[str]:
         """Yield a sentence on each requirement that differs in size or in its curve."""

@@ -126,23 +126,17 @@ def test_a_markup_is_a_transfer():
     assert "production cost changes by nothing. Markups rise by $23,500" in text
 
 
-def test_a_markup_follows_the_blocks_the_minimum_and_the_discharge():
+def test_a_markup_follows_the_blocks_from_zero_mw():
     """Gas costs $30, then $60. It runs 50 MW at $35 and 20 MW at $50, and later 50 and 10."""
     blocks = [
         {"up_to": 50, "price": 35, "heat_rate": 10},
         {"up_to": 100, "price": 50, "heat_rate": 20},
     ]
     gas = {"capacity": 100, "minimum": 20, "fuel": "gas", "energy_offer": blocks}
-    store = {"capacity": 10, "energy_capacity": 10, "initial_energy": 10, "final_energy": 0}
-    case = scenario(
-        demand=[70, 70],
-        fuels={"gas": {"price": 3}},
-        resources={"Gas": gas},
-        storage={"Store": store | {"energy_offer": 8, "variable_cost": 1}},
-    )
+    case = scenario(demand=[70, 60], fuels={"gas": {"price": 3}}, resources={"Gas": gas})
     result = marketsim.clear(case)
-    assert result.settlement.markup.tolist() == pytest.approx([100 * 5 - 30 * 10, 10 * 7])
-    assert marketsim.summarize(result).summary.markup.sum() == pytest.approx(270)
+    assert result.settlement.markup.item() == 100 * 5 - 30 * 10
+    assert marketsim.summarize(result).summary.markup.sum() == 200
     tables = result.tables
     tables["settlement"]["markup"] += 1
     assert marketsim.check(case, result).passed

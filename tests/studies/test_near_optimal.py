@@ -133,7 +133,7 @@ def test_each_schedule_is_within_the_gap_and_passes_the_audit(seed, large, monke
     case = scenario(**random_fleet(seed, 6))
     least = marketsim.clear(case, mip_gap=0).totals.total_cost.sum()
     if large:
-        monkeypatch.setattr(mip, "_LARGE_FLEET", 1)
+        monkeypatch.setattr(mip, "_LARGE", 1)
     for variation in range(4):
         result = _result(case, Markets(MipOptions(0.02, None, variation)).clear(case._system))
         cost = result.totals.total_cost.sum()
@@ -142,8 +142,9 @@ def test_each_schedule_is_within_the_gap_and_passes_the_audit(seed, large, monke
 
 
 def test_a_comparison_records_the_largest_gap_of_either_market(knife_edge, monkeypatch):
-    monkeypatch.setattr(mip, "_LARGE_FLEET", 1)
+    monkeypatch.setattr(mip, "_LARGE", 1)
     case = knife_edge.with_changes({"uncertainty": ERROR, "real_time.time.horizon": "21h"})
+    case = case.with_changes({"demand": [900] * 20 + [980]})
     result = marketsim.clear(case)
     first, then = (own.info["settings"]["mip_gap_reached"] for own in (result.day_ahead, result))
     assert first > then

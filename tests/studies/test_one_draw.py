@@ -44,7 +44,7 @@ def test_the_worst_draw_opens_and_tells_why_it_went_short(cli, write):
     ran = cli("run", file, "--draw", worst, "--seed", 3, "--out", "worst")
     assert f"draw {worst} of seed 3" in ran.out
     assert f"Lost load: {draws.unserved_mwh.max():g} MWh" in ran.out
-    assert "tripped" in cli("explain", "worst").out
+    assert "Tripped: A." in cli("explain", "worst").out
     assert cli("report", "worst").status == 0
     assert f"Lost load: {draws.unserved_mwh.max():g} MWh" in cli("run", "worst").out
     assert "Lost load" not in cli("run", "worst", "--set", "resources.B.capacity=90").out
