@@ -19,7 +19,7 @@ from marketsim.studies.executors import Progress, counting
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.figures import GAP, figures_of, figures_of_cleared
 from marketsim.studies.markets import Markets
-from marketsim.studies.near_optimal import OtherSchedules, require_schedules, too_few
+from marketsim.studies.near_optimal import OtherSchedules, once_sought, require_schedules
 from marketsim.studies.yardstick import Yardstick
 
 Rows = list[dict[str, float]]  # a design's figures on each schedule, the ordinary one first
@@ -80,7 +80,7 @@ class DesignRuns:
                     yardstick
                 )
                 info["settings"] |= {"near_optimal": int(wanted), "schedules": len(rows[name])}
-                info["warnings"] += too_few(len(rows[name]), wanted)
+                info["warnings"] = once_sought(info["warnings"], len(rows[name]), wanted)
                 advance(wanted - 1)
             if "mip_gap_reached" in info["settings"]:
                 info["settings"]["mip_gap_reached"] = max(row[GAP] for row in rows[name])

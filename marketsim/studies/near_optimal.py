@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
+from marketsim.clearing.diagnostics.swing import with_range_found
 from marketsim.errors import Problem, ScenarioError
 from marketsim.model.day_ahead import DayAhead
 from marketsim.names import counted
@@ -44,10 +45,14 @@ def require_schedules(wanted: int | None, scenarios: Iterable[Scenario]) -> None
         raise ScenarioError(Problem(fault, scenarios[0]._origin.file if scenarios else None))
 
 
-def too_few(found: int, wanted: int | None) -> list[str]:
-    """Return a warning if fewer schedules were found than were wanted."""
-    told = f"the search found only {counted(found, 'distinct schedule')} within the gap"
-    return [f"{told}, of the {wanted} asked for"] * (found < (wanted or 0))
+def once_sought(warnings: Iterable[str], found: int, wanted: int | None) -> list[str]:
+    """Return a run's warnings as they stand once near-optimal schedules have been sought.
+
+    A range that was found takes the place of the search's estimate, and a shortfall is told.
+    """
+    told = [with_range_found(warning) if found > 1 else warning for warning in warnings]
+    few = f"the search found only {counted(found, 'distinct schedule')} within the gap"
+    return told + [f"{few}, of the {wanted} asked for"] * (found < (wanted or 0))
 
 
 def schedules_table(rows: Sequence[Mapping[str, float]]) -> pa.Table:

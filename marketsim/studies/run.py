@@ -26,9 +26,9 @@ from marketsim.studies.folder import clear_folder
 from marketsim.studies.markets import Cleared, Markets, intervals_in
 from marketsim.studies.near_optimal import (
     OtherSchedules,
+    once_sought,
     require_schedules,
     schedules_table,
-    too_few,
 )
 from marketsim.studies.pieces import spans_of
 from marketsim.studies.splitting import Duration, Split
@@ -144,7 +144,7 @@ def _with_schedules(cleared: Cleared, figures: list[dict[str, float]], wanted: i
     return replace(
         cleared,
         tables=with_table(cleared.tables, SCHEDULES, schedules_table(figures)),
-        warnings=cleared.warnings + too_few(len(figures), wanted),
+        warnings=once_sought(cleared.warnings, len(figures), wanted),
         settings=cleared.settings | {"near_optimal": int(wanted), "schedules": len(figures)},
     )
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
 from marketsim.text import short_dollars
 
 SCHEDULE_REMEDY = "give its range with --near-optimal 5, or use `relaxed` or `convex-hull` pricing"
+_ESTIMATE = "on another near-optimal schedule, load could pay about"
 _NOTABLE = 0.05  # of the cost to load
 
 
@@ -22,5 +24,17 @@ def notable_swing(warnings: RunWarnings, cost_to_load: float) -> list[float] | N
 def depends_on_schedule(swing: Sequence[float]) -> str:
     """Return the clause that says how far the cost to load could move."""
     ways = zip(swing, ("less", "more"), strict=True)
-    sums = " or ".join(f"{short_dollars(size)} {way}" for size, way in ways if size)
-    return f"on another near-optimal schedule, load could pay about {sums}"
+    sums = " or ".join(f"{_roughly(size)} {way}" for size, way in ways if size)
+    return f"{_ESTIMATE} {sums}"
+
+
+def with_range_found(warning: str) -> str:
+    """Return the warning, or if it is that estimate, one that points to the range instead."""
+    market, estimate, _ = warning.partition(_ESTIMATE)
+    found = "the cost to load depends on which near-optimal schedule is taken, so quote its range"
+    return market + found if estimate else warning
+
+
+def _roughly(dollars: float) -> str:
+    """Format a sum that is known to two figures, as $5.4M and not $5.40M."""
+    return re.sub(r"\.?0+(?=M|bn)", "", told) if "." in (told := short_dollars(dollars)) else told

@@ -20,7 +20,7 @@ from marketsim.studies.draws.tasks import DrawBatch, PreparedDesign, prepared, r
 from marketsim.studies.executors import WORTH_PROCESSES, Progress, counting, require_jobs
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.markets import Markets, forget_compiled
-from marketsim.studies.near_optimal import require_schedules, too_few
+from marketsim.studies.near_optimal import once_sought, require_schedules
 from marketsim.studies.yardstick import Yardstick
 
 MOST_DRAWS = 1_000_000
@@ -116,7 +116,7 @@ class Experiment:
         first, found = schedules[0].first, len(schedules)
         told = [f"day-ahead: {warning}" for warning in first.warnings]
         told += ["nothing in it is uncertain"] * (not scenario._system.is_uncertain)
-        told += too_few(found, self.near_optimal)
+        told = once_sought(told, found, self.near_optimal)
         if found > self.draws:
             told.append(f"only {self.draws} of the {found} schedules are dealt a draw; add draws")
         sought = {"near_optimal": int(self.near_optimal or 0), "schedules": found}
