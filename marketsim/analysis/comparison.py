@@ -84,7 +84,7 @@ def compare(
         tables = comparison_tables(_applicable(figures, systems), {}, _hours(infos))
         schedules = {name: schedules_table(rows) for name, rows in runs.items() if near_optimal}
     else:
-        tally = Experiment(draws, seed, *work).run(scenarios)
+        tally = Experiment(*work, draws, seed).run(scenarios)
         tables, infos, notes = _over_draws(tally, draws, systems), tally.infos, tally.warnings
         schedules = {name: tally.schedules(name) for name in named if near_optimal}
     warnings = [f"{name}: {text}" for name, info in infos.items() for text in info["warnings"]]

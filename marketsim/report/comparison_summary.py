@@ -69,11 +69,11 @@ def comparison_summary(comparison: Comparison, most: int = 15, keys: Format = st
             f"{name}: {how_often(own)}. Its worst draws are {', '.join(worst_draws(own))}."
             for name, own in comparison.draws.groupby("design", sort=False)
         ]
-        answer += [
-            how_to_open(first),
+        answer[-1] += f" {how_to_open(first)}"
+        answer.append(
             f'{what_errors_cover(settings.values())} A change is "within noise" unless it is '
-            "significant at 95% confidence.",
-        ]
+            "significant at 95% confidence."
+        )
     else:
         answer += filter(None, [comparison.info.get("caveat"), f"Changes are from {designs[0]}."])
         answer += [

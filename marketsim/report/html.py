@@ -20,7 +20,7 @@ _EXPOSE = "window.vegaEmbed = vegaEmbed;"
 _FOLDERS = re.compile(r"(?<![\w.$<:/)\]])(?:/(?:[\w.~@+-]+/)+|[A-Za-z]:\\(?:[^\s\\]+\\)+)(?=\w)")
 _FOR_THE_AUTHOR = re.compile(
     r"; --out DIR writes all(?=\.)|; set `value_of_lost_load`|; add --draws N(?=\.)"
-    r"|, so see --near-optimal"
+    r"| To open one, run [^.]+\."
 )
 _LARGE_SUM = re.compile(r"\$(\d{1,3}(?:,\d{3}){2,}(?:\.\d\d)?)")
 

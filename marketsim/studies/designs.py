@@ -10,31 +10,22 @@ from typing import Any
 import pyarrow as pa
 
 from marketsim.clearing.commitment.scheduler import MipOptions
-from marketsim.files import PathLike
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.results.result import Result
 from marketsim.scenario.scenario import Scenario
 from marketsim.scenario.system import System
-from marketsim.studies.executors import Progress, counting
+from marketsim.studies.executors import counting
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
 from marketsim.studies.figures import GAP, figures_of, figures_of_cleared
 from marketsim.studies.markets import Markets
 from marketsim.studies.near_optimal import OtherSchedules, once_sought, require_schedules
+from marketsim.studies.study import Study
 from marketsim.studies.yardstick import Yardstick
 
 Rows = list[dict[str, float]]  # a design's figures on each schedule, the ordinary one first
 
 
-@dataclass(frozen=True)
-class DesignRuns:
-    near_optimal: int | None
-    options: MipOptions
-    jobs: int
-    scheduler: str | None
-    checkpoint: PathLike | None
-    resume: bool
-    progress: Progress | None
-
+class DesignRuns(Study):
     def run(
         self, designs: Mapping[str, Scenario | Result]
     ) -> tuple[dict[str, Rows], dict[str, dict[str, Any]], list[str]]:
@@ -74,11 +65,10 @@ class DesignRuns:
         for place, name in enumerate(designs):
             info, first = ordinary[name].info, {"dispatch": ordinary[name].dispatch}
             if wanted:
-                own = saved.part(f"design{place}")
-                markets = Markets(self.options, jobs=self.jobs, scheduler=self.scheduler, saved=own)
-                rows[name] += OtherSchedules(markets, systems[place], first, wanted).figures(
-                    yardstick
+                others = OtherSchedules(
+                    self.markets_of(place, saved), systems[place], first, wanted
                 )
+                rows[name] += others.figures(yardstick)
                 info["settings"] |= {"near_optimal": int(wanted), "schedules": len(rows[name])}
                 info["warnings"] = once_sought(info["warnings"], len(rows[name]), wanted)
                 advance(wanted - 1)

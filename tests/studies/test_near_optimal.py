@@ -62,6 +62,7 @@ def test_the_range_has_both_schedules_and_the_first_is_the_ordinary_run(knife_ed
         "scarcity rent is $0 to $850,000. This is a range that was found, and not a bound"
         in str(run_summary(result))
     )
+    assert result.warnings[0].endswith("so quote its range")
     result.save(tmp_path / "out")
     assert marketsim.check(tmp_path / "out").passed
     assert "near-optimal schedules" in marketsim.plot(tmp_path / "out").title.text

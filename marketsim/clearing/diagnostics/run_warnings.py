@@ -124,8 +124,6 @@ class RunWarnings:
                 f"{dollars(round(self.rent_within_gap))} of the scarcity rent comes from "
                 f"{counted(self.intervals_within_gap, 'interval')} whose shortage costs less than "
                 "the commitment's MIP gap; another schedule may not have that shortage"
-                + ", so see --near-optimal"
-                * (not sets.day_ahead)
             )
 
 

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
-from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
-from marketsim.files import PathLike
 from marketsim.formulation.build import sets_of
 from marketsim.results.provenance import fingerprint, plain, provenance
 from marketsim.scenario.scenario import Scenario
 from marketsim.studies.draws.statistics import DrawStatistics
 from marketsim.studies.draws.tasks import DrawBatch, PreparedDesign, prepared, run_task
-from marketsim.studies.executors import WORTH_PROCESSES, Progress, counting, require_jobs
+from marketsim.studies.executors import WORTH_PROCESSES, counting, require_jobs
 from marketsim.studies.executors.checkpoint import Checkpoint, Done
-from marketsim.studies.markets import Markets, forget_compiled
+from marketsim.studies.markets import forget_compiled
 from marketsim.studies.near_optimal import once_sought, require_schedules
+from marketsim.studies.study import Study
 from marketsim.studies.yardstick import Yardstick
 
 MOST_DRAWS = 1_000_000
@@ -54,16 +53,9 @@ def ready_for_draws(scenarios: Mapping[str, Scenario]) -> dict[str, Scenario]:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Experiment(Study):
     draws: int
     seed: int
-    near_optimal: int | None
-    options: MipOptions
-    jobs: int
-    scheduler: str | None
-    checkpoint: PathLike | None
-    resume: bool
-    progress: Progress | None
 
     def __post_init__(self) -> None:
         require_jobs(self.jobs)
@@ -82,10 +74,9 @@ class Experiment:
         saved = Checkpoint(folder, identity, self.resume, "simulation")
 
         designs, infos = [], {}
-        markets = Markets(self.options, jobs=self.jobs, scheduler=self.scheduler)
         for place, (name, scenario) in enumerate(scenarios.items()):
-            own = replace(markets, saved=saved.part(f"design{place}"))
-            schedules = prepared(name, scenario._system, own, self.near_optimal)
+            markets = self.markets_of(place, saved)
+            schedules = prepared(name, scenario._system, markets, self.near_optimal)
             infos[name] = self._info(scenario, schedules)
             designs.append([design.light() for design in schedules])
         statistics = DrawStatistics(infos, saved.notes)

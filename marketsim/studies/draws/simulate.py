@@ -41,8 +41,8 @@ def simulate(
     [1, 2, 3]
     """
     options = MipOptions(mip_gap, time_limit)
-    work = jobs, scheduler, checkpoint, resume, progress
-    experiment = Experiment(draws, seed, near_optimal, options, *work)
+    work = near_optimal, options, jobs, scheduler, checkpoint, resume, progress
+    experiment = Experiment(*work, draws, seed)
     scenario = as_scenario(scenario)
     name = scenario.name
     statistics = experiment.run({name: scenario})
