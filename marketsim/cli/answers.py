@@ -82,7 +82,7 @@ def compare(
         delivery.reserved(tables, [*files, *designs]),
         pieces_kept(delivery.out if draws or near_optimal else None, "simulation") as pieces,
     ):
-        with progress_bar("draws" if draws else "designs") as progress:
+        with progress_bar("draws" if draws else "runs" if near_optimal else "designs") as progress:
             work |= solver | {
                 "checkpoint": pieces,
                 "progress": progress,
