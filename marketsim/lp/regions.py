@@ -122,10 +122,16 @@ def _inside(optimum: Optimum, instances: Instances, chosen: Integers, certain: i
 def _shares(
     swaps: Swaps, values: Floats, bounds: Bounds, sizes: Floats, taken: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the swap members' pro rata values, and each one's share of a rise in its group."""
+    """Return the swap members' pro rata values, and each one's share of a move in its group.
+
+    That is its share of a rise, unless the group is full and so can only fall.
+    """
     totals = swaps.totals(values.take(swaps.members, axis=1))
     twice = (np.concatenate([a, a]) for a in (*bounds, sizes, taken))
     both = pro_rata(np.concatenate([totals, totals + _SHARE_STEP]), swaps.starts, *twice)
-    split, rise = both[: len(values)], both[len(values) :] - both[: len(values)]
-    taken_up = swaps.totals(rise).take(swaps.group, axis=1)
-    return split, rise / np.where(taken_up > _SHARE_STEP / 100, taken_up, _SHARE_STEP)
+    split, move = both[: len(values)], both[len(values) :] - both[: len(values)]
+    if (full := swaps.totals(move).take(swaps.group, axis=1) <= _SHARE_STEP / 100).any():
+        lower = pro_rata(totals - _SHARE_STEP, swaps.starts, *bounds, sizes, taken)
+        move = np.where(full, split - lower, move)
+    taken_up = swaps.totals(move).take(swaps.group, axis=1)
+    return split, move / np.where(taken_up > _SHARE_STEP / 100, taken_up, _SHARE_STEP)

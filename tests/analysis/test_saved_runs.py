@@ -82,7 +82,9 @@ def test_the_commands_take_a_folder(cli, tmp_path):
     assert "<svg" in (tmp_path / "plot.svg").read_text()
     assert "LMP $100" in cli("explain", "base", "--set", "demand=120").out
     told = cli("compare", "base", "wider").out
-    assert f"wider costs load ${12 * (141 + 29):,} more, and changes neither lost load" in told
+    assert (
+        f"wider costs load ${12 * (141 + 29):,} more (12%), and changes neither lost load" in told
+    )
     assert "reserves.spin.demand_curve" in told
     assert "would replace this input" in cli("compare", "base", "wider", "--out", "base").err
 

@@ -21,7 +21,8 @@ def figure(text):
 
 def assert_multiplies_out(steps):
     for step in steps:
-        amounts = [figure(d) for d in re.findall(r"\$[\d,]*\d(?:\.\d+)?", step["text"])]
+        text = re.sub(r"\(\S+ of it for scarcity\)", "", step["text"])  # a part, and not a term
+        amounts = [figure(d) for d in re.findall(r"\$[\d,]*\d(?:\.\d+)?", text)]
         if step["kind"] == "commitment":
             count = step["text"].partition("saves")[0].count("$")
             assert sum(amounts[:count]) - sum(amounts[count:]) == approx(step["cost"], abs=0.011)

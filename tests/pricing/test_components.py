@@ -191,3 +191,21 @@ def test_a_table_gives_heat_rates_by_block_or_by_resource(write):
 )
 def test_a_cost_that_cannot_be_worked_out_is_refused(entry, fault):
     assert fault in refusal(scenario, **GAS, resources={"A": {"capacity": 200, **entry}})
+
+
+def test_tied_units_that_are_full_share_a_fall():
+    """The line is full, so the next MW at bus 3 takes 2 MW more of B and 1 MW less at bus 1."""
+    lines = {a + b: {"from": a, "to": b, "reactance": 0.1} for a, b in ("12", "23", "13")}
+    lines["13"]["limit"] = 80
+    result = marketsim.clear(
+        scenario(
+            demand={"3": 180},
+            network={"buses": ["1", "2", "3"], "lines": lines},
+            resources={
+                "A1": unit(20, 20, bus="1"),
+                "A2": unit(40, 20, bus="1"),
+                "B": unit(300, 50, bus="2"),
+            },
+        )
+    )
+    assert result.marginal_resources.share.tolist() == pytest.approx([-1 / 3, -2 / 3, 2])
