@@ -72,9 +72,8 @@ def write_report(subject: Subject | PathLike, path: PathLike) -> None:
         ranges, summary = _ranges(subject, summary)
         sections = [ranges, *_of_designs(subject, summary)]
     else:
-        has = getattr(subject, "_tables", ())
-        drawn = (draw() for kind, draw in charts.items() if kind != SCHEDULES or kind in has)
-        sections = [Section("", _drawn(*drawn), (*summary.listings,))]
+        drawn = _drawn(*(draw() for draw in charts.values()))
+        sections = [Section("", drawn, (*summary.listings,))]
     Page(info.get("inputs", ())).write(
         "report.html",
         path,

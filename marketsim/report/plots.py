@@ -28,7 +28,7 @@ from marketsim.report.charts import (
 from marketsim.report.charts.style import Chart, require_reserve
 from marketsim.report.run_figures import by_interval
 from marketsim.report.sections import label
-from marketsim.results.catalogue import RESERVE_PRICE
+from marketsim.results.catalogue import RESERVE_PRICE, SCHEDULES
 from marketsim.results.headlines import grouped, highest, tightest
 from marketsim.results.result import Comparison, FolderResult, Result, RunSummary, Simulation, Sweep
 from marketsim.results.saved import as_run, is_saved, opened, time_axis
@@ -62,8 +62,8 @@ def plot(
     """
     subject = opened_if_saved(subject)
     charts = charts_of(subject, interval, reserve, hour, day_ahead)
-    if kind is None and "schedules" in getattr(subject, "_tables", ()) and interval is None:
-        kind = None if day_ahead else "schedules"
+    if kind is None and SCHEDULES in charts and interval is None and not day_ahead:
+        kind = SCHEDULES
     if kind is None:
         many = isinstance(subject, Result) and subject.info["settings"]["intervals"] > 1
         kind = "prices" if many and interval is None else next(iter(charts))
@@ -101,17 +101,14 @@ def charts_of(
         swept, market = (first, _DAY_AHEAD) if first and day_ahead else (subject, _REAL_TIME)
         return {"prices": lambda: _labelled(sweeps.sweep_prices(swept), market * bool(two))}
     if isinstance(subject, Simulation):
-        return {
-            "draws": lambda: designs.spread_of_draws(subject),
-            "schedules": lambda: schedules.ranges_over_schedules(subject),
-        }
+        return {"draws": lambda: designs.spread_of_draws(subject), **_ranges(subject)}
     if isinstance(subject, Comparison):
         return {
             "prices": lambda: designs.compared_prices(subject),
             "rents": lambda: designs.compared_rents(subject),
             "curves": lambda: designs.compared_curves(subject, reserve),
             "draws": lambda: designs.spread_of_draws(subject),
-            "schedules": lambda: schedules.ranges_over_schedules(subject),
+            **_ranges(subject),
         }
     if isinstance(subject, TightDayCurves | SteppedCurve):
         return {"curve": lambda: curves.derived_curve(subject, hour)}
@@ -120,6 +117,12 @@ def charts_of(
             "give a result, a sweep, a comparison, a simulation or a curve; clear a scenario first"
         )
     return RunCharts(subject, interval, reserve, day_ahead=day_ahead).kinds
+
+
+def _ranges(subject: Result | Simulation | Comparison) -> dict[str, Callable[[], Chart]]:
+    """Return the chart of near-optimal schedules, if the subject has any."""
+    draw = partial(schedules.ranges_over_schedules, subject)
+    return {SCHEDULES: draw} if SCHEDULES in subject._tables else {}
 
 
 def _labelled(chart: Chart, market: str) -> Chart:
@@ -163,7 +166,7 @@ class RunCharts:
             "revenue-by-owner": lambda: totals.revenue(run, "owner"),
             "lines": lambda: network.costly_limits(self.summary),
             "reserve-by-hour": lambda: totals.reserve_by_hour(self.summary, self._product(reserve)),
-            "schedules": lambda: schedules.ranges_over_schedules(whole),
+            **_ranges(whole),
         }
         self.kinds: dict[str, Callable[[], Chart]] = {
             kind: partial(self._drawn, kind, draw) for kind, draw in kinds.items()
@@ -176,7 +179,7 @@ class RunCharts:
         """Draw a chart, with a title that says which of two markets it shows."""
         if self.market == _REAL_TIME and kind.startswith(("revenue", "lines")):
             return _labelled(draw(), "both markets")
-        return _labelled(draw(), self.market * (kind not in ("markets", "schedules")))
+        return _labelled(draw(), self.market * (kind not in ("markets", SCHEDULES)))
 
     @cached_property
     def tightest(self) -> int:

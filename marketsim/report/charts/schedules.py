@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import altair as alt
 
-from marketsim.errors import ScenarioError
 from marketsim.report.charts import style
 from marketsim.report.charts.bars import scale_for_labels
 from marketsim.report.charts.style import Chart, base, colours, finish, tip
@@ -15,8 +14,6 @@ from marketsim.text import short_dollars
 
 
 def ranges_over_schedules(subject: TableSet) -> Chart:
-    if "schedules" not in subject._tables:
-        raise ScenarioError("this result has one schedule; make it with --near-optimal N")
     table = subject._frame("schedules")
     table = table if "design" in table else table.assign(design=subject.info["name"])
     designs, measures = list(table["design"].unique())[: len(style.OTHERS)], sums_of_money(table)
