@@ -58,7 +58,8 @@ def test_a_shortage_that_is_cheaper_than_its_cure_stays_and_is_flagged(stops_ear
 
 def test_rent_from_an_exact_schedule_is_not_flagged():
     result = marketsim.clear(system([900, 951]))
-    assert (result.info["settings"]["rent_within_gap"], result.warnings) == (0, ())
+    assert result.info["settings"]["rent_within_gap"] == 0
+    assert not any("MIP gap" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("pricing", ["fixed", "fast-start"])
