@@ -140,7 +140,9 @@ def _same(one: Any, other: Any) -> bool:
     if isinstance(one, tuple) and isinstance(other, tuple):
         return len(one) == len(other) and all(map(_same, one, other))
     if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
-        return one.equals(other) and one.tz_localize(None).equals(other.tz_localize(None))
+        # `equals` tells apart two objects for one time zone, under pandas 2.
+        clocks = (times.tz_localize(None).to_numpy() for times in (one, other))
+        return np.array_equal(*clocks) and np.array_equal(one.values, other.values)
     if isinstance(one, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)
     return bool(one == other)

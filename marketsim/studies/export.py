@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from pyomo.core import ConcreteModel
+from pyomo.core.base.component import ComponentData
 from pyomo.core.base.label import LPFileLabeler, ShortNameLabeler
 from pyomo.opt import WriterFactory
 
@@ -81,7 +83,12 @@ def write_model(
 
     model = to_pyomo(scenario, interval, day_ahead=day_ahead, mip_gap=mip_gap)
     # These formats allow few characters, so two names may come out alike and need a number.
-    labeler = ShortNameLabeler(_LONGEST_NAME, "_", labeler=LPFileLabeler(), prefix="x")
+    labeler = ShortNameLabeler(_LONGEST_NAME, "_", labeler=_label, prefix="x")
     writer = WriterFactory(path.suffix.lower().removeprefix("."))
     with staged_file(path) as staged:
         writer(model, str(staged), lambda _: True, {"labeler": labeler})
+
+
+def _label(item: ComponentData) -> str:
+    """Return a name for the file. Some readers take one that starts with "inf" for a number."""
+    return re.sub(r"(?i)^(?=inf|nan)", "_", LPFileLabeler()(item))
