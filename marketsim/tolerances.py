@@ -34,3 +34,6 @@ AUDIT_DOLLARS = 0.01  # $; in a sum over intervals or resources
 AUDIT_SHARE_OF_PAYMENT = 1e-9  # of one payment, whose prices and MW are rounded to nine decimals
 AUDIT_SHARE = 1e-8  # of a price, or of a sum of many payments
 AUDIT_SHARE_OF_GAIN = 1e-6  # of a lost opportunity, which is the difference of two larger sums
+
+# A share of the cost to load. A run warns if another near-optimal schedule could move it by more.
+NOTABLE_SWING = 0.05

@@ -141,8 +141,8 @@ def _same(one: Any, other: Any) -> bool:
         return len(one) == len(other) and all(map(_same, one, other))
     if isinstance(one, pd.DatetimeIndex) and isinstance(other, pd.DatetimeIndex):
         # `equals` tells apart two objects for one time zone, under pandas 2.
-        clocks = (times.tz_localize(None).to_numpy() for times in (one, other))
-        return np.array_equal(*clocks) and np.array_equal(one.values, other.values)
+        clock, other_clock = (times.tz_localize(None).to_numpy() for times in (one, other))
+        return np.array_equal(clock, other_clock) and np.array_equal(one.values, other.values)
     if isinstance(one, np.ndarray):
         return np.array_equal(one, other, equal_nan=True)
     return bool(one == other)

@@ -17,7 +17,7 @@ from marketsim.clearing.commitment.shortages import with_missed_starts
 from marketsim.errors import SolverError
 from marketsim.lp.highs import Found
 from marketsim.lp.problem import Bounds
-from marketsim.tolerances import WHOLE
+from marketsim.tolerances import NOTABLE_SWING, WHOLE
 
 _TRIALS = {False: 10, True: 100}  # solves of the local search, by whether reserve is tight
 _FULL_SIZE = 70_000  # entries; a larger window gets fewer trials, in proportion
@@ -45,9 +45,19 @@ def day_ahead_schedule(
             if _differs(mip, other, best) and gap_of(other.cost, search.bound) <= gap:
                 return other, search.bound, (0, 0)
     if mip.program.sets.system.pricing in ("relaxed", "convex-hull"):
-        rivals = []  # these prices do not follow the schedule
-    swings = [(other.cost_to_load - best.cost_to_load) * mip.program.sets.hours for other in rivals]
-    return found, search.bound, (-min(0, 0, *swings), max(0, 0, *swings))
+        return found, search.bound, (0, 0)  # these prices do not follow the schedule
+    # Near ties overstate the swing, so they speak only where the surer rivals show little.
+    swing = _swing(best, search.rivals(best, near_ties=False))
+    if max(swing) <= NOTABLE_SWING * abs(best.cost_to_load):
+        swing = _swing(best, rivals)
+    hours = mip.program.sets.hours
+    return found, search.bound, (swing[0] * hours, swing[1] * hours)
+
+
+def _swing(best: Estimate, rivals: list[Estimate]) -> tuple[float, float]:
+    """Return the most $/h less, and the most more, that load pays on any rival."""
+    changes = [0.0, *(rival.cost_to_load - best.cost_to_load for rival in rivals)]
+    return -min(changes), max(changes)
 
 
 def _searched(mip: Mip, gap: float) -> tuple[Found, LocalSearch, Found | None]:

@@ -63,13 +63,15 @@ class LocalSearch:
             self.seen.append(found)
         return found
 
-    def rivals(self, best: Estimate) -> list[Estimate]:
+    def rivals(self, best: Estimate, near_ties: bool = True) -> list[Estimate]:
         """Return the schedules seen that a search could have returned in place of `best`.
 
         One that costs more because of its shortage is no rival, since any search would cure that.
         Where reserve is tight it counts if it is nearly a tie, which another small change can turn.
         """
-        tie = _NEAR_TIE * self.gap * abs(best.found.cost) * self.tight + LEAST_SAVING
+        tie = (
+            _NEAR_TIE * self.gap * abs(best.found.cost) * (self.tight and near_ties) + LEAST_SAVING
+        )
         return [
             other
             for other in self.seen

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 from marketsim.clearing.diagnostics.run_warnings import RunWarnings
 from marketsim.text import short_dollars
+from marketsim.tolerances import NOTABLE_SWING
 
 SCHEDULE_REMEDY = "give its range with --near-optimal 5, or use `relaxed` or `convex-hull` pricing"
 _ESTIMATE = "on another near-optimal schedule, load could pay about"
-_NOTABLE = 0.05  # of the cost to load
 
 
 def notable_swing(warnings: RunWarnings, cost_to_load: float) -> list[float] | None:
     """Return the $ less and more that load may pay, with zero for a small sum, or None for two."""
-    least = max(_NOTABLE * abs(cost_to_load), 1)
+    least = max(NOTABLE_SWING * abs(cost_to_load), 1)
     sums = warnings.load_may_pay_less, warnings.load_may_pay_more
-    swing = [float(f"{dollars:.2g}") * (dollars > least) for dollars in map(float, sums)]
+    swing = [float(f"{dollars:.2g}") if dollars > least else 0.0 for dollars in map(float, sums)]
     return swing if any(swing) else None
 
 
