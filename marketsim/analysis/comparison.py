@@ -16,7 +16,7 @@ from marketsim.clearing.commitment.scheduler import MipOptions
 from marketsim.errors import Problem, ScenarioError
 from marketsim.files import PathLike
 from marketsim.results.catalogue import SCHEDULES
-from marketsim.results.provenance import versions
+from marketsim.results.provenance import hours_covered, versions
 from marketsim.results.result import Comparison, Result
 from marketsim.results.saved import NO_SCENARIO, as_run, manifest_of
 from marketsim.results.tables import Tables, concatenate
@@ -114,8 +114,7 @@ def compare(
 
 
 def _hours(infos: Mapping[str, Any]) -> dict[str, float]:
-    own = {name: info["settings"] for name, info in infos.items()}
-    return {name: round(s["intervals"] * s["interval_hours"], 6) for name, s in own.items()}
+    return {name: hours_covered(info["settings"]) for name, info in infos.items()}
 
 
 def _title(design: str, scenario: Scenario | None) -> str:

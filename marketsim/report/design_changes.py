@@ -10,6 +10,7 @@ import pandas as pd
 
 from marketsim.report.draw_summaries import with_error
 from marketsim.report.sections import Format
+from marketsim.results.provenance import hours_covered
 from marketsim.results.result import Comparison
 from marketsim.studies.draws.moments import noise_in
 
@@ -27,7 +28,7 @@ def titles_of(comparison: Comparison) -> dict[str, str]:
 
 def hours_of(comparison: Comparison) -> dict[str, float]:
     settings = comparison.info["settings"]
-    return {name: round(s["intervals"] * s["interval_hours"], 6) for name, s in settings.items()}
+    return {name: hours_covered(s) for name, s in settings.items()}
 
 
 def of_other_length(comparison: Comparison) -> list[str]:
@@ -67,7 +68,7 @@ def change_of(comparison: Comparison, design: str, weights: Weights) -> Change:
     """Return a design's change in a sum of headlines, with `base` for the first design's sum."""
     first, values = next(iter(comparison.info["settings"])), summed(values_of(comparison), weights)
     difference = round(values[design] - values[first], 6) + 0.0
-    change = {"base": values[first], "value": values[design], "difference": difference}
+    change = {"base": values[first], "difference": difference}
     if "draws" in comparison._tables:
         each = summed(draws := comparison.draws, weights)
         own, base = (each[draws["design"] == name].to_numpy() for name in (design, first))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -55,6 +55,11 @@ def market_settings(system: System) -> dict[str, Any]:
         "lost_load_is_valued_by_default": system.lost_load_is_valued_by_default,
         **({"pricing": system.pricing} if system.has_commitment else {}),
     }
+
+
+def hours_covered(settings: Mapping[str, Any]) -> float:
+    """Return the length of the run that has these settings."""
+    return float(round(settings["intervals"] * settings["interval_hours"], 6))
 
 
 def plain(value: Any) -> Any:
